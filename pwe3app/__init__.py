@@ -1,0 +1,1 @@
+"""Pseudowires across networks whose switches speak different protocols."""

@@ -1,0 +1,1 @@
+"""The pwe3 command."""

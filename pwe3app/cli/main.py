@@ -1,0 +1,38 @@
+"""The entry point. Each command is imported only when it runs, so that pwe3 starts quickly."""
+
+from importlib import import_module
+
+import click
+
+_MODULES = {
+    "path": "path",
+    "explain": "explain",
+    "reach": "reach",
+    "check": "check",
+    "import": "import_",
+    "lab": "lab",
+    "serve": "serve",
+    "service": "service",
+    "drain": "drain",
+    "reload": "reload",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        command: click.Command = import_module(f"pwe3app.cli.{_MODULES[cmd_name]}").command
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="pwe3app")
+def main() -> None:
+    """Pseudowires across networks whose switches speak different protocols.
+
+    Exit status: 0 done, 1 the answer is no, 2 bad input.
+    """

@@ -1,0 +1,1 @@
+"""A network file as a Mininet network."""

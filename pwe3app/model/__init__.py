@@ -1,0 +1,1 @@
+"""Networks, functions and services as frozen values, and the files that describe them."""

@@ -1,0 +1,52 @@
+"""What a switch can do to the protocol stack of a packet."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+Stack = tuple[str, ...]
+"""Protocol names, innermost first."""
+
+
+class Kind(StrEnum):
+    PASS = "pass"
+    ENCAP = "encap"
+    DECAP = "decap"
+    CONVERT = "convert"
+
+
+@dataclass(frozen=True, slots=True, order=True)
+class Function:
+    """One ability of a switch, named by the outermost protocol before and after it.
+
+    So ``encap x in y`` takes x and gives y, and ``decap x from y`` takes y and gives x.
+    """
+
+    kind: Kind
+    takes: str
+    gives: str
+
+    def __str__(self) -> str:
+        match self.kind:
+            case Kind.PASS:
+                return f"pass {self.takes}"
+            case Kind.ENCAP:
+                return f"encap {self.takes} in {self.gives}"
+            case Kind.DECAP:
+                return f"decap {self.gives} from {self.takes}"
+            case Kind.CONVERT:
+                return f"convert {self.takes} to {self.gives}"
+
+    def apply(self, stack: Stack) -> Stack | None:
+        """The stack after this function, or None where the function does not fit it."""
+        if stack[-1] != self.takes:
+            return None
+        if self.kind is Kind.ENCAP:
+            return (*stack, self.gives)
+        if self.kind is Kind.DECAP:
+            return stack[:-1] if stack[-2:-1] == (self.gives,) else None
+        return (*stack[:-1], self.gives)
+
+    def inverse(self) -> "Function":
+        """The function that undoes this one."""
+        opposite = {Kind.ENCAP: Kind.DECAP, Kind.DECAP: Kind.ENCAP}.get(self.kind, self.kind)
+        return Function(opposite, self.gives, self.takes)

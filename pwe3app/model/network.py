@@ -1,0 +1,131 @@
+"""A network as a frozen value."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+from pwe3app.model.functions import Function
+
+if TYPE_CHECKING:
+    from pwe3app.model.service import ServiceSpec
+
+
+class Wire(StrEnum):
+    """How switches mark a protocol when it is an outer layer."""
+
+    MPLS = "mpls"
+    VLAN = "vlan"
+    QINQ = "qinq"
+
+
+class Profile(StrEnum):
+    """Which OpenFlow actions a switch has."""
+
+    OVS = "ovs"
+    OPENFLOW13 = "openflow13"
+
+
+BUILT_IN_PROTOCOLS: Mapping[str, Wire] = {
+    "ethernet": Wire.MPLS,
+    "ip": Wire.MPLS,
+    "mpls": Wire.MPLS,
+    "vlan": Wire.VLAN,
+    "qinq": Wire.QINQ,
+}
+
+
+class Position(NamedTuple):
+    longitude: float
+    latitude: float
+
+
+@dataclass(frozen=True, slots=True)
+class Switch:
+    name: str
+    functions: tuple[Function, ...] = ()
+    dpid: int | None = None
+    domain: str | None = None
+    profile: Profile = Profile.OVS
+    max_labels: int | None = None
+    position: Position | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Host:
+    name: str
+    protocols: tuple[str, ...] = ("ethernet",)
+    position: Position | None = None
+
+
+class LinkEnd(NamedTuple):
+    node: str
+    port: int | None = None
+
+    def __str__(self) -> str:
+        return self.node if self.port is None else f"{self.node}:{self.port}"
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A cable between two different nodes. Its capacity holds in each direction separately."""
+
+    name: str
+    ends: tuple[LinkEnd, LinkEnd]
+    oneway: bool = False
+    cost: float = 1
+    delay_ms: float = 0
+    capacity_mbps: float | None = None
+    mtu: int | None = None
+    protocols: frozenset[str] | None = None
+
+    def end_at(self, node: str) -> LinkEnd:
+        return self.ends[self.ends[0].node != node]
+
+    def end_opposite(self, node: str) -> LinkEnd:
+        return self.ends[self.ends[0].node == node]
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Switches, hosts and links by name, in file order. No two of them share a name.
+
+    Networks compare by identity, so that an index can be kept for each one.
+    """
+
+    protocols: Mapping[str, Wire]
+    switches: Mapping[str, Switch]
+    hosts: Mapping[str, Host]
+    links: Mapping[str, Link]
+    services: Mapping[str, "ServiceSpec"] = field(default_factory=dict)
+
+    @cached_property
+    def links_at(self) -> Mapping[str, tuple[Link, ...]]:
+        """The links that touch each node, whichever way they run."""
+        touching: dict[str, list[Link]] = {name: [] for name in (*self.switches, *self.hosts)}
+        for link in self.links.values():
+            for end in link.ends:
+                touching[end.node].append(link)
+        return {name: tuple(links) for name, links in touching.items()}
+
+    @cached_property
+    def link_on_port(self) -> Mapping[LinkEnd, Link]:
+        links = self.links.values()
+        return {end: link for link in links for end in link.ends if end.port is not None}
+
+    @cached_property
+    def switch_with_dpid(self) -> Mapping[int, Switch]:
+        return {each.dpid: each for each in self.switches.values() if each.dpid is not None}
+
+    @cached_property
+    def domains(self) -> frozenset[str]:
+        return frozenset(each.domain for each in self.switches.values() if each.domain)
+
+    def joins_switches(self, link: Link) -> bool:
+        """False for an access link, which has a host at one end."""
+        return link.ends[0].node in self.switches and link.ends[1].node in self.switches
+
+    def is_emulated(self, protocol: str) -> bool:
+        """Whether, as an outer layer, the protocol rides as a label or tag that is not its own."""
+        return self.protocols[protocol] != protocol

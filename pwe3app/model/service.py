@@ -1,0 +1,47 @@
+"""A service as its user asks for it. One model validates the file, the API and the store."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from pwe3app.model.framing import DEFAULT_MTU
+
+SERVICE_NAME_PATTERN = r"^[^\x00-\x20\x7f/]([^\x00-\x1f\x7f/]*[^\x00-\x20\x7f/])?$"
+
+ServiceName = Annotated[str, Field(min_length=1, max_length=128, pattern=SERVICE_NAME_PATTERN)]
+Name = Annotated[str, Field(min_length=1, max_length=256)]
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class End(_Frozen):
+    """One end of a service: a whole port, or one VLAN on it."""
+
+    at: Name = Field(description="A host, or switch:port")
+    vlan: int | None = Field(None, ge=1, le=4094, strict=True)
+
+
+class ServiceSpec(_Frozen):
+    """A two-way pseudowire between the ends a and z."""
+
+    a: Name | End
+    z: Name | End
+    protocol: Literal["ethernet", "ip"] | None = Field(
+        None, description="By default ethernet, or ip where a host speaks only that"
+    )
+    objective: Literal["hops", "adaptations", "cost", "delay"] = "hops"
+    protect: Literal["none", "link", "node"] = "none"
+    bandwidth_mbps: float | None = Field(None, gt=0, le=4_000_000, strict=True)
+    max_delay_ms: float | None = Field(None, ge=0, le=1e9, strict=True)
+    mtu: int = Field(DEFAULT_MTU, ge=68, le=65535, strict=True)
+    max_depth: int | None = Field(None, ge=1, le=1000, strict=True)
+    avoid: tuple[Name, ...] = Field((), max_length=1000, description="Switches, links or domains")
+    co_routed: bool = Field(False, strict=True)
+    confine_tunnels: bool = Field(False, strict=True)
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        a, z = (End(at=end) if isinstance(end, str) else end for end in (self.a, self.z))
+        return a, z

@@ -1,0 +1,1 @@
+"""The edge that faces Ryu, eventlet and the switches."""

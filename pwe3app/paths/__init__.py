@@ -1,0 +1,1 @@
+"""Feasible paths: network to automaton to grammar to word to path."""
