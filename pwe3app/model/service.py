@@ -20,7 +20,7 @@ class End(_Frozen):
     """One end of a service: a whole port, or one VLAN on it."""
 
     at: Name = Field(description="A host, or switch:port")
-    vlan: int | None = Field(None, ge=1, le=4094, strict=True)
+    vlan: int | None = Field(default=None, ge=1, le=4094, strict=True)
 
 
 class ServiceSpec(_Frozen):
@@ -29,17 +29,19 @@ class ServiceSpec(_Frozen):
     a: Name | End
     z: Name | End
     protocol: Literal["ethernet", "ip"] | None = Field(
-        None, description="By default ethernet, or ip where a host speaks only that"
+        default=None, description="By default ethernet, or ip where a host speaks only that"
     )
     objective: Literal["hops", "adaptations", "cost", "delay"] = "hops"
     protect: Literal["none", "link", "node"] = "none"
-    bandwidth_mbps: float | None = Field(None, gt=0, le=4_000_000, strict=True)
-    max_delay_ms: float | None = Field(None, ge=0, le=1e9, strict=True)
-    mtu: int = Field(DEFAULT_MTU, ge=68, le=65535, strict=True)
-    max_depth: int | None = Field(None, ge=1, le=1000, strict=True)
-    avoid: tuple[Name, ...] = Field((), max_length=1000, description="Switches, links or domains")
-    co_routed: bool = Field(False, strict=True)
-    confine_tunnels: bool = Field(False, strict=True)
+    bandwidth_mbps: float | None = Field(default=None, gt=0, le=4_000_000, strict=True)
+    max_delay_ms: float | None = Field(default=None, ge=0, le=1e9, strict=True)
+    mtu: int = Field(default=DEFAULT_MTU, ge=68, le=65535, strict=True)
+    max_depth: int | None = Field(default=None, ge=1, le=1000, strict=True)
+    avoid: tuple[Name, ...] = Field(
+        default=(), max_length=1000, description="Switches, links or domains"
+    )
+    co_routed: bool = Field(default=False, strict=True)
+    confine_tunnels: bool = Field(default=False, strict=True)
 
     @property
     def ends(self) -> tuple[End, End]:
