@@ -1,0 +1,143 @@
+"""Flow rules and meters as plain values, and the part of a switch that belongs to this app."""
+
+from enum import IntEnum, StrEnum
+from hashlib import blake2b
+from typing import NamedTuple
+
+COOKIE_PREFIX = 0x5033 << 48
+COOKIE_PREFIX_MASK = 0xFFFF << 48
+"""A rule is ours if and only if its cookie has the prefix. No other rule is ever touched."""
+
+IN_PORT = 0xFFFFFFF8
+CONTROLLER = 0xFFFFFFFD
+UNTAGGED = 0
+
+FIRST_TABLE = 0
+SECOND_TABLE = 1
+
+
+class Ethertype(IntEnum):
+    IPV4 = 0x0800
+    ARP = 0x0806
+    VLAN = 0x8100
+    IPV6 = 0x86DD
+    MPLS = 0x8847
+    MPLS_MULTICAST = 0x8848
+    QINQ = 0x88A8
+    EXPERIMENT = 0x88B5
+    LLDP = 0x88CC
+
+
+class Port(NamedTuple):
+    dpid: int
+    number: int
+
+
+class Match(NamedTuple):
+    """Where a rule sits and what it applies to. A switch holds one rule for each Match."""
+
+    table: int
+    priority: int
+    in_port: int | None = None
+    vlan: int | None = None
+    ethertype: int | None = None
+    label: int | None = None
+    metadata: int | None = None
+    eth_dst: int | None = None
+    eth_src: int | None = None
+    other_fields: bytes = b""
+    """Whatever else a rule that was read back matches on, kept so that it can be deleted."""
+
+
+class Op(StrEnum):
+    """Values are the words of ovs-ofctl, with a place for the action's argument."""
+
+    OUTPUT = "output:{}"
+    PUSH_VLAN = "push_vlan:{:#06x}"
+    POP_VLAN = "pop_vlan"
+    SET_VLAN = "mod_vlan_vid:{}"
+    PUSH_MPLS = "push_mpls:{:#06x}"
+    POP_MPLS = "pop_mpls:{:#06x}"
+    SET_LABEL = "set_field:{}->mpls_label"
+    SET_MPLS_TTL = "set_mpls_ttl({})"
+    SET_ETH_DST = "set_field:{:#014x}->eth_dst"
+    # The rest are extensions of Open vSwitch.
+    ENCAP_MPLS = "encap(mpls)"
+    ENCAP_ETHERNET = "encap(ethernet)"
+    DECAP_ETHERNET = "decap()"
+    DECAP_MPLS = "decap(packet_type(ns=0,type=0))"
+    SAVE_ETH_SRC = "push:eth_src[]"
+    RESTORE_ETH_SRC = "pop:eth_src[]"
+    UNKNOWN = "unknown"
+    """Only in a rule that was read back after somebody else wrote it."""
+
+
+class Action(NamedTuple):
+    op: Op
+    value: int = 0
+
+    def __str__(self) -> str:
+        if self.op is Op.OUTPUT and self.value in (IN_PORT, CONTROLLER):
+            return "in_port" if self.value == IN_PORT else "controller"
+        return self.op.format(self.value)
+
+
+class Rule(NamedTuple):
+    match: Match
+    actions: tuple[Action, ...]
+    cookie: int
+    meter: int | None = None
+    continue_with: int | None = None
+    """The metadata with which the frame goes on to the second table."""
+
+
+class Meter(NamedTuple):
+    id: int
+    kbps: int
+    burst_kbits: int
+
+
+Entry = Rule | Meter
+Key = Match | int
+Placed = tuple[int, Entry]
+"""An entry and the dpid of its switch."""
+
+
+def key_of(entry: Entry) -> Key:
+    """What names the entry on its switch: a rule's match, or a meter's id."""
+    return entry[0]
+
+
+def cookie_of(service: str) -> int:
+    return COOKIE_PREFIX | int.from_bytes(blake2b(service.encode(), digest_size=6).digest())
+
+
+def is_ours(rule: Rule) -> bool:
+    return rule.cookie & COOKIE_PREFIX_MASK == COOKIE_PREFIX
+
+
+def our_meter_ids(max_meters: int) -> range:
+    """Meters have no cookie, so the upper half of the ids is ours and the rest is left alone."""
+    return range(max_meters // 2 + 1, max_meters)
+
+
+def describe_match(match: Match) -> str:
+    vlan = "none" if match.vlan == UNTAGGED else match.vlan
+    fields = (
+        ("in_port={}", match.in_port),
+        ("vlan={}", vlan),
+        ("eth_type={:#06x}", match.ethertype),
+        ("mpls_label={}", match.label),
+        ("metadata={:#x}", match.metadata),
+        ("eth_dst={:#014x}", match.eth_dst),
+        ("eth_src={:#014x}", match.eth_src),
+    )
+    return ",".join(form.format(value) for form, value in fields if value is not None)
+
+
+def describe_actions(rule: Rule) -> list[str]:
+    words = [] if rule.meter is None else [f"meter:{rule.meter}"]
+    words += map(str, rule.actions)
+    if rule.continue_with is not None:
+        words += [f"write_metadata:{rule.continue_with:#x}", f"goto_table:{SECOND_TABLE}"]
+    return words
