@@ -1,10 +1,13 @@
 """Where the ends of a service meet the network."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, LinkEnd, Network
-from pwe3app.model.service import End, ServiceSpec
+
+if TYPE_CHECKING:
+    from pwe3app.model.service import End, ServiceSpec
 
 MAX_PORT = 0xFFFFFF00
 """OpenFlow 1.3 reserves the port numbers above this one."""
@@ -42,7 +45,7 @@ class Attachments:
     """The protocol of the model that enters and leaves the path."""
 
 
-def attach(network: Network, spec: ServiceSpec) -> Attachments:
+def attach(network: Network, spec: "ServiceSpec") -> Attachments:
     """Look up everything that the service names, or raise InvalidService."""
     a, z = (_attachment(network, key, end) for key, end in zip("az", spec.ends, strict=True))
     if a.overlaps(z):
@@ -55,7 +58,7 @@ def attach(network: Network, spec: ServiceSpec) -> Attachments:
     return Attachments(a, z, _client(network, spec, a, z))
 
 
-def _attachment(network: Network, key: str, end: End) -> Attachment:
+def _attachment(network: Network, key: str, end: "End") -> Attachment:
     if end.at in network.hosts:
         ports = (link.end_opposite(end.at) for link in network.links_at[end.at])
         return Attachment(end.at, tuple(p for p in ports if p.node in network.switches), end.vlan)
@@ -77,7 +80,7 @@ def _attachment(network: Network, key: str, end: End) -> Attachment:
     return Attachment(switch, (port,), end.vlan)
 
 
-def _client(network: Network, spec: ServiceSpec, a: Attachment, z: Attachment) -> str:
+def _client(network: Network, spec: "ServiceSpec", a: Attachment, z: Attachment) -> str:
     """The first protocol that suits the service and that the hosts at its ends speak.
 
     A protocol of the file's own, like the paper's ``a``, travels as Ethernet frames.

@@ -1,0 +1,20 @@
+"""How large a file and its network may be. Each limit is well above real use."""
+
+MAX_FILE_BYTES = 64 * 2**20
+MAX_NESTING = 32
+MAX_VALUES = 5_000_000
+"""Keys, values, lists and mappings, counting all that an alias repeats."""
+
+MAX_PROTOCOLS = 256
+MAX_SWITCHES = 100_000
+MAX_HOSTS = 100_000
+MAX_LINKS = 500_000
+MAX_SERVICES = 100_000
+
+MAX_NAME_LENGTH = 200
+MAX_DPID = 2**64 - 1
+MAX_LABELS = 1000
+MAX_METRIC = 10**12
+"""For cost, delay and capacity."""
+
+MAX_PROBLEMS = 1000

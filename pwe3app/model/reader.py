@@ -1,0 +1,101 @@
+"""Reads a network file. docs/network-file.md describes the format."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from pwe3app.model import limits
+from pwe3app.model.network import Network
+from pwe3app.model.reading import values
+from pwe3app.model.reading.entry import Entry
+from pwe3app.model.reading.json_syntax import NotJson, parse_json
+from pwe3app.model.reading.links import LinkReader
+from pwe3app.model.reading.nodes import read_hosts, read_switches
+from pwe3app.model.reading.problems import Problems, Unreadable
+from pwe3app.model.reading.protocols import Vocabulary, read_protocols
+from pwe3app.model.reading.text import decode, read_bytes
+
+VERSION = 1
+SECTION_LIMITS = {
+    "protocols": limits.MAX_PROTOCOLS,
+    "switches": limits.MAX_SWITCHES,
+    "hosts": limits.MAX_HOSTS,
+    "links": limits.MAX_LINKS,
+    "services": limits.MAX_SERVICES,
+}
+DOCUMENT_KEYS = ("version", *SECTION_LIMITS)
+
+
+def load_network(source: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
+    """Read a network from a YAML or JSON file, or from a mapping of the same shape.
+
+    Raises InvalidNetwork, which lists every error with its line. Takes time in proportion to the
+    size of the file.
+
+    >>> network = load_network({"switches": {"p": {"functions": ["adapt ip in mpls"]}}})
+    >>> [str(function) for function in network.switches["p"].functions]
+    ['encap ip in mpls', 'decap ip from mpls']
+    """
+    if isinstance(source, Mapping):
+        with Problems(None) as problems:
+            return _network(Entry(source, "", None, problems))
+    file = os.fsdecode(source)
+    with Problems(file) as problems:
+        return _network(_document(file, problems))
+
+
+def _document(file: str, problems: Problems) -> Entry:
+    text = decode(read_bytes(file))
+    tree = _parse(text, problems, must_be_json=file.lower().endswith(".json"))
+    if not isinstance(tree, Mapping):
+        raise Unreadable(
+            f"expected a mapping with switches, hosts and links, not {values.shown(tree)}", 1
+        )
+    return Entry(tree, "", 1, problems)
+
+
+def _parse(text: str, problems: Problems, *, must_be_json: bool) -> object:
+    if text.lstrip().startswith(("{", "[")):
+        try:
+            return parse_json(text, problems)
+        except NotJson:
+            if must_be_json:
+                raise
+    from pwe3app.model.reading.yaml_syntax import parse_yaml
+
+    return parse_yaml(text, problems)
+
+
+def _network(document: Entry) -> Network:
+    _check_outline(document)
+    protocols = read_protocols(document)
+    vocabulary = Vocabulary(protocols, document.problems)
+    switches = read_switches(document, vocabulary)
+    hosts = read_hosts(document, vocabulary, switches)
+    links = LinkReader(document, vocabulary, switches, hosts).read()
+    network = Network(protocols, switches, hosts, links)
+    if not document.has("services"):
+        return network
+    from pwe3app.model.reading.services import read_services
+
+    return replace(network, services=read_services(document, network))
+
+
+def _check_outline(document: Entry) -> None:
+    version = document.get("version", values.integer(1, 10**9), VERSION)
+    if version > VERSION:
+        raise Unreadable(
+            f"version {version} is newer than this pwe3app, which reads version {VERSION}",
+            document.line_of("version"),
+        )
+    for key in document.values:
+        if key not in DOCUMENT_KEYS and not _is_for_other_tools(key):
+            document.report_unknown(key, DOCUMENT_KEYS)
+    for key, most in SECTION_LIMITS.items():
+        document.limit(key, most)
+
+
+def _is_for_other_tools(key: object) -> bool:
+    """An ``x-`` section is a place for anchors, and ``$schema`` is for editors."""
+    return isinstance(key, str) and (key.startswith("x-") or key == "$schema")

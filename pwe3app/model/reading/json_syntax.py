@@ -1,0 +1,49 @@
+"""JSON text to a tree."""
+
+import json
+import re
+
+from pwe3app.model.reading.problems import Problems, Unreadable
+from pwe3app.model.reading.tree import Items, Table, TreeBuilder, too_deep
+
+_TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[][{}\n]|[^][{},:\s]+')
+_LONGEST_INTEGER = 100
+
+
+class NotJson(Unreadable):
+    pass
+
+
+def parse_json(text: str, problems: Problems) -> object:
+    """The standard library judges the syntax. It keeps no lines, so the tree comes from tokens."""
+    _check_syntax(text)
+    tree = TreeBuilder(problems)
+    line = 1
+    for match in _TOKEN.finditer(text):
+        token = match[0]
+        if token[0] == '"':
+            tree.scalar(json.loads(token) if "\\" in token else token[1:-1], line)
+        elif token == "\n":
+            line += 1
+        elif token in "{[":
+            tree.start(Table() if token == "{" else Items(), line)
+        elif token in "}]":
+            tree.end()
+        else:
+            tree.scalar(json.loads(token) if len(token) < _LONGEST_INTEGER else float(token), line)
+    return tree.documents[0]
+
+
+def _check_syntax(text: str) -> None:
+    try:
+        json.loads(text, parse_int=len, object_pairs_hook=len)
+    except RecursionError:
+        raise too_deep(None) from None
+    except json.JSONDecodeError as error:
+        cause = error.msg.removesuffix(" at").removesuffix(" starting")
+        rest = text[error.pos : error.pos + 2]
+        if rest.startswith(("]", "}")) and text[: error.pos].rstrip().endswith(","):
+            cause = "a trailing comma is not allowed"
+        elif rest.startswith(("//", "/*", "#")):
+            cause = "comments are not allowed"
+        raise NotJson(f"invalid JSON at column {error.colno}: {cause}", error.lineno) from None

@@ -1,0 +1,56 @@
+"""Collects the problems of one file, so that its author sees them all at once."""
+
+from collections.abc import Collection
+from operator import attrgetter
+from types import TracebackType
+from typing import Self
+
+from pwe3app.model.errors import InvalidNetwork, Problem
+from pwe3app.model.limits import MAX_PROBLEMS
+from pwe3app.model.names import did_you_mean
+
+_CHARACTERS_TO_COMPARE = 4_000_000
+"""A suggestion looks at every known name, so a huge file gets them for its first errors only."""
+
+
+class Unreadable(Exception):
+    """A problem after which reading cannot go on."""
+
+    def __init__(self, message: str, line: int | None = None) -> None:
+        super().__init__(message)
+        self.line = line
+
+
+class Problems:
+    """A context that ends by raising InvalidNetwork if anything was wrong inside it."""
+
+    def __init__(self, file: str | None) -> None:
+        self.file = file
+        self._found: dict[Problem, None] = {}
+        self._compared = 0
+
+    def add(self, message: str, line: int | None) -> None:
+        if len(self._found) == MAX_PROBLEMS:
+            raise Unreadable(f"stopped after {MAX_PROBLEMS:,} errors")
+        self._found[Problem(message, line, self.file)] = None
+
+    def suggest(self, name: str, *known: Collection[str]) -> str:
+        if self._compared > _CHARACTERS_TO_COMPARE:
+            return ""
+        self._compared += sum(map(len, known)) * len(name) ** 2
+        return did_you_mean(name, (each for names in known for each in names))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: object, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        found = [each for each in self._found if each.line is None]
+        found += sorted((each for each in self._found if each.line), key=attrgetter("line"))
+        if isinstance(error, Unreadable):
+            found.append(Problem(str(error), error.line, self.file))
+        elif error is not None:
+            return
+        if found:
+            raise InvalidNetwork(found) from None
