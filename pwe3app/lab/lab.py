@@ -1,0 +1,151 @@
+"""A network running in Mininet under the real controller."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from mininet.node import Node
+
+from pwe3app.lab import emulation
+from pwe3app.lab.cabling import Plug, plan_cabling
+from pwe3app.lab.controller import Controller
+from pwe3app.lab.errors import LabError, wait_for
+from pwe3app.lab.relay import Relay
+from pwe3app.lab.sandbox import Sandbox, inside
+from pwe3app.lab.tap import Tap
+from pwe3app.launch import API_PORT, LOOPBACK
+from pwe3app.model.network import LinkEnd, Network
+from pwe3app.model.numbering import with_dpids_and_ports
+from pwe3app.model.writer import network_to_yaml
+
+
+class Lab:
+    """A context manager. Switches, hosts and links go by their names in the network.
+
+    The controller reads ``file`` if that is given and lacks no dpid or port, and otherwise a
+    completed copy. ``edge_ports`` are free switch ports that get a test host, for services made
+    later. Inside the context the switches run and the controller listens, unless
+    ``start_controller`` is false; ``wait_for_state`` waits for services.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        *,
+        file: Path | None = None,
+        edge_ports: Iterable[LinkEnd] = (),
+        state: Path | None = None,
+        token: str | None = None,
+        options: Sequence[str] = (),
+        start_controller: bool = True,
+        api_port: int = 0,
+    ) -> None:
+        self.network = with_dpids_and_ports(network)
+        self.cabling = plan_cabling(self.network, edge_ports)
+        complete = (self.network.switches, self.network.links) == (network.switches, network.links)
+        self._file = file if complete else None
+        self._settings: dict[str, Any] = {"state": state, "token": token, "options": options}
+        self._start_controller = start_controller
+        self._api_port = api_port
+
+    def __enter__(self) -> Self:
+        with ExitStack() as undo:
+            self.sandbox = Sandbox()
+            undo.callback(self.sandbox.close)
+            self.sandbox.prepare()
+            relay = Relay(lambda: self.sandbox.connect(API_PORT), self._api_port)
+            undo.callback(relay.close)
+            self.url = f"http://{LOOPBACK}:{relay.port}"
+
+            self.controller = Controller(self.sandbox, self._network_file(), **self._settings)
+            if self._start_controller:
+                self.controller.launch()
+            emulation.start_open_vswitch(self.sandbox)
+            self.mininet = emulation.build_network(self.sandbox, self.cabling)
+            undo.callback(emulation.release, self.mininet)
+            if self._start_controller:
+                # A switch that finds no controller waits a whole second before it tries again.
+                self.controller.wait_until_listening()
+            emulation.start_switches(self.sandbox, self.mininet)
+            self._undo = undo.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._undo.close()
+
+    def _network_file(self) -> Path:
+        if self._file is not None:
+            return self._file
+        copy = self.sandbox.folder / "network.yaml"
+        copy.write_text(network_to_yaml(self.network), encoding="utf-8")
+        return copy
+
+    def node(self, name: str) -> Node:
+        """Mininet's switch or host."""
+        return self.mininet[self.cabling.labels[name]]
+
+    def ofctl(self, command: str, switch: str, *arguments: str) -> str:
+        bridge = self.cabling.labels[switch]
+        return self.sandbox.run("ovs-ofctl", "-O", "OpenFlow13", command, bridge, *arguments)
+
+    def vsctl(self, command: str, switch: str, *arguments: str) -> str:
+        """For commands whose first argument is a bridge. ``sandbox.run`` takes any other."""
+        return self.sandbox.run("ovs-vsctl", command, self.cabling.labels[switch], *arguments)
+
+    def cut(self, link: str) -> None:
+        """Both ends lose their carrier."""
+        self._set_link(link, "down")
+
+    def restore(self, link: str) -> None:
+        self._set_link(link, "up")
+
+    def _set_link(self, link: str, state: str) -> None:
+        plugs = self.cabling.cables[link].plugs
+        plug = next((each for each in plugs if each.node in self.network.switches), None)
+        if plug is None:
+            raise LabError(f"link '{link}' touches no switch")
+        self.sandbox.run("ip", "link", "set", "dev", plug.interface, state)
+
+    def tap(self, at: str) -> Tap:
+        """The customer's side of a service's end: a host, on all its links, or ``switch:port``."""
+        return self._tap(self.cabling.customer_plugs(at))
+
+    def tap_link(self, link: str, node: str) -> Tap:
+        """One end of a link: it hears what reaches that node, and sends as that node would."""
+        return self._tap([self.cabling.cables[link].plug_at(node)])
+
+    def _tap(self, plugs: Sequence[Plug]) -> Tap:
+        with self.inside(plugs[0].node):
+            return Tap(plug.interface for plug in plugs)
+
+    @contextmanager
+    def inside(self, node: str) -> Iterator[None]:
+        """Sockets that this thread opens meanwhile belong to the host or switch."""
+        with open(f"/proc/{self.node(node).pid}/ns/net") as namespace, inside(namespace.fileno()):
+            yield
+
+    def services(self) -> dict[str, Any]:
+        """What the controller says of each service, by name."""
+        status, body = self.controller.request("GET", "services")
+        if status != 200:
+            raise LabError(f"the controller answered {status} when asked for its services: {body}")
+        return {service["name"]: service for service in body["services"]}
+
+    def wait_for_state(self, state: str, *names: str, seconds: float = 20) -> None:
+        """Wait until these services are in that state. With no names: those of the file."""
+        late: dict[str, Any] = {}
+
+        def reached() -> bool:
+            services = self.services()
+            late.clear()
+            for name in names or self.network.services:
+                found = services.get(name, {})
+                if found.get("state") != state:
+                    late[name] = (found.get("state"), found.get("reason"))
+            return not late
+
+        try:
+            wait_for(reached, f"services to be {state}", seconds)
+        except LabError as error:
+            raise LabError(f"{error}: {dict(list(late.items())[:5])}") from error

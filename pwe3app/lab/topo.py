@@ -1,0 +1,63 @@
+"""A cabling plan as a Mininet topology. It serves the lab and ``mn --custom`` alike."""
+
+from typing import Any
+
+from mininet.link import Intf
+from mininet.node import Host
+from mininet.topo import Topo
+
+from pwe3app.lab.cabling import Cabling
+
+_BRIDGE = "br0"
+
+
+class Customer(Host):
+    """A host that sends and receives on all of its links, and forwards nothing between them."""
+
+    def __init__(self, name: str, **params: Any) -> None:
+        super().__init__(name, **params)
+        # With no link-local IPv6 address, a host sends nothing unless it is told to.
+        self.cmd("echo 1 > /proc/sys/net/ipv6/conf/default/addr_gen_mode")
+
+    def config(self, ip_mtu: int, **params: Any) -> Any:
+        interfaces = self.intfNames()
+        for name in interfaces:
+            # The userspace switch would pass on TCP segments whose checksum is still to be made.
+            self.cmd(f"ethtool -K {name} tx off")
+        if len(interfaces) > 1:
+            self.cmd(f"ip link add {_BRIDGE} type bridge mcast_snooping 0")
+            for name in interfaces:
+                self.cmd(f"ip link set dev {name} master {_BRIDGE}")
+                self.cmd(f"bridge link set dev {name} isolated on learning off")
+            # Mininet gives the address to the interface with the lowest port.
+            Intf(_BRIDGE, node=self, port=-1, moveIntfFn=lambda *_: None)
+        result = super().config(**params)
+        if interfaces:
+            # The interface keeps the MTU of its cable, to leave room for tags in raw frames.
+            self.cmd(f"ip route change $(ip route show proto kernel) mtu {ip_mtu}")
+        return result
+
+
+class NetworkTopo(Topo):
+    def build(self, cabling: Cabling) -> None:
+        labels = cabling.labels
+        for switch in cabling.network.switches.values():
+            self.addSwitch(
+                labels[switch.name],
+                dpid=f"{switch.dpid:016x}",
+                protocols="OpenFlow13",
+                datapath="user",
+            )
+        for name, ip_mtu in cabling.hosts.items():
+            self.addHost(labels[name], cls=Customer, ip_mtu=ip_mtu)
+        for cable in cabling.cables.values():
+            one, other = cable.plugs
+            self.addLink(
+                labels[one.node],
+                labels[other.node],
+                port1=one.port,
+                port2=other.port,
+                intfName1=one.interface,
+                intfName2=other.interface,
+                ifconfig=["mtu", cable.mtu],
+            )

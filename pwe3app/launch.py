@@ -1,0 +1,26 @@
+"""How to start the controller: the stock ``ryu-manager``, told about its files."""
+
+import os
+import shutil
+import sysconfig
+from collections.abc import Iterable
+from pathlib import Path
+
+OPENFLOW_PORT = 6653
+API_PORT = 8080
+LOOPBACK = "127.0.0.1"
+
+
+def manager_command(options: Iterable[str]) -> list[str]:
+    """Prefer the script of our own environment, which need not be on PATH."""
+    script = shutil.which("ryu-manager", path=sysconfig.get_path("scripts"))
+    return [script or "ryu-manager", *options, "pwe3app.app"]
+
+
+def manager_environment(
+    network: Path, state: Path | None, token_file: Path | None
+) -> dict[str, str]:
+    """Our environment with exactly these files, whatever it said about them before."""
+    files = {"PWE3_NETWORK": network, "PWE3_STATE": state, "PWE3_TOKEN_FILE": token_file}
+    inherited = {name: value for name, value in os.environ.items() if name not in files}
+    return inherited | {name: str(file.absolute()) for name, file in files.items() if file}

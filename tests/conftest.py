@@ -1,0 +1,42 @@
+"""What any test may use: a lab, for tests that carry the ``lab`` mark."""
+
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from pwe3app.lab.sandbox import obstacle
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "open_lab" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.lab)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("lab") and (reason := obstacle()):
+        if os.environ.get("CI") == "true":
+            pytest.fail(f"CI must run the lab tests, but {reason}", pytrace=False)
+        pytest.skip(reason)
+
+
+@pytest.fixture
+def open_lab():
+    """``open_lab(file or mapping, **options of Lab)`` gives a lab that ends with the test."""
+    from pwe3app.lab.lab import Lab
+    from pwe3app.model.reader import load_network
+
+    with ExitStack() as labs:
+
+        def open_lab(source, **options):
+            file = Path(source) if isinstance(source, str | Path) else None
+            lab = labs.enter_context(Lab(load_network(source), file=file, **options))
+            # pytest shows this only for a test that failed.
+            labs.callback(lambda: print(f"controller's log:\n{lab.controller.log()[-8000:]}"))
+            return lab
+
+        yield open_lab
