@@ -11,6 +11,22 @@ API_PORT = 8080
 LOOPBACK = "127.0.0.1"
 
 
+def listen_options(
+    openflow_host: str = LOOPBACK,
+    openflow_port: int = OPENFLOW_PORT,
+    api_host: str = LOOPBACK,
+    api_port: int = API_PORT,
+) -> list[str]:
+    """Ryu uses the TLS port if it has a certificate, and otherwise the TCP port."""
+    return [
+        f"--ofp-listen-host={openflow_host}",
+        f"--ofp-tcp-listen-port={openflow_port}",
+        f"--ofp-ssl-listen-port={openflow_port}",
+        f"--wsapi-host={api_host}",
+        f"--wsapi-port={api_port}",
+    ]
+
+
 def manager_command(options: Iterable[str]) -> list[str]:
     """Prefer the script of our own environment, which need not be on PATH."""
     script = shutil.which("ryu-manager", path=sysconfig.get_path("scripts"))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from pwe3app.lab.errors import LabError, wait_for
 from pwe3app.lab.sandbox import Sandbox
-from pwe3app.launch import API_PORT, LOOPBACK, OPENFLOW_PORT, manager_command, manager_environment
+from pwe3app.launch import API_PORT, LOOPBACK, listen_options, manager_command, manager_environment
 
 _REQUEST_SECONDS = 120
 
@@ -60,14 +60,8 @@ class Controller:
             token_file = self._sandbox.folder / "token"
             token_file.touch(mode=0o600)
             token_file.write_text(f"{self.token}\n")
-        addresses = [
-            f"--ofp-listen-host={LOOPBACK}",
-            f"--ofp-tcp-listen-port={OPENFLOW_PORT}",
-            f"--wsapi-host={LOOPBACK}",
-            f"--wsapi-port={API_PORT}",
-        ]
         self._process = self._sandbox.spawn(
-            manager_command([*addresses, *self.options]),
+            manager_command([*listen_options(), *self.options]),
             self.log_file,
             manager_environment(self.network_file, self.state, token_file),
         )

@@ -11,13 +11,17 @@ class LabError(Exception):
     """The lab cannot be built, or something in it did not happen. The message says which."""
 
 
+class Timeout(LabError):
+    pass
+
+
 def wait_for(condition: Callable[[], T | None], what: str, seconds: float = 20) -> T:
     """The first true value of the condition. ``what`` completes "gave up waiting for"."""
     deadline = time.monotonic() + seconds
     pause = 0.005
     while not (value := condition()):
         if time.monotonic() > deadline:
-            raise LabError(f"gave up waiting for {what} after {seconds:g} s")
+            raise Timeout(f"gave up waiting for {what} after {seconds:g} s")
         time.sleep(pause)
         pause = min(pause * 1.5, 0.1)
     return value

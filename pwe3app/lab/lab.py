@@ -10,7 +10,7 @@ from mininet.node import Node
 from pwe3app.lab import emulation
 from pwe3app.lab.cabling import Plug, plan_cabling
 from pwe3app.lab.controller import Controller
-from pwe3app.lab.errors import LabError, wait_for
+from pwe3app.lab.errors import LabError, Timeout, wait_for
 from pwe3app.lab.relay import Relay
 from pwe3app.lab.sandbox import Sandbox, inside
 from pwe3app.lab.tap import Tap
@@ -39,7 +39,7 @@ class Lab:
         token: str | None = None,
         options: Sequence[str] = (),
         start_controller: bool = True,
-        api_port: int = 0,
+        api_ports: Sequence[int] = (0,),
     ) -> None:
         self.network = with_dpids_and_ports(network)
         self.cabling = plan_cabling(self.network, edge_ports)
@@ -47,14 +47,14 @@ class Lab:
         self._file = file if complete else None
         self._settings: dict[str, Any] = {"state": state, "token": token, "options": options}
         self._start_controller = start_controller
-        self._api_port = api_port
+        self._api_ports = api_ports
 
     def __enter__(self) -> Self:
         with ExitStack() as undo:
             self.sandbox = Sandbox()
             undo.callback(self.sandbox.close)
             self.sandbox.prepare()
-            relay = Relay(lambda: self.sandbox.connect(API_PORT), self._api_port)
+            relay = Relay(lambda: self.sandbox.connect(API_PORT), self._api_ports)
             undo.callback(relay.close)
             self.url = f"http://{LOOPBACK}:{relay.port}"
 
@@ -127,10 +127,17 @@ class Lab:
 
     def services(self) -> dict[str, Any]:
         """What the controller says of each service, by name."""
-        status, body = self.controller.request("GET", "services")
+        return {service["name"]: service for service in self._get("services")["services"]}
+
+    def all_connected(self) -> bool:
+        """Whether the controller has every switch."""
+        return all(switch["connected"] for switch in self._get("topology")["switches"])
+
+    def _get(self, route: str) -> Any:
+        status, body = self.controller.request("GET", route)
         if status != 200:
-            raise LabError(f"the controller answered {status} when asked for its services: {body}")
-        return {service["name"]: service for service in body["services"]}
+            raise LabError(f"the controller answered {status} when asked for {route}: {body}")
+        return body
 
     def wait_for_state(self, state: str, *names: str, seconds: float = 20) -> None:
         """Wait until these services are in that state. With no names: those of the file."""
@@ -147,5 +154,5 @@ class Lab:
 
         try:
             wait_for(reached, f"services to be {state}", seconds)
-        except LabError as error:
-            raise LabError(f"{error}: {dict(list(late.items())[:5])}") from error
+        except Timeout as error:
+            raise Timeout(f"{error}: {dict(list(late.items())[:5])}") from error

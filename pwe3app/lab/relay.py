@@ -2,7 +2,7 @@
 
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from pwe3app.lab.errors import LabError
@@ -10,12 +10,9 @@ from pwe3app.launch import LOOPBACK
 
 
 class Relay:
-    def __init__(self, connect: Callable[[], socket.socket], port: int = 0) -> None:
-        """Port 0 takes any free one."""
-        try:
-            self._listener = socket.create_server((LOOPBACK, port))
-        except OSError as error:
-            raise LabError(f"cannot listen on port {port}: {error.strerror}") from error
+    def __init__(self, connect: Callable[[], socket.socket], ports: Sequence[int]) -> None:
+        """Listens on the first of the ports that is free. Port 0 stands for any."""
+        self._listener = _listen(ports)
         self.port: int = self._listener.getsockname()[1]
         self._connect = connect
         threading.Thread(target=self._accept, daemon=True).start()
@@ -36,6 +33,13 @@ class Relay:
             requests.start()
             _copy(server, client)
             requests.join()
+
+
+def _listen(ports: Sequence[int]) -> socket.socket:
+    for port in ports:
+        with suppress(OSError):
+            return socket.create_server((LOOPBACK, port))
+    raise LabError(f"port {ports[-1]} is in use")
 
 
 def _copy(source: socket.socket, sink: socket.socket) -> None:

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator
 from select import POLLIN, poll
 from typing import Self
 
+from pwe3app.lab.frames import tagged
+
 _ETH_P_ALL = 3
 _SO_RCVBUFFORCE = 33
 _SOL_PACKET = 263
@@ -80,6 +82,4 @@ def _read(raw: socket.socket) -> bytes:
     """The kernel hands over a frame's outer tag separately. Put it back."""
     frame, extras, _, _ = raw.recvmsg(_LARGEST_FRAME, socket.CMSG_SPACE(_AUXDATA.size))
     status, tci, tpid = _AUXDATA.unpack(extras[0][2])
-    if status & _TP_STATUS_VLAN_VALID:
-        return frame[:12] + struct.pack("!HH", tpid, tci) + frame[12:]
-    return frame
+    return tagged(frame, tci, tpid) if status & _TP_STATUS_VLAN_VALID else frame

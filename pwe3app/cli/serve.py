@@ -1,0 +1,111 @@
+"""pwe3 serve: become ryu-manager, once it is clear that it can start."""
+
+import os
+from pathlib import Path
+
+import click
+
+from pwe3app import launch
+from pwe3app.cli.common import BadInput, read_network
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_PORT = click.IntRange(1, 65535)
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("ryu_options", nargs=-1, metavar="[-- RYU_OPTIONS]")
+@click.option(
+    "--state",
+    type=click.Path(dir_okay=False, path_type=Path),
+    envvar="PWE3_STATE",
+    show_envvar=True,
+    help="The SQLite file that keeps services across restarts.",
+)
+@click.option(
+    "--token-file",
+    type=_FILE,
+    envvar="PWE3_TOKEN_FILE",
+    show_envvar=True,
+    help="Bearer tokens for the API. Without it, only loopback clients are served.",
+)
+@click.option("--api-host", default=launch.LOOPBACK, help="Where the API and the page listen.")
+@click.option("--api-port", type=_PORT, default=launch.API_PORT, metavar="PORT")
+@click.option("--openflow-host", default=launch.LOOPBACK, help="Where switches connect.")
+@click.option("--openflow-port", type=_PORT, default=launch.OPENFLOW_PORT, metavar="PORT")
+@click.option("--tls-cert", type=_FILE, help="Speak OpenFlow over TLS, with this certificate.")
+@click.option("--tls-key", type=_FILE, help="The certificate's private key.")
+@click.option("--tls-ca", type=_FILE, help="Admit only switches that this authority signed.")
+def command(
+    file: Path,
+    ryu_options: tuple[str, ...],
+    state: Path | None,
+    token_file: Path | None,
+    api_host: str,
+    api_port: int,
+    openflow_host: str,
+    openflow_port: int,
+    tls_cert: Path | None,
+    tls_key: Path | None,
+    tls_ca: Path | None,
+) -> None:
+    """Run the controller for the network in FILE.
+
+    This process becomes ryu-manager, which also gets whatever follows "--".
+
+    \b
+    Examples:
+      pwe3 serve topologies/metro.yaml
+      pwe3 serve net.yaml --state net.db --openflow-host 0.0.0.0
+      pwe3 serve net.yaml --tls-cert c.pem --tls-key k.pem --tls-ca ca.pem -- --verbose
+    """
+    read_network(file)
+    options = launch.listen_options(openflow_host, openflow_port, api_host, api_port)
+    options += _tls_options(tls_cert, tls_key, tls_ca)
+    _require_free({"--openflow": (openflow_host, openflow_port), "--api": (api_host, api_port)})
+    if state is None:
+        click.echo("Without --state, services made through the API last until a restart.", err=True)
+    manager = launch.manager_command([*options, *ryu_options])
+    os.execvpe(manager[0], manager, launch.manager_environment(file, state, token_file))
+
+
+def _tls_options(cert: Path | None, key: Path | None, authority: Path | None) -> list[str]:
+    """Ryu would fall back to plain TCP if one file were missing, and run on if one were bad."""
+    import ssl
+
+    if not (cert or key or authority):
+        return []
+    if not (cert and key):
+        raise BadInput("TLS needs both --tls-cert and --tls-key")
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        context.load_cert_chain(cert, key, password="")
+    except OSError:
+        raise BadInput(f"{cert} and {key} are no PEM certificate and its unlocked key") from None
+    if authority is None:
+        return [f"--ctl-cert={cert}", f"--ctl-privkey={key}"]
+    try:
+        context.load_verify_locations(authority)
+    except OSError:
+        raise BadInput(f"{authority} holds no PEM certificate") from None
+    return [f"--ctl-cert={cert}", f"--ctl-privkey={key}", f"--ca-certs={authority}"]
+
+
+def _require_free(addresses: dict[str, tuple[str, int]]) -> None:
+    """Ryu would log a traceback for a port that it cannot have, and might run on without it."""
+    import socket
+    from contextlib import ExitStack
+
+    with ExitStack() as held:
+        for option, (host, port) in addresses.items():
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            listener = held.enter_context(socket.socket(family))
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
+            try:
+                listener.bind((host, port))
+                listener.listen()
+            except OSError as error:
+                raise BadInput(
+                    f"cannot listen on {host} port {port}: {error.strerror}. "
+                    f"See {option}-host and {option}-port"
+                ) from None

@@ -1,0 +1,67 @@
+"""Builds test frames, and reads the headers that switches put on them."""
+
+import struct
+from collections.abc import Collection
+from typing import NamedTuple
+
+from pwe3app.forwarding.rules import Ethertype
+from pwe3app.forwarding.wire import Form, Headers
+
+EXPERIMENTAL_ETHERTYPE = 0x88B5
+_ADDRESSES = bytes.fromhex("02 50 33 00 00 0b  02 50 33 00 00 0a")
+_IPV4_HEADER = struct.Struct("!BxH4xBB2x4s4s")
+_EXPERIMENTAL_IP_PROTOCOL = 253
+_TYPE_OF = {Form.VLAN: Ethertype.VLAN, Form.QINQ: Ethertype.QINQ}
+
+
+class Captured(NamedTuple):
+    form: Form
+    value: int
+    """The label, or the VLAN ID."""
+
+
+def ethernet_frame(ethertype: int, payload: bytes) -> bytes:
+    """From and to addresses that no host has, so that nothing answers."""
+    return _ADDRESSES + ethertype.to_bytes(2) + payload
+
+
+def ipv4_frame(content: bytes, size: int) -> bytes:
+    """An IP packet of that size, between addresses that are reserved for documentation."""
+    addresses = bytes([192, 0, 2, 1]), bytes([192, 0, 2, 2])
+    header = _IPV4_HEADER.pack(0x45, size, 64, _EXPERIMENTAL_IP_PROTOCOL, *addresses)
+    checksum = -sum(struct.unpack("!10H", header)) % 0xFFFF
+    packet = header[:10] + checksum.to_bytes(2) + header[12:] + content
+    return ethernet_frame(Ethertype.IPV4, packet.ljust(size, b"."))
+
+
+def tagged(frame: bytes, tci: int | None, tpid: int = Ethertype.VLAN) -> bytes:
+    """The frame with one more tag on the outside, or as it is for None."""
+    return frame if tci is None else frame[:12] + struct.pack("!HH", tpid, tci) + frame[12:]
+
+
+def read_headers(
+    frame: bytes, expected: Headers, clients: Collection[bytes]
+) -> list[Captured] | None:
+    """The values in the frame's headers, if it is just those around one of the client frames.
+
+    Nothing in a label says what follows it, so only a reader that knows what to expect can go on.
+    """
+    addresses, rest = frame[:12], frame[12:]
+    has_type = True
+    captured = []
+    for form in (header.form for header in expected):
+        if has_type:
+            if int.from_bytes(rest[:2]) != _TYPE_OF.get(form, Ethertype.MPLS):
+                return None
+            rest = rest[2:]
+        if form.is_tag:
+            value, rest = int.from_bytes(rest[:2]) & 0xFFF, rest[2:]
+        else:
+            value, rest = int.from_bytes(rest[:4]) >> 12, rest[4:]
+        if form is Form.PSEUDOWIRE:
+            addresses, rest = rest[:12], rest[12:]
+        has_type = form is not Form.LABEL
+        captured.append(Captured(form, value))
+    start = 12 if has_type else 14
+    is_whole = any((addresses, rest) == (client[:12], client[start:]) for client in clients)
+    return captured if is_whole else None
