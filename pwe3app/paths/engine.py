@@ -1,0 +1,114 @@
+"""The questions that can be asked about paths.
+
+Each function raises InvalidQuery for a bad query, NoFeasiblePath when it is proven that there is
+no answer, SearchGaveUp when its work ran out first, and PathTooLong for an answer that cannot be
+written out. None of them works out why there is no path: that is ``diagnosis.why_no_path``.
+"""
+
+from itertools import islice
+from typing import Literal, get_args
+
+from pwe3app.model.network import Network
+from pwe3app.paths.automaton import automaton_of
+from pwe3app.paths.errors import NoDisjointPair, NoFeasiblePath, SearchGaveUp
+from pwe3app.paths.pairs import Disjoint, PairSearch, shareable
+from pwe3app.paths.paper.pipeline import run_pipeline
+from pwe3app.paths.path import Path
+from pwe3app.paths.problem import pose, write_out
+from pwe3app.paths.query import Pause, Query
+from pwe3app.paths.ranking import runs_in_order
+from pwe3app.paths.solver import solve
+from pwe3app.paths.validation import check_choice, check_count, check_query
+from pwe3app.paths.work import Work
+
+Engine = Literal["fast", "paper"]
+
+MAX_PATHS = 100
+RANKING_STEPS = 10_000_000
+"""The work granted to the search for the k best paths."""
+
+_ENGINES = get_args(Engine)
+
+
+def index(network: Network) -> None:
+    """Do now the work that all queries on this network share, which the first one would do."""
+    work = Work()
+    for objective in ("hops", "adaptations"):
+        automaton_of(network, work).weights(objective, work)
+
+
+def find_path(
+    network: Network, query: Query, *, engine: Engine = "fast", pause: Pause | None = None
+) -> Path:
+    """The best path. Its time is polynomial, but for ``max_delay_ms`` and ``bandwidth_mbps``."""
+    check_choice("engine", engine, _ENGINES)
+    check_query(network, query)
+    work = Work(pause)
+    if engine == "paper":
+        path = run_pipeline(network, query, work).path
+    else:
+        problems = pose(network, query, work)
+        run = solve(problems, work)
+        path = run and write_out(problems[0], query, run)
+    if path is None:
+        raise _no_path(query)
+    return path
+
+
+def find_paths(network: Network, query: Query, k: int, *, pause: Pause | None = None) -> list[Path]:
+    """The k best distinct paths, best first, or all of them if there are fewer.
+
+    None of them visits a node twice with the same stack. If the search gives up, the error's
+    ``found`` holds the best paths up to that point.
+    """
+    check_count("k", k, MAX_PATHS)
+    check_query(network, query)
+    work = Work(pause)
+    problems = pose(network, query, work)
+    paths: list[Path] = []
+    try:
+        with work.at_most(RANKING_STEPS):
+            for run in islice(runs_in_order(problems, work), k):
+                paths.append(write_out(problems[0], query, run))
+    except SearchGaveUp:
+        reason = f"the search gave up after {len(paths)} of {k} paths; more may exist"
+        raise SearchGaveUp(reason, paths) from None
+    if not paths:
+        raise _no_path(query)
+    return paths
+
+
+def find_disjoint_pair(
+    network: Network, query: Query, disjoint: Disjoint, *, pause: Pause | None = None
+) -> tuple[Path, Path]:
+    """Two paths of least total weight that share no link, or no switch either; the better first.
+
+    Access links and the switches at the ends may be shared. So where both ends are on one
+    switch, the two paths can be the same.
+    """
+    check_choice("disjoint", disjoint, get_args(Disjoint))
+    check_query(network, query)
+    work = Work(pause)
+    problems = pose(network, query, work)
+    shortest = solve(problems, work)
+    if shortest is None:
+        raise _no_path(query)
+    pair = PairSearch(problems, query, disjoint, work).run(shortest)
+    if pair is None:
+        raise NoDisjointPair(
+            f"there is a path from '{query.source}' to '{query.destination}', "
+            f"but no two that are {disjoint}-disjoint"
+        )
+    return write_out(problems[0], query, pair[0]), write_out(problems[0], query, pair[1])
+
+
+def shared_elements(network: Network, path: Path, disjoint: Disjoint) -> frozenset[str]:
+    """The links, and for "node" the switches too, that a partner of this path must avoid."""
+    names = {link.name for link in path.links}
+    if disjoint == "node":
+        names.update(step.node for step in path.steps)
+    return frozenset(names - shareable(network, path.steps[0].node, path.steps[-1].node))
+
+
+def _no_path(query: Query) -> NoFeasiblePath:
+    return NoFeasiblePath(f"no feasible path from '{query.source}' to '{query.destination}'")

@@ -1,0 +1,72 @@
+"""Which hosts can reach which."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+from operator import or_
+from typing import NamedTuple
+
+from pwe3app.model.network import Network
+from pwe3app.paths.closure import goals_reached
+from pwe3app.paths.errors import PathTooLong, SearchGaveUp
+from pwe3app.paths.problem import pose
+from pwe3app.paths.query import Objective, Pause, Query
+from pwe3app.paths.solver import solve
+from pwe3app.paths.validation import check_constraints
+from pwe3app.paths.work import Work
+
+
+class Reach(NamedTuple):
+    """The other hosts, as seen from one."""
+
+    source: str
+    reaches: list[str]
+    does_not_reach: list[str]
+    unknown: list[str]
+    """Those for which the search gave up."""
+
+
+def reach_of_hosts(
+    network: Network, constraints: Query, *, pause: Pause | None = None
+) -> Iterator[Reach]:
+    """For each host in turn. The two ends of ``constraints`` are ignored.
+
+    One closure answers for all pairs at once. Only limits and budgets need more: a search for
+    each pair that the closure leaves possible.
+    """
+    check_constraints(network, constraints)
+    hosts, work = list(network.hosts), Work(pause)
+    if not hosts:
+        return
+    objective: Objective = "hops" if constraints.max_delay_ms is None else "delay"
+    query = replace(constraints, source=hosts[0], destination=hosts[0], objective=objective)
+    problem = pose(network, query, work)[0]
+    automaton = problem.automaton
+    entries = {host: automaton.entries(host, query.protocol).values() for host in hosts}
+    goals = [automaton.exits(host, query.protocol) for host in hosts]
+    starts = (state for states in entries.values() for state in states)
+    reached = goals_reached(automaton, problem.weights, starts, goals, work)
+    settled = not (problem.limits or problem.delay or problem.bandwidth)
+    for source in hosts:
+        possible = reduce(or_, (reached[state] for state in entries[source]), 0)
+        reach = Reach(source, [], [], [])
+        for index, destination in enumerate(hosts):
+            if destination == source:
+                continue
+            answer: bool | None = bool(possible >> index & 1)
+            if answer and not settled:
+                pair = replace(query, source=source, destination=destination)
+                answer = _has_path(network, pair, work)
+            verdicts = {True: reach.reaches, False: reach.does_not_reach, None: reach.unknown}
+            verdicts[answer].append(destination)
+            work.spend(1)
+        yield reach
+
+
+def _has_path(network: Network, query: Query, work: Work) -> bool | None:
+    try:
+        return solve(pose(network, query, work), work) is not None
+    except PathTooLong:
+        return True
+    except SearchGaveUp:
+        return None
