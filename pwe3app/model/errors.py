@@ -10,11 +10,12 @@ class Problem:
     line: int | None = None
     file: str | None = None
 
+    @property
+    def place(self) -> str | None:
+        return self.file if self.line is None else f"{self.file}:{self.line}"
+
     def __str__(self) -> str:
-        if self.file is None:
-            return self.message
-        place = self.file if self.line is None else f"{self.file}:{self.line}"
-        return f"{place}: {self.message}"
+        return f"{self.place}: {self.message}" if self.place else self.message
 
 
 class InvalidNetwork(ValueError):

@@ -36,6 +36,11 @@ class Function:
             case Kind.CONVERT:
                 return f"convert {self.takes} to {self.gives}"
 
+    @property
+    def protocols(self) -> tuple[str, str]:
+        """The two protocols in the order that the function is written: the inner one first."""
+        return (self.gives, self.takes) if self.kind is Kind.DECAP else (self.takes, self.gives)
+
     def apply(self, stack: Stack) -> Stack | None:
         """The stack after this function, or None where the function does not fit it."""
         if stack[-1] != self.takes:

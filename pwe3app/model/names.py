@@ -14,6 +14,10 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     return f"; did you mean '{by_folded[close[0]]}'?" if close else ""
 
 
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or f'{one}s'}"
+
+
 def link_name(first: str, second: str) -> str:
     """The name of a link that has none, without the characters that shells and URLs mind."""
     return "--".join(re.sub(r"[^\w.-]+", "_", node)[:_LONGEST_PART] for node in (first, second))

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from pwe3app.model.functions import Function
+from pwe3app.model.names import counted
 
 if TYPE_CHECKING:
     from pwe3app.model.service import ServiceSpec
@@ -121,6 +122,13 @@ class Network:
     @cached_property
     def domains(self) -> frozenset[str]:
         return frozenset(each.domain for each in self.switches.values() if each.domain)
+
+    def summary(self) -> str:
+        return (
+            f"{counted(len(self.switches), 'switch', 'switches')}, "
+            f"{counted(len(self.hosts), 'host')}, {counted(len(self.links), 'link')}, "
+            f"{counted(len(self.services), 'service')}"
+        )
 
     def joins_switches(self, link: Link) -> bool:
         """False for an access link, which has a host at one end."""

@@ -45,6 +45,21 @@ def load_network(source: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
         return _network(_document(file, problems))
 
 
+def load_with_lines(file: str) -> tuple[Network, dict[tuple[str, str], int | None]]:
+    """The file's network, and the line of each entry by its section and name."""
+    with Problems(file) as problems:
+        document = _document(file, problems)
+        network = _network(document)
+    lines = {}
+    for key in ("protocols", "switches", "hosts", "services"):
+        section = document.child(key)
+        parse = values.word if key == "protocols" else values.name
+        lines.update({(key, parse(name)): section.line_of(name) for name in section.values})
+    for name, (_, line) in zip(network.links, document.items("links"), strict=True):
+        lines["links", name] = line
+    return network, lines
+
+
 def _document(file: str, problems: Problems) -> Entry:
     text = decode(read_bytes(file))
     tree = _parse(text, problems, must_be_json=file.lower().endswith(".json"))

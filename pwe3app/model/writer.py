@@ -15,28 +15,45 @@ _LARGEST_DECIMAL_DPID = 2**32
 
 
 class _Verbatim(str):
-    pass
+    """Needs no quotes, though it does not look like a name."""
 
 
 def network_to_yaml(network: Network) -> str:
     """A file that reads back as the same network. Any YAML reader sees the same values in it."""
-    protocols = {
-        name: {"wire": wire.value}
-        for name, wire in network.protocols.items()
-        if BUILT_IN_PROTOCOLS.get(name) != wire
-    }
-    services = {
-        name: spec.model_dump(exclude_defaults=True) for name, spec in network.services.items()
-    }
+    lines = []
+    for key, section in network_to_mapping(network).items():
+        if isinstance(section, dict):
+            entries = (f"  {_flow(name)}: {_flow(each)}" for name, each in section.items())
+            lines += ["", f"{key}:", *entries]
+        elif isinstance(section, list):
+            lines += ["", f"{key}:", *(f"  - {_flow(each)}" for each in section)]
+        else:
+            lines.append(f"{key}: {section}")
+    return "\n".join([*lines, ""])
+
+
+def network_to_mapping(network: Network) -> dict[str, object]:
+    """What ``load_network`` takes, ready to be saved as JSON."""
     sections = {
-        "protocols": _named(protocols),
-        "switches": _named({name: _switch(each) for name, each in network.switches.items()}),
-        "hosts": _named({name: _host(each) for name, each in network.hosts.items()}),
-        "links": [f"  - {_flow(link)}\n" for link in _links(network)],
-        "services": _named(services),
+        "version": VERSION,
+        "protocols": {
+            name: {"wire": wire.value}
+            for name, wire in network.protocols.items()
+            if BUILT_IN_PROTOCOLS.get(name) != wire
+        },
+        "switches": {name: _given(_switch(each)) for name, each in network.switches.items()},
+        "hosts": {name: _given(_host(each)) for name, each in network.hosts.items()},
+        "links": [_given(link) for link in _links(network)],
+        "services": {
+            name: spec.model_dump(mode="json", exclude_defaults=True)
+            for name, spec in network.services.items()
+        },
     }
-    written = (f"\n{key}:\n{''.join(lines)}" for key, lines in sections.items() if lines)
-    return f"version: {VERSION}\n{''.join(written)}"
+    return {key: section for key, section in sections.items() if section}
+
+
+def _given(entry: Mapping[str, object]) -> dict[str, object]:
+    return {key: value for key, value in entry.items() if value is not None}
 
 
 def _switch(switch: Switch) -> dict[str, object]:
@@ -62,7 +79,7 @@ def _phrases(switch: Switch) -> list[str]:
 
 
 def _host(host: Host) -> dict[str, object]:
-    protocols = None if host.protocols == ("ethernet",) else host.protocols
+    protocols = None if host.protocols == ("ethernet",) else list(host.protocols)
     return {"protocols": protocols, "position": _position(host)}
 
 
@@ -95,10 +112,6 @@ def _link(link: Link, name: str | None) -> dict[str, object]:
     }
 
 
-def _named(entries: Mapping[str, object]) -> list[str]:
-    return [f"  {_flow(name)}: {_flow(entry)}\n" for name, entry in entries.items()]
-
-
 def _flow(value: object) -> str:
     match value:
         case _Verbatim():
@@ -106,9 +119,9 @@ def _flow(value: object) -> str:
         case str() if _NEEDS_NO_QUOTES.fullmatch(value) and value.lower() not in _NOT_TEXT_IN_YAML:
             return value
         case dict():
-            pairs = (f"{key}: {_flow(each)}" for key, each in value.items() if each is not None)
+            pairs = (f"{key}: {_flow(each)}" for key, each in value.items())
             return f"{{{', '.join(pairs)}}}"
-        case list() | tuple():
+        case list():
             return f"[{', '.join(map(_flow, value))}]"
         case float() if value.is_integer():
             return str(int(value))

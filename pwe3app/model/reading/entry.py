@@ -12,17 +12,19 @@ Default = TypeVar("Default")
 
 
 class Entry:
-    __slots__ = ("label", "line", "problems", "values")
+    __slots__ = ("_is_mapping", "label", "line", "problems", "values")
 
     def __init__(self, value: object, label: str, line: int | None, problems: Problems) -> None:
         self.label = label
         self.line = line
         self.problems = problems
         self.values: Mapping[Any, object] = {}
+        self._is_mapping = True
         if isinstance(value, dict | Mapping):
             self.values = value
-        elif not is_empty(value):
+        elif not is_empty(value) and value != []:
             self.report(f"expected a mapping of 'key: value' pairs, not {shown(value)}")
+            self._is_mapping = False
 
     def line_of(self, key: object) -> int | None:
         if isinstance(self.values, Table) and isinstance(key, str):
@@ -38,7 +40,9 @@ class Entry:
         self.report_at(self.line_of(key), message)
 
     def report_at(self, line: int | None, message: str) -> None:
-        self.problems.add(f"{self.label}: {message}" if self.label else message, line)
+        # Once it is known not to be a mapping, its missing keys are no news.
+        if self._is_mapping:
+            self.problems.add(f"{self.label}: {message}" if self.label else message, line)
 
     def allow(self, keys: Collection[str]) -> None:
         for key in self.values:
@@ -76,7 +80,8 @@ class Entry:
         if isinstance(value, list | tuple):
             return [(each, None) for each in value]
         if isinstance(value, Mapping):
-            self.report(f"{key} must be a list, not a mapping; start each item with '- '", key)
+            if value:
+                self.report(f"{key} must be a list, not a mapping; start each item with '- '", key)
             return []
         return [] if is_empty(value) else [(value, self.line_of(key))]
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from pwe3app.model.attachment import MAX_PORT
-from pwe3app.model.limits import MAX_METRIC
+from pwe3app.model.limits import MAX_METRIC, MAX_NAME_LENGTH
 from pwe3app.model.names import UniqueNames, link_name
 from pwe3app.model.network import Host, Link, LinkEnd, Switch
 from pwe3app.model.reading import values
@@ -16,9 +16,9 @@ LINK_KEYS = ("ends", "name", "oneway", "cost", "delay_ms", "capacity_mbps", "mtu
 _NO_ENDS = LinkEnd(""), LinkEnd("")
 """Stands in for wrong ends, so that the rest of the link is still checked."""
 
-_metric = values.number(0, MAX_METRIC)
-_capacity = values.number(0, MAX_METRIC, above=True)
-_mtu = values.integer(68, 65535)
+parse_metric = values.number(0, MAX_METRIC)
+parse_capacity = values.number(0, MAX_METRIC, above=True)
+parse_mtu = values.integer(68, 65535)
 _switch_port = values.integer(1, MAX_PORT)
 _host_port = values.integer(0, MAX_PORT)
 
@@ -28,11 +28,7 @@ def end_text(value: object) -> str:
     if not isinstance(value, str) and isinstance(value, Mapping) and len(value) == 1:
         [(node, port)] = value.items()
         return f"{values.name(node)}:{values.name(port)}"
-    if isinstance(value, str) and ":" in value:
-        node, _, port = value.rpartition(":")
-        if port.strip().isdecimal():
-            return f"{values.name(node)}:{values.name(port)}"
-    return values.name(value)
+    return values.name(value, longest=MAX_NAME_LENGTH + len(f":{MAX_PORT}"))
 
 
 class LinkReader:
@@ -46,8 +42,7 @@ class LinkReader:
         self._document = document
         self._vocabulary = vocabulary
         self._hosts = hosts
-        self._nodes = {*switches, *hosts}
-        self._names_in_order = [*switches, *hosts]
+        self._nodes = {**switches, **hosts}
         self._port_users: dict[LinkEnd, Entry] = {}
 
     def read(self) -> dict[str, Link]:
@@ -67,10 +62,10 @@ class LinkReader:
                 name,
                 ends,
                 oneway=entry.get("oneway", values.truth, False),
-                cost=entry.get("cost", _metric, 1),
-                delay_ms=entry.get("delay_ms", _metric, 0),
-                capacity_mbps=entry.get("capacity_mbps", _capacity, None),
-                mtu=entry.get("mtu", _mtu, None),
+                cost=entry.get("cost", parse_metric, 1),
+                delay_ms=entry.get("delay_ms", parse_metric, 0),
+                capacity_mbps=entry.get("capacity_mbps", parse_capacity, None),
+                mtu=entry.get("mtu", parse_mtu, None),
                 protocols=protocols if entry.has("protocols") else None,
             )
             if ends is not _NO_ENDS:
@@ -118,7 +113,7 @@ class LinkReader:
             return LinkEnd(text)
         if node not in self._nodes:
             unknown = node if colon and port.isdecimal() else text
-            hint = self._document.problems.suggest(unknown, self._names_in_order)
+            hint = self._document.problems.suggest(unknown, self._nodes)
             raise BadValue(f"unknown switch or host {shown(unknown)}{hint}")
         try:
             return LinkEnd(node, (_host_port if node in self._hosts else _switch_port)(port))

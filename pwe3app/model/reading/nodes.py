@@ -15,8 +15,8 @@ POSITION_KEYS = ("latitude", "longitude")
 
 _profile = values.one_of(Profile)
 _max_labels = values.integer(0, MAX_LABELS)
-_latitude = values.number(-90, 90)
-_longitude = values.number(-180, 180)
+parse_latitude = values.number(-90, 90)
+parse_longitude = values.number(-180, 180)
 
 
 def read_switches(document: Entry, vocabulary: Vocabulary) -> dict[str, Switch]:
@@ -61,4 +61,6 @@ def _position(node: Entry) -> Position | None:
     entry.allow(POSITION_KEYS)
     if not all(map(entry.has, POSITION_KEYS)):
         entry.report("needs both keys, as in {latitude: 48.86, longitude: 2.35}")
-    return Position(entry.get("longitude", _longitude, 0), entry.get("latitude", _latitude, 0))
+    return Position(
+        entry.get("longitude", parse_longitude, 0), entry.get("latitude", parse_latitude, 0)
+    )

@@ -89,7 +89,7 @@ class Vocabulary:
         if isinstance(value, str) and value in self._phrases:
             return self._phrases[value]
         functions = parse_functions(value)
-        self.protocol(functions[0].takes)
-        self.protocol(functions[0].gives)
+        for name in functions[0].protocols:
+            self.protocol(name)
         self._phrases[str(value)] = functions
         return functions

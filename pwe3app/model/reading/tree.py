@@ -41,6 +41,11 @@ def too_deep(line: int | None) -> Unreadable:
     return Unreadable(f"the nesting is deeper than the limit of {MAX_NESTING} levels", line)
 
 
+def too_many_values(line: int) -> Unreadable:
+    message = f"the file passes the limit of {MAX_VALUES:,} values, with any aliases expanded"
+    return Unreadable(message, line)
+
+
 @dataclass(slots=True)
 class _Open:
     container: Table | Items
@@ -96,10 +101,7 @@ class TreeBuilder:
     def _add(self, value: object, line: int, size: int) -> None:
         self._values += size
         if self._values > MAX_VALUES:
-            raise Unreadable(
-                f"with its aliases expanded, the file passes the limit of {MAX_VALUES:,} values",
-                line,
-            )
+            raise too_many_values(line)
         parent = self._open[-1]
         if isinstance(parent.container, Items):
             parent.container.append(value)

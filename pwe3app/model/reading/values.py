@@ -49,7 +49,7 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
 
 
-def name(value: object) -> str:
+def name(value: object, longest: int = MAX_NAME_LENGTH) -> str:
     if type(value) is int and abs(value) <= MAX_DPID:
         return str(value)
     if not isinstance(value, str):
@@ -58,7 +58,7 @@ def name(value: object) -> str:
     text = tidy(value)
     if not text:
         raise BadValue("must not be empty")
-    if len(text) > MAX_NAME_LENGTH:
+    if len(text) > longest:
         raise BadValue(f"{shown(text)} is longer than the limit of {MAX_NAME_LENGTH} characters")
     if NOT_IN_NAMES.search(text):
         raise BadValue(f"{shown(text)} must not contain control characters")
@@ -149,7 +149,8 @@ def dpid(value: object) -> int:
 def _dpid_in_text(value: str) -> int | None:
     text = tidy(value).lower()
     # Sixteen bare digits could be either base, and so could a number padded to another length.
-    if re.fullmatch(r"0[0-9]{7,14}" + "|[1-9][0-9]{15}" * (type(value) is Plain), text):
+    is_bare = type(value) is Plain and re.fullmatch("[1-9][0-9]{15}", text)
+    if is_bare or re.fullmatch("0[0-9]{7,14}", text):
         if int(text) != int(text, 16):
             raise BadValue(
                 f"{text} is ambiguous: write 0x{text} if it is hex,"

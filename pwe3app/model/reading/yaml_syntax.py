@@ -7,7 +7,7 @@ import yaml
 
 from pwe3app.model.reading.problems import Problems, Unreadable
 from pwe3app.model.reading.text import line_at
-from pwe3app.model.reading.tree import Items, Plain, Table, TreeBuilder, is_empty
+from pwe3app.model.reading.tree import Items, Plain, Table, TreeBuilder, is_empty, too_deep
 
 _LOADER = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
 _STANDARD = "tag:yaml.org,2002:"
@@ -63,6 +63,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> Unreadable:
     lines = text.rstrip("\n").split("\n")
     mark = error.problem_mark
     line = min(mark.line + 1, len(lines)) if mark else 1
+    if "nesting depth" in str(error.problem):  # Newer libyaml looks ahead, and notices first.
+        return too_deep(line)
     if "\t" in lines[line - 1].removesuffix(lines[line - 1].lstrip(" \t-")):
         return Unreadable("a tab indents this line; YAML needs spaces, not tabs", line)
     context = error.context or ""
