@@ -26,15 +26,17 @@ def pytest_runtest_setup(item):
 
 @pytest.fixture
 def open_lab():
-    """``open_lab(file or mapping, **options of Lab)`` gives a lab that ends with the test."""
+    """``open_lab(file, mapping or Network, **options of Lab)``. The lab ends with the test."""
     from pwe3app.lab.lab import Lab
+    from pwe3app.model.network import Network
     from pwe3app.model.reader import load_network
 
     with ExitStack() as labs:
 
         def open_lab(source, **options):
             file = Path(source) if isinstance(source, str | Path) else None
-            lab = labs.enter_context(Lab(load_network(source), file=file, **options))
+            network = source if isinstance(source, Network) else load_network(source)
+            lab = labs.enter_context(Lab(network, file=file, **options))
             # pytest shows this only for a test that failed.
             labs.callback(lambda: print(f"controller's log:\n{lab.controller.log()[-8000:]}"))
             return lab

@@ -30,9 +30,9 @@ class Controller:
         sandbox: Sandbox,
         network_file: Path,
         *,
-        state: Path | None,
-        token: str | None,
-        options: Sequence[str],
+        state: Path | None = None,
+        token: str | None = None,
+        options: Sequence[str] = (),
     ) -> None:
         self.network_file = network_file
         self.state = state

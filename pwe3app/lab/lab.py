@@ -51,9 +51,7 @@ class Lab:
 
     def __enter__(self) -> Self:
         with ExitStack() as undo:
-            self.sandbox = Sandbox()
-            undo.callback(self.sandbox.close)
-            self.sandbox.prepare()
+            self.sandbox = undo.enter_context(Sandbox())
             relay = Relay(lambda: self.sandbox.connect(API_PORT), self._api_ports)
             undo.callback(relay.close)
             self.url = f"http://{LOOPBACK}:{relay.port}"

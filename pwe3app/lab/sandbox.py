@@ -12,6 +12,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Self
 
 from pwe3app.lab import janitor
 from pwe3app.lab.errors import LabError
@@ -78,7 +79,7 @@ def inside(namespace: int) -> Iterator[None]:
 class Sandbox:
     """Where a lab's daemons run. Whatever is started with its ``variables`` ends with it."""
 
-    def __init__(self) -> None:
+    def __enter__(self) -> Self:
         if reason := obstacle():
             raise LabError(reason)
         # Open vSwitch and Mininet each hold several files open per switch.
@@ -96,12 +97,18 @@ class Sandbox:
         self.variables = dict.fromkeys(names, str(self.folder)) | {"OVS_CTL_TIMEOUT": "120"}
         self.namespace = _new_namespace()
         self._daemons: list[subprocess.Popen[bytes]] = []
-
-    def prepare(self) -> None:
         self.run("ip", "link", "set", "lo", "up")
         # Otherwise the kernel would send frames of its own out of every switch port.
         with inside(self.namespace), suppress(FileNotFoundError):
             Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._janitor.communicate(b".")
+        for daemon in self._daemons:
+            daemon.kill()
+            daemon.wait()
+        os.close(self.namespace)
 
     @contextmanager
     def entered(self) -> Iterator[None]:
@@ -150,10 +157,3 @@ class Sandbox:
         """A TCP connection to a port on the sandbox's loopback address."""
         with inside(self.namespace):
             return socket.create_connection(("127.0.0.1", port))
-
-    def close(self) -> None:
-        self._janitor.communicate(b".")
-        for daemon in self._daemons:
-            daemon.kill()
-            daemon.wait()
-        os.close(self.namespace)

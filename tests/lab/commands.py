@@ -1,0 +1,17 @@
+"""The installed pwe3 command, run as a user runs it."""
+
+import subprocess
+import sysconfig
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+SCRIPTS = Path(sysconfig.get_path("scripts"))
+
+
+def run(*command, **options):
+    options = {"input": "", "timeout": 120, "cwd": ROOT} | options
+    return subprocess.run(command, capture_output=True, text=True, **options)
+
+
+def pwe3(*arguments, **options):
+    return run(SCRIPTS / "pwe3", *arguments, **options)
