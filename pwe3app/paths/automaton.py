@@ -150,8 +150,6 @@ def _build(network: Network, work: Work, reversible: bool, confined: bool) -> Au
                     continue
                 if peer in network.hosts:
                     target = OUTSIDE
-                if target == OUTSIDE and symbol > 0:
-                    continue
                 number = len(automaton.transitions)
                 automaton.transitions.append(
                     Transition(source, target, symbol, node, function, gives, link)
@@ -159,11 +157,11 @@ def _build(network: Network, work: Work, reversible: bool, confined: bool) -> Au
                 at_node[node].append(number)
                 if link:
                     on_arc[link.name, node].append(number)
-                if target == OUTSIDE:
-                    arrivals[peer].append(number)
-                else:
+                if target != OUTSIDE:
                     automaton.forward[source].append((target, symbol, number))
                     automaton.backward[target].append((source, -symbol, number))
+                elif symbol <= 0:
+                    arrivals[peer].append(number)
             work.spend(3 * len(exits) + 3)
     automaton.buried += [protocol for protocol, _ in symbols]
     automaton.arrivals, automaton.at_node = dict(arrivals), dict(at_node)

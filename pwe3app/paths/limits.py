@@ -66,13 +66,14 @@ class Limits:
                 return Breach("profile", switch.name, labels, had)
         if link is None:
             return None
-        if self.labels and labels:
+        between_switches = self.network.joins_switches(link)
+        if self.labels and labels and between_switches:
             for end in link.ends:
                 if labels > (allowed := label_limit(switches[end.node])):
                     return Breach("labels", end.node, labels, allowed)
         if self.mtu is not None and link.mtu is not None:
             size = self.mtu
-            if self.network.joins_switches(link):
+            if between_switches:
                 size += self._overhead(after.height, labels)
             if size > link.mtu:
                 return Breach("mtu", link.name, size, link.mtu)

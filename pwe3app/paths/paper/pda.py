@@ -1,6 +1,6 @@
 """Algorithm 1: from the network to a pushdown automaton."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -79,7 +79,8 @@ def network_to_pda(problem: Problem, source: str, destination: str) -> Pda:
         for protocol in (automaton.transitions[number].gives for number in problem.finishes)
     }
     alphabet = sorted({state.protocol for state in inner.values()})
-    transitions = list(_open_transitions(problem))
+    transitions = list(_open_transitions(problem, destination, delivered))
+    transitions.sort(key=lambda each: each.function is not None)
     sent = {each.at.state for each in problem.starts}
     rules = [Rule(start, None, BOTTOM, (BOTTOM,), inner[n]) for n in sorted(sent) if n in inner]
     letters = [_letter(each) for each in transitions]
@@ -104,12 +105,15 @@ def network_to_pda(problem: Problem, source: str, destination: str) -> Pda:
     return Pda(states, tuple(dict.fromkeys(rules)), start, final)
 
 
-def _open_transitions(problem: Problem) -> Iterator[Transition]:
-    finishes = set(problem.finishes)
-    for number, transition in enumerate(problem.automaton.transitions):
-        leads_on = transition.target != OUTSIDE or number in finishes
-        if leads_on and problem.weights[number] is not None:
-            yield transition
+def _open_transitions(
+    problem: Problem, destination: str, delivered: Collection[str]
+) -> Iterator[Transition]:
+    """Those that the query allows and that do not end a path somewhere else."""
+    for each, weight in zip(problem.automaton.transitions, problem.weights, strict=True):
+        receiver = each.link.end_opposite(each.node).node if each.link else each.node
+        arrives = receiver == destination and each.gives in delivered
+        if weight is not None and (each.target != OUTSIDE or arrives):
+            yield each
 
 
 def _letter(transition: Transition) -> Letter | None:
