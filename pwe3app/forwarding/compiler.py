@@ -78,6 +78,16 @@ def rules_by_hop(lane: Lane, cookie: int) -> list[list[Rule]]:
     return [list(_HopCompiler(lane, rewrites, at).rules(cookie)) for at in range(len(rewrites))]
 
 
+def headers_planned(lane: Lane, index: int) -> list[str]:
+    """What an ordinary frame carries as it reaches a hop: ``vlan 7``, ``mpls 20``."""
+    hop = _HopCompiler(lane, lane.rewrites, index)
+    ip_type = None if lane.frames else IP_ETHERTYPES[0]
+    return [
+        f"{header.form if header.form.is_tag else 'mpls'} {hop.value(header, index - 1, ip_type)}"
+        for header in hop.arriving
+    ]
+
+
 class _HopCompiler:
     def __init__(self, lane: Lane, rewrites: tuple[Rewrite, ...], index: int) -> None:
         self.lane = lane
@@ -126,11 +136,11 @@ class _HopCompiler:
             return Match(FIRST_TABLE, priority, port, vlan, ip_type)
 
         outermost = self.arriving[0]
-        value = self._value(outermost, self.index - 1, ip_type)
+        value = self.value(outermost, self.index - 1, ip_type)
         if not outermost.form.is_tag:
             return Match(FIRST_TABLE, PRIORITY, port, UNTAGGED, Ethertype.MPLS, value)
         if self.popped is not None and self.popped.form is Form.LABEL:
-            label = self._value(self.popped, self.index - 1, ip_type)
+            label = self.value(self.popped, self.index - 1, ip_type)
             return Match(FIRST_TABLE, PRIORITY, port, value, Ethertype.MPLS, label)
         return Match(FIRST_TABLE, PRIORITY, port, value, ip_type)
 
@@ -195,9 +205,9 @@ class _HopCompiler:
 
     def _set(self, header: Header, ip_type: int | None) -> Action:
         op = Op.SET_VLAN if header.form.is_tag else Op.SET_LABEL
-        return Action(op, self._value(header, self.index, ip_type))
+        return Action(op, self.value(header, self.index, ip_type))
 
-    def _value(self, header: Header, link: int, ip_type: int | None) -> int:
+    def value(self, header: Header, link: int, ip_type: int | None) -> int:
         """The header's number on a link: the mark of the next link where it is outermost."""
         mark = 0  # A label under a tag never is, and needs no mark.
         for later in range(link, len(self.lane.marks)):
