@@ -1,0 +1,98 @@
+"""One complete way to carry a service: a path and a lane in each direction."""
+
+import json
+from dataclasses import dataclass
+from hashlib import blake2b
+from typing import NamedTuple
+
+from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.rules import Port
+from pwe3app.model.attachment import Attachment, Attachments
+from pwe3app.model.network import Link, Network, Switch
+from pwe3app.model.service import ServiceSpec
+from pwe3app.paths.path import Path
+
+
+class Route(NamedTuple):
+    forward: Path
+    reverse: Path
+
+
+class Access(NamedTuple):
+    """A customer's port, whole or one VLAN of it."""
+
+    port: Port
+    vlan: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Circuit:
+    route: Route
+    lanes: tuple[Lane, Lane]
+    bandwidth_mbps: float | None
+    basis: str
+    """A digest of the request and of the parts of the network that the circuit was built on."""
+
+    @property
+    def accesses(self) -> set[Access]:
+        return {
+            access
+            for lane in self.lanes
+            for access in (
+                Access(Port(lane.hops[0].dpid, lane.hops[0].in_port), lane.vlan_in),
+                Access(Port(lane.hops[-1].dpid, lane.hops[-1].out_port), lane.vlan_out),
+            )
+        }
+
+
+def accesses_of(network: Network, *ends: Attachment) -> list[Access]:
+    """The ports of those ends that the controller can address."""
+    return [
+        Access(Port(dpid, port), end.vlan)
+        for end in ends
+        for switch, port in end.ports
+        if port is not None and (dpid := network.switches[switch].dpid) is not None
+    ]
+
+
+class Bases:
+    """Tells whether anything that a circuit rests on has changed, in one version of the network.
+
+    The digests are stored. Changing what goes into them makes every stored service plan again.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._facts: dict[str, str] = {}
+
+    def of(self, spec: ServiceSpec, ends: Attachments, route: Route) -> str:
+        parts = [spec.model_dump_json(exclude_defaults=True), ends.client]
+        for path in route:
+            for step in path.steps:
+                parts.append(self._facts_of(step.node))
+                if step.link is not None:
+                    parts.append(self._facts_of(step.link.name))
+        return blake2b("\n".join(parts).encode(), digest_size=8).hexdigest()
+
+    def _facts_of(self, name: str) -> str:
+        if name not in self._facts:
+            network = self._network
+            facts: list[object] = [name]
+            if name in network.switches:
+                facts += self._switch_facts(network.switches[name])
+            elif name in network.links:
+                facts += _link_facts(network.links[name])
+            elif name in network.hosts:
+                facts += network.hosts[name].protocols
+            self._facts[name] = json.dumps(facts)
+        return self._facts[name]
+
+    def _switch_facts(self, switch: Switch) -> list[object]:
+        wires = self._network.protocols
+        functions = sorted((str(each), wires[each.gives]) for each in switch.functions)
+        return [switch.dpid, switch.domain, switch.profile, switch.max_labels, functions]
+
+
+def _link_facts(link: Link) -> list[object]:
+    protocols = None if link.protocols is None else sorted(link.protocols)
+    return [link.ends, link.oneway, link.delay_ms, link.capacity_mbps, link.mtu, protocols]

@@ -1,0 +1,220 @@
+"""Who holds which tag, label, meter, capacity and customer port. Nothing is given out twice."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Generic, TypeVar
+
+from pwe3app.control.circuit import Access
+from pwe3app.forwarding.compiler import LABEL_MARKS, TAG_MARKS
+from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.rules import Meter, Port, our_meter_ids
+from pwe3app.model.network import LinkEnd, Network
+from pwe3app.paths.query import Arc
+
+Holder = TypeVar("Holder", bound=Hashable)
+
+_BITS_PER_MEGABIT = 1_000_000
+_SMALLEST_BURST_KBITS = 600
+"""Room for one frame of the largest MTU."""
+
+
+class Exhausted(Exception):
+    """Something ran out on a link or switch. A path that avoids ``element`` may do."""
+
+    def __init__(self, element: str, message: str) -> None:
+        super().__init__(message)
+        self.element = element
+
+
+class AccessTable(Generic[Holder]):
+    """Who uses which customer ports and VLANs."""
+
+    def __init__(self) -> None:
+        self._holders: dict[Port, dict[int | None, list[Holder]]] = {}
+
+    def add(self, accesses: Iterable[Access], holder: Holder) -> None:
+        for port, vlan in accesses:
+            self._holders.setdefault(port, {}).setdefault(vlan, []).append(holder)
+
+    def remove(self, accesses: Iterable[Access], holder: Holder) -> None:
+        for port, vlan in accesses:
+            by_vlan = self._holders[port]
+            by_vlan[vlan].remove(holder)
+            if not by_vlan[vlan]:
+                del by_vlan[vlan]
+
+    def overlapping(self, accesses: Iterable[Access]) -> Iterator[tuple[Access, Holder]]:
+        """A whole port overlaps with every VLAN on it."""
+        for port, vlan in accesses:
+            by_vlan = self._holders.get(port, {})
+            for taken in by_vlan if vlan is None else (None, vlan):
+                for holder in by_vlan.get(taken, ()):
+                    yield Access(port, taken), holder
+
+
+class _Pool:
+    def __init__(self) -> None:
+        self.taken: set[int] = set()
+        self.cursor = 0
+
+
+class Numbers:
+    """Tags, labels and meter ids.
+
+    A mark is held at both ports of its link, which keeps it unique if a new network file pairs the
+    ports differently.
+    """
+
+    def __init__(self) -> None:
+        self._pools: defaultdict[Hashable, _Pool] = defaultdict(_Pool)
+
+    def number(
+        self, network: Network, lane: Lane, bandwidth_mbps: float | None, max_meters: int
+    ) -> Lane:
+        """The lane with marks of its own, and a meter if it can have one. All or nothing."""
+        marks: list[int] = []
+        try:
+            for hop, (pools, is_tag) in zip(lane.hops, self._pools_along(lane), strict=False):
+                mark = _take(pools, TAG_MARKS if is_tag else LABEL_MARKS)
+                if mark is None:
+                    link = network.link_on_port[LinkEnd(hop.switch, hop.out_port)].name
+                    what = "VLAN tags" if is_tag else "MPLS labels"
+                    raise Exhausted(link, f"link {link} has run out of {what}")
+                marks.append(mark)
+            meter = self._meter(lane, bandwidth_mbps, max_meters)
+        except Exhausted:
+            self.release(replace(lane, marks=tuple(marks)))
+            raise
+        return replace(lane, marks=tuple(marks), meter=meter)
+
+    def hold(self, lane: Lane) -> None:
+        for pool, number in self._held_by(lane):
+            pool.taken.add(number)
+
+    def release(self, lane: Lane) -> None:
+        for pool, number in self._held_by(lane):
+            pool.taken.discard(number)
+
+    def _meter(self, lane: Lane, bandwidth_mbps: float | None, max_meters: int) -> Meter | None:
+        ids = our_meter_ids(max_meters)
+        if bandwidth_mbps is None or not ids:
+            return None
+        first = lane.hops[0]
+        meter_id = _take([self._pools[first.dpid]], ids)
+        if meter_id is None:
+            raise Exhausted(first.switch, f"switch {first.switch} has no free meter")
+        kbps = max(round(bandwidth_mbps * 1000), 1)
+        return Meter(meter_id, kbps, max(kbps // 10, _SMALLEST_BURST_KBITS))
+
+    def _pools_along(self, lane: Lane) -> Iterator[tuple[list[_Pool], bool]]:
+        for sender, receiver, rewrite in zip(lane.hops, lane.hops[1:], lane.rewrites, strict=False):
+            is_tag = rewrite.leaving[0].form.is_tag
+            out_of = self._pools[sender.dpid, "out", sender.out_port, is_tag]
+            yield [self._pools[receiver.dpid, "in", receiver.in_port, is_tag], out_of], is_tag
+
+    def _held_by(self, lane: Lane) -> Iterator[tuple[_Pool, int]]:
+        for (pools, _), mark in zip(self._pools_along(lane), lane.marks, strict=False):
+            for pool in pools:
+                yield pool, mark
+        if lane.meter is not None:
+            yield self._pools[lane.hops[0].dpid], lane.meter.id
+
+
+def _take(pools: list[_Pool], numbers: range) -> int | None:
+    """The next number that is free in all pools. Going round puts off the reuse of a freed one."""
+    first = pools[0]
+    for _ in numbers if len(first.taken) < len(numbers) else ():
+        number = numbers[first.cursor % len(numbers)]
+        first.cursor += 1
+        if not any(number in pool.taken for pool in pools):
+            for pool in pools:
+                pool.taken.add(number)
+            return number
+    return None
+
+
+class Capacity:
+    """Bandwidth on each direction of each link, in bits a second so that sums are exact.
+
+    A service's frames take one of its circuits at a time. So where those share a link, the service
+    holds the most that any of them needs, and an edit or a backup does not compete with itself.
+    """
+
+    def __init__(self) -> None:
+        self._total: Counter[Arc] = Counter()
+        self._demands: dict[str, list[Counter[Arc]]] = {}
+
+    def reserved_mbps(self, *, apart_from: str | None = None) -> Mapping[Arc, float]:
+        others = self._total - self._share(apart_from)
+        return {arc: bits / _BITS_PER_MEGABIT for arc, bits in others.items()}
+
+    def check(self, network: Network, service: str, demand: Counter[Arc]) -> None:
+        own = self._share(service)
+        for arc, bits in demand.items():
+            link = network.links[arc[0]]
+            if link.capacity_mbps is None:
+                continue
+            free = _bits(link.capacity_mbps) - self._total[arc] + own[arc]
+            if bits > free:
+                raise Exhausted(
+                    link.name,
+                    f"not enough bandwidth on link {link.name}: "
+                    f"{bits / _BITS_PER_MEGABIT:g} Mbit/s are needed "
+                    f"and {max(free, 0) / _BITS_PER_MEGABIT:g} are free",
+                )
+
+    def overbooked(self, network: Network) -> Iterator[tuple[str, float]]:
+        """The links that hold more than their capacity, and how many Mbit/s they hold."""
+        for (name, _), bits in self._total.items():
+            capacity = network.links[name].capacity_mbps
+            if capacity is not None and bits > _bits(capacity):
+                yield name, bits / _BITS_PER_MEGABIT
+
+    def hold(self, service: str, demand: Counter[Arc]) -> None:
+        if demand:
+            self._total.subtract(self._share(service))
+            self._demands.setdefault(service, []).append(demand)
+            self._total.update(self._share(service))
+
+    def release(self, service: str, demand: Counter[Arc]) -> None:
+        if demand:
+            self._total.subtract(self._share(service))
+            self._demands[service].remove(demand)
+            self._total.update(self._share(service))
+            if not self._demands[service]:
+                del self._demands[service]
+
+    def _share(self, service: str | None) -> Counter[Arc]:
+        share: Counter[Arc] = Counter()
+        for demand in self._demands.get(service or "", ()):
+            share |= demand
+        return share
+
+
+def demand_of(network: Network, lanes: Iterable[Lane], mbps: float | None) -> Counter[Arc]:
+    """Bits a second on each link, for every crossing.
+
+    It goes by ports, which also finds the access link behind an end written as ``switch:port``.
+    """
+    demand: Counter[Arc] = Counter()
+    if mbps is None:
+        return demand
+    bits = _bits(mbps)
+
+    def cross(dpid: int, port: int, *, inward: bool) -> None:
+        switch = network.switch_with_dpid.get(dpid)
+        link = switch and network.link_on_port.get(LinkEnd(switch.name, port))
+        if switch and link:
+            sender = link.end_opposite(switch.name).node if inward else switch.name
+            demand[link.name, sender] += bits
+
+    for lane in lanes:
+        cross(lane.hops[0].dpid, lane.hops[0].in_port, inward=True)
+        for hop in lane.hops:
+            cross(hop.dpid, hop.out_port, inward=False)
+    return demand
+
+
+def _bits(mbps: float) -> int:
+    return round(mbps * _BITS_PER_MEGABIT)

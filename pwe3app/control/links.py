@@ -1,0 +1,60 @@
+"""Whether one link between two switches works, going by its ports, by LLDP and by its past."""
+
+from pwe3app.forwarding.rules import Port
+from pwe3app.model.network import Link
+
+MISSED_ROUNDS = 3
+FLAPS_ALLOWED = 3
+FLAP_WINDOW_SECONDS = 30.0
+_FIRST_HOLD_SECONDS = 2.0
+_LONGEST_HOLD_SECONDS = 60.0
+
+
+class LinkWatch:
+    def __init__(self, link: Link, ports: tuple[Port, Port]) -> None:
+        self.link = link
+        self.ports = ports
+        self.fault: str | None = None
+        self.miscabled: str | None = None
+        self.ever_heard = False
+        self.held_until = 0.0
+        self._is_broken = False
+        self._unanswered = dict.fromkeys(self.senders, 0)
+        self._failures: list[float] = []
+
+    @property
+    def senders(self) -> tuple[Port, ...]:
+        return self.ports[:1] if self.link.oneway else self.ports
+
+    @property
+    def is_doubtful(self) -> bool:
+        return max(self._unanswered.values()) > 1
+
+    def opposite(self, port: Port) -> Port:
+        return self.ports[port == self.ports[0]]
+
+    def sent(self, sender: Port) -> None:
+        self._unanswered[sender] += 1
+
+    def heard(self, *senders: Port) -> None:
+        self.ever_heard = True
+        self._unanswered.update((each, 0) for each in senders if each in self._unanswered)
+
+    def presume(self, *, silent: bool) -> None:
+        self._unanswered = dict.fromkeys(self.senders, (MISSED_ROUNDS + 1) * silent)
+
+    def judge(self, port_fault: str | None, now: float) -> bool:
+        """Bring ``fault`` up to date, and say whether it changed."""
+        silent = max(self._unanswered.values()) > MISSED_ROUNDS
+        cause = port_fault or self.miscabled or ("it carries no LLDP" if silent else None)
+        if cause and not self._is_broken:
+            self._failures = [at for at in self._failures if at > now - FLAP_WINDOW_SECONDS]
+            self._failures.append(now)
+        elif self._is_broken and not cause and len(self._failures) >= FLAPS_ALLOWED:
+            doublings = min(len(self._failures) - FLAPS_ALLOWED, 8)
+            self.held_until = now + min(_FIRST_HOLD_SECONDS * 2**doublings, _LONGEST_HOLD_SECONDS)
+        self._is_broken = cause is not None
+        if cause is None and now < self.held_until:
+            cause = "it is held down, because it flaps"
+        before, self.fault = self.fault, cause and f"link {self.link.name} is down: {cause}"
+        return self.fault != before

@@ -1,0 +1,114 @@
+"""A service's record as JSON. It is a stored format, versioned by ``SCHEMA_VERSION``."""
+
+import json
+from typing import Any
+
+from pwe3app.control.circuit import Circuit, Route
+from pwe3app.control.store import Record
+from pwe3app.forwarding.lane import Hop, Lane
+from pwe3app.forwarding.rules import Meter
+from pwe3app.forwarding.wire import Move
+from pwe3app.model.functions import Function, Kind
+from pwe3app.model.network import Link, LinkEnd, Network, Wire
+from pwe3app.model.service import ServiceSpec
+from pwe3app.paths.path import Path, Step
+
+
+def record_to_json(record: Record) -> str:
+    return json.dumps(
+        {
+            "spec": record.spec.model_dump(mode="json", exclude_defaults=True),
+            "active": record.active and _circuit(record.active),
+            "standby": record.standby and _circuit(record.standby),
+            "retiring": [_circuit(each) for each in record.retiring],
+        },
+        separators=(",", ":"),
+    )
+
+
+def _circuit(circuit: Circuit) -> dict[str, Any]:
+    return {
+        "basis": circuit.basis,
+        "bandwidth_mbps": circuit.bandwidth_mbps,
+        "paths": [_path(path) for path in circuit.route],
+        "lanes": [_lane(lane) for lane in circuit.lanes],
+    }
+
+
+def _path(path: Path) -> dict[str, Any]:
+    steps = [
+        (
+            step.node,
+            step.function and (step.function.kind, step.function.takes, step.function.gives),
+            step.stack,
+            step.link and step.link.name,
+        )
+        for step in path.steps
+    ]
+    return {"objective": path.objective, "proven_best": path.proven_best, "steps": steps}
+
+
+def _lane(lane: Lane) -> dict[str, Any]:
+    return {
+        "hops": lane.hops,
+        "frames": lane.frames,
+        "vlans": (lane.vlan_in, lane.vlan_out),
+        "marks": lane.marks,
+        "meter": lane.meter,
+    }
+
+
+class RecordReader:
+    """Reads many records, and lets them share the paths and hops that they have in common."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._paths: dict[str, Path] = {}
+        self._hops: dict[str, tuple[Hop, ...]] = {}
+
+    def read(self, data: Any) -> Record:
+        return Record(
+            ServiceSpec.model_validate(data["spec"]),
+            data["active"] and self._circuit(data["active"]),
+            data["standby"] and self._circuit(data["standby"]),
+            tuple(self._circuit(each) for each in data["retiring"]),
+        )
+
+    def _circuit(self, data: Any) -> Circuit:
+        there, back = map(self._lane, data["lanes"])
+        route = Route(*map(self._path, data["paths"]))
+        return Circuit(route, (there, back), data["bandwidth_mbps"], data["basis"])
+
+    def _lane(self, data: Any) -> Lane:
+        key = repr(data["hops"])
+        if key not in self._hops:
+            self._hops[key] = tuple(
+                Hop(switch, dpid, in_port, out_port, Move(Kind(kind), Wire(wire)))
+                for switch, dpid, in_port, out_port, (kind, wire) in data["hops"]
+            )
+        hops, (vlan_in, vlan_out), marks = self._hops[key], data["vlans"], tuple(data["marks"])
+        if len(marks) != len(hops) - 1:
+            raise ValueError("a lane has a mark for each link")
+        meter = data["meter"] and Meter(*data["meter"])
+        return Lane(hops, data["frames"], vlan_in, vlan_out, marks, meter)
+
+    def _path(self, data: Any) -> Path:
+        key = repr(data)
+        if key not in self._paths:
+            rows = data["steps"]
+            following = [row[0] for row in rows[1:]] + [None]
+            steps = tuple(self._step(row, to) for row, to in zip(rows, following, strict=True))
+            wires = self._network.protocols
+            self._paths[key] = Path(data["objective"], steps, data["proven_best"], wires)
+        return self._paths[key]
+
+    def _step(self, row: Any, next_node: str | None) -> Step:
+        """A link that has left the network file still has a name and two ends to show."""
+        node, function, stack, link_name = row
+        link = None
+        if next_node is not None:
+            ends = (LinkEnd(node), LinkEnd(next_node))
+            link = self._network.links.get(link_name) or Link(link_name, ends)
+        switch = self._network.switches.get(node)
+        function = function and Function(Kind(function[0]), function[1], function[2])
+        return Step(node, function, tuple(stack), link, switch.domain if switch else None)

@@ -1,0 +1,132 @@
+"""The store, in an SQLite file."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pwe3app.control.errors import StoreError
+from pwe3app.control.records import RecordReader, record_to_json
+from pwe3app.control.store import Stored
+from pwe3app.model.network import Network
+from pwe3app.model.service import ServiceSpec
+
+SCHEMA_VERSION = 1
+"""Raise it, and migrate older files as they are opened, whenever the tables or records change."""
+_APPLICATION_ID = int.from_bytes(b"pwe3")
+_BUSY_SECONDS = 1.0
+"""A controller that was just killed may take a moment to let go of the file."""
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE services (name TEXT PRIMARY KEY, record TEXT NOT NULL);
+CREATE TABLE declared (name TEXT PRIMARY KEY, spec TEXT NOT NULL);
+CREATE TABLE drains (name TEXT PRIMARY KEY);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {SCHEMA_VERSION};
+COMMIT;
+"""
+
+
+class SqliteStore:
+    """Holds the file for itself until it is closed. A file that it refuses is left untouched."""
+
+    def __init__(self, path: str | None) -> None:
+        """With no path, nothing outlives the process."""
+        self._path = path or ":memory:"
+        with self._explaining("open"):
+            self._db = sqlite3.connect(
+                self._path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
+            )
+            try:
+                self._take_over()
+            except (sqlite3.Error, StoreError):
+                self._db.close()
+                raise
+
+    def close(self) -> None:
+        self._db.close()
+
+    def load(self, network: Network) -> Stored:
+        reader, services, declared = RecordReader(network), {}, {}
+        with self._explaining("read"):
+            for name, text in self._db.execute("SELECT name, record FROM services ORDER BY rowid"):
+                with self._decoding(name):
+                    services[name] = reader.read(json.loads(text))
+            for name, text in self._db.execute("SELECT name, spec FROM declared"):
+                with self._decoding(name):
+                    declared[name] = ServiceSpec.model_validate_json(text)
+            drains = frozenset(name for (name,) in self._db.execute("SELECT name FROM drains"))
+        return Stored(services, drains, declared)
+
+    def save(self, changes: Stored) -> None:
+        services = changes.services.items()
+        kept = [(name, record_to_json(record)) for name, record in services if record is not None]
+        gone = [(name,) for name, record in services if record is None]
+        db = self._db
+        with self._explaining("write"), db:
+            db.execute("BEGIN")
+            db.executemany("DELETE FROM services WHERE name = ?", gone)
+            db.executemany(
+                "INSERT INTO services VALUES (?, ?) "
+                "ON CONFLICT (name) DO UPDATE SET record = excluded.record",
+                kept,
+            )
+            if changes.drains is not None:
+                db.execute("DELETE FROM drains")
+                db.executemany("INSERT INTO drains VALUES (?)", zip(changes.drains))
+            if changes.declared is not None:
+                db.execute("DELETE FROM declared")
+                specs = (spec.model_dump_json() for spec in changes.declared.values())
+                db.executemany(
+                    "INSERT INTO declared VALUES (?, ?)", zip(changes.declared, specs, strict=True)
+                )
+
+    def _take_over(self) -> None:
+        db = self._db
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        db.execute("BEGIN EXCLUSIVE")
+        db.execute("COMMIT")
+        is_empty = not self._ask("SELECT count(*) FROM sqlite_master")
+        version = self._ask("PRAGMA user_version")
+        if isinstance(version, int) and version > SCHEMA_VERSION:
+            raise self._error(
+                f"has schema version {version}, and this release reads up to {SCHEMA_VERSION}; "
+                "run the newer release that wrote it"
+            )
+        if not is_empty and self._ask("PRAGMA application_id") != _APPLICATION_ID:
+            raise self._error("belongs to another program")
+        if (finding := self._ask("PRAGMA quick_check(1)")) != "ok":
+            raise self._damaged(" ".join(str(finding).split()))
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")
+        if is_empty:
+            db.executescript(_SCHEMA)
+
+    def _ask(self, query: str) -> object:
+        return self._db.execute(query).fetchone()[0]
+
+    def _error(self, what: str) -> StoreError:
+        return StoreError(f"the state database {self._path} {what}")
+
+    def _damaged(self, finding: str) -> StoreError:
+        return self._error(f"is damaged ({finding}); restore it from a backup")
+
+    @contextmanager
+    def _explaining(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code == sqlite3.SQLITE_BUSY:
+                raise self._error("is in use by another controller") from None
+            if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+                raise self._damaged(str(error)) from None
+            raise StoreError(f"cannot {verb} the state database {self._path}: {error}") from None
+
+    @contextmanager
+    def _decoding(self, service: str) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, TypeError, LookupError):
+            raise self._damaged(f"service '{service}' cannot be read") from None

@@ -1,0 +1,38 @@
+"""What outlives the controller, and the narrow interface to wherever that is kept."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from pwe3app.control.circuit import Circuit
+from pwe3app.model.network import Network
+from pwe3app.model.service import ServiceSpec
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    spec: ServiceSpec
+    active: Circuit | None = None
+    standby: Circuit | None = None
+    retiring: tuple[Circuit, ...] = ()
+    """Circuits that may still carry frames until the ingress of the active one is confirmed."""
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Loaded, it is everything. Saved, None deletes a service or leaves a part alone."""
+
+    services: Mapping[str, Record | None] = field(default_factory=dict)
+    drains: frozenset[str] | None = None
+    declared: Mapping[str, ServiceSpec] | None = None
+    """The services of the network file as it was last applied."""
+
+
+class Store(Protocol):
+    """Both methods raise StoreError."""
+
+    def load(self, network: Network) -> Stored:
+        """The network gives the stored paths their links."""
+
+    def save(self, changes: Stored) -> None:
+        """Return once the changes would survive a crash. Make all of them or none."""

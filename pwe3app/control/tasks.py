@@ -1,0 +1,164 @@
+"""Coroutines with no event loop behind them.
+
+The core's long operations read best as straight-line code, but the core must not block or do I/O.
+So they are coroutines that wait on futures, and whoever carries out a command resolves its future.
+The same events in the same order give the same run, in a test as under Ryu.
+"""
+
+import heapq
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Coroutine, Generator, Iterable
+from functools import partial
+from itertools import count
+from typing import Any, Generic, TypeVar, cast
+
+T = TypeVar("T")
+
+_STEPS_PER_RUN = 50
+
+
+class Future(Generic[T]):
+    """A result that is not there yet. Only the first outcome that it is given counts."""
+
+    __slots__ = ("_callbacks", "_error", "_value", "done")
+
+    def __init__(self) -> None:
+        self.done = False
+        self._value: T | None = None
+        self._error: Exception | None = None
+        self._callbacks: list[Callable[[], object]] = []
+
+    def resolve(self, value: T) -> None:
+        if not self.done:
+            self._value = value
+            self._finish()
+
+    def fail(self, error: Exception) -> None:
+        if not self.done:
+            self._error = error
+            self._finish()
+
+    def result(self) -> T:
+        assert self.done
+        if self._error is not None:
+            raise self._error
+        return cast(T, self._value)
+
+    def when_done(self, callback: Callable[[], object]) -> None:
+        if self.done:
+            callback()
+        else:
+            self._callbacks.append(callback)
+
+    def __await__(self) -> Generator["Future[T]", None, T]:
+        if not self.done:
+            yield self
+        return self.result()
+
+    def _finish(self) -> None:
+        self.done = True
+        for callback in self._callbacks:
+            callback()
+        self._callbacks.clear()
+
+
+class Signal:
+    """Lets tasks wait for a condition. Whoever may have changed the condition fires the signal."""
+
+    __slots__ = ("_next",)
+
+    def __init__(self) -> None:
+        self._next: Future[None] | None = None
+
+    def fire(self) -> None:
+        waiting, self._next = self._next, None
+        if waiting is not None:
+            waiting.resolve(None)
+
+    async def until(self, condition: Callable[[], object]) -> None:
+        while not condition():
+            self._next = self._next or Future()
+            await self._next
+
+
+class Lock:
+    """Admits a number of tasks at a time, first come first served."""
+
+    __slots__ = ("_free", "_waiting")
+
+    def __init__(self, places: int = 1) -> None:
+        self._free = places
+        self._waiting: list[Future[None]] = []
+
+    async def __aenter__(self) -> None:
+        if self._free:
+            self._free -= 1
+        else:
+            self._waiting.append(Future())
+            await self._waiting[-1]
+
+    async def __aexit__(self, *_: object) -> None:
+        if self._waiting:
+            self._waiting.pop(0).resolve(None)
+        else:
+            self._free += 1
+
+
+class Scheduler:
+    def __init__(self, now: float) -> None:
+        self.now = now
+        self._ready: deque[Callable[[], object]] = deque()
+        self._timers: list[tuple[float, int, Callable[[], object]]] = []
+        self._order = count()
+
+    @property
+    def next_due(self) -> float | None:
+        """When there is work to do next, if no event comes first."""
+        if self._ready:
+            return self.now
+        return self._timers[0][0] if self._timers else None
+
+    def spawn(self, task: Coroutine[Any, Any, T]) -> Future[T]:
+        outcome: Future[T] = Future()
+        self._ready.append(partial(self._resume, task, outcome))
+        return outcome
+
+    def start(self, task: Coroutine[Any, Any, None]) -> None:
+        """Run a task that nobody waits for. An error in it is a bug, and leaves through ``run``."""
+        outcome = self.spawn(task)
+        outcome.when_done(lambda: self._ready.append(outcome.result))
+
+    def later(self, seconds: float, callback: Callable[[], object]) -> None:
+        heapq.heappush(self._timers, (self.now + seconds, next(self._order), callback))
+
+    def sleep(self, seconds: float) -> Future[None]:
+        """With 0, resumes in the next run, which lets waiting events in."""
+        alarm: Future[None] = Future()
+        self.later(seconds, partial(alarm.resolve, None))
+        return alarm
+
+    async def pace(self, items: Iterable[T], at_a_time: int = 50) -> AsyncIterator[T]:
+        """Go through many items without holding up events."""
+        for index, item in enumerate(items, 1):
+            yield item
+            if index % at_a_time == 0:
+                await self.sleep(0)
+
+    def run(self, now: float) -> None:
+        self.now = now
+        while self._timers and self._timers[0][0] <= now:
+            self._ready.append(heapq.heappop(self._timers)[2])
+        for _ in range(_STEPS_PER_RUN):
+            if not self._ready:
+                break
+            self._ready.popleft()()
+
+    def _resume(self, task: Coroutine[Any, Any, T], outcome: Future[T]) -> None:
+        try:
+            awaited: Future[Any] = task.send(None)
+        except StopIteration as stop:
+            outcome.resolve(stop.value)
+        except Exception as error:
+            outcome.fail(error)
+        else:
+            awaited.when_done(lambda: self._ready.append(partial(self._resume, task, outcome)))
