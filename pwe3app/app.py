@@ -1,0 +1,80 @@
+"""What ``ryu-manager pwe3app.app`` loads. It only wires the parts together."""
+
+import sys
+from typing import Any, ClassVar, NoReturn
+
+from ryu.app.wsgi import WSGIApplication
+from ryu.base.app_manager import RyuApp
+from ryu.controller import ofp_event
+from ryu.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from ryu.ofproto import ofproto_v1_3
+
+from pwe3app.api.server import serve_api
+from pwe3app.control.errors import StoreError
+from pwe3app.control.sqlite_store import SqliteStore
+from pwe3app.model.errors import InvalidNetwork
+from pwe3app.model.reader import load_network
+from pwe3app.openflow import process
+from pwe3app.openflow.connection import intercept_replies
+from pwe3app.openflow.runtime import LOG, Runtime
+from pwe3app.openflow.switch import is_port_up
+from pwe3app.settings import read_settings
+
+
+def _refuse_to_start(cause: object) -> NoReturn:
+    print(f"pwe3app cannot start: {cause}", file=sys.stderr)
+    raise SystemExit(2)
+
+
+class Pwe3App(RyuApp):  # type: ignore[misc]
+    OFP_VERSIONS: ClassVar = [ofproto_v1_3.OFP_VERSION]
+    _CONTEXTS: ClassVar = {"wsgi": WSGIApplication}
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        settings = read_settings(self.CONF)
+        if settings.network is None:
+            _refuse_to_start("name the network file in PWE3_NETWORK, or as network under [pwe3]")
+        if settings.state is None:
+            LOG.warning("PWE3_STATE is not set: services made over the API end with this process")
+        process.tune_for_latency()
+        try:
+            network = load_network(settings.network)
+            self._store = SqliteStore(settings.state)
+            self._runtime = Runtime(network, self._store)
+            serve_api(kwargs["wsgi"], self._runtime, settings)
+        except (InvalidNetwork, StoreError) as error:
+            _refuse_to_start(error)
+        if cause := process.busy_address(self.CONF):
+            _refuse_to_start(cause)
+
+    def start(self) -> None:
+        super().start()
+        intercept_replies()
+        process.stop_on_signals()
+        self._runtime.start()
+
+    def close(self) -> None:
+        self._runtime.stop()
+        self._store.close()
+        LOG.info("stopped; the switches keep forwarding")
+
+    @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
+    def _state_changed(self, event: Any) -> None:
+        if event.state == MAIN_DISPATCHER:
+            self._runtime.switch_arrived(event.datapath)
+        else:
+            self._runtime.switch_left(event.datapath)
+
+    @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _port_changed(self, event: Any) -> None:
+        message = event.msg
+        is_up = None if message.reason == ofproto_v1_3.OFPPR_DELETE else is_port_up(message.desc)
+        self._runtime.port_changed(message.datapath, message.desc.port_no, is_up)
+
+    @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _frame_received(self, event: Any) -> None:
+        message = event.msg
+        self._runtime.frame_received(
+            message.datapath, message.match["in_port"], bytes(message.data)
+        )

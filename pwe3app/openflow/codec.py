@@ -1,0 +1,194 @@
+"""Rules and meters to and from OpenFlow 1.3's bytes.
+
+Ryu's classes cannot do this job: they read every ``encap`` back as ``encap(ethernet)``, and they
+are too slow to audit a few hundred thousand rules every few seconds.
+"""
+
+import struct
+from collections.abc import Iterator
+from functools import lru_cache
+
+from pwe3app.forwarding.rules import (
+    CONTROLLER,
+    SECOND_TABLE,
+    UNTAGGED,
+    Action,
+    Match,
+    Meter,
+    Op,
+    Rule,
+)
+
+_ALL_BITS = 2**64 - 1
+_VLAN_PRESENT = 0x1000
+_WHOLE_FRAME = 0xFFFF
+
+
+def _oxm(field: int, size: int) -> bytes:
+    return struct.pack("!HBB", 0x8000, field << 1, size)
+
+
+# In an order in which each field comes after those that it requires.
+_FIELDS = {
+    "in_port": _oxm(0, 4),
+    "metadata": _oxm(2, 8),
+    "eth_dst": _oxm(3, 6),
+    "eth_src": _oxm(4, 6),
+    "ethertype": _oxm(5, 2),
+    "vlan": _oxm(6, 2),
+    "label": _oxm(34, 4),
+}
+_FIELD_NAMES = {header: name for name, header in _FIELDS.items()}
+
+_OUTPUT, _SET_FIELD, _EXPERIMENTER = 0, 25, 0xFFFF
+ACTION_TYPES = {
+    Op.OUTPUT: _OUTPUT,
+    Op.SET_MPLS_TTL: 15,
+    Op.PUSH_VLAN: 17,
+    Op.POP_VLAN: 18,
+    Op.PUSH_MPLS: 19,
+    Op.POP_MPLS: 20,
+    Op.SET_VLAN: _SET_FIELD,
+    Op.SET_LABEL: _SET_FIELD,
+    Op.SET_ETH_DST: _SET_FIELD,
+}
+_SET_FIELDS = {
+    Op.SET_VLAN: _FIELDS["vlan"],
+    Op.SET_LABEL: _FIELDS["label"],
+    Op.SET_ETH_DST: _FIELDS["eth_dst"],
+}
+
+
+def _nicira(subtype: int, body: bytes) -> bytes:
+    return struct.pack("!HHIH", _EXPERIMENTER, 10 + len(body), 0x2320, subtype) + body
+
+
+_ETH_SRC_BITS = struct.pack("!HIH6x", 0, 0x0406, 48)
+_OVS_ACTIONS = {
+    Op.ENCAP_MPLS: _nicira(46, struct.pack("!HI", 0, 0x18847)),
+    Op.ENCAP_ETHERNET: _nicira(46, struct.pack("!HI", 0, 0)),
+    Op.DECAP_ETHERNET: _nicira(47, struct.pack("!HI", 0, 0xFFFE)),
+    Op.DECAP_MPLS: _nicira(47, struct.pack("!HI", 0, 0)),
+    Op.SAVE_ETH_SRC: _nicira(27, _ETH_SRC_BITS),
+    Op.RESTORE_ETH_SRC: _nicira(28, _ETH_SRC_BITS),
+}
+_OVS_OPS = {data: op for op, data in _OVS_ACTIONS.items()}
+_SET_OPS = {header: op for op, header in _SET_FIELDS.items()}
+_OPS = {kind: op for op, kind in ACTION_TYPES.items() if kind != _SET_FIELD}
+
+_GOTO_TABLE, _WRITE_METADATA, _APPLY_ACTIONS, _METER = 1, 2, 4, 6
+_GOTO_SECOND_TABLE = struct.pack("!HHB3x", _GOTO_TABLE, 8, SECOND_TABLE)
+
+_METER_IN_KBPS_WITH_BURST = 0b101
+_DROP_BAND = 1
+
+
+def _padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 8)
+
+
+def elements(data: bytes, *, padded: bool = False) -> Iterator[tuple[int, bytes]]:
+    """Split a run of OpenFlow's type-length-value structures. Each comes with its header."""
+    at = 0
+    while at + 4 <= len(data):
+        kind, length = struct.unpack_from("!HH", data, at)
+        yield kind, data[at : at + length]
+        at += max(length + (-length % 8 if padded else 0), 4)
+
+
+def encode_match(match: Match) -> bytes:
+    fields = []
+    for name, header in _FIELDS.items():
+        value = getattr(match, name)
+        if value is not None:
+            present = _VLAN_PRESENT if name == "vlan" and value != UNTAGGED else 0
+            fields.append(header + (value | present).to_bytes(header[3]))
+    body = b"".join(fields) + match.other_fields
+    return _padded(struct.pack("!HH", 1, 4 + len(body)) + body)
+
+
+def decode_match(table: int, priority: int, data: bytes) -> tuple[Match, bytes]:
+    """The match at the start of ``data``, and what follows it."""
+    length = int.from_bytes(data[2:4])
+    values, other, at = {}, b"", 4
+    while at < length:
+        end = at + 4 + data[at + 3]
+        name, value = _FIELD_NAMES.get(data[at : at + 4]), int.from_bytes(data[at + 4 : end])
+        if name is None or (name == "vlan" and value == _VLAN_PRESENT):
+            other += data[at:end]
+        else:
+            values[name] = value & ~_VLAN_PRESENT if name == "vlan" else value
+        at = end
+    return Match(table, priority, **values, other_fields=other), data[length + -length % 8 :]
+
+
+@lru_cache(maxsize=65536)
+def encode_action(action: Action) -> bytes:
+    op, value = action
+    if op in _OVS_ACTIONS:
+        return _OVS_ACTIONS[op]
+    if op in _SET_FIELDS:
+        header = _SET_FIELDS[op]
+        body = header + (value | _VLAN_PRESENT if op is Op.SET_VLAN else value).to_bytes(header[3])
+    elif op is Op.OUTPUT:
+        body = struct.pack("!IH", value, _WHOLE_FRAME if value == CONTROLLER else 0)
+    else:
+        body = value.to_bytes(1 if op is Op.SET_MPLS_TTL else 2)
+    length = 4 + len(body) + -(4 + len(body)) % 8
+    return _padded(struct.pack("!HH", ACTION_TYPES[op], length) + body)
+
+
+@lru_cache(maxsize=65536)
+def _decode_action(kind: int, data: bytes) -> Action:
+    if kind == _SET_FIELD and data[4:8] in _SET_OPS:
+        op, value = _SET_OPS[data[4:8]], int.from_bytes(data[8 : 8 + data[7]])
+        return Action(op, value & ~_VLAN_PRESENT if op is Op.SET_VLAN else value)
+    if kind in _OPS:
+        size = {Op.OUTPUT: 4, Op.SET_MPLS_TTL: 1, Op.POP_VLAN: 0}.get(_OPS[kind], 2)
+        return Action(_OPS[kind], int.from_bytes(data[4 : 4 + size]))
+    return Action(_OVS_OPS.get(data, Op.UNKNOWN))
+
+
+def encode_instructions(rule: Rule) -> bytes:
+    data = b"" if rule.meter is None else struct.pack("!HHI", _METER, 8, rule.meter)
+    if rule.actions:
+        actions = b"".join(map(encode_action, rule.actions))
+        data += struct.pack("!HH4x", _APPLY_ACTIONS, 8 + len(actions)) + actions
+    if rule.continue_with is not None:
+        data += struct.pack("!HH4xQQ", _WRITE_METADATA, 24, rule.continue_with, _ALL_BITS)
+        data += _GOTO_SECOND_TABLE
+    return data
+
+
+def decode_rule(match: Match, cookie: int, instructions: bytes, *, expires: bool) -> Rule:
+    """Whatever our own rules never have becomes an unknown action, so that the rule differs."""
+    actions: list[Action] = []
+    meter, metadata, continues, is_odd = None, None, False, expires
+    for kind, data in elements(instructions):
+        if kind == _APPLY_ACTIONS:
+            actions += (_decode_action(*each) for each in elements(data[8:]))
+        elif kind == _METER:
+            meter = int.from_bytes(data[4:8])
+        elif kind == _WRITE_METADATA and int.from_bytes(data[16:24]) == _ALL_BITS:
+            metadata = int.from_bytes(data[8:16])
+        elif data == _GOTO_SECOND_TABLE:
+            continues = True
+        else:
+            is_odd = True
+    if is_odd or continues != (metadata is not None):
+        actions.append(Action(Op.UNKNOWN))
+    return Rule(match, tuple(actions), cookie, meter, metadata)
+
+
+def encode_meter(meter: Meter) -> bytes:
+    band = struct.pack("!HHII4x", _DROP_BAND, 16, meter.kbps, meter.burst_kbits)
+    return struct.pack("!HI", _METER_IN_KBPS_WITH_BURST, meter.id) + band
+
+
+def decode_meter(data: bytes) -> Meter:
+    """One of another shape than ours gets a rate of 0, so that it differs."""
+    meter_id = int.from_bytes(data[2:6])
+    meter = Meter(meter_id, int.from_bytes(data[10:14]), int.from_bytes(data[14:18]))
+    flags = int.from_bytes(data[:2]) & 0b111
+    is_ours = flags == _METER_IN_KBPS_WITH_BURST and data[2:] == encode_meter(meter)[2:]
+    return meter if is_ours else Meter(meter_id, 0, 0)

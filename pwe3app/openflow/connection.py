@@ -1,0 +1,119 @@
+"""One connected switch: sends it messages, and waits for their replies in green threads."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from ryu.lib import hub
+from ryu.ofproto import ofproto_v1_3 as ofp
+from ryu.ofproto import ofproto_v1_3_parser
+
+from pwe3app.control.commands import Disconnected
+from pwe3app.openflow.messages import Message, multipart_body, read_error
+
+REPLY_SECONDS = 10.0
+"""A switch that is silent for so long is disconnected, and synchronised anew when it is back."""
+
+
+@dataclass
+class Exchange:
+    """Messages that were sent together, and what came back."""
+
+    xids: list[int]
+    bodies: list[bytes] = field(default_factory=list)
+    errors: dict[int, str] = field(default_factory=dict)
+    """By the index of the message."""
+    is_complete: bool = False
+    ended: Any = field(default_factory=hub.Event)
+
+
+class Connection:
+    def __init__(self, datapath: Any) -> None:
+        self.datapath = datapath
+        self.dpid: int = datapath.id
+        self._is_open = True
+        self._awaited: dict[int, tuple[Exchange, int]] = {}
+        self._replies = 0
+        # Ryu's own queue blocks its caller when it is full, and one switch must not stall all.
+        self._outgoing = hub.Queue()
+        datapath.pwe3_connection = self
+        hub.spawn(self._keep_sending)
+
+    def send(self, messages: Sequence[Message]) -> list[int]:
+        datapath = self.datapath
+        xids = [(datapath.xid + 1 + index) & ofp.MAX_XID for index in range(len(messages))]
+        datapath.xid = xids[-1]
+        self._outgoing.put(b"".join(map(Message.with_xid, messages, xids)))
+        return xids
+
+    def ask(self, messages: Sequence[Message]) -> Exchange:
+        """Send the messages now. The last is a barrier or a multipart request."""
+        exchange = Exchange(self.send(messages))
+        self._awaited.update((xid, (exchange, index)) for index, xid in enumerate(exchange.xids))
+        return exchange
+
+    def wait(self, exchange: Exchange) -> Exchange:
+        """Raises Disconnected."""
+        while self._is_open and not exchange.is_complete:
+            replies = self._replies
+            exchange.ended.wait(REPLY_SECONDS)
+            if self._replies == replies and self._is_open:
+                self.close()
+        for xid in exchange.xids:
+            self._awaited.pop(xid, None)
+        if not exchange.is_complete:
+            raise Disconnected
+        return exchange
+
+    def close(self) -> None:
+        if self._is_open:
+            self._is_open = False
+            self._outgoing.put(None)
+            for exchange, _ in list(self._awaited.values()):
+                exchange.ended.set()
+            hub.spawn(self.datapath.close)
+
+    def take_reply(self, kind: int, xid: int, reply: bytes) -> bool:
+        """False if the message answers another app."""
+        if xid not in self._awaited:
+            return False
+        exchange, index = self._awaited[xid]
+        self._replies += 1
+        is_last = index == len(exchange.xids) - 1
+        if kind == ofp.OFPT_ERROR:
+            exchange.errors[index] = read_error(reply)
+        elif kind == ofp.OFPT_MULTIPART_REPLY:
+            body, has_more = multipart_body(reply)
+            exchange.bodies.append(body)
+            is_last = is_last and not has_more
+        if is_last:
+            exchange.is_complete = True
+            exchange.ended.set()
+        return True
+
+    def _keep_sending(self) -> None:
+        while (data := self._outgoing.get()) is not None:
+            self.datapath.send(data)
+
+
+def intercept_replies() -> None:
+    """Take the replies to our own requests before Ryu parses them, and leave it all others."""
+    parsers = ofproto_v1_3_parser._MSG_PARSERS
+    for kind in (ofp.OFPT_ERROR, ofp.OFPT_BARRIER_REPLY, ofp.OFPT_MULTIPART_REPLY):
+        parsers[kind] = partial(_parse, parsers[kind])
+
+
+def _parse(
+    ryu_parser: Callable[..., Any],
+    datapath: Any,
+    version: int,
+    kind: int,
+    length: int,
+    xid: int,
+    data: bytearray,
+) -> Any:
+    connection = getattr(datapath, "pwe3_connection", None)
+    if connection is not None and connection.take_reply(kind, xid, bytes(data)):
+        return None
+    return ryu_parser(datapath, version, kind, length, xid, data)

@@ -1,0 +1,127 @@
+"""The OpenFlow 1.3 messages that the controller sends, and the replies that it reads."""
+
+import struct
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import NamedTuple
+
+from ryu.ofproto import ofproto_v1_3 as ofp
+
+from pwe3app.control.commands import Change, Counters, Frame
+from pwe3app.forwarding.rules import COOKIE_PREFIX, COOKIE_PREFIX_MASK, Action, Meter, Op, Rule
+from pwe3app.openflow import codec
+
+_FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
+_FLOW_STATS = struct.Struct("!2xB9xHHH6xQ16x")
+_COUNTERS = struct.Struct("!32xQQ")
+_MULTIPART_HEADER = 16
+_MATCH_ALL = struct.pack("!HH4x", 1, 4)
+
+
+class Message(NamedTuple):
+    kind: int
+    body: bytes = b""
+
+    def with_xid(self, xid: int) -> bytes:
+        header = struct.pack("!BBHI", ofp.OFP_VERSION, self.kind, 8 + len(self.body), xid)
+        return header + self.body
+
+
+BARRIER = Message(ofp.OFPT_BARRIER_REQUEST)
+
+
+class Phase(IntEnum):
+    """A switch may reorder messages between barriers, and rules depend on meters."""
+
+    SET_METERS = 0
+    SET_RULES = 1
+    REMOVE_RULES = 2
+    REMOVE_METERS = 3
+
+
+def change_message(change: Change) -> tuple[Phase, Message]:
+    old, new = change
+    if isinstance(new, Rule):
+        return Phase.SET_RULES, _flow_mod(ofp.OFPFC_ADD, new, codec.encode_instructions(new))
+    if isinstance(new, Meter):
+        command = ofp.OFPMC_ADD if old is None else ofp.OFPMC_MODIFY
+        body = struct.pack("!H", command) + codec.encode_meter(new)
+        return Phase.SET_METERS, Message(ofp.OFPT_METER_MOD, body)
+    if isinstance(old, Rule):
+        return Phase.REMOVE_RULES, _flow_mod(ofp.OFPFC_DELETE_STRICT, old, b"")
+    assert old is not None
+    body = struct.pack("!HHI", ofp.OFPMC_DELETE, 0, old.id)
+    return Phase.REMOVE_METERS, Message(ofp.OFPT_METER_MOD, body)
+
+
+def _flow_mod(command: int, rule: Rule, instructions: bytes) -> Message:
+    """The cookie's mask keeps a deletion from another app's rule with the same match."""
+    match = rule.match
+    where = (match.table, command, 0, 0, match.priority)
+    rest = (ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0)
+    fixed = _FLOW_MOD.pack(rule.cookie, COOKIE_PREFIX_MASK, *where, *rest)
+    return Message(ofp.OFPT_FLOW_MOD, fixed + codec.encode_match(match) + instructions)
+
+
+def packet_out(frame: Frame) -> Message:
+    in_port, out_port = (
+        (frame.port, ofp.OFPP_TABLE) if frame.as_received else (ofp.OFPP_CONTROLLER, frame.port)
+    )
+    output = codec.encode_action(Action(Op.OUTPUT, out_port))
+    fixed = struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, in_port, len(output))
+    return Message(ofp.OFPT_PACKET_OUT, fixed + output + frame.data)
+
+
+def multipart_request(kind: int, body: bytes = b"") -> Message:
+    return Message(ofp.OFPT_MULTIPART_REQUEST, struct.pack("!HH4x", kind, 0) + body)
+
+
+def flows_request(cookie: int = COOKIE_PREFIX, mask: int = COOKIE_PREFIX_MASK) -> Message:
+    where = struct.pack("!B3xII4xQQ", ofp.OFPTT_ALL, ofp.OFPP_ANY, ofp.OFPG_ANY, cookie, mask)
+    return multipart_request(ofp.OFPMP_FLOW, where + _MATCH_ALL)
+
+
+METERS_REQUEST = multipart_request(ofp.OFPMP_METER_CONFIG, struct.pack("!I4x", ofp.OFPM_ALL))
+
+
+def multipart_body(reply: bytes) -> tuple[bytes, bool]:
+    """The body of one part of a reply, and whether more parts follow."""
+    return reply[_MULTIPART_HEADER:], bool(reply[11] & ofp.OFPMPF_REPLY_MORE)
+
+
+def entries(body: bytes) -> Iterator[bytes]:
+    """Split the body of a reply about flows, meters or tables. Each entry starts with its size."""
+    at = 0
+    while at < len(body):
+        end = at + (body[at] << 8 | body[at + 1])
+        if end <= at:
+            return
+        yield body[at:end]
+        at = end
+
+
+def without_statistics(flow: bytes) -> bytes:
+    """The part of a flow's entry that stays the same from one reading to the next."""
+    return flow[2:3] + flow[12:32] + flow[48:]
+
+
+def read_rule(flow: bytes) -> Rule:
+    table, priority, idle_timeout, hard_timeout, cookie = _FLOW_STATS.unpack_from(flow)
+    match, instructions = codec.decode_match(table, priority, flow[_FLOW_STATS.size :])
+    expires = bool(idle_timeout or hard_timeout)
+    return codec.decode_rule(match, cookie, instructions, expires=expires)
+
+
+def read_counters(flow: bytes) -> Counters:
+    return Counters(*_COUNTERS.unpack_from(flow))
+
+
+def read_meter(entry: bytes) -> Meter:
+    return codec.decode_meter(entry[2:])
+
+
+def read_error(reply: bytes) -> str:
+    """The error as the specification names it: ``OFPFMFC_TABLE_FULL``."""
+    kind, code = struct.unpack_from("!HH", reply, 8)
+    name = str(ofp.ofp_error_code_to_str(kind, code)).partition("(")[0]
+    return name if name.startswith("OFP") else f"OpenFlow error type {kind}, code {code}"

@@ -1,0 +1,62 @@
+"""What a long-lived controller needs of its process."""
+
+import gc
+import signal
+import socket
+import sys
+from typing import Any
+
+import eventlet
+from ryu.lib import hub
+from ryu.ofproto.ofproto_common import OFP_TCP_PORT
+
+_FULL_COLLECTION_SECONDS = 3600
+
+
+def busy_address(conf: Any) -> str | None:
+    """Why Ryu could not listen where it was told to. It would only log that, and run on."""
+    uses_tls = conf.ctl_privkey is not None and conf.ctl_cert is not None
+    port = (conf.ofp_ssl_listen_port if uses_tls else conf.ofp_tcp_listen_port) or OFP_TCP_PORT
+    listeners = {
+        "OpenFlow": (conf.ofp_listen_host, port),
+        "HTTP": (conf.wsapi_host, conf.wsapi_port),
+    }
+    for purpose, (host, port) in listeners.items():
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        try:
+            eventlet.listen((host, port), family, reuse_port=False).close()
+        except OSError as error:
+            return f"cannot listen for {purpose} on {host} port {port}: {error.strerror}"
+    return None
+
+
+def stop_on_signals() -> None:
+    """End ryu-manager's main loop on SIGTERM or SIGINT, between two pieces of work."""
+    main = hub.getcurrent()
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    signal.set_wakeup_fd(sender.detach())
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: None)
+
+    def wait() -> None:
+        receiver.recv(1)
+        eventlet.kill(main, KeyboardInterrupt)
+
+    hub.spawn(wait)
+
+
+def tune_for_latency() -> None:
+    """Keep the interpreter's own pauses well below the time that a failover may take."""
+    # The store's thread holds the interpreter for this long each time that it gets it.
+    sys.setswitchinterval(0.0002)
+    # A full collection over ten thousand services takes most of a second, and by default it would
+    # come just when there is much to do.
+    gc.set_threshold(5000, 5, 2**30)
+    hub.spawn(_collect_garbage_now_and_then)
+
+
+def _collect_garbage_now_and_then() -> None:
+    while True:
+        hub.sleep(_FULL_COLLECTION_SECONDS)
+        gc.collect()

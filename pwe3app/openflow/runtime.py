@@ -1,0 +1,161 @@
+"""Runs the core under eventlet: feeds it events and the time, and carries out its commands."""
+
+import logging
+import secrets
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar
+
+from eventlet import tpool
+from ryu.lib import hub
+
+from pwe3app.control import commands
+from pwe3app.control.commands import Command, Disconnected, Log, Measure
+from pwe3app.control.controller import Controller
+from pwe3app.control.errors import StoreError
+from pwe3app.control.store import Store, Stored
+from pwe3app.control.tasks import Future
+from pwe3app.forwarding.rules import Port
+from pwe3app.model.network import Network
+from pwe3app.openflow.connection import Connection
+from pwe3app.openflow.switch import Switch
+
+T = TypeVar("T")
+
+LOG = logging.getLogger("pwe3app")
+
+_LOG_LINES_AT_A_TIME = 50
+
+tpool.QUIET = True  # Or it prints a traceback for each error that it hands back.
+
+
+def pause() -> None:
+    """Let failovers and echo replies run. Long work in a green thread calls this often."""
+    hub.sleep(0)
+
+
+class Runtime:
+    def __init__(self, network: Network, store: Store) -> None:
+        self._epoch = time.time() - time.monotonic()
+        self._store = store
+        self._switches: dict[int, Switch] = {}
+        self._wake = hub.Event()
+        self._lines = hub.Queue()
+        self.on_measure: Callable[[Measure], None] = lambda _: None
+        self.core = Controller(
+            network, store.load(network), self.now(), partial(secrets.randbits, 64)
+        )
+
+    def now(self) -> float:
+        """Seconds since 1970, but never set back."""
+        return self._epoch + time.monotonic()
+
+    def start(self) -> None:
+        hub.spawn(self._keep_stepping)
+        hub.spawn(self._keep_logging)
+
+    def stop(self) -> None:
+        """Store what is not stored yet. The switches keep their rules and go on forwarding."""
+        with suppress(StoreError):  # The saver has logged it.
+            self.run(self.core.fabric.saver.save())
+
+    def run(self, request: Coroutine[Any, Any, T]) -> T:
+        """Give the core a request, and block this green thread until it has the answer."""
+        answer, answered = self.core.submit(request), hub.Event()
+        answer.when_done(answered.set)
+        self._wake.set()
+        answered.wait()
+        return answer.result()
+
+    def switch_arrived(self, datapath: Any) -> None:
+        if earlier := self._switches.get(datapath.id):
+            self.switch_left(earlier.connection.datapath)
+        self._switches[datapath.id] = switch = Switch(Connection(datapath))
+        hub.spawn(self._introduce, switch)
+
+    def switch_left(self, datapath: Any) -> None:
+        if self._is_current(datapath):
+            self._switches.pop(datapath.id).connection.close()
+            self.core.switch_disconnected(datapath.id, self.now())
+            self._wake.set()
+
+    def port_changed(self, datapath: Any, number: int, is_up: bool | None) -> None:
+        if self._is_current(datapath):
+            self.core.port_changed(Port(datapath.id, number), is_up, self.now())
+            self._wake.set()
+
+    def frame_received(self, datapath: Any, number: int, frame: bytes) -> None:
+        if self._is_current(datapath):
+            self.core.frame_received(Port(datapath.id, number), frame, self.now())
+            self._wake.set()
+
+    def _is_current(self, datapath: Any) -> bool:
+        switch = self._switches.get(datapath.id)
+        return switch is not None and switch.connection.datapath is datapath
+
+    def _introduce(self, switch: Switch) -> None:
+        with suppress(Disconnected):
+            facts = switch.learn_facts()
+            if self._is_current(switch.connection.datapath):
+                self.core.switch_connected(switch.connection.dpid, facts, self.now())
+                self._wake.set()
+
+    def _keep_stepping(self) -> None:
+        while True:
+            self._wake.clear()
+            try:
+                for command in self.core.step(self.now()):
+                    self._execute(command)
+            except Exception:
+                LOG.exception("internal error; the controller goes on")
+            due = self.core.scheduler.next_due
+            if due is not None and due <= self.now():
+                pause()
+            else:
+                self._wake.wait(None if due is None else max(due - self.now(), 0))
+
+    def _keep_logging(self) -> None:
+        """A thousand services fail over at once, and their lines must not hold up their rules."""
+        while True:
+            for _ in range(_LOG_LINES_AT_A_TIME):
+                line: Log = self._lines.get()
+                LOG.log(logging.WARNING if line.is_warning else logging.INFO, "%s", line.text)
+            pause()
+
+    def _execute(self, command: Command) -> None:
+        match command:
+            case Log():
+                self._lines.put(command)
+            case Measure():
+                self.on_measure(command)
+            case commands.Compute(job):
+                self._answer(command.reply, partial(job, pause))
+            case commands.Save(stored):
+                self._answer(command.reply, partial(self._save, stored))
+            case commands.Inject(dpid, frames):
+                if dpid in self._switches:
+                    self._switches[dpid].inject(frames)
+            case _ if command.dpid not in self._switches:
+                command.reply.fail(Disconnected())
+            case commands.Write(dpid, changes):
+                self._answer(command.reply, self._switches[dpid].write(changes))
+            case commands.Read(dpid, all_apps):
+                self._answer(command.reply, self._switches[dpid].read(all_apps=all_apps))
+            case commands.Count(dpid, cookie):
+                self._answer(command.reply, self._switches[dpid].count(cookie))
+
+    def _save(self, changes: Stored) -> None:
+        """In a real thread, since waiting for the disk would stall every green one."""
+        tpool.execute(self._store.save, changes)
+
+    def _answer(self, reply: Future[T], work: Callable[[], T]) -> None:
+        def run() -> None:
+            try:
+                reply.resolve(work())
+            except Exception as error:
+                reply.fail(error)
+            self._wake.set()
+
+        hub.spawn(run)
