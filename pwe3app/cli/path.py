@@ -1,11 +1,12 @@
 """pwe3 path: the best feasible path, the k best, or a disjoint pair."""
 
+import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from pwe3app.cli.common import AnswerIsNo, json_option, print_json, read_network
+from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json, read_network
 from pwe3app.cli.query import (
     constraint_options,
     describe_path,
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     show_default=True,
     help="paper runs the published algorithms, on small networks only.",
 )
+@click.option("--svg", metavar="OUT", help="Also draw the stack at every hop, into this file.")
 @json_option
 def command(
     file: str,
@@ -47,6 +49,7 @@ def command(
     k: int | None,
     disjoint: "Disjoint | None",
     engine: "Engine",
+    svg: str | None,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -60,6 +63,7 @@ def command(
       pwe3 path topologies/paper.yaml S D
       pwe3 path topologies/objectives.yaml h1 h2 --objective adaptations
       pwe3 path topologies/objectives.yaml h1 h2 --installable -k 2 --json
+      pwe3 path topologies/three-domains.yaml h1 h2 --svg /tmp/stack.svg
     """
     from pwe3app.paths.diagnosis import causes
     from pwe3app.paths.engine import find_disjoint_pair, find_path, find_paths
@@ -70,26 +74,45 @@ def command(
     if engine == "paper" and (k is not None or disjoint):
         raise click.UsageError("the paper's engine finds one path only")
     network, query = read_network(file), make_query(source, destination, options)
+    if svg is not None and os.path.exists(svg) and os.path.samefile(svg, file):
+        raise BadInput(f"{svg} is the network file; choose another name for the picture")
     with refusals(as_json=as_json), causes(network, query):
         if disjoint:
-            _print_several(find_disjoint_pair(network, query, disjoint), as_json)
+            _print_several(find_disjoint_pair(network, query, disjoint), svg, as_json)
         elif k is not None:
             try:
-                _print_several(find_paths(network, query, k), as_json)
+                _print_several(find_paths(network, query, k), svg, as_json)
             except SearchGaveUp as error:
                 if not error.found:
                     raise
-                _print_several(error.found, as_json, gave_up=True)
+                _print_several(error.found, svg, as_json, gave_up=True)
                 raise AnswerIsNo(error.reason) from None
         else:
             path = find_path(network, query, engine=engine)
+            _draw([path], svg)
             if as_json:
                 print_json(path.to_dict())
             else:
                 click.echo("\n".join(describe_path(path)))
 
 
-def _print_several(paths: Sequence["Path"], as_json: bool, *, gave_up: bool = False) -> None:
+def _draw(paths: Sequence["Path"], svg: str | None) -> None:
+    from pwe3app.paths.picture import stack_picture
+
+    if svg is None:
+        return
+    picture = stack_picture(*paths)
+    try:
+        with open(svg, "w", encoding="utf-8") as output:
+            output.write(picture)
+    except OSError as error:
+        raise BadInput(f"cannot write {svg}: {error.strerror}") from None
+
+
+def _print_several(
+    paths: Sequence["Path"], svg: str | None, as_json: bool, *, gave_up: bool = False
+) -> None:
+    _draw(paths, svg)
     if as_json:
         result = {"feasible": True, "paths": [path.to_dict() for path in paths]}
         print_json(result | {"gave_up": True} if gave_up else result)
