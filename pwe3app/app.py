@@ -10,6 +10,7 @@ from ryu.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
 from ryu.ofproto import ofproto_v1_3
 
 from pwe3app.api.server import serve_api
+from pwe3app.api.tokens import BadTokenFile, read_tokens
 from pwe3app.control.errors import StoreError
 from pwe3app.control.sqlite_store import SqliteStore
 from pwe3app.model.errors import InvalidNetwork
@@ -39,11 +40,12 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
             LOG.warning("PWE3_STATE is not set: services made over the API end with this process")
         process.tune_for_latency()
         try:
+            tokens = {} if settings.token_file is None else read_tokens(settings.token_file)
             network = load_network(settings.network)
             self._store = SqliteStore(settings.state)
             self._runtime = Runtime(network, self._store)
-            serve_api(kwargs["wsgi"], self._runtime, settings)
-        except (InvalidNetwork, StoreError) as error:
+            serve_api(kwargs["wsgi"], self._runtime, settings.network, tokens)
+        except (BadTokenFile, InvalidNetwork, StoreError) as error:
             _refuse_to_start(error)
         if cause := process.busy_address(self.CONF):
             _refuse_to_start(cause)

@@ -1,85 +1,102 @@
-"""The REST routes, on Ryu's WSGI server."""
+"""The WSGI application: a request is admitted, routed, validated, handled and answered."""
 
-import json
+import logging
+from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
+from wsgiref.types import StartResponse, WSGIEnvironment
 
-from pydantic import ValidationError
-from ryu.app.wsgi import ControllerBase, Response
+from ryu.app.wsgi import WSGIServer
+from ryu.lib import hub
 
-from pwe3app.api import views
-from pwe3app.control import errors
-from pwe3app.control.traffic import count_traffic
-from pwe3app.model.errors import InvalidNetwork
-from pwe3app.model.reader import load_network
-from pwe3app.model.service import ServiceSpec
-from pwe3app.openflow.runtime import Runtime
-from pwe3app.settings import Settings
-
-_STATUS = {
-    errors.Invalid: 400,
-    errors.NotFound: 404,
-    errors.Conflict: 409,
-    errors.Infeasible: 422,
-    errors.RulesRefused: 502,
-    errors.StoreError: 507,
-}
+from pwe3app.api import connections, problems
+from pwe3app.api.access import Gate
+from pwe3app.api.metrics import Metrics
+from pwe3app.api.problems import Problem
+from pwe3app.api.reading import read_body, read_query, unescaped, validated
+from pwe3app.api.replies import Reply
+from pwe3app.api.routes import ROUTES, description
+from pwe3app.api.routing import PREFIX, Call, Route, route_for
+from pwe3app.api.tokens import Role
+from pwe3app.control.errors import Refused
+from pwe3app.openflow.runtime import LOG, Runtime
 
 
-def serve_api(wsgi: Any, runtime: Runtime, settings: Settings) -> None:
-    core, run = runtime.core, runtime.run
+class Api:
+    def __init__(
+        self, other_apps: Any, runtime: Runtime, network_file: str, tokens: Mapping[str, Role]
+    ) -> None:
+        self.runtime = runtime
+        self.core = runtime.core
+        self.network_file = network_file
+        self.reloading = hub.Semaphore()
+        self.gate = Gate(tokens)
+        self.metrics = Metrics(runtime.core)
+        self._other_apps = other_apps
 
-    def answer(method: str, parts: list[str], body: Any) -> tuple[int, Any]:
-        match method, parts:
-            case "GET", ["topology"]:
-                return 200, views.topology_view(core)
-            case "GET", ["services"]:
-                return 200, {"services": [views.service_view(core, each) for each in core.services]}
-            case "POST", ["services"]:
-                specs = {each.pop("name"): ServiceSpec(**each) for each in body["services"]}
-                run(core.requests.create_all(specs))
-                return 201, {
-                    "services": [views.service_view(core, core.services[n]) for n in specs]
-                }
-            case "PUT", ["services", name]:
-                is_new = run(core.requests.put(name, ServiceSpec(**body)))
-                view = views.service_view(core, core.services[name])
-                return 202 if view["state"] in ("pending", "down") else 200 + is_new, view
-            case "GET", ["services", name]:
-                return 200, views.service_view(core, core.services[name])
-            case "DELETE", ["services", name]:
-                return 204, run(core.requests.delete(name))
-            case "POST", ["services", name, "reroute"]:
-                run(core.requests.reroute(name))
-                return 200, views.service_view(core, core.services[name])
-            case "GET", ["services", name, "trace"]:
-                traces = run(core.tracer.trace(core.services[name]))
-                return 200, traces and views.trace_view(traces)
-            case "GET", ["services", name, "stats"]:
-                is_current = run(count_traffic(core.fabric, core.services[name]))
-                return 200, views.stats_view(core.services[name], is_current=is_current)
-            case "GET", ["services", name, "flows"]:
-                return 200, views.flows_view(core.services[name])
-            case "GET", ["services", name, "history"]:
-                return 200, views.history_view(core.services[name])
-            case "PUT", ["drains", name]:
-                return 200, {"remaining": [each.name for each in run(core.requests.drain(name))]}
-            case "DELETE", ["drains", name]:
-                return 204, run(core.requests.undrain(name))
-            case "POST", ["reload"]:
-                run(core.reload(load_network(settings.network or "")))
-                return 200, {}
-        raise errors.NotFound("no such route")
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        method, path = environ["REQUEST_METHOD"], environ["RAW_PATH_INFO"]
+        routes = [route for route in ROUTES if route.pattern.fullmatch(path)]
+        if not routes and not path.startswith(PREFIX) and self._is_another_apps(environ):
+            answer: Iterable[bytes] = self._other_apps(environ, start_response)
+            return answer
 
-    class Api(ControllerBase):  # type: ignore[misc]
-        def handle(self, request: Any, rest: str) -> Any:
-            try:
-                body = json.loads(request.body) if request.body else None
-                status, result = answer(request.method, rest.split("/"), body)
-            except errors.Refused as error:
-                status, result = _STATUS[type(error)], {"detail": str(error)}
-            except (ValidationError, InvalidNetwork) as error:
-                status, result = 400, {"detail": str(error)}
-            text = b"" if status == 204 else json.dumps(result).encode()
-            return Response(status=status, body=text, content_type="application/json")
+        connections.apply_limits(environ)
+        send = partial(Reply.send, start_response=start_response, head_only=method == "HEAD")
+        try:
+            reply = self._reply(environ, routes)
+            answer = send(reply)
+        except Exception as error:
+            reply = Reply.to(_as_problem(error))
+            answer = send(reply)
+        self._record(environ, routes, reply.status)
+        return answer
 
-    wsgi.mapper.connect("/pwe3/v1/{rest:.*}", controller=Api, action="handle")
+    def _is_another_apps(self, environ: WSGIEnvironment) -> bool:
+        return self._other_apps.mapper.match(environ=environ) is not None
+
+    def _reply(self, environ: WSGIEnvironment, routes: list[Route]) -> Reply:
+        role = None
+        if routes and all(route.needs is None for route in routes):
+            self.gate.admit_to_open_route(environ)
+        else:
+            role = self.gate.admit(environ)
+        route = route_for(environ["REQUEST_METHOD"], routes)
+        if route.needs is Role.FULL and role is not Role.FULL:
+            raise Problem(403, "the token is read-only, and this request writes to the switches")
+
+        name = ""
+        if (found := route.pattern.fullmatch(environ["RAW_PATH_INFO"])) and found.groups():
+            name = unescaped(found["name"])
+            validated(route.name, {"name": name})
+        query = route.query and read_query(environ, route.query)
+        body = route.body and read_body(environ, route.body, route.most_bytes)
+        return route.handler(Call(self, environ, role, name, query, body))
+
+    def _record(self, environ: WSGIEnvironment, routes: list[Route], status: int) -> None:
+        """Only what is known to be no token is logged: no query, and no path that was refused."""
+        method = environ["REQUEST_METHOD"]
+        method = method if method in ("GET", "HEAD", "PUT", "POST", "DELETE") else "other"
+        route = routes[0].path if routes else "other"
+        self.metrics.requests.labels(method, route, status).inc()
+        is_routine = method in ("GET", "HEAD") and status not in (401, 403)
+        level = logging.DEBUG if is_routine else logging.INFO
+        path = environ["RAW_PATH_INFO"] if status < 400 else route
+        LOG.log(level, "%s %s from %s: %d", method, path, environ["REMOTE_ADDR"], status)
+
+
+def _as_problem(error: Exception) -> Problem:
+    if isinstance(error, Problem):
+        return error
+    if isinstance(error, Refused):
+        return problems.refused(error)
+    LOG.error("internal error in a request", exc_info=error)
+    return Problem(500, "internal error; the controller's log has the details")
+
+
+def serve_api(wsgi: Any, runtime: Runtime, network_file: str, tokens: Mapping[str, Role]) -> None:
+    """Go in front of Ryu's own routing, which cannot tell %2F from a slash, nor 405 from 404."""
+    api = Api(wsgi, runtime, network_file, tokens)
+    runtime.on_measure = api.metrics.record
+    description(needs_token=api.gate.needs_token)  # Now, while no failover can be kept waiting.
+    WSGIServer.serve_forever = lambda server: connections.serve(server.server, api)

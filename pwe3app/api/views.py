@@ -4,56 +4,79 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
+from pwe3app.control.circuit import Route
 from pwe3app.control.controller import Controller
 from pwe3app.control.mismatches import switch_mismatches
-from pwe3app.control.service import Deployment, Service
-from pwe3app.control.trace import Trace
+from pwe3app.control.preview import Preview
+from pwe3app.control.service import Deployment, Service, State, Status
+from pwe3app.control.trace import Trace, TracedHop
 from pwe3app.forwarding.compiler import rules_by_hop
 from pwe3app.forwarding.rules import describe_actions, describe_match
-from pwe3app.model.network import Link, Switch
+from pwe3app.model.network import Host, Link, Switch
+from pwe3app.model.service import ServiceSpec
 
 Json = dict[str, Any]
 
 _DIRECTIONS = ("forward", "reverse")
 
 
-def service_view(core: Controller, service: Service) -> Json:
+def service_view(core: Controller, service: Service, *, brief: bool = False) -> Json:
     assert service.spec is not None
-    status = core.upkeep.status(service)
+    view = _service(service.name, service.spec, core.upkeep.status(service))
+    if brief:
+        return view
+    return view | _placement(*(each.circuit.route for each in service.circuits.present))
+
+
+def deleted_view(name: str, spec: ServiceSpec) -> Json:
+    status = Status(State.DOWN, "another request has deleted it since")
+    return _service(name, spec, status) | _placement()
+
+
+def preview_view(preview: Preview) -> Json:
     return {
-        "name": service.name,
-        **service.spec.model_dump(mode="json"),
-        "state": status.state,
-        "reason": status.reason,
-        **_paths(service.active),
-        "backup": service.standby and _paths(service.standby),
+        "feasible": preview.is_feasible,
+        "reason": preview.reason,
+        "conflict": preview.conflict,
+        **_placement(*preview.plan or ()),
     }
 
 
-def _paths(deployment: Deployment | None) -> Json:
-    if deployment is None:
+def _service(name: str, spec: ServiceSpec, status: Status) -> Json:
+    return {"name": name, **spec.model_dump(mode="json"), **status._asdict()}
+
+
+def _placement(working: Route | None = None, backup: Route | None = None) -> Json:
+    return {**_paths(working), "backup": backup and _paths(backup)}
+
+
+def _paths(route: Route | None) -> Json:
+    if route is None:
         return dict.fromkeys(_DIRECTIONS)
-    route = deployment.circuit.route
     return {"forward": route.forward.to_dict(), "reverse": route.reverse.to_dict()}
 
 
 def topology_view(core: Controller) -> Json:
+    """Its lists are rendered as they are sent, all from the file's version at the start."""
     network, topology = core.fabric.network, core.topology
     reserved = core.fabric.capacity.reserved_mbps()
 
     def switch_view(switch: Switch) -> Json:
         facts = topology.facts.get(switch.dpid) if switch.dpid is not None else None
+        is_current = topology.network is network
         return {
             "name": switch.name,
             "dpid": switch.dpid,
+            "dpid_hex": None if switch.dpid is None else f"{switch.dpid:016x}",
             "domain": switch.domain,
             "profile": switch.profile,
+            "max_labels": switch.max_labels,
             "functions": [str(function) for function in switch.functions],
-            "position": switch.position,
+            "position": switch.position and switch.position._asdict(),
             "connected": switch.dpid in topology.ready,
             "drained": switch.name in topology.drains,
             "description": facts and facts.description,
-            "mismatches": switch_mismatches(topology, switch),
+            "mismatches": switch_mismatches(topology, switch) if is_current else [],
         }
 
     def link_view(link: Link) -> Json:
@@ -61,38 +84,50 @@ def topology_view(core: Controller) -> Json:
         return {
             "name": link.name,
             "ends": [str(end) for end in link.ends],
+            "nodes": [end.node for end in link.ends],
+            "ports": [end.port for end in link.ends],
             "oneway": link.oneway,
+            "cost": link.cost,
+            "delay_ms": link.delay_ms,
+            "mtu": link.mtu,
+            "protocols": None if link.protocols is None else sorted(link.protocols),
+            "capacity_mbps": link.capacity_mbps,
+            "reserved_mbps": [reserved.get((link.name, end.node), 0) for end in link.ends],
             "state": "down" if fault else "up",
             "reason": fault,
             "drained": link.name in topology.drains,
-            "capacity_mbps": link.capacity_mbps,
-            "reserved_mbps": [reserved.get((link.name, end.node), 0) for end in link.ends],
         }
 
     return {
-        "switches": [switch_view(switch) for switch in network.switches.values()],
-        "hosts": [{"name": name, "protocols": h.protocols} for name, h in network.hosts.items()],
-        "links": [link_view(link) for link in network.links.values()],
+        "protocols": {
+            name: {"wire": wire, "emulated": network.is_emulated(name)}
+            for name, wire in network.protocols.items()
+        },
+        "switches": map(switch_view, network.switches.values()),
+        "hosts": map(_host_view, network.hosts.values()),
+        "links": map(link_view, network.links.values()),
         "unknown_dpids": [dpid for dpid in topology.facts if dpid not in network.switch_with_dpid],
     }
 
 
+def _host_view(host: Host) -> Json:
+    position = host.position and host.position._asdict()
+    return {"name": host.name, "protocols": host.protocols, "position": position}
+
+
 def flows_view(service: Service) -> Json:
-    return {"flows": list(_flows(service))}
+    roles = zip(("active", "backup"), service.circuits, strict=True)
+    return {"flows": [flow for role, each in roles if each for flow in _flows(role, each)]}
 
 
-def _flows(service: Service) -> Iterator[Json]:
-    for role, deployment in zip(("active", "backup"), service.circuits, strict=True):
-        lanes = deployment.circuit.lanes if deployment else ()
-        for direction, lane in zip(_DIRECTIONS, lanes, strict=False):
-            for hop, rules in zip(lane.hops, rules_by_hop(lane, service.cookie), strict=True):
-                for rule in rules:
-                    if (
-                        deployment
-                        and role == "backup"
-                        and (hop.dpid, rule) in deployment.ingress.entries
-                    ):
-                        continue
+def _flows(role: str, deployment: Deployment) -> Iterator[Json]:
+    # A backup's ingress rules go in only when it takes over.
+    absent = deployment.ingress.entries if role == "backup" else ()
+    for direction, lane in zip(_DIRECTIONS, deployment.circuit.lanes, strict=True):
+        by_hop = rules_by_hop(lane, deployment.service.cookie)
+        for hop, rules in zip(lane.hops, by_hop, strict=True):
+            for rule in rules:
+                if (hop.dpid, rule) not in absent:
                     yield {
                         "switch": hop.switch,
                         "role": role,
@@ -123,17 +158,20 @@ def stats_view(service: Service, *, is_current: bool) -> Json:
     return {**totals, "current": is_current}
 
 
-def trace_view(traces: tuple[Trace, Trace]) -> Json:
-    directions = {
-        name: {
-            "ok": trace.stopped_at is None,
-            "stopped_at": trace.stopped_at,
-            "reason": trace.reason,
-            "hops": [
-                {"switch": each.hop.switch, "expected": each.expected, "seen": each.seen}
-                for each in trace.hops
-            ],
-        }
-        for name, trace in zip(_DIRECTIONS, traces, strict=True)
+def trace_view(traces: tuple[Trace, Trace] | None, status: Status) -> Json:
+    if traces is None:
+        reason = f"it has no path to trace: {status.reason or status.state}"
+        return {"ok": False, "stopped_at": None, "reason": reason, **dict.fromkeys(_DIRECTIONS)}
+    worst = next((trace for trace in traces if trace.stopped_at is not None), traces[0])
+    return _verdict(worst) | {
+        direction: _verdict(trace) | {"hops": list(map(_traced_hop, trace.hops))}
+        for direction, trace in zip(_DIRECTIONS, traces, strict=True)
     }
-    return {"ok": all(each["ok"] for each in directions.values()), **directions}
+
+
+def _verdict(trace: Trace) -> Json:
+    return {"ok": trace.stopped_at is None, "stopped_at": trace.stopped_at, "reason": trace.reason}
+
+
+def _traced_hop(traced: TracedHop) -> Json:
+    return {"switch": traced.hop.switch, "expected": traced.expected, "seen": traced.seen}

@@ -87,6 +87,10 @@ class Build:
                 else:
                     return
 
+    async def plan_only(self) -> Plan | None:
+        """The routes that ``reserve`` would try first. Raises Refused."""
+        return await self._plan(attach_or_refuse(self._network, self.spec))
+
     def install(self) -> None:
         for each in self._new:
             if not each.transit.wanted:

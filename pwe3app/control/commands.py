@@ -99,7 +99,9 @@ class Log:
 
 @dataclass(frozen=True)
 class Measure:
-    what: Literal["failover_seconds", "reroute_seconds", "repaired_rules", "refused_rules"]
+    what: Literal[
+        "search_seconds", "failover_seconds", "reroute_seconds", "repaired_rules", "refused_rules"
+    ]
     amount: float
 
 

@@ -45,6 +45,12 @@ class Requests:
                     raise Conflict(f"there already is a service named '{service.name}'")
             await self._change(services, specs.values(), "created")
 
+    async def put_all(self, specs: Mapping[str, ServiceSpec]) -> None:
+        """Create or replace all of these services, or none."""
+        async with self._operating_on(specs) as services:
+            changed = [each for each in services if each.spec != specs[each.name]]
+            await self._change(changed, (specs[each.name] for each in changed), "imported")
+
     async def reroute(self, name: str) -> None:
         async with self._operating_on([name]):
             service = self._registry[name]

@@ -21,6 +21,7 @@ from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Network
 from pwe3app.openflow.connection import Connection
 from pwe3app.openflow.switch import Switch
+from pwe3app.paths.query import Pause
 
 T = TypeVar("T")
 
@@ -131,7 +132,7 @@ class Runtime:
             case Measure():
                 self.on_measure(command)
             case commands.Compute(job):
-                self._answer(command.reply, partial(job, pause))
+                self._answer(command.reply, partial(self._search, job))
             case commands.Save(stored):
                 self._answer(command.reply, partial(self._save, stored))
             case commands.Inject(dpid, frames):
@@ -145,6 +146,13 @@ class Runtime:
                 self._answer(command.reply, self._switches[dpid].read(all_apps=all_apps))
             case commands.Count(dpid, cookie):
                 self._answer(command.reply, self._switches[dpid].count(cookie))
+
+    def _search(self, job: Callable[[Pause], T]) -> T:
+        start = time.monotonic()
+        try:
+            return job(pause)
+        finally:
+            self.on_measure(Measure("search_seconds", time.monotonic() - start))
 
     def _save(self, changes: Stored) -> None:
         """In a real thread, since waiting for the disk would stall every green one."""

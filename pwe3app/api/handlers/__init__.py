@@ -1,0 +1,1 @@
+"""What each route does, once its request has been admitted and validated."""

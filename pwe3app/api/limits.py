@@ -1,0 +1,17 @@
+"""What one client may ask of the controller. docs/rest.md states each limit."""
+
+MAX_URL_BYTES = 8192
+MAX_BODY_BYTES = 2**20
+MAX_BATCH_BYTES = 8 * 2**20
+MAX_BATCH = 10_000
+MAX_LISTED_ERRORS = 20
+
+SEARCH_SECONDS = 10
+"""For one path query. A request waits for its turn at most this long, too."""
+COSTLY_AT_A_TIME = 8
+"""Path queries, previews and traces."""
+
+CLIENT_SECONDS = 30
+"""To send a request's head, to send its body, and to accept each piece of the answer."""
+MAX_CONNECTIONS = 512
+MAX_IDLE_CONNECTIONS = 256

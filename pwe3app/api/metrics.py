@@ -1,0 +1,73 @@
+"""Metrics for Prometheus."""
+
+from collections import Counter as Tally
+from collections.abc import Callable
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+)
+
+from pwe3app.api.pacing import paced
+from pwe3app.control.commands import Measure
+from pwe3app.control.controller import Controller
+from pwe3app.control.service import State
+
+MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
+
+
+class Metrics:
+    def __init__(self, core: Controller) -> None:
+        self._core = core
+        # Not the default registry, which another app in this process may be using.
+        self._registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(f"pwe3_{name}", text, labels, registry=registry)
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(f"pwe3_{name}", text, labels, registry=registry)
+
+        def timer(name: str, text: str, label: str) -> Histogram:
+            return Histogram(f"pwe3_{name}", text, [label], registry=registry, buckets=_SECONDS)
+
+        self._services = gauge("services", "Services, by state", "state")
+        self._links = gauge("links", "Links, by state", "state")
+        self._switches = gauge("switches", "Switches in the network file")
+        self._connected = gauge("switches_connected", "Of those, the ones under control")
+        self._drains = gauge("drains", "Switches and links that are drained")
+        self.requests = counter("http_requests", "Requests answered", "method", "route", "status")
+        queries = timer("path_query_seconds", "Time to answer a path query", "origin")
+        failovers = timer("failover_seconds", "From a fault until new rules are confirmed", "to")
+        self.path_queries = queries.labels("api")
+        self._recorders: dict[str, Callable[[float], None]] = {
+            "search_seconds": queries.labels("controller").observe,
+            "failover_seconds": failovers.labels("backup").observe,
+            "reroute_seconds": failovers.labels("new_path").observe,
+            "repaired_rules": counter("repaired_rules", "Rules put right after tampering").inc,
+            "refused_rules": counter("refused_rules", "Rules that a switch refused").inc,
+        }
+
+    def record(self, measure: Measure) -> None:
+        self._recorders[measure.what](measure.amount)
+
+    def render(self) -> bytes:
+        core = self._core
+        network, topology = core.fabric.network, core.topology
+        states = Tally(core.upkeep.status(service).state for service in paced(core.services))
+        down = sum(topology.link_fault(link) is not None for link in paced(network.links.values()))
+        for state in State:
+            self._services.labels(state).set(states[state])
+        self._links.labels("up").set(len(network.links) - down)
+        self._links.labels("down").set(down)
+        self._switches.set(len(network.switches))
+        self._connected.set(len(topology.ready & network.switch_with_dpid.keys()))
+        self._drains.set(len(topology.drains))
+        return generate_latest(self._registry)
