@@ -2,16 +2,36 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, SkipValidation, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SkipValidation,
+    TypeAdapter,
+    field_validator,
+)
 from pydantic_core import PydanticCustomError
 
 from pwe3app.api.limits import MAX_BATCH
 from pwe3app.control.service import State
+from pwe3app.model.reading.values import NOT_IN_NAMES, tidy
 from pwe3app.model.service import End, Name, ServiceName, ServiceSpec
 from pwe3app.paths.engine import MAX_PATHS, Engine
 from pwe3app.paths.pairs import Disjoint
 from pwe3app.paths.query import Objective
 
+
+def _as_files_spell_it(name: str) -> str:
+    """Names that look alike are one name, and any of them survives an export and an import."""
+    name = tidy(name)
+    if NOT_IN_NAMES.search(name):
+        raise PydanticCustomError("name", "must have no control character")
+    return _SERVICE_NAME.validate_python(name)
+
+
+_SERVICE_NAME: TypeAdapter[str] = TypeAdapter(ServiceName)
+_NewName = Annotated[ServiceName, AfterValidator(_as_files_spell_it)]
 _Ignored = Annotated[Any, Field(description="Ignored, so that an answer can be sent back")]
 
 
@@ -20,11 +40,11 @@ class Input(BaseModel):
 
 
 class Named(Input):
-    name: Name
+    name: Annotated[Name, AfterValidator(tidy)]
 
 
-class NewName(Input):
-    name: ServiceName
+class NewName(Named):
+    name: _NewName
 
 
 class ServiceRequest(ServiceSpec):
@@ -32,7 +52,7 @@ class ServiceRequest(ServiceSpec):
 
     model_config = ConfigDict(defer_build=False)
 
-    name: ServiceName | None = None
+    name: _NewName | None = None
     state: _Ignored = None
     reason: _Ignored = None
     forward: _Ignored = None
@@ -58,7 +78,7 @@ class ServiceRequest(ServiceSpec):
 class NamedServiceRequest(ServiceRequest):
     """One service of a batch."""
 
-    name: ServiceName
+    name: _NewName
 
 
 class Batch(Input):

@@ -45,7 +45,7 @@ class Route:
     refusals: Sequence[int] = ()
     """Beyond those that any route, or any route with a body, may answer."""
     needs: Role | None = Role.READ_ONLY
-    name: type[BaseModel] = Named
+    name: type[Named] = Named
     name_has_slashes: bool = False
     query: type[BaseModel] | None = Input
     """None if the query is ignored."""

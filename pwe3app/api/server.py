@@ -67,8 +67,7 @@ class Api:
 
         name = ""
         if (found := route.pattern.fullmatch(environ["RAW_PATH_INFO"])) and found.groups():
-            name = unescaped(found["name"])
-            validated(route.name, {"name": name})
+            name = validated(route.name, {"name": unescaped(found["name"])}).name
         query = route.query and read_query(environ, route.query)
         body = route.body and read_body(environ, route.body, route.most_bytes)
         return route.handler(Call(self, environ, role, name, query, body))

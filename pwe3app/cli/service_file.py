@@ -1,0 +1,149 @@
+"""pwe3 service export and import: services as the ``services`` section of a network file."""
+
+import json
+import os
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from pwe3app.api.limits import MAX_BATCH
+from pwe3app.cli.client import ask, controller_options
+from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json
+from pwe3app.model.names import counted
+
+if TYPE_CHECKING:
+    from pwe3app.model.service import ServiceSpec
+
+_MOST_NAMES_SHOWN = 5
+
+
+@click.command("export")
+@click.option(
+    "-o", "--output", type=click.Path(dir_okay=False, path_type=Path), help="Write to this file."
+)
+@json_option
+@controller_options
+def export_services(output: Path | None, as_json: bool) -> None:
+    """Write all services as text, one a line, for editing or for another controller.
+
+    The text is the services section of a network file. It says what was asked for, and has no
+    paths or labels.
+
+    \b
+    Examples:
+      pwe3 service export
+      pwe3 service export -o services.yaml
+    """
+    from pwe3app.model.network import Network
+    from pwe3app.model.writer import network_to_mapping, network_to_yaml
+
+    services = _present_services()
+    network = Network({}, {}, {}, {}, services)
+    if as_json or (output is not None and output.suffix.lower() == ".json"):
+        mapping = network_to_mapping(network)
+        text = json.dumps(mapping | {"services": mapping.get("services", {})}, indent=2) + "\n"
+    else:
+        text = network_to_yaml(network)
+    if output is None:
+        click.echo(text.encode(), nl=False)
+        return
+    _write(output, text)
+    click.echo(f"Wrote {counted(len(services), 'service')} to {output}", err=True)
+
+
+@click.command("import")
+@click.argument("file")
+@click.option("--replace", is_flag=True, help="Change services that exist with other settings.")
+@json_option
+@controller_options
+def import_services(file: str, replace: bool, as_json: bool) -> None:
+    """Create the services of FILE: all of them, or none.
+
+    FILE is what export wrote, or any network file; - is standard input. A service that exists with
+    the same settings is left alone, and none is ever deleted.
+
+    \b
+    Examples:
+      pwe3 service export -o services.yaml
+      pwe3 service import services.yaml --replace
+    """
+    wanted = _read("/dev/stdin" if file == "-" else file)
+    present = _present_services()
+    different = {name: spec for name, spec in wanted.items() if present.get(name) != spec}
+    replaced = [name for name in different if name in present]
+    if replaced and not replace:
+        names = ", ".join(replaced[:_MOST_NAMES_SHOWN]) + ", ..." * bool(
+            replaced[_MOST_NAMES_SHOWN:]
+        )
+        raise AnswerIsNo(
+            f"nothing was imported: the file has other settings for "
+            f"{counted(len(replaced), 'existing service')} ({names}); --replace applies them"
+        )
+    if len(different) > MAX_BATCH:
+        raise BadInput(f"one import makes at most {MAX_BATCH:,} services; split the file")
+    batch = [
+        {"name": name, **spec.model_dump(mode="json", exclude_defaults=True)}
+        for name, spec in different.items()
+    ]
+    try:
+        options = {"brief": True, "replace": replace}
+        made = ask("POST", "services", query=options, body={"services": batch})["services"]
+    except AnswerIsNo as error:
+        raise AnswerIsNo(f"nothing was imported: {error.message}") from None
+    counts = {
+        "created": len(different) - len(replaced),
+        "replaced": len(replaced),
+        "unchanged": len(wanted) - len(different),
+    }
+    if as_json:
+        print_json(counts | {"services": made})
+        return
+    click.echo(", ".join(f"{count:,} {what}" for what, count in counts.items()))
+    for state, count in Counter(each["state"] for each in made if each["state"] != "up").items():
+        click.echo(f"{count:,} {state}: see pwe3 service list --state {state}", err=True)
+
+
+def _present_services() -> dict[str, "ServiceSpec"]:
+    from pwe3app.model.service import ServiceSpec
+
+    fields = list(ServiceSpec.model_fields)
+    return {
+        each["name"]: ServiceSpec.model_validate({field: each[field] for field in fields})
+        for each in ask("GET", "services", query={"brief": True})["services"]
+    }
+
+
+def _read(file: str) -> dict[str, "ServiceSpec"]:
+    """Only the controller has the network, so it is left to look up what the services name."""
+    from pwe3app.model.errors import InvalidNetwork
+    from pwe3app.model.reader import _check_outline, _document
+    from pwe3app.model.reading.problems import Problems
+    from pwe3app.model.reading.services import _service_name, _spec
+
+    try:
+        with Problems(file) as problems:
+            document = _document(file, problems)
+            _check_outline(document)
+            entries = document.named("services", "service", _service_name)
+            return {name: spec for name, entry in entries if (spec := _spec(entry))}
+    except InvalidNetwork as error:
+        raise BadInput(f"nothing was imported\n{error}") from None
+
+
+def _write(file: Path, text: str) -> None:
+    """An earlier export stays whole until this one is."""
+    target = file.resolve()
+    draft = target.with_name(f".{target.name}.{os.getpid()}")
+    try:
+        if target.exists() and not target.is_file():
+            file.write_text(text, encoding="utf-8")
+            return
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise BadInput(f"cannot write {file}: {error.strerror}") from None
