@@ -37,21 +37,24 @@ def command(file: str, strict: bool, as_json: bool) -> None:
     from pwe3app.model.reader import load_with_lines
     from pwe3app.model.slips import find_slips
 
+    shown = click.format_filename(file)
     try:
         network, lines = load_with_lines(file)
     except InvalidNetwork as error:
         if as_json:
             print_json({"valid": False, "errors": [*map(asdict, error.problems)], "warnings": []})
-        raise BadInput(f"{counted(len(error.problems), 'error')} in {file}\n{error}") from None
+        raise BadInput(f"{counted(len(error.problems), 'error')} in {shown}\n{error}") from None
     slips = [*find_slips(network), *_service_slips(network)]
-    warnings = [Problem(slip.message, lines.get((slip.section, slip.name)), file) for slip in slips]
+    warnings = [
+        Problem(slip.message, lines.get((slip.section, slip.name)), shown) for slip in slips
+    ]
     warnings.sort(key=lambda warning: warning.line or 0)
     if as_json:
         print_json({"valid": True, "errors": [], "warnings": [*map(asdict, warnings)]})
     else:
         for warning in warnings:
             click.echo(f"{warning.place}: warning: {warning.message}", err=True)
-        click.echo(f"{file} is valid: {network.summary()}; {counted(len(warnings), 'warning')}")
+        click.echo(f"{shown} is valid: {network.summary()}; {counted(len(warnings), 'warning')}")
     if strict and warnings:
         raise AnswerIsNo(f"{counted(len(warnings), 'warning')}, and --strict allows none")
 

@@ -13,7 +13,7 @@ import click
 
 from pwe3app.cli.common import BadInput, json_option, print_json
 from pwe3app.model.errors import InvalidNetwork
-from pwe3app.model.limits import MAX_PROTOCOLS, MAX_SWITCHES
+from pwe3app.model.limits import MAX_SWITCHES, SECTION_LIMITS
 from pwe3app.model.names import did_you_mean
 
 if TYPE_CHECKING:
@@ -117,15 +117,17 @@ def command(
     network = imported.network
     network = with_hosts(network, _host_switches(network, host_at, hosts), plan.client)
     network = with_functions(network, plan)
-    if len(network.protocols) > MAX_PROTOCOLS:
-        raise BadInput(f"the functions name more protocols than the limit of {MAX_PROTOCOLS}")
+    for section, most in SECTION_LIMITS.items():
+        if len(getattr(network, section)) > most:
+            raise BadInput(f"the options make more {section} than the limit of {most:,}")
     network = _with_services(with_dpids_and_ports(network), services)
 
     notes = [*imported.notes, *_declarations(network)]
     if (count := len(parts(network))) > 1:
         notes.append(f"the network is disconnected: it has {count} parts")
-    if len(network.hosts) > 1 and services and not network.services:
-        notes.append("no services: the hosts that were paired have no path both ways")
+    if len(network.services) < (wanted := min(services, len(network.hosts) // 2)):
+        made = len(network.services)
+        notes.append(f"only {made} of {wanted} services: the other pairs of hosts have no path")
     if output not in (None, "-"):
         _save(network, file, Path(output))
     elif not as_json:
@@ -156,8 +158,8 @@ def _host_switches(network: "Network", named: tuple[str, ...], count: int) -> li
         if name not in network.switches:
             hint = did_you_mean(name, network.switches)
             raise BadInput(f"--host-at: no switch is named '{name}'{hint}")
-    far_apart = spread_out(network, count + len(switches)) if count else []
-    return switches + [name for name in far_apart if name not in switches][:count]
+    far_apart = (name for name in spread_out(network) if name not in switches)
+    return [*switches, *islice(far_apart, count)]
 
 
 def _with_services(network: "Network", most: int) -> "Network":
@@ -194,7 +196,7 @@ def _declarations(network: "Network") -> list[str]:
 def _yaml(network: "Network", source: str) -> str:
     from pwe3app.model.writer import network_to_yaml
 
-    return f"# Imported from {json.dumps(source)}\n{network_to_yaml(network)}"
+    return f"# Imported from {click.format_filename(source)!r}\n{network_to_yaml(network)}"
 
 
 def _save(network: "Network", source: str, output: Path) -> None:

@@ -1,5 +1,6 @@
 """Where the ends of a service meet the network."""
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
 
 MAX_PORT = 0xFFFFFF00
 """OpenFlow 1.3 reserves the port numbers above this one."""
+
+Suggest = Callable[[str, Collection[str]], str]
 
 
 class InvalidService(ValueError):
@@ -45,20 +48,22 @@ class Attachments:
     """The protocol of the model that enters and leaves the path."""
 
 
-def attach(network: Network, spec: "ServiceSpec") -> Attachments:
+def attach(network: Network, spec: "ServiceSpec", suggest: Suggest = did_you_mean) -> Attachments:
     """Look up everything that the service names, or raise InvalidService."""
-    a, z = (_attachment(network, key, end) for key, end in zip("az", spec.ends, strict=True))
+    a, z = (
+        _attachment(network, key, end, suggest) for key, end in zip("az", spec.ends, strict=True)
+    )
     if a.overlaps(z):
         raise InvalidService("z", f"both ends use the same port of '{z.node}'")
     for name in spec.avoid:
         kinds = (network.switches, network.links, network.domains)
         if not any(name in kind for kind in kinds):
-            hint = did_you_mean(name, (each for kind in kinds for each in kind))
+            hint = suggest(name, [*network.switches, *network.links, *sorted(network.domains)])
             raise InvalidService("avoid", f"no switch, link or domain is named '{name}'{hint}")
     return Attachments(a, z, _client(network, spec, a, z))
 
 
-def _attachment(network: Network, key: str, end: "End") -> Attachment:
+def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Attachment:
     if end.at in network.hosts:
         ports = (link.end_opposite(end.at) for link in network.links_at[end.at])
         return Attachment(end.at, tuple(p for p in ports if p.node in network.switches), end.vlan)
@@ -66,10 +71,10 @@ def _attachment(network: Network, key: str, end: "End") -> Attachment:
         raise InvalidService(key, f"'{end.at}' is a switch: name its port, as in '{end.at}:1'")
     switch, colon, number = (part.strip() for part in end.at.rpartition(":"))
     if not colon:
-        hint = did_you_mean(end.at, network.hosts)
+        hint = suggest(end.at, network.hosts)
         raise InvalidService(key, f"no host is named '{end.at}'{hint}")
     if switch not in network.switches:
-        hint = did_you_mean(switch, network.switches)
+        hint = suggest(switch, network.switches)
         raise InvalidService(key, f"no switch is named '{switch}'{hint}")
     if not (number.isdecimal() and 1 <= int(number) <= MAX_PORT):
         raise InvalidService(key, f"the port in '{end.at}' must be a number from 1 to {MAX_PORT}")

@@ -10,6 +10,13 @@ MAX_SWITCHES = 100_000
 MAX_HOSTS = 100_000
 MAX_LINKS = 500_000
 MAX_SERVICES = 100_000
+SECTION_LIMITS = {
+    "protocols": MAX_PROTOCOLS,
+    "switches": MAX_SWITCHES,
+    "hosts": MAX_HOSTS,
+    "links": MAX_LINKS,
+    "services": MAX_SERVICES,
+}
 
 MAX_NAME_LENGTH = 200
 MAX_DPID = 2**64 - 1

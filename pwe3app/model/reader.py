@@ -5,25 +5,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from pwe3app.model import limits
+from pwe3app.model.limits import SECTION_LIMITS
 from pwe3app.model.network import Network
 from pwe3app.model.reading import values
 from pwe3app.model.reading.entry import Entry
-from pwe3app.model.reading.json_syntax import NotJson, parse_json
+from pwe3app.model.reading.json_syntax import NotJson, looks_like_json, parse_json
 from pwe3app.model.reading.links import LinkReader
 from pwe3app.model.reading.nodes import read_hosts, read_switches
 from pwe3app.model.reading.problems import Problems, Unreadable
 from pwe3app.model.reading.protocols import Vocabulary, read_protocols
 from pwe3app.model.reading.text import decode, read_bytes
+from pwe3app.model.reading.tree import too_many
 
 VERSION = 1
-SECTION_LIMITS = {
-    "protocols": limits.MAX_PROTOCOLS,
-    "switches": limits.MAX_SWITCHES,
-    "hosts": limits.MAX_HOSTS,
-    "links": limits.MAX_LINKS,
-    "services": limits.MAX_SERVICES,
-}
 DOCUMENT_KEYS = ("version", *SECTION_LIMITS)
 
 
@@ -71,7 +65,7 @@ def _document(file: str, problems: Problems) -> Entry:
 
 
 def _parse(text: str, problems: Problems, *, must_be_json: bool) -> object:
-    if text.lstrip().startswith(("{", "[")):
+    if looks_like_json(text):
         try:
             return parse_json(text, problems)
         except NotJson:
@@ -106,9 +100,11 @@ def _check_outline(document: Entry) -> None:
         )
     for key in document.values:
         if key not in DOCUMENT_KEYS and not _is_for_other_tools(key):
-            document.report_unknown(key, DOCUMENT_KEYS)
+            document.report_unknown(key, (*DOCUMENT_KEYS, "x-..."))
     for key, most in SECTION_LIMITS.items():
-        document.limit(key, most)
+        section = document.values.get(key)
+        if isinstance(section, Mapping | list | tuple) and len(section) > most:
+            raise too_many(key, document.line_of(key))
 
 
 def _is_for_other_tools(key: object) -> bool:

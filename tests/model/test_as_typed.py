@@ -83,7 +83,7 @@ def test_forms_of_a_dpid(tmp_path, written, dpid):
 
 
 def test_a_json_number_is_a_decimal_dpid_at_any_length(tmp_path):
-    path = save(tmp_path, '{"switches": {"s": {"dpid": 1000000000000001}}}', "net.json")
+    path = save(tmp_path, '{"switches": {"s": {"dpid": 1000000000000001.0}}}', "net.json")
     assert load_network(path).switches["s"].dpid == 10**15 + 1
 
 

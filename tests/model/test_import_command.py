@@ -46,7 +46,7 @@ def test_the_file_goes_to_stdout_and_the_notes_to_stderr(tmp_path, graph):
         (["--hosts", 2], ["NO", "Zürich"]),
         (["--host-at", "NO", "--hosts", 1], ["NO", "Zürich"]),
         (["--host-at", "NO", "--host-at", "Zürich.2"], ["NO", "Zürich.2"]),
-        (["--hosts", "all"], ["NO", "Zürich", "AT&T [1]", "Zürich.2"]),
+        (["--hosts", "all"], ["NO", "Zürich", "Zürich.2", "AT&T [1]"]),
     ],
 )
 def test_where_hosts_go(graph, options, switches):
@@ -81,7 +81,7 @@ def test_no_service_is_written_without_a_path(graph):
     assert "declared the new protocol 'mpsl'; did you mean 'mpls'?" in result.stderr
     result = pwe3("import", graph, "--hosts", 2, "--functions", "encap ethernet in mpls")
     assert "services:" not in result.stdout
-    assert "no services" in result.stderr
+    assert "only 0 of 1 services" in result.stderr
 
 
 @pytest.mark.parametrize(

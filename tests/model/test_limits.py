@@ -1,8 +1,10 @@
 import pytest
 
 from pwe3app.model import limits
+from pwe3app.model.importing import graph
 from pwe3app.model.importing.importer import import_graph
 from pwe3app.model.reader import load_network
+from tests.model.graphs import FORMATS
 from tests.model.support import assert_refused, problems, save
 
 
@@ -56,11 +58,31 @@ def test_an_external_entity_is_not_read(tmp_path):
 @pytest.mark.parametrize(("section", "most"), [("protocols", 256), ("switches", 100_000)])
 def test_counts(section, most):
     too_many = dict.fromkeys(map(str, range(most + 1)))
-    assert_refused({section: too_many}, None, f"{section} are more than the limit of {most:,}")
+    assert_refused({section: too_many}, None, f"more {section} than the limit of {most:,}")
 
 
-def test_a_count_at_its_limit_is_read():
-    assert "256" in load_network({"protocols": dict.fromkeys(range(1, 257))}).protocols
+def test_parsing_stops_at_the_first_entry_past_a_limit(tmp_path):
+    text = "protocols:\n" + "".join(f"  p{number}:\n" for number in range(256))
+    assert "p255" in load_network(save(tmp_path, text)).protocols
+    assert_refused(save(tmp_path, f"{text}  more:\n  [broken"), 258, "limit of 256")
+
+
+def test_aliases_that_repeat_a_mistake(tmp_path):
+    switches = "".join(f"  s{number}: {{functions: *a}}\n" for number in range(2000))
+    path = save(tmp_path, f"x-a: &a [{'x, ' * 2000}]\nswitches:\n{switches}")
+    assert [line for line, _ in problems(path)] == [1, None]
+
+
+@pytest.mark.parametrize("format_", FORMATS)
+@pytest.mark.parametrize("section", ["switches", "links"])
+def test_counts_in_a_graph(tmp_path, monkeypatch, format_, section):
+    monkeypatch.setattr(graph, f"MAX_{section.upper()}", 3)
+    [(_, message)] = problems(str(save(tmp_path, FORMATS[format_])), import_graph)
+    assert f"more {section} than the limit" in message
+
+
+def test_too_many_values_without_aliases(tmp_path):
+    assert_refused(save(tmp_path, f"[{'1,' * 5_000_001}1]"), None, "limit of 5,000,000 values")
 
 
 def test_name_length():

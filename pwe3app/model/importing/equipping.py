@@ -4,6 +4,7 @@ import random
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from heapq import heappop, heappush
 
 from pwe3app.model.connectivity import parts
 from pwe3app.model.functions import Function
@@ -42,19 +43,22 @@ MPLS_BACKBONE = FunctionPlan(
 )
 
 
-def spread_out(network: Network, count: int) -> list[str]:
-    """Up to ``count`` switches, each as far as can be from those before it, largest part first."""
-    chosen: list[str] = []
+def spread_out(network: Network) -> Iterator[str]:
+    """Every switch, each as far as can be from those before it, the largest part first."""
     for part in parts(network):
+        from_anywhere = dict.fromkeys(part, len(part))
+        _approach(network, part[0], from_anywhere)
+        part.sort(key=from_anywhere.__getitem__, reverse=True)
         hops = dict.fromkeys(part, len(part))
-        _approach(network, part[0], hops)
-        farthest = max(part, key=hops.__getitem__)
-        hops = dict.fromkeys(part, len(part))
-        for _ in range(min(len(part), count - len(chosen))):
-            chosen.append(farthest)
-            _approach(network, farthest, hops)
-            farthest = max(part, key=hops.__getitem__)
-    return chosen
+        # Distances only fall, so an entry of the heap is brought up to date when it surfaces.
+        heap = [(-len(part), order, name) for order, name in enumerate(part)]
+        while heap:
+            known, order, name = heappop(heap)
+            if -known > hops[name]:
+                heappush(heap, (-hops[name], order, name))
+            else:
+                yield name
+                _approach(network, name, hops)
 
 
 def _approach(network: Network, start: str, hops: dict[str, int]) -> None:

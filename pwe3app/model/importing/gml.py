@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from pwe3app.model.importing.graph import Edge, Graph, Node
@@ -23,59 +24,65 @@ class _Pair(NamedTuple):
 
 
 def read_gml(text: str) -> Graph:
-    graphs = [pair for pair in _parse(text) if pair.key == "graph"]
-    if len(graphs) != 1:
-        line = graphs[1].line if graphs else 1
-        raise Unreadable(f"expected one 'graph [ ... ]', but found {len(graphs)}", line)
-    pairs = _members(graphs[0])
-    directed = any(pair.key == "directed" and pair.value == "1" for pair in pairs)
     graph = Graph()
-    for pair in pairs:
+    directed = False
+    for pair in _members_of_graph(text):
         if pair.key == "node":
-            attributes = _attributes(_members(pair))
-            graph.nodes.append(Node(_take_id(attributes, "id"), attributes, pair.line))
+            attributes = _attributes(pair)
+            graph.add_node(Node(_take_id(attributes, "id"), attributes, pair.line))
         elif pair.key == "edge":
-            attributes = _attributes(_members(pair))
+            attributes = _attributes(pair)
             source, target = _take_id(attributes, "source"), _take_id(attributes, "target")
-            graph.edges.append(Edge(source, target, directed, attributes, pair.line))
+            graph.add_edge(Edge(source, target, False, attributes, pair.line))
+        elif pair.key == "directed":
+            directed = pair.value == "1"
+    if directed:
+        return Graph(graph.nodes, [replace(edge, directed=True) for edge in graph.edges])
     return graph
 
 
-def _parse(text: str) -> list[_Pair]:
-    members: list[_Pair] = []
-    stack = [_Pair("", members, 1)]
-    key, key_line = None, 1
-    for count, (token, line) in enumerate(_tokens(text)):
-        if count > MAX_VALUES:
-            raise too_many_values(line)
-        if key is None and token == "]" and len(stack) > 1:
-            stack.pop()
-            members = _members(stack[-1])
-        elif key is None:
-            if not _KEY.fullmatch(token):
-                raise Unreadable(f"invalid GML: expected a key, not {shown(token)}", line)
-            key, key_line = token.lower(), line
-        elif token == "]":
-            break
+def _members_of_graph(text: str) -> Iterator[_Pair]:
+    """Each one as soon as it is complete, so that a limit stops the reading."""
+    unclosed: list[_Pair] = []
+    has_graph = False
+    tokens = _tokens(text)
+    for token, line in tokens:
+        if token == "]" and unclosed:
+            pair = unclosed.pop()
         else:
-            members.append(pair := _Pair(key, [] if token == "[" else _text(token), key_line))
-            key = None
+            pair = _pair(token, line, tokens)
+            if pair.key == "graph" and not unclosed:
+                if has_graph:
+                    raise Unreadable("expected one graph, but a second starts here", line)
+                has_graph = True
             if isinstance(pair.value, list):
-                if len(stack) > MAX_NESTING:
+                if len(unclosed) == MAX_NESTING:
                     raise too_deep(line)
-                stack.append(pair)
-                members = pair.value
-    if key is not None:
-        raise Unreadable(f"invalid GML: the key {shown(key)} has no value", key_line)
-    if len(stack) > 1:
-        unclosed = stack[-1]
-        raise Unreadable(f"invalid GML: '{unclosed.key} [' is never closed", unclosed.line)
-    return members
+                unclosed.append(pair)
+                continue
+        if len(unclosed) > 1:
+            _members(unclosed[-1]).append(pair)
+        elif unclosed and unclosed[0].key == "graph":
+            yield pair
+    if unclosed:
+        key, _, line = unclosed[-1]
+        raise Unreadable(f"invalid GML: the '[' of {shown(key)} is never closed", line)
+
+
+def _pair(key: str, line: int, tokens: Iterator[tuple[str, int]]) -> _Pair:
+    if not _KEY.fullmatch(key):
+        raise Unreadable(f"invalid GML: expected a key, not {shown(key)}", line)
+    value, _ = next(tokens, ("]", line))
+    if value == "]":
+        raise Unreadable(f"invalid GML: the key {shown(key)} has no value", line)
+    return _Pair(key.lower(), [] if value == "[" else _text(value), line)
 
 
 def _tokens(text: str) -> Iterator[tuple[str, int]]:
     line = 1
-    for match in _TOKEN.finditer(text):
+    for count, match in enumerate(_TOKEN.finditer(text)):
+        if count > MAX_VALUES:
+            raise too_many_values(line)
         token = match[0]
         if token[0] == '"' and token.count('"') == 1:
             raise Unreadable("invalid GML: a quote is never closed", line)
@@ -94,10 +101,10 @@ def _members(pair: _Pair) -> list[_Pair]:
     return pair.value
 
 
-def _attributes(pairs: list[_Pair]) -> dict[str, object]:
+def _attributes(element: _Pair) -> dict[str, object]:
     """A repeated key makes a list. The members of ``graphics`` count as the element's own."""
     found: dict[str, list[object]] = {}
-    for key, value, _ in pairs:
+    for key, value, _ in _members(element):
         if isinstance(value, str):
             found.setdefault(key, []).append(value)
         elif key == "graphics":

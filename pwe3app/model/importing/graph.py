@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from pwe3app.model.limits import MAX_LINKS, MAX_SWITCHES
+from pwe3app.model.reading.tree import too_many
+
 Attributes = Mapping[str, object]
 """By lower-case name."""
 
@@ -27,3 +30,13 @@ class Edge:
 class Graph:
     nodes: list[Node] = field(default_factory=list)
     edges: list[Edge] = field(default_factory=list)
+
+    def add_node(self, node: Node) -> None:
+        if len(self.nodes) == MAX_SWITCHES:
+            raise too_many("switches", node.line)
+        self.nodes.append(node)
+
+    def add_edge(self, edge: Edge) -> None:
+        if len(self.edges) == MAX_LINKS:
+            raise too_many("links", edge.line)
+        self.edges.append(edge)

@@ -117,12 +117,12 @@ class _Reader:
             case "Geometry":
                 self._drawn_by_yed({key: xml[key] for key in ("x", "y") if key in xml})
             case "node":
-                self._graph.nodes.append(Node(xml.get("id"), element.data, element.line))
+                self._graph.add_node(Node(xml.get("id"), element.data, element.line))
             case "edge":
                 by_default = parent.xml.get("edgedefault") == "directed"
                 directed = xml["directed"] in ("true", "1") if "directed" in xml else by_default
                 source, target = xml.get("source"), xml.get("target")
-                self._graph.edges.append(Edge(source, target, directed, element.data, element.line))
+                self._graph.add_edge(Edge(source, target, directed, element.data, element.line))
 
     def _declare_key(self, element: _Element) -> None:
         key = element.xml.get("id", "")

@@ -11,14 +11,15 @@ from pwe3app.model.importing.gml import read_gml
 from pwe3app.model.importing.graph import Graph, Node
 from pwe3app.model.importing.graphml import declared_encoding, read_graphml
 from pwe3app.model.importing.node_link import read_node_link
-from pwe3app.model.limits import MAX_LINKS, MAX_NAME_LENGTH, MAX_SWITCHES
+from pwe3app.model.limits import MAX_NAME_LENGTH
 from pwe3app.model.names import UniqueNames, counted, link_name
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, Link, LinkEnd, Network, Position, Switch
+from pwe3app.model.reading.json_syntax import looks_like_json
 from pwe3app.model.reading.problems import Problems, Unreadable
 from pwe3app.model.reading.text import decode, read_bytes
 from pwe3app.model.reading.values import NOT_IN_NAMES, shown, tidy
 
-_GML_GRAPH = re.compile(r"\bgraph\s*+(#.*+\s*+)?\[", re.IGNORECASE)
+_GML_GRAPH = re.compile(r"\bgraph\s*+[\[#]", re.IGNORECASE)
 _ROOM_FOR_SUFFIX = 10
 
 
@@ -34,7 +35,8 @@ def import_graph(source: str, domain_attribute: str | None = None) -> Imported:
     """Read a GraphML, GML or node-link file, or a topohub name. Raises InvalidNetwork."""
     with Problems(source) as problems:
         graph = _read_graph(read_bytes(locate(source)), problems)
-        _check_size(graph)
+        if not graph.nodes:
+            raise Unreadable("the graph has no nodes")
         _check_ids(graph, problems)
         if domain_attribute is not None:
             _check_attribute(graph, domain_attribute.lower(), problems)
@@ -45,22 +47,11 @@ def _read_graph(data: bytes, problems: Problems) -> Graph:
     text = decode(data, declared_encoding(data))
     if text.lstrip().startswith("<"):
         return read_graphml(text)
-    if text.lstrip().startswith(("{", "[")):
+    if looks_like_json(text):
         return read_node_link(text, problems)
     if _GML_GRAPH.search(text):
         return read_gml(text)
     raise Unreadable("this is not GraphML, GML or node-link JSON")
-
-
-def _check_size(graph: Graph) -> None:
-    if not graph.nodes:
-        raise Unreadable("the graph has no nodes")
-    for count, kind, most in (
-        (len(graph.nodes), "switches", MAX_SWITCHES),
-        (len(graph.edges), "links", MAX_LINKS),
-    ):
-        if count > most:
-            raise Unreadable(f"{count:,} {kind} are more than the limit of {most:,}")
 
 
 def _check_ids(graph: Graph, problems: Problems) -> None:

@@ -26,10 +26,10 @@ def read_node_link(text: str, problems: Problems) -> Graph:
     graph = Graph()
     for index, (attributes, line) in enumerate(_members(document, "nodes")):
         # Where nodes have no id, edges refer to them by their place in the list.
-        graph.nodes.append(Node(_id(attributes.pop("id", index)), attributes, line))
+        graph.add_node(Node(_id(attributes.pop("id", index)), attributes, line))
     for attributes, line in _members(document, edge_keys[0]):
         source, target = _id(attributes.pop("source", None)), _id(attributes.pop("target", None))
-        graph.edges.append(Edge(source, target, directed, attributes, line))
+        graph.add_edge(Edge(source, target, directed, attributes, line))
     return graph
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, TypeVar
 
-from pwe3app.model.reading.problems import Problems, Unreadable
+from pwe3app.model.reading.problems import Problems
 from pwe3app.model.reading.tree import Items, Table, is_empty
 from pwe3app.model.reading.values import BadValue, shown
 
@@ -97,12 +97,6 @@ class Entry:
     def child(self, key: str) -> "Entry":
         label = f"{self.label}: {key}" if self.label else key
         return Entry(self.values.get(key), label, self.line_of(key), self.problems)
-
-    def limit(self, key: str, most: int) -> None:
-        value = self.values.get(key)
-        if isinstance(value, Mapping | list | tuple) and len(value) > most:
-            message = f"{len(value):,} {key} are more than the limit of {most:,}"
-            raise Unreadable(message, self.line_of(key))
 
     def named(
         self, key: str, kind: str, parse_name: Callable[[object], str]

@@ -14,10 +14,14 @@ class NotJson(Unreadable):
     pass
 
 
+def looks_like_json(text: str) -> bool:
+    return text.lstrip().startswith(("{", "[", "//", "/*"))
+
+
 def parse_json(text: str, problems: Problems) -> object:
     """The standard library judges the syntax. It keeps no lines, so the tree comes from tokens."""
+    tree = TreeBuilder(text, problems)
     _check_syntax(text)
-    tree = TreeBuilder(problems)
     line = 1
     for match in _TOKEN.finditer(text):
         token = match[0]
@@ -30,8 +34,16 @@ def parse_json(text: str, problems: Problems) -> object:
         elif token in "}]":
             tree.end()
         else:
-            tree.scalar(json.loads(token) if len(token) < _LONGEST_INTEGER else float(token), line)
+            tree.scalar(_literal(token), line)
     return tree.documents[0]
+
+
+def _literal(token: str) -> object:
+    if len(token) > _LONGEST_INTEGER:
+        return float(token)
+    # Some tools write every number with a point, ids too.
+    whole = token.removesuffix(".0")
+    return int(whole) if whole.isdecimal() else json.loads(token)
 
 
 def _check_syntax(text: str) -> None:

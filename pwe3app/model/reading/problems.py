@@ -9,7 +9,7 @@ from pwe3app.model.errors import InvalidNetwork, Problem
 from pwe3app.model.limits import MAX_PROBLEMS
 from pwe3app.model.names import did_you_mean
 
-_CHARACTERS_TO_COMPARE = 4_000_000
+_CHARACTERS_TO_COMPARE = 10_000_000
 """A suggestion looks at every known name, so a huge file gets them for its first errors only."""
 
 
@@ -25,20 +25,25 @@ class Problems:
     """A context that ends by raising InvalidNetwork if anything was wrong inside it."""
 
     def __init__(self, file: str | None) -> None:
-        self.file = file
+        self.file = file and file.encode(errors="replace").decode()
         self._found: dict[Problem, None] = {}
+        self._added = 0
         self._compared = 0
 
     def add(self, message: str, line: int | None) -> None:
-        if len(self._found) == MAX_PROBLEMS:
+        # Repeats count too: aliases can repeat one mistake millions of times.
+        self._added += 1
+        if self._added > MAX_PROBLEMS:
             raise Unreadable(f"stopped after {MAX_PROBLEMS:,} errors")
         self._found[Problem(message, line, self.file)] = None
 
-    def suggest(self, name: str, *known: Collection[str]) -> str:
-        if self._compared > _CHARACTERS_TO_COMPARE:
+    def suggest(self, name: str, known: Collection[str]) -> str:
+        """``did_you_mean``, while the file's allowance of work for it lasts."""
+        work = len(known) * (len(name) + 2) ** 2
+        if self._compared + work > _CHARACTERS_TO_COMPARE:
             return ""
-        self._compared += sum(map(len, known)) * len(name) ** 2
-        return did_you_mean(name, (each for names in known for each in names))
+        self._compared += work
+        return did_you_mean(name, known)
 
     def __enter__(self) -> Self:
         return self

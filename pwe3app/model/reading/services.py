@@ -26,7 +26,7 @@ def read_services(document: Entry, network: Network) -> dict[str, ServiceSpec]:
             continue
         services[name] = spec
         try:
-            attachments = attach(network, spec)
+            attachments = attach(network, spec, document.problems.suggest)
         except InvalidService as error:
             entry.report(str(error), error.field)
             continue

@@ -6,7 +6,7 @@ name, a number or a truth value.
 
 from dataclasses import dataclass, field
 
-from pwe3app.model.limits import MAX_NESTING, MAX_VALUES
+from pwe3app.model.limits import MAX_NAME_LENGTH, MAX_NESTING, MAX_VALUES, SECTION_LIMITS
 from pwe3app.model.reading.problems import Problems, Unreadable
 
 _CHARACTERS_PER_VALUE = 64
@@ -41,7 +41,11 @@ def too_deep(line: int | None) -> Unreadable:
     return Unreadable(f"the nesting is deeper than the limit of {MAX_NESTING} levels", line)
 
 
-def too_many_values(line: int) -> Unreadable:
+def too_many(section: str, line: int | None) -> Unreadable:
+    return Unreadable(f"more {section} than the limit of {SECTION_LIMITS[section]:,}", line)
+
+
+def too_many_values(line: int | None) -> Unreadable:
     message = f"the file passes the limit of {MAX_VALUES:,} values, with any aliases expanded"
     return Unreadable(message, line)
 
@@ -52,6 +56,8 @@ class _Open:
     line: int
     anchor: str | None
     values_before: int
+    section: str | None = None
+    """Set for a section with a limit, so that parsing can stop as soon as it is passed."""
     key: str | None = None
     key_line: int = 0
     merged: list[Table] = field(default_factory=list)
@@ -60,7 +66,9 @@ class _Open:
 class TreeBuilder:
     """Builds the tree from a parser's events, within the limits."""
 
-    def __init__(self, problems: Problems) -> None:
+    def __init__(self, text: str, problems: Problems) -> None:
+        if text.count(",") > MAX_VALUES:  # A value follows each, and counting them takes no time.
+            raise too_many_values(None)
         self.documents = Items()
         self._problems = problems
         self._open = [_Open(self.documents, 1, None, 0)]
@@ -70,7 +78,9 @@ class TreeBuilder:
     def start(self, container: Table | Items, line: int, anchor: str | None = None) -> None:
         if len(self._open) > MAX_NESTING:
             raise too_deep(line)
-        self._open.append(_Open(container, line, anchor, self._values))
+        key = self._open[-1].key
+        section = key if len(self._open) == 2 and key in SECTION_LIMITS else None
+        self._open.append(_Open(container, line, anchor, self._values, section))
 
     def end(self) -> None:
         done = self._open.pop()
@@ -103,6 +113,8 @@ class TreeBuilder:
         if self._values > MAX_VALUES:
             raise too_many_values(line)
         parent = self._open[-1]
+        if parent.section and len(parent.container) >= SECTION_LIMITS[parent.section]:
+            raise too_many(parent.section, line)
         if isinstance(parent.container, Items):
             parent.container.append(value)
             parent.container.lines.append(line)
@@ -122,7 +134,9 @@ class TreeBuilder:
                 else:
                     self._problems.add("'<<' can merge only mappings", parent.key_line)
         elif key in table:
-            message = f"duplicate key '{key}', repeated from line {table.lines[key]}"
+            message = (
+                f"duplicate key {key[:MAX_NAME_LENGTH]!r}, repeated from line {table.lines[key]}"
+            )
             self._problems.add(message, parent.key_line)
         else:
             table[key] = value

@@ -25,7 +25,7 @@ def parse_yaml(text: str, problems: Problems) -> object:
     if unprintable := _UNPRINTABLE.search(text):
         message = f"character U+{ord(unprintable[0]):04X} cannot be in a YAML file"
         raise Unreadable(message, line_at(text, unprintable.start()))
-    tree = TreeBuilder(problems)
+    tree = TreeBuilder(text, problems)
     try:
         for event in yaml.parse(text, _LOADER):
             _feed(tree, event)
@@ -67,12 +67,16 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> Unreadable:
         return too_deep(line)
     if "\t" in lines[line - 1].removesuffix(lines[line - 1].lstrip(" \t-")):
         return Unreadable("a tab indents this line; YAML needs spaces, not tabs", line)
+    if lines[line - 1].startswith("```"):
+        return Unreadable("remove this Markdown code fence, which is not YAML", line)
     context = error.context or ""
     cause = f"invalid YAML: {error.problem}"
     start = min(error.context_mark.line + 1, line) if error.context_mark else line
     if "flow" in context or "quoted" in context:
         noticed = f" by line {line}" if line != start else ""
         return Unreadable(f"{cause}{noticed}; is a bracket, quote or comma missing?", start)
+    if "cannot start" in cause:
+        return Unreadable(f"{cause}; put text that starts with @, % or ` in quotes", line)
     if "simple key" in context:
         return Unreadable(f"{cause}; a key needs a colon and a space after it", start)
     if "block" in context or "not allowed" in cause:
