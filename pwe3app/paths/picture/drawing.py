@@ -99,7 +99,7 @@ class _Figure:
 
     def _gap_widths(self) -> list[int]:
         stops = self.outline.stops
-        halves = [_stop_width(stop) // 2 + 6 for stop in stops]
+        halves = [_stop_width(stop) // 2 + 7 for stop in stops]
         widths = [halves[0]]
         for index, (before, after) in enumerate(pairwise(stops)):
             name = text_width(_link_label(before), _SMALL) + 16
@@ -128,9 +128,13 @@ class _Figure:
             add(notes, "text", note, x=_MARGIN, y=self.bottom + line * _NOTE)
 
     def _draw_domains(self, parent: Element) -> None:
-        """A domain reaches halfway to the next stop on either side."""
-        middles = [(left + right) / 2 for left, right in pairwise(self.edges)]
-        borders = [_MARGIN - 8, *middles[1:-1], self.edges[-1] + 8]
+        """A domain ends in the middle of the space between two stops' captions."""
+        placed = zip(self.edges[1:], map(_stop_width, self.outline.stops), strict=False)
+        middles = (
+            (left + right + (left_width - right_width) / 2) / 2
+            for (left, left_width), (right, right_width) in pairwise(placed)
+        )
+        borders = [_MARGIN - 8, *middles, self.edges[-1] + 8]
         domains = (stop.domain if isinstance(stop, Step) else None for stop in self.outline.stops)
         first = 0
         for domain, run in groupby(domains):
@@ -213,12 +217,21 @@ class _Figure:
             corner = half if stop.function is None else 5
             box = {"x": -width / 2, "y": -half, "width": width, "height": _NODE_HEIGHT}
             add(group, "rect", class_="paper", rx=corner, fill=_PAPER, stroke="currentColor", **box)
+            if stop.function and stop.function.kind is Kind.CONVERT:
+                self._mark_conversion(group, min(len(stop.stack), self.outline.rows))
         add(group, "text", _stop_name(stop), y=4, font_weight=600)
         verb, rest = _caption(stop)
         adapts = isinstance(stop, Step) and stop.function and stop.function.kind is not Kind.PASS
         caption = add(group, "g", font_size=_SMALL, fill_opacity=1 if adapts else 0.7)
         add(caption, "text", verb, y=half + 16, font_weight=600 if adapts else 400)
         add(caption, "text", rest, y=half + 30)
+
+    def _mark_conversion(self, stop: Element, height: int) -> None:
+        """An arrow across the seam, where the outermost band changes its protocol."""
+        y = self.client_bottom - (height - 0.5) * _ROW - self.nodes_y
+        mark = add(stop, "g", class_="conversion", stroke=_BAND_INK)
+        add(mark, "circle", cy=y, r=8, fill=_PAPER)
+        add(mark, "path", d=f"M-4 {y:g}h8m-3 -3l3 3l-3 3", fill="none")
 
 
 def _figures(path: Path) -> Iterator[str]:

@@ -1,0 +1,73 @@
+// Gives every node an x and a y, in units of about one link. The same network gets the same map.
+
+import { centreOf, freeAngle } from "../map/geometry.js";
+import { project } from "./geography.js";
+import { groupBy } from "./graph.js";
+import { separateDomains, spread } from "./spacing.js";
+import { minimiseStress } from "./stress.js";
+
+/** Screens are wide, and so are labels. */
+const WIDENING = 1.4;
+
+export function layOut(graph) {
+  const all = [...graph.nodes.values()];
+  const placed = project(all);
+  const isSatellite = (node) =>
+    node.kind === "host" && !placed.has(node) && node.peers.size === 1 && hubOf(node).kind !== "host";
+  const core = all.filter((node) => !isSatellite(node));
+
+  minimiseStress(core, placed, graph.domains);
+  if (placed.size) {
+    spread(core, 0.3);
+  } else {
+    turnSideways(core);
+    spread(core, 0.7);
+    separateDomains(core, graph.domains);
+    core.forEach((node) => (node.x *= WIDENING));
+  }
+
+  const inCore = new Set(core);
+  for (const [hub, hosts] of groupBy(all.filter(isSatellite), hubOf)) {
+    fanOut(hub, hosts, [...hub.peers].filter((peer) => inCore.has(peer)));
+  }
+}
+
+function hubOf(host) {
+  return host.peers.values().next().value;
+}
+
+/** Lays the longest axis across the screen, with the start of the file to the left and top. */
+function turnSideways(nodes) {
+  const centre = centreOf(nodes);
+  let difference = 0;
+  let product = 0;
+  for (const node of nodes) {
+    node.x -= centre.x;
+    node.y -= centre.y;
+    difference += node.x ** 2 - node.y ** 2;
+    product += node.x * node.y;
+  }
+  const angle = Math.atan2(2 * product, difference) / 2;
+  const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+  for (const node of nodes) {
+    [node.x, node.y] = [node.x * cos + node.y * sin, node.y * cos - node.x * sin];
+  }
+  for (const axis of ["x", "y"]) {
+    const first = nodes.find((node) => Math.abs(node[axis]) > 0.3);
+    if (first?.[axis] > 0) nodes.forEach((node) => (node[axis] *= -1));
+  }
+}
+
+/** Puts the hosts of one switch into the widest angle between its other links. */
+function fanOut(hub, hosts, peers) {
+  const { middle, width } = freeAngle(hub, peers);
+  const nearest = Math.min(1, ...peers.map((peer) => Math.hypot(peer.x - hub.x, peer.y - hub.y)));
+  const reach = nearest * (width > 1.1 * Math.PI ? 0.85 : 0.5);
+  const step = Math.min(0.9, width / (hosts.length + 1));
+  hosts.forEach((host, index) => {
+    const angle = middle + step * (index - (hosts.length - 1) / 2);
+    const radius = step < 0.3 ? reach * (1 - (index % 3) * 0.2) : reach;
+    host.x = hub.x + radius * Math.cos(angle);
+    host.y = hub.y + radius * Math.sin(angle);
+  });
+}

@@ -1,0 +1,116 @@
+// Makes distances on the map match distances in the network, by stochastic gradient descent on the
+// stress: each pair of nodes in turn moves towards its wanted distance, in ever smaller steps.
+
+import { centreOf } from "../map/geometry.js";
+
+const MOST_PAIRS = 200_000;
+const NEAR_NODES = 16;
+const ROUNDS = 30;
+const DOMAIN_GAP = 0.45;
+
+/** Moves all of `nodes` that are not in `pinned`. */
+export function minimiseStress(nodes, pinned, domains) {
+  if (nodes.length === pinned.size) return;
+  const random = seededRandom();
+  const pairs = shuffled(wantedDistances(nodes, pinned, domains), random);
+  const isFree = Uint8Array.from(nodes, (node) => !pinned.has(node));
+  const centre = centreOf([...pinned]);
+  const start = (axis) =>
+    Float64Array.from(nodes, (node) => (pinned.has(node) ? node[axis] : centre[axis] + random()));
+
+  // A small network can end in a twist, and is cheap to try again.
+  let best = null;
+  for (let tries = nodes.length <= 80 ? 8 : 1; tries > 0; tries--) {
+    const [xs, ys] = [start("x"), start("y")];
+    const stress = descend(xs, ys, isFree, pairs);
+    if (!best || stress < best.stress) best = { xs, ys, stress };
+  }
+  nodes.forEach((node, index) => Object.assign(node, { x: best.xs[index], y: best.ys[index] }));
+}
+
+/** All pairs, or in a large network each node's nearest and its distance to some pivots. */
+function wantedDistances(nodes, pinned, domains) {
+  const indexOf = new Map(nodes.map((node, index) => [node, index]));
+  const peers = nodes.map((node) =>
+    [...node.peers].filter((peer) => indexOf.has(peer)).map((peer) => indexOf.get(peer)),
+  );
+  const radii = nodes.map((node) => Math.sqrt(domains.get(node.domain)?.length ?? 0) / 2);
+  const unreachable = Math.sqrt(nodes.length) * 0.8 + 0.5;
+  const pivotEvery = Math.ceil(nodes.length ** 2 / 2 / MOST_PAIRS);
+
+  const pairs = [];
+  const want = (a, b, hops) => {
+    if (a === b || (pinned.has(nodes[a]) && pinned.has(nodes[b]))) return;
+    const room = radii[a] + radii[b];
+    let distance = hops;
+    if (!pinned.size && room) {
+      const isSameDomain = nodes[a].domain === nodes[b].domain;
+      distance = isSameDomain ? Math.min(hops, 2.5 * room) : Math.max(hops + DOMAIN_GAP, 0.7 * room);
+    }
+    pairs.push({ a, b, distance });
+  };
+  for (let a = 0; a < nodes.length; a++) {
+    if (a % pivotEvery === 0) {
+      const hops = hopsFrom(a, peers, Infinity);
+      for (let b = 0; b < nodes.length; b++) {
+        if (b > a || b % pivotEvery) want(a, b, hops.get(b) ?? unreachable);
+      }
+    } else {
+      for (const [b, hops] of hopsFrom(a, peers, NEAR_NODES)) want(a, b, hops);
+    }
+  }
+  return pairs;
+}
+
+function hopsFrom(source, peers, enough) {
+  const hops = new Map([[source, 0]]);
+  for (const [node, distance] of hops) {
+    if (hops.size > enough) break;
+    for (const peer of peers[node]) if (!hops.has(peer)) hops.set(peer, distance + 1);
+  }
+  return hops;
+}
+
+/** Returns the stress that is left. */
+function descend(xs, ys, isFree, { firsts, seconds, distances }) {
+  const longest = distances.reduce((a, b) => Math.max(a, b), 1);
+  let stress = 0;
+  for (let round = 0; round < ROUNDS; round++) {
+    const step = longest ** 2 * (0.02 / longest ** 2) ** (round / (ROUNDS - 1));
+    stress = 0;
+    for (let pair = 0; pair < distances.length; pair++) {
+      const a = firsts[pair];
+      const b = seconds[pair];
+      const wanted = distances[pair];
+      const dx = xs[a] - xs[b];
+      const dy = ys[a] - ys[b];
+      const distance = Math.sqrt(dx * dx + dy * dy) || 1e-6;
+      const weight = 1 / (wanted * wanted);
+      const share = (Math.min(1, step * weight) * (distance - wanted)) / (2 * distance);
+      xs[a] -= isFree[a] * share * dx;
+      ys[a] -= isFree[a] * share * dy;
+      xs[b] += isFree[b] * share * dx;
+      ys[b] += isFree[b] * share * dy;
+      stress += weight * (distance - wanted) ** 2;
+    }
+  }
+  return stress;
+}
+
+/** As flat arrays, which the descent reads several times faster than objects. */
+function shuffled(pairs, random) {
+  const firsts = new Uint32Array(pairs.length);
+  const seconds = new Uint32Array(pairs.length);
+  const distances = new Float64Array(pairs.length);
+  for (let last = pairs.length - 1; last >= 0; last--) {
+    const chosen = Math.floor(random() * (last + 1));
+    ({ a: firsts[last], b: seconds[last], distance: distances[last] } = pairs[chosen]);
+    pairs[chosen] = pairs[last];
+  }
+  return { firsts, seconds, distances };
+}
+
+function seededRandom() {
+  let state = 1;
+  return () => (state = (state * 48271) % 2147483647) / 2147483647;
+}

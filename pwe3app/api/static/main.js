@@ -1,0 +1,76 @@
+// Starts each part of the page, and keeps the chosen service in the address.
+
+import { byId } from "./dom.js";
+import { startMap } from "./map/map.js";
+import { startCard } from "./panels/card.js";
+import { startConnection } from "./panels/connection.js";
+import { startFinder } from "./panels/finder.js";
+import { offerEnd, startForm } from "./panels/form.js";
+import { startHealth } from "./panels/health.js";
+import { startList } from "./panels/list.js";
+import { startLogin } from "./panels/login.js";
+import { startService } from "./panels/service.js";
+import { state, update, watch } from "./state.js";
+
+const THEME_KEY = "pwe3-theme";
+
+function chooseOnMap(name) {
+  if (!offerEnd(name)) update({ inspected: name });
+}
+
+function followAddress() {
+  const named = () => new URLSearchParams(location.hash.slice(1)).get("service");
+  const follow = () => update({ service: named(), form: null });
+  watch(["service"], () => {
+    const { service } = state;
+    document.title = service ? `${service} · pwe3app` : "pwe3app";
+    if (service === named()) return;
+    history.pushState(null, "", service ? `#${new URLSearchParams({ service })}` : location.pathname);
+  });
+  addEventListener("popstate", follow);
+  follow();
+}
+
+function startTheme() {
+  const { dataset } = document.documentElement;
+  dataset.theme = localStorage.getItem(THEME_KEY) ?? "system";
+  byId("theme").addEventListener("click", () => {
+    const system = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
+    const opposite = system === "dark" ? "light" : "dark";
+    dataset.theme = dataset.theme === opposite ? "system" : opposite;
+    localStorage.setItem(THEME_KEY, dataset.theme);
+  });
+}
+
+function handleShortcut(event) {
+  if (event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
+  const field = event.target.closest("input, select, textarea");
+  if (event.key === "Escape") {
+    // In a field, Escape is the browser's: it clears a search or closes suggestions.
+    if (field?.value) return field.blur();
+    const open = ["inspected", "form", "service"].find((key) => state[key]);
+    if (open) update({ [open]: null });
+  } else if (!field) {
+    const action = {
+      "/": () => byId("search").focus(),
+      f: () => byId("find").focus(),
+      m: () => byId("map").focus(),
+      n: () => state.form || byId("new-service").click(),
+    }[event.key];
+    if (action) event.preventDefault();
+    action?.();
+  }
+}
+
+startTheme();
+startMap(chooseOnMap);
+startFinder(chooseOnMap);
+startCard();
+startHealth();
+startService();
+startForm();
+startLogin();
+startList();
+startConnection();
+followAddress();
+addEventListener("keydown", handleShortcut);

@@ -1,0 +1,141 @@
+// Names and functions on the map. As many are shown as fit without touching, so zooming in shows more.
+
+import { svg } from "../dom.js";
+import { condensed, shortened } from "../format.js";
+import { anglesTo, boundsOf, scaled } from "./geometry.js";
+import { sizeAt } from "./scene.js";
+
+const LINE = 13;
+const CELL = 6;
+const MOST_FUNCTION_LINES = 3;
+const SCALE_FOR = { names: 26, hosts: 48, functions: 62 };
+/** In order of preference. */
+const SIDES = [
+  { x: 0, y: 1, anchor: "middle" },
+  { x: 0, y: -1, anchor: "middle" },
+  { x: 1, y: 0, anchor: "start" },
+  { x: -1, y: 0, anchor: "end" },
+  { x: 0.8, y: 0.8, anchor: "start" },
+  { x: -0.8, y: 0.8, anchor: "end" },
+  { x: 0.8, y: -0.8, anchor: "start" },
+  { x: -0.8, y: -0.8, anchor: "end" },
+];
+
+/** The labels within `view`, a box in pixels. Nodes in `important` come first, and are always named. */
+export function labelsFor(scene, scale, view, important) {
+  const isInView = ({ x, y }) => x > view.left && x < view.right && y > view.top && y < view.bottom;
+  const visible = [...scene.graph.nodes.values()].filter((node) => isInView(scaled(node, scale)));
+  const radiusOf = (node) => (node.kind === "host" ? 8 : 13) * sizeAt(scale);
+
+  const space = new Space();
+  for (const node of visible) {
+    const { x, y } = scaled(node, scale);
+    const radius = radiusOf(node) - CELL / 2;
+    space.take({ x: x - radius, y: y - radius, width: 2 * radius, height: 2 * radius });
+  }
+  const domains = scene.domains.map((domain) => domainLabel(scene, domain, scale, space));
+
+  const rank = (node) => (important.has(node) ? -1e6 : 0) - node.peers.size;
+  const named = visible
+    .filter((node) => important.has(node) || scale >= SCALE_FOR[node.kind === "host" ? "hosts" : "names"])
+    .sort((a, b) => rank(a) - rank(b));
+  const nodes = named.map((node) => {
+    const name = shortened(node.name, 26);
+    const texts = scale >= SCALE_FOR.functions ? [[name, ...functionLines(node)], [name]] : [[name]];
+    const sides = sidesOf(node);
+    const options = texts.flatMap((lines) =>
+      sides.map((side) => boxBeside(scaled(node, scale), radiusOf(node) + 5, side, lines)),
+    );
+    const box = options.find((each) => space.isFree(each)) ?? (important.has(node) && options.at(-sides.length));
+    if (!box) return null;
+    space.take(box);
+    return nodeLabel(box, node, important.has(node));
+  });
+  return [...domains, ...nodes].filter(Boolean);
+}
+
+function functionLines(node) {
+  const lines = condensed(node.functions).map((text) => shortened(text, 30));
+  if (lines.length <= MOST_FUNCTION_LINES) return lines;
+  const shown = MOST_FUNCTION_LINES - 1;
+  return [...lines.slice(0, shown), `and ${lines.length - shown} more`];
+}
+
+/** The sides that no link leaves by come first. */
+function sidesOf(node) {
+  const angles = anglesTo(node, [...node.peers]);
+  const crowding = (side) => {
+    const direction = Math.atan2(side.y, side.x);
+    // A label above or below is wide, so it needs more of the circle to itself.
+    const tolerated = side.x ? 0.6 : 0.4;
+    return Math.max(0, ...angles.map((angle) => Math.cos(angle - direction) - tolerated));
+  };
+  return [...SIDES].sort((a, b) => crowding(a) - crowding(b));
+}
+
+function boxBeside(point, distance, side, lines) {
+  const width = Math.max(...lines.map((line, index) => widthOf(line, index ? 5.3 : 7.2)));
+  const height = lines.length * LINE;
+  const anchorX = point.x + side.x * distance;
+  const x = anchorX + ((Math.sign(side.x) - 1) * width) / 2;
+  const y = point.y + side.y * distance + ((Math.sign(side.y) - 1) * height) / 2;
+  return { x, y, width, height, lines, anchorX, anchor: side.anchor };
+}
+
+/** An estimate, because measuring a thousand labels would slow the zoom. */
+function widthOf(text, letterWidth) {
+  return [...text].reduce((sum, letter) => sum + (letter >= "\u2e80" ? 1.8 : 1) * letterWidth, 0);
+}
+
+function nodeLabel({ lines, y, anchorX, anchor }, node, isImportant) {
+  const spans = lines.map((line, index) =>
+    svg("tspan", { x: anchorX, y: y + index * LINE + 10, class: index ? "function" : null }, line),
+  );
+  const classes = isImportant ? "label important" : "label";
+  return svg("text", { class: classes, "text-anchor": anchor, "data-name": node.name }, spans);
+}
+
+/** On the domain's border: above its highest corner, or else below its lowest. */
+function domainLabel(scene, { name, hull }, scale, space) {
+  const text = shortened(name, 26);
+  const width = widthOf(text, 7.6) + 16;
+  const { top, bottom } = boundsOf(hull);
+  const margin = scene.domainMargin(scale);
+  const box = [[top, -margin], [bottom, margin]]
+    .map(([y, offset]) => {
+      const { left, right } = boundsOf(hull.filter((corner) => Math.abs(corner.y - y) < 0.1));
+      const x = ((left + right) / 2) * scale - width / 2;
+      return { x, y: y * scale + offset + (margin < 20 ? Math.sign(offset) * 9 : 0) - 9, width, height: 18 };
+    })
+    .find((each) => space.isFree(each));
+  if (!box) return null;
+  space.take(box);
+  return svg(
+    "g",
+    { class: `domain-name ${scene.hues.get(name)}` },
+    svg("rect", { ...box, rx: 9 }),
+    svg("text", { x: box.x + width / 2, y: box.y + 13 }, text),
+  );
+}
+
+/** Which parts of the screen are taken, to within a few pixels. */
+class Space {
+  #taken = new Set();
+
+  isFree(box) {
+    return this.#everyCell(box, (cell) => !this.#taken.has(cell));
+  }
+
+  take(box) {
+    this.#everyCell(box, (cell) => this.#taken.add(cell));
+  }
+
+  #everyCell({ x, y, width, height }, test) {
+    for (let column = Math.floor(x / CELL); column * CELL < x + width; column++) {
+      for (let row = Math.floor(y / CELL); row * CELL < y + height; row++) {
+        if (!test(column * 2 ** 15 + row)) return false;
+      }
+    }
+    return true;
+  }
+}

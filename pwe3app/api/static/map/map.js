@@ -1,0 +1,113 @@
+// The map: ties the layout, the shapes and the camera to the page's state.
+
+import { byId, svg } from "../dom.js";
+import { buildGraph, shapeOf } from "../layout/graph.js";
+import { layOut } from "../layout/layout.js";
+import { state, update, watch } from "../state.js";
+import { Camera } from "./camera.js";
+import { written } from "./geometry.js";
+import { labelsFor } from "./labels.js";
+import { routeShapes, worthDrawing } from "./routes.js";
+import { Scene, sizeAt } from "./scene.js";
+
+const LEGIBLE_SCALE = 34;
+/** Labels are made this far beyond the edge, so that a pan seldom needs new ones. */
+const OVERSCAN = 300;
+
+const element = byId("map");
+const world = byId("world");
+const [routeLayer, labelLayer] = [svg("g"), svg("g")];
+const camera = new Camera(element, drawSoon);
+
+let scene = null;
+let sceneShape = null;
+let framedSubject = null;
+/** The camera's scale when the shapes were placed, and its offset when the labels were. */
+let drawn = {};
+let frameRequest = 0;
+
+/** `choose(name)` is called when a node or link is clicked or found. */
+export function startMap(choose) {
+  watch(["network"], showNetwork);
+  watch(["network", "routes", "inspected"], showEmphasis);
+  watch(["pointedAt"], () => mark("pointed-at", [state.pointedAt]));
+
+  const nameAt = (event) => event.target.closest("[data-name]")?.dataset.name ?? null;
+  element.addEventListener("click", (event) => camera.wasDragged || choose(nameAt(event)));
+  element.addEventListener("pointerover", (event) => (element.parentNode.title = nameAt(event) ?? ""));
+  byId("zoom-in").addEventListener("click", () => camera.zoomIn());
+  byId("zoom-out").addEventListener("click", () => camera.zoomOut());
+  byId("zoom-fit").addEventListener("click", () => camera.showAll());
+}
+
+/** Brings a node or link into view, with what is next to it. */
+export function reveal(name) {
+  const [node, link] = [scene.graph.nodes.get(name), scene.graph.links.get(name)];
+  camera.reveal(node ? [node, ...node.peers] : [link.from, link.to], LEGIBLE_SCALE);
+}
+
+function showNetwork() {
+  const { topology } = state.network;
+  const shape = shapeOf(topology);
+  if (shape !== sceneShape) {
+    const graph = buildGraph(topology);
+    layOut(graph);
+    [scene, sceneShape, framedSubject] = [new Scene(graph), shape, null];
+    const { domains, links, nodes } = scene.layers;
+    world.replaceChildren(domains, links, routeLayer, nodes, labelLayer);
+    camera.setWorld([...graph.nodes.values()]);
+  }
+  scene.showState(state.network);
+}
+
+function showEmphasis() {
+  if (!scene) return;
+  const nodes = nodesOnRoutes();
+  const links = (state.routes?.paths ?? []).flatMap(({ path }) => path.links);
+  element.classList.toggle("has-route", nodes.length > 0);
+  mark("on-route", [...nodes.map((node) => node.name), ...links]);
+  mark("inspected", [state.inspected]);
+
+  // Only a new subject moves the camera: a reroute must not pull the map from under the user.
+  const subject = nodes.length ? state.routes.subject : null;
+  if (subject && subject !== framedSubject) camera.reveal(nodes, LEGIBLE_SCALE);
+  framedSubject = subject;
+  drawn = {};
+  drawSoon();
+}
+
+function nodesOnRoutes() {
+  const steps = (state.routes?.paths ?? []).flatMap(({ path }) => path.steps);
+  return steps.map((step) => scene.graph.nodes.get(step.node)).filter(Boolean);
+}
+
+function mark(className, names) {
+  for (const shape of world.querySelectorAll(`.${className}`)) shape.classList.remove(className);
+  for (const name of names) scene?.shapeOf(name)?.classList.add(className);
+}
+
+function drawSoon() {
+  frameRequest ||= requestAnimationFrame(() => {
+    frameRequest = 0;
+    if (scene) draw();
+  });
+}
+
+function draw() {
+  const { scale, offset } = camera;
+  world.setAttribute("transform", `translate(${written(offset)})`);
+
+  const isRescaled = scale !== drawn.scale;
+  if (isRescaled) {
+    element.classList.toggle("far", sizeAt(scale) < 0.55);
+    scene.place(scale);
+    routeLayer.replaceChildren(...routeShapes(scene, worthDrawing(state.routes?.paths ?? []), scale));
+  }
+  if (isRescaled || Math.hypot(offset.x - drawn.offset.x, offset.y - drawn.offset.y) > OVERSCAN) {
+    const [left, top] = [-offset.x - OVERSCAN, -offset.y - OVERSCAN];
+    const view = { left, top, right: left + innerWidth + 2 * OVERSCAN, bottom: top + innerHeight + 2 * OVERSCAN };
+    const important = new Set([...nodesOnRoutes(), scene.graph.nodes.get(state.inspected)]);
+    labelLayer.replaceChildren(...labelsFor(scene, scale, view, important));
+    drawn = { scale, offset };
+  }
+}

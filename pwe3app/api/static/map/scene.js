@@ -1,0 +1,128 @@
+// The shapes of one network: domains, links and nodes. They keep their size in pixels as the map
+// zooms, so `place` moves them apart instead of magnifying them.
+
+import { svg } from "../dom.js";
+import { groupBy } from "../layout/graph.js";
+import { clamp, convexHull, curve, outlineAround, scaled, written } from "./geometry.js";
+
+const HUES = 8;
+const PARALLEL_GAP = 24;
+const FULL_SIZE_SCALE = 70;
+
+/** How large nodes are drawn, from 1 down, at this many pixels to a link. */
+export const sizeAt = (scale) => clamp(scale / FULL_SIZE_SCALE, 0.3, 1);
+
+export class Scene {
+  #shapes = new Map();
+  #ranks = new Map();
+
+  constructor(graph) {
+    this.graph = graph;
+    this.hues = new Map([...graph.domains.keys()].map((name, at) => [name, `hue-${at % HUES}`]));
+    this.domains = [...graph.domains].map(([name, members]) => ({
+      name,
+      hull: convexHull(members),
+      shape: svg("path", { class: `domain ${this.hues.get(name)}`, "data-domain": name }),
+    }));
+
+    const pairOf = ({ from, to }) => JSON.stringify([from.name, to.name].sort());
+    for (const parallel of groupBy(graph.links.values(), pairOf).values()) {
+      parallel.forEach((link, index) => {
+        const rank = (index - (parallel.length - 1) / 2) * Math.min(1, 4 / parallel.length);
+        this.#ranks.set(link, link.from === parallel[0].from ? rank : -rank);
+      });
+    }
+
+    const layer = (things, draw) =>
+      svg("g", null, [...things.values()].map((thing) => {
+        this.#shapes.set(thing.name, draw(thing));
+        return this.#shapes.get(thing.name);
+      }));
+    this.layers = {
+      domains: svg("g", null, this.domains.map((domain) => domain.shape)),
+      links: layer(graph.links, linkShape),
+      nodes: layer(graph.nodes, (node) => nodeShape(node, this.hues.get(node.domain))),
+    };
+  }
+
+  shapeOf(name) {
+    return this.#shapes.get(name);
+  }
+
+  /** The line of a link as it leaves `origin`, `lane` pixels to its right. */
+  curveOf(link, origin, scale, lane = 0) {
+    const [from, to, side] = origin === link.from ? [origin, link.to, 1] : [origin, link.from, -1];
+    const bow = side * this.#ranks.get(link) * PARALLEL_GAP * sizeAt(scale);
+    return curve(scaled(from, scale), scaled(to, scale), bow, lane);
+  }
+
+  domainMargin(scale) {
+    return clamp(0.4 * scale, 6, 44);
+  }
+
+  place(scale) {
+    const size = sizeAt(scale).toFixed(2);
+    for (const { hull, shape } of this.domains) {
+      const corners = hull.map((corner) => scaled(corner, scale));
+      shape.setAttribute("d", outlineAround(corners, this.domainMargin(scale)));
+    }
+    for (const link of this.graph.links.values()) {
+      const { data, middle, degrees } = this.curveOf(link, link.from, scale);
+      const [reach, wire, marks] = this.shapeOf(link.name).children;
+      reach.setAttribute("d", data);
+      wire.setAttribute("d", data);
+      marks?.setAttribute("transform", `translate(${written(middle)})rotate(${degrees})scale(${size})`);
+    }
+    for (const node of this.graph.nodes.values()) {
+      const where = `translate(${written(scaled(node, scale))})scale(${size})`;
+      this.shapeOf(node.name).setAttribute("transform", where);
+    }
+  }
+
+  /** Shows what is down, drained or at odds with the file. Call `place` afterwards. */
+  showState({ switches, links }) {
+    for (const { name, connected, drained, mismatches } of switches.values()) {
+      const shape = this.shapeOf(name);
+      shape.classList.toggle("offline", !connected);
+      shape.classList.toggle("drained", drained);
+      shape.querySelector(".warning")?.remove();
+      if (mismatches.length) shape.append(svg("circle", { class: "warning", cx: 12, cy: -12, r: 5 }));
+    }
+    for (const { name, state, drained, oneway } of links.values()) {
+      const shape = this.shapeOf(name);
+      shape.classList.toggle("down", state === "down");
+      shape.classList.toggle("drained", drained);
+      shape.querySelector(".marks")?.remove();
+      const marks = [oneway && "one-way", state === "down" && "cut", drained && "paused"];
+      if (marks.some(Boolean)) shape.append(linkMarks(marks.filter(Boolean)));
+    }
+  }
+}
+
+function linkShape({ name }) {
+  return svg(
+    "g",
+    { class: "link", "data-name": name },
+    svg("path", { class: "reach" }),
+    svg("path", { class: "wire" }),
+  );
+}
+
+function linkMarks(symbols) {
+  const xOf = (index) => 16 * (index - (symbols.length - 1) / 2);
+  const marks = symbols.map((symbol, index) => svg("use", { href: `#${symbol}`, x: xOf(index) }));
+  return svg("g", { class: "marks" }, marks);
+}
+
+function nodeShape({ name, kind, functions }, hue) {
+  const group = svg("g", { class: `node ${kind} ${hue ?? ""}`, "data-name": name });
+  if (kind === "host") {
+    group.append(svg("circle", { class: "body", r: 8 }));
+  } else {
+    const adapts = functions.some((text) => !text.startsWith("pass "));
+    group.append(svg("rect", { class: "body", x: -13, y: -13, width: 26, height: 26, rx: 7 }));
+    const glyph = adapts ? "M-7 5h14M-4.5 0h9M-2 -5h4" : "M-6 0h12m-4 -4l4 4l-4 4";
+    if (functions.length) group.append(svg("path", { class: "glyph", d: glyph }));
+  }
+  return group;
+}

@@ -1,0 +1,48 @@
+// Finds a switch, host or link by name, which is also the keyboard's way onto the map.
+
+import { byId, h } from "../dom.js";
+import { reveal } from "../map/map.js";
+import { state } from "../state.js";
+
+const MOST_SUGGESTIONS = 50;
+
+export function startFinder(choose) {
+  const input = byId("find");
+  const candidates = ({ switches, hosts, links }) => [...switches.keys(), ...hosts.keys(), ...links.keys()];
+  suggestFor(input, candidates);
+
+  const go = () => {
+    if (!input.value || !state.network) return;
+    const [name] = matching(candidates(state.network), input.value);
+    input.setCustomValidity(name ? "" : "Nothing has such a name.");
+    if (!input.reportValidity()) return;
+    input.value = "";
+    choose(name);
+    reveal(name);
+  };
+  input.addEventListener("keydown", (event) => event.key === "Enter" && go());
+  input.addEventListener("input", (event) => {
+    input.setCustomValidity("");
+    if (event.inputType === "insertReplacementText") go();
+  });
+}
+
+/** Keeps the input's datalist to the best few of `candidates(network)`, since browsers are slow with thousands. */
+export function suggestFor(input, candidates) {
+  const suggest = () => {
+    const names = state.network ? matching(candidates(state.network), input.value) : [];
+    input.list.replaceChildren(...names.slice(0, MOST_SUGGESTIONS).map((value) => h("option", { value })));
+  };
+  input.addEventListener("focus", suggest);
+  input.addEventListener("input", suggest);
+}
+
+/** The exact name first, then those that start with the text, then those that hold it. */
+function matching(names, text) {
+  const wanted = text.trim().toLowerCase();
+  const rank = (name) => {
+    const folded = name.toLowerCase();
+    return [name === text, folded === wanted, folded.startsWith(wanted), true].indexOf(true);
+  };
+  return names.filter((name) => name.toLowerCase().includes(wanted)).sort((a, b) => rank(a) - rank(b));
+}

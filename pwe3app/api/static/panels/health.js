@@ -1,0 +1,51 @@
+// The network in one line. Each kind of trouble is a button that goes from one case to the next.
+
+import { byId, h, render } from "../dom.js";
+import { counted } from "../format.js";
+import { reveal } from "../map/map.js";
+import { state, update, watch } from "../state.js";
+import { button } from "./widgets.js";
+
+export function startHealth() {
+  watch(["network"], show);
+}
+
+function show() {
+  const { switches, hosts, links, unknown_dpids: strangers } = state.network.topology;
+  const sizes = [
+    counted(switches.length, "switch", "switches"),
+    counted(hosts.length, "host"),
+    counted(links.length, "link"),
+  ];
+  const troubles = [
+    ["down", switches.filter((each) => !each.connected), "switch offline", "switches offline"],
+    ["down", links.filter((each) => each.state === "down"), "link down", "links down"],
+    ["degraded", [...switches, ...links].filter((each) => each.drained), "drained", "drained"],
+    ["degraded", switches.filter((each) => each.mismatches.length), "mismatch", "mismatches"],
+  ]
+    .filter(([, cases]) => cases.length)
+    .map(([tone, cases, ...nouns]) => [tone, cases.map((each) => each.name), ...nouns]);
+
+  render(byId("health"), [sizes, troubles, strangers], () => [
+    h("span", { class: "muted" }, sizes.join(" · ")),
+    troubles.map(([tone, names, one, many]) =>
+      button(counted(names.length, one, many), () => inspectNext(names), {
+        class: `badge ${tone}`,
+        title: "Show the next one on the map",
+        "data-key": one,
+      }),
+    ),
+    strangers.length > 0 &&
+      h(
+        "span",
+        { class: "badge degraded", title: `Connected, but not in the file: dpid ${strangers.join(", ")}` },
+        counted(strangers.length, "unknown switch", "unknown switches"),
+      ),
+  ]);
+}
+
+function inspectNext(names) {
+  const inspected = names[(names.indexOf(state.inspected) + 1) % names.length];
+  update({ inspected });
+  reveal(inspected);
+}

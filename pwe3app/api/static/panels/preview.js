@@ -1,0 +1,78 @@
+// Where the service in the form would go, or why it can go nowhere.
+
+import { outcomeOf, request } from "../api.js";
+import { byId, h, render } from "../dom.js";
+import { update } from "../state.js";
+import { PathChoice, picture } from "./paths.js";
+import { emptyNote, note, stateMark } from "./widgets.js";
+
+const TYPING_PAUSE_MS = 200;
+
+const panel = byId("preview");
+const choice = new PathChoice(show);
+let outcome = null;
+let subject = null;
+let timer;
+let asking = new AbortController();
+
+/** `body` is the service so far, or null while it lacks an end. */
+export function preview(body) {
+  cancel();
+  panel.hidden = false;
+  if (!body) {
+    outcome = null;
+    return show();
+  }
+  panel.ariaBusy = "true";
+  const { signal } = asking;
+  timer = setTimeout(async () => {
+    const result = await outcomeOf(request("POST", "preview", { query: { picture: true }, body, signal }));
+    if (signal.aborted) return;
+    [outcome, subject, panel.ariaBusy] = [result, JSON.stringify(body), null];
+    show();
+  }, TYPING_PAUSE_MS);
+}
+
+export function closePreview() {
+  cancel();
+  outcome = null;
+  panel.hidden = true;
+  render(panel, null, () => null);
+}
+
+function cancel() {
+  clearTimeout(timer);
+  asking.abort();
+  asking = new AbortController();
+  panel.ariaBusy = null;
+}
+
+function show() {
+  const { answer, error } = outcome ?? {};
+  const path = choice.shownIn(answer);
+  const [tone, verdict] = outcome ? judge(outcome) : [];
+  update({ routes: path ? { subject, paths: choice.pathsOf(answer) } : null });
+  render(panel, [answer, error?.message, choice], () => [
+    h(
+      "div",
+      { class: "heading" },
+      h("h2", null, "Preview"),
+      outcome && stateMark(tone, verdict),
+      h("span", { class: "muted summary" }, "Nothing is installed yet."),
+      choice.controls(answer, "preview"),
+    ),
+    note(tone, error?.message ?? answer?.reason),
+    note("down", answer?.conflict),
+    !outcome && emptyNote("Pick two ends to see their path, or why there is none."),
+    path && h("div", { class: "body", tabindex: 0 }, picture(path)),
+  ]);
+}
+
+function judge({ answer, error }) {
+  if (error) return ["down", error.status === 400 ? "not valid" : "no answer"];
+  if (answer.feasible === false) return ["down", "no feasible path"];
+  if (!answer.feasible) return ["degraded", "no path found"];
+  if (!answer.forward) return ["pending", "would wait"];
+  if (answer.reason) return ["degraded", "would be degraded"];
+  return answer.conflict ? ["degraded", "feasible, but an end is taken"] : ["up", "feasible"];
+}

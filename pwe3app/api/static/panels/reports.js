@@ -1,0 +1,82 @@
+// What the controller can tell of a service, each as the content of a tab.
+
+import { h } from "../dom.js";
+import { number, sentence, withPrefix } from "../format.js";
+import { emptyNote, note, stateMark, table } from "./widgets.js";
+
+const DIRECTIONS = ["forward", "reverse"];
+
+export function traceReport(trace) {
+  if (!trace.forward) return note("down", trace.reason);
+  const column = (direction) => {
+    const { ok, stopped_at: stoppedAt, reason, hops } = trace[direction];
+    const verdict = ok ? stateMark("up", "as planned") : stateMark("down", `stops at ${stoppedAt}`);
+    return h(
+      "section",
+      null,
+      h("h3", null, sentence(direction), verdict),
+      note("down", reason),
+      table(["Switch", "Planned on arrival", "Probe"], hops.map(tracedHop)),
+    );
+  };
+  return h("div", { class: "columns" }, DIRECTIONS.map(column));
+}
+
+function tracedHop({ switch: name, expected, seen }) {
+  const headers = (list) => (list.length ? h("code", null, list.join(", ")) : h("span", { class: "muted" }, "the client's frame"));
+  let outcome = stateMark("pending", "not seen");
+  if (seen) outcome = String(seen) === String(expected) ? stateMark("up", "seen") : stateMark("down", headers(seen));
+  return [name, headers(expected), outcome];
+}
+
+/** `earlier` is the reading before, for the rates. Each has the time at which it came. */
+export function statsReport(stats, earlier) {
+  const seconds = earlier?.current && stats.current && (stats.time - earlier.time) / 1000;
+  const column = (direction) => {
+    const { packets, bytes } = stats[direction];
+    const rate = (key, factor, unit) =>
+      seconds ? withPrefix((factor * Math.max(0, stats[direction][key] - earlier[direction][key])) / seconds, unit) : "–";
+    const figure = (label, value) => h("div", null, h("b", null, value), h("small", null, label));
+    return h(
+      "section",
+      null,
+      h("h3", null, sentence(direction)),
+      h(
+        "div",
+        { class: "figures" },
+        figure("packets", number(packets)),
+        figure("in all", withPrefix(bytes, "B")),
+        figure("packet rate", rate("packets", 1, "pps")),
+        figure("bit rate", rate("bytes", 8, "b/s")),
+      ),
+    );
+  };
+  return [
+    !stats.current && note("degraded", "A switch did not answer, so these are the last known counts."),
+    h("div", { class: "columns" }, DIRECTIONS.map(column)),
+  ];
+}
+
+export function historyReport({ history }) {
+  if (!history.length) return emptyNote("Nothing has happened since the controller started.");
+  const row = ({ time, event, reason }) => [
+    h("time", { datetime: time, title: time }, new Date(time).toLocaleString()),
+    h("b", null, event),
+    reason,
+  ];
+  return table(["When", "What", "Why"], history.map(row).reverse());
+}
+
+export function flowsReport({ flows }) {
+  if (!flows.length) return emptyNote("It has no rules, because it has no path.");
+  const code = (value) => h("code", null, [value].flat().join(", "));
+  const row = (flow) => [
+    flow.switch,
+    flow.role === "backup" ? `${flow.direction}, backup` : flow.direction,
+    flow.table,
+    flow.priority,
+    code(flow.match),
+    code(flow.actions),
+  ];
+  return table(["Switch", "Way", "Table", "Priority", "Match", "Actions"], flows.map(row));
+}
