@@ -39,4 +39,6 @@ def manager_environment(
     """Our environment with exactly these files, whatever it said about them before."""
     files = {"PWE3_NETWORK": network, "PWE3_STATE": state, "PWE3_TOKEN_FILE": token_file}
     inherited = {name: value for name, value in os.environ.items() if name not in files}
+    # The controller looks up no names, and eventlet's resolver is a fifth of its start-up time.
+    inherited.setdefault("EVENTLET_NO_GREENDNS", "yes")
     return inherited | {name: str(file.absolute()) for name, file in files.items() if file}

@@ -26,7 +26,7 @@ class Crossing(NamedTuple):
     function: str | None
     stack: Stack
     captured: list[Captured] | None
-    """Outermost first. None if the probe was not seen there, or did not look as predicted."""
+    """Innermost first. None if the probe was not seen there, or did not look as predicted."""
     fault: str | None
 
     def to_dict(self) -> dict[str, Any]:

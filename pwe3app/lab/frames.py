@@ -44,11 +44,12 @@ def read_headers(
 ) -> list[Captured] | None:
     """The values in the frame's headers, if it is just those around one of the client frames.
 
-    Nothing in a label says what follows it, so only a reader that knows what to expect can go on.
+    They come innermost first, like a stack. Nothing in a label says what follows it, so only a
+    reader that knows what to expect can go on.
     """
     addresses, rest = frame[:12], frame[12:]
     has_type = True
-    captured = []
+    captured: list[Captured] = []
     for form in (header.form for header in expected):
         if has_type:
             if int.from_bytes(rest[:2]) != _TYPE_OF.get(form, Ethertype.MPLS):
@@ -61,7 +62,7 @@ def read_headers(
         if form is Form.PSEUDOWIRE:
             addresses, rest = rest[:12], rest[12:]
         has_type = form is not Form.LABEL
-        captured.append(Captured(form, value))
+        captured.insert(0, Captured(form, value))
     start = 12 if has_type else 14
     is_whole = any((addresses, rest) == (client[:12], client[start:]) for client in clients)
     return captured if is_whole else None

@@ -1,0 +1,41 @@
+import sys
+
+import pytest
+
+from pwe3app.lab.controller import Controller
+from pwe3app.lab.emulation import start_open_vswitch
+from pwe3app.lab.sandbox import Sandbox
+from tests.lab.commands import ROOT, SCRIPTS, run
+
+pytestmark = pytest.mark.lab
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [("failover", "pe1 [qinq] > bridge [qinq]"), ("provision", "arrived in VLAN 20: True")],
+)
+def test_scenario(script, expected):
+    done = run(sys.executable, f"mininet_scripts/{script}.py")
+
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert expected in done.stdout
+
+
+def test_mn_takes_a_network_file():
+    file = ROOT / "topologies/loop.yaml"
+    # mn tunes the kernel as it starts, and after an error kills other Mininets and empties /tmp.
+    tame_mn = (
+        "import runpy, mininet.clean, mininet.net; mininet.net.Mininet.inited = True;"
+        f"mininet.clean.cleanup = lambda: None; runpy.run_path('{SCRIPTS}/mn', run_name='__main__')"
+    )
+    options = f"--custom mininet_scripts/custom.py --topo pwe3,{file.relative_to(ROOT)}"
+    with Sandbox() as sandbox:
+        start_open_vswitch(sandbox)
+        Controller(sandbox, file).start()
+        with sandbox.entered():
+            done = run(
+                *(sys.executable, "-c", tame_mn, *options.split(), "--controller", "remote"),
+                input="py h1.cmd('ping -c 1 -w 10', h2.IP())\n",
+            )
+
+    assert "bytes from 10.0.0.2" in done.stderr
