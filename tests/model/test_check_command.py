@@ -1,8 +1,9 @@
 import json
+import re
 
 import pytest
 
-from tests.model.support import pwe3, save
+from tests.model.support import ROOT, pwe3, save
 
 GOOD = """\
 switches:
@@ -101,3 +102,9 @@ def test_a_tunnel_may_be_undone_after_a_conversion(tmp_path):
         "adapt ethernet in mpls", "encap ethernet in vlan, decap ethernet from mpls"
     )
     assert warnings(tmp_path, text) == []
+
+
+def test_the_files_in_the_manual_are_clean(tmp_path):
+    page = (ROOT / "docs" / "network-file.md").read_text(encoding="utf-8")
+    full, with_anchors = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    assert warnings(tmp_path, full) == warnings(tmp_path, with_anchors) == []
