@@ -26,7 +26,7 @@ Addition = tuple[str, Function]
 
 _OFFERED_TRANSITIONS = 30_000
 _STEPS_AT_ANY_DEPTH = 200_000
-_STEPS_FOR_FEWER = 1_000_000
+_STEPS_FOR_FEWER = 500_000
 _SHALLOW = 3
 
 _PRICE = 1 << 3 * TIE_BITS
@@ -37,6 +37,13 @@ _CONVERSION_PRICE = 1 << 2 * TIE_BITS
 class Additions(NamedTuple):
     functions: Sequence[Addition]
     proven_fewest: bool
+
+    def advice(self) -> str:
+        items = [f"`{function}` at {switch}" for switch, function in self.functions]
+        if len(items) == 1:
+            return f"a function is missing; add {items[0]}"
+        doubt = "" if self.proven_fewest else " (fewer might do)"
+        return f"functions are missing; add {', '.join(items[:-1])} and {items[-1]}{doubt}"
 
 
 def fewest_additions(
@@ -91,7 +98,8 @@ def _with_offers(
                 *(link.protocols or () for link in links),
             )
             offers = list(_all_functions(sorted(in_use if everywhere else around)))
-            switches[name] = replace(switches[name], functions=(*switches[name].functions, *offers))
+            functions = tuple(dict.fromkeys((*switches[name].functions, *offers)))
+            switches[name] = replace(switches[name], functions=functions)
             room -= len(offers) * (len(links) + 1)
             work.spend(5 + len(offers))
     return replace(network, switches=switches), everywhere

@@ -7,7 +7,6 @@ one of its links, so ``encap`` pushes, ``decap`` pops, and the rest leave the st
 Nothing here depends on a query, and nothing changes once it is built.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -27,6 +26,8 @@ OUTSIDE = -1
 TIE_BITS = 64
 """A weight is one int: the objective, and in its low bits the figure that breaks ties."""
 
+_CHUNK = 2000
+
 
 class Transition(NamedTuple):
     source: int
@@ -39,10 +40,6 @@ class Transition(NamedTuple):
     gives: str
     link: Link | None
     """None where the path ends at this switch."""
-
-    @property
-    def adapts(self) -> bool:
-        return self.function is not None and self.function.kind is not Kind.PASS
 
 
 Move = tuple[int, int, int]
@@ -71,7 +68,7 @@ class Extremes(NamedTuple):
 
 @dataclass(eq=False)
 class Automaton:
-    states: dict[tuple[str, str], int]
+    states: list[tuple[str, str]]
     states_at: dict[str, dict[str, int]]
     extremes: Extremes
     links: Mapping[str, Link]
@@ -84,7 +81,7 @@ class Automaton:
     """The automaton run from its end: moves lead to sources, and pushes and pops swap."""
     arrivals: dict[str, list[int]] = field(default_factory=dict)
     """The transitions that end a path at each node. ``forward`` and ``backward`` omit them."""
-    at_node: dict[str, list[int]] = field(default_factory=dict)
+    at_node: dict[str, range] = field(default_factory=dict)
     on_arc: dict[Arc, list[int]] = field(default_factory=dict)
     buried: list[str] = field(default_factory=lambda: [""])
     """The protocol that each stack symbol stands for. There is no symbol zero."""
@@ -121,7 +118,7 @@ def automaton_of(
     ``reversible`` keeps only what can be undone on the way back. ``confined`` marks each stack
     symbol with the domain that pushed it, so that only the same domain can pop it.
     """
-    variants = _automata.setdefault(network, {})
+    variants = _automata.get(network) or _automata.setdefault(network, {})
     if (reversible, confined) not in variants:
         variants[reversible, confined] = _build(network, work, reversible, confined)
     return variants[reversible, confined]
@@ -129,55 +126,74 @@ def automaton_of(
 
 def _build(network: Network, work: Work, reversible: bool, confined: bool) -> Automaton:
     automaton = _without_transitions(network, work)
+    transitions, backward = automaton.transitions, automaton.backward
     symbols: dict[tuple[str, str | None], int] = {}
-    arrivals, at_node, on_arc = defaultdict(list), defaultdict(list), defaultdict(list)
     for node, states in automaton.states_at.items():
         domain = network.switches[node].domain if confined and node in network.switches else None
-        exits = [
-            (link, link.end_opposite(node).node)
-            for link in network.links_at[node]
-            if not link.oneway or (link.ends[0].node == node and not reversible)
-        ]
+        exits, first = _exits(network, automaton, node, reversible), len(transitions)
         for function, takes, gives in _abilities(network, node, reversible):
             source, symbol = states[takes], 0
             if function and function.kind is Kind.ENCAP:
                 symbol = symbols.setdefault((takes, domain), len(symbols) + 1)
             elif function and function.kind is Kind.DECAP:
                 symbol = -symbols.setdefault((gives, domain), len(symbols) + 1)
-            for link, peer in [*exits, (None, node)] if function else exits:
-                target = automaton.states_at[peer].get(gives) if link else OUTSIDE
-                if target is None or (link and not _carries(link, gives)):
+            for link, peer, targets, on_arc in exits:
+                target, number = targets.get(gives), len(transitions)
+                if target is None:
                     continue
-                if peer in network.hosts:
-                    target = OUTSIDE
-                number = len(automaton.transitions)
-                automaton.transitions.append(
-                    Transition(source, target, symbol, node, function, gives, link)
-                )
-                at_node[node].append(number)
-                if link:
-                    on_arc[link.name, node].append(number)
+                transitions.append(Transition(source, target, symbol, node, function, gives, link))
+                on_arc.append(number)
                 if target != OUTSIDE:
                     automaton.forward[source].append((target, symbol, number))
-                    automaton.backward[target].append((source, -symbol, number))
+                    backward[target].append((source, -symbol, number))
                 elif symbol <= 0:
-                    arrivals[peer].append(number)
-            work.spend(3 * len(exits) + 3)
+                    automaton.arrivals.setdefault(peer, []).append(number)
+            work.spend(1 + len(exits))
+        automaton.at_node[node] = range(first, len(transitions))
+        for link, _, _, on_arc in exits:
+            if link and on_arc:
+                automaton.on_arc[link.name, node] = on_arc
     automaton.buried += [protocol for protocol, _ in symbols]
-    automaton.arrivals, automaton.at_node = dict(arrivals), dict(at_node)
-    automaton.on_arc = dict(on_arc)
     return automaton
 
 
+def _exits(
+    network: Network, automaton: Automaton, node: str, reversible: bool
+) -> list[tuple[Link | None, str, Mapping[str, int], list[int]]]:
+    """Each way to leave the node: the link, who receives, and the target for each protocol.
+
+    The last item is an empty list, for the transitions that will leave this way.
+    """
+    exits: list[tuple[Link | None, str, Mapping[str, int], list[int]]] = []
+    for link in network.links_at[node]:
+        peer = link.end_opposite(node).node
+        if link.oneway and (reversible or link.ends[0].node != node):
+            continue
+        targets = automaton.states_at[peer]
+        if peer in network.hosts:
+            targets = dict.fromkeys(targets, OUTSIDE)
+        if link.protocols is not None:
+            targets = {name: state for name, state in targets.items() if name in link.protocols}
+        exits.append((link, peer, targets, []))
+    if node in network.switches:
+        gives = {function.gives: OUTSIDE for function in network.switches[node].functions}
+        exits.append((None, node, gives, []))
+    return exits
+
+
 def _without_transitions(network: Network, work: Work) -> Automaton:
-    states: dict[tuple[str, str], int] = {}
-    states_at = {}
-    for node in (*network.switches, *network.hosts):
-        states_at[node] = {
-            takes: states.setdefault((node, takes), len(states))
-            for _, takes, _ in _abilities(network, node, reversible=False)
-        }
-        work.spend(3 + len(states_at[node]))
+    states: list[tuple[str, str]] = []
+    states_at: dict[str, dict[str, int]] = {}
+    for node, switch in network.switches.items():
+        states_at[node] = {function.takes: 0 for function in switch.functions}
+        work.spend(1)
+    for node, host in network.hosts.items():
+        states_at[node] = dict.fromkeys(host.protocols, 0)
+    for node, taken in states_at.items():
+        for protocol in taken:
+            taken[protocol] = len(states)
+            states.append((node, protocol))
+        work.spend(1)
     links = network.links.values()
     labels = {label_limit(switch) for switch in network.switches.values()} or {0}
     mtus = {link.mtu for link in links if link.mtu is not None}
@@ -210,18 +226,15 @@ def _abilities(
         for protocol in dict.fromkeys(network.hosts[node].protocols):
             yield None, protocol, protocol
         return
-    functions = dict.fromkeys(network.switches[node].functions)
+    functions = network.switches[node].functions
+    undone = {function.inverse() for function in functions} if reversible else ()
     for function in functions:
-        if not reversible or function.inverse() in functions:
+        if not reversible or function in undone:
             yield function, function.takes, function.gives
 
 
-def _carries(link: Link, protocol: str) -> bool:
-    return link.protocols is None or protocol in link.protocols
-
-
 def _weigh(automaton: Automaton, objective: Objective, work: Work) -> Weights:
-    first, scale = 1 << TIE_BITS, 1
+    first, scale, passive = 1 << TIE_BITS, 1, Kind.PASS
     if objective in ("hops", "adaptations"):
         hop, adaptation = (first, 1) if objective == "hops" else (1, first)
         of_link = dict.fromkeys(automaton.links, hop)
@@ -235,9 +248,12 @@ def _weigh(automaton: Automaton, objective: Objective, work: Work) -> Weights:
             name: value.numerator * (scale // value.denominator) * first + 1
             for name, value in written.items()
         }
-    weights = []
-    for transition in automaton.transitions:
-        weight = of_link[transition.link.name] if transition.link else 0
-        weights.append(weight + adaptation if transition.adapts else weight)
-        work.spend(1)
+    weights: list[int] = []
+    for start in range(0, len(automaton.transitions), _CHUNK):
+        weights += [
+            (of_link[link.name] if link else 0)
+            + (adaptation if function and function.kind is not passive else 0)
+            for _, _, _, _, function, _, link in automaton.transitions[start : start + _CHUNK]
+        ]
+        work.spend(min(_CHUNK, len(automaton.transitions)) // 4)
     return Weights(weights, of_link, adaptation, scale, min(of_link.values(), default=0))

@@ -14,22 +14,22 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 
 from pwe3app.paths.automaton import OUTSIDE, Automaton
+from pwe3app.paths.problem import Configuration
 from pwe3app.paths.work import Work
 
 
 def goals_reached(
     automaton: Automaton,
     weights: Sequence[int | None],
-    starts: Iterable[int],
+    starts: Sequence[Configuration],
     goals: Sequence[Sequence[int]],
     work: Work,
-) -> dict[int, int]:
-    """For each start state, a set of bits: bit i if a run ends with a transition in goals[i]."""
-    starts = list(starts)
+) -> list[int]:
+    """For each start, a set of bits: bit i if a run from it ends with a transition in goals[i]."""
     closure = _Closure(automaton, weights, goals, work)
-    closure.explore(starts)
+    closure.explore(start.state for start in starts)
     closure.spread()
-    return {state: closure.reaches[state] & (1 << len(goals)) - 1 for state in starts}
+    return [closure.unwind(start) & (1 << len(goals)) - 1 for start in starts]
 
 
 class _Closure:
@@ -41,7 +41,7 @@ class _Closure:
         work: Work,
     ) -> None:
         self._automaton, self._weights, self._work = automaton, weights, work
-        self.reaches: dict[int, int] = defaultdict(int)
+        self._reaches: dict[int, int] = defaultdict(int)
         self._sources: dict[int, list[int]] = defaultdict(list)
         self._pushes_into: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self._ways_out: dict[int, int] = defaultdict(int)
@@ -52,7 +52,7 @@ class _Closure:
         for index, finishes in enumerate(goals):
             # A goal is a state of its own, so that a last pop can land on it.
             goal = OUTSIDE - index
-            self.reaches[goal] = 1 << index
+            self._reaches[goal] = 1 << index
             for number in finishes:
                 source, _, symbol = automaton.transitions[number][:3]
                 if weights[number] is not None:
@@ -74,7 +74,7 @@ class _Closure:
             self._work.spend(1 + len(moves))
 
     def spread(self) -> None:
-        reaches = self.reaches
+        reaches = self._reaches
         pending = deque(reversed(reaches))
         waiting = set(pending)
 
@@ -102,6 +102,16 @@ class _Closure:
                 steps += 1
             self._work.spend(steps * (1 + (found.bit_length() >> 13)))
 
+    def unwind(self, start: Configuration) -> int:
+        """What is reached from here, once the whole stack has been popped."""
+        found = self._reaches[start.state]
+        for symbol in reversed(start.stack):
+            landings, found = (found & self._ways_out[symbol]) << 1, 0
+            while new := landings & ~found:
+                found |= self._reaches[self._landings[new.bit_length() - 1]]
+                self._work.spend(1)
+        return found
+
     def _add(self, source: int, target: int, symbol: int) -> None:
         if symbol == 0:
             self._sources[target].append(source)
@@ -112,5 +122,5 @@ class _Closure:
                 bit = self._bits[target, symbol] = self._first_bit + 2 * len(self._bits)
                 self._ways_out[-symbol] |= 1 << bit
                 self._landings[bit + 1] = target
-                self.reaches[target] |= 2 << bit
-            self.reaches[source] |= 1 << self._bits[target, symbol]
+                self._reaches[target] |= 2 << bit
+            self._reaches[source] |= 1 << self._bits[target, symbol]

@@ -8,12 +8,11 @@ from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, get_args
 
 from pwe3app.model.network import Network
 from pwe3app.paths import evidence
-from pwe3app.paths.additions import Additions, fewest_additions
 from pwe3app.paths.errors import NoDisjointPair, NoFeasiblePath, PathTooLong, SearchGaveUp
 from pwe3app.paths.limits import SwitchLimit
 from pwe3app.paths.path import Path
@@ -24,7 +23,8 @@ from pwe3app.paths.solver import solve
 from pwe3app.paths.validation import check_query
 from pwe3app.paths.work import Work
 
-DIAGNOSIS_STEPS = 5_000_000
+DIAGNOSIS_STEPS = 3_000_000
+_STEPS_FOR_LEAST_DEPTH = 300_000
 
 Constraint = (
     SwitchLimit
@@ -108,15 +108,17 @@ class _Diagnosis:
             return None
         if alone := [each for each in active if self._has_path([each])]:
             others = " or ".join(_NAMES[each] for each in alone[1:])
-            also = f" (lifting {others} would open a path too)" if others else ""
-            return f"blocked by {_NAMES[alone[0]]}, as {self._evidence(alone[0], alone[:1])}{also}"
+            also = f"; lifting {others} instead would also open one" if others else ""
+            return self._blocked_by(alone[:1]) + also
         needed = list(active)
         for each in reversed(active):
             if self._has_path(rest := [other for other in needed if other != each]):
                 needed = rest
-        names = " and by ".join(_NAMES[each] for each in needed)
-        facts = ", and ".join(self._evidence(each, needed) for each in needed)
-        return f"blocked by {names}, as {facts}"
+        return self._blocked_by(needed)
+
+    def _blocked_by(self, constraints: Sequence[Constraint]) -> str:
+        clauses = (f"{_NAMES[each]} ({self._evidence(each, constraints)})" for each in constraints)
+        return "blocked by " + " and by ".join(clauses)
 
     def _disconnection(self) -> str:
         network, ends = self._network, (self._query.source, self._query.destination)
@@ -128,14 +130,18 @@ class _Diagnosis:
         return "they are disconnected, as no chain of links and switches joins them"
 
     def _missing_functions(self, route: Sequence[str], active: Sequence[Constraint]) -> str:
+        from pwe3app.paths.additions import fewest_additions  # Seldom used, so not at start-up.
+
         try:
             if found := fewest_additions(self._network, self._query, route, self._work):
-                return _advice(found)
+                return found.advice()
             if active and (found := fewest_additions(*self._lifted(active), route, self._work)):
-                return f"{_advice(found)}, though constraints block that path too"
+                return f"{found.advice()}, though constraints block that path too"
         except (SearchGaveUp, PathTooLong):
             return "functions are missing, and the search for which ones gave up"
-        return "the hosts share no protocol, and no switch lies between them to convert it"
+        if any(node in self._network.switches for node in route):
+            return "functions are missing, and no few additions were found that would open one"
+        return "the hosts share no protocol, and the link between them has no switch to convert it"
 
     def _active(self) -> list[Constraint]:
         query = self._query
@@ -198,13 +204,11 @@ class _Diagnosis:
         try:
             run = solve(problems, self._work)
             assert run is not None
-            path = write_out(problems[0], self._query, run)
+            path = write_out(problems[0], self._query, run, self._work)
         except PathTooLong as error:
             return f"without it {error.reason}"
         if constraint == "max_depth":
-            depths = range(1, max(len(step.stack) for step in path.steps) + 1)
-            least = depths[bisect_left(depths, True, key=lambda d: self._has_path(lifted, d))]
-            return f"every path needs a stack of {least} or more, above {self._query.max_depth}"
+            return f"{self._depth_needed(path, lifted)}, and the limit is {self._query.max_depth}"
         if constraint not in ("labels", "profile", "mtu", "bandwidth_mbps"):
             return _CONFLICTS[constraint](self._network, self._query, path)
         # These four leave the automaton as it is, so the run can be replayed under each.
@@ -216,10 +220,11 @@ class _Diagnosis:
             and any(start.at.state == first.source for start in problem.starts)
         )
 
-
-def _advice(additions: Additions) -> str:
-    items = [f"`{function}` at {switch}" for switch, function in additions.functions]
-    if len(items) == 1:
-        return f"a function is missing; add {items[0]}"
-    doubt = "" if additions.proven_fewest else " (fewer might do)"
-    return f"functions are missing; add {', '.join(items[:-1])} and {items[-1]}{doubt}"
+    def _depth_needed(self, path: Path, lifted: Sequence[Constraint]) -> str:
+        enough = max(len(step.stack) for step in path.steps)
+        try:
+            with self._work.at_most(_STEPS_FOR_LEAST_DEPTH):
+                least = bisect_left(range(enough), True, 1, key=partial(self._has_path, lifted))
+        except SearchGaveUp:
+            return f"the best path needs a depth of {enough}"
+        return f"every path needs a depth of {least}"

@@ -12,7 +12,6 @@ from pwe3app.model.network import Network
 from pwe3app.paths.automaton import automaton_of
 from pwe3app.paths.errors import NoDisjointPair, NoFeasiblePath, SearchGaveUp
 from pwe3app.paths.pairs import Disjoint, PairSearch, shareable
-from pwe3app.paths.paper.pipeline import run_pipeline
 from pwe3app.paths.path import Path
 from pwe3app.paths.problem import pose, write_out
 from pwe3app.paths.query import Pause, Query
@@ -24,7 +23,7 @@ from pwe3app.paths.work import Work
 Engine = Literal["fast", "paper"]
 
 MAX_PATHS = 100
-RANKING_STEPS = 10_000_000
+RANKING_STEPS = 3_000_000
 """The work granted to the search for the k best paths."""
 
 _ENGINES = get_args(Engine)
@@ -45,11 +44,13 @@ def find_path(
     check_query(network, query)
     work = Work(pause)
     if engine == "paper":
+        from pwe3app.paths.paper.pipeline import run_pipeline  # Seldom used, so not at start-up.
+
         path = run_pipeline(network, query, work).path
     else:
         problems = pose(network, query, work)
         run = solve(problems, work)
-        path = run and write_out(problems[0], query, run)
+        path = run and write_out(problems[0], query, run, work)
     if path is None:
         raise _no_path(query)
     return path
@@ -69,7 +70,7 @@ def find_paths(network: Network, query: Query, k: int, *, pause: Pause | None = 
     try:
         with work.at_most(RANKING_STEPS):
             for run in islice(runs_in_order(problems, work), k):
-                paths.append(write_out(problems[0], query, run))
+                paths.append(write_out(problems[0], query, run, work))
     except SearchGaveUp:
         reason = f"the search gave up after {len(paths)} of {k} paths; more may exist"
         raise SearchGaveUp(reason, paths) from None
@@ -99,7 +100,8 @@ def find_disjoint_pair(
             f"there is a path from '{query.source}' to '{query.destination}', "
             f"but no two that are {disjoint}-disjoint"
         )
-    return write_out(problems[0], query, pair[0]), write_out(problems[0], query, pair[1])
+    better, worse = (write_out(problems[0], query, run, work) for run in pair)
+    return better, worse
 
 
 def shared_elements(network: Network, path: Path, disjoint: Disjoint) -> frozenset[str]:

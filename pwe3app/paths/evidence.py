@@ -38,7 +38,7 @@ def _overload(problem: Problem, run: Run) -> str:
 
 def too_slow(network: Network, query: Query, path: Path) -> str:
     limit = _figure(query.max_delay_ms or 0)
-    return f"the fastest path takes {_figure(path.delay_ms)} ms, above {limit} ms"
+    return f"the fastest path takes {_figure(path.delay_ms)} ms, and the limit is {limit} ms"
 
 
 def not_carried(network: Network, query: Query, path: Path) -> str:
@@ -76,7 +76,7 @@ def not_avoided(network: Network, query: Query, path: Path) -> str:
         for kind, name in (("domain", step.domain), ("switch", step.node), ("link", link)):
             if name in query.avoid and (step.function or kind == "link"):
                 used[f"{kind} '{name}'"] = None
-    return f"every path uses something avoided, the best one {' and '.join(used)}"
+    return f"the best path uses {' and '.join(used)}"
 
 
 def _figure(value: float) -> str:

@@ -89,7 +89,7 @@ class Meeting:
 
     __slots__ = ("_ahead", "_behind", "_best", "_meets_at", "_problem", "_stacks")
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, work: Work) -> None:
         automaton, limits = problem.automaton, problem.limits
         self._problem = problem
         self._stacks = stacks = _Stacks(problem)
@@ -97,8 +97,10 @@ class Meeting:
         self._behind = behind = _End(automaton.backward)
         self._best: int | None = None
         self._meets_at = 0
-        for configuration in map(stacks.number, problem.forbidden):
+        for forbidden in problem.forbidden:
+            configuration = stacks.number(forbidden)
             ahead.weights[configuration] = behind.weights[configuration] = -1
+            work.spend(1 + len(forbidden.stack) // 4)
         for index, start in enumerate(problem.starts):
             ahead.seed(stacks.number(start.at), problem.weigh(start.lead), ~index)
         for number in problem.finishes:
@@ -116,6 +118,12 @@ class Meeting:
         for configuration in ahead.via:
             if configuration in behind.via:
                 self._meet(configuration)
+        work.spend(10 + len(problem.starts) + len(problem.finishes))
+
+    @property
+    def lower_bound(self) -> int:
+        """On every run, while the answer is not yet settled."""
+        return self._ahead.queue[0] + self._problem.objective.lightest + self._behind.queue[0]
 
     def advance(self, steps: int, work: Work) -> bool:
         """Search on for about this many steps, and tell whether the answer is settled."""

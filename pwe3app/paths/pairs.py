@@ -14,6 +14,7 @@ from itertools import count
 from typing import Literal
 from weakref import WeakKeyDictionary
 
+from pwe3app.model.functions import Kind
 from pwe3app.model.network import Network
 from pwe3app.paths.automaton import TIE_BITS, Automaton
 from pwe3app.paths.errors import SearchGaveUp
@@ -26,7 +27,7 @@ from pwe3app.paths.work import Work
 Disjoint = Literal["link", "node"]
 Pair = tuple[Run, Run]
 
-STEPS_TO_FIND = 3_000_000
+STEPS_TO_FIND = 1_500_000
 STEPS_TO_IMPROVE = 300_000
 """The work granted to branch and bound while it has no pair, and once it has one."""
 
@@ -153,8 +154,8 @@ class PairSearch:
     def _least_for_adaptations(self, shortest: Run) -> int:
         """The part of any run's weight that its adaptations make up, at least."""
         each = self._problems[0].objective.of_adaptation
-        transitions = self._automaton.transitions
-        if not each or not any(transitions[number].adapts for number in shortest.transitions):
+        functions = (self._automaton.transitions[n].function for n in shortest.transitions)
+        if not each or all(not function or function.kind is Kind.PASS for function in functions):
             return 0
         fewest: Run | None = shortest
         if self._query.objective != "adaptations":

@@ -20,6 +20,9 @@ MAX_HOPS = 100_000
 MAX_STACK_ENTRIES = 25_000_000
 """Over all steps of one path. Every step spells out its stack, so depth counts as well."""
 
+_SHORT = 200
+"""Hops that are written out too quickly to count as work."""
+
 
 class Configuration(NamedTuple):
     """A state with a stack of symbols, innermost first."""
@@ -115,6 +118,7 @@ def pose(
     problem = Problem(
         network, automaton, objective, objective.of_transition, list(starts.values()), finishes
     )
+    work.spend(10 + len(query.avoid) + len(automaton.transitions) // 100)
     if query.max_delay_ms is not None:
         problem.delay = DelayLimit.of(automaton.weights("delay", work), query.max_delay_ms)
     if query.avoid:
@@ -178,7 +182,7 @@ def check_length(hops: int) -> None:
         raise PathTooLong(hops, f"{MAX_HOPS:,}")
 
 
-def write_out(problem: Problem, query: Query, run: Run) -> Path:
+def write_out(problem: Problem, query: Query, run: Run, work: Work) -> Path:
     network = problem.network
     transitions = [problem.automaton.transitions[number] for number in run.transitions]
     hops = len(transitions) - (transitions[-1].link is None)
@@ -191,6 +195,8 @@ def write_out(problem: Problem, query: Query, run: Run) -> Path:
     stack: Stack = (first.function.takes if first.function else first.gives,)
     steps = []
     for _, _, symbol, node, function, gives, link in transitions:
+        if hops > _SHORT:
+            work.spend(2 + len(stack) // 100)
         if symbol:
             stack = (*stack, gives) if symbol > 0 else stack[:-1]
         elif gives != stack[-1]:

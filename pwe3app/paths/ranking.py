@@ -3,79 +3,112 @@
 A run that returns to a node with the stack that it had there before is only a shorter run with a
 detour, and there is no end to those. They are left out. Runs that come back with another stack
 are real alternatives, and count.
+
+Each run that is taken splits what remains into *branches*: the runs that share its first few
+transitions and then differ (Lawler, 1972). A branch is searched only while its lower bound is
+the least of all, so most are never searched to the end.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import reduce
 from heapq import heappop, heappush
+from itertools import count
 
+from pwe3app.paths.automaton import OUTSIDE
 from pwe3app.paths.limits import BARE
+from pwe3app.paths.meeting import Meeting
 from pwe3app.paths.problem import Configuration, Problem, Run, Start
 from pwe3app.paths.solver import solve
 from pwe3app.paths.work import Work
 
+_STEPS_A_TURN = 200
+_STEPS_PER_STATE = 60
+"""What a branch may spend in turns, before it is solved outright."""
+
+
+@dataclass(slots=True)
+class _Branch:
+    problem: Problem
+    """As it was posed, with one start."""
+    root: tuple[int, ...]
+    barred: tuple[int, ...]
+    """The transitions that may not follow the root."""
+    rest: Problem
+    """The runs that go on for two transitions or more after the root."""
+    best: Run | None
+    settled: bool = False
+    meeting: Meeting | None = None
+    spent: int = 0
+
+    def take_turn(self, work: Work) -> int | None:
+        """Search a little, and return a lower bound on its runs. None if it has none."""
+        self.meeting = meeting = self.meeting or Meeting(self.rest, work)
+        self.spent += _STEPS_A_TURN
+        if meeting.advance(_STEPS_A_TURN, work):
+            run = meeting.run()
+            if run and not self.rest.within_budgets(run.transitions):
+                run = solve([self.rest], work)
+        elif self.spent > _STEPS_PER_STATE * len(self.rest.automaton.states):
+            run = solve([self.rest], work)
+        else:
+            return min(meeting.lower_bound, self.best.weight) if self.best else meeting.lower_bound
+        self.settled, self.meeting = True, None
+        if run is not None:
+            self.best = min(self.best or run, run)._replace(proven_best=run.proven_best)
+        return None if self.best is None else self.best.weight
+
 
 def runs_in_order(problems: Iterable[Problem], work: Work) -> Iterator[Run]:
-    """Every run without such a detour, the best first."""
-    parts = [replace(each, starts=[start]) for each in problems for start in each.starts]
-    # Each candidate is the best run of a part that shares its first `fixed` transitions and
-    # then takes none in `barred`. These sets of runs never overlap (Lawler, 1972).
-    candidates: list[tuple[Run, int, int, tuple[int, ...]]] = []
+    """Every run without a detour, the best first."""
+    order = count()
+    queue: list[tuple[int, bool, int, _Branch]] = []
     proven = True
+    for problem in problems:
+        for start in problem.starts:
+            branch = _branch(replace(problem, starts=[start]), (), [start.at], (), work)
+            queue.append((0, True, next(order), branch))
+    while queue:
+        bound, _, _, branch = heappop(queue)
+        if not branch.settled:
+            if (found := branch.take_turn(work)) is not None:
+                proven = proven and (branch.best is None or branch.best.proven_best)
+                heappush(queue, (max(bound, found), not branch.settled, next(order), branch))
+            continue
+        assert branch.best is not None
+        yield branch.best._replace(proven_best=proven)
+        run = branch.best.transitions
+        visited = _configurations(branch.problem, run, work)
+        for index in range(len(branch.root), len(run)):
+            barred = (*(branch.barred if index == len(branch.root) else ()), run[index])
+            other = _branch(branch.problem, run[:index], visited[: index + 1], barred, work)
+            if other.best or other.rest.starts:
+                heappush(queue, (bound, True, next(order), other))
 
-    def offer(run: Run | None, part: int, fixed: int, barred: tuple[int, ...]) -> None:
-        nonlocal proven
-        if run is not None:
-            proven = proven and run.proven_best
-            heappush(candidates, (run, part, fixed, barred))
 
-    for part, problem in enumerate(parts):
-        offer(solve([problem], work), part, 0, ())
-    while candidates:
-        run, part, fixed, barred = heappop(candidates)
-        yield run._replace(proven_best=proven)
-        visited = _configurations(parts[part], run.transitions, work)
-        for index in range(fixed, len(run.transitions)):
-            taken = (*(barred if index == fixed else ()), run.transitions[index])
-            root = run.transitions[:index]
-            best = _best_after(parts[part], root, visited[: index + 1], taken, work)
-            offer(best, part, index, taken)
-
-
-def _best_after(
+def _branch(
     problem: Problem,
     root: tuple[int, ...],
     visited: Sequence[Configuration],
     barred: tuple[int, ...],
     work: Work,
-) -> Run | None:
-    automaton, limits, here = problem.automaton, problem.limits, visited[-1]
-    shape = BARE
-    for symbol in here.stack if limits else ():
-        shape = limits.bury(shape, symbol) if limits else shape
-    work.spend(10 + sum(1 + len(each.stack) for each in visited))
-
-    def take(number: int) -> Configuration | None:
-        transition = automaton.transitions[number]
-        if number in barred or problem.weights[number] is None or transition.source != here.state:
-            return None
-        after = _moved(here, transition.target, transition.symbol)
-        return None if after is None or (limits and limits.breach(shape, transition)) else after
-
-    runs = [
-        Run(problem.weigh((*root, number)), (*root, number))
-        for number in problem.finishes
-        if (after := take(number)) and not after.stack and problem.within_budgets((*root, number))
-    ]
-    starts = [
-        Start(after, (*root, number))
-        for _, _, number in automaton.forward[here.state]
-        if (after := take(number)) and after not in visited
-    ]
-    onward = solve([replace(problem, starts=starts, forbidden=visited)], work) if starts else None
-    if onward is None:
-        return min(runs, default=None)
-    return min([onward, *runs])._replace(proven_best=onward.proven_best)
+) -> _Branch:
+    limits, here = problem.limits, visited[-1]
+    shape = reduce(limits.bury, here.stack, BARE) if limits else BARE
+    runs, starts = [], []
+    for target, symbol, number in problem.moves_from(here.state):
+        work.spend(2 + len(root) // 8)
+        after, lead = _moved(here, target, symbol), (*root, number)
+        if after is None or after in visited or number in barred or problem.weights[number] is None:
+            continue
+        if limits and limits.breach(shape, problem.automaton.transitions[number]):
+            continue
+        if target != OUTSIDE:
+            starts.append(Start(after, lead))
+        elif not after.stack and problem.within_budgets(lead):
+            runs.append(Run(problem.weigh(lead), lead))
+    rest = replace(problem, starts=starts, forbidden=visited)
+    return _Branch(problem, root, barred, rest, min(runs, default=None))
 
 
 def _configurations(problem: Problem, run: Sequence[int], work: Work) -> list[Configuration]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pwe3app.model.network import Network
 from pwe3app.paths.closure import goals_reached
 from pwe3app.paths.errors import PathTooLong, SearchGaveUp
-from pwe3app.paths.problem import pose
+from pwe3app.paths.problem import Configuration, pose
 from pwe3app.paths.query import Objective, Pause, Query
 from pwe3app.paths.solver import solve
 from pwe3app.paths.validation import check_constraints
@@ -44,8 +44,9 @@ def reach_of_hosts(
     automaton = problem.automaton
     entries = {host: automaton.entries(host, query.protocol).values() for host in hosts}
     goals = [automaton.exits(host, query.protocol) for host in hosts]
-    starts = (state for states in entries.values() for state in states)
-    reached = goals_reached(automaton, problem.weights, starts, goals, work)
+    starts = [Configuration(state) for states in entries.values() for state in states]
+    found = goals_reached(automaton, problem.weights, starts, goals, work)
+    reached = {start.state: bits for start, bits in zip(starts, found, strict=True)}
     settled = not (problem.limits or problem.delay or problem.bandwidth)
     for source in hosts:
         possible = reduce(or_, (reached[state] for state in entries[source]), 0)

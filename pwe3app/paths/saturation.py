@@ -53,8 +53,11 @@ class _Frame:
     children: dict[int, "_Frame"] = field(default_factory=dict)
     settled: dict[int, list[int]] = field(default_factory=dict)
     """By state, what each derivation that was kept has used."""
+    offered: dict[int, int] = field(default_factory=dict)
+    """By state, the least weight in the queue. Only without budgets does that beat all others."""
     callers: list[tuple["_Frame", _Derivation]] = field(default_factory=list)
     ways_out: list[tuple[int, _Derivation]] = field(default_factory=list)
+    lightest_way_out: dict[int, int] = field(default_factory=dict)
 
 
 class _Meter:
@@ -161,33 +164,43 @@ class Saturation:
         frame.callers.append((caller, derivation))
         for target, inside in frame.ways_out:
             self._join(caller, derivation, inside, target)
+        self._work.spend(len(frame.ways_out) // 4)
 
     def _close(self, frame: _Frame, target: int, inside: _Derivation) -> None:
+        if not self._meter.guards:
+            if inside.weight >= frame.lightest_way_out.get(target, inside.weight + 1):
+                return
+            frame.lightest_way_out[target] = inside.weight
         frame.ways_out.append((target, inside))
         for caller, derivation in frame.callers:
             self._join(caller, derivation, inside, target)
+        self._work.spend(len(frame.callers) // 4)
 
     def _join(self, frame: _Frame, before: _Derivation, inside: _Derivation, state: int) -> None:
-        self._work.spend(1)
-        used = before.used + inside.used
-        if not self._is_beaten(frame, state, used):
-            weight, length = before.weight + inside.weight, before.length + inside.length
+        weight = before.weight + inside.weight
+        if state not in frame.offered or weight < frame.offered[state]:
+            used, length = before.used + inside.used, before.length + inside.length
             self._offer(frame, state, _Derivation(weight, used, length, before, inside))
 
     def _offer(self, frame: _Frame, state: int, derivation: _Derivation, pushed: int = 0) -> None:
         if state not in self._to_go or (state == OUTSIDE and frame is not self._outermost):
             return
-        if not pushed and self._is_beaten(frame, state, derivation.used):
-            return
-        meter = self._meter
-        if meter.guards and not (
-            meter.fits(derivation.used, meter.allowed)
-            and meter.fits(derivation.used + self._first_budget_to_go.get(state, 0), meter.allowed)
-        ):
-            return
+        if self._meter.guards:
+            if not self._is_affordable(state, derivation.used):
+                return
+            if not pushed and self._is_beaten(frame, state, derivation.used):
+                return
+        elif not pushed:
+            if state in frame.offered and frame.offered[state] <= derivation.weight:
+                return
+            frame.offered[state] = derivation.weight
         bound = frame.offset + derivation.weight + self._to_go[state]
         heappush(self._queue, (bound, next(self._order), frame, state, pushed, derivation))
         self._work.spend(2)
+
+    def _is_affordable(self, state: int, used: int) -> bool:
+        meter, to_go = self._meter, self._first_budget_to_go.get(state, 0)
+        return meter.fits(used, meter.allowed) and meter.fits(used + to_go, meter.allowed)
 
     def _is_beaten(self, frame: _Frame, state: int, used: int) -> bool:
         lighter = frame.settled.get(state)

@@ -11,11 +11,12 @@ from pwe3app.paths.query import Arc
 from pwe3app.paths.saturation import Saturation
 from pwe3app.paths.work import Work
 
-BUDGET_STEPS = 3_000_000
+BUDGET_STEPS = 1_500_000
 """The work granted to a delay limit or to bandwidth, either of which makes the problem NP-hard."""
 
 _FIRST_STEPS_PER_STATE = 8
 _FURTHER_STEPS_PER_STATE = 120
+_MOST_FURTHER_STEPS = 2_000_000
 _FIRST_HORIZON = 4
 
 
@@ -79,23 +80,20 @@ def _budgets(problem: Problem, arcs: Iterable[Arc]) -> list[Budget]:
 def _lightest(problem: Problem, work: Work) -> Run | None:
     """The best run within the limits, whatever the budgets."""
     states = 16 + len(problem.automaton.states)
-    meeting = Meeting(problem)
+    meeting = Meeting(problem, work)
     if meeting.advance(_FIRST_STEPS_PER_STATE * states, work):
         return meeting.run()
     if not _may_finish(problem, work):
         return None
-    if meeting.advance(_FURTHER_STEPS_PER_STATE * states, work):
+    if meeting.advance(min(_FURTHER_STEPS_PER_STATE * states, _MOST_FURTHER_STEPS), work):
         return meeting.run()
     del meeting
     return _saturate(problem, work, ())
 
 
 def _may_finish(problem: Problem, work: Work) -> bool:
-    if any(start.at.stack for start in problem.starts):
-        return True
-    states = (start.at.state for start in problem.starts)
-    reached = goals_reached(problem.automaton, problem.weights, states, [problem.finishes], work)
-    return any(reached.values())
+    starts = [start.at for start in problem.starts]
+    return any(goals_reached(problem.automaton, problem.weights, starts, [problem.finishes], work))
 
 
 def _saturate(problem: Problem, work: Work, budgets: Sequence[Budget]) -> Run | None:

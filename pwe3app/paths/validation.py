@@ -23,7 +23,8 @@ def check_constraints(network: Network, query: Query) -> None:
     check_choice("objective", query.objective, _OBJECTIVES)
     if query.protocol is not None:
         _check_name(query.protocol, "protocol", network.protocols)
-    for name in sorted(query.avoid, key=str):
+    unknown = [x for x in query.avoid if x not in network.links and x not in network.switches]
+    for name in sorted(unknown, key=str):
         if name in network.hosts and name not in network.domains:
             raise InvalidQuery(f"'{name}' is a host, and paths never cross hosts: leave it out")
         kinds = (network.switches, network.links, network.domains)

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from pwe3app.paths.errors import SearchGaveUp
 from pwe3app.paths.query import Pause
 
-_STEPS_BETWEEN_PAUSES = 600
+_STEPS_BETWEEN_PAUSES = 400
 
 
 class Work:
-    """Counts steps of about a microsecond each.
+    """Counts steps of a microsecond or two each.
 
     Limits are in steps and not in seconds, so that a query has the same answer on every machine.
     """

@@ -76,7 +76,7 @@ def rings(up, down):
 
 
 def doubling(levels, shortcut=None, **link_keys):
-    """Each level calls the one below it twice, so that the only path has 6 * 2**levels hops.
+    """Each level calls the one below it twice, so the only path has 8 * 2**levels - 3 hops.
 
     The buried protocol remembers which of the two calls is under way.
     """

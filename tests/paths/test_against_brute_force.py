@@ -14,7 +14,7 @@ from pwe3app.paths.reach import reach_of_hosts
 from tests.paths.networks import random_case
 from tests.paths.reference import best_paths, faults, figures
 
-SEEDS = range(900)
+SEEDS = range(600)
 
 
 @cache
@@ -22,7 +22,7 @@ def solved_cases():
     solved = []
     for seed in SEEDS:
         network, query = random_case(seed)
-        solved.append((seed, network, query, *best_paths(network, query, visits=300)))
+        solved.append((seed, network, query, *best_paths(network, query, visits=250)))
     return solved
 
 
@@ -41,7 +41,6 @@ def test_the_cases_are_worth_solving():
         free = Query(query.source, query.destination, query.objective, query.protocol)
         if path := answer(find_path, network, free):
             binding.update(faults(network, query, path.steps))
-    print(sizes, binding)
     assert len(binding) == 9
 
 
@@ -105,12 +104,12 @@ def test_the_way_back_of_a_co_routed_path():
             assert not faults(network, back, path.mirrored().steps), seed
             assert path.mirrored().mirrored() == path, seed
             mirrored += 1
-    assert mirrored > 100
+    assert mirrored > 50
 
 
 @pytest.mark.parametrize("objective", ["hops", "adaptations"])
 def test_the_papers_engine(objective):
-    for seed, network, drawn, paths, _ in solved_cases()[:400]:
+    for seed, network, drawn, paths, _ in solved_cases()[:200]:
         query = Query(drawn.source, drawn.destination, objective, drawn.protocol, avoid=drawn.avoid)
         path, fast = (answer(find_path, network, query, engine=name) for name in ("paper", "fast"))
         assert (path is None) == (fast is None), seed

@@ -71,7 +71,7 @@ def network_to_pda(problem: Problem, source: str, destination: str) -> Pda:
     """Spell out the automaton that the fast engine searches, once for each top of the stack."""
     automaton, switches = problem.automaton, problem.network.switches
     start, final = State("S", "A", "start"), State("D", "A", "final")
-    inner = {n: State(*name) for name, n in automaton.states.items() if name[0] in switches}
+    inner = {n: State(*name) for n, name in enumerate(automaton.states) if name[0] in switches}
     # A switch at the end applies a function too, so its client is delivered one state later.
     receiver = f"{destination}:out" if destination in switches else destination
     delivered = {

@@ -63,7 +63,7 @@ def run_pipeline(network: Network, query: Query, work: Work) -> Stages:
     derivation = derive(grammar, choices, work)
     word = shortest_word(derivation)
     trace = word_to_trace(word)
-    path = write_out(problem, query, trace_to_run(problem, query.source, trace, work))
+    path = write_out(problem, query, trace_to_run(problem, query.source, trace, work), work)
     return Stages(pda, searched, grammar, lengths, derivation, word, trace, path)
 
 

@@ -1,0 +1,173 @@
+"""pwe3 path, explain and reach."""
+
+import json
+import re
+
+import pytest
+from click.testing import CliRunner
+
+from pwe3app.cli.main import main
+from pwe3app.paths import engine, work
+from tests.paths.networks import PAPER, ROOT, mapping
+
+EDGE = "adapt ethernet in mpls"
+NO_PATH = ROOT / "topologies" / "no-path.yaml"
+THREE_DOMAINS = ROOT / "topologies" / "three-domains.yaml"
+STAGES = ["automaton", "transformed", "productions", "derivation", "word", "path"]
+
+
+def pwe3(*arguments, status=0):
+    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def pwe3_json(*arguments, status=0):
+    return json.loads(pwe3(*arguments, "--json", status=status).stdout)
+
+
+@pytest.fixture
+def square(tmp_path):
+    """Two ways from a to z: by p, cheap, slow and thin; or by q."""
+    switches = {"a": EDGE, "z": EDGE, "p": "pass mpls", "q": "pass mpls"}
+    thin = {"delay_ms": 9, "capacity_mbps": 10, "mtu": 1500}
+    links = ["h1 a", "z h2", ("a p", thin), "p z", ("a q", {"cost": 5}), "q z"]
+    file = tmp_path / "square.json"
+    file.write_text(json.dumps(mapping(switches, links, {"h1": {}, "h2": {}, "h3": {}})))
+    return file
+
+
+@pytest.mark.parametrize("name", ["fast", "paper"])
+def test_path_prints_each_hop_with_its_function_and_stack(name):
+    assert pwe3("path", PAPER, "S", "D", "--engine", name).stdout.splitlines() == [
+        "S to D: 4 hops, 2 adaptations, cost 4",
+        "",
+        "NODE  FUNCTION        STACK   LINK",
+        "S                     [a]     S--U",
+        "U     encap a in b    [a, b]  U--V",
+        "V     pass b          [a, b]  V--W",
+        "W     decap a from b  [a]     W--D",
+        "D                     [a]",
+        "",
+        "Emulated: b rides as mpls",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "via"),
+    [
+        ("", "p"),
+        ("--co-routed --confine-tunnels --max-depth 2 --protocol ethernet", "p"),
+        ("--objective delay", "q"),
+        ("--avoid p", "q"),
+        ("--max-delay-ms 8.5", "q"),
+        ("--bandwidth-mbps 11", "q"),
+        ("--installable", "q"),
+        ("--mtu 1483", "q"),
+        ("--installable --mtu 1482", "p"),
+    ],
+)
+def test_path_takes_constraints(square, options, via):
+    path = pwe3_json("path", square, "h1", "h2", "--objective", "cost", *options.split())
+    assert path["steps"][2]["node"] == via
+
+
+@pytest.mark.parametrize("options", ["-k 3", "--disjoint node"])
+def test_path_finds_several(square, options):
+    arguments = ("path", square, "h1", "h2", "--objective", "cost", *options.split())
+    assert [path["cost"] for path in pwe3_json(*arguments)["paths"]] == [4, 8]
+    assert "\n2. h1 to h2: 4 hops" in pwe3(*arguments).stdout
+
+
+def test_path_says_when_it_gave_up(square, monkeypatch):
+    monkeypatch.setattr(work, "_STEPS_BETWEEN_PAUSES", 1)
+    monkeypatch.setattr(engine, "RANKING_STEPS", 0)
+    answer = pwe3_json("path", square, "h1", "h2", "-k", 2, status=1)
+    assert (answer["feasible"], answer["gave_up"]) == (None, True)
+
+
+def test_path_gives_the_cause():
+    advice = "add `decap ethernet from mpls` at pe2"
+    result = pwe3("path", NO_PATH, "h1", "h2", status=1)
+    assert advice in result.stderr
+    assert not result.stdout
+    answer = pwe3_json("path", NO_PATH, "h1", "h2", status=1)
+    assert answer.keys() == {"feasible", "reason"}
+    assert answer["feasible"] is False
+    assert advice in answer["reason"]
+
+
+def test_path_shows_what_confining_tunnels_would_lose():
+    assert "Tunnel across domains: vlan in mpls" in pwe3("path", THREE_DOMAINS, "h1", "h2").stdout
+    confined = pwe3("path", THREE_DOMAINS, "h1", "h2", "--confine-tunnels", status=1)
+    assert "blocked by confine_tunnels" in confined.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("path {} s D", "did you mean 'S'?"),
+        ("path {} S D --max-depth 0", "max_depth must be"),
+        ("path {} S D --max-delay-ms nan", "max_delay_ms must be"),
+        ("path {} S D --engine paper --installable", "does not handle installable"),
+        ("path {} S D --engine paper -k 2", "one path only"),
+        ("path {} S D -k 2 --disjoint link", "either --best or --disjoint"),
+        ("path absent.yaml S D", "absent.yaml"),
+        ("explain {} S nowhere", "no host or switch is named 'nowhere'"),
+        ("explain {} S D --dot --json", "either --dot or --json"),
+        ("reach {} --avoid u", "did you mean 'U'?"),
+    ],
+)
+def test_bad_input(arguments, message):
+    result = pwe3(*(word.format(PAPER) for word in arguments.split()), status=2)
+    assert message in result.stderr
+
+
+def test_explain_as_text():
+    text = pwe3("explain", PAPER, "S", "D", "--objective", "adaptations").stdout
+    assert len(re.findall(r"^\w.*\(Algorithms? \d", text, re.MULTILINE)) == len(STAGES)
+    assert "V_b → D_a  ⟨b̄₂, a, ∅⟩" in text
+    assert "word:  a b̄₂ a\n  trace: a b b̄ a" in text
+
+
+def test_explain_as_json():
+    stages = pwe3_json("explain", PAPER, "S", "D")
+    assert list(stages) == STAGES
+    assert stages["word"]["letters"] == ["a", "b", "b̄", "a"]
+    assert stages["path"] == pwe3_json("path", PAPER, "S", "D")
+    few = pwe3_json("explain", PAPER, "S", "D", "--stage", "productions", "--max-productions", 2)
+    assert (len(few["productions"]["useful"]), few["productions"]["complete"]) == (2, False)
+
+
+def test_explain_as_dot_keeps_names_as_text(tmp_path):
+    file, name = tmp_path / "odd.json", 'say"\\N&lt;'
+    file.write_text(json.dumps(mapping({name: "pass ethernet"}, [f"h1 {name}", f"{name} h2"])))
+    dot = pwe3("explain", file, "h1", "h2", "--dot").stdout
+    assert re.findall(r"subgraph cluster_(\w+)", dot) == STAGES
+    assert r'label="say\"\\N&amp;lt;\npass ethernet"' in dot
+    assert "say" not in re.sub(r'"(\\.|[^"\\])*"', "", dot)
+
+
+def test_explain_with_no_path():
+    result = pwe3("explain", NO_PATH, "h1", "h2", status=1)
+    assert "pe1_ethernet → p_mpls" in result.stdout
+    assert "a function is missing" in result.stderr
+    assert pwe3_json("explain", NO_PATH, "h1", "h2", status=1)["path"]["feasible"] is False
+
+
+def test_reach(square):
+    assert pwe3("reach", square).stdout.splitlines() == [
+        "h1 reaches h2; not h3",
+        "h2 reaches h1; not h3",
+        "h3 reaches no other host",
+        "",
+        "2 of 6 pairs reachable",
+    ]
+    answer = pwe3_json("reach", square, "--installable", "--avoid", "q")
+    assert (answer["pairs"], answer["reachable"]) == (6, 0)
+    assert answer["hosts"][0] == {
+        "source": "h1",
+        "reaches": [],
+        "does_not_reach": ["h2", "h3"],
+        "unknown": [],
+    }
