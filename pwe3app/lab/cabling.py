@@ -115,6 +115,8 @@ def plan_cabling(network: Network, edge_ports: Iterable[LinkEnd] = ()) -> Cablin
 
 
 def _refuse_what_cannot_be_built(network: Network, free: Mapping[str, LinkEnd]) -> None:
+    if not network.switches:
+        raise LabError("a lab needs at least one switch")
     for end in (*network.link_on_port, *free.values()):
         if end.node in network.switches and (end.port or 0) > _HIGHEST_OVS_PORT:
             raise LabError(f"'{end}': Open vSwitch has no port above {_HIGHEST_OVS_PORT}")

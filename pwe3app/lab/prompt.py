@@ -1,16 +1,17 @@
-"""Mininet's prompt, with two commands of the lab's own."""
+"""Mininet's prompt, with some commands of the lab's own."""
 
 import shlex
 import subprocess
 import sys
 from contextlib import suppress
+from typing import Any
 
 from mininet.cli import CLI
 from mininet.log import error, lg, output
 from mininet.node import Node
 
 from pwe3app.lab.check import check_services
-from pwe3app.lab.errors import LabError
+from pwe3app.lab.errors import LabError, wait_for
 from pwe3app.lab.lab import Lab
 from pwe3app.lab.report import print_findings
 
@@ -23,9 +24,23 @@ class _Prompt(CLI):
         super().__init__(lab.mininet, stdin=sys.stdin)
 
     def run(self) -> None:
-        """Ctrl-C stops a node's command. At the prompt itself it leaves the lab."""
+        """Ctrl-C at the prompt itself leaves the lab."""
         with suppress(KeyboardInterrupt):
             self.cmdloop()
+
+    def onecmd(self, line: str) -> Any:
+        """Ctrl-C during a command stops only that."""
+        try:
+            return super().onecmd(line)
+        except KeyboardInterrupt:
+            for node in self.mn.values():
+                while node.waiting:
+                    node.sendInt()
+                    node.waitOutput()
+            output("\n")
+        except LabError as failure:
+            error(f"{failure}\n")
+        return None
 
     def waitForNode(self, node: Node) -> None:  # noqa: N802
         if not self.isatty():
@@ -37,10 +52,25 @@ class _Prompt(CLI):
 
     def do_check(self, _line: str) -> None:
         """Send traffic through every service, and show the headers on each link."""
-        try:
-            print_findings(self._lab.network, check_services(self._lab))
-        except LabError as failure:
-            error(f"{failure}\n")
+        print_findings(self._lab.network, check_services(self._lab))
+
+    def do_iperf(self, line: str) -> None:
+        """Measure TCP from one host to another: iperf h1 h2"""
+        # Mininet's own kills every iperf on the machine, and then hangs with iperf 2.1.
+        hosts = [self.mn[name] for name in line.split() if name in self.mn]
+        if len(hosts) != 2:
+            raise LabError("name two hosts, as in: iperf h1 h2")
+        client, server = hosts
+        with server.popen("iperf --server") as listener:
+            try:
+                wait_for(lambda: server.cmd("ss -Hltn sport = 5001").strip(), "iperf to listen", 5)
+                output(client.cmd(f"timeout 10 iperf --time 3 --client {server.IP()}"))
+            finally:
+                listener.kill()
+
+    def do_iperfudp(self, _line: str) -> None:
+        """Left out, since Mininet's own kills every iperf on the machine."""
+        raise LabError("run iperf on the hosts: 'h2 iperf -su &', then 'h1 iperf -uc h2'")
 
     def do_pwe3(self, line: str) -> None:
         """Run a pwe3 command against this lab's controller: pwe3 service list"""

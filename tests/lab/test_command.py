@@ -54,12 +54,18 @@ def test_awkward_names_parallel_links_and_exact_mtus(tmp_path):
 
 @pytest.mark.lab
 def test_the_prompt_runs_a_script():
-    script = "h1 ping -c 1 h2\ndpctl dump-flows\npwe3 service list\ncheck\n"
+    script = "h1 ping -c 1 h2\ndpctl dump-flows\npwe3 service list\niperf h1\ncheck\n"
 
     done = pwe3("lab", "topologies/three-domains.yaml", input=script)
 
     assert done.returncode == 0, done.stderr
-    for expected in "1 received", "push_vlan:0x8100", "west-east", "1 of 1 services passed":
+    for expected in (
+        "1 received",
+        "name two hosts",
+        "push_vlan:0x8100",
+        "west-east",
+        "1 of 1 services passed",
+    ):
         assert expected in done.stdout
     assert re.search(
         r"c1 > c2 +\[ethernet, vlan, mpls, sdh\] +802.1Q \d+, PW label \d+, label \d+",
