@@ -1,4 +1,4 @@
-"""pwe3 serve: become ryu-manager, once it is clear that it can start."""
+"""pwe3 serve: become ryu-manager, with safe defaults."""
 
 import os
 from pathlib import Path
@@ -62,9 +62,6 @@ def command(
     read_network(file)
     options = launch.listen_options(openflow_host, openflow_port, api_host, api_port)
     options += _tls_options(tls_cert, tls_key, tls_ca)
-    _require_free({"--openflow": (openflow_host, openflow_port), "--api": (api_host, api_port)})
-    if state is None:
-        click.echo("Without --state, services made through the API last until a restart.", err=True)
     manager = launch.manager_command([*options, *ryu_options])
     os.execvpe(manager[0], manager, launch.manager_environment(file, state, token_file))
 
@@ -89,23 +86,3 @@ def _tls_options(cert: Path | None, key: Path | None, authority: Path | None) ->
     except OSError:
         raise BadInput(f"{authority} holds no PEM certificate") from None
     return [f"--ctl-cert={cert}", f"--ctl-privkey={key}", f"--ca-certs={authority}"]
-
-
-def _require_free(addresses: dict[str, tuple[str, int]]) -> None:
-    """Ryu would log a traceback for a port that it cannot have, and might run on without it."""
-    import socket
-    from contextlib import ExitStack
-
-    with ExitStack() as held:
-        for option, (host, port) in addresses.items():
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            listener = held.enter_context(socket.socket(family))
-            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
-            try:
-                listener.bind((host, port))
-                listener.listen()
-            except OSError as error:
-                raise BadInput(
-                    f"cannot listen on {host} port {port}: {error.strerror}. "
-                    f"See {option}-host and {option}-port"
-                ) from None

@@ -1,4 +1,4 @@
-"""pwe3 serve and the stock ryu-manager, on loopback ports. Needs no root."""
+"""pwe3 serve and the stock ryu-manager, on loopback ports."""
 
 import socket
 import ssl
@@ -11,7 +11,8 @@ from click.testing import CliRunner
 
 from pwe3app.cli.main import main
 from pwe3app.lab.errors import wait_for
-from tests.lab.commands import ROOT, SCRIPTS, run
+from pwe3app.lab.traffic import ping
+from tests.lab.commands import ROOT, SCRIPTS, fetch, pwe3, run
 
 NETWORK = str(ROOT / "topologies/loop.yaml")
 HELLO = bytes.fromhex("04 00 0008 00000001")
@@ -67,9 +68,10 @@ def test_it_becomes_ryu_manager_on_loopback_and_stops_on_sigterm(serve, tmp_path
     assert (tmp_path / "state.db").exists()
     assert not listens(openflow, "127.0.0.2")
     assert not listens(api, "127.0.0.2")
-    with socket.socket() as second, pytest.raises(OSError, match="in use"):  # noqa: PT012
-        second.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, True)
-        second.bind(("127.0.0.1", openflow))
+    assert "<html" in fetch(f"http://127.0.0.1:{api}/")
+    second = pwe3("serve", NETWORK, f"--openflow-port={openflow}", f"--api-port={api}")
+    assert second.returncode == 2
+    assert f"port {openflow}: Address already in use" in second.stderr
     process.terminate()
     assert process.wait(20) == 0
 
@@ -96,7 +98,22 @@ def test_tls_admits_switch_after_switch_and_no_stranger(serve, certificates):
     assert answer_to_hello("switch") == FEATURES_REQUEST
 
 
-def test_what_would_keep_it_from_serving_is_refused_first(certificates, monkeypatch):
+def test_real_switches_carry_a_service_over_tls(open_lab, certificates):
+    (certificate, key), (switch_certificate, switch_key) = map(
+        certificates.get, ["controller", "switch"]
+    )
+    tls = [f"--ctl-cert={certificate}", f"--ctl-privkey={key}", f"--ca-certs={switch_certificate}"]
+    lab = open_lab(NETWORK, options=tls)
+
+    lab.sandbox.run("ovs-vsctl", "set-ssl", switch_key, switch_certificate, certificate)
+    for switch in lab.network.switches:
+        lab.vsctl("set-controller", switch, "ssl:127.0.0.1:6653")
+
+    lab.wait_for_state("up")
+    assert ping(lab, "h1", "h2", 1500) is None
+
+
+def test_bad_files_are_refused_before_ryu_starts(certificates, monkeypatch):
     monkeypatch.setattr("os.execvpe", lambda *_: pytest.fail("ryu-manager was started"))
 
     def refusal(*arguments):
@@ -110,6 +127,3 @@ def test_what_would_keep_it_from_serving_is_refused_first(certificates, monkeypa
     assert "needs both --tls-cert and --tls-key" in refusal(*tls)
     assert "no PEM certificate and its" in refusal(*tls, f"--tls-key={certificates['switch'][1]}")
     assert "holds no PEM certificate" in refusal(*tls, f"--tls-key={key}", f"--tls-ca={NETWORK}")
-    with socket.create_server(("127.0.0.1", 0)) as busy:
-        port = busy.getsockname()[1]
-        assert f"port {port}: Address already in use" in refusal(NETWORK, f"--openflow-port={port}")

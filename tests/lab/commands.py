@@ -3,6 +3,7 @@
 import subprocess
 import sysconfig
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 ROOT = Path(__file__).parents[2]
 SCRIPTS = Path(sysconfig.get_path("scripts"))
@@ -15,3 +16,8 @@ def run(*command, **options):
 
 def pwe3(*arguments, **options):
     return run(SCRIPTS / "pwe3", *arguments, **options)
+
+
+def fetch(url):
+    with build_opener(ProxyHandler({})).open(url, timeout=20) as answer:
+        return answer.read().decode()

@@ -7,7 +7,6 @@ import signal
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
 
 import pytest
 from click.testing import CliRunner
@@ -15,7 +14,7 @@ from click.testing import CliRunner
 from pwe3app.cli.main import main
 from pwe3app.lab.errors import wait_for
 from pwe3app.lab.janitor import members
-from tests.lab.commands import ROOT, SCRIPTS, pwe3
+from tests.lab.commands import ROOT, SCRIPTS, fetch, pwe3
 
 AWKWARD = """
 version: 1
@@ -95,8 +94,8 @@ def test_labs_run_side_by_side_and_leave_nothing_however_they_end(tmp_path):
         urls = {re.search(r"http://127.0.0.1:\d+/", lab.stdout.readline())[0] for lab in labs}
         assert len(urls) == len(labs)
         for url in urls:
-            with build_opener(ProxyHandler({})).open(f"{url}pwe3/v1/services/detour") as answer:
-                assert json.load(answer)["state"] == "up"
+            assert "<html" in fetch(url)
+            assert json.loads(fetch(f"{url}pwe3/v1/services/detour"))["state"] == "up"
         for lab in labs:
             print("h1 setsid sleep 300 &\nh1 echo started", file=lab.stdin, flush=True)
             assert any("started" in line for line in lab.stdout)
