@@ -3,8 +3,8 @@
     reserve -> install -> adopt -> retire -> drop
 
 Transit rules are confirmed before a circuit is adopted, which is when its ingress rules go in. The
-circuit that it replaces stays until those are confirmed. Numbers are freed only after the removal
-of a circuit's rules is confirmed in turn.
+circuit that it replaces stays until those are confirmed. Numbers are freed only after the switches
+and the store have confirmed a circuit's removal in turn.
 """
 
 from collections.abc import Callable, Iterable
@@ -43,7 +43,7 @@ class Fabric:
         self.topology = topology
         self.reconciler = reconciler
         self.touch = touch
-        self.saver = Saver(scheduler, send)
+        self.saver = Saver(scheduler, send, self._free_numbers)
         self.planner = Planner(topology.network)
         self.bases = Bases(topology.network)
         self.capacity = Capacity()
@@ -236,12 +236,19 @@ class Fabric:
                     self.drop(each)
 
     def _progressed(self, deployment: Deployment) -> None:
-        is_gone = not (deployment.ingress.unsettled or deployment.transit.unsettled)
-        if is_gone and deployment in deployment.service.clearing:
-            deployment.service.clearing.remove(deployment)
-            deployment.ingress.close()
-            deployment.transit.close()
-            for lane in deployment.circuit.lanes:
-                self._numbers.release(lane)
-        deployment.service.progress.fire()
-        self.touch(deployment.service)
+        service = deployment.service
+        if deployment.is_dropped:
+            self._free_numbers(service)
+        service.progress.fire()
+        self.touch(service)
+
+    def _free_numbers(self, service: Service) -> None:
+        """A circuit that is still in the store would come back with its numbers after a crash."""
+        for each in list(service.clearing):
+            is_on_a_switch = each.ingress.unsettled or each.transit.unsettled
+            if not is_on_a_switch and not service.could_restart_with(each.circuit):
+                service.clearing.remove(each)
+                each.ingress.close()
+                each.transit.close()
+                for lane in each.circuit.lanes:
+                    self._numbers.release(lane)

@@ -126,8 +126,7 @@ class Planner:
             try:
                 paths.append(find_path(self.network, query, pause=pause))
             except NoFeasiblePath:
-                cause = why_no_path(self.network, query, pause=pause)
-                return f"no path from {query.source} to {query.destination}: {cause}"
+                return why_no_path(self.network, query, pause=pause)
             except PathError as error:
                 return str(error)
         links = (step.link for path in paths for step in path.steps if step.link)

@@ -93,7 +93,7 @@ class Loader:
 
     def _restore(self, service: Service, record: Record) -> None:
         fabric = self._fabric
-        service.spec = record.spec
+        service.spec, service.stored = record.spec, record
         service.retiring = [fabric.restore(service, circuit) for circuit in record.retiring]
         circuits = filter(None, (record.active, record.standby))
         service.circuits = Circuits(*(fabric.restore(service, each) for each in circuits))

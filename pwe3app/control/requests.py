@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 
 from pwe3app.control import health
 from pwe3app.control.builder import Build
-from pwe3app.control.errors import Conflict, NotFound
+from pwe3app.control.errors import Conflict, NotFound, Refused
 from pwe3app.control.fabric import Fabric
 from pwe3app.control.registry import Registry
 from pwe3app.control.service import Circuits, Intent, Service
@@ -49,7 +49,10 @@ class Requests:
         """Create or replace all of these services, or none."""
         async with self._operating_on(specs) as services:
             changed = [each for each in services if each.spec != specs[each.name]]
-            await self._change(changed, (specs[each.name] for each in changed), "imported")
+            try:
+                await self._change(changed, (specs[each.name] for each in changed), "imported")
+            except Refused as error:  # A transaction names the culprit only among several.
+                raise (error.about(changed[0].name) if len(changed) == 1 else error) from None
 
     async def reroute(self, name: str) -> None:
         async with self._operating_on([name]):

@@ -1,6 +1,6 @@
 """Keeps the store in step with the services."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from pwe3app.control.commands import Log, Save, Send
@@ -20,10 +20,13 @@ class Saver:
     cannot keep traffic down.
     """
 
-    def __init__(self, scheduler: Scheduler, send: Send) -> None:
+    def __init__(
+        self, scheduler: Scheduler, send: Send, on_saved: Callable[[Service], None]
+    ) -> None:
         self.failure: str | None = None
         self._scheduler = scheduler
         self._send = send
+        self._on_saved = on_saved
         self._changed: dict[str, Service] = {}
         self._lock = Lock()
         self._is_scheduled = False
@@ -50,6 +53,8 @@ class Saver:
             if not changed and besides is None:
                 return
             records = {name: service.record() for name, service in changed.items()}
+            for name, service in changed.items():
+                service.being_stored = records[name]
             command = Save(replace(besides or Stored(), services=records))
             self._send(command)
             try:
@@ -64,7 +69,14 @@ class Saver:
                     self._send(Log(str(error), is_warning=True))
                 self.failure = str(error)
                 raise
-            self.failure = None
+            else:
+                self.failure = None
+                for service in changed.values():
+                    service.stored = service.being_stored
+            finally:
+                for service in changed.values():
+                    service.being_stored = None
+                    self._on_saved(service)
 
     async def _catch_up(self) -> None:
         await self._scheduler.sleep(_RETRY_SECONDS if self.failure else _GATHER_SECONDS)

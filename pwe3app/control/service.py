@@ -96,7 +96,9 @@ class Service:
         self.circuits = Circuits()
         self.retiring: list[Deployment] = []
         self.clearing: list[Deployment] = []
-        """Dropped, but holding their numbers until the switches have confirmed that."""
+        """Dropped, but holding their numbers until the switches and the store have let go."""
+        self.stored: Record | None = None
+        self.being_stored: Record | None = None
         self.carrier: Deployment | None = None
         """The deployment whose ingress rules were the last to be confirmed."""
         self.forget()
@@ -127,6 +129,14 @@ class Service:
     def remember(self, happening: Happening) -> None:
         self.history.append(happening)
         del self.history[:-HISTORY_LENGTH]
+
+    def could_restart_with(self, circuit: Circuit) -> bool:
+        records = filter(None, (self.stored, self.being_stored))
+        return any(
+            each is circuit
+            for record in records
+            for each in (record.active, record.standby, *record.retiring)
+        )
 
     def record(self) -> Record | None:
         spec, circuits = self.intent or (self.spec, self.circuits)

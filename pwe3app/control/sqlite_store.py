@@ -1,6 +1,7 @@
 """The store, in an SQLite file."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from pwe3app.model.service import ServiceSpec
 SCHEMA_VERSION = 1
 """Raise it, and migrate older files as they are opened, whenever the tables or records change."""
 _APPLICATION_ID = int.from_bytes(b"pwe3")
+_HEADER_BYTES = 100
 _BUSY_SECONDS = 1.0
 """A controller that was just killed may take a moment to let go of the file."""
 
@@ -34,6 +36,9 @@ class SqliteStore:
     def __init__(self, path: str | None) -> None:
         """With no path, nothing outlives the process."""
         self._path = path or ":memory:"
+        # SQLite takes a file of one byte for an empty one, and would write over it.
+        if path is not None and os.path.isfile(path) and 0 < os.path.getsize(path) < _HEADER_BYTES:
+            raise self._damaged("it is cut short")
         with self._explaining("open"):
             self._db = sqlite3.connect(
                 self._path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False

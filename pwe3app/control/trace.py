@@ -24,7 +24,7 @@ class TracedHop:
     expected: list[str]
     """The controller's headers as the frame arrives, outermost first."""
     seen: list[str] | None
-    """None if the probe did not get here."""
+    """None if no probe got here."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Tracer:
             problem = await self._inspect(lane, lane.hops[sound], rules[sound])
             sound += problem is None
 
-        frames = await self._probe(service, lane, [each[0] for each in rules[: sound + 1]])
+        frames = await self._probe(service, lane, [each[0] for each in rules[:sound]])
         frames += [None] * (len(rules) - len(frames))
         hops = [
             TracedHop(

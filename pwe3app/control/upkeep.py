@@ -31,7 +31,8 @@ class Upkeep:
         self._tending: set[Service] = set()
         self._tried: dict[Service, str] = {}
         """The need that planning could not meet. It is not tried again until something changes."""
-        self._work, self._quiet = Signal(), Signal()
+        self._is_reviewing = False
+        self._quiet = Signal()
         self._restoring, self._improving = Lock(), Lock()
 
         self._seen: set[int] = set()
@@ -40,11 +41,12 @@ class Upkeep:
         self._provisional: dict[Service, bool] = {}
         """Services placed before every switch had connected, and whether one has come since."""
         self._scheduler.later(ARRIVAL_SECONDS, self._arrivals.fire)
-        self._scheduler.start(self._keep_reviewing())
 
     def touch(self, service: Service) -> None:
         self._touched[service] = None
-        self._work.fire()
+        if not self._is_reviewing:
+            self._is_reviewing = True
+            self._scheduler.start(self._review_touched())
 
     def reconsider(self, services: Iterable[Service]) -> None:
         for service in services:
@@ -77,13 +79,15 @@ class Upkeep:
     def _is_quiet(self, service: Service) -> bool:
         return service not in self._touched and service not in self._tending
 
-    async def _keep_reviewing(self) -> None:
-        while True:
-            await self._work.until(lambda: self._touched)
-            await self._scheduler.sleep(0)  # Rules that were just wanted go out first.
-            async for service in self._scheduler.pace(list(self._touched)):
-                self._review(service)
-            self._quiet.fire()
+    async def _review_touched(self) -> None:
+        try:
+            while self._touched:
+                await self._scheduler.sleep(0)  # Rules that were just wanted go out first.
+                async for service in self._scheduler.pace(list(self._touched)):
+                    self._review(service)
+                self._quiet.fire()
+        finally:
+            self._is_reviewing = False
 
     def _review(self, service: Service) -> None:
         self._fail_over(service)

@@ -32,7 +32,8 @@ IP_ETHERTYPES = (Ethertype.IPV4, Ethertype.IPV6, Ethertype.ARP)
 
 _FIRST_LABEL = 16
 _LABELS_PER_MARK = 4
-LABEL_MARKS = range(1, (2**20 - _FIRST_LABEL) // _LABELS_PER_MARK)
+LABEL_MARKS = range(1, (2**19 - _FIRST_LABEL) // _LABELS_PER_MARK)
+"""Open vSwitch garbles IP in a SNAP frame as it pushes a label, into what reads as 0xAAAA0."""
 TAG_MARKS = range(2, 4095)
 """VLAN 1 is left out, since many switches treat it as untagged."""
 

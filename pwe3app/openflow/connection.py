@@ -1,5 +1,6 @@
 """One connected switch: sends it messages, and waits for their replies in green threads."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -59,12 +60,16 @@ class Connection:
             replies = self._replies
             exchange.ended.wait(REPLY_SECONDS)
             if self._replies == replies and self._is_open:
-                self.close()
+                self.give_up(f"it did not answer for {REPLY_SECONDS:g} s")
         for xid in exchange.xids:
             self._awaited.pop(xid, None)
         if not exchange.is_complete:
             raise Disconnected
         return exchange
+
+    def give_up(self, reason: str) -> None:
+        logging.getLogger("pwe3app").warning("closing switch %016x: %s", self.dpid, reason)
+        self.close()
 
     def close(self) -> None:
         if self._is_open:

@@ -40,7 +40,7 @@ class Switch:
         if "Open vSwitch" in hardware:
             actions: frozenset[Op] | None = _actions_of_ovs(software)
         else:
-            actions = _actions_of_first_table(self._query(ofp.OFPMP_TABLE_FEATURES))
+            actions = actions_of_first_table(self._query(ofp.OFPMP_TABLE_FEATURES))
         ports = self.connection.datapath.ports
         ports_up = {number: is_port_up(port) for number, port in ports.items()}
         return SwitchFacts(ports_up, max_meters, f"{hardware} {software}".strip(), actions)
@@ -88,8 +88,8 @@ class Switch:
 
     def _bodies(self, exchange: Exchange) -> list[bytes]:
         """A switch that will not list its table cannot be kept right, so it is let go."""
-        if self.connection.wait(exchange).errors:
-            self.connection.close()
+        if errors := self.connection.wait(exchange).errors:
+            self.connection.give_up(f"it answered {errors[0]} when asked for its table")
             raise Disconnected
         return exchange.bodies
 
@@ -127,7 +127,7 @@ def _actions_of_ovs(version: str) -> frozenset[Op]:
     return frozenset(codec.ACTION_TYPES if () < numbers < _FIRST_OVS_WITH_PSEUDOWIRES else Op)
 
 
-def _actions_of_first_table(features: bytes) -> frozenset[Op] | None:
+def actions_of_first_table(features: bytes) -> frozenset[Op] | None:
     table = next(messages.entries(features), b"")
     for kind, data in codec.elements(table[64:], padded=True):
         if kind == ofp.OFPTFPT_APPLY_ACTIONS:
