@@ -1,0 +1,227 @@
+"""Cuts, dead switches, silent links and tampering."""
+
+import pytest
+
+from pwe3app.control.commands import Measure, SwitchFacts
+from pwe3app.control.mismatches import switch_mismatches
+from pwe3app.forwarding.rules import Action, Match, Op, Rule, cookie_of
+from tests.control.networks import BLUE, BRIDGE, FAR, LSR, three_ways
+from tests.control.world import World
+
+
+def test_a_protected_service_fails_over_with_one_rule_at_each_end_and_finds_a_new_backup(world):
+    world.put("blue", **BLUE, protect="link")
+    world.writes.clear()
+
+    world.set_link("lsr2", False)
+    world.run()
+
+    assert world.works("blue")
+    assert sorted(name for name, _ in world.writes) == ["pe1", "pe2"]
+    assert world.status("blue").state == "degraded"
+    assert Measure("failover_seconds", 0) in world.log
+    world.settle()
+    assert (world.via("blue"), world.via("blue", "standby")) == (BRIDGE, FAR)
+    assert world.status("blue").state == "up"
+    events = [(each.event, each.reason) for each in world.core.services["blue"].history]
+    assert ("switched to its backup", "link lsr2 is down: port lsr:2 is down") in events
+
+
+def test_a_pair_is_found_where_the_shortest_path_blocks_every_partner():
+    ends = ["s a", "a b", "b t", "s c", "c d", "d b", "a e", "e f", "f t"]
+    network = {
+        "switches": {
+            name: {"dpid": dpid, "functions": ["pass ethernet"]}
+            for dpid, name in enumerate("sabtcdef", 1)
+        },
+        "links": [
+            {"ends": [f"{name}:{port}" for name in pair.split()]}
+            for port, pair in enumerate(ends, 1)
+        ],
+    }
+    world = World(network | {"version": 1})
+
+    world.put("blue", a="s:20", z="t:20", protect="link")
+
+    routes = {"".join(world.via("blue", role)) for role in ("active", "standby")}
+    assert routes == {"scdbt", "saeft"}
+
+
+@pytest.mark.parametrize("steps", range(0, 40, 3))
+def test_a_second_cut_during_a_reroute(steps):
+    world = World(three_ways(), seed=steps)
+    world.put("blue", **BLUE)
+
+    world.set_link("lsr1", False)
+    for _ in range(steps):
+        world.step()
+    world.set_link("bridge2", False)
+    assert world.status("blue").state != "up" or world.works("blue")
+    world.settle()
+
+    assert (world.via("blue"), world.works("blue")) == (FAR, True)
+
+
+def test_a_service_that_is_down_says_why_and_returns(world):
+    world.put("blue", **BLUE)
+    for link in "lsr1", "bridge1", "far-b":
+        world.set_link(link, False)
+    world.settle()
+
+    state, reason = world.status("blue")
+    assert state == "down"
+    assert reason.startswith("link lsr1 is down: port pe1:2 is down, and there is no other path")
+
+    world.set_link("far-b", True)
+    world.settle()
+    assert (world.status("blue").state, world.works("blue")) == ("up", True)
+
+
+def test_a_switch_that_only_lost_its_control_channel_keeps_its_traffic(world):
+    world.put("blue", **BLUE)
+    world.writes.clear()
+
+    world.disconnect("lsr")
+    world.run(20)
+    assert world.status("blue") == ("degraded", "switch lsr has lost its control channel")
+    world.connect("lsr")
+    world.settle()
+
+    assert (world.status("blue").state, world.writes) == ("up", [])
+
+
+def test_a_dead_switch_is_left_although_its_neighbours_ports_stay_up(world):
+    world.put("blue", **BLUE)
+
+    world.kill("lsr")
+    world.run(5)
+
+    assert (world.via("blue"), world.works("blue")) == (BRIDGE, True)
+
+
+def test_a_link_that_stops_carrying_lldp_one_way_is_down(world):
+    world.put("blue", **BLUE)
+
+    world.lossy.add(("pe2", 2))
+    world.run(5)
+    assert (world.via("blue"), world.works("blue")) == (BRIDGE, True)
+    link = world.network.links["lsr2"]
+    assert world.core.topology.link_fault(link) == "link lsr2 is down: it carries no LLDP"
+
+    world.lossy.clear()
+    world.settle()
+    assert world.core.topology.link_fault(link) is None
+
+
+def test_links_stay_up_beside_a_switch_that_cannot_take_the_lldp_rules():
+    world = World(three_ways(), connect=False)
+    world.boxes["lsr"].refuses = lambda entry: entry.match.ethertype == 0x88CC
+    for name in world.boxes:
+        world.connect(name)
+    world.run(10)
+
+    world.put("blue", **BLUE)
+    assert (world.via("blue"), world.works("blue")) == (LSR, True)
+
+
+def test_swapped_cables_are_found_and_not_used(world):
+    for one, other in [(("pe1", 2), ("bridge", 1)), (("pe1", 3), ("lsr", 1))]:
+        world.cables |= {one: other, other: one}
+    world.settle()
+
+    world.put("blue", **BLUE)
+
+    assert (world.via("blue"), world.works("blue")) == (FAR, True)
+    assert " is cabled to " in world.core.topology.link_fault(world.network.links["lsr1"])
+
+
+def test_a_flapping_link_is_held_down_for_ever_longer(world):
+    link, holds = world.network.links["lsr1"], []
+    for _ in range(5):
+        world.set_link("lsr1", False)
+        world.set_link("lsr1", True)
+        since = world.now
+        world.run(60, until=lambda: world.core.topology.link_fault(link) is None)
+        holds.append(round(world.now - since))
+
+    assert holds == [0, 0, 2, 4, 8]
+
+
+def test_tampering_is_undone_and_other_apps_rules_stay(world):
+    world.put("blue", **BLUE, bandwidth_mbps=10)
+    foreign = Rule(Match(0, 1), (), cookie=0)
+    world.boxes["pe2"].table[foreign.match] = foreign
+    wanted = world.tables()
+
+    world.boxes["pe1"].table.clear()
+    table = world.boxes["lsr"].table
+    table |= {key: rule._replace(actions=()) for key, rule in table.items()}
+    stale = Rule(Match(0, 9, in_port=9), (), cookie_of("gone"))
+    world.boxes["bridge"].table[stale.match] = stale
+    world.run(10)
+
+    assert world.tables() == wanted
+    assert (world.status("blue").state, world.via("blue")) == ("up", LSR)
+
+
+def test_a_switch_that_will_not_take_a_lost_rule_back_is_left(world):
+    world.put("blue", **BLUE)
+    box = world.boxes["lsr"]
+
+    box.refuses = lambda entry: entry.cookie == cookie_of("blue")
+    box.table = {key: rule for key, rule in box.table.items() if not box.refuses(rule)}
+    world.run(10)
+
+    assert (world.via("blue"), world.works("blue")) == (BRIDGE, True)
+
+
+def test_a_full_disk_does_not_keep_traffic_down(world):
+    world.put("blue", **BLUE)
+    world.disk_is_full = True
+
+    world.set_link("lsr1", False)
+    world.settle()
+    assert world.works("blue")
+
+    world.disk_is_full = False
+    world.settle()
+    assert world.store.load(world.network).services["blue"] == world.core.services["blue"].record()
+
+
+def test_a_trace_names_the_switch_where_frames_stop_and_no_probe_leaves(world):
+    world.put("blue", **BLUE)
+    before = world.tables()
+
+    def forward_trace():
+        return world.call(world.core.tracer.trace(world.core.services["blue"]))[0]
+
+    trace = forward_trace()
+    assert trace.stopped_at is None
+    assert [each.seen for each in trace.hops] == [[], ["mpls 20"], ["mpls 20"]]
+    assert world.tables() == before
+
+    world.lossy.add(("lsr", 2))
+    assert forward_trace().reason == "a probe from switch lsr did not reach switch pe2"
+    world.lossy.clear()
+
+    thief = Rule(Match(0, 50000, in_port=1), (Action(Op.OUTPUT, 20),), cookie=9)
+    world.boxes["lsr"].table[thief.match] = thief
+    trace = forward_trace()
+    assert trace.stopped_at == "lsr"
+    assert "another application's rule" in trace.reason
+    assert world.delivered == []
+
+
+def test_what_a_switch_reports_is_held_against_the_file(world):
+    facts = SwitchFacts(
+        {1: True, 2: True, 3: True}, 0, "Box 9", frozenset(Op) - {Op.POP_MPLS, Op.ENCAP_MPLS}
+    )
+
+    world.core.switch_connected(1, facts, world.now)
+
+    assert switch_mismatches(world.core.topology, world.network.switches["pe1"]) == [
+        "profile ovs needs Open vSwitch 2.17 or later, and the switch is 'Box 9'",
+        "'decap ethernet from mpls' needs pop_mpls, which the switch does not report",
+        "'decap ip from mpls' needs pop_mpls, which the switch does not report",
+        "the switch has no port 4, which link far-a names",
+    ]

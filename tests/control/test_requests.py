@@ -1,0 +1,232 @@
+"""Creating, changing and deleting services."""
+
+import pytest
+
+from pwe3app.control import ledger
+from pwe3app.control.commands import Counters
+from pwe3app.control.errors import Conflict, Infeasible, Invalid, NotFound, RulesRefused, StoreError
+from pwe3app.control.traffic import count_traffic
+from pwe3app.forwarding.rules import Match, Meter, Rule
+from pwe3app.model.service import ServiceSpec
+from tests.control.networks import BLUE, BRIDGE, FAR, LSR, on_vlan, three_ways
+from tests.control.world import World
+
+
+def is_ingress(entry):
+    return isinstance(entry, Rule) and entry.match.in_port == 1 and entry.match.ethertype is None
+
+
+def never_stops_carrying(world, fields):
+    spec = ServiceSpec(**fields)
+
+    def check():
+        assert world.carries(spec)
+
+    world.after_each_step = check
+
+
+def test_the_ingress_goes_in_last_and_a_delete_leaves_nothing(world):
+    foreign = Rule(Match(0, 5, in_port=1), (), cookie=7)
+    world.boxes["lsr"].table[foreign.match] = foreign
+    before, world.writes = world.tables(), []
+
+    assert world.put("blue", **BLUE) is True
+    assert (world.status("blue").state, world.via("blue"), world.works("blue")) == ("up", LSR, True)
+    order = [name != "lsr" and is_ingress(change.new) for name, change in world.writes]
+    assert order == [False] * (len(order) - 2) + [True] * 2
+
+    world.call(world.core.requests.delete("blue"))
+    assert world.tables() == before
+    with pytest.raises(NotFound, match="no service is named 'blue'"):
+        world.call(world.core.requests.delete("blue"))
+
+
+def test_the_same_request_again_writes_nothing(world):
+    world.put("blue", **BLUE)
+    world.writes.clear()
+
+    assert world.put("blue", **BLUE) is False
+    world.call(world.core.requests.reroute("blue"))
+    assert world.writes == []
+
+
+@pytest.mark.parametrize(
+    ("fields", "error", "cause"),
+    [
+        (BLUE, Conflict, "VLAN 7 on port pe1:1 is taken by service 'red'"),
+        (on_vlan(7, a="pe1:20"), Conflict, "VLAN 7 on port pe2:1 is taken by service 'red'"),
+        (on_vlan(8, z="h3"), Invalid, "z: no host is named 'h3'"),
+        (on_vlan(8, z="pe2:2"), Invalid, "joins two switches"),
+        (
+            on_vlan(8, avoid=["lsr", "bridge", "far1"]),
+            Infeasible,
+            "no path from 'h1' to 'h2': .*avoid",
+        ),
+    ],
+)
+def test_a_refused_request_says_why_and_changes_nothing(world, fields, error, cause):
+    world.put("red", **on_vlan(7))
+    before = world.tables()
+
+    with pytest.raises(error, match=cause):
+        world.put("blue", **fields)
+
+    assert "blue" not in world.core.services
+    assert world.tables() == before
+    assert world.put("blue", **on_vlan(8))
+
+
+def test_a_switch_without_a_dpid_is_named():
+    network = three_ways(without=["bridge1", "far-a"])
+    del network["switches"]["lsr"]["dpid"]
+    world = World(network, connect=False)
+
+    with pytest.raises(Infeasible, match="switch lsr has no dpid"):
+        world.put("blue", **BLUE)
+
+
+def test_a_refusing_switch_is_routed_around(world):
+    world.boxes["lsr"].refuses = lambda entry: True
+
+    world.put("blue", **BLUE)
+
+    assert (world.via("blue"), world.works("blue")) == (BRIDGE, True)
+
+
+@pytest.mark.parametrize("refuses", [is_ingress, lambda entry: True], ids=["ingress", "all"])
+def test_a_refusal_with_no_way_round_rolls_back(world, refuses):
+    world.boxes["pe2"].refuses = refuses
+    before = world.tables()
+
+    with pytest.raises(RulesRefused, match="switch pe2 refused a rule: OFPFMFC_TABLE_FULL"):
+        world.put("blue", **BLUE)
+
+    assert world.tables() == before
+    assert not world.store.load(world.network).services
+
+
+def test_a_failed_edit_leaves_the_service_carrying_frames(world):
+    world.put("blue", **BLUE)
+    before = world.tables()
+    never_stops_carrying(world, BLUE)
+
+    world.disk_is_full = True
+    with pytest.raises(StoreError, match="disk is full"):
+        world.put("blue", **BLUE, avoid=["lsr"])
+    world.disk_is_full = False
+    world.boxes["pe2"].refuses = is_ingress
+    with pytest.raises(RulesRefused, match="pe2"):
+        world.put("blue", **BLUE, avoid=["lsr"])
+
+    assert world.tables() == before
+    assert world.status("blue").state == "up"
+    assert world.store.load(world.network).services["blue"].spec.avoid == ()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_replace_reroute_and_drain_make_before_they_break(seed):
+    world = World(three_ways(), seed)
+    requests = world.core.requests
+    world.put("blue", **BLUE)
+    never_stops_carrying(world, BLUE)
+
+    world.put("blue", **BLUE, avoid=["lsr"], protect="node", bandwidth_mbps=5)
+    assert (world.via("blue"), world.via("blue", "standby")) == (BRIDGE, FAR)
+    world.put("blue", **BLUE, protect="node", protocol="ip")
+    assert world.call(requests.drain("bridge")) == []
+    assert (world.via("blue"), world.via("blue", "standby")) == (LSR, FAR)
+    assert world.call(requests.drain("lsr1")) == []
+    assert (world.via("blue"), world.status("blue").state) == (FAR, "degraded")
+    assert [each.name for each in world.call(requests.drain("far1"))] == ["blue"]
+    assert "switch far1 is drained" in world.status("blue").reason
+    for name in "far1", "lsr1", "bridge":
+        world.call(requests.undrain(name))
+    world.call(requests.reroute("blue"))
+    assert (world.via("blue"), world.status("blue").state) == (LSR, "up")
+
+
+def test_bulk_creation_is_all_or_nothing(world):
+    specs = {f"s{vlan}": ServiceSpec(**on_vlan(vlan)) for vlan in range(1, 80)}
+    world.writes.clear()
+
+    with pytest.raises(Infeasible, match="service 'last': no path"):
+        world.call(
+            world.core.requests.create_all(
+                specs | {"last": ServiceSpec(**on_vlan(99, max_depth=1, avoid=["far1"]))}
+            )
+        )
+    assert (list(world.core.services), world.writes) == ([], [])
+
+    world.call(world.core.requests.create_all(specs))
+    assert all(map(world.works, specs))
+    with pytest.raises(Conflict, match="already is a service named 's1'"):
+        world.call(world.core.requests.create_all(specs))
+
+
+def test_bandwidth_is_admitted_metered_and_given_back():
+    world = World(three_ways(capacity_mbps=100))
+    for vlan, route in enumerate([LSR, BRIDGE, FAR], 1):
+        world.put(f"s{vlan}", **on_vlan(vlan, bandwidth_mbps=60))
+        assert world.via(f"s{vlan}") == route
+    meters = [each for each in world.boxes["pe1"].table.values() if isinstance(each, Meter)]
+    assert [meter.kbps for meter in meters] == [60_000] * 3
+
+    with pytest.raises(Infeasible, match=r"bandwidth|Mbit"):
+        world.put("s4", **on_vlan(4, bandwidth_mbps=60))
+    world.put("s1", **on_vlan(1, bandwidth_mbps=100))  # It does not compete with itself.
+    world.call(world.core.requests.delete("s2"))
+    world.put("s4", **on_vlan(4, bandwidth_mbps=60))
+    assert (world.via("s1"), world.via("s4")) == (LSR, BRIDGE)
+
+
+def test_an_end_named_by_its_port_still_counts_against_the_access_link():
+    network = three_ways()
+    network["links"][0]["capacity_mbps"] = 10
+    world = World(network)
+
+    with pytest.raises(Infeasible, match="not enough bandwidth on link access1: 11 Mbit/s"):
+        world.put("blue", a="pe1:1", z="h2", bandwidth_mbps=11)
+
+
+def test_a_tag_is_reused_only_once_an_absent_switch_has_confirmed_its_removal(monkeypatch):
+    monkeypatch.setattr(ledger, "TAG_MARKS", range(2, 4))
+    world = World(three_ways(without=["lsr1", "far-a"]))
+    world.put("s1", **on_vlan(1))
+    world.put("s2", **on_vlan(2))
+    with pytest.raises(Infeasible, match="link bridge1 has run out of VLAN tags"):
+        world.put("s3", **on_vlan(3))
+
+    world.disconnect("bridge")
+    world.call(world.core.requests.delete("s1"))
+    assert world.core.fabric._numbers._pools[1, "out", 3, True].taken == {2, 3}
+    world.connect("bridge")
+    world.settle()
+    world.put("s3", **on_vlan(3))
+    assert world.works("s2")
+    assert world.works("s3")
+
+
+def test_a_service_that_must_wait_says_for_what_and_comes_up_by_itself():
+    world = World(three_ways(without=["bridge1", "far-a"]))
+    world.set_link("lsr2", False)
+
+    world.put("blue", **BLUE)
+    assert world.status("blue") == ("pending", "link lsr2 is down: port lsr:2 is down")
+
+    world.set_link("lsr2", True)
+    world.settle()
+    assert (world.status("blue").state, world.works("blue")) == ("up", True)
+
+
+def test_traffic_totals_never_fall(world):
+    world.put("blue", **BLUE)
+    service, box = world.core.services["blue"], world.boxes["pe1"]
+    ingress = next(key for key, entry in box.table.items() if is_ingress(entry))
+
+    totals = []
+    for packets in 10, 15, 3:  # The last is after somebody removed the rule.
+        box.counters[ingress] = Counters(packets, packets * 100)
+        assert world.call(count_traffic(world.core.fabric, service))
+        totals.append(service.traffic[0])
+
+    assert totals == [(10, 1000), (15, 1500), (18, 1800)]

@@ -1,0 +1,291 @@
+"""The core in a simulated network: switches that run rules on bytes, cables, a disk and a clock.
+
+Commands wait in queues until the world gets round to them, in an order drawn from a seed.
+"""
+
+import random
+from collections import deque
+from functools import partial
+
+from pwe3app.control import commands
+from pwe3app.control.commands import Counters, Disconnected, SwitchFacts
+from pwe3app.control.controller import Controller
+from pwe3app.control.errors import StoreError
+from pwe3app.control.sqlite_store import SqliteStore
+from pwe3app.forwarding.rules import CONTROLLER, Meter, Port, Rule, is_ours, key_of
+from pwe3app.model.reader import load_network
+from pwe3app.model.service import ServiceSpec
+from tests.forwarding.pipeline import forward, frame_of
+
+FREE_PORTS = range(20, 24)
+MAX_METERS = 64
+
+
+class Box:
+    """One switch."""
+
+    def __init__(self, dpid, ports):
+        self.dpid = dpid
+        self.table = {}
+        self.ports = dict.fromkeys([*ports, *FREE_PORTS], True)
+        self.inbox = deque()
+        self.is_connected = False
+        self.is_dead = False
+        self.refuses = lambda entry: False
+        self.counters = {}
+
+    def write(self, changes):
+        refusals = {}
+        for old, new in sorted(changes, key=lambda change: not isinstance(change.new, Meter)):
+            if new is None:
+                self.remove(key_of(old))
+            elif self.refuses(new):
+                refusals[key_of(new)] = "OFPFMFC_TABLE_FULL"
+            elif isinstance(new, Rule) and new.meter is not None and new.meter not in self.table:
+                refusals[key_of(new)] = "OFPMMFC_UNKNOWN_METER"
+            else:
+                self.table[key_of(new)] = new
+        return refusals
+
+    def remove(self, key):
+        """A meter takes the rules that use it along."""
+        self.table.pop(key, None)
+        self.counters.pop(key, None)
+        for rule in list(self.table.values()):
+            if isinstance(rule, Rule) and rule.meter == key:
+                self.remove(rule.match)
+
+
+class World:
+    def __init__(self, source, seed=0, connect=True):
+        self.rng = random.Random(seed)
+        self.network = load_network(source)
+        self.now = 1000.0
+        self.store = SqliteStore(None)
+        self.disk_is_full = False
+        self.boxes = {}
+        self.cables = {}
+        self.lossy = set()
+        self.writes = []
+        self.log = []
+        self.delivered = []
+        self.after_each_step = lambda: None
+        self.build(self.network)
+        self.start()
+        if connect:
+            for name in self.boxes:
+                self.connect(name)
+            self.settle()
+
+    def build(self, network):
+        for name, switch in network.switches.items():
+            ports = [link.end_at(name).port for link in network.links_at[name]]
+            self.boxes.setdefault(name, Box(switch.dpid, [])).ports.update(
+                dict.fromkeys(ports, True)
+            )
+        for link in filter(network.joins_switches, network.links.values()):
+            self.cables.update({link.ends[0]: link.ends[1], link.ends[1]: link.ends[0]})
+
+    # The controller
+
+    def start(self):
+        self.jobs = []
+        self.core = Controller(
+            self.network, self.store.load(self.network), self.now, partial(self.rng.getrandbits, 64)
+        )
+
+    def crash(self):
+        """Whatever was on its way to the disk or a switch may or may not get there."""
+        for job in self.jobs:
+            if isinstance(job, commands.Save) and self.rng.random() < 0.5:
+                self._do_job(job)
+        for box in self.boxes.values():
+            self._hang_up(box)
+        self.start()
+
+    def restart(self):
+        self.crash()
+        for name in self.boxes:
+            self.connect(name)
+        self.settle()
+
+    # Events
+
+    def connect(self, name):
+        box = self.boxes[name]
+        if not box.is_connected and not box.is_dead:
+            box.is_connected = True
+            facts = SwitchFacts(dict(box.ports), MAX_METERS)
+            self.core.switch_connected(box.dpid, facts, self.now)
+
+    def disconnect(self, name):
+        box = self.boxes[name]
+        self._hang_up(box)
+        self.core.switch_disconnected(box.dpid, self.now)
+
+    def _hang_up(self, box):
+        box.is_connected = False
+        while box.inbox:
+            command = box.inbox.popleft()
+            if isinstance(command, commands.Write) and self.rng.random() < 0.5:
+                box.write(command.changes)
+            if not isinstance(command, commands.Inject):
+                command.reply.fail(Disconnected())
+
+    def kill(self, name):
+        """Its neighbours' ports stay up, and it comes back with an empty table."""
+        self.disconnect(name)
+        self.boxes[name].is_dead = True
+        self.boxes[name].table.clear()
+
+    def revive(self, name):
+        self.boxes[name].is_dead = False
+        self.connect(name)
+
+    def set_link(self, name, is_up):
+        for node, port in self.network.links[name].ends:
+            if box := self.boxes.get(node):
+                box.ports[port] = is_up
+                if box.is_connected:
+                    self.core.port_changed(Port(box.dpid, port), is_up, self.now)
+
+    # Time
+
+    def step(self):
+        """Do one thing. False if there is nothing to do before time moves on."""
+        due = self.core.scheduler.next_due
+        choices = [partial(self._serve, box) for box in self.boxes.values() if box.inbox]
+        choices += [partial(self._finish, job) for job in self.jobs]
+        choices += [self._run_core] * (due is not None and due <= self.now) * 2
+        if choices:
+            self.rng.choice(choices)()
+            self.after_each_step()
+        return bool(choices)
+
+    def run(self, seconds=0.0, until=lambda: False):
+        deadline = self.now + seconds
+        for _ in range(200_000):
+            if until():
+                return
+            if not self.step():
+                if self.core.scheduler.next_due > deadline:
+                    self.now = deadline
+                    return
+                self.now = self.core.scheduler.next_due
+        raise AssertionError("the controller never comes to rest")
+
+    def settle(self):
+        self.run(3)
+
+    def call(self, request):
+        answer = self.core.submit(request)
+        self.run(60, until=lambda: answer.done)
+        return answer.result()
+
+    def _run_core(self):
+        by_dpid = {box.dpid: box for box in self.boxes.values()}
+        for command in self.core.step(self.now):
+            if isinstance(command, commands.Log | commands.Measure):
+                self.log.append(command)
+            elif isinstance(command, commands.Compute | commands.Save):
+                self.jobs.append(command)
+            elif by_dpid[command.dpid].is_connected:
+                by_dpid[command.dpid].inbox.append(command)
+            elif not isinstance(command, commands.Inject):
+                command.reply.fail(Disconnected())
+
+    def _finish(self, job):
+        self.jobs = [each for each in self.jobs if each is not job]
+        try:
+            job.reply.resolve(self._do_job(job))
+        except Exception as error:
+            job.reply.fail(error)
+
+    def _do_job(self, job):
+        if isinstance(job, commands.Compute):
+            return job.job(lambda: None)
+        if self.disk_is_full:
+            return job.reply.fail(StoreError("database or disk is full"))
+        return self.store.save(job.changes)
+
+    def _serve(self, box):
+        name = next(name for name, each in self.boxes.items() if each is box)
+        match command := box.inbox.popleft():
+            case commands.Write(_, changes):
+                self.writes += [(name, change) for change in changes]
+                command.reply.resolve(box.write(changes))
+            case commands.Read(_, all_apps):
+                listed = box.table.values()
+                command.reply.resolve(
+                    [
+                        each
+                        for each in listed
+                        if all_apps or isinstance(each, Meter) or is_ours(each)
+                    ]
+                )
+            case commands.Count():
+                command.reply.resolve({key: box.counters.get(key, Counters()) for key in box.table})
+            case commands.Inject(_, frames):
+                for port, data, as_received in frames:
+                    travel = self.receive if as_received else self._transmit
+                    self.delivered += travel(name, port, data)
+
+    # Frames
+
+    def receive(self, switch, port, frame, hops_left=64):
+        """Where a frame that comes in at this port leaves the network, and how it looks then."""
+        box = self.boxes[switch]
+        assert hops_left, "a frame goes round in circles"
+        if box.is_dead:
+            return []
+        left = []
+        for out_port, data in forward(box.table.values(), port, frame):
+            if out_port != CONTROLLER:
+                left += self._transmit(switch, out_port, data, hops_left - 1)
+            elif box.is_connected:
+                self.core.frame_received(Port(box.dpid, port), data, self.now)
+        return left
+
+    def _transmit(self, switch, port, frame, hops_left=64):
+        if not self.boxes[switch].ports.get(port) or (switch, port) in self.lossy:
+            return []
+        if far := self.cables.get((switch, port)):
+            return self.receive(*far, frame, hops_left)
+        return [(switch, port, frame)]
+
+    def place_of(self, end):
+        """The switch, port and VLAN of a service's end."""
+        if end.at in self.network.hosts:
+            return (*self.network.links_at[end.at][0].end_opposite(end.at), end.vlan)
+        switch, port = end.at.split(":")
+        return switch, int(port), end.vlan
+
+    def reached_from(self, place):
+        switch, port, vlan = place
+        left = self.receive(switch, port, frame_of(0x0800, *filter(None, [vlan])))
+        return [
+            (switch, port, int.from_bytes(frame[14:16]) if frame[12] == 0x81 else None)
+            for switch, port, frame in left
+        ]
+
+    def carries(self, spec):
+        a, z = map(self.place_of, spec.ends)
+        return self.reached_from(a) == [z] and self.reached_from(z) == [a]
+
+    # Shorthand for tests
+
+    def put(self, name, **fields):
+        return self.call(self.core.requests.put(name, ServiceSpec(**fields)))
+
+    def works(self, name):
+        return self.carries(self.core.services[name].spec)
+
+    def status(self, name):
+        return self.core.upkeep.status(self.core.services[name])
+
+    def via(self, name, role="active"):
+        deployment = getattr(self.core.services[name], role)
+        return deployment and [hop.switch for hop in deployment.circuit.lanes[0].hops]
+
+    def tables(self):
+        return {name: dict(box.table) for name, box in self.boxes.items()}

@@ -1,0 +1,161 @@
+"""A switch that runs rules on real bytes. It shares no code with the compiler.
+
+It has the habits of Open vSwitch that lose frames: it sees one tag, holds three labels, ignores
+output to the arrival port, and mishandles ``encap(mpls)`` on MPLS.
+"""
+
+from pwe3app.forwarding.rules import IN_PORT, Op, Rule
+
+TPIDS = (b"\x81\x00", b"\x88\xa8")
+MPLS = (0x8847, 0x8848)
+
+
+def frame_of(ethertype, *tags, payload=b"payload"):
+    tagged = b"".join(b"\x81\x00" + tci.to_bytes(2) for tci in tags)
+    return bytes.fromhex("02aa00000002 02aa00000001") + tagged + ethertype.to_bytes(2) + payload
+
+
+class Dropped(Exception):
+    pass
+
+
+class Packet:
+    """The frame as the switch parsed it: addresses, visible tags, an ethertype and the rest."""
+
+    def __init__(self, frame):
+        self.parse(frame)
+        self.forgot_labels = False
+        self.saved_source = None
+
+    def parse(self, frame):
+        self.addresses, at = frame[:12], 12
+        self.tags = []
+        if frame[12:14] in TPIDS:
+            self.tags, at = [frame[12:16]], 16
+        self.ethertype, self.rest = int.from_bytes(frame[at : at + 2]), frame[at + 2 :]
+        self.believed_type = self.ethertype
+
+    def __bytes__(self):
+        return self.addresses + b"".join(self.tags) + self.ethertype.to_bytes(2) + self.rest
+
+    def labels(self):
+        count = 0
+        while self.believed_type in MPLS and not self.forgot_labels:
+            count += 1
+            if self.rest[4 * count - 2] & 1:
+                break
+        return count
+
+    def fields(self):
+        is_mpls = self.ethertype in MPLS
+        return {
+            "vlan": int.from_bytes(self.tags[0][2:]) & 0xFFF if self.tags else 0,
+            "ethertype": self.ethertype,
+            "label": int.from_bytes(self.rest[:4]) >> 12 if is_mpls else None,
+            "eth_dst": int.from_bytes(self.addresses[:6]),
+            "eth_src": int.from_bytes(self.addresses[6:]),
+        }
+
+    def apply(self, op, value):
+        if op in (Op.PUSH_MPLS, Op.ENCAP_MPLS) and self.labels() >= 3:
+            raise Dropped
+        getattr(self, op.name.lower())(value)
+
+    def push_vlan(self, tpid):
+        assert len(self.tags) < 2, "a third tag would lose the innermost"
+        self.tags.insert(0, tpid.to_bytes(2) + bytes(2))
+
+    def pop_vlan(self, _):
+        self.tags.pop(0)
+
+    def set_vlan(self, vlan):
+        tag = self.tags[0]
+        self.tags[0] = tag[:2] + (int.from_bytes(tag[2:]) & 0xF000 | vlan).to_bytes(2)
+
+    def push_mpls(self, ethertype):
+        self.covered_type = self.ethertype
+        self.rest = (0 if self.labels() else 0x100).to_bytes(4) + self.rest
+        self.ethertype = self.believed_type = ethertype
+
+    def pop_mpls(self, ethertype):
+        assert self.labels()
+        self.rest, self.believed_type = self.rest[4:], ethertype
+        # A push and a pop in one rule cancel out before they reach the frame.
+        self.ethertype = self.__dict__.pop("covered_type", ethertype)
+
+    def set_label(self, label):
+        assert self.labels()
+        self.rest = (label << 12 | int.from_bytes(self.rest[:4]) & 0xFFF).to_bytes(4) + self.rest[
+            4:
+        ]
+
+    def set_mpls_ttl(self, ttl):
+        self.rest = self.rest[:3] + bytes([ttl]) + self.rest[4:]
+
+    def set_eth_dst(self, address):
+        self.addresses = address.to_bytes(6) + self.addresses[6:]
+
+    def encap_mpls(self, _):
+        if self.labels():
+            if self.believed_type != 0x8847:
+                raise Dropped
+            self.forgot_labels = True
+            return
+        self.rest = (0x100).to_bytes(4) + bytes(self)
+        self.addresses, self.tags, self.forgot_labels = None, [], False
+        self.ethertype = self.believed_type = 0x8847
+
+    def encap_ethernet(self, _):
+        if self.addresses is not None:
+            raise Dropped
+        self.addresses = bytes(12)
+
+    def decap_ethernet(self, _):
+        if self.tags:
+            raise Dropped
+        self.addresses = None
+
+    def decap_mpls(self, _):
+        assert self.addresses is None
+        assert self.labels() == 1
+        self.parse(self.rest[4:])
+
+    def save_eth_src(self, _):
+        self.saved_source = self.addresses[6:]
+
+    def restore_eth_src(self, _):
+        self.addresses = self.addresses[:6] + self.saved_source
+
+
+def forward(entries, in_port, frame):
+    """What a switch with these rules sends out, as (port, frame) pairs."""
+    packet, sent, table, metadata = Packet(frame), [], 0, 0
+    rules = [entry for entry in entries if isinstance(entry, Rule)]
+    while rule := _lookup(
+        rules, table, packet.fields() | {"in_port": in_port, "metadata": metadata}
+    ):
+        for op, value in rule.actions:
+            if op is not Op.OUTPUT:
+                try:
+                    packet.apply(op, value)
+                except Dropped:
+                    return sent
+            elif value != in_port:
+                sent.append((in_port if value == IN_PORT else value, bytes(packet)))
+        if rule.continue_with is None:
+            break
+        table, metadata = table + 1, rule.continue_with
+    return sent
+
+
+def _lookup(rules, table, fields):
+    hits = [
+        rule
+        for rule in rules
+        if rule.match.table == table
+        and rule.match.in_port in (None, fields["in_port"])
+        and all(getattr(rule.match, name) in (None, value) for name, value in fields.items())
+    ]
+    hits.sort(key=lambda rule: -rule.match.priority)
+    assert len(hits) < 2 or hits[0].match.priority > hits[1].match.priority, f"ambiguous: {hits}"
+    return hits[0] if hits else None
