@@ -7,7 +7,8 @@ sends tracebacks to clients.
 import json
 import logging
 import socket
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, ClassVar
 from wsgiref.types import WSGIApplication, WSGIEnvironment
 
@@ -33,15 +34,16 @@ def serve(listener: socket.socket, application: WSGIApplication) -> None:
         log_format="",
         protocol=_Connection,
         max_size=limits.MAX_CONNECTIONS,
-        url_length_limit=8 * limits.MAX_URL_BYTES,
+        url_length_limit=limits.MAX_URL_BYTES + 2,
         log_x_forwarded_for=False,
         debug=False,
     )
 
 
-def apply_limits(environ: WSGIEnvironment) -> None:
-    """For our own requests only, since another app's may be a WebSocket that idles for days."""
-    environ[_CONNECTION].limit(environ["wsgi.input"])
+def limited(environ: WSGIEnvironment) -> AbstractContextManager[None]:
+    """Around our own requests only, since another app's may be a WebSocket that idles for days."""
+    connection: _Connection = environ[_CONNECTION]
+    return connection.reading(environ["wsgi.input"])
 
 
 def _is_worth_logging(record: logging.LogRecord) -> bool:
@@ -72,7 +74,6 @@ class _Connection(wsgi.HttpProtocol):  # type: ignore[misc]
     """Those that have not sent the head of their next request, the longest waiting first."""
 
     connection: socket.socket
-    _body: Any = None
     _must_linger = False
 
     def setup(self) -> None:
@@ -92,9 +93,11 @@ class _Connection(wsgi.HttpProtocol):  # type: ignore[misc]
             self.close_connection = True
         finally:
             self._stop_waiting()
-        self._close_if_unread()
 
     def parse_request(self) -> bool:
+        if len(self.raw_requestline) > limits.MAX_URL_BYTES:
+            self._refuse(414, f"the URL passes the limit of {limits.MAX_URL_BYTES:,} bytes")
+            return False
         try:
             if not super().parse_request():
                 return False
@@ -102,9 +105,7 @@ class _Connection(wsgi.HttpProtocol):  # type: ignore[misc]
             self.send_error(431)
             return False
         lengths, coding = self.headers.get_all("Content-Length"), self.headers["Transfer-Encoding"]
-        if len(self.path) > limits.MAX_URL_BYTES:
-            self._refuse(414, f"the URL is longer than the limit of {limits.MAX_URL_BYTES:,} bytes")
-        elif lengths and (coding or lengths[1:] or not _is_length(lengths[0])):
+        if lengths and (coding or lengths[1:] or not _is_length(lengths[0])):
             self._refuse(400, "give one Content-Length, as a number, or else Transfer-Encoding")
         elif coding and coding.strip().lower() != "chunked":
             self._refuse(400, "the only Transfer-Encoding that is understood is chunked")
@@ -120,12 +121,16 @@ class _Connection(wsgi.HttpProtocol):  # type: ignore[misc]
         environ[_CONNECTION] = self
         return environ
 
-    def limit(self, body: Any) -> None:
+    @contextmanager
+    def reading(self, body: Any) -> Iterator[None]:
         self.connection.settimeout(limits.CLIENT_SECONDS)
         if body.chunked_input:
             body.rfile = _ChunkedStream(body.rfile)
-        self._body = body
-        body.discard = self._close_if_unread  # eventlet would read on to its end, however far.
+        try:
+            yield
+        finally:  # To keep the connection, eventlet would read on to the body's end, however far.
+            if body.chunk_length if body.chunked_input else body.position < body.content_length:
+                self.close_connection = self._must_linger = True
 
     def send_error(self, code: int, message: object = None, explain: object = None) -> None:
         """The standard library's message would quote the request, and so perhaps a token."""
@@ -139,12 +144,10 @@ class _Connection(wsgi.HttpProtocol):  # type: ignore[misc]
                 self._linger()
             super().finish()
 
-    def _close_if_unread(self) -> None:
-        body, self._body = self._body, None
-        if body is None:
-            return
-        if body.chunk_length if body.chunked_input else body.position < body.content_length:
-            self.close_connection = self._must_linger = True
+    def _read_request_line(self) -> bytes:
+        """One byte short of eventlet's limit, so that the refusal is ours."""
+        line: bytes = super()._read_request_line()
+        return line[: limits.MAX_URL_BYTES + 1]
 
     def _refuse(self, status: int, detail: str) -> None:
         problem = problems.Problem(status, detail).to_dict()

@@ -84,7 +84,7 @@ class NamedServiceRequest(ServiceRequest):
 class Batch(Input):
     # Its handler validates the services one by one, and gives way between them.
     services: list[SkipValidation[NamedServiceRequest]] = Field(
-        json_schema_extra={"maxItems": MAX_BATCH}
+        description=f"More than {MAX_BATCH:,} are refused with 413"
     )
 
 

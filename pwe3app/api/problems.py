@@ -98,4 +98,4 @@ def _explain(error: Mapping[str, Any], keys: Collection[str]) -> dict[str, str]:
             rule = f"must {should.replace(' after validation', '')}" if should else error["msg"]
     if isinstance(given, str | int | float):
         rule += f", not {quoted(given) if isinstance(given, str) else str(given)[:30].lower()}"
-    return {"field": field, "detail": f"{field or 'the service or batch'} {rule}"}
+    return {"field": field, "detail": f"{field or 'the entry'} {rule}"}

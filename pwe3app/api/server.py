@@ -41,10 +41,10 @@ class Api:
             answer: Iterable[bytes] = self._other_apps(environ, start_response)
             return answer
 
-        connections.apply_limits(environ)
         send = partial(Reply.send, start_response=start_response, head_only=method == "HEAD")
         try:
-            reply = self._reply(environ, routes)
+            with connections.limited(environ):
+                reply = self._reply(environ, routes)
             answer = send(reply)
         except Exception as error:
             reply = Reply.to(_as_problem(error))

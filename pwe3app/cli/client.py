@@ -24,6 +24,10 @@ _ANSWER_IS_NO = (409, 412, 422)
 _HOW_TO_GIVE_A_TOKEN = "Give the token in PWE3_TOKEN, or name a file that has it with --token-file"
 
 
+class NoAnswer(BadInput):
+    """No controller answered, so it is not known whether a change was made."""
+
+
 def _remember(context: click.Context, option: click.Parameter, value: str | None) -> None:
     if value is not None:
         context.meta[f"pwe3.{option.name}"] = value
@@ -134,7 +138,7 @@ def _answer(url: str, status: int, content: bytes) -> Any:
     with suppress(ValueError):
         document = json.loads(content)
     if not isinstance(document, dict) or (status >= 300 and "detail" not in document):
-        raise BadInput(f"what answers at {url} is not a pwe3 controller (HTTP status {status})")
+        raise NoAnswer(f"what answers at {url} is not a pwe3 controller (HTTP status {status})")
     if status < 300:
         return document
     detail = document["detail"]
@@ -148,15 +152,15 @@ def _answer(url: str, status: int, content: bytes) -> Any:
     raise AnswerIsNo(detail) if status in _ANSWER_IS_NO or status >= 500 else BadInput(detail)
 
 
-def _unreachable(url: str, method: str, error: Exception) -> BadInput:
+def _unreachable(url: str, method: str, error: Exception) -> NoAnswer:
     from urllib.error import URLError
 
     if isinstance(error, URLError):
         cause = getattr(error.reason, "strerror", None) or error.reason
-        return BadInput(
+        return NoAnswer(
             f"cannot reach the controller at {url}: {cause}. "
             "Start it with 'pwe3 serve', or say where it is with --url or PWE3_URL"
         )
     what = "did not answer in time" if isinstance(error, TimeoutError) else "broke off its answer"
     doubt = "" if method == "GET" else "; the request may or may not have been carried out"
-    return BadInput(f"the controller at {url} {what}{doubt}")
+    return NoAnswer(f"the controller at {url} {what}{doubt}")

@@ -4,9 +4,8 @@ import click
 
 from pwe3app.cli.client import ask, controller_options
 from pwe3app.cli.common import AnswerIsNo, json_option, print_json
+from pwe3app.cli.service_text import some_of
 from pwe3app.model.names import counted
-
-_MOST_NAMES_SHOWN = 10
 
 
 @click.command("drain")
@@ -22,9 +21,9 @@ def command(name: str | None, undo: bool, as_json: bool) -> None:
 
     \b
     Examples:
-      pwe3 drain lsr
+      pwe3 drain bridge
       pwe3 drain
-      pwe3 drain --undo lsr
+      pwe3 drain --undo bridge
     """
     if name is not None:
         (_undrain if undo else _drain)(name, as_json)
@@ -39,10 +38,9 @@ def _drain(name: str, as_json: bool) -> None:
     if as_json:
         print_json(answer)
     if remaining := answer["remaining"]:
-        names = ", ".join(remaining[:_MOST_NAMES_SHOWN])
         raise AnswerIsNo(
             f"{name} is drained, but still carries {counted(len(remaining), 'service')} with no "
-            f"way round it: {names}{', ...' if remaining[_MOST_NAMES_SHOWN:] else ''}"
+            f"way round it: {some_of(remaining)}"
         )
     if not as_json:
         click.echo(f"{name} is drained, and no service uses it")

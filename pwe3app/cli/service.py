@@ -160,7 +160,7 @@ def _delete(name: str, as_json: bool) -> None:
 
     \b
     Examples:
-      pwe3 service delete video
+      pwe3 service delete blue
     """
     ask("DELETE", "services", name)
     _report({"deleted": name}, lambda _: [f"Deleted {name}"], as_json)

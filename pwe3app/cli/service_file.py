@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING
 import click
 
 from pwe3app.api.limits import MAX_BATCH
-from pwe3app.cli.client import ask, controller_options
+from pwe3app.cli.client import NoAnswer, ask, controller_options
 from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json
+from pwe3app.cli.service_text import some_of
 from pwe3app.model.names import counted
 
 if TYPE_CHECKING:
     from pwe3app.model.service import ServiceSpec
-
-_MOST_NAMES_SHOWN = 5
 
 
 @click.command("export")
@@ -26,10 +25,10 @@ _MOST_NAMES_SHOWN = 5
 @json_option
 @controller_options
 def export_services(output: Path | None, as_json: bool) -> None:
-    """Write all services as text, one a line, for editing or for another controller.
+    """Write all services as text, to edit or to import elsewhere.
 
-    The text is the services section of a network file. It says what was asked for, and has no
-    paths or labels.
+    The text is the services section of a network file, with one service on a line. It says what
+    was asked for, and has no paths or labels.
 
     \b
     Examples:
@@ -74,12 +73,9 @@ def import_services(file: str, replace: bool, as_json: bool) -> None:
     different = {name: spec for name, spec in wanted.items() if present.get(name) != spec}
     replaced = [name for name in different if name in present]
     if replaced and not replace:
-        names = ", ".join(replaced[:_MOST_NAMES_SHOWN]) + ", ..." * bool(
-            replaced[_MOST_NAMES_SHOWN:]
-        )
         raise AnswerIsNo(
-            f"nothing was imported: the file has other settings for "
-            f"{counted(len(replaced), 'existing service')} ({names}); --replace applies them"
+            f"nothing was imported: {counted(len(replaced), 'existing service')} would change "
+            f"({some_of(replaced)}); allow that with --replace"
         )
     if len(different) > MAX_BATCH:
         raise BadInput(f"one import makes at most {MAX_BATCH:,} services; split the file")
@@ -90,8 +86,10 @@ def import_services(file: str, replace: bool, as_json: bool) -> None:
     try:
         options = {"brief": True, "replace": replace}
         made = ask("POST", "services", query=options, body={"services": batch})["services"]
-    except AnswerIsNo as error:
-        raise AnswerIsNo(f"nothing was imported: {error.message}") from None
+    except NoAnswer:
+        raise
+    except click.ClickException as refusal:
+        raise type(refusal)(f"nothing was imported: {refusal.message}") from None
     counts = {
         "created": len(different) - len(replaced),
         "replaced": len(replaced),

@@ -64,7 +64,8 @@ def trace(answer: Json) -> Iterator[str]:
     for direction in _DIRECTIONS:
         traced = answer[direction]
         verdict = "ok" if traced["ok"] else f"stops at {traced['stopped_at']}: {traced['reason']}"
-        yield from [""] * (direction != _DIRECTIONS[0])
+        if direction != _DIRECTIONS[0]:
+            yield ""
         yield f"{direction.capitalize()}: {verdict}"
         rows = (
             (hop["switch"], _headers(hop["expected"]), _headers(hop["seen"]))
@@ -74,9 +75,8 @@ def trace(answer: Json) -> Iterator[str]:
 
 
 def stats(answer: Json) -> Iterator[str]:
-    rows = (
-        (way, f"{answer[way]['packets']:,}", f"{answer[way]['bytes']:,}") for way in _DIRECTIONS
-    )
+    units = ("packets", "bytes")
+    rows = ((way, *(f"{answer[way][unit]:,}" for unit in units)) for way in _DIRECTIONS)
     yield from _table(("DIRECTION", "PACKETS", "BYTES"), rows)
     if not answer["current"]:
         yield "These may be out of date: a switch could not be asked."
@@ -94,6 +94,10 @@ def flows(answer: Json) -> Iterator[str]:
         for each in answer["flows"]
     )
     return _table([key.upper() for key in (*keys, "actions")], rows)
+
+
+def some_of(names: Sequence[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + (", ..." if names[most:] else "")
 
 
 def _placement(answer: Json) -> Iterator[str]:
@@ -117,7 +121,9 @@ def _mirrors(there: Json, back: Json) -> bool:
 
 def _path(title: str, path: Json) -> Iterator[str]:
     figures = [counted(path["hops"], "hop"), counted(path["adaptations"], "adaptation")]
-    figures += [f"cost {path['cost']}", *[f"delay {path['delay_ms']} ms"] * bool(path["delay_ms"])]
+    figures.append(f"cost {path['cost']}")
+    if path["delay_ms"]:
+        figures.append(f"delay {path['delay_ms']} ms")
     yield ""
     yield f"{title}: {', '.join(figures)}"
     rows = (
@@ -153,13 +159,10 @@ def _local(time: str) -> str:
 
 def _table(titles: Sequence[str], rows: Iterable[Sequence[str | None]]) -> Iterator[str]:
     """A column with nothing in it is left out. No cell is cut, so that grep finds every name."""
-    from rich.cells import cell_len
+    from rich.cells import cell_len, set_cell_size
 
     columns = [[cell or "" for cell in column] for column in zip(titles, *rows, strict=True)]
     columns = [column for column in columns if any(column[1:])] or columns
     widths = [max(map(cell_len, column)) for column in columns]
     for row in zip(*columns, strict=True):
-        cells = (
-            cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)
-        )
-        yield "  ".join(cells).rstrip()
+        yield "  ".join(map(set_cell_size, row, widths)).rstrip()
