@@ -60,6 +60,7 @@ class Path(BaseModel):
     domains: list[str]
     tunnels: list[Tunnel]
     emulated: dict[str, Wire]
+    picture: str = Field(default="", description="An SVG document, if it was asked for")
 
 
 class Paths(BaseModel):

@@ -31,6 +31,7 @@ def _as_files_spell_it(name: str) -> str:
 
 
 _SERVICE_NAME: TypeAdapter[str] = TypeAdapter(ServiceName)
+_MOST_AVOIDED = ServiceSpec.model_json_schema()["properties"]["avoid"]["maxItems"]
 _NewName = Annotated[ServiceName, AfterValidator(_as_files_spell_it)]
 _Ignored = Annotated[Any, Field(description="Ignored, so that an answer can be sent back")]
 
@@ -70,6 +71,14 @@ class ServiceRequest(ServiceSpec):
             return as_either(end)
         raise PydanticCustomError("end_type", "must be a host, switch:port, or an object with 'at'")
 
+    @field_validator("avoid", mode="before")
+    @classmethod
+    def _count_first(cls, names: object) -> object:
+        """pydantic would make an error for each bad name, without a pause, and only then count."""
+        if isinstance(names, list) and len(names) > _MOST_AVOIDED:
+            raise PydanticCustomError("too_many", f"must have at most {_MOST_AVOIDED:,} names")
+        return names
+
     def spec(self) -> ServiceSpec:
         fields = self.model_fields_set & ServiceSpec.model_fields.keys()
         return ServiceSpec(**{field: getattr(self, field) for field in fields})
@@ -88,6 +97,10 @@ class Batch(Input):
     )
 
 
+class Drawing(Input):
+    picture: bool = Field(default=False, description="Add each path's stack picture, as SVG")
+
+
 class _Detail(Input):
     brief: bool = Field(default=False, description="Leave the paths out of the answer")
 
@@ -104,7 +117,7 @@ class ServiceFilter(_Detail):
     limit: int | None = Field(default=None, ge=0, description="How many to list; by default, all")
 
 
-class PathQuery(Input):
+class PathQuery(Drawing):
     src: Name = Field(description="A host or switch")
     dst: Name = Field(description="A host or switch")
     objective: Objective = "hops"

@@ -17,6 +17,7 @@ from pwe3app.model.names import did_you_mean
 Model = TypeVar("Model", bound=BaseModel)
 
 _PIECE_BYTES = 4096
+_BYTES_PER_VALUE = 16
 _MOST_KEYS = 100
 _LONGEST_INTEGER = 100
 
@@ -69,6 +70,9 @@ def read_body(environ: WSGIEnvironment, model: type[Model], most_bytes: int) -> 
         data = b"".join(paced(_pieces(environ["wsgi.input"], most_bytes)))
     if len(data) < length:
         raise Problem(400, f"the body ends after {len(data):,} of its {length:,} bytes")
+    # The parser cannot pause inside a list of tiny values.
+    if data.count(b",") > (most := most_bytes // _BYTES_PER_VALUE):
+        raise Problem(413, f"the body has more than this route's limit of {most:,} values")
     document = _parse(data)
     if not isinstance(document, dict):
         raise Problem(400, "the body must be a JSON object")

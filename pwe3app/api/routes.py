@@ -55,6 +55,7 @@ _DESCRIBED = (
         services.preview_service,
         {200: answers.Preview},
         [503],
+        query=inputs.Drawing,
         body=inputs.ServiceRequest,
     ),
     Route(
@@ -85,7 +86,7 @@ _DESCRIBED = (
         name=inputs.NewName,
         body=inputs.ServiceRequest,
     ),
-    Route("GET", _SERVICE, services.get_service, {200: answers.Service}),
+    Route("GET", _SERVICE, services.get_service, {200: answers.Service}, query=inputs.Drawing),
     Route("DELETE", _SERVICE, services.delete_service, {204: None}, [507], Role.FULL),
     Route(
         "POST",

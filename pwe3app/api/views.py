@@ -1,9 +1,12 @@
 """The core's state as JSON."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, cast
 
+from eventlet import tpool
+
+from pwe3app.api.pacing import give_way
 from pwe3app.control.circuit import Route
 from pwe3app.control.controller import Controller
 from pwe3app.control.mismatches import switch_mismatches
@@ -14,31 +17,37 @@ from pwe3app.forwarding.compiler import rules_by_hop
 from pwe3app.forwarding.rules import describe_actions, describe_match
 from pwe3app.model.network import Host, Link, Switch
 from pwe3app.model.service import ServiceSpec
+from pwe3app.paths.path import Path
+from pwe3app.paths.picture import stack_picture
 
 Json = dict[str, Any]
 
 _DIRECTIONS = ("forward", "reverse")
+_HOPS_LISTED_IN_A_SLICE = 300
+_HOPS_DRAWN_IN_A_SLICE = 20
 
 
-def service_view(core: Controller, service: Service, *, brief: bool = False) -> Json:
+def service_view(
+    core: Controller, service: Service, *, brief: bool = False, picture: bool = False
+) -> Json:
     assert service.spec is not None
     view = _service(service.name, service.spec, core.upkeep.status(service))
     if brief:
         return view
-    return view | _placement(*(each.circuit.route for each in service.circuits.present))
+    return view | _placement([each.circuit.route for each in service.circuits.present], picture)
 
 
 def deleted_view(name: str, spec: ServiceSpec) -> Json:
     status = Status(State.DOWN, "another request has deleted it since")
-    return _service(name, spec, status) | _placement()
+    return _service(name, spec, status) | _placement([], picture=False)
 
 
-def preview_view(preview: Preview) -> Json:
+def preview_view(preview: Preview, *, picture: bool) -> Json:
     return {
         "feasible": preview.is_feasible,
         "reason": preview.reason,
         "conflict": preview.conflict,
-        **_placement(*preview.plan or ()),
+        **_placement(list(filter(None, preview.plan or ())), picture),
     }
 
 
@@ -46,14 +55,23 @@ def _service(name: str, spec: ServiceSpec, status: Status) -> Json:
     return {"name": name, **spec.model_dump(mode="json"), **status._asdict()}
 
 
-def _placement(working: Route | None = None, backup: Route | None = None) -> Json:
-    return {**_paths(working), "backup": backup and _paths(backup)}
+def _placement(routes: Sequence[Route], picture: bool) -> Json:
+    """The working route comes first, and then any backup."""
+    drawn = [
+        {way: path_view(path, picture) for way, path in zip(_DIRECTIONS, route, strict=True)}
+        for route in routes
+    ]
+    working = drawn[0] if drawn else dict.fromkeys(_DIRECTIONS)
+    return {**working, "backup": drawn[1] if drawn[1:] else None}
 
 
-def _paths(route: Route | None) -> Json:
-    if route is None:
-        return dict.fromkeys(_DIRECTIONS)
-    return {"forward": route.forward.to_dict(), "reverse": route.reverse.to_dict()}
+def path_view(path: Path, picture: bool) -> Json:
+    def render() -> Json:
+        return path.to_dict() | ({"picture": stack_picture(path)} if picture else {})
+
+    is_slow = path.hops > (_HOPS_DRAWN_IN_A_SLICE if picture else _HOPS_LISTED_IN_A_SLICE)
+    give_way()
+    return cast(Json, tpool.execute(render)) if is_slow else render()
 
 
 def topology_view(core: Controller) -> Json:

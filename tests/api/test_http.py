@@ -77,6 +77,11 @@ def test_a_client_that_sends_too_much_still_hears_why(api, as_sent, connection):
     assert "limit of 8 MiB" in answer.refusal(413)
 
 
+def test_a_body_of_countless_tiny_values(api):
+    answer = api.send("POST", "preview", {"avoid": [0] * 70_000})
+    assert "limit of 65,536 values" in answer.refusal(413)
+
+
 def test_a_client_that_asks_first_is_told_whether_to_go_on(api):
     ask_first = PUT + b"Expect: 100-continue\r\nContent-Length: %d\r\n\r\n"
     assert "limit of 1 MiB" in api.raw(ask_first % 10**12).refusal(413)

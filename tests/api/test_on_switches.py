@@ -57,6 +57,9 @@ def test_statuses_once_the_switches_have_confirmed(api):
         "active",
         "backup",
     }
+    drawn = api.get("services/blue", picture=True)
+    assert "bridge" in drawn["backup"]["reverse"]["picture"]
+    assert api.send("POST", "preview?picture=true", drawn).body["backup"] == drawn["backup"]
     assert api.send("PUT", "services/blue", created.body)[:2] == (200, created.body)
 
     lone = api.send("PUT", "services/blue", created.body | {"avoid": ["lsr"]})

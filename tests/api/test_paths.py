@@ -50,7 +50,15 @@ def test_every_option_of_the_command_is_a_parameter(api):
     described = api.get("/openapi.json")["paths"]["/pwe3/v1/paths"]["get"]["parameters"]
     options = {each.name for each in path_command.params if each.param_type_name == "option"}
     names = {each["name"] for each in described}
-    assert names - {"src", "dst"} == options - {"as_json", "svg"} == set().union(*QUERIES)
+    assert (
+        names - {"src", "dst", "picture"} == options - {"as_json", "svg"} == set().union(*QUERIES)
+    )
+
+
+def test_the_picture_is_that_of_the_command(api, tmp_path):
+    api.pwe3("path", api.file, "h1", "h2", "--svg", tmp_path / "stack.svg")
+    picture = (tmp_path / "stack.svg").read_text(encoding="utf-8")
+    assert api.get("paths", src="h1", dst="h2", picture=True)["picture"] == picture
 
 
 def test_no_path_is_an_answer_with_its_cause(api):
@@ -94,7 +102,7 @@ def test_long_paths_are_written_out_or_refused_with_their_length(api):
     for levels, key, expected in ((7, "hops", 1021), (100, "too_long", str(8 * 2**100 - 3))):
         api.file.write_text(network_to_yaml(doubling(levels)))
         assert api.send("POST", "reload").status == 200
-        assert api.get("paths", src="h1", dst="h2")[key] == expected
+        assert api.get("paths", src="h1", dst="h2", picture=True)[key] == expected
 
 
 def test_a_slow_query_gives_way_and_then_gives_up(tmp_path):

@@ -108,6 +108,7 @@ def test_names_that_are_refused(api, name, cause):
         ({"protect": "path"}, 400, "protect must be 'none', 'link' or 'node', not 'path'"),
         ({"mtu": True}, 400, "mtu must be a valid integer, not true"),
         ({"avoid": "lsr"}, 400, "avoid must be a list"),
+        ({"avoid": [0] * 1001}, 400, "avoid must have at most 1,000 names"),
         ({"avoid": ["nowhere"]}, 400, "no switch, link or domain is named 'nowhere'"),
         ({"z": "h3"}, 422, "no path from 'h1' to 'h3'"),
         ({"max_delay_ms": 0.5}, 422, "max_delay_ms"),

@@ -2,24 +2,21 @@
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
-
-from eventlet import tpool
+from dataclasses import fields
 
 from pwe3app.api import limits
 from pwe3app.api.inputs import PathQuery
-from pwe3app.api.pacing import costly_work, give_way, paced
+from pwe3app.api.pacing import costly_work, give_way
 from pwe3app.api.problems import Problem
 from pwe3app.api.replies import Reply
 from pwe3app.api.routing import Call
+from pwe3app.api.views import Json, path_view
 from pwe3app.model.network import Network
 from pwe3app.paths import engine
 from pwe3app.paths.diagnosis import causes
 from pwe3app.paths.errors import InvalidQuery, PathError, SearchGaveUp
 from pwe3app.paths.path import Path
 from pwe3app.paths.query import Pause, Query
-
-_HOPS_RENDERED_IN_A_SLICE = 300
 
 
 def find_paths(call: Call) -> Reply:
@@ -39,20 +36,22 @@ def find_paths(call: Call) -> Reply:
             raise Problem(400, error.reason) from None
         except PathError as error:
             if isinstance(error, SearchGaveUp) and error.found:
-                return Reply(_several(error.found) | {"gave_up": True})
+                return Reply(_several(error.found, asked) | {"gave_up": True})
             return Reply(error.to_dict())
 
 
-def _search(network: Network, asked: PathQuery, pause: Pause) -> dict[str, Any]:
-    constraints = asked.model_dump(exclude={"src", "dst", "avoid", "k", "disjoint", "engine"})
-    avoid = frozenset(_names(network, asked.avoid))
-    query = Query(asked.src, asked.dst, avoid=avoid, **constraints)
+def _search(network: Network, asked: PathQuery, pause: Pause) -> Json:
+    constraints = asked.model_dump(include={field.name for field in fields(Query)})
+    constraints["avoid"] = frozenset(_names(network, asked.avoid))
+    query = Query(asked.src, asked.dst, **constraints)
     with causes(network, query, pause=pause):
         if asked.disjoint:
-            return _several(engine.find_disjoint_pair(network, query, asked.disjoint, pause=pause))
+            pair = engine.find_disjoint_pair(network, query, asked.disjoint, pause=pause)
+            return _several(pair, asked)
         if asked.k is not None:
-            return _several(engine.find_paths(network, query, asked.k, pause=pause))
-        return _rendered(engine.find_path(network, query, engine=asked.engine, pause=pause))
+            return _several(engine.find_paths(network, query, asked.k, pause=pause), asked)
+        path = engine.find_path(network, query, engine=asked.engine, pause=pause)
+        return path_view(path, asked.picture)
 
 
 def _names(network: Network, values: Iterable[str]) -> Iterator[str]:
@@ -76,11 +75,5 @@ def _pause_until_deadline() -> Pause:
     return pause
 
 
-def _several(paths: Sequence[Path]) -> dict[str, Any]:
-    return {"feasible": True, "paths": [_rendered(path) for path in paced(paths)]}
-
-
-def _rendered(path: Path) -> dict[str, Any]:
-    is_long = path.hops > _HOPS_RENDERED_IN_A_SLICE
-    rendered: dict[str, Any] = tpool.execute(path.to_dict) if is_long else path.to_dict()
-    return rendered
+def _several(paths: Sequence[Path], asked: PathQuery) -> Json:
+    return {"feasible": True, "paths": [path_view(path, asked.picture) for path in paths]}

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from urllib.parse import quote
 
 from pwe3app.api import limits, views
@@ -49,7 +50,7 @@ def list_services(call: Call) -> Reply:
 
 def get_service(call: Call) -> Reply:
     """A service, with its state and its paths."""
-    return Reply(views.service_view(call.api.core, _service(call)))
+    return Reply(views.service_view(call.api.core, _service(call), picture=call.query.picture))
 
 
 def put_service(call: Call) -> Reply:
@@ -70,10 +71,9 @@ def put_service(call: Call) -> Reply:
                 raise Problem(412, f"there already is a service named '{name}'") from None
             raise
     elif not run(core.requests.put(name, spec)):
-        return Reply(_outcome(core, name, spec), 202 if _must_wait(core, name) else 200)
-    headers = {"Location": f"{PREFIX}/services/{quote(name, safe='')}"}
-    status = 202 if _must_wait(core, name) else 201
-    return Reply(_outcome(core, name, spec), status, headers=headers)
+        return _changed(core, name, spec, 200)
+    location = f"{PREFIX}/services/{quote(name, safe='')}"
+    return replace(_changed(core, name, spec, 201), headers={"Location": location})
 
 
 def create_services(call: Call) -> Reply:
@@ -97,7 +97,7 @@ def reroute_service(call: Call) -> Reply:
     core, spec = call.api.core, _service(call).spec
     assert spec is not None
     call.api.runtime.run(core.requests.reroute(call.name))
-    return Reply(_outcome(core, call.name, spec), 202 if _must_wait(core, call.name) else 200)
+    return _changed(core, call.name, spec, 200)
 
 
 def preview_service(call: Call) -> Reply:
@@ -108,7 +108,7 @@ def preview_service(call: Call) -> Reply:
     core, name, spec = call.api.core, call.body.name or "", call.body.spec()
     with costly_work():
         outcome = call.api.runtime.run(preview(core.fabric, core.services, name, spec))
-    return Reply(views.preview_view(outcome))
+    return Reply(views.preview_view(outcome, picture=call.query.picture))
 
 
 def trace_service(call: Call) -> Reply:
@@ -162,6 +162,11 @@ def _specs_of(entries: list[object]) -> dict[str, ServiceSpec]:
             raise Problem(400, f"the batch has two services named '{request.name}'")
         specs[request.name] = request.spec()
     return specs
+
+
+def _changed(core: Controller, name: str, spec: ServiceSpec, success: int) -> Reply:
+    status = 202 if _must_wait(core, name) else success
+    return Reply(_outcome(core, name, spec), status)
 
 
 def _must_wait(core: Controller, name: str) -> bool:
