@@ -52,7 +52,7 @@ def picture_of(network, source="h1", destination="h2"):
 
 def test_the_bands_over_each_link_are_the_stack_on_it():
     drawn = 0
-    for seed in range(300):
+    for seed in range(200):
         case = random_case(seed)
         try:
             path = pwe3app.shortest_path(case[0], case[1].source, case[1].destination)

@@ -68,7 +68,7 @@ export async function request(method, path, { query = {}, body, headers = {}, si
   return answer;
 }
 
-/** `{answer}` or `{error}`, for callers that show either. A fault of the page's own still throws. */
+/** `{answer}` or `{error}`, for callers that show either. The page's own faults still throw. */
 export async function outcomeOf(promise) {
   try {
     return { answer: await promise };

@@ -38,7 +38,8 @@ export function condensed(functions) {
   const all = new Set(functions);
   return functions.flatMap((text) => {
     const [verb, inner, , outer] = text.split(" ");
-    const isPaired = all.has(`encap ${inner} in ${outer}`) && all.has(`decap ${inner} from ${outer}`);
+    const isPaired =
+      all.has(`encap ${inner} in ${outer}`) && all.has(`decap ${inner} from ${outer}`);
     if (isPaired && verb === "encap") return [`adapt ${inner} in ${outer}`];
     return isPaired && verb === "decap" ? [] : [text];
   });

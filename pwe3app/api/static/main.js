@@ -25,7 +25,11 @@ function followAddress() {
     const { service } = state;
     document.title = service ? `${service} · pwe3app` : "pwe3app";
     if (service === named()) return;
-    history.pushState(null, "", service ? `#${new URLSearchParams({ service })}` : location.pathname);
+    history.pushState(
+      null,
+      "",
+      service ? `#${new URLSearchParams({ service })}` : location.pathname,
+    );
   });
   addEventListener("popstate", follow);
   follow();
@@ -43,7 +47,8 @@ function startTheme() {
 }
 
 function handleShortcut(event) {
-  if (event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
+  if (event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]"))
+    return;
   const field = event.target.closest("input, select, textarea");
   if (event.key === "Escape") {
     // In a field, Escape is the browser's: it clears a search or closes suggestions.

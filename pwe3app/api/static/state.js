@@ -14,6 +14,8 @@ export const state = {
   using: null,
   /** While the form is open: `{editing}`, the service being changed or null for a new one. */
   form: null,
+  /** The nodes that the form's two ends name. */
+  ends: [],
   /** What the map draws: `{subject, paths: [{path, role, direction, isShown}]}`. */
   routes: null,
   /** The node under the pointer in the stack picture. */

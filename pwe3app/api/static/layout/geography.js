@@ -38,13 +38,13 @@ function westernEdge(longitudes) {
 }
 
 function typicalLink(placed, nodeCount) {
-  const lengths = placed
-    .flatMap((node) =>
-      [...node.peers]
-        .filter((peer) => peer.position)
-        .map((peer) => Math.hypot(peer.x - node.x, peer.y - node.y)),
-    )
-    .filter((length) => length > 0);
+  const shortestLinkOf = (node) => {
+    const peers = [...node.peers].filter((peer) => peer.position);
+    return Math.min(
+      ...peers.map((peer) => Math.hypot(peer.x - node.x, peer.y - node.y) || Infinity),
+    );
+  };
+  const lengths = placed.map(shortestLinkOf).filter(Number.isFinite);
   const { left, right, top, bottom } = boundsOf(placed);
   const evenSpacing = Math.hypot(right - left, bottom - top) / Math.sqrt(nodeCount) || 1;
   return lengths.length ? Math.min(median(lengths), evenSpacing) : evenSpacing;

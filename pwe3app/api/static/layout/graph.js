@@ -11,7 +11,10 @@ export function shapeOf({ switches, hosts, links }) {
 
 export function buildGraph(topology) {
   const nodes = new Map();
-  for (const [kind, entries] of [["switch", topology.switches], ["host", topology.hosts]]) {
+  for (const [kind, entries] of [
+    ["switch", topology.switches],
+    ["host", topology.hosts],
+  ]) {
     for (const { name, domain = null, position, functions = [] } of entries) {
       nodes.set(name, { name, kind, domain, position, functions, x: 0, y: 0, peers: new Set() });
     }

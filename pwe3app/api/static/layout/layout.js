@@ -8,17 +8,22 @@ import { minimiseStress } from "./stress.js";
 
 /** Screens are wide, and so are labels. */
 const WIDENING = 1.4;
+/** Enough for two nodes not to touch. */
+const LEAST_ROOM = 0.42;
 
 export function layOut(graph) {
   const all = [...graph.nodes.values()];
   const placed = project(all);
   const isSatellite = (node) =>
-    node.kind === "host" && !placed.has(node) && node.peers.size === 1 && hubOf(node).kind !== "host";
+    node.kind === "host" &&
+    !placed.has(node) &&
+    node.peers.size === 1 &&
+    hubOf(node).kind !== "host";
   const core = all.filter((node) => !isSatellite(node));
 
   minimiseStress(core, placed, graph.domains);
   if (placed.size) {
-    spread(core, 0.3);
+    spread(core, LEAST_ROOM);
   } else {
     turnSideways(core);
     spread(core, 0.7);
@@ -28,8 +33,13 @@ export function layOut(graph) {
 
   const inCore = new Set(core);
   for (const [hub, hosts] of groupBy(all.filter(isSatellite), hubOf)) {
-    fanOut(hub, hosts, [...hub.peers].filter((peer) => inCore.has(peer)));
+    fanOut(
+      hub,
+      hosts,
+      [...hub.peers].filter((peer) => inCore.has(peer)),
+    );
   }
+  spread(all, LEAST_ROOM);
 }
 
 function hubOf(host) {

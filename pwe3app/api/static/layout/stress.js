@@ -3,7 +3,7 @@
 
 import { centreOf } from "../map/geometry.js";
 
-const MOST_PAIRS = 200_000;
+const MOST_PAIRS = 50_000;
 const NEAR_NODES = 16;
 const ROUNDS = 30;
 const DOMAIN_GAP = 0.45;
@@ -41,11 +41,15 @@ function wantedDistances(nodes, pinned, domains) {
   const pairs = [];
   const want = (a, b, hops) => {
     if (a === b || (pinned.has(nodes[a]) && pinned.has(nodes[b]))) return;
+    // Geography ignores hop counts, so a node without coordinates heeds only those nearby.
+    if (hops > 2 && (pinned.has(nodes[a]) || pinned.has(nodes[b]))) return;
     const room = radii[a] + radii[b];
-    let distance = hops;
+    let distance = hops ?? unreachable;
     if (!pinned.size && room) {
       const isSameDomain = nodes[a].domain === nodes[b].domain;
-      distance = isSameDomain ? Math.min(hops, 2.5 * room) : Math.max(hops + DOMAIN_GAP, 0.7 * room);
+      distance = isSameDomain
+        ? Math.min(distance, 2.5 * room)
+        : Math.max(distance + DOMAIN_GAP, 0.7 * room);
     }
     pairs.push({ a, b, distance });
   };
@@ -53,7 +57,7 @@ function wantedDistances(nodes, pinned, domains) {
     if (a % pivotEvery === 0) {
       const hops = hopsFrom(a, peers, Infinity);
       for (let b = 0; b < nodes.length; b++) {
-        if (b > a || b % pivotEvery) want(a, b, hops.get(b) ?? unreachable);
+        if (b > a || b % pivotEvery) want(a, b, hops.get(b));
       }
     } else {
       for (const [b, hops] of hopsFrom(a, peers, NEAR_NODES)) want(a, b, hops);

@@ -2,7 +2,7 @@
 
 import { boundsOf, centreOf, clamp } from "./geometry.js";
 
-const FIT_MARGIN = { x: 76, top: 84, bottom: 84 };
+const FIT_MARGIN = { x: 76, y: 72 };
 const LARGEST_FIT = 170;
 const LARGEST_SCALE = 900;
 const DRAG_THRESHOLD = 4;
@@ -70,7 +70,7 @@ export class Camera {
     const { width, height } = this.#element.getBoundingClientRect();
     const { left, right, top, bottom } = boundsOf(points);
     const across = Math.max(width * 0.75, width - 2 * FIT_MARGIN.x) / (right - left);
-    const down = Math.max(height * 0.55, height - FIT_MARGIN.top - FIT_MARGIN.bottom) / (bottom - top);
+    const down = Math.max(height * 0.55, height - 2 * FIT_MARGIN.y) / (bottom - top);
     return Math.min(across, down, LARGEST_FIT) || 1;
   }
 
@@ -86,7 +86,7 @@ export class Camera {
     this.#onChange();
   }
 
-  #pan(dx, dy) {
+  pan(dx, dy) {
     this.#framed = null;
     this.offset = { x: this.offset.x + dx, y: this.offset.y + dy };
     this.#onChange();
@@ -100,7 +100,7 @@ export class Camera {
     const scale = clamp(this.scale * factor, this.#scaleToFit(this.#everything) / 2, LARGEST_SCALE);
     const shrink = 1 - scale / this.scale;
     this.scale = scale;
-    this.#pan((x - this.offset.x) * shrink, (y - this.offset.y) * shrink);
+    this.pan((x - this.offset.x) * shrink, (y - this.offset.y) * shrink);
   }
 
   #press(event) {
@@ -119,24 +119,25 @@ export class Camera {
     if (!this.wasDragged) return;
 
     this.#element.setPointerCapture(event.pointerId);
-    this.#pan(to.x - from.x, to.y - from.y);
+    this.pan(to.x - from.x, to.y - from.y);
     const span = ([a, b]) => Math.hypot(a.x - b.x, a.y - b.y) || 1;
     if (after.length === 2) this.#zoom(span(after) / span(before), to);
   }
 
   #wheel(event) {
     event.preventDefault();
-    const pixels = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? event.deltaY : 30 * event.deltaY;
+    const pixels =
+      event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? event.deltaY : 30 * event.deltaY;
     // A pinch on a touchpad arrives as small turns of the wheel with Ctrl held.
     this.#zoom(Math.exp(clamp(-pixels * (event.ctrlKey ? 0.01 : 0.002), -0.5, 0.5)), event);
   }
 
   #key(event) {
     const action = {
-      ArrowLeft: () => this.#pan(KEY_STEP, 0),
-      ArrowRight: () => this.#pan(-KEY_STEP, 0),
-      ArrowUp: () => this.#pan(0, KEY_STEP),
-      ArrowDown: () => this.#pan(0, -KEY_STEP),
+      ArrowLeft: () => this.pan(KEY_STEP, 0),
+      ArrowRight: () => this.pan(-KEY_STEP, 0),
+      ArrowUp: () => this.pan(0, KEY_STEP),
+      ArrowDown: () => this.pan(0, -KEY_STEP),
       "+": () => this.zoomIn(),
       "=": () => this.zoomIn(),
       "-": () => this.zoomOut(),

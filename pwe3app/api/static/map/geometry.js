@@ -19,13 +19,11 @@ export function centreOf(points) {
   return { x: mean("x"), y: mean("y") };
 }
 
-export function anglesTo(origin, points) {
-  return points.map(({ x, y }) => Math.atan2(y - origin.y, x - origin.x));
-}
-
 /** The widest angle at `origin` that holds none of the points. */
 export function freeAngle(origin, points) {
-  const angles = anglesTo(origin, points).sort((a, b) => a - b);
+  const angles = points
+    .map(({ x, y }) => Math.atan2(y - origin.y, x - origin.x))
+    .sort((a, b) => a - b);
   let widest = { middle: Math.PI / 2, width: angles.length ? 0 : 2 * Math.PI };
   angles.forEach((angle, index) => {
     const width = (angles[index + 1] ?? angles[0] + 2 * Math.PI) - angle;
@@ -73,6 +71,11 @@ export function curve(from, to, bow, lane = 0) {
     middle: shifted(halfway, right, lane + bow),
     degrees: Math.round((Math.atan2(to.y - from.y, to.x - from.x) * 180) / Math.PI),
   };
+}
+
+/** The SVG transform that puts a shape in the middle of a curve, pointing along it. */
+export function alongCurve({ middle, degrees }, size) {
+  return `translate(${written(middle)})rotate(${degrees})scale(${size})`;
 }
 
 export const scaled = ({ x, y }, scale) => ({ x: x * scale, y: y * scale });

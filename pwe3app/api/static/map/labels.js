@@ -1,14 +1,15 @@
-// Names and functions on the map. As many are shown as fit without touching, so zooming in shows more.
+// Names and functions on the map. As many are shown as fit, so zooming in shows more.
 
 import { svg } from "../dom.js";
 import { condensed, shortened } from "../format.js";
-import { anglesTo, boundsOf, scaled } from "./geometry.js";
+import { boundsOf, scaled } from "./geometry.js";
 import { sizeAt } from "./scene.js";
+import { CELL, Space } from "./space.js";
 
 const LINE = 13;
-const CELL = 6;
+const LABEL_REACH = 150;
 const MOST_FUNCTION_LINES = 3;
-const SCALE_FOR = { names: 26, hosts: 48, functions: 62 };
+const SCALE_FOR = { names: 26, hosts: 34, functions: 62 };
 /** In order of preference. */
 const SIDES = [
   { x: 0, y: 1, anchor: "middle" },
@@ -21,7 +22,7 @@ const SIDES = [
   { x: -0.8, y: -0.8, anchor: "end" },
 ];
 
-/** The labels within `view`, a box in pixels. Nodes in `important` come first, and are always named. */
+/** The labels within `view`, in pixels. Nodes in `important` come first, and are always named. */
 export function labelsFor(scene, scale, view, important) {
   const isInView = ({ x, y }) => x > view.left && x < view.right && y > view.top && y < view.bottom;
   const visible = [...scene.graph.nodes.values()].filter((node) => isInView(scaled(node, scale)));
@@ -37,21 +38,37 @@ export function labelsFor(scene, scale, view, important) {
 
   const rank = (node) => (important.has(node) ? -1e6 : 0) - node.peers.size;
   const named = visible
-    .filter((node) => important.has(node) || scale >= SCALE_FOR[node.kind === "host" ? "hosts" : "names"])
+    .filter(
+      (node) => important.has(node) || scale >= SCALE_FOR[node.kind === "host" ? "hosts" : "names"],
+    )
     .sort((a, b) => rank(a) - rank(b));
-  const nodes = named.map((node) => {
-    const name = shortened(node.name, 26);
-    const texts = scale >= SCALE_FOR.functions ? [[name, ...functionLines(node)], [name]] : [[name]];
-    const sides = sidesOf(node);
-    const options = texts.flatMap((lines) =>
-      sides.map((side) => boxBeside(scaled(node, scale), radiusOf(node) + 5, side, lines)),
-    );
-    const box = options.find((each) => space.isFree(each)) ?? (important.has(node) && options.at(-sides.length));
-    if (!box) return null;
+
+  const wires = wiresAt(named, scale);
+  const boxes = new Map();
+  const fit = (node, lines) => {
+    const beside = (side) => boxBeside(scaled(node, scale), radiusOf(node) + 5, side, lines);
+    const options = SIDES.map(beside);
+    const earlier = boxes.get(node);
+    if (earlier) space.release(earlier);
+    const free = options.filter((each) => !space.crowding(each));
+    const box =
+      clearestOf(free, wires) ?? earlier ?? (important.has(node) && clearestOf(options, space));
+    if (!box) return;
     space.take(box);
-    return nodeLabel(box, node, important.has(node));
-  });
-  return [...domains, ...nodes].filter(Boolean);
+    boxes.set(node, box);
+  };
+  // Every name gets its chance before any functions do.
+  for (const node of named) fit(node, [shortened(node.name, 26)]);
+  for (const [node, { lines }] of scale >= SCALE_FOR.functions ? boxes : []) {
+    fit(node, [...lines, ...functionLines(node)]);
+  }
+  const nodes = [...boxes].map(([node, box]) => nodeLabel(box, node, important.has(node)));
+  return [...domains.filter(Boolean), ...nodes];
+}
+
+function clearestOf(boxes, space) {
+  const crowding = boxes.map((box) => space.crowding(box));
+  return boxes[crowding.indexOf(Math.min(...crowding))];
 }
 
 function functionLines(node) {
@@ -61,16 +78,21 @@ function functionLines(node) {
   return [...lines.slice(0, shown), `and ${lines.length - shown} more`];
 }
 
-/** The sides that no link leaves by come first. */
-function sidesOf(node) {
-  const angles = anglesTo(node, [...node.peers]);
-  const crowding = (side) => {
-    const direction = Math.atan2(side.y, side.x);
-    // A label above or below is wide, so it needs more of the circle to itself.
-    const tolerated = side.x ? 0.6 : 0.4;
-    return Math.max(0, ...angles.map((angle) => Math.cos(angle - direction) - tolerated));
-  };
-  return [...SIDES].sort((a, b) => crowding(a) - crowding(b));
+/** The first stretch of each link at these nodes, which is as far as their labels reach. */
+function wiresAt(nodes, scale) {
+  const wires = new Space();
+  for (const node of nodes) {
+    const start = scaled(node, scale);
+    for (const peer of node.peers) {
+      const [dx, dy] = [peer.x - node.x, peer.y - node.y];
+      const length = Math.hypot(dx, dy);
+      for (let along = 0; along < Math.min(LABEL_REACH, length * scale); along += CELL) {
+        const [x, y] = [start.x + (dx * along) / length, start.y + (dy * along) / length];
+        wires.take({ x, y, width: 1, height: 1 });
+      }
+    }
+  }
+  return wires;
 }
 
 function boxBeside(point, distance, side, lines) {
@@ -101,13 +123,21 @@ function domainLabel(scene, { name, hull }, scale, space) {
   const width = widthOf(text, 7.6) + 16;
   const { top, bottom } = boundsOf(hull);
   const margin = scene.domainMargin(scale);
-  const box = [[top, -margin], [bottom, margin]]
+  const box = [
+    [top, -margin],
+    [bottom, margin],
+  ]
     .map(([y, offset]) => {
       const { left, right } = boundsOf(hull.filter((corner) => Math.abs(corner.y - y) < 0.1));
       const x = ((left + right) / 2) * scale - width / 2;
-      return { x, y: y * scale + offset + (margin < 20 ? Math.sign(offset) * 9 : 0) - 9, width, height: 18 };
+      return {
+        x,
+        y: y * scale + offset + (margin < 20 ? Math.sign(offset) * 9 : 0) - 9,
+        width,
+        height: 18,
+      };
     })
-    .find((each) => space.isFree(each));
+    .find((each) => !space.crowding(each));
   if (!box) return null;
   space.take(box);
   return svg(
@@ -116,26 +146,4 @@ function domainLabel(scene, { name, hull }, scale, space) {
     svg("rect", { ...box, rx: 9 }),
     svg("text", { x: box.x + width / 2, y: box.y + 13 }, text),
   );
-}
-
-/** Which parts of the screen are taken, to within a few pixels. */
-class Space {
-  #taken = new Set();
-
-  isFree(box) {
-    return this.#everyCell(box, (cell) => !this.#taken.has(cell));
-  }
-
-  take(box) {
-    this.#everyCell(box, (cell) => this.#taken.add(cell));
-  }
-
-  #everyCell({ x, y, width, height }, test) {
-    for (let column = Math.floor(x / CELL); column * CELL < x + width; column++) {
-      for (let row = Math.floor(y / CELL); row * CELL < y + height; row++) {
-        if (!test(column * 2 ** 15 + row)) return false;
-      }
-    }
-    return true;
-  }
 }

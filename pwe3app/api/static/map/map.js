@@ -3,14 +3,15 @@
 import { byId, svg } from "../dom.js";
 import { buildGraph, shapeOf } from "../layout/graph.js";
 import { layOut } from "../layout/layout.js";
-import { state, update, watch } from "../state.js";
+import { state, watch } from "../state.js";
 import { Camera } from "./camera.js";
 import { written } from "./geometry.js";
 import { labelsFor } from "./labels.js";
-import { routeShapes, worthDrawing } from "./routes.js";
+import { routeShapes } from "./routes.js";
 import { Scene, sizeAt } from "./scene.js";
 
 const LEGIBLE_SCALE = 34;
+const CARD_CLEARANCE = 60;
 /** Labels are made this far beyond the edge, so that a pan seldom needs new ones. */
 const OVERSCAN = 300;
 
@@ -29,12 +30,16 @@ let frameRequest = 0;
 /** `choose(name)` is called when a node or link is clicked or found. */
 export function startMap(choose) {
   watch(["network"], showNetwork);
-  watch(["network", "routes", "inspected"], showEmphasis);
+  watch(["network", "routes", "inspected", "ends"], showEmphasis);
+  watch(["inspected"], () => requestAnimationFrame(dodgeCard));
   watch(["pointedAt"], () => mark("pointed-at", [state.pointedAt]));
 
   const nameAt = (event) => event.target.closest("[data-name]")?.dataset.name ?? null;
   element.addEventListener("click", (event) => camera.wasDragged || choose(nameAt(event)));
-  element.addEventListener("pointerover", (event) => (element.parentNode.title = nameAt(event) ?? ""));
+  element.addEventListener(
+    "pointerover",
+    (event) => (element.parentNode.title = nameAt(event) ?? ""),
+  );
   byId("zoom-in").addEventListener("click", () => camera.zoomIn());
   byId("zoom-out").addEventListener("click", () => camera.zoomOut());
   byId("zoom-fit").addEventListener("click", () => camera.showAll());
@@ -44,6 +49,16 @@ export function startMap(choose) {
 export function reveal(name) {
   const [node, link] = [scene.graph.nodes.get(name), scene.graph.links.get(name)];
   camera.reveal(node ? [node, ...node.peers] : [link.from, link.to], LEGIBLE_SCALE);
+}
+
+/** Slides what is inspected out from under its own card. */
+function dodgeCard() {
+  const subject = scene.shapeOf(state.inspected)?.getBoundingClientRect();
+  const card = byId("card").getBoundingClientRect();
+  const isBeside = card.left > element.getBoundingClientRect().left + card.width;
+  if (!subject || !isBeside || subject.top > card.bottom) return;
+  const overlap = subject.left + subject.width / 2 + CARD_CLEARANCE - card.left;
+  if (overlap > 0) camera.pan(-overlap, 0);
 }
 
 function showNetwork() {
@@ -66,7 +81,7 @@ function showEmphasis() {
   const links = (state.routes?.paths ?? []).flatMap(({ path }) => path.links);
   element.classList.toggle("has-route", nodes.length > 0);
   mark("on-route", [...nodes.map((node) => node.name), ...links]);
-  mark("inspected", [state.inspected]);
+  mark("chosen", chosenNames());
 
   // Only a new subject moves the camera: a reroute must not pull the map from under the user.
   const subject = nodes.length ? state.routes.subject : null;
@@ -74,6 +89,10 @@ function showEmphasis() {
   framedSubject = subject;
   drawn = {};
   drawSoon();
+}
+
+function chosenNames() {
+  return [state.inspected, ...state.ends];
 }
 
 function nodesOnRoutes() {
@@ -99,14 +118,22 @@ function draw() {
 
   const isRescaled = scale !== drawn.scale;
   if (isRescaled) {
-    element.classList.toggle("far", sizeAt(scale) < 0.55);
+    element.classList.toggle("far", sizeAt(scale) < 0.62);
     scene.place(scale);
-    routeLayer.replaceChildren(...routeShapes(scene, worthDrawing(state.routes?.paths ?? []), scale));
+    routeLayer.replaceChildren(...routeShapes(scene, state.routes?.paths ?? [], scale));
   }
   if (isRescaled || Math.hypot(offset.x - drawn.offset.x, offset.y - drawn.offset.y) > OVERSCAN) {
     const [left, top] = [-offset.x - OVERSCAN, -offset.y - OVERSCAN];
-    const view = { left, top, right: left + innerWidth + 2 * OVERSCAN, bottom: top + innerHeight + 2 * OVERSCAN };
-    const important = new Set([...nodesOnRoutes(), scene.graph.nodes.get(state.inspected)]);
+    const view = {
+      left,
+      top,
+      right: left + innerWidth + 2 * OVERSCAN,
+      bottom: top + innerHeight + 2 * OVERSCAN,
+    };
+    const important = new Set([
+      ...nodesOnRoutes(),
+      ...chosenNames().map((name) => scene.graph.nodes.get(name)),
+    ]);
     labelLayer.replaceChildren(...labelsFor(scene, scale, view, important));
     drawn = { scale, offset };
   }

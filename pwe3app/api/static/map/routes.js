@@ -1,62 +1,78 @@
-// Paths on the map. Like traffic they keep to the right, and each further crossing of a link in the
-// same direction takes the next lane, so that loops and backups can be followed.
+// Paths on the map. Where several share a link they keep to the right like traffic, each in a lane
+// of its own, so that loops and backups can be followed.
 
 import { svg } from "../dom.js";
-import { written } from "./geometry.js";
+import { groupBy } from "../layout/graph.js";
+import { alongCurve } from "./geometry.js";
 import { sizeAt } from "./scene.js";
 
 const FIRST_LANE = 5;
 const LANE = 6;
 const MOST_LANES = 6;
-
-/** Leaves out a direction that only mirrors the other, which would say nothing new. */
-export function worthDrawing(paths) {
-  const drawn = [];
-  for (const each of [...paths].sort((a, b) => b.isShown - a.isShown)) {
-    const mirror = JSON.stringify([...each.path.links].reverse());
-    const isMirror = ({ role, path }) => role === each.role && JSON.stringify(path.links) === mirror;
-    if (!drawn.some(isMirror)) drawn.push(each);
-  }
-  return drawn;
-}
+const STAGGER = [0, 18, -18];
 
 export function routeShapes(scene, paths, scale) {
-  const size = Math.max(0.6, sizeAt(scale));
-  const lanesTaken = new Map();
+  const ordered = [...paths].sort((a, b) => b.isShown - a.isShown);
+  const hopsOfPaths = ordered.map((route) => {
+    // The second direction is drawn only where it differs from the first.
+    const first = ordered.find((each) => each.role === route.role);
+    const covered = new Set(first === route ? [] : first.path.links);
+    return hopsOf(route.path, scene.graph).filter((hop) => !covered.has(hop.link.name));
+  });
+  assignLanes(hopsOfPaths.flat(), scene);
 
-  const shapes = paths.map(({ path, role, direction, isShown }) => {
-    const nodes = path.steps.map((step) => step.node);
-    const loops = new Set(nodes).size < nodes.length;
-    const lines = [];
-    const signs = [];
-    path.links.forEach((name, index) => {
-      const link = scene.graph.links.get(name);
-      const origin = scene.graph.nodes.get(nodes[index]);
-      // After a reload, a path may name what the map no longer has.
-      if (!link || (origin !== link.from && origin !== link.to)) return;
-      const arc = JSON.stringify([name, origin.name]);
-      const lane = lanesTaken.get(arc) ?? 0;
-      lanesTaken.set(arc, lane + 1);
-      if (lane >= MOST_LANES) return;
-
-      const offset = (FIRST_LANE + lane * LANE) * size;
-      const { data, middle, degrees } = scene.curveOf(link, origin, scale, offset);
-      lines.push(svg("path", { class: "lane", d: data, "data-link": name }));
-      // Signs in neighbouring lanes are staggered.
-      const along = [0, 18, -18][lane % 3] * size;
-      const transform = `translate(${written(middle)})rotate(${degrees})translate(${along})scale(${size})`;
-      const sign = loops && isShown ? hopNumber(index + 1, degrees) : svg("path", { d: "M-5 -5L6 0L-5 5Z" });
-      signs.push(svg("g", { class: "sign", transform }, sign));
-    });
+  const shapes = ordered.map(({ path, role, direction, isShown }, index) => {
+    const loops = new Set(path.steps.map((step) => step.node)).size < path.steps.length;
+    const hops = hopsOfPaths[index].filter((hop) => hop.lane < MOST_LANES);
+    const parts = hops.map((hop) => hopShapes(hop, scene, scale, loops && isShown));
     const classes = `route ${role} ${direction} ${isShown ? "shown" : ""}`;
+    const [lines, signs] = [parts.map((each) => each.line), parts.map((each) => each.sign)];
     return svg("g", { class: classes }, lines, signs);
   });
   return shapes.reverse();
 }
 
-function hopNumber(hop, degrees) {
-  return [
-    svg("path", { d: "M-2 -4.5a7.5 7.5 0 0 0 0 15h2l11 -7.5l-11 -7.5Z" }),
-    svg("text", { transform: `translate(0 3)rotate(${-degrees})`, y: 3.5 }, hop),
-  ];
+/** Just after a reload, a path may name what the map does not have. Those hops are left out. */
+function hopsOf(path, { nodes, links }) {
+  return path.links
+    .map((name, index) => ({
+      number: index + 1,
+      link: links.get(name),
+      origin: nodes.get(path.steps[index].node),
+    }))
+    .filter(({ link, origin }) => link && (origin === link.from || origin === link.to));
+}
+
+/** A hop that has its link to itself lies on it, unless that would hide the link's state. */
+function assignLanes(hops, scene) {
+  for (const [link, crossings] of groupBy(hops, (hop) => hop.link)) {
+    const isAlone = crossings.length === 1 && !scene.troubleOf(link);
+    for (const sameWay of groupBy(crossings, (hop) => hop.origin).values()) {
+      sameWay.forEach((hop, lane) => {
+        Object.assign(hop, { lane, offset: isAlone ? 0 : FIRST_LANE + lane * LANE });
+      });
+    }
+  }
+}
+
+function hopShapes({ number, link, origin, lane, offset }, scene, scale, isNumbered) {
+  const size = Math.max(0.7, sizeAt(scale));
+  const line = scene.curveOf(link, origin, scale, offset * size);
+  const stagger = STAGGER[lane % STAGGER.length] + (isNumbered && offset ? 12 : 0);
+  const transform = `${alongCurve(line, size)}translate(${stagger})`;
+  const sign = isNumbered
+    ? [
+        svg("path", { d: "M-2 -7.5a7.5 7.5 0 0 0 0 15h3l11 -7.5l-11 -7.5Z" }),
+        svg("text", { transform: `rotate(${-line.degrees})`, y: 3.5 }, number),
+      ]
+    : svg("path", { d: "M-6 -6L7 0L-6 6Z" });
+  const trouble = scene.troubleOf(link);
+  return {
+    line: svg("path", {
+      class: trouble === "down" ? "lane broken" : "lane",
+      d: line.data,
+      "data-link": link.name,
+    }),
+    sign: !trouble && svg("g", { class: "sign", transform }, sign),
+  };
 }

@@ -3,10 +3,19 @@
 
 import { svg } from "../dom.js";
 import { groupBy } from "../layout/graph.js";
-import { clamp, convexHull, curve, outlineAround, scaled, written } from "./geometry.js";
+import {
+  alongCurve,
+  clamp,
+  convexHull,
+  curve,
+  outlineAround,
+  scaled,
+  written,
+} from "./geometry.js";
 
 const HUES = 8;
 const PARALLEL_GAP = 24;
+const MARK_GAP = 16;
 const FULL_SIZE_SCALE = 70;
 
 /** How large nodes are drawn, from 1 down, at this many pixels to a link. */
@@ -34,12 +43,20 @@ export class Scene {
     }
 
     const layer = (things, draw) =>
-      svg("g", null, [...things.values()].map((thing) => {
-        this.#shapes.set(thing.name, draw(thing));
-        return this.#shapes.get(thing.name);
-      }));
+      svg(
+        "g",
+        null,
+        [...things.values()].map((thing) => {
+          this.#shapes.set(thing.name, draw(thing));
+          return this.#shapes.get(thing.name);
+        }),
+      );
     this.layers = {
-      domains: svg("g", null, this.domains.map((domain) => domain.shape)),
+      domains: svg(
+        "g",
+        null,
+        this.domains.map((domain) => domain.shape),
+      ),
       links: layer(graph.links, linkShape),
       nodes: layer(graph.nodes, (node) => nodeShape(node, this.hues.get(node.domain))),
     };
@@ -56,6 +73,10 @@ export class Scene {
     return curve(scaled(from, scale), scaled(to, scale), bow, lane);
   }
 
+  troubleOf(link) {
+    return ["down", "drained"].find((each) => this.shapeOf(link.name).classList.contains(each));
+  }
+
   domainMargin(scale) {
     return clamp(0.4 * scale, 6, 44);
   }
@@ -67,11 +88,15 @@ export class Scene {
       shape.setAttribute("d", outlineAround(corners, this.domainMargin(scale)));
     }
     for (const link of this.graph.links.values()) {
-      const { data, middle, degrees } = this.curveOf(link, link.from, scale);
-      const [reach, wire, marks] = this.shapeOf(link.name).children;
-      reach.setAttribute("d", data);
-      wire.setAttribute("d", data);
-      marks?.setAttribute("transform", `translate(${written(middle)})rotate(${degrees})scale(${size})`);
+      const line = this.curveOf(link, link.from, scale);
+      const [reach, wire, ...marks] = this.shapeOf(link.name).children;
+      reach.setAttribute("d", line.data);
+      wire.setAttribute("d", line.data);
+      marks.forEach((mark, index) => {
+        const along = MARK_GAP * (index - (marks.length - 1) / 2);
+        const upright = mark.matches(".one-way") ? "" : `rotate(${-line.degrees})`;
+        mark.setAttribute("transform", `${alongCurve(line, size)}translate(${along})${upright}`);
+      });
     }
     for (const node of this.graph.nodes.values()) {
       const where = `translate(${written(scaled(node, scale))})scale(${size})`;
@@ -86,15 +111,17 @@ export class Scene {
       shape.classList.toggle("offline", !connected);
       shape.classList.toggle("drained", drained);
       shape.querySelector(".warning")?.remove();
-      if (mismatches.length) shape.append(svg("circle", { class: "warning", cx: 12, cy: -12, r: 5 }));
+      if (mismatches.length)
+        shape.append(svg("circle", { class: "warning", cx: 12, cy: -12, r: 5 }));
     }
     for (const { name, state, drained, oneway } of links.values()) {
       const shape = this.shapeOf(name);
       shape.classList.toggle("down", state === "down");
       shape.classList.toggle("drained", drained);
-      shape.querySelector(".marks")?.remove();
+      for (const mark of shape.querySelectorAll("use")) mark.remove();
       const marks = [oneway && "one-way", state === "down" && "cut", drained && "paused"];
-      if (marks.some(Boolean)) shape.append(linkMarks(marks.filter(Boolean)));
+      for (const mark of marks.filter(Boolean))
+        shape.append(svg("use", { href: `#${mark}`, class: mark }));
     }
   }
 }
@@ -106,12 +133,6 @@ function linkShape({ name }) {
     svg("path", { class: "reach" }),
     svg("path", { class: "wire" }),
   );
-}
-
-function linkMarks(symbols) {
-  const xOf = (index) => 16 * (index - (symbols.length - 1) / 2);
-  const marks = symbols.map((symbol, index) => svg("use", { href: `#${symbol}`, x: xOf(index) }));
-  return svg("g", { class: "marks" }, marks);
 }
 
 function nodeShape({ name, kind, functions }, hue) {

@@ -27,7 +27,10 @@ export function actionButton(label, perform, { question, ...attributes } = {}) {
     refreshAll();
   };
   const obstacle = obstacleToWriting();
-  return button(label, onclick, { ...attributes, ...(obstacle && { disabled: true, title: obstacle }) });
+  return button(label, onclick, {
+    ...attributes,
+    ...(obstacle && { disabled: true, title: obstacle }),
+  });
 }
 
 function confirmed(label, title, consequence) {
@@ -45,7 +48,12 @@ function confirmed(label, title, consequence) {
 /** Good news leaves by itself. Anything else stays until it is closed. */
 export function notify(tone, text) {
   const dismiss = () => notice.remove();
-  const notice = h("div", { class: `notice ${tone}` }, h("p", null, sentence(text)), closeButton(dismiss));
+  const notice = h(
+    "div",
+    { class: `notice ${tone}` },
+    h("p", null, sentence(text)),
+    closeButton(dismiss),
+  );
   byId("notices").replaceChildren(notice);
   if (tone === "up") setTimeout(dismiss, NOTICE_MS);
 }

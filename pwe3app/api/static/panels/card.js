@@ -25,7 +25,12 @@ function show() {
   const subject = network[kind].get(name);
   const links = network.topology.links.filter((link) => link.nodes.includes(name));
   render(card, [subject, links, state.canWrite], () => [
-    h("div", { class: "heading" }, h("h2", null, name), closeButton(() => update({ inspected: null }))),
+    h(
+      "div",
+      { class: "heading" },
+      h("h2", null, name),
+      closeButton(() => update({ inspected: null })),
+    ),
     h("div", { class: "body" }, kinds[kind](subject), links.length > 0 && linkList(name, links)),
     kind !== "hosts" &&
       h(
@@ -93,7 +98,13 @@ function linkList(node, links) {
     const tone = link.state === "up" && link.drained ? "degraded" : link.state;
     const title = link.drained ? `${link.state}, drained` : link.state;
     const mark = h("span", { class: `state ${tone}`, role: "img", "aria-label": title, title });
-    return h("li", null, mark, jumpTo(link.name), port !== null && h("span", { class: "muted" }, `port ${port}`));
+    return h(
+      "li",
+      null,
+      mark,
+      jumpTo(link.name),
+      port !== null && h("span", { class: "muted" }, `port ${port}`),
+    );
   };
   return h("ul", { class: "links", "aria-label": "Links" }, links.map(row));
 }
@@ -116,10 +127,17 @@ function drainButton({ name, drained }) {
   const drain = async () => {
     const { remaining } = await request("PUT", path);
     if (!remaining.length) return ["up", `Drained ${name}. No service uses it now.`];
-    const named = remaining.slice(0, MOST_NAMED).join(", ") + (remaining.length > MOST_NAMED ? "…" : ".");
-    return ["degraded", `Drained ${name}, but ${counted(remaining.length, "service")} could not leave: ${named}`];
+    const named =
+      remaining.slice(0, MOST_NAMED).join(", ") + (remaining.length > MOST_NAMED ? "…" : ".");
+    return [
+      "degraded",
+      `Drained ${name}, but ${counted(remaining.length, "service")} could not leave: ${named}`,
+    ];
   };
-  const question = [`Drain ${name}?`, "Its services move to other paths without loss. Those that have none stay."];
+  const question = [
+    `Drain ${name}?`,
+    "Its services move to other paths without loss. Those that have none stay.",
+  ];
   return drained
     ? actionButton("Undrain", undrain, { "data-key": "drain" })
     : actionButton("Drain", drain, { "data-key": "drain", question });

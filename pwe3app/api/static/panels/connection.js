@@ -30,7 +30,9 @@ function show({ answer, error }) {
   update({ isReadOnly, canWrite: !isReadOnly });
   if (JSON.stringify(topology) !== lastTopology) {
     lastTopology = JSON.stringify(topology);
-    const [switches, hosts, links] = [topology.switches, topology.hosts, topology.links].map(byName);
+    const [switches, hosts, links] = [topology.switches, topology.hosts, topology.links].map(
+      byName,
+    );
     const cabledPorts = new Set(topology.links.flatMap((link) => link.ends));
     update({ network: { topology, switches, hosts, links, cabledPorts } });
   }

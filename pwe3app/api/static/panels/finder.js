@@ -8,7 +8,11 @@ const MOST_SUGGESTIONS = 50;
 
 export function startFinder(choose) {
   const input = byId("find");
-  const candidates = ({ switches, hosts, links }) => [...switches.keys(), ...hosts.keys(), ...links.keys()];
+  const candidates = ({ switches, hosts, links }) => [
+    ...switches.keys(),
+    ...hosts.keys(),
+    ...links.keys(),
+  ];
   suggestFor(input, candidates);
 
   const go = () => {
@@ -23,15 +27,18 @@ export function startFinder(choose) {
   input.addEventListener("keydown", (event) => event.key === "Enter" && go());
   input.addEventListener("input", (event) => {
     input.setCustomValidity("");
-    if (event.inputType === "insertReplacementText") go();
+    // Browsers differ in how they report that a suggestion was picked.
+    if (!event.inputType || event.inputType === "insertReplacementText") go();
   });
 }
 
-/** Keeps the input's datalist to the best few of `candidates(network)`, since browsers are slow with thousands. */
+/** Suggests the best few of `candidates(network)`, since browsers are slow with thousands. */
 export function suggestFor(input, candidates) {
   const suggest = () => {
     const names = state.network ? matching(candidates(state.network), input.value) : [];
-    input.list.replaceChildren(...names.slice(0, MOST_SUGGESTIONS).map((value) => h("option", { value })));
+    input.list.replaceChildren(
+      ...names.slice(0, MOST_SUGGESTIONS).map((value) => h("option", { value })),
+    );
   };
   input.addEventListener("focus", suggest);
   input.addEventListener("input", suggest);
@@ -44,5 +51,7 @@ function matching(names, text) {
     const folded = name.toLowerCase();
     return [name === text, folded === wanted, folded.startsWith(wanted), true].indexOf(true);
   };
-  return names.filter((name) => name.toLowerCase().includes(wanted)).sort((a, b) => rank(a) - rank(b));
+  return names
+    .filter((name) => name.toLowerCase().includes(wanted))
+    .sort((a, b) => rank(a) - rank(b));
 }

@@ -7,7 +7,7 @@ import { refreshAll } from "../poll.js";
 import { state, update, watch } from "../state.js";
 import { notify, obstacleToWriting } from "./actions.js";
 import { suggestFor } from "./finder.js";
-import { closePreview, preview } from "./preview.js";
+import { closePreview, isPreviewing, preview } from "./preview.js";
 import { note } from "./widgets.js";
 
 const CHOICES = ["protocol", "objective", "protect"];
@@ -21,17 +21,24 @@ const fields = form.elements;
 let nextEnd = fields.a;
 
 export function startForm() {
-  byId("new-service").addEventListener("click", () => update({ form: { editing: null }, inspected: null }));
+  byId("new-service").addEventListener("click", () =>
+    update({ form: { editing: null }, inspected: null }),
+  );
   byId("form-cancel").addEventListener("click", () => update({ form: null }));
-  form.addEventListener("input", (event) => (event.target === fields.service ? showProblem(null) : changed()));
+  form.addEventListener("input", (event) =>
+    event.target === fields.service ? showProblem(null) : changed(),
+  );
   form.addEventListener("submit", save);
   for (const end of [fields.a, fields.z]) {
-    suggestFor(end, (network) => [...network.hosts.keys(), ...[...network.switches.keys()].map(freePort)]);
+    suggestFor(end, (network) => [
+      ...network.hosts.keys(),
+      ...[...network.switches.keys()].map(freePort),
+    ]);
     end.addEventListener("focus", () => aimAt(end));
   }
 
   watch(["form"], () => (state.form ? open(state.form.editing) : close()));
-  watch(["network"], () => state.form && preview(previewBody()));
+  watch(["network"], () => state.form && !isPreviewing() && preview(previewBody()));
   watch(["form", "canWrite", "isReadOnly"], () => {
     submit.disabled = !state.canWrite;
     submit.title = obstacleToWriting() ?? "";
@@ -60,7 +67,8 @@ function aimAt(end) {
 function freePort(name) {
   const otherEnd = nextEnd === fields.a ? fields.z : fields.a;
   let port = 1;
-  while (state.network.cabledPorts.has(`${name}:${port}`) || otherEnd.value === `${name}:${port}`) port++;
+  while (state.network.cabledPorts.has(`${name}:${port}`) || otherEnd.value === `${name}:${port}`)
+    port++;
   return `${name}:${port}`;
 }
 
@@ -79,6 +87,7 @@ function close() {
   const hadFocus = form.contains(document.activeElement);
   [form.hidden, byId("services").hidden] = [true, false];
   closePreview();
+  update({ ends: [] });
   if (hadFocus) byId("new-service").focus();
 }
 
@@ -95,7 +104,12 @@ function fill(service) {
 }
 
 function specification() {
-  const spec = { avoid: fields.avoid.value.split("\n").map((line) => line.trim()).filter(Boolean) };
+  const spec = {
+    avoid: fields.avoid.value
+      .split("\n")
+      .map((line) => line.trim())
+      .filter(Boolean),
+  };
   for (const key of ["a", "z"]) {
     const [at, vlan] = [fields[key].value.trim(), fields[`${key}_vlan`].value];
     spec[key] = vlan ? { at, vlan: Number(vlan) } : at;
@@ -114,10 +128,16 @@ function previewBody() {
 
 function changed() {
   const body = previewBody();
-  const part = (end) => Object.values(endParts(end)).filter(Boolean).join(".").replaceAll("/", "-").slice(0, 60);
+  const part = (end) =>
+    Object.values(endParts(end)).filter(Boolean).join(".").replaceAll("/", "-").slice(0, 60);
   fields.service.placeholder = body ? `${part(body.a)}-${part(body.z)}` : "";
   showProblem(null);
+  update({ ends: [fields.a, fields.z].map((end) => nodeAt(end.value.trim())) });
   preview(body);
+}
+
+function nodeAt(end) {
+  return state.network?.hosts.has(end) ? end : end.replace(/:\d*$/, "");
 }
 
 function showProblem(text) {
@@ -130,15 +150,21 @@ async function save(event) {
   const opened = state.form;
   const name = fields.service.value.trim() || fields.service.placeholder;
   // A browser would read these two as steps in the address.
-  if (name === "." || name === "..") return showProblem("a service's name cannot be one or two dots");
+  if (name === "." || name === "..")
+    return showProblem("a service's name cannot be one or two dots");
   const headers = opened.editing ? {} : { "If-None-Match": "*" };
 
   submit.ariaBusy = "true";
-  const { answer, error } = await outcomeOf(request("PUT", route`services/${name}`, { body: specification(), headers }));
+  const { error } = await outcomeOf(
+    request("PUT", route`services/${name}`, { body: specification(), headers }),
+  );
   submit.ariaBusy = null;
 
   const isStillOpen = state.form === opened;
-  if (error) return isStillOpen ? showProblem(error.message) : notify("down", `Could not save ${name}: ${error.message}`);
+  if (error)
+    return isStillOpen
+      ? showProblem(error.message)
+      : notify("down", `Could not save ${name}: ${error.message}`);
   notify("up", `${opened.editing ? "Saved" : "Created"} ${name}.`);
   if (isStillOpen) update({ form: null, service: name });
   refreshAll();

@@ -38,7 +38,10 @@ function show() {
     strangers.length > 0 &&
       h(
         "span",
-        { class: "badge degraded", title: `Connected, but not in the file: dpid ${strangers.join(", ")}` },
+        {
+          class: "badge degraded",
+          title: `Connected, but not in the file: dpid ${strangers.join(", ")}`,
+        },
         counted(strangers.length, "unknown switch", "unknown switches"),
       ),
   ]);

@@ -16,7 +16,14 @@ const filter = { state: null, offset: 0 };
 let page = null;
 
 const poll = new Poll(
-  () => read("services", { ...filter, q: search.value.trim(), using: state.using, limit: PAGE, brief: true }),
+  () =>
+    read("services", {
+      ...filter,
+      q: search.value.trim(),
+      using: state.using,
+      limit: PAGE,
+      brief: true,
+    }),
   ({ answer }) => {
     if (!answer) return;
     if (filter.offset && !answer.services.length) return refilter({ offset: 0 });
@@ -49,7 +56,11 @@ function show() {
   render(byId("filters"), [counts, filter.state, state.using], () => filterButtons(counts));
   render(list, [services, isEmpty, state.service], () => {
     if (services.length) return services.map(row);
-    return h("li", null, emptyNote(isEmpty ? "No services yet. Start with New service." : "No service matches."));
+    return h(
+      "li",
+      null,
+      emptyNote(isEmpty ? "No services yet. Start with New service." : "No service matches."),
+    );
   });
   render(byId("pager"), [total, filter.offset], () => total > PAGE && pager(total));
 }
@@ -78,7 +89,8 @@ function filterButtons(counts) {
 function row(service, index, services) {
   const { name, reason } = service;
   const isChosen = name === state.service;
-  const isTabStop = isChosen || (index === 0 && !services.some((each) => each.name === state.service));
+  const isTabStop =
+    isChosen || (index === 0 && !services.some((each) => each.name === state.service));
   const attributes = {
     "data-key": name,
     "aria-current": isChosen && "true",
@@ -93,8 +105,12 @@ function row(service, index, services) {
 function pager(total) {
   const { offset } = filter;
   const turn = (label, to) =>
-    button(label, () => refilter({ offset: to }), { class: "quiet", disabled: to < 0 || to >= total });
-  const range = `${number(offset + 1)}–${number(Math.min(total, offset + PAGE))} of ${number(total)}`;
+    button(label, () => refilter({ offset: to }), {
+      class: "quiet",
+      disabled: to < 0 || to >= total,
+    });
+  const last = Math.min(total, offset + PAGE);
+  const range = `${number(offset + 1)}–${number(last)} of ${number(total)}`;
   return [turn("Previous", offset - PAGE), h("span", null, range), turn("Next", offset + PAGE)];
 }
 

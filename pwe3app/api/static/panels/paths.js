@@ -45,7 +45,8 @@ export class PathChoice {
     return h(
       "div",
       { class: "choices" },
-      answer.backup && choice("role", { active: "Working", backup: "Backup" }, this.#roleIn(answer)),
+      answer.backup &&
+        choice("role", { active: "Working", backup: "Backup" }, this.#roleIn(answer)),
       choice("direction", { forward: "Forward", reverse: "Reverse" }, this.direction),
       button("Save SVG", () => save(path.picture, `${fileName}.svg`), { class: "quiet" }),
     );
@@ -59,8 +60,13 @@ export class PathChoice {
 /** The controller's drawing of a path. Pointing at a node in it lights that node on the map. */
 export function picture(path) {
   const drawing = new DOMParser().parseFromString(path.picture, "image/svg+xml").documentElement;
-  const point = (event) => update({ pointedAt: event.target.closest("[data-node]")?.dataset.node ?? null });
-  const frame = h("div", { class: "picture", onpointerover: point, onpointerleave: point }, drawing);
+  const point = (event) =>
+    update({ pointedAt: event.target.closest("[data-node]")?.dataset.node ?? null });
+  const frame = h(
+    "div",
+    { class: "picture", onpointerover: point, onpointerleave: point },
+    drawing,
+  );
   // It shrinks a little to fit, and beyond that it scrolls.
   drawing.style.minWidth = `${SMALLEST_PICTURE * drawing.getAttribute("width")}px`;
   return frame;

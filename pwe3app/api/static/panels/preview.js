@@ -26,12 +26,16 @@ export function preview(body) {
   panel.ariaBusy = "true";
   const { signal } = asking;
   timer = setTimeout(async () => {
-    const result = await outcomeOf(request("POST", "preview", { query: { picture: true }, body, signal }));
+    const result = await outcomeOf(
+      request("POST", "preview", { query: { picture: true }, body, signal }),
+    );
     if (signal.aborted) return;
     [outcome, subject, panel.ariaBusy] = [result, JSON.stringify(body), null];
     show();
   }, TYPING_PAUSE_MS);
 }
+
+export const isPreviewing = () => panel.ariaBusy !== null;
 
 export function closePreview() {
   cancel();
@@ -51,7 +55,6 @@ function show() {
   const { answer, error } = outcome ?? {};
   const path = choice.shownIn(answer);
   const [tone, verdict] = outcome ? judge(outcome) : [];
-  update({ routes: path ? { subject, paths: choice.pathsOf(answer) } : null });
   render(panel, [answer, error?.message, choice], () => [
     h(
       "div",
@@ -66,6 +69,7 @@ function show() {
     !outcome && emptyNote("Pick two ends to see their path, or why there is none."),
     path && h("div", { class: "body", tabindex: 0 }, picture(path)),
   ]);
+  update({ routes: path ? { subject, paths: choice.pathsOf(answer) } : null });
 }
 
 function judge({ answer, error }) {

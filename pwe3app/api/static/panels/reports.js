@@ -23,9 +23,16 @@ export function traceReport(trace) {
 }
 
 function tracedHop({ switch: name, expected, seen }) {
-  const headers = (list) => (list.length ? h("code", null, list.join(", ")) : h("span", { class: "muted" }, "the client's frame"));
+  const headers = (list) =>
+    list.length
+      ? h("code", null, list.join(", "))
+      : h("span", { class: "muted" }, "the client's frame");
   let outcome = stateMark("pending", "not seen");
-  if (seen) outcome = String(seen) === String(expected) ? stateMark("up", "seen") : stateMark("down", headers(seen));
+  if (seen)
+    outcome =
+      String(seen) === String(expected)
+        ? stateMark("up", "seen")
+        : stateMark("down", headers(seen));
   return [name, headers(expected), outcome];
 }
 
@@ -35,7 +42,12 @@ export function statsReport(stats, earlier) {
   const column = (direction) => {
     const { packets, bytes } = stats[direction];
     const rate = (key, factor, unit) =>
-      seconds ? withPrefix((factor * Math.max(0, stats[direction][key] - earlier[direction][key])) / seconds, unit) : "–";
+      seconds
+        ? withPrefix(
+            (factor * Math.max(0, stats[direction][key] - earlier[direction][key])) / seconds,
+            unit,
+          )
+        : "–";
     const figure = (label, value) => h("div", null, h("b", null, value), h("small", null, label));
     return h(
       "section",
@@ -52,7 +64,8 @@ export function statsReport(stats, earlier) {
     );
   };
   return [
-    !stats.current && note("degraded", "A switch did not answer, so these are the last known counts."),
+    !stats.current &&
+      note("degraded", "A switch did not answer, so these are the last known counts."),
     h("div", { class: "columns" }, DIRECTIONS.map(column)),
   ];
 }

@@ -1,6 +1,6 @@
-// The chosen service, beneath the map: its state, what can be done to it, and a tab for each report.
+// The chosen service, beneath the map: its state, its buttons, and a tab for each report.
 
-import { outcomeOf, read, request, route } from "../api.js";
+import { outcomeOf, read, request, route, Unreachable } from "../api.js";
 import { byId, h, render } from "../dom.js";
 import { bandwidth, endsText, number } from "../format.js";
 import { Poll } from "../poll.js";
@@ -10,7 +10,13 @@ import { PathChoice, picture } from "./paths.js";
 import { flowsReport, historyReport, statsReport, traceReport } from "./reports.js";
 import { button, closeButton, emptyNote, note, stateMark, tabs } from "./widgets.js";
 
-const TABS = { stack: "Stack", trace: "Trace", stats: "Traffic", history: "History", flows: "Flows" };
+const TABS = {
+  stack: "Stack",
+  trace: "Trace",
+  stats: "Traffic",
+  history: "History",
+  flows: "Flows",
+};
 const POLLED_REPORTS = { stats: statsReport, history: historyReport, flows: flowsReport };
 /** Switches refresh their counters about once a second, so a rate needs several readings. */
 const READINGS_PER_RATE = 4;
@@ -24,19 +30,25 @@ let readings = [];
 const servicePoll = new Poll(
   () => read(route`services/${state.service}`, { picture: true }),
   ({ answer, error }) => {
-    if (error?.status === 404) {
-      notify("degraded", `There is no service named ${state.service}.`);
+    if (error?.status === 400 || error?.status === 404) {
+      notify("degraded", error.message);
       update({ service: null });
     } else if (answer && JSON.stringify(answer) !== JSON.stringify(service)) {
+      const isAnother = answer.name !== service?.name;
       service = answer;
       show();
+      if (isAnother) byId("service").scrollIntoView({ block: "nearest" });
     }
   },
 );
 
 const reportPoll = new Poll(
-  async () => ({ ...(await read(route`services/${state.service}/${tab}`)), time: performance.now() }),
+  async () => ({
+    ...(await read(route`services/${state.service}/${tab}`)),
+    time: performance.now(),
+  }),
   (outcome) => {
+    if (outcome.error instanceof Unreachable && readings.length) return;
     readings = [outcome, ...readings].slice(0, READINGS_PER_RATE);
     showBody();
   },
@@ -77,14 +89,20 @@ async function trace() {
 function show() {
   byId("service").hidden = !service;
   if (service?.name === state.service) byId("service").inert = false;
-  if (!state.form) update({ routes: service && { subject: service.name, paths: choice.pathsOf(service) } });
-  if (!service) return;
+  if (service) showPanel();
+  // The map comes last, when it knows how much room the panel has left it.
+  if (!state.form)
+    update({ routes: service && { subject: service.name, paths: choice.pathsOf(service) } });
+}
 
+function showPanel() {
   render(byId("service-head"), [service, state.canWrite], () => head(service));
   render(byId("service-bar"), [service, tab, choice, state.canWrite], () => [
     tabs("tabs", TABS, tab, openTab),
     tab === "stack" && choice.controls(service, service.name),
-    tab === "trace" && state.canWrite && button("Trace again", () => openTab("trace"), { class: "quiet" }),
+    tab === "trace" &&
+      state.canWrite &&
+      button("Trace again", () => openTab("trace"), { class: "quiet" }),
   ]);
   showBody();
 }
@@ -101,7 +119,9 @@ function showBody() {
     if (error) return note("down", error.message);
     if (tab === "trace") {
       if (answer) return traceReport(answer);
-      return emptyNote(state.canWrite ? "Sending probes…" : `${obstacleToWriting()}, so no probes can be sent.`);
+      return emptyNote(
+        state.canWrite ? "Sending probes…" : `${obstacleToWriting()}, so no probes can be sent.`,
+      );
     }
     return answer ? POLLED_REPORTS[tab](answer, readings.at(-1).answer) : emptyNote("Loading…");
   });
@@ -112,8 +132,14 @@ function head(service) {
   const reroute = async () => {
     const moved = await request("POST", route`services/${name}/reroute`);
     const links = (each) => JSON.stringify([each.forward?.links, each.reverse?.links]);
-    if (moved.state !== "up") return [moved.state, `After the reroute, ${name} is ${moved.state}: ${moved.reason}`];
-    return ["up", links(moved) === links(service) ? `The path of ${name} is already the best.` : `Rerouted ${name}.`];
+    if (moved.state !== "up")
+      return [moved.state, `After the reroute, ${name} is ${moved.state}: ${moved.reason}`];
+    return [
+      "up",
+      links(moved) === links(service)
+        ? `The path of ${name} is already the best.`
+        : `Rerouted ${name}.`,
+    ];
   };
   const remove = async () => {
     servicePoll.stop();
@@ -136,9 +162,15 @@ function head(service) {
       h(
         "div",
         { class: "buttons" },
-        button("Edit", () => update({ form: { editing: service } }), { disabled: Boolean(obstacle), title: obstacle }),
+        button("Edit", () => update({ form: { editing: service } }), {
+          disabled: Boolean(obstacle),
+          title: obstacle,
+        }),
         actionButton("Reroute", reroute, { title: "Move to the best path, without loss" }),
-        actionButton("Delete", remove, { class: "danger", question: [`Delete ${name}?`, "Its traffic stops at once."] }),
+        actionButton("Delete", remove, {
+          class: "danger",
+          question: [`Delete ${name}?`, "Its traffic stops at once."],
+        }),
         closeButton(() => update({ service: null })),
       ),
     ),
@@ -149,7 +181,8 @@ function head(service) {
 function wishes(service) {
   return [
     service.protocol,
-    { hops: "fewest hops", adaptations: "fewest adaptations" }[service.objective] ?? `least ${service.objective}`,
+    { hops: "fewest hops", adaptations: "fewest adaptations" }[service.objective] ??
+      `least ${service.objective}`,
     service.protect !== "none" && `${service.protect}-protected`,
     service.bandwidth_mbps && bandwidth(service.bandwidth_mbps),
     service.max_delay_ms !== null && `at most ${number(service.max_delay_ms)} ms`,

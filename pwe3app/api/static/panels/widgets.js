@@ -41,13 +41,27 @@ export function tabs(className, labels, chosen, choose) {
 }
 
 export function table(titles, rows) {
-  const head = h("tr", null, titles.map((title) => h("th", { scope: "col" }, title)));
-  const body = rows.map((cells) => h("tr", null, cells.map((cell) => h("td", null, cell))));
+  const head = h(
+    "tr",
+    null,
+    titles.map((title) => h("th", { scope: "col" }, title)),
+  );
+  const body = rows.map((cells) =>
+    h(
+      "tr",
+      null,
+      cells.map((cell) => h("td", null, cell)),
+    ),
+  );
   return h("table", null, h("thead", null, head), h("tbody", null, body));
 }
 
 /** From `{term: value}`, without the terms that have no value. */
 export function facts(values) {
   const known = Object.entries(values).filter(([, value]) => value || value === 0);
-  return h("dl", null, known.map(([term, value]) => [h("dt", null, term), h("dd", null, value)]));
+  return h(
+    "dl",
+    null,
+    known.map(([term, value]) => [h("dt", null, term), h("dd", null, value)]),
+  );
 }
