@@ -64,7 +64,7 @@ def queries(cases: str | None) -> None:
     gains = []
     for case in map(json.loads, lines) if lines else generated_cases():
         network = pwe3app.load_network(case["network"])
-        times, slowest, found = [], 0.0, 0
+        times, slowest, found, unit = [], 0.0, 0, dijkstra_seconds(network)
         for question in case["queries"]:
             result = answer(network, question)
             if result != question.get("expect", result):
@@ -72,7 +72,7 @@ def queries(cases: str | None) -> None:
             spent = seconds(partial(ask, network, question))
             slowest = max(slowest, spent)
             if question.get("max_depth") is None:
-                times.append(spent / dijkstra_seconds(network))
+                times.append(spent / unit)
                 found += result is not None
         figures, peer = (median(times), max(times)), case.get("pdaaal_in_dijkstras")
         theirs = f"{peer['median']:,}, {peer['max']:,}" if peer else ""

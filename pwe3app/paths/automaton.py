@@ -17,6 +17,7 @@ from weakref import WeakKeyDictionary
 from pwe3app.model.framing import label_limit
 from pwe3app.model.functions import Function, Kind
 from pwe3app.model.network import Link, Network, Profile
+from pwe3app.paths.errors import InvalidQuery
 from pwe3app.paths.query import Arc, Objective
 from pwe3app.paths.work import Work
 
@@ -25,6 +26,9 @@ OUTSIDE = -1
 
 TIE_BITS = 64
 """A weight is one int: the objective, and in its low bits the figure that breaks ties."""
+
+MAX_TRANSITIONS = 5_000_000
+"""Counted as each function of a switch with each of its links. One takes about 400 bytes."""
 
 _CHUNK = 2000
 
@@ -125,6 +129,7 @@ def automaton_of(
 
 
 def _build(network: Network, work: Work, reversible: bool, confined: bool) -> Automaton:
+    _check_size(network, work)
     automaton = _without_transitions(network, work)
     transitions, backward = automaton.transitions, automaton.backward
     symbols: dict[tuple[str, str | None], int] = {}
@@ -155,6 +160,18 @@ def _build(network: Network, work: Work, reversible: bool, confined: bool) -> Au
                 automaton.on_arc[link.name, node] = on_arc
     automaton.buried += [protocol for protocol, _ in symbols]
     return automaton
+
+
+def _check_size(network: Network, work: Work) -> None:
+    size = 0
+    for name, switch in network.switches.items():
+        size += len(switch.functions) * len(network.links_at[name])
+        work.spend(1)
+    if size > MAX_TRANSITIONS:
+        raise InvalidQuery(
+            f"this network is too large to search: its switches have {size:,} pairs of a function "
+            f"and a link, and the limit is {MAX_TRANSITIONS:,}"
+        )
 
 
 def _exits(

@@ -6,15 +6,22 @@ breaks. If lifting them all does not help, the links or the functions are at fau
 
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Literal, get_args
 
 from pwe3app.model.network import Network
 from pwe3app.paths import evidence
-from pwe3app.paths.errors import NoDisjointPair, NoFeasiblePath, PathTooLong, SearchGaveUp
+from pwe3app.paths.errors import (
+    NoDisjointPair,
+    NoFeasiblePath,
+    PathError,
+    PathTooLong,
+    SearchGaveUp,
+)
 from pwe3app.paths.limits import SwitchLimit
+from pwe3app.paths.pairs import Disjoint, PairSearch
 from pwe3app.paths.path import Path
 from pwe3app.paths.problem import Problem, pose, write_out
 from pwe3app.paths.query import Objective, Pause, Query
@@ -81,10 +88,20 @@ def causes(network: Network, query: Query, *, pause: Pause | None = None) -> Ite
     """Give a NoFeasiblePath that is raised in the block its cause, as its ``reason``."""
     try:
         yield
-    except NoDisjointPair:
-        raise
+    except NoDisjointPair as error:
+        cause = _why_no_pair(network, query, error.disjoint, Work(pause))
+        raise NoDisjointPair(error.reason + cause, error.disjoint) from None
     except NoFeasiblePath:
         raise NoFeasiblePath(why_no_path(network, query, pause=pause)) from None
+
+
+def _why_no_pair(network: Network, query: Query, disjoint: Disjoint, work: Work) -> str:
+    with suppress(PathError), work.at_most(DIAGNOSIS_STEPS):
+        problems = pose(network, query, work)
+        shortest = solve(problems, work)
+        if shortest and (name := PairSearch(problems, query, disjoint, work).bottleneck(shortest)):
+            return f": every path uses {'link' if name in network.links else 'switch'} '{name}'"
+    return ""
 
 
 class _Diagnosis:
@@ -137,10 +154,10 @@ class _Diagnosis:
                 return found.advice()
             if active and (found := fewest_additions(*self._lifted(active), route, self._work)):
                 return f"{found.advice()}, though constraints block that path too"
-        except (SearchGaveUp, PathTooLong):
+        except PathError:
             return "functions are missing, and the search for which ones gave up"
         if any(node in self._network.switches for node in route):
-            return "functions are missing, and no few additions were found that would open one"
+            return "functions are missing, and the search for which ones found none that suffice"
         return "the hosts share no protocol, and the link between them has no switch to convert it"
 
     def _active(self) -> list[Constraint]:

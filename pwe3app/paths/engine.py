@@ -5,12 +5,13 @@ no answer, SearchGaveUp when its work ran out first, and PathTooLong for an answ
 written out. None of them works out why there is no path: that is ``diagnosis.why_no_path``.
 """
 
+from contextlib import suppress
 from itertools import islice
 from typing import Literal, get_args
 
 from pwe3app.model.network import Network
 from pwe3app.paths.automaton import automaton_of
-from pwe3app.paths.errors import NoDisjointPair, NoFeasiblePath, SearchGaveUp
+from pwe3app.paths.errors import InvalidQuery, NoDisjointPair, NoFeasiblePath, SearchGaveUp
 from pwe3app.paths.pairs import Disjoint, PairSearch, shareable
 from pwe3app.paths.path import Path
 from pwe3app.paths.problem import pose, write_out
@@ -32,8 +33,9 @@ _ENGINES = get_args(Engine)
 def index(network: Network) -> None:
     """Do now the work that all queries on this network share, which the first one would do."""
     work = Work()
-    for objective in ("hops", "adaptations"):
-        automaton_of(network, work).weights(objective, work)
+    with suppress(InvalidQuery):  # A network too large to search is refused when it is asked.
+        for objective in ("hops", "adaptations"):
+            automaton_of(network, work).weights(objective, work)
 
 
 def find_path(
@@ -98,7 +100,8 @@ def find_disjoint_pair(
     if pair is None:
         raise NoDisjointPair(
             f"there is a path from '{query.source}' to '{query.destination}', "
-            f"but no two that are {disjoint}-disjoint"
+            f"but no two that are {disjoint}-disjoint",
+            disjoint,
         )
     better, worse = (write_out(problems[0], query, run, work) for run in pair)
     return better, worse

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pwe3app.paths.pairs import Disjoint
     from pwe3app.paths.path import Path
 
 
@@ -29,6 +30,10 @@ class NoFeasiblePath(PathError):
 
 class NoDisjointPair(NoFeasiblePath):
     """There is a path, but it is proven that no two are disjoint."""
+
+    def __init__(self, reason: str, disjoint: "Disjoint" = "link") -> None:
+        super().__init__(reason)
+        self.disjoint: Disjoint = disjoint
 
 
 class SearchGaveUp(PathError):

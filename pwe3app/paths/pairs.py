@@ -80,6 +80,11 @@ class PairSearch:
         better, worse = (run._replace(proven_best=self._proven) for run in sorted(self._best))
         return better, worse
 
+    def bottleneck(self, shortest: Run) -> str | None:
+        """A link or switch that every run uses, and that a pair may not share."""
+        names = self._elements(shortest)
+        return next((name for name in names if not self._avoiding(frozenset([name]))), None)
+
     def _branch(self, bound: int) -> None:
         nothing: frozenset[str] = frozenset()
         queue = [(0, 0, nothing, nothing)]

@@ -1,6 +1,6 @@
 """Refusing a query that names something unknown, or has a value that makes no sense."""
 
-import math
+import sys
 from collections.abc import Collection
 from typing import get_args
 
@@ -62,5 +62,6 @@ def _check_name(name: str, what: str, *kinds: Collection[str]) -> None:
     raise InvalidQuery(f"no {what} is named '{name}'{hint}")
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < math.inf
+def _is_number(value: float) -> bool:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return is_number and abs(value) <= sys.float_info.max

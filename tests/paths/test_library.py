@@ -3,14 +3,16 @@
 import doctest
 import json
 import os
+import random
 import subprocess
 import sys
 
+import networkx as nx
 import pytest
 
 import pwe3app
 from pwe3app import InvalidQuery, NoFeasiblePath, disjoint_paths, shortest_path, shortest_paths
-from pwe3app.paths import library
+from pwe3app.paths import automaton, library
 from pwe3app.paths.path import Path, Step
 from tests.paths.networks import PAPER, ROOT, line, mapping, network, nodes
 
@@ -106,8 +108,37 @@ def test_a_pair_where_the_shortest_path_blocks_every_partner(disjoint):
     assert set(map(nodes, pair)) == {"h1 a u v q z h2", "h1 a p x y z h2"}
 
 
+@pytest.mark.parametrize("disjoint", ["link", "node"])
+def test_pairs_in_larger_networks_cost_what_a_flow_of_two_units_does(disjoint):
+    for seed in range(15):
+        graph, draw = nx.connected_watts_strogatz_graph(40, 4, 0.2, seed=seed), random.Random(seed)
+        flow, links = nx.DiGraph(), []
+        flow.add_edges_from(
+            (((n, "in"), (n, "out")) for n in graph), capacity=1 + (disjoint == "link")
+        )
+        for a, b in graph.edges:
+            cost = draw.choice([0, 1, 1, 5, 20])
+            links.append((f"s{a} s{b}", {"cost": cost}))
+            arcs = [((a, "out"), (b, "in")), ((b, "out"), (a, "in"))]
+            flow.add_edges_from(arcs, capacity=1, weight=cost)
+        nx.set_node_attributes(flow, {(0, "out"): -2, (20, "in"): 2}, "demand")
+        core = network({f"s{n}": f"{EDGE}, pass mpls" for n in graph}, links)
+        pair = disjoint_paths(core, "s0", "s20", disjoint, "cost", protocol="ethernet")
+        assert sum(path.cost for path in pair) == nx.min_cost_flow_cost(flow)
+        assert pair[0].proven_best
+
+
+def test_a_network_too_large_to_search_is_refused(monkeypatch):
+    monkeypatch.setattr(automaton, "MAX_TRANSITIONS", 7)
+    chain = line(EDGE, EDGE)
+    with pytest.raises(InvalidQuery, match="8 pairs of a function and a link, and the limit is 7"):
+        shortest_path(chain, "h1", "h2")
+
+
 def test_no_pair_is_told_from_no_path():
-    with pytest.raises(NoFeasiblePath, match=r"there is a path .* no two that are link-disjoint"):
+    with pytest.raises(
+        NoFeasiblePath, match="no two that are link-disjoint: every path uses link 'l1'"
+    ):
         disjoint_paths(line(EDGE, EDGE), "h1", "h2", diagnose=True)
 
 

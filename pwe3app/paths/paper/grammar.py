@@ -99,13 +99,14 @@ def shortest_lengths(grammar: Grammar, work: Work) -> Lengths:
         updated = False
         for head, rules in grammar.families.items():
             known = lengths[head]
-            for target, length in _lengths_by(rules, lengths, work).items():
+            for target, length in _lengths_by(rules, lengths).items():
                 if length < known.get(target, length + 1):
                     known[target], updated = length, True
+            work.spend(len(rules) * (2 + len(known) // 4))
     return lengths
 
 
-def _lengths_by(rules: Sequence[Rule], lengths: Lengths, work: Work) -> dict[State, int]:
+def _lengths_by(rules: Sequence[Rule], lengths: Lengths) -> dict[State, int]:
     """Step 2.1 for all productions whose heads differ only in their last state."""
     found: dict[State, int] = {}
     # Every body but a pop's ends in some [W top V]. First, the shortest that can precede it.
@@ -114,14 +115,13 @@ def _lengths_by(rules: Sequence[Rule], lengths: Lengths, work: Work) -> dict[Sta
         if not pushed:
             found[after] = 1
             continue
+        own = letter is not None
         inside = lengths[after, pushed[0]] if len(pushed) == 2 else {after: 0}
         for between, length in inside.items():
-            length += letter is not None
-            before[between] = min(length, before.get(between, length))
-        work.spend(1 + len(inside) // 2)
+            if between not in before or own + length < before[between]:
+                before[between] = own + length
     for between, first in before.items():
-        rest = lengths[between, rules[0].top]
-        for target, length in rest.items():
-            found[target] = min(first + length, found.get(target, first + length))
-        work.spend(1 + len(rest) // 2)
+        for target, length in lengths[between, rules[0].top].items():
+            if target not in found or first + length < found[target]:
+                found[target] = first + length
     return found
