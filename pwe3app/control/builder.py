@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from pwe3app.control.circuit import Route
 from pwe3app.control.commands import Compute
@@ -21,6 +21,7 @@ from pwe3app.paths.query import Pause
 T = TypeVar("T")
 
 _MOST_ATTEMPTS = 32
+_MOST_ANSWERS_KEPT = 5000
 
 
 async def compute(fabric: Fabric, job: Callable[[Pause], T]) -> T:
@@ -151,22 +152,41 @@ class Build:
                 return None
 
         if self.obstacle is None:
-            if working is not None:
-                job = partial(planner.backup_for, working, spec, conditions)
-                if backup := await compute(fabric, job):
-                    return Plan(working, backup)
-            plan = await compute(fabric, partial(planner.plan, spec, conditions))
+            if working and (
+                backup := await self._ask(planner.backup_for, ends, conditions, working)
+            ):
+                return Plan(working, backup)
+            plan = await self._ask(planner.plan, ends, conditions)
             if plan is not None and (working is None or plan.backup is not None):
                 return plan
         if working is not None:
             return None
 
         try:
-            ideal = await compute(fabric, partial(planner.ideal, spec, conditions))
+            ideal = await self._ask(planner.ideal, ends, conditions)
         except Infeasible as error:
             raise self.setback or error from None
         self.obstacle = self.obstacle or self._obstacle_on(ideal) or "waiting for a path"
         return None
+
+    async def _ask(
+        self, question: Callable[..., T], ends: Attachments, conditions: Conditions, *first: Route
+    ) -> T:
+        """Services that differ only in their ports and VLANs share one search, and its paths."""
+        job = partial(question, *first, self.spec, conditions)
+        if self.spec.bandwidth_mbps is not None:
+            return await compute(self._fabric, job)
+        where = [(end.node, end.vlan is None) for end in (ends.a, ends.z)]
+        how = [value for name, value in vars(self.spec).items() if name not in ("a", "z")]
+        key = (question, *first, *where, *how, conditions.unusable, conditions.shunned)
+        answers = self._fabric.planner.answers
+        if key in answers:
+            return cast(T, answers[key])
+        answer = await compute(self._fabric, job)
+        if len(answers) >= _MOST_ANSWERS_KEPT:
+            answers.clear()
+        answers[key] = answer
+        return answer
 
     def _take(self, plan: Plan | None, ends: Attachments) -> None:
         """Circuits that the service already has on the same routes are kept as they are."""
@@ -186,7 +206,7 @@ class Build:
                 None,
             )
             if deployment is None:
-                deployment = fabric.reserve(self.service, self.spec, ends, route)
+                deployment = fabric.reserve(self.service, self.spec, ends, route, basis)
                 self._new.append(deployment)
             taken.append(deployment)
         self.circuits = Circuits(*taken)

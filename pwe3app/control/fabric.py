@@ -90,7 +90,7 @@ class Fabric:
         self.send(Log(text, is_warning=event in ("down", "degraded")))
 
     def reserve(
-        self, service: Service, spec: ServiceSpec, ends: Attachments, route: Route
+        self, service: Service, spec: ServiceSpec, ends: Attachments, route: Route, basis: str
     ) -> Deployment:
         """Take all that a circuit on this route needs, or nothing. Raises Exhausted."""
         network, bandwidth = self.network, spec.bandwidth_mbps
@@ -104,7 +104,7 @@ class Fabric:
         except Exhausted:
             self._numbers.release(there)
             raise
-        circuit = Circuit(route, (there, back), bandwidth, self.bases.of(spec, ends, route))
+        circuit = Circuit(route, (there, back), bandwidth, basis)
         deployment = self._register(service, circuit)
         deployment.verdict = (network, spec, False)
         return deployment

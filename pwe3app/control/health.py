@@ -26,10 +26,11 @@ async def ingress_refusal(fabric: Fabric, service: Service) -> str | None:
 
 def path_fault(fabric: Fabric, deployment: Deployment) -> str | None:
     """Why frames that entered the circuit would not come out."""
-    for port in deployment.ports:
-        if fault := fabric.topology.fault_at(port):
-            return fault
-    return refusal(fabric, deployment.transit)
+    topology = fabric.topology
+    if deployment.port_fault[0] != topology.version:
+        found = next(filter(None, map(topology.fault_at, deployment.ports)), None)
+        deployment.port_fault = (topology.version, found)
+    return deployment.port_fault[1] or refusal(fabric, deployment.transit)
 
 
 def fault(fabric: Fabric, deployment: Deployment) -> str | None:

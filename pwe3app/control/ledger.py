@@ -2,13 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import replace
 from typing import Generic, TypeVar
 
 from pwe3app.control.circuit import Access
-from pwe3app.forwarding.compiler import LABEL_MARKS, TAG_MARKS
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Meter, Port, our_meter_ids
+from pwe3app.forwarding.templates import LABEL_MARKS, TAG_MARKS
 from pwe3app.model.network import LinkEnd, Network
 from pwe3app.paths.query import Arc
 
@@ -84,9 +83,9 @@ class Numbers:
                 marks.append(mark)
             meter = self._meter(lane, bandwidth_mbps, max_meters)
         except Exhausted:
-            self.release(replace(lane, marks=tuple(marks)))
+            self.release(lane._replace(marks=tuple(marks)))
             raise
-        return replace(lane, marks=tuple(marks), meter=meter)
+        return lane._replace(marks=tuple(marks), meter=meter)
 
     def hold(self, lane: Lane) -> None:
         for pool, number in self._held_by(lane):
@@ -108,8 +107,8 @@ class Numbers:
         return Meter(meter_id, kbps, max(kbps // 10, _SMALLEST_BURST_KBITS))
 
     def _pools_along(self, lane: Lane) -> Iterator[tuple[list[_Pool], bool]]:
-        for sender, receiver, rewrite in zip(lane.hops, lane.hops[1:], lane.rewrites, strict=False):
-            is_tag = rewrite.leaving[0].form.is_tag
+        for sender, receiver, shape in zip(lane.hops, lane.hops[1:], lane.templates, strict=False):
+            is_tag = shape.rewrite.leaving[0].form.is_tag
             out_of = self._pools[sender.dpid, "out", sender.out_port, is_tag]
             yield [self._pools[receiver.dpid, "in", receiver.in_port, is_tag], out_of], is_tag
 
@@ -122,14 +121,14 @@ class Numbers:
 
 
 def _take(pools: list[_Pool], numbers: range) -> int | None:
-    """The next number that is free in all pools. Going round puts off the reuse of a freed one."""
-    first = pools[0]
+    """The next number that is free in one or two pools. Going round puts off any reuse."""
+    first, second = pools[0], pools[-1]
     for _ in numbers if len(first.taken) < len(numbers) else ():
         number = numbers[first.cursor % len(numbers)]
         first.cursor += 1
-        if not any(number in pool.taken for pool in pools):
-            for pool in pools:
-                pool.taken.add(number)
+        if number not in first.taken and number not in second.taken:
+            first.taken.add(number)
+            second.taken.add(number)
             return number
     return None
 

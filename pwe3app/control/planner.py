@@ -1,11 +1,11 @@
 """From a service to its routes, in one version of the network. Pure, and possibly slow."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pwe3app.control.circuit import Route
 from pwe3app.control.errors import Infeasible
@@ -19,9 +19,6 @@ from pwe3app.paths.path import Path
 from pwe3app.paths.query import Arc, Pause, Query
 
 Disjoint = Literal["link", "node"]
-
-_REMEMBERED_PATHS = 10_000
-_HASHABLE_FIELDS = [field.name for field in fields(Query) if field.name != "reserved_mbps"]
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,8 @@ class Plan(NamedTuple):
 class Planner:
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._remembered: dict[tuple[object, ...], Path] = {}
+        self.answers: dict[Hashable, Any] = {}
+        """For callers to remember what they were told about this version of the network."""
 
     def plan(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> Plan | None:
         """The best route that can be built now, with a backup if one is asked for and exists."""
@@ -109,15 +107,7 @@ class Planner:
         return Plan(working, Route(second, self._path(query, pause)))
 
     def _path(self, query: Query, pause: Pause) -> Path:
-        """Services on different VLANs of the same ports share one search and one path."""
-        if query.bandwidth_mbps is not None:
-            return find_path(self.network, query, pause=pause)
-        key = tuple(getattr(query, name) for name in _HASHABLE_FIELDS)
-        path = self._remembered.get(key) or find_path(self.network, query, pause=pause)
-        if len(self._remembered) >= _REMEMBERED_PATHS:
-            self._remembered.clear()
-        self._remembered[key] = path
-        return path
+        return find_path(self.network, query, pause=pause)
 
     def _cause(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> str:
         paths = []

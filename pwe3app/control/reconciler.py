@@ -16,7 +16,7 @@ AUDIT_SECONDS = 6.0
 _BATCH = 250
 """One batch is under way at a time, so this is the most that a failover has to wait for."""
 _URGENT_BATCH = 2000
-_AUDIT_SLICE = 2000
+_AUDIT_SLICE = 500
 
 
 class RuleSet:
@@ -223,11 +223,13 @@ class _Channel:
                 continue
             surprises += entry != self._installed.get(key)
             self._note_installed(key, entry)
-            if entry != table.wanted.get(key):
-                owner = table.owners.get(key)
-                table.unsettle(key, owner)
-                if owner is not None:
-                    owner.notify()
+            if entry == table.wanted.get(key):
+                table.settle(key)
+                continue
+            owner = table.owners.get(key)
+            table.unsettle(key, owner)
+            if owner is not None:
+                owner.notify()
         return surprises
 
     async def _write_all(self) -> None:

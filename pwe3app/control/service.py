@@ -12,7 +12,7 @@ from pwe3app.control.reconciler import RuleSet
 from pwe3app.control.store import Record
 from pwe3app.control.tasks import Lock, Signal
 from pwe3app.forwarding.compiler import compile_lane
-from pwe3app.forwarding.rules import Key, cookie_of
+from pwe3app.forwarding.rules import Key, Port, cookie_of
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.query import Arc
@@ -51,7 +51,11 @@ class Deployment:
         self.service = service
         self.circuit = circuit
         self.demand = self.demand_in(network)
-        self.ports = tuple(dict.fromkeys(port for lane in circuit.lanes for port in lane.ports))
+        hops = circuit.lanes[0].hops + circuit.lanes[1].hops
+        ends = [(hop.dpid, port) for hop in hops for port in (hop.in_port, hop.out_port)]
+        self.ports = tuple(map(Port._make, dict.fromkeys(ends)))
+        self.port_fault: tuple[int, str | None] = (-1, None)
+        """The topology's version when its ports were last looked at, and what was found."""
         self.is_dropped = False
         self.verdict: tuple[object, object, bool] = (None, None, False)
         """The network and request that its basis was last checked against, and the outcome."""

@@ -14,7 +14,7 @@ from typing import Any, Generic, TypeVar, cast
 
 T = TypeVar("T")
 
-_STEPS_PER_RUN = 50
+_STEPS_PER_RUN = 25
 
 
 class Future(Generic[T]):
@@ -137,7 +137,7 @@ class Scheduler:
         self.later(seconds, partial(alarm.resolve, None))
         return alarm
 
-    async def pace(self, items: Iterable[T], at_a_time: int = 50) -> AsyncIterator[T]:
+    async def pace(self, items: Iterable[T], at_a_time: int = 20) -> AsyncIterator[T]:
         """Go through many items without holding up events."""
         for index, item in enumerate(items, 1):
             yield item

@@ -34,6 +34,8 @@ class Topology:
         self._send = send
         self._on_change = on_change
         self._ports_up: dict[int, dict[int, bool]] = {}
+        self.version = 0
+        """Rises whenever a port, link or switch may have changed."""
         self._unusable: frozenset[str] | None = None
 
     def use(self, network: Network) -> None:
@@ -52,11 +54,11 @@ class Topology:
                 self.watches[port] = watch
                 self.link_ports.setdefault(port.dpid, []).append(port)
             self._judge(watch)
-        self._unusable = None
+        self._invalidate()
 
     def set_drains(self, drains: frozenset[str]) -> None:
         self.drains = drains
-        self._unusable = None
+        self._invalidate()
 
     def port_at(self, end: LinkEnd) -> Port | None:
         switch = self.network.switches.get(end.node)
@@ -218,13 +220,14 @@ class Topology:
     def _judge_switch(self, dpid: int) -> None:
         for port in self.link_ports.get(dpid, ()):
             self._judge(self.watches[port])
-        self._unusable = None
+        self._invalidate()
 
     def _judge(self, watch: LinkWatch) -> None:
         now, held_until, before = self._scheduler.now, watch.held_until, watch.fault
         port_fault = self._port_fault(watch.ports[0]) or self._port_fault(watch.ports[1])
         if not watch.judge(port_fault, now):
             return
+        self._invalidate()
         if watch.held_until != held_until:
             self._scheduler.later(watch.held_until - now + 0.001, partial(self._judge, watch))
         self._send(Log(watch.fault or f"link {watch.link.name} is up", watch.fault is not None))
@@ -232,5 +235,9 @@ class Topology:
             self._changed(watch.ports, watch.fault is None)
 
     def _changed(self, ports: Iterable[Port], improved: bool) -> None:
-        self._unusable = None
+        self._invalidate()
         self._on_change(ports, improved)
+
+    def _invalidate(self) -> None:
+        self.version += 1
+        self._unusable = None

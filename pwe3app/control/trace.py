@@ -67,11 +67,11 @@ class Tracer:
             TracedHop(
                 hop,
                 headers_planned(lane, index),
-                None
-                if frame is None
-                else probes.headers_seen(frame, lane.rewrites[index].arriving),
+                None if frame is None else probes.headers_seen(frame, template.rewrite.arriving),
             )
-            for index, (hop, frame) in enumerate(zip(lane.hops, frames, strict=True))
+            for index, (hop, template, frame) in enumerate(
+                zip(lane.hops, lane.templates, frames, strict=True)
+            )
         ]
         for index, traced in enumerate(hops):
             switch = traced.hop.switch

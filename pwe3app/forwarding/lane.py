@@ -4,12 +4,11 @@ A lane holds all that its rules depend on. So the rules of a stored service stay
 has since happened to the network file.
 """
 
-from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
-from pwe3app.forwarding.rules import Meter, Port
-from pwe3app.forwarding.wire import Move, Rewrite, client_of, move_of, rewrites
+from pwe3app.forwarding.rules import Meter
+from pwe3app.forwarding.templates import HopTemplate, Shape, templates
+from pwe3app.forwarding.wire import Move, client_of, move_of
 from pwe3app.model.attachment import Attachment
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import Network
@@ -24,8 +23,7 @@ class Hop(NamedTuple):
     move: Move
 
 
-@dataclass(frozen=True, slots=True)
-class Lane:
+class Lane(NamedTuple):
     hops: tuple[Hop, ...]
     frames: bool
     """True for an Ethernet service, false for an IP service."""
@@ -36,17 +34,10 @@ class Lane:
     meter: Meter | None = None
 
     @property
-    def rewrites(self) -> tuple[Rewrite, ...]:
-        return _rewrites(tuple(hop.move for hop in self.hops), self.frames)
-
-    @property
-    def ports(self) -> list[Port]:
-        return [Port(hop.dpid, port) for hop in self.hops for port in (hop.in_port, hop.out_port)]
-
-
-@lru_cache(maxsize=4096)
-def _rewrites(moves: tuple[Move, ...], frames: bool) -> tuple[Rewrite, ...]:
-    return tuple(rewrites(moves, frames=frames))
+    def templates(self) -> tuple[HopTemplate, ...]:
+        vlan_in, vlan_out = self.vlan_in, self.vlan_out
+        ends = (vlan_in is not None, vlan_out is not None, vlan_in == vlan_out)
+        return templates(Shape(tuple([hop.move for hop in self.hops]), self.frames, *ends))
 
 
 def lay_lane(network: Network, path: Path, source: Attachment, destination: Attachment) -> Lane:

@@ -9,12 +9,12 @@ import struct
 from enum import Enum
 from typing import NamedTuple
 
-from pwe3app.forwarding.compiler import PRIORITY
 from pwe3app.forwarding.rules import (
     CONTROLLER,
     COOKIE_PREFIX,
     FIRST_TABLE,
     IN_PORT,
+    PRIORITY,
     UNTAGGED,
     Action,
     Ethertype,

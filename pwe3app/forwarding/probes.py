@@ -7,7 +7,6 @@ through the service's real rules, and is caught as it reaches its hop. So none p
 import struct
 from collections.abc import Iterable
 
-from pwe3app.forwarding.compiler import IP_ETHERTYPES
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import (
     CONTROLLER,
@@ -19,6 +18,7 @@ from pwe3app.forwarding.rules import (
     Rule,
     is_ours,
 )
+from pwe3app.forwarding.templates import IP_ETHERTYPES
 from pwe3app.forwarding.wire import Form, Headers
 
 _HIGHEST_PRIORITY = 0xFFFF

@@ -14,6 +14,7 @@ UNTAGGED = 0
 
 FIRST_TABLE = 0
 SECOND_TABLE = 1
+PRIORITY = 40000
 
 
 class Ethertype(IntEnum):

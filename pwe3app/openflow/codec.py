@@ -7,11 +7,11 @@ are too slow to audit a few hundred thousand rules every few seconds.
 import struct
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import Any
 
 from pwe3app.forwarding.rules import (
     CONTROLLER,
     SECOND_TABLE,
-    UNTAGGED,
     Action,
     Match,
     Meter,
@@ -38,7 +38,9 @@ _FIELDS = {
     "vlan": _oxm(6, 2),
     "label": _oxm(34, 4),
 }
-_FIELD_NAMES = {header: name for name, header in _FIELDS.items()}
+_FIELD_INDEXES = {header: Match._fields.index(name) for name, header in _FIELDS.items()}
+_FIELD_LAYOUT = [(index, header, header[3]) for header, index in _FIELD_INDEXES.items()]
+_VLAN_INDEX = Match._fields.index("vlan")
 
 _OUTPUT, _SET_FIELD, _EXPERIMENTER = 0, 25, 0xFFFF
 ACTION_TYPES = {
@@ -97,29 +99,32 @@ def elements(data: bytes, *, padded: bool = False) -> Iterator[tuple[int, bytes]
 
 
 def encode_match(match: Match) -> bytes:
-    fields = []
-    for name, header in _FIELDS.items():
-        value = getattr(match, name)
+    values = list(match[:-1])
+    if match.vlan:
+        values[_VLAN_INDEX] = match.vlan | _VLAN_PRESENT
+    body = b""
+    for index, header, size in _FIELD_LAYOUT:
+        value = values[index]
         if value is not None:
-            present = _VLAN_PRESENT if name == "vlan" and value != UNTAGGED else 0
-            fields.append(header + (value | present).to_bytes(header[3]))
-    body = b"".join(fields) + match.other_fields
-    return _padded(struct.pack("!HH", 1, 4 + len(body)) + body)
+            body += header + value.to_bytes(size)
+    body += match.other_fields
+    return b"\0\1" + (4 + len(body)).to_bytes(2) + body + bytes((4 - len(body)) % 8)
 
 
 def decode_match(table: int, priority: int, data: bytes) -> tuple[Match, bytes]:
     """The match at the start of ``data``, and what follows it."""
     length = int.from_bytes(data[2:4])
-    values, other, at = {}, b"", 4
+    values: list[Any] = [table, priority, *[None] * len(_FIELDS), b""]
+    at = 4
     while at < length:
         end = at + 4 + data[at + 3]
-        name, value = _FIELD_NAMES.get(data[at : at + 4]), int.from_bytes(data[at + 4 : end])
-        if name is None or (name == "vlan" and value == _VLAN_PRESENT):
-            other += data[at:end]
+        index, value = _FIELD_INDEXES.get(data[at : at + 4]), int.from_bytes(data[at + 4 : end])
+        if index is None or (index == _VLAN_INDEX and value == _VLAN_PRESENT):
+            values[-1] += data[at:end]
         else:
-            values[name] = value & ~_VLAN_PRESENT if name == "vlan" else value
+            values[index] = value & ~_VLAN_PRESENT if index == _VLAN_INDEX else value
         at = end
-    return Match(table, priority, **values, other_fields=other), data[length + -length % 8 :]
+    return Match._make(values), data[length + -length % 8 :]
 
 
 @lru_cache(maxsize=65536)
@@ -136,6 +141,11 @@ def encode_action(action: Action) -> bytes:
         body = value.to_bytes(1 if op is Op.SET_MPLS_TTL else 2)
     length = 4 + len(body) + -(4 + len(body)) % 8
     return _padded(struct.pack("!HH", ACTION_TYPES[op], length) + body)
+
+
+@lru_cache(maxsize=65536)
+def _decode_actions(data: bytes) -> tuple[Action, ...]:
+    return tuple([_decode_action(kind, action) for kind, action in elements(data)])
 
 
 @lru_cache(maxsize=65536)
@@ -162,11 +172,11 @@ def encode_instructions(rule: Rule) -> bytes:
 
 def decode_rule(match: Match, cookie: int, instructions: bytes, *, expires: bool) -> Rule:
     """Whatever our own rules never have becomes an unknown action, so that the rule differs."""
-    actions: list[Action] = []
+    actions: tuple[Action, ...] = ()
     meter, metadata, continues, is_odd = None, None, False, expires
     for kind, data in elements(instructions):
         if kind == _APPLY_ACTIONS:
-            actions += (_decode_action(*each) for each in elements(data[8:]))
+            actions += _decode_actions(data[8:])
         elif kind == _METER:
             meter = int.from_bytes(data[4:8])
         elif kind == _WRITE_METADATA and int.from_bytes(data[16:24]) == _ALL_BITS:
@@ -176,8 +186,8 @@ def decode_rule(match: Match, cookie: int, instructions: bytes, *, expires: bool
         else:
             is_odd = True
     if is_odd or continues != (metadata is not None):
-        actions.append(Action(Op.UNKNOWN))
-    return Rule(match, tuple(actions), cookie, meter, metadata)
+        actions += (Action(Op.UNKNOWN),)
+    return Rule(match, actions, cookie, meter, metadata)
 
 
 def encode_meter(meter: Meter) -> bytes:

@@ -1,7 +1,6 @@
 """Random stacks of layers, compiled and run on bytes."""
 
 import random
-from dataclasses import replace
 
 import pytest
 
@@ -112,7 +111,7 @@ def test_a_probe_carries_the_headers_that_a_trace_expects(frames):
         probe = probe_frame(lane, 0x060000000001)
         for index, frame in enumerate([probe, *carry(lane, probe)[:-1]]):
             assert frame[6:12] == probe[6:12]
-            seen = headers_seen(frame, lane.rewrites[index].arriving)
+            seen = headers_seen(frame, lane.templates[index].rewrite.arriving)
             assert seen == headers_planned(lane, index), seed
 
 
@@ -134,7 +133,7 @@ def test_only_the_two_ends_of_a_pseudowire_need_vendor_actions():
 
 def test_an_ip_service_takes_in_nothing_else():
     lane, _ = random_lane(1, frames=False)
-    lane = replace(lane, vlan_in=None)
+    lane = lane._replace(vlan_in=None)
 
     assert carry(lane, frame_of(0x0800))
     assert not carry(lane, frame_of(0x1234))

@@ -1,0 +1,233 @@
+"""Failover, bulk creation and scale on real Open vSwitch, each beside a baseline. Needs root.
+
+Usage: python benchmarks/controller/run.py [failover] [scale]
+"""
+
+import os
+import random
+import re
+import signal
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import networkx as nx
+from probes import echo_times, longest_gap, repeatedly
+
+from pwe3app.lab.errors import wait_for
+from pwe3app.lab.lab import Lab
+from pwe3app.launch import listen_options, manager_command
+from pwe3app.model.network import LinkEnd
+from pwe3app.model.reader import load_network
+
+CUTS = 5
+EDGE_PORT = 100
+FUNCTIONS = ["adapt ethernet in mpls", "adapt ethernet in vlan", "pass mpls"]
+
+
+def report(case, seconds, baseline, against):
+    figures = f"{seconds * 1000:9.1f} ms {seconds / baseline:7.1f} x"
+    print(f"{case:<62}{figures}  {against} ({baseline * 1000:.1f} ms)", flush=True)
+
+
+def timed(action):
+    start = time.monotonic()
+    action()
+    return time.monotonic() - start
+
+
+def call(lab, method, route, body=None):
+    status, answer = lab.controller.request(method, route, body)
+    assert status < 300, answer
+    assert status != 202, "a service has to wait"
+    return answer
+
+
+def wait_until_all_up(lab):
+    def all_up():
+        answer = call(lab, "GET", "services?limit=1&brief=true")
+        return answer["counts"]["up"] == sum(answer["counts"].values())
+
+    wait_for(all_up, "every service to be up", 120)
+
+
+def service(a, z, vlan, **fields):
+    ends = {"a": {"at": a, "vlan": vlan}, "z": {"at": z, "vlan": vlan}}
+    return {"name": f"s{vlan}-{a}", **ends, **fields}
+
+
+def three_routes():
+    """Two edges, joined over an MPLS switch, a VLAN switch and another MPLS switch."""
+    cores = {"p1": "mpls", "p2": "vlan", "p3": "mpls"}
+    switches = {"pe1": {"functions": FUNCTIONS}, "pe2": {"functions": FUNCTIONS}}
+    switches |= {name: {"functions": [f"pass {layer}"]} for name, layer in cores.items()}
+    links = [{"ends": ["h1", "pe1:1"]}, {"ends": ["h2", "pe2:1"]}]
+    links += [
+        {"ends": [f"pe{side}:{port}", f"{core}:{side}"], "name": f"{core}-{side}"}
+        for port, core in enumerate(cores, 2)
+        for side in (1, 2)
+    ]
+    for dpid, switch in enumerate(switches.values(), 1):
+        switch["dpid"] = dpid
+    return load_network({"switches": switches, "hosts": {"h1": {}, "h2": {}}, "links": links})
+
+
+def gap_of_a_cut(lab, link, count):
+    """Of many services, the first, the last and eight between them carry frames."""
+    vlans = sorted({1 + round(index * (count - 1) / 9) for index in range(10)})
+    gap = longest_gap(lab, ("h1", "h2"), vlans, partial(lab.cut, link))
+    lab.restore(link)
+    return gap
+
+
+def bare_failover(count):
+    with Lab(three_routes(), start_controller=False) as lab:
+        command = manager_command(listen_options())
+        command[-1] = str(Path(__file__).with_name("bare_app.py"))
+        environment = os.environ | {"BARE_SERVICES": str(count)}
+        lab.sandbox.spawn(command, lab.controller.log_file, environment)
+        return median(gap_of_a_cut(lab, f"p{turn % 2 + 1}-1", count) for turn in range(CUTS))
+
+
+def failover(count, protect, state):
+    with Lab(three_routes(), state=state) as lab:
+        wait_for(lab.all_connected, "the switches")
+        services = [service("h1", "h2", vlan + 1, protect=protect) for vlan in range(count)]
+        call(lab, "POST", "services", {"services": services})
+        gaps = []
+        for _ in range(CUTS):
+            wait_until_all_up(lab)
+            link = call(lab, "GET", "services/s1-h1")["forward"]["links"][1]
+            gaps.append(gap_of_a_cut(lab, link, count))
+        return median(gaps), max(gaps)
+
+
+def measure_failover(folder):
+    baselines = {count: bare_failover(count) for count in (1, 1000)}
+    for count, protect in (1, "link"), (1000, "link"), (1000, "none"):
+        middle, worst = failover(count, protect, folder / f"{count}-{protect}.db")
+        case = f"Gap, {count} with protect: {protect}"
+        report(f"{case}, median of {CUTS}", middle, baselines[count], "bare Ryu app")
+        report(f"{case}, worst", worst, baselines[count], "bare Ryu app")
+
+
+def fifty_switches():
+    graph = nx.connected_watts_strogatz_graph(50, 4, 0.2, seed=1)
+    assert nx.is_biconnected(graph)
+    switches = {f"n{node}": {"functions": FUNCTIONS} for node in graph}
+    links = [{"ends": [f"n{one}", f"n{other}"]} for one, other in graph.edges]
+    return load_network({"switches": switches, "links": links})
+
+
+def random_services(vlans):
+    """Protected, between random switches. They leave n0's and n25's ports to the probe."""
+    rng = random.Random(vlans.start)
+    ports = [f"n{node}:{EDGE_PORT}" for node in range(50) if node % 25]
+    return [
+        service(*rng.sample(ports, 2), vlan % 4000 + 1, protect="link") | {"name": f"s{vlan}"}
+        for vlan in vlans
+    ]
+
+
+def without_conflicts(services, taken):
+    for each in services:
+        ends = each["a"], each["z"]
+        while any((end["at"], end["vlan"]) in taken for end in ends):
+            for end in ends:
+                end["vlan"] = end["vlan"] % 4094 + 1
+        taken.update((end["at"], end["vlan"]) for end in ends)
+    return {"services": services}
+
+
+def ofctl_loading(lab, folder):
+    """How long ovs-ofctl takes to write the rules that the switches hold, and how many they are."""
+    seconds = rules = 0
+    for switch in lab.network.switches:
+        flows = lab.ofctl("dump-flows", switch, "--no-stats")
+        (folder / "flows").write_text(flows)
+        seconds += timed(partial(lab.ofctl, "add-flows", switch, str(folder / "flows")))
+        rules += flows.count("\n")
+    return seconds, rules
+
+
+def measure_interference(lab, create):
+    ends = f"n0:{EDGE_PORT}", f"n25:{EDGE_PORT}"
+    call(lab, "POST", "services", {"services": [service(*ends, 1, protect="link")]})
+
+    def cut_while(background):
+        wait_until_all_up(lab)
+        link = call(lab, "GET", f"services/s1-{ends[0]}")["forward"]["links"][1]
+
+        def disturb():
+            with ThreadPoolExecutor() as pool:
+                work = pool.submit(background)
+                time.sleep(0.3)
+                assert not work.done(), "the background work is over too soon"
+                lab.cut(link)
+                work.result()
+
+        with echo_times(lab) as echoes:
+            gap = longest_gap(lab, ends, [1], disturb)
+        lab.restore(link)
+        return gap, max(echoes)
+
+    def slow_queries():
+        with repeatedly(partial(lab.controller.request, "GET", "paths?src=n1&dst=n26&k=100")):
+            time.sleep(1.5)
+
+    idle = cut_while(partial(time.sleep, 1.5))
+    for name, background in ("slow path queries", slow_queries), ("a bulk request", create):
+        gap, echo = cut_while(background)
+        report(f"Gap of a protected service during {name}", gap, idle[0], "idle")
+        report(f"Slowest echo reply during {name}", echo, idle[1], "idle")
+
+
+def measure_scale(folder):
+    network, taken = fifty_switches(), set()
+    edges = [LinkEnd(name, EDGE_PORT) for name in network.switches]
+    with Lab(network, edge_ports=edges, state=folder / "scale.db") as lab:
+        wait_for(lab.all_connected, "the switches", 60)
+
+        def create(first, count=1000):
+            body = without_conflicts(random_services(range(first, first + count)), taken)
+            return timed(partial(call, lab, "POST", "services", body))
+
+        def one_more(first):
+            return median(create(first + index, 1) for index in range(21))
+
+        alone = one_more(20_000)
+        bulk = create(0)
+        baseline, rules = ofctl_loading(lab, folder)
+        report(f"1,000 protected created ({rules:,} rules)", bulk, baseline, "ovs-ofctl add-flows")
+        measure_interference(lab, partial(create, 1000))
+
+        for first in range(2000, 10_000, 1000):
+            create(first)
+        wait_until_all_up(lab)
+        report("One more protected beside 10,000, median", one_more(30_000), alone, "beside none")
+        print(f"Peak memory with 10,000 protected: {peak_megabytes(lab)} MB")
+
+        def restart():
+            lab.controller.restart(signal.SIGKILL)
+            wait_until_all_up(lab)
+
+        seconds = timed(restart)
+        baseline, rules = ofctl_loading(lab, folder)
+        report(f"Restart and resync ({rules:,} rules)", seconds, baseline, "ovs-ofctl add-flows")
+        print(f"Peak memory after the restart: {peak_megabytes(lab)} MB")
+
+
+def peak_megabytes(lab):
+    status = Path(f"/proc/{lab.controller.process.pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s+(\d+)", status)[1]) // 1024
+
+
+if __name__ == "__main__":
+    parts = {"failover": measure_failover, "scale": measure_scale}
+    with TemporaryDirectory() as scratch:
+        for part in sys.argv[1:] or parts:
+            parts[part](Path(scratch))
