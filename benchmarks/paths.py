@@ -27,7 +27,10 @@ TOPOLOGIES = {
     "americas": "backbone/americas",
     "world": "backbone/world",
 }
-PLOTTED_SIZES = (5, 10, 15, 25, 50, 150, 500, 1500, 5000)
+PLOTTED_SIZES = {
+    carrier: (5, 10, 25, 50, 150, 500, 1500, 5000),
+    scattered: (5, 10, 25, 50, 150, 500),
+}
 
 
 @click.group(help=__doc__)
@@ -98,7 +101,7 @@ def growth() -> None:
     """Time and memory with ten times the switches, and with more protocols."""
     networks = [("carrier", partial(synthetic, size), 4) for size in (50, 500, 5000, 50_000)]
     networks += [("carrier", partial(topology, TOPOLOGIES["world"]), n) for n in (4, 8, 16)]
-    networks += [("scattered", partial(synthetic, 500), n) for n in (2, 4, 8)]
+    networks += [("scattered", partial(synthetic, 150), n) for n in (2, 4, 8)]
     titles = ("Load, s", "Median, ms", "Worst, ms", "Median, Dijkstras", "Peak, MB")
     row("Functions", "Switches", "Protocols", *titles)
     with TemporaryDirectory() as folder:
@@ -165,9 +168,9 @@ def plot(out: str) -> None:
 
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
-    for axes, equip in zip(panels, (carrier, scattered), strict=True):
+    for axes, equip in zip(panels, PLOTTED_SIZES, strict=True):
         curves: dict[str, list[tuple[int, float, bool]]] = {}
-        for size in PLOTTED_SIZES:
+        for size in PLOTTED_SIZES[equip]:
             for method, *point in mean_times(pwe3app.load_network(equip(synthetic(size)))):
                 curves.setdefault(method, []).append((size, *point))
         for method, points in curves.items():
@@ -178,7 +181,7 @@ def plot(out: str) -> None:
         axes.set(title=f"{equip.__name__.capitalize()} functions", xlabel="Switches")
         axes.grid(alpha=0.3)
     panels[0].set_ylabel("Mean time of a query, ms")
-    panels[0].legend(loc="upper left", frameon=False)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.savefig(out, dpi=90, metadata={"Software": None})
 
 

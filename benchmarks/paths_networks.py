@@ -36,7 +36,7 @@ def carrier(graph: nx.Graph, protocols: int = 4, seed: int = 0) -> Mapping:
     centres = draw.sample(list(graph), max(2, round(len(graph) ** 0.5)))
     transport = {centre: draw.randrange(protocols) for centre in centres}
     for depth, nodes in enumerate(nx.bfs_layers(graph, centres)):
-        for node in nodes if depth else ():
+        for node in sorted(nodes) if depth else ():
             transport[node] = next(transport[peer] for peer in graph[node] if peer in transport)
     functions = {node: {f"pass {layers[transport[node]]}"} for node in graph}
     for ends in graph.edges:

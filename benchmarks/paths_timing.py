@@ -10,7 +10,7 @@ import pwe3app
 from pwe3app.model.functions import Kind
 
 RUNS = 3
-MOST_STACKS = 50_000
+MOST_STACKS = 20_000
 
 
 class Unfinished(Exception):

@@ -125,6 +125,10 @@ class Meeting:
         """On every run, while the answer is not yet settled."""
         return self._ahead.queue[0] + self._problem.objective.lightest + self._behind.queue[0]
 
+    @property
+    def configurations_per_stack(self) -> float:
+        return (len(self._ahead.via) + len(self._behind.via)) / len(self._stacks.shapes)
+
     def advance(self, steps: int, work: Work) -> bool:
         """Search on for about this many steps, and tell whether the answer is settled."""
         ahead, behind = self._ahead, self._behind

@@ -23,7 +23,7 @@ from pwe3app.paths.solver import solve
 from pwe3app.paths.work import Work
 
 _STEPS_A_TURN = 200
-_STEPS_PER_STATE = 60
+_STEPS_PER_STATE = 20
 """What a branch may spend in turns, before it is solved outright."""
 
 

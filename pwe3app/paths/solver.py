@@ -14,9 +14,10 @@ from pwe3app.paths.work import Work
 BUDGET_STEPS = 1_500_000
 """The work granted to a delay limit or to bandwidth, either of which makes the problem NP-hard."""
 
-_FIRST_STEPS_PER_STATE = 8
-_FURTHER_STEPS_PER_STATE = 120
-_MOST_FURTHER_STEPS = 2_000_000
+_MEETING_TURNS = 12
+_MEETING_STEPS_PER_STATE = 8
+_CONFIGURATIONS_PER_STACK = 10
+"""With fewer than this, stacks are multiplying, and more turns would be wasted."""
 _FIRST_HORIZON = 4
 
 
@@ -81,14 +82,14 @@ def _lightest(problem: Problem, work: Work) -> Run | None:
     """The best run within the limits, whatever the budgets."""
     states = 16 + len(problem.automaton.states)
     meeting = Meeting(problem, work)
-    if meeting.advance(_FIRST_STEPS_PER_STATE * states, work):
-        return meeting.run()
-    if not _may_finish(problem, work):
-        return None
-    if meeting.advance(min(_FURTHER_STEPS_PER_STATE * states, _MOST_FURTHER_STEPS), work):
-        return meeting.run()
+    for _ in range(_MEETING_TURNS):
+        if meeting.advance(_MEETING_STEPS_PER_STATE * states, work):
+            return meeting.run()
+        if meeting.configurations_per_stack < _CONFIGURATIONS_PER_STACK:
+            break
     del meeting
-    return _saturate(problem, work, ())
+    # The grammar is slow to rule a path out, so ask the closure first.
+    return _saturate(problem, work, ()) if _may_finish(problem, work) else None
 
 
 def _may_finish(problem: Problem, work: Work) -> bool:
