@@ -139,9 +139,10 @@ class _Connection(wsgi.HttpProtocol):  # type: ignore[misc]
         self._refuse(code if too_large else 400, detail)
 
     def finish(self) -> None:
+        self.environ = None  # It refers back to this object, and full collections are rare.
+        if self._must_linger:
+            self._linger()
         with suppress(OSError):
-            if self._must_linger:
-                self._linger()
             super().finish()
 
     def _read_request_line(self) -> bytes:
@@ -160,9 +161,9 @@ class _Connection(wsgi.HttpProtocol):  # type: ignore[misc]
 
     def _linger(self) -> None:
         """Closing on a client that is still sending would reset it before it reads our answer."""
-        self.wfile.flush()
-        self.connection.shutdown(socket.SHUT_WR)
         with hub.Timeout(_LINGER_SECONDS, False), suppress(OSError):
+            self.wfile.flush()
+            self.connection.shutdown(socket.SHUT_WR)
             while self.connection.recv(2**16):
                 give_way()
 

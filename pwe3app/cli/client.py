@@ -57,6 +57,8 @@ def ask(
     from http.client import HTTPException
     from urllib.request import Request
 
+    if not all(route):
+        raise BadInput("the name must not be empty")
     url = _url()
     given = {key: value for key, value in (query or {}).items() if value is not None}
     segments = (quote(each, safe="", errors="surrogateescape") for each in route)

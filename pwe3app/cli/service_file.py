@@ -135,7 +135,7 @@ def _write(file: Path, text: str) -> None:
     target = file.resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}")
     try:
-        if target.exists() and not target.is_file():
+        if file.exists() and not file.is_file():  # A pipe or a device.
             file.write_text(text, encoding="utf-8")
             return
         try:

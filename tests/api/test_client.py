@@ -85,6 +85,10 @@ def test_refusals(api, line, status, cause):
     assert cause in failed(api.pwe3(*line.split()), status)
 
 
+def test_an_empty_name(api):
+    assert "must not be empty" in failed(api.pwe3("drain", ""), 2)
+
+
 def test_the_list_is_a_table_whatever_the_names(api):
     assert api.pwe3("service", "list").stderr == "There are no services.\n"
     create(api, {"青い": on_vlan(1, protect="link"), "[bold]x": {"a": "h1", "z": "h2"}})

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from pwe3app.lab.errors import wait_for
 from tests.api.conftest import NETWORK
 from tests.api.harness import ROOT, Server, answer_on, on_vlan
 
@@ -128,9 +129,11 @@ def test_a_body_that_was_not_read_is_not_taken_for_a_request(api):
         (PUT + b"X: " + b"x" * 10_000 + b"\r\n\r\n", 431, "headers are too large"),
         (b"GET /" + b"x" * 9000 + b" HTTP/1.1\r\n\r\n", 414, "8,192 bytes"),
         (b"GET /" + b"x" * 100_000 + b" HTTP/1.1\r\n\r\n", 414, "8,192 bytes"),
+        (b"GET ?x HTTP/1.1\r\n\r\n", 404, "no such route"),
+        (b"OPTIONS * HTTP/1.1\r\n\r\n", 404, "no such route"),
         (b"\x16\x03\x01 hello there\r\n\r\n", 400, "not HTTP/1.1"),
     ],
-    ids=range(10),
+    ids=lambda value: None if isinstance(value, int | str) else len(value),
 )
 def test_requests_that_are_not_http(api, request_bytes, status, cause):
     assert cause in api.raw(request_bytes).refusal(status)
@@ -157,6 +160,8 @@ def test_head_is_get_without_the_body(api):
 def test_slow_and_idle_clients_are_let_go_and_long_answers_stream(tmp_path):
     limits = {"CLIENT_SECONDS": 1, "MAX_CONNECTIONS": 20, "MAX_IDLE_CONNECTIONS": 10}
     with Server(tmp_path, NETWORK, limits=limits).running() as api, ExitStack() as stack:
+        api.send("DELETE", "drains/lsr")  # The first save opens sockets of its own.
+        open_files = api.metric("process_open_fds")
         crowd = [stack.enter_context(api.connect()) for _ in range(40)]
         half_a_head, half_a_body = crowd[-2:]
         half_a_head.sendall(b"PUT /pwe3/v1/drains/lsr HTTP/1.1\r\n")
@@ -175,6 +180,8 @@ def test_slow_and_idle_clients_are_let_go_and_long_answers_stream(tmp_path):
             impatient.recv(1)
         old = api.raw(b"GET /pwe3/v1/services HTTP/1.0\r\n\r\n")
         assert json.dumps(old.body["services"]) == json.dumps(created.body["services"])
+        stack.close()
+        wait_for(lambda: api.metric("process_open_fds") <= open_files, "sockets to be closed")
 
 
 def test_the_page_is_served_under_a_strict_policy(api):

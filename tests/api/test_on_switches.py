@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import resource
 import shlex
 import socket
 from contextlib import chdir, closing
@@ -22,8 +23,9 @@ pytestmark = pytest.mark.lab
 
 
 @pytest.fixture(scope="module")
-def lab():
-    with Lab(pwe3app.load_network(METRO), file=METRO) as lab:
+def lab(tmp_path_factory):
+    state = tmp_path_factory.mktemp("state") / "services.db"
+    with Lab(pwe3app.load_network(METRO), file=METRO, state=state) as lab:
         yield lab
         assert "Traceback" not in lab.controller.log()
 
@@ -74,6 +76,34 @@ def test_statuses_once_the_switches_have_confirmed(api):
     answer = api.send("POST", "services", batch)
     assert answer.status == 202
     assert [each["state"] for each in answer.body["services"]] == ["up", "pending"]
+
+
+def test_a_switch_that_refuses_a_rule_is_a_bad_gateway(lab, api):
+    full_table = "-- --id=@full create Flow_Table flow_limit=1 overflow_policy=refuse"
+    bridge = lab.cabling.labels["bridge"]
+    lab.sandbox.run(
+        "ovs-vsctl", *f"{full_table} -- set Bridge {bridge} flow_tables:0=@full".split()
+    )
+    try:
+        answer = api.send("PUT", "services/blue", on_vlan(1, avoid=["lsr"]))
+    finally:
+        lab.sandbox.run("ovs-vsctl", "clear", "Bridge", bridge, "flow_tables")
+    assert "switch bridge refused a rule" in answer.refusal(502)
+    assert "blue" not in api.names()
+    assert api.metric("pwe3_refused_rules_total") > 0
+
+
+def test_a_state_file_that_cannot_grow_is_insufficient_storage(lab, api):
+    pid = lab.controller.process.pid
+    before = resource.prlimit(pid, resource.RLIMIT_FSIZE)
+    room_for_the_log = lab.controller.log_file.stat().st_size + 4096
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, (room_for_the_log, before[1]))
+    try:
+        answer = api.send("PUT", "services/blue", on_vlan(1))
+    finally:
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, before)
+    assert "services.db" in answer.refusal(507)
+    assert "blue" not in api.names()
 
 
 def test_a_cut_shows_in_every_view_and_in_the_metrics(lab, api):
