@@ -1,8 +1,9 @@
 """Tokens, and a controller that goes away."""
 
+import yaml
 from playwright.sync_api import expect
 
-from tests.page.looking import address_of, button, find, stops
+from tests.page.looking import address_of, button, find, shape, stops
 
 
 def sign_in(page, token):
@@ -10,7 +11,7 @@ def sign_in(page, token):
     page.keyboard.press("Enter")
 
 
-def test_tokens_and_an_outage(browser, open_lab, open_page):
+def test_tokens_and_an_outage(browser, open_lab, open_page, tmp_path):
     lab = open_lab("topologies/loop.yaml", token="master\nguest read-only")
     page = open_page(lab, address_of("detour"))
     asked = []
@@ -45,6 +46,11 @@ def test_tokens_and_an_outage(browser, open_lab, open_page):
     expect(page.locator("#outage")).to_contain_text("not answering. What you see is from")
     expect(button(page, "Delete")).to_be_disabled()
     expect(stops(page)).to_have_count(7)
+    changed = yaml.safe_load(lab.controller.network_file.read_text())
+    changed["hosts"]["newcomer"] = {}
+    lab.controller.network_file = tmp_path / "changed.yaml"
+    lab.controller.network_file.write_text(yaml.safe_dump(changed))
     lab.controller.start()
     expect(page.locator("#outage")).to_be_hidden()
+    expect(shape(page, "newcomer")).to_be_visible()
     expect(button(page, "Delete")).to_be_enabled()

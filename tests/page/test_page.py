@@ -55,6 +55,8 @@ def test_a_service_shows_its_paths_and_reports(lab, open_page):
     page = open_page(lab, address_of(SERVICE))
     service = lab.services()[SERVICE]
     expect(page.locator("#map .route.forward")).to_have_count(2)
+    for node in page.locator("#map .node").all():
+        expect(node).to_be_in_viewport(ratio=1)
     assert lanes(page, "active") == service["forward"]["links"]
     assert lanes(page, "backup") == service["backup"]["forward"]["links"]
 
@@ -160,6 +162,8 @@ def test_a_drain_and_a_cut_show_without_a_reload(lab, open_page):
     lab.cut("spur")
     expect(shape(page, "spur")).to_contain_class("down")
     expect(page.locator("#service-head .note.down")).to_contain_text("spur")
+    page.get_by_role("tab", name="Trace").click()
+    expect(page.locator("#service-body h3 .state")).to_have_text(["stops at edge"] * 2)
     button(page, "1 down").click()
     expect(page.locator("#service-list b")).to_have_text(["detour"])
     button(page, "1 link down").click()
@@ -174,14 +178,15 @@ def test_the_keyboard_and_the_pointer_get_around(lab, open_page):
 
     def gap():
         page.evaluate("new Promise(requestAnimationFrame)")
-        first, second = (shape(page, name).bounding_box() for name in ("pe1", "pe2"))
-        return round(first["x"]), round(abs(first["x"] - second["x"]))
+        boxes = (shape(page, name).bounding_box() for name in ("pe1", "pe2"))
+        first, second = (round(box["x"] + box["width"] / 2, 1) for box in boxes)
+        return first, abs(first - second)
 
     expect(shape(page, "pe1")).to_have_attribute("transform", re.compile("translate"))
     left, width = gap()
     page.keyboard.press("m")
     page.keyboard.press("ArrowLeft")
-    assert gap() == (left + 60, width)
+    assert gap() == pytest.approx((left + 60, width))
     shape(page, "pe1").hover()
     page.mouse.wheel(0, -200)
     wait_for(lambda: gap()[1] > 1.3 * width, "the wheel to zoom")
@@ -192,7 +197,7 @@ def test_the_keyboard_and_the_pointer_get_around(lab, open_page):
     assert gap()[0] > zoomed[0] + 100
     expect(page.locator("#card")).to_be_hidden()
     page.keyboard.press("0")
-    assert gap() == (left, width)
+    assert gap() == pytest.approx((left, width))
 
     for key in ("/", "ArrowDown", "ArrowDown"):
         page.keyboard.press(key)

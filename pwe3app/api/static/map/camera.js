@@ -31,7 +31,7 @@ export class Camera {
     }
     element.addEventListener("wheel", (event) => this.#wheel(event), { passive: false });
     element.addEventListener("keydown", (event) => this.#key(event));
-    new ResizeObserver(() => this.#framed && this.#frame(this.#framed)).observe(element.parentNode);
+    new ResizeObserver(() => this.#framed && this.#frame(this.#framed)).observe(element);
   }
 
   /** Whether the click that is being handled only ends a drag. */
@@ -48,14 +48,17 @@ export class Camera {
     this.#frame(this.#everything);
   }
 
-  /** Closes in on the points, unless they are already in view at a scale that can be read. */
+  /** Brings the points into view at a scale that can be read, with the whole network if it fits. */
   reveal(points, legibleScale) {
+    // A panel may have opened since the last frame.
+    if (this.#framed) this.#frame(this.#framed);
     const { width, height } = this.#element.getBoundingClientRect();
     const isInView = ({ x, y }) => {
       const [left, top] = [x * this.scale + this.offset.x, y * this.scale + this.offset.y];
       return left > 0 && left < width && top > 0 && top < height;
     };
-    if (this.scale < legibleScale || !points.every(isInView)) this.#frame(points);
+    if (this.scale >= legibleScale && points.every(isInView)) return;
+    this.#frame(this.#scaleToFit(this.#everything) >= legibleScale ? this.#everything : points);
   }
 
   zoomIn() {

@@ -28,6 +28,9 @@ export function labelsFor(scene, scale, view, important) {
   const visible = [...scene.graph.nodes.values()].filter((node) => isInView(scaled(node, scale)));
   const radiusOf = (node) => (node.kind === "host" ? 8 : 13) * sizeAt(scale);
 
+  // Among hundreds of nodes, labels that only just fit are clutter.
+  const room = scene.graph.nodes.size > 100 ? scale / 1.7 : scale;
+
   const space = new Space();
   for (const node of visible) {
     const { x, y } = scaled(node, scale);
@@ -39,7 +42,7 @@ export function labelsFor(scene, scale, view, important) {
   const rank = (node) => (important.has(node) ? -1e6 : 0) - node.peers.size;
   const named = visible
     .filter(
-      (node) => important.has(node) || scale >= SCALE_FOR[node.kind === "host" ? "hosts" : "names"],
+      (node) => important.has(node) || room >= SCALE_FOR[node.kind === "host" ? "hosts" : "names"],
     )
     .sort((a, b) => rank(a) - rank(b));
 
@@ -59,7 +62,7 @@ export function labelsFor(scene, scale, view, important) {
   };
   // Every name gets its chance before any functions do.
   for (const node of named) fit(node, [shortened(node.name, 26)]);
-  for (const [node, { lines }] of scale >= SCALE_FOR.functions ? boxes : []) {
+  for (const [node, { lines }] of room >= SCALE_FOR.functions ? boxes : []) {
     fit(node, [...lines, ...functionLines(node)]);
   }
   const nodes = [...boxes].map(([node, box]) => nodeLabel(box, node, important.has(node)));

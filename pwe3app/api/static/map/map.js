@@ -5,15 +5,16 @@ import { buildGraph, shapeOf } from "../layout/graph.js";
 import { layOut } from "../layout/layout.js";
 import { state, watch } from "../state.js";
 import { Camera } from "./camera.js";
-import { written } from "./geometry.js";
 import { labelsFor } from "./labels.js";
 import { routeShapes } from "./routes.js";
 import { Scene, sizeAt } from "./scene.js";
 
 const LEGIBLE_SCALE = 34;
 const CARD_CLEARANCE = 60;
-/** Labels are made this far beyond the edge, so that a pan seldom needs new ones. */
-const OVERSCAN = 300;
+/** Labels are made this far beyond the edge, so that a pan finds some waiting. */
+const OVERSCAN = 200;
+const MOST_SHAPES_EACH_FRAME = 80;
+const SETTLE_MS = 140;
 
 const element = byId("map");
 const world = byId("world");
@@ -23,8 +24,9 @@ const camera = new Camera(element, drawSoon);
 let scene = null;
 let sceneShape = null;
 let framedSubject = null;
-/** The camera's scale when the shapes were placed, and its offset when the labels were. */
-let drawn = {};
+/** The scale at which the shapes were placed, or null if they are out of date. */
+let drawnScale = null;
+let settling;
 let frameRequest = 0;
 
 /** `choose(name)` is called when a node or link is clicked or found. */
@@ -36,10 +38,7 @@ export function startMap(choose) {
 
   const nameAt = (event) => event.target.closest("[data-name]")?.dataset.name ?? null;
   element.addEventListener("click", (event) => camera.wasDragged || choose(nameAt(event)));
-  element.addEventListener(
-    "pointerover",
-    (event) => (element.parentNode.title = nameAt(event) ?? ""),
-  );
+  element.addEventListener("pointerover", (event) => (element.title = nameAt(event) ?? ""));
   byId("zoom-in").addEventListener("click", () => camera.zoomIn());
   byId("zoom-out").addEventListener("click", () => camera.zoomOut());
   byId("zoom-fit").addEventListener("click", () => camera.showAll());
@@ -48,12 +47,14 @@ export function startMap(choose) {
 /** Brings a node or link into view, with what is next to it. */
 export function reveal(name) {
   const [node, link] = [scene.graph.nodes.get(name), scene.graph.links.get(name)];
+  drawnScale = null;
+  drawSoon();
   camera.reveal(node ? [node, ...node.peers] : [link.from, link.to], LEGIBLE_SCALE);
 }
 
 /** Slides what is inspected out from under its own card. */
 function dodgeCard() {
-  const subject = scene.shapeOf(state.inspected)?.getBoundingClientRect();
+  const subject = scene?.shapeOf(state.inspected)?.getBoundingClientRect();
   const card = byId("card").getBoundingClientRect();
   const isBeside = card.left > element.getBoundingClientRect().left + card.width;
   if (!subject || !isBeside || subject.top > card.bottom) return;
@@ -87,7 +88,7 @@ function showEmphasis() {
   const subject = nodes.length ? state.routes.subject : null;
   if (subject && subject !== framedSubject) camera.reveal(nodes, LEGIBLE_SCALE);
   framedSubject = subject;
-  drawn = {};
+  drawnScale = null;
   drawSoon();
 }
 
@@ -112,29 +113,35 @@ function drawSoon() {
   });
 }
 
+/** While the camera moves over a large network, the browser only slides and stretches its image. */
 function draw() {
   const { scale, offset } = camera;
-  world.setAttribute("transform", `translate(${written(offset)})`);
+  const isSmall = scene.graph.nodes.size + scene.graph.links.size <= MOST_SHAPES_EACH_FRAME;
+  clearTimeout(settling);
+  if (isSmall || drawnScale === null) return redraw();
+  settling = setTimeout(redraw, SETTLE_MS);
+  moveWorld(offset, scale / drawnScale);
+}
 
-  const isRescaled = scale !== drawn.scale;
-  if (isRescaled) {
+function moveWorld({ x, y }, stretch) {
+  // Whole pixels keep the text sharp.
+  world.style.transform = `translate(${Math.round(x)}px, ${Math.round(y)}px) scale(${stretch})`;
+}
+
+function redraw() {
+  const { scale, offset } = camera;
+  const [left, top] = [-offset.x - OVERSCAN, -offset.y - OVERSCAN];
+  const [width, height] = [element.clientWidth + 2 * OVERSCAN, element.clientHeight + 2 * OVERSCAN];
+  if (scale !== drawnScale) {
     element.classList.toggle("far", sizeAt(scale) < 0.62);
     scene.place(scale);
     routeLayer.replaceChildren(...routeShapes(scene, state.routes?.paths ?? [], scale));
+    drawnScale = scale;
   }
-  if (isRescaled || Math.hypot(offset.x - drawn.offset.x, offset.y - drawn.offset.y) > OVERSCAN) {
-    const [left, top] = [-offset.x - OVERSCAN, -offset.y - OVERSCAN];
-    const view = {
-      left,
-      top,
-      right: left + innerWidth + 2 * OVERSCAN,
-      bottom: top + innerHeight + 2 * OVERSCAN,
-    };
-    const important = new Set([
-      ...nodesOnRoutes(),
-      ...chosenNames().map((name) => scene.graph.nodes.get(name)),
-    ]);
-    labelLayer.replaceChildren(...labelsFor(scene, scale, view, important));
-    drawn = { scale, offset };
-  }
+  const view = { left, top, right: left + width, bottom: top + height };
+  const chosen = chosenNames().map((name) => scene.graph.nodes.get(name));
+  labelLayer.replaceChildren(
+    ...labelsFor(scene, scale, view, new Set([...nodesOnRoutes(), ...chosen])),
+  );
+  moveWorld(offset, 1);
 }
