@@ -116,16 +116,10 @@ def _present_services() -> dict[str, "ServiceSpec"]:
 def _read(file: str) -> dict[str, "ServiceSpec"]:
     """Only the controller has the network, so it is left to look up what the services name."""
     from pwe3app.model.errors import InvalidNetwork
-    from pwe3app.model.reader import _check_outline, _document
-    from pwe3app.model.reading.problems import Problems
-    from pwe3app.model.reading.services import _service_name, _spec
+    from pwe3app.model.reader import load_services
 
     try:
-        with Problems(file) as problems:
-            document = _document(file, problems)
-            _check_outline(document)
-            entries = document.named("services", "service", _service_name)
-            return {name: spec for name, entry in entries if (spec := _spec(entry))}
+        return load_services(file)
     except InvalidNetwork as error:
         raise BadInput(f"nothing was imported\n{error}") from None
 

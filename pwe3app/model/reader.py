@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pwe3app.model.limits import SECTION_LIMITS
 from pwe3app.model.network import Network
@@ -16,6 +16,9 @@ from pwe3app.model.reading.problems import Problems, Unreadable
 from pwe3app.model.reading.protocols import Vocabulary, read_protocols
 from pwe3app.model.reading.text import decode, read_bytes
 from pwe3app.model.reading.tree import too_many
+
+if TYPE_CHECKING:
+    from pwe3app.model.service import ServiceSpec
 
 VERSION = 1
 DOCUMENT_KEYS = ("version", *SECTION_LIMITS)
@@ -52,6 +55,16 @@ def load_with_lines(file: str) -> tuple[Network, dict[tuple[str, str], int | Non
     for name, (_, line) in zip(network.links, document.items("links"), strict=True):
         lines["links", name] = line
     return network, lines
+
+
+def load_services(file: str) -> dict[str, "ServiceSpec"]:
+    """The services of a file that need not hold their network. Raises InvalidNetwork."""
+    from pwe3app.model.reading.services import read_specs
+
+    with Problems(file) as problems:
+        document = _document(file, problems)
+        _check_outline(document)
+        return {name: spec for name, spec, _ in read_specs(document)}
 
 
 def _document(file: str, problems: Problems) -> Entry:

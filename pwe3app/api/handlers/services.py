@@ -172,7 +172,10 @@ def _changed(core: Controller, name: str, spec: ServiceSpec, success: int) -> Re
 def _must_wait(core: Controller, name: str) -> bool:
     if name not in core.services:
         return False
-    return core.upkeep.status(core.services[name]).state in (State.PENDING, State.DOWN)
+    service = core.services[name]
+    # One that is still on its former path carries traffic, but not yet as it was asked to.
+    is_out_of_service = core.upkeep.status(service).state in (State.PENDING, State.DOWN)
+    return is_out_of_service or service.obstacle is not None
 
 
 def _outcome(

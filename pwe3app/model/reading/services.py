@@ -1,6 +1,6 @@
 """The services of a file. Importing this module imports pydantic, which is slow."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -17,13 +17,17 @@ _ENDS = ("a", "z")
 _SERVICE_NAME: TypeAdapter[str] = TypeAdapter(ServiceName)
 
 
+def read_specs(document: Entry) -> Iterator[tuple[str, ServiceSpec, Entry]]:
+    """Each well-formed service, whatever it names."""
+    for name, entry in document.named("services", "service", _service_name):
+        if (spec := _spec(entry)) is not None:
+            yield name, spec, entry
+
+
 def read_services(document: Entry, network: Network) -> dict[str, ServiceSpec]:
     services = {}
     holders = _Holders()
-    for name, entry in document.named("services", "service", _service_name):
-        spec = _spec(entry)
-        if spec is None:
-            continue
+    for name, spec, entry in read_specs(document):
         services[name] = spec
         try:
             attachments = attach(network, spec, document.problems.suggest)
