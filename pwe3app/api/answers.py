@@ -192,6 +192,7 @@ class Switch(BaseModel):
     position: Position | None
     connected: bool
     drained: bool
+    ports: list[int] = Field(description="Those that the switch reports while it is connected")
     description: str | None = Field(description="What the switch says that it is")
     mismatches: list[str] = Field(description="Where the switch differs from the network file")
 

@@ -93,6 +93,7 @@ def topology_view(core: Controller) -> Json:
             "position": switch.position and switch.position._asdict(),
             "connected": switch.dpid in topology.ready,
             "drained": switch.name in topology.drains,
+            "ports": topology.ports_of(switch.dpid),
             "description": facts and facts.description,
             "mismatches": switch_mismatches(topology, switch) if is_current else [],
         }

@@ -2,7 +2,7 @@
 
 from pwe3app.control.commands import SwitchFacts
 from pwe3app.control.topology import Topology
-from pwe3app.forwarding.rules import Op, Port
+from pwe3app.forwarding.rules import Op
 from pwe3app.model.functions import Function, Kind
 from pwe3app.model.network import Network, Profile, Switch, Wire
 
@@ -10,12 +10,12 @@ from pwe3app.model.network import Network, Profile, Switch, Wire
 def switch_mismatches(topology: Topology, switch: Switch) -> list[str]:
     if switch.dpid is None or switch.dpid not in topology.facts:
         return []
-    network = topology.network
+    network, reported = topology.network, topology.ports_of(switch.dpid)
     ports = ((link, link.end_at(switch.name).port) for link in network.links_at[switch.name])
     return _lacking_actions(network, switch, topology.facts[switch.dpid]) + [
         f"the switch has no port {port}, which link {link.name} names"
         for link, port in ports
-        if port is not None and not topology.has_port(Port(switch.dpid, port))
+        if port is not None and port not in reported
     ]
 
 

@@ -8,6 +8,7 @@ from pwe3app.control.links import LinkWatch
 from pwe3app.control.tasks import Scheduler
 from pwe3app.forwarding.lldp import Heard, Journey, lldp_frame
 from pwe3app.forwarding.rules import Port
+from pwe3app.model.attachment import MAX_PORT
 from pwe3app.model.network import Link, LinkEnd, Network
 
 LLDP_SECONDS = 1.0
@@ -84,8 +85,10 @@ class Topology:
         ports = filter(None, map(self.port_at, link.ends))
         return next(filter(None, map(self.fault_at, ports)), None)
 
-    def has_port(self, port: Port) -> bool:
-        return port.number in self._ports_up.get(port.dpid, ())
+    def ports_of(self, dpid: int | None) -> list[int]:
+        """The ports that a connected switch reports, apart from OpenFlow's reserved ones."""
+        ports = () if dpid is None else self._ports_up.get(dpid, ())
+        return sorted(number for number in ports if number <= MAX_PORT)
 
     def switch_obstacle(self, name: str) -> str | None:
         """Why no new circuit may use this node."""

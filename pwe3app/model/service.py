@@ -2,13 +2,25 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic_core import PydanticCustomError
 
 from pwe3app.model.framing import DEFAULT_MTU
 
 SERVICE_NAME_PATTERN = r"^[^\x00-\x20\x7f/]([^\x00-\x1f\x7f/]*[^\x00-\x20\x7f/])?$"
 
-ServiceName = Annotated[str, Field(min_length=1, max_length=128, pattern=SERVICE_NAME_PATTERN)]
+
+def _fit_for_a_url(name: str) -> str:
+    if name in (".", ".."):
+        raise PydanticCustomError("name", "must not be '.' or '..', which no URL can hold")
+    return name
+
+
+ServiceName = Annotated[
+    str,
+    Field(min_length=1, max_length=128, pattern=SERVICE_NAME_PATTERN),
+    AfterValidator(_fit_for_a_url),
+]
 Name = Annotated[str, Field(min_length=1, max_length=256)]
 
 

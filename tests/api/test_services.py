@@ -62,7 +62,8 @@ def test_if_none_match_creates_only(api):
 
 
 @pytest.mark.parametrize(
-    "name", ["a b", "100%", "%2F", "a?b=c#d", "a+b&c", "青い🐟", "<b>'\"", "..", "trace", "x" * 128]
+    "name",
+    ["a b", "100%", "%2F", "a?b=c#d", "a+b&c", "青い🐟", "<b>'\"", "...", "trace", "x" * 128],
 )
 def test_names_are_any_text(api, name):
     route = f"services/{quote(name, safe='')}"
@@ -84,6 +85,7 @@ def test_names_that_look_alike_are_one_name(api):
         ("a%2Fb", "no '/'"),
         ("a%0Ab", "no control character"),
         ("a%C2%9Bb", "no control character"),
+        ("..", "no URL can hold"),
         ("%20a", "no space at either end"),
         ("%E2%80%8B", "at least 1 character"),
         ("x" * 129, "at most 128 characters"),

@@ -48,7 +48,8 @@ def _service_name(value: object) -> str:
     try:
         return _SERVICE_NAME.validate_python(name)
     except ValidationError:
-        raise BadValue(f"{shown(name)} must have no '/', and 128 characters at most") from None
+        rule = "must have no '/', and 128 characters at most, and not be '.' or '..'"
+        raise BadValue(f"{shown(name)} {rule}") from None
 
 
 def _spec(entry: Entry) -> ServiceSpec | None:

@@ -63,12 +63,13 @@ function aimAt(end) {
   nextEnd.classList.add("aimed");
 }
 
-/** The switch's first port that neither a link of the file nor the other end has. */
+/** A port that neither a link of the file nor the other end has; if possible, a reported one. */
 function freePort(name) {
   const otherEnd = nextEnd === fields.a ? fields.z : fields.a;
-  let port = 1;
-  while (state.network.cabledPorts.has(`${name}:${port}`) || otherEnd.value === `${name}:${port}`)
-    port++;
+  const isFree = (port) =>
+    !state.network.cabledPorts.has(`${name}:${port}`) && otherEnd.value !== `${name}:${port}`;
+  let port = state.network.switches.get(name).ports.find(isFree) ?? 1;
+  while (!isFree(port)) port++;
   return `${name}:${port}`;
 }
 
