@@ -149,22 +149,27 @@ class Saturation:
     def _open(self, frame: _Frame, state: int, symbol: int, derivation: _Derivation) -> None:
         if frame.exact and (symbol in frame.children or self._exact_frames < _EXACT_FRAMES):
             self._offer(self._child(frame, symbol), state, derivation)
+        elif shared := self._shared.get((state, symbol, self._blurred(frame, symbol))):
+            self._enter(shared, frame, derivation)
         else:
-            # Calls wait in the queue too, so that a frame's first caller is its lightest.
+            # This call waits in the queue, so that a frame's first caller is its lightest.
             self._offer(frame, state, derivation, symbol)
 
     def _call(self, caller: _Frame, state: int, symbol: int, derivation: _Derivation) -> None:
-        height, labels = self._buried(caller, symbol)
-        shape = Shape(min(height, self._horizon), min(labels, self._horizon))
+        shape = self._blurred(caller, symbol)
         frame = self._shared.get((state, symbol, shape))
         if frame is None:
             frame = _Frame(symbol, shape, exact=False, offset=caller.offset + derivation.weight)
             self._shared[state, symbol, shape] = frame
             self._offer(frame, state, _EMPTY)
-        frame.callers.append((caller, derivation))
-        for target, inside in frame.ways_out:
-            self._join(caller, derivation, inside, target)
-        self._work.spend(len(frame.ways_out) // 4)
+        self._enter(frame, caller, derivation)
+
+    def _enter(self, frame: _Frame, caller: _Frame, derivation: _Derivation) -> None:
+        if self._meter.fits(derivation.used, self._meter.allowed):
+            frame.callers.append((caller, derivation))
+            for target, inside in frame.ways_out:
+                self._join(caller, derivation, inside, target)
+            self._work.spend(1 + len(frame.ways_out) // 3)
 
     def _close(self, frame: _Frame, target: int, inside: _Derivation) -> None:
         if not self._meter.guards:
@@ -174,7 +179,7 @@ class Saturation:
         frame.ways_out.append((target, inside))
         for caller, derivation in frame.callers:
             self._join(caller, derivation, inside, target)
-        self._work.spend(len(frame.callers) // 4)
+        self._work.spend(len(frame.callers) // 3)
 
     def _join(self, frame: _Frame, before: _Derivation, inside: _Derivation, state: int) -> None:
         weight = before.weight + inside.weight
@@ -217,6 +222,12 @@ class Saturation:
     def _buried(self, frame: _Frame, symbol: int) -> Shape:
         limits = self._problem.limits
         return BARE if limits is None else limits.bury(frame.shape, symbol)
+
+    def _blurred(self, frame: _Frame, symbol: int) -> Shape:
+        if self._problem.limits is None:
+            return BARE
+        height, labels = self._buried(frame, symbol)
+        return Shape(min(height, self._horizon), min(labels, self._horizon))
 
     def _child(self, frame: _Frame, symbol: int) -> _Frame:
         if symbol not in frame.children:

@@ -14,8 +14,8 @@ from pwe3app.paths.work import Work
 BUDGET_STEPS = 1_500_000
 """The work granted to a delay limit or to bandwidth, either of which makes the problem NP-hard."""
 
-_MEETING_TURNS = 12
 _MEETING_STEPS_PER_STATE = 8
+_FURTHER_TURNS = 12
 _CONFIGURATIONS_PER_STACK = 10
 """With fewer than this, stacks are multiplying, and more turns would be wasted."""
 _FIRST_HORIZON = 4
@@ -82,14 +82,18 @@ def _lightest(problem: Problem, work: Work) -> Run | None:
     """The best run within the limits, whatever the budgets."""
     states = 16 + len(problem.automaton.states)
     meeting = Meeting(problem, work)
-    for _ in range(_MEETING_TURNS):
-        if meeting.advance(_MEETING_STEPS_PER_STATE * states, work):
-            return meeting.run()
+    steps = _MEETING_STEPS_PER_STATE * states
+    if meeting.advance(steps, work):
+        return meeting.run()
+    if not _may_finish(problem, work):
+        return None
+    for _ in range(_FURTHER_TURNS):
         if meeting.configurations_per_stack < _CONFIGURATIONS_PER_STACK:
             break
+        if meeting.advance(steps, work):
+            return meeting.run()
     del meeting
-    # The grammar is slow to rule a path out, so ask the closure first.
-    return _saturate(problem, work, ()) if _may_finish(problem, work) else None
+    return _saturate(problem, work, ())
 
 
 def _may_finish(problem: Problem, work: Work) -> bool:

@@ -7,7 +7,7 @@ from pwe3app.paths import ranking, saturation, solver
 def any_search(request, monkeypatch):
     """Small networks never get past the first search, so also hand them straight to the last."""
     if request.param != "as shipped":
-        monkeypatch.setattr(solver, "_MEETING_TURNS", 0)
+        monkeypatch.setattr(solver, "_MEETING_STEPS_PER_STATE", -1)
         monkeypatch.setattr(ranking, "_STEPS_A_TURN", -1)
         monkeypatch.setattr(ranking, "_STEPS_PER_STATE", -1)
     if request.param == "grammar without exact frames":
