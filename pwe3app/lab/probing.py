@@ -29,7 +29,7 @@ class Way(NamedTuple):
 
 
 class Prober:
-    """Its taps stay open, since each takes long to close, until ``taps`` is closed."""
+    """Its taps stay open, for the next probe, until ``taps`` is closed."""
 
     def __init__(self, lab: Lab, taps: ExitStack) -> None:
         self._lab = lab

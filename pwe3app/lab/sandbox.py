@@ -18,6 +18,9 @@ from pwe3app.lab import janitor
 from pwe3app.lab.errors import LabError
 
 _CLONE_NEWNET = 0x40000000
+_OPEN_FILES = 16384
+"""Each switch takes several. But mnexec closes every possible one, so a huge limit stalls it."""
+
 _PACKAGE_OF = {
     "ovs-vswitchd": "openvswitch-switch",
     "mnexec": "mininet",
@@ -82,9 +85,8 @@ class Sandbox:
     def __enter__(self) -> Self:
         if reason := obstacle():
             raise LabError(reason)
-        # Open vSwitch and Mininet each hold several files open per switch.
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, _OPEN_FILES), most))
         self.folder = Path(tempfile.mkdtemp(prefix="pwe3-lab-"))
         self._janitor = subprocess.Popen(
             [sys.executable, "-I", "-S", janitor.__file__, self.folder],

@@ -3,6 +3,7 @@
 import errno
 import socket
 import struct
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from select import POLLIN, poll
@@ -39,8 +40,9 @@ class Tap:
         self.close()
 
     def close(self) -> None:
+        # The kernel takes some 15 ms over each packet socket. Nobody need wait for that.
         for each in self._sockets.values():
-            each.close()
+            threading.Thread(target=each.close).start()
 
     def send(self, frame: bytes) -> None:
         """Send on every interface. A cable that is cut loses the frame without a word."""

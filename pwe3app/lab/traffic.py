@@ -2,6 +2,7 @@
 
 import random
 import socket
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 from pwe3app.lab.lab import Lab
@@ -14,8 +15,10 @@ _TCP_SECONDS = 10
 def ping(lab: Lab, source: str, destination: str, size: int) -> str | None:
     """One answer to IP packets of this size, which may not be fragmented."""
     options = f"-n -q -c 1 -i 0.2 -w {_PING_SECONDS} -M do -s {size - _IP_AND_ICMP_BYTES}"
-    _, complaint, status = lab.node(source).pexec(f"ping {options} {lab.node(destination).IP()}")
-    return None if status == 0 else complaint.strip() or f"no answer from {destination}"
+    command = ["ping", *options.split(), lab.node(destination).IP()]
+    with lab.inside(source):
+        done = subprocess.run(command, capture_output=True, text=True)
+    return None if done.returncode == 0 else done.stderr.strip() or f"no answer from {destination}"
 
 
 def tcp_echo(lab: Lab, source: str, destination: str, size: int) -> str | None:

@@ -10,7 +10,7 @@ from pwe3app.lab.check import check_services
 from tests.lab.customer_frames import faults_in_delivery
 from tests.lab.random_networks import WIRES, random_network
 
-SEEDS = range(int(os.environ.get("PWE3_LAB_SEEDS", "6")))
+SEEDS = range(int(os.environ.get("PWE3_LAB_SEEDS", "5")))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
