@@ -25,6 +25,8 @@ from pwe3app.model.network import LinkEnd
 from pwe3app.model.reader import load_network
 
 CUTS = 5
+SETTLE_SECONDS = 2
+"""For the rules of the last cut's old paths to go."""
 EDGE_PORT = 100
 FUNCTIONS = ["adapt ethernet in mpls", "adapt ethernet in vlan", "pass mpls"]
 
@@ -49,7 +51,8 @@ def call(lab, method, route, body=None):
 
 def wait_until_all_up(lab):
     def all_up():
-        answer = call(lab, "GET", "services?limit=1&brief=true")
+        time.sleep(0.1)  # Asking must not be what keeps the controller busy.
+        answer = call(lab, "GET", "services?limit=0")
         return answer["counts"]["up"] == sum(answer["counts"].values())
 
     wait_for(all_up, "every service to be up", 120)
@@ -76,10 +79,11 @@ def three_routes():
     return load_network({"switches": switches, "hosts": {"h1": {}, "h2": {}}, "links": links})
 
 
-def gap_of_a_cut(lab, link, count):
+def gap_of_a_cut(lab, link, count, recover=wait_until_all_up):
     """Of many services, the first, the last and eight between them carry frames."""
     vlans = sorted({1 + round(index * (count - 1) / 9) for index in range(10)})
     gap = longest_gap(lab, ("h1", "h2"), vlans, partial(lab.cut, link))
+    recover(lab)
     lab.restore(link)
     return gap
 
@@ -90,7 +94,8 @@ def bare_failover(count):
         command[-1] = str(Path(__file__).with_name("bare_app.py"))
         environment = os.environ | {"BARE_SERVICES": str(count)}
         lab.sandbox.spawn(command, lab.controller.log_file, environment)
-        return median(gap_of_a_cut(lab, f"p{turn % 2 + 1}-1", count) for turn in range(CUTS))
+        links = (f"p{turn % 2 + 1}-1" for turn in range(CUTS))
+        return median(gap_of_a_cut(lab, link, count, recover=lambda _: None) for link in links)
 
 
 def failover(count, protect, state):
@@ -100,8 +105,9 @@ def failover(count, protect, state):
         call(lab, "POST", "services", {"services": services})
         gaps = []
         for _ in range(CUTS):
-            wait_until_all_up(lab)
+            time.sleep(SETTLE_SECONDS)
             link = call(lab, "GET", "services/s1-h1")["forward"]["links"][1]
+            assert call(lab, "GET", f"services?using={link}&limit=0")["total"] == count
             gaps.append(gap_of_a_cut(lab, link, count))
         return median(gaps), max(gaps)
 

@@ -209,6 +209,7 @@ class Fabric:
         while deployment in service.retiring:
             await service.progress.until(lambda: is_closed() or deployment not in service.retiring)
             await self.scheduler.sleep(LINGER_SECONDS)
+            await self.scheduler.after_rush()
             if deployment in service.retiring and is_closed():
                 self.drop(deployment)
 

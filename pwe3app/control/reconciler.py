@@ -188,6 +188,7 @@ class _Channel:
                     text = f"switch {self._name}: {repairs} rules were changed from outside"
                     self._send(Log(f"{text}; repairing them", is_warning=True))
                 await due
+                await self._scheduler.after_rush()
         except Disconnected:
             pass
 

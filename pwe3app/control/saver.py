@@ -80,6 +80,7 @@ class Saver:
 
     async def _catch_up(self) -> None:
         await self._scheduler.sleep(_RETRY_SECONDS if self.failure else _GATHER_SECONDS)
+        await self._scheduler.after_rush()
         self._is_scheduled = False
         try:
             await self.save()

@@ -7,7 +7,8 @@ The same events in the same order give the same run, in a test as under Ryu.
 
 import heapq
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Coroutine, Generator, Iterable
+from collections.abc import AsyncIterator, Callable, Coroutine, Generator, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import count
 from typing import Any, Generic, TypeVar, cast
@@ -15,6 +16,7 @@ from typing import Any, Generic, TypeVar, cast
 T = TypeVar("T")
 
 _STEPS_PER_RUN = 25
+_LONGEST_RUSH_SECONDS = 2.5
 
 
 class Future(Generic[T]):
@@ -110,6 +112,8 @@ class Scheduler:
         self._ready: deque[Callable[[], object]] = deque()
         self._timers: list[tuple[float, int, Callable[[], object]]] = []
         self._order = count()
+        self._rushing = 0
+        self._calm = Signal()
 
     @property
     def next_due(self) -> float | None:
@@ -136,6 +140,24 @@ class Scheduler:
         alarm: Future[None] = Future()
         self.later(seconds, partial(alarm.resolve, None))
         return alarm
+
+    @contextmanager
+    def rush(self) -> Iterator[None]:
+        """Marks work that traffic is waiting for."""
+        self._rushing += 1
+        try:
+            yield
+        finally:
+            self._rushing -= 1
+            if not self._rushing:
+                self._calm.fire()
+
+    async def after_rush(self) -> None:
+        """Housekeeping gives way to such work, though not for ever."""
+        if self._rushing:
+            deadline = self.now + _LONGEST_RUSH_SECONDS
+            self.later(_LONGEST_RUSH_SECONDS, self._calm.fire)
+            await self._calm.until(lambda: not self._rushing or self.now >= deadline)
 
     async def pace(self, items: Iterable[T], at_a_time: int = 20) -> AsyncIterator[T]:
         """Go through many items without holding up events."""

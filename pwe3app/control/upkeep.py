@@ -5,6 +5,7 @@ another circuit is tended. Only a failover skips the queue, since it has nothing
 """
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from functools import partial
 
 from pwe3app.control import health
@@ -154,12 +155,15 @@ class Upkeep:
             if not is_broken:
                 await self._arrivals.until(self._have_switches_arrived)
             if not is_broken and service.active is not None:
-                await self._scheduler.sleep(LINGER_SECONDS)  # Any failover has the CPU first.
+                # Failovers and repairs have the controller and the switches first.
+                await self._scheduler.sleep(LINGER_SECONDS)
+                await self._scheduler.after_rush()
             async with service.lock:
                 need = None if service.spec is None else self._need(service)
                 if need is not None:
                     self._tried[service] = need
-                    await self._rebuild(service, need)
+                    with self._scheduler.rush() if is_broken else nullcontext():
+                        await self._rebuild(service, need)
         finally:
             self._tending.discard(service)
             self.touch(service)
