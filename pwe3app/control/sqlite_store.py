@@ -1,10 +1,13 @@
 """The store, in an SQLite file."""
 
+import fcntl
 import json
 import os
 import sqlite3
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import BinaryIO
 
 from pwe3app.control.errors import StoreError
 from pwe3app.control.records import RecordReader, record_to_json
@@ -16,7 +19,8 @@ SCHEMA_VERSION = 1
 """Raise it, and migrate older files as they are opened, whenever the tables or records change."""
 _APPLICATION_ID = int.from_bytes(b"pwe3")
 _HEADER_BYTES = 100
-_BUSY_SECONDS = 1.0
+_BUSY_SECONDS = 10.0
+_CLAIM_SECONDS = 1.0
 """A controller that was just killed may take a moment to let go of the file."""
 
 _SCHEMA = f"""
@@ -31,26 +35,26 @@ COMMIT;
 
 
 class SqliteStore:
-    """Holds the file for itself until it is closed. A file that it refuses is left untouched."""
+    """Keeps other controllers out until it is closed. A file that it refuses is left untouched.
+
+    With a rollback journal, the file alone is the whole state whenever no write is under way.
+    """
 
     def __init__(self, path: str | None) -> None:
         """With no path, nothing outlives the process."""
         self._path = path or ":memory:"
-        # SQLite takes a file of one byte for an empty one, and would write over it.
-        if path is not None and os.path.isfile(path) and 0 < os.path.getsize(path) < _HEADER_BYTES:
-            raise self._damaged("it is cut short")
-        with self._explaining("open"):
+        with self._explaining("open"), ExitStack() as opened:
+            if path is not None:
+                self._claim(opened.enter_context(open(path, "ab")))
             self._db = sqlite3.connect(
                 self._path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
             )
-            try:
-                self._take_over()
-            except (sqlite3.Error, StoreError):
-                self._db.close()
-                raise
+            opened.callback(self._db.close)
+            self._check_and_prepare()
+            self._opened = opened.pop_all()
 
     def close(self) -> None:
-        self._db.close()
+        self._opened.close()
 
     def load(self, network: Network) -> Stored:
         reader, services, declared = RecordReader(network), {}, {}
@@ -87,11 +91,23 @@ class SqliteStore:
                     "INSERT INTO declared VALUES (?, ?)", zip(changes.declared, specs, strict=True)
                 )
 
-    def _take_over(self) -> None:
+    def _claim(self, file: BinaryIO) -> None:
+        """SQLite's own locks would keep out readers too, such as a backup."""
+        deadline = time.monotonic() + _CLAIM_SECONDS
+        while True:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise self._error("is in use by another controller") from None
+                time.sleep(_CLAIM_SECONDS / 20)
+        # SQLite takes a file of one byte for an empty one, and would write over it.
+        if 0 < os.fstat(file.fileno()).st_size < _HEADER_BYTES:
+            raise self._damaged("it is cut short")
+
+    def _check_and_prepare(self) -> None:
         db = self._db
-        db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        db.execute("BEGIN EXCLUSIVE")
-        db.execute("COMMIT")
         is_empty = not self._ask("SELECT count(*) FROM sqlite_master")
         version = self._ask("PRAGMA user_version")
         if isinstance(version, int) and version > SCHEMA_VERSION:
@@ -103,8 +119,7 @@ class SqliteStore:
             raise self._error("belongs to another program")
         if (finding := self._ask("PRAGMA quick_check(1)")) != "ok":
             raise self._damaged(" ".join(str(finding).split()))
-        db.execute("PRAGMA journal_mode = WAL")
-        db.execute("PRAGMA synchronous = FULL")
+        db.execute("PRAGMA synchronous = EXTRA")
         if is_empty:
             db.executescript(_SCHEMA)
 
@@ -114,6 +129,9 @@ class SqliteStore:
     def _error(self, what: str) -> StoreError:
         return StoreError(f"the state database {self._path} {what}")
 
+    def _failed(self, verb: str, cause: object) -> StoreError:
+        return StoreError(f"cannot {verb} the state database {self._path}: {cause}")
+
     def _damaged(self, finding: str) -> StoreError:
         return self._error(f"is damaged ({finding}); restore it from a backup")
 
@@ -121,13 +139,13 @@ class SqliteStore:
     def _explaining(self, verb: str) -> Iterator[None]:
         try:
             yield
+        except OSError as error:
+            raise self._failed(verb, error.strerror) from None
         except sqlite3.Error as error:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-            if code == sqlite3.SQLITE_BUSY:
-                raise self._error("is in use by another controller") from None
             if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
                 raise self._damaged(str(error)) from None
-            raise StoreError(f"cannot {verb} the state database {self._path}: {error}") from None
+            raise self._failed(verb, error) from None
 
     @contextmanager
     def _decoding(self, service: str) -> Iterator[None]:

@@ -70,7 +70,7 @@ class Transaction:
         async for edit in self._each():
             with self._blaming(edit):
                 await edit.build.finish()
-            if edit.claims != edit.build.service.claims:  # Its counters go with its ingress rules.
+            if edit.build.spec != edit.build.service.spec:  # Its counters may go with its rules.
                 await count_traffic(self._fabric, edit.build.service)
 
     def _intent(self, edit: _Edit) -> Intent:

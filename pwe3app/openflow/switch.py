@@ -105,8 +105,8 @@ class Switch:
         return list(reading.values())
 
     def _query(self, kind: int) -> bytes:
-        """Empty if the switch does not know the request."""
-        exchange = self.connection.ask([messages.multipart_request(kind)])
+        """Empty if the switch does not know the request, whether or not it says so."""
+        exchange = self.connection.ask([messages.multipart_request(kind), BARRIER])
         return b"".join(self.connection.wait(exchange).bodies)
 
 

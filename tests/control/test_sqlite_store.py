@@ -98,3 +98,11 @@ def test_a_save_that_does_not_fit_changes_nothing(world, file):
             store.save(Stored({"s1": None} | more))
 
         assert store.load(world.network) == before
+
+
+def test_a_backup_can_be_made_while_the_controller_runs(world, file, tmp_path):
+    with closing(SqliteStore(str(file))) as store:
+        execute(file, f"VACUUM INTO '{tmp_path / 'copy.db'}'")
+
+        with closing(SqliteStore(str(tmp_path / "copy.db"))) as copy:
+            assert copy.load(world.network) == store.load(world.network)
