@@ -97,10 +97,10 @@ def command(
 
 
 def _draw(paths: Sequence["Path"], svg: str | None) -> None:
-    from pwe3app.paths.picture import stack_picture
-
     if svg is None:
         return
+    from pwe3app.paths.picture import stack_picture
+
     picture = stack_picture(*paths)
     try:
         with open(svg, "w", encoding="utf-8") as output:
