@@ -155,7 +155,7 @@ def ofctl_loading(lab, folder):
     for switch in lab.network.switches:
         flows = lab.ofctl("dump-flows", switch, "--no-stats")
         (folder / "flows").write_text(flows)
-        seconds += timed(partial(lab.ofctl, "add-flows", switch, str(folder / "flows")))
+        seconds += timed(partial(lab.ofctl, "add-flows", switch, "--bundle", str(folder / "flows")))
         rules += flows.count("\n")
     return seconds, rules
 
@@ -208,7 +208,7 @@ def measure_scale(folder):
         alone = one_more(20_000)
         bulk = create(0)
         baseline, rules = ofctl_loading(lab, folder)
-        report(f"1,000 protected created ({rules:,} rules)", bulk, baseline, "ovs-ofctl add-flows")
+        report(f"1,000 protected created ({rules:,} rules)", bulk, baseline, "ovs-ofctl bundles")
         measure_interference(lab, partial(create, 1000))
 
         for first in range(2000, 10_000, 1000):
@@ -223,7 +223,7 @@ def measure_scale(folder):
 
         seconds = timed(restart)
         baseline, rules = ofctl_loading(lab, folder)
-        report(f"Restart and resync ({rules:,} rules)", seconds, baseline, "ovs-ofctl add-flows")
+        report(f"Restart and resync ({rules:,} rules)", seconds, baseline, "ovs-ofctl bundles")
         print(f"Peak memory after the restart: {peak_megabytes(lab)} MB")
 
 

@@ -34,8 +34,10 @@ class Controller:
         self._send = self._commands.append
         self._lldp: dict[int, RuleSet] = {}
         self.scheduler = Scheduler(now)
-        self.topology = Topology(self.scheduler, self._send, self._ports_changed)
         self.reconciler = Reconciler(self.scheduler, self._send, self._switch_ready)
+        self.topology = Topology(
+            self.scheduler, self._send, self._ports_changed, self.reconciler.audit_soon
+        )
         self.fabric = Fabric(
             self.scheduler, self._send, self.topology, self.reconciler, self._touch
         )

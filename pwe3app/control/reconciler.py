@@ -12,10 +12,11 @@ from pwe3app.control.commands import Change, Disconnected, Log, Measure, Read, S
 from pwe3app.control.tasks import Scheduler, Signal
 from pwe3app.forwarding.rules import Entry, Key, Meter, Placed, key_of
 
-AUDIT_SECONDS = 6.0
-_BATCH = 250
+AUDIT_SECONDS = 7.0
+_BATCH = 200
 """One batch is under way at a time, so this is the most that a failover has to wait for."""
 _URGENT_BATCH = 2000
+_GATHER_SECONDS = 0.03
 _AUDIT_SLICE = 500
 
 
@@ -69,6 +70,11 @@ class Reconciler:
         return rules.refusal is not None or not any(
             self._tables[dpid].channel for dpid in rules.unsettled
         )
+
+    def audit_soon(self, dpid: int) -> None:
+        table = self._tables.get(dpid)
+        if table is not None and table.channel is not None:
+            table.channel.audit_due.resolve(None)
 
     def manages(self, dpid: int) -> bool:
         return dpid in self._tables
@@ -144,6 +150,8 @@ class _Channel:
         on_ready: Callable[[int], None],
     ) -> None:
         self.work = Signal()
+        # Switches connect together after a restart. Spread out, their audits hold nothing up.
+        self.audit_due = scheduler.sleep(AUDIT_SECONDS * (1 - table.dpid * 0.618 % 0.9))
         self._table = table
         self._name = name
         self._scheduler = scheduler
@@ -152,8 +160,9 @@ class _Channel:
         self._urgent: dict[Key, None] = {}
         self._queued: dict[Key, None] = {}
         self._under_way: dict[Key, Change] = {}
+        self._refused: list[Key] = []
         self._written_since_reading: set[Key] = set()
-        scheduler.start(self._serve(on_ready))
+        scheduler.start(self._serve(on_ready), urgent=True)
 
     @property
     def _is_open(self) -> bool:
@@ -168,6 +177,8 @@ class _Channel:
     async def _serve(self, on_ready: Callable[[int], None]) -> None:
         try:
             await self._audit()
+            missing = [key for key in self._table.wanted if key not in self._installed]
+            self._try_again([*missing, *self._table.watchers])
             await self._write_all()
             on_ready(self._table.dpid)
             self._scheduler.start(self._keep_auditing())
@@ -178,42 +189,43 @@ class _Channel:
             pass
 
     async def _keep_auditing(self) -> None:
-        # Switches connect together after a restart. Spread out, their audits hold nothing up.
-        await self._scheduler.sleep(AUDIT_SECONDS * (self._table.dpid * 0.618 % 0.5 + 0.5))
         try:
             while True:
-                due = self._scheduler.sleep(AUDIT_SECONDS)
+                await self.audit_due
+                self.audit_due = self._scheduler.sleep(AUDIT_SECONDS)
+                await self._scheduler.after_rush()
                 if repairs := await self._audit():
                     self._send(Measure("repaired_rules", repairs))
                     text = f"switch {self._name}: {repairs} rules were changed from outside"
                     self._send(Log(f"{text}; repairing them", is_warning=True))
-                await due
-                await self._scheduler.after_rush()
+                refused, self._refused = self._refused, []
+                self._try_again(refused)
         except Disconnected:
             pass
+
+    def _try_again(self, keys: list[Key]) -> None:
+        for key in keys:
+            self._table.unsettle(key, self._table.owners.get(key))
 
     async def _audit(self) -> int:
         """Read the table, queue what differs, and count what was not as we had left it."""
         self._check_open()
-        table, installed = self._table, self._installed
+        installed = self._installed
         self._written_since_reading = recent = set(self._under_way)
-        reading = Read(table.dpid)
+        reading = Read(self._table.dpid)
         self._send(reading)
-        found = {key_of(entry): entry for entry in await reading.reply}
+        entries = await reading.reply
+        found = dict(zip(map(key_of, entries), entries, strict=True))
         self._check_open()
 
         surprises = 0
         if found != installed:
-            keys = [*found, *(key for key in installed if key not in found)]
+            keys = [key for key, entry in found.items() if installed.get(key) != entry]
+            keys += [key for key in installed if key not in found]
             for start in range(0, len(keys), _AUDIT_SLICE):
                 surprises += self._learn(keys[start : start + _AUDIT_SLICE], found, recent)
                 await self._scheduler.sleep(0)
                 self._check_open()
-        # What is missing from a new connection goes in, and what was refused gets another try.
-        missing = [key for key in table.wanted if key not in installed]
-        stale = [key for key in installed if key not in table.wanted]
-        for key in [*missing, *stale, *table.watchers]:
-            table.unsettle(key, table.owners.get(key))
         return surprises
 
     def _learn(self, keys: Iterable[Key], found: dict[Key, Entry], recent: set[Key]) -> int:
@@ -236,6 +248,7 @@ class _Channel:
     async def _write_all(self) -> None:
         self._check_open()
         while self._urgent or self._queued:
+            await self._gather()
             self._under_way = batch = self._next_batch()
             self._written_since_reading.update(batch)
             if batch:
@@ -247,6 +260,17 @@ class _Channel:
             else:
                 await self._scheduler.sleep(0)
                 self._check_open()
+
+    async def _gather(self) -> None:
+        """While more is on its way, a small batch waits for it. Each costs the switch a round."""
+        scheduler = self._scheduler
+        if scheduler.is_busy and not self._urgent:
+            deadline = scheduler.now + _GATHER_SECONDS
+            scheduler.later(_GATHER_SECONDS, self.work.fire)
+            await self.work.until(
+                lambda: self._urgent or len(self._queued) >= _BATCH or scheduler.now >= deadline
+            )
+            self._check_open()
 
     def _next_batch(self) -> dict[Key, Change]:
         queue, size = (self._urgent, _URGENT_BATCH) if self._urgent else (self._queued, _BATCH)
@@ -271,6 +295,7 @@ class _Channel:
             elif still_wanted:
                 self._table.refuse(key, refusals[key])
         if refusals:
+            self._refused += refusals
             self._send(Measure("refused_rules", len(refusals)))
             reason = next(iter(refusals.values()))
             text = f"switch {self._name}: refused {len(refusals)} rules: {reason}"

@@ -14,9 +14,10 @@ from itertools import count
 from typing import Any, Generic, TypeVar, cast
 
 T = TypeVar("T")
+_Queue = deque[Callable[[], object]]
 
-_STEPS_PER_RUN = 25
-_LONGEST_RUSH_SECONDS = 2.5
+_STEPS_PER_RUN = 4
+_LONGEST_RUSH_SECONDS = 2.0
 
 
 class Future(Generic[T]):
@@ -109,7 +110,8 @@ class Lock:
 class Scheduler:
     def __init__(self, now: float) -> None:
         self.now = now
-        self._ready: deque[Callable[[], object]] = deque()
+        self._ready: _Queue = deque()
+        self._urgent: _Queue = deque()
         self._timers: list[tuple[float, int, Callable[[], object]]] = []
         self._order = count()
         self._rushing = 0
@@ -118,18 +120,24 @@ class Scheduler:
     @property
     def next_due(self) -> float | None:
         """When there is work to do next, if no event comes first."""
-        if self._ready:
+        if self._urgent or self._ready:
             return self.now
         return self._timers[0][0] if self._timers else None
 
-    def spawn(self, task: Coroutine[Any, Any, T]) -> Future[T]:
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._ready)
+
+    def spawn(self, task: Coroutine[Any, Any, T], *, urgent: bool = False) -> Future[T]:
+        """An urgent task never waits behind a thousand others that are ready too."""
         outcome: Future[T] = Future()
-        self._ready.append(partial(self._resume, task, outcome))
+        queue = self._urgent if urgent else self._ready
+        queue.append(partial(self._resume, task, outcome, queue))
         return outcome
 
-    def start(self, task: Coroutine[Any, Any, None]) -> None:
+    def start(self, task: Coroutine[Any, Any, None], *, urgent: bool = False) -> None:
         """Run a task that nobody waits for. An error in it is a bug, and leaves through ``run``."""
-        outcome = self.spawn(task)
+        outcome = self.spawn(task, urgent=urgent)
         outcome.when_done(lambda: self._ready.append(outcome.result))
 
     def later(self, seconds: float, callback: Callable[[], object]) -> None:
@@ -159,7 +167,7 @@ class Scheduler:
             self.later(_LONGEST_RUSH_SECONDS, self._calm.fire)
             await self._calm.until(lambda: not self._rushing or self.now >= deadline)
 
-    async def pace(self, items: Iterable[T], at_a_time: int = 20) -> AsyncIterator[T]:
+    async def pace(self, items: Iterable[T], at_a_time: int = 10) -> AsyncIterator[T]:
         """Go through many items without holding up events."""
         for index, item in enumerate(items, 1):
             yield item
@@ -169,13 +177,13 @@ class Scheduler:
     def run(self, now: float) -> None:
         self.now = now
         while self._timers and self._timers[0][0] <= now:
-            self._ready.append(heapq.heappop(self._timers)[2])
-        for _ in range(_STEPS_PER_RUN):
-            if not self._ready:
-                break
-            self._ready.popleft()()
+            heapq.heappop(self._timers)[2]()
+        for queue in self._urgent, self._ready:
+            for _ in range(_STEPS_PER_RUN):
+                if queue:
+                    queue.popleft()()
 
-    def _resume(self, task: Coroutine[Any, Any, T], outcome: Future[T]) -> None:
+    def _resume(self, task: Coroutine[Any, Any, T], outcome: Future[T], queue: _Queue) -> None:
         try:
             awaited: Future[Any] = task.send(None)
         except StopIteration as stop:
@@ -183,4 +191,4 @@ class Scheduler:
         except Exception as error:
             outcome.fail(error)
         else:
-            awaited.when_done(lambda: self._ready.append(partial(self._resume, task, outcome)))
+            awaited.when_done(partial(queue.append, partial(self._resume, task, outcome, queue)))

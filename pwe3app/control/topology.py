@@ -17,10 +17,17 @@ _COPIES_IN_DOUBT = 4
 
 
 class Topology:
-    """``on_change`` is told which ports' state changed, and whether anything got better."""
+    """``on_change`` is told which ports' state changed, and whether anything got better.
+
+    ``on_doubt`` is given a switch whose LLDP went unanswered, which may only have lost its rules.
+    """
 
     def __init__(
-        self, scheduler: Scheduler, send: Send, on_change: Callable[[Iterable[Port], bool], None]
+        self,
+        scheduler: Scheduler,
+        send: Send,
+        on_change: Callable[[Iterable[Port], bool], None],
+        on_doubt: Callable[[int], None],
     ) -> None:
         self.network = Network({}, {}, {}, {})
         self.drains: frozenset[str] = frozenset()
@@ -34,6 +41,7 @@ class Topology:
         self._scheduler = scheduler
         self._send = send
         self._on_change = on_change
+        self._on_doubt = on_doubt
         self._ports_up: dict[int, dict[int, bool]] = {}
         self.version = 0
         """Rises whenever a port, link or switch may have changed."""
@@ -192,7 +200,9 @@ class Topology:
         frames = [Frame(ports[0].number, lldp_frame(ports[0], self_test=True), as_received=True)]
         for port in ports:
             watch = self.watches[port]
-            if port in watch.senders:
+            # The echo of one end's frame tests both directions.
+            is_covered = port == watch.ports[1] and watch.ports[0].dpid in self.ready
+            if port in watch.senders and (watch.is_doubtful or not is_covered):
                 copies = _COPIES_IN_DOUBT if watch.is_doubtful and not watch.fault else 1
                 frames += [Frame(port.number, lldp_frame(port))] * copies
         self._send(Inject(dpid, frames))
@@ -205,7 +215,11 @@ class Topology:
                 far in self.ready or not watch.link.oneway
             )
             if port in watch.senders and can_answer and not self._port_fault(port):
+                was_doubtful = watch.is_doubtful
                 watch.sent(port)
+                if watch.is_doubtful and not was_doubtful:
+                    self._on_doubt(dpid)
+                    self._on_doubt(far)
                 self._judge(watch)
 
     def _greet(self, watch: LinkWatch) -> None:

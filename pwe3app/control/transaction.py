@@ -62,7 +62,7 @@ class Transaction:
         async for edit in self._each():
             with self._blaming(edit):
                 edit.claims = self._claims.take(edit.build.service.name, edit.build.spec)
-        async for edit in self._fabric.scheduler.pace(self._edits, at_a_time=4):
+        async for edit in self._fabric.scheduler.pace(self._edits, at_a_time=2):
             with self._blaming(edit):
                 await edit.build.reserve()
         async for edit in self._each():

@@ -47,7 +47,7 @@ class Upkeep:
         self._touched[service] = None
         if not self._is_reviewing:
             self._is_reviewing = True
-            self._scheduler.start(self._review_touched())
+            self._scheduler.start(self._review_touched(), urgent=True)
 
     def reconsider(self, services: Iterable[Service]) -> None:
         for service in services:

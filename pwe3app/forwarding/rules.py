@@ -1,7 +1,9 @@
 """Flow rules and meters as plain values, and the part of a switch that belongs to this app."""
 
+from collections.abc import Callable
 from enum import IntEnum, StrEnum
 from hashlib import blake2b
+from operator import itemgetter
 from typing import NamedTuple
 
 COOKIE_PREFIX = 0x5033 << 48
@@ -104,9 +106,8 @@ Placed = tuple[int, Entry]
 """An entry and the dpid of its switch."""
 
 
-def key_of(entry: Entry) -> Key:
-    """What names the entry on its switch: a rule's match, or a meter's id."""
-    return entry[0]
+key_of: Callable[[Entry], Key] = itemgetter(0)
+"""What names an entry on its switch: a rule's match, or a meter's id."""
 
 
 def cookie_of(service: str) -> int:

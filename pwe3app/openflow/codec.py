@@ -28,15 +28,15 @@ def _oxm(field: int, size: int) -> bytes:
     return struct.pack("!HBB", 0x8000, field << 1, size)
 
 
-# In an order in which each field comes after those that it requires.
+# Each field comes after those that it requires. The order is that in which Open vSwitch lists them.
 _FIELDS = {
     "in_port": _oxm(0, 4),
-    "metadata": _oxm(2, 8),
-    "eth_dst": _oxm(3, 6),
     "eth_src": _oxm(4, 6),
+    "eth_dst": _oxm(3, 6),
     "ethertype": _oxm(5, 2),
     "vlan": _oxm(6, 2),
     "label": _oxm(34, 4),
+    "metadata": _oxm(2, 8),
 }
 _FIELD_INDEXES = {header: Match._fields.index(name) for name, header in _FIELDS.items()}
 _FIELD_LAYOUT = [(index, header, header[3]) for header, index in _FIELD_INDEXES.items()]

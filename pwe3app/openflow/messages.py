@@ -100,9 +100,15 @@ def entries(body: bytes) -> Iterator[bytes]:
         at = end
 
 
-def without_statistics(flow: bytes) -> bytes:
-    """The part of a flow's entry that stays the same from one reading to the next."""
-    return flow[2:3] + flow[12:32] + flow[48:]
+def fingerprint(flow: bytes) -> bytes:
+    """A flow's entry without its statistics: cookie, table, priority, timeouts and the rest."""
+    return flow[24:32] + flow[2:3] + flow[12:18] + flow[48:]
+
+
+def fingerprint_after(add: Message) -> bytes:
+    """What a switch that keeps our encoding will list once it has taken this flow-mod."""
+    body = add.body
+    return body[:8] + body[16:17] + body[22:24] + body[18:22] + body[_FLOW_MOD.size :]
 
 
 def read_rule(flow: bytes) -> Rule:

@@ -51,8 +51,8 @@ def tune_for_latency() -> None:
     # The store's thread holds the interpreter for this long each time that it gets it.
     sys.setswitchinterval(0.0002)
     # A full collection over ten thousand services takes most of a second, and by default it would
-    # come just when there is much to do.
-    gc.set_threshold(5000, 5, 2**30)
+    # come just when there is much to do. So only the youngest objects are looked at meanwhile.
+    gc.set_threshold(5000, 2**30, 2**30)
     hub.spawn(_collect_garbage_now_and_then)
 
 

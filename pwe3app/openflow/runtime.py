@@ -21,13 +21,16 @@ from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Network
 from pwe3app.openflow.connection import Connection
 from pwe3app.openflow.switch import Switch
+from pwe3app.paths.engine import index
 from pwe3app.paths.query import Pause
 
 T = TypeVar("T")
 
 LOG = logging.getLogger("pwe3app")
 
-_LOG_LINES_AT_A_TIME = 50
+_LOG_LINES_AT_A_TIME = 5
+_THREADS_ON_THE_WAY = 3
+"""A message passes this many green threads between a socket and the core, a turn for each."""
 
 tpool.QUIET = True  # Or it prints a traceback for each error that it hands back.
 
@@ -45,6 +48,7 @@ class Runtime:
         self._wake = hub.Event()
         self._lines = hub.Queue()
         self.on_measure: Callable[[Measure], None] = lambda _: None
+        index(network)
         self.core = Controller(
             network, store.load(network), self.now(), partial(secrets.randbits, 64)
         )
@@ -113,7 +117,8 @@ class Runtime:
                 LOG.exception("internal error; the controller goes on")
             due = self.core.scheduler.next_due
             if due is not None and due <= self.now():
-                pause()
+                for _ in range(_THREADS_ON_THE_WAY):
+                    pause()
             else:
                 self._wake.wait(None if due is None else max(due - self.now(), 0))
 

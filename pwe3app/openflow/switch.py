@@ -29,7 +29,7 @@ class Switch:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self._meter_ids = range(0)
-        self._last_reading: dict[bytes, Rule] = {}
+        self._known: dict[bytes, Rule] = {}
 
     def learn_facts(self) -> SwitchFacts:
         """Blocks. Raises Disconnected."""
@@ -52,6 +52,8 @@ class Switch:
         phases: dict[Phase, list[tuple[Key | None, Message]]] = {}
         for change in changes:
             phase, message = messages.change_message(change)
+            if isinstance(change.new, Rule):
+                self._known[messages.fingerprint_after(message)] = change.new
             entry = change.new or change.old
             phases.setdefault(phase, []).append((None if entry is None else key_of(entry), message))
         sent = [each for phase in sorted(phases) for each in (*phases[phase], (None, BARRIER))]
@@ -94,14 +96,16 @@ class Switch:
         return exchange.bodies
 
     def _rules(self, bodies: list[bytes]) -> list[Rule]:
-        """Most of a table is as it was at the last reading, and need not be decoded again."""
-        known, reading = self._last_reading, {}
+        """Most of a table was read or written before, and need not be decoded."""
+        known, reading = self._known, {}
         for body in bodies:
             for flow in messages.entries(body):
-                constant = messages.without_statistics(flow)
-                reading[constant] = known.get(constant) or messages.read_rule(flow)
+                seen = messages.fingerprint(flow)
+                reading[seen] = known.get(seen) or messages.read_rule(flow)
             hub.sleep(0)
-        self._last_reading = reading
+        if len(known) > 2 * len(reading):  # Mostly rules that are gone.
+            known.clear()
+        known.update(reading)
         return list(reading.values())
 
     def _query(self, kind: int) -> bytes:

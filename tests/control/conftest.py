@@ -10,9 +10,9 @@ def close_abandoned_tasks(monkeypatch):
     """A controller's tasks never end, and Python complains of those that it has to collect."""
     tasks, spawn = [], Scheduler.spawn
 
-    def spawn_and_keep(self, task):
+    def spawn_and_keep(self, task, **options):
         tasks.append(task)
-        return spawn(self, task)
+        return spawn(self, task, **options)
 
     monkeypatch.setattr(Scheduler, "spawn", spawn_and_keep)
     yield

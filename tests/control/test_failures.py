@@ -147,8 +147,10 @@ def test_a_flapping_link_is_held_down_for_ever_longer(world):
     assert holds == [0, 0, 2, 4, 8]
 
 
-def test_tampering_is_undone_and_other_apps_rules_stay(world):
+@pytest.mark.parametrize("seconds_since_start", range(7))
+def test_tampering_is_undone_and_other_apps_rules_stay(world, seconds_since_start):
     world.put("blue", **BLUE, bandwidth_mbps=10)
+    world.run(seconds_since_start)
     foreign = Rule(Match(0, 1), (), cookie=0)
     world.boxes["pe2"].table[foreign.match] = foreign
     wanted = world.tables()
