@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -26,11 +27,22 @@ def print_json(result: Any) -> None:
     click.echo(json.dumps(result, indent=2, ensure_ascii=False))
 
 
-def read_network(file: str | os.PathLike[str]) -> "Network":
+def table(titles: Sequence[str], rows: Iterable[Sequence[str | None]]) -> Iterator[str]:
+    """A column with nothing in it is left out. No cell is cut, so that grep finds every name."""
+    from rich.cells import cell_len, set_cell_size
+
+    columns = [[cell or "" for cell in column] for column in zip(titles, *rows, strict=True)]
+    columns = [column for column in columns if any(column[1:])] or columns
+    widths = [max(map(cell_len, column)) for column in columns]
+    for row in zip(*columns, strict=True):
+        yield "  ".join(map(set_cell_size, row, widths)).rstrip()
+
+
+def read_network(file: str | os.PathLike[str], *, services: bool = True) -> "Network":
     from pwe3app.model.errors import InvalidNetwork
-    from pwe3app.model.reader import load_network
+    from pwe3app.model.reader import load_network, load_without_services
 
     try:
-        return load_network(file)
+        return load_network(file) if services else load_without_services(os.fsdecode(file))
     except InvalidNetwork as error:
         raise BadInput(str(error)) from None

@@ -8,13 +8,13 @@ import click
 from pwe3app.cli.common import AnswerIsNo, json_option, print_json, read_network
 from pwe3app.cli.query import (
     avoid_option,
-    counted,
     describe_path,
     make_query,
     objective_option,
     protocol_option,
     refusals,
 )
+from pwe3app.model.names import counted
 
 if TYPE_CHECKING:
     from pwe3app.paths.paper.pda import Pda, Rule
@@ -77,7 +77,7 @@ def command(
 
     if as_dot and as_json:
         raise click.UsageError("give either --dot or --json")
-    network, query = read_network(file), make_query(source, destination, options)
+    network, query = read_network(file, services=False), make_query(source, destination, options)
     with refusals(as_json=as_json):
         check_query(network, query)
         stages = run_pipeline(network, query, Work())

@@ -73,7 +73,7 @@ def command(
         raise click.UsageError("give either --best or --disjoint")
     if engine == "paper" and (k is not None or disjoint):
         raise click.UsageError("the paper's engine finds one path only")
-    network, query = read_network(file), make_query(source, destination, options)
+    network, query = read_network(file, services=False), make_query(source, destination, options)
     if svg is not None and os.path.exists(svg) and os.path.samefile(svg, file):
         raise BadInput(f"{svg} is the network file; choose another name for the picture")
     with refusals(as_json=as_json), causes(network, query):

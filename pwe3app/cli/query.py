@@ -1,12 +1,13 @@
 """What the commands that ask about paths share: their options, and a path as text."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from pwe3app.cli.common import AnswerIsNo, BadInput, print_json
+from pwe3app.cli.common import AnswerIsNo, BadInput, print_json, table
+from pwe3app.model.names import counted
 
 if TYPE_CHECKING:
     from pwe3app.paths.path import Path
@@ -102,21 +103,20 @@ def describe_path(path: "Path") -> Iterator[str]:
         figures.append(f"delay {path.delay_ms} ms")
     yield f"{first} to {last}: {', '.join(figures)}"
     yield ""
-    columns = {
-        "NODE": [step.node for step in path.steps],
-        "DOMAIN": [step.domain or "" for step in path.steps],
-        "FUNCTION": [str(step.function or "") for step in path.steps],
-        "STACK": [f"[{', '.join(step.stack)}]" for step in path.steps],
-        "LINK": [step.link.name if step.link else "" for step in path.steps],
-    }
-    yield from _aligned([[title, *cells] for title, cells in columns.items() if any(cells)])
+    rows = (
+        (
+            step.node,
+            step.domain,
+            str(step.function or ""),
+            f"[{', '.join(step.stack)}]",
+            step.link.name if step.link else None,
+        )
+        for step in path.steps
+    )
+    yield from table(("NODE", "DOMAIN", "FUNCTION", "STACK", "LINK"), rows)
     if notes := list(_notes(path)):
         yield ""
         yield from notes
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _notes(path: "Path") -> Iterator[str]:
@@ -133,9 +133,3 @@ def _notes(path: "Path") -> Iterator[str]:
         yield f"Emulated: {protocol} rides as {wire}"
     if not path.proven_best:
         yield "Not proven best: it meets every constraint, but the search for a better gave up"
-
-
-def _aligned(columns: Sequence[Sequence[str]]) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in columns]
-    for row in zip(*columns, strict=True):
-        yield "  ".join(map(str.ljust, row, widths)).rstrip()

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pwe3app.cli.common import BadInput, json_option, print_json, read_network
-from pwe3app.cli.query import constraint_options, counted, make_query, refusals
+from pwe3app.cli.query import constraint_options, make_query, refusals
+from pwe3app.model.names import counted
 
 if TYPE_CHECKING:
     from pwe3app.paths.reach import Reach
@@ -31,7 +32,7 @@ def command(file: str, as_json: bool, **options: Any) -> None:
 
     from pwe3app.paths.reach import reach_of_hosts
 
-    network = read_network(file)
+    network = read_network(file, services=False)
     if not network.hosts:
         raise BadInput(f"{file} has no hosts; pwe3 path also takes switches as its two ends")
     console = Console(stderr=True)

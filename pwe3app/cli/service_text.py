@@ -1,9 +1,10 @@
 """The controller's answers about services, as lines for a terminal."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
+from pwe3app.cli.common import table
 from pwe3app.model.names import counted
 
 Json = dict[str, Any]
@@ -25,7 +26,7 @@ def services(answer: Json) -> Iterator[str]:
         )
         for each in answer["services"]
     )
-    return _table(("NAME", "STATE", "A", "Z", "PROTECT", "MBIT/S", "REASON"), rows)
+    return table(("NAME", "STATE", "A", "Z", "PROTECT", "MBIT/S", "REASON"), rows)
 
 
 def tally(answer: Json) -> str:
@@ -71,20 +72,20 @@ def trace(answer: Json) -> Iterator[str]:
             (hop["switch"], _headers(hop["expected"]), _headers(hop["seen"]))
             for hop in traced["hops"]
         )
-        yield from _table(("SWITCH", "EXPECTED", "SEEN"), rows)
+        yield from table(("SWITCH", "EXPECTED", "SEEN"), rows)
 
 
 def stats(answer: Json) -> Iterator[str]:
     units = ("packets", "bytes")
     rows = ((way, *(f"{answer[way][unit]:,}" for unit in units)) for way in _DIRECTIONS)
-    yield from _table(("DIRECTION", "PACKETS", "BYTES"), rows)
+    yield from table(("DIRECTION", "PACKETS", "BYTES"), rows)
     if not answer["current"]:
         yield "These may be out of date: a switch could not be asked."
 
 
 def history(answer: Json) -> Iterator[str]:
     rows = ((_local(each["time"]), each["event"], each["reason"]) for each in answer["history"])
-    return _table(("TIME", "EVENT", "REASON"), rows)
+    return table(("TIME", "EVENT", "REASON"), rows)
 
 
 def flows(answer: Json) -> Iterator[str]:
@@ -93,7 +94,7 @@ def flows(answer: Json) -> Iterator[str]:
         (*(str(each[key]) for key in keys), ",".join(each["actions"]) or "drop")
         for each in answer["flows"]
     )
-    return _table([key.upper() for key in (*keys, "actions")], rows)
+    return table([key.upper() for key in (*keys, "actions")], rows)
 
 
 def some_of(names: Sequence[str], most: int = 5) -> str:
@@ -130,7 +131,7 @@ def _path(title: str, path: Json) -> Iterator[str]:
         (step["node"], step["function"], f"[{', '.join(step['stack'])}]", link)
         for step, link in zip(path["steps"], [*path["links"], ""], strict=True)
     )
-    yield from _table(("NODE", "FUNCTION", "STACK", "LINK"), rows)
+    yield from table(("NODE", "FUNCTION", "STACK", "LINK"), rows)
     for protocol, wire in path["emulated"].items():
         yield f"Emulated: {protocol} rides as {wire}"
 
@@ -155,14 +156,3 @@ def _headers(headers: list[str] | None) -> str:
 
 def _local(time: str) -> str:
     return datetime.fromisoformat(time).astimezone().isoformat(" ", "milliseconds")
-
-
-def _table(titles: Sequence[str], rows: Iterable[Sequence[str | None]]) -> Iterator[str]:
-    """A column with nothing in it is left out. No cell is cut, so that grep finds every name."""
-    from rich.cells import cell_len, set_cell_size
-
-    columns = [[cell or "" for cell in column] for column in zip(titles, *rows, strict=True)]
-    columns = [column for column in columns if any(column[1:])] or columns
-    widths = [max(map(cell_len, column)) for column in columns]
-    for row in zip(*columns, strict=True):
-        yield "  ".join(map(set_cell_size, row, widths)).rstrip()

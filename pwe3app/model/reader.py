@@ -42,6 +42,12 @@ def load_network(source: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
         return _network(_document(file, problems))
 
 
+def load_without_services(file: str) -> Network:
+    """For questions about paths. Loading what validates services takes longer than answering."""
+    with Problems(file) as problems:
+        return _topology(_document(file, problems))
+
+
 def load_with_lines(file: str) -> tuple[Network, dict[tuple[str, str], int | None]]:
     """The file's network, and the line of each entry by its section and name."""
     with Problems(file) as problems:
@@ -89,14 +95,18 @@ def _parse(text: str, problems: Problems, *, must_be_json: bool) -> object:
     return parse_yaml(text, problems)
 
 
-def _network(document: Entry) -> Network:
+def _topology(document: Entry) -> Network:
     _check_outline(document)
     protocols = read_protocols(document)
     vocabulary = Vocabulary(protocols, document.problems)
     switches = read_switches(document, vocabulary)
     hosts = read_hosts(document, vocabulary, switches)
     links = LinkReader(document, vocabulary, switches, hosts).read()
-    network = Network(protocols, switches, hosts, links)
+    return Network(protocols, switches, hosts, links)
+
+
+def _network(document: Entry) -> Network:
+    network = _topology(document)
     if not document.has("services"):
         return network
     from pwe3app.model.reading.services import read_services

@@ -22,12 +22,14 @@ from pwe3app.model.network import Network
 from pwe3app.openflow.connection import Connection
 from pwe3app.openflow.switch import Switch
 from pwe3app.paths.engine import index
+from pwe3app.paths.errors import SearchGaveUp
 from pwe3app.paths.query import Pause
 
 T = TypeVar("T")
 
 LOG = logging.getLogger("pwe3app")
 
+_PLANNING_SECONDS = 10
 _LOG_LINES_AT_A_TIME = 5
 _THREADS_ON_THE_WAY = 3
 """A message passes this many green threads between a socket and the core, a turn for each."""
@@ -38,6 +40,18 @@ tpool.QUIET = True  # Or it prints a traceback for each error that it hands back
 def pause() -> None:
     """Let failovers and echo replies run. Long work in a green thread calls this often."""
     hub.sleep(0)
+
+
+def pause_for_at_most(seconds: float, give_way: Pause = pause) -> Pause:
+    """For one search. A few networks make even the exact search take minutes."""
+    deadline = time.monotonic() + seconds
+
+    def pause_or_stop() -> None:
+        if time.monotonic() > deadline:
+            raise SearchGaveUp(f"the search gave up after {seconds} s; a path may exist")
+        give_way()
+
+    return pause_or_stop
 
 
 class Runtime:
@@ -155,7 +169,7 @@ class Runtime:
     def _search(self, job: Callable[[Pause], T]) -> T:
         start = time.monotonic()
         try:
-            return job(pause)
+            return job(pause_for_at_most(_PLANNING_SECONDS))
         finally:
             self.on_measure(Measure("search_seconds", time.monotonic() - start))
 

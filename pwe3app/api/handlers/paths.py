@@ -1,6 +1,5 @@
 """Path queries, which are about the model alone: they ignore faults, drains and other services."""
 
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 
@@ -12,6 +11,7 @@ from pwe3app.api.replies import Reply
 from pwe3app.api.routing import Call
 from pwe3app.api.views import Json, path_view
 from pwe3app.model.network import Network
+from pwe3app.openflow.runtime import pause_for_at_most
 from pwe3app.paths import engine
 from pwe3app.paths.diagnosis import causes
 from pwe3app.paths.errors import InvalidQuery, PathError, SearchGaveUp
@@ -31,7 +31,13 @@ def find_paths(call: Call) -> Reply:
         raise Problem(400, "the paper's engine finds one path only")
     with costly_work(), call.api.metrics.path_queries.time():
         try:
-            return Reply(_search(call.api.core.fabric.network, asked, _pause_until_deadline()))
+            return Reply(
+                _search(
+                    call.api.core.fabric.network,
+                    asked,
+                    pause_for_at_most(limits.SEARCH_SECONDS, give_way),
+                )
+            )
         except InvalidQuery as error:
             raise Problem(400, error.reason) from None
         except PathError as error:
@@ -61,18 +67,6 @@ def _names(network: Network, values: Iterable[str]) -> Iterator[str]:
             yield value
         else:
             yield from (name.strip() for name in value.split(",") if name.strip())
-
-
-def _pause_until_deadline() -> Pause:
-    deadline = time.monotonic() + limits.SEARCH_SECONDS
-
-    def pause() -> None:
-        if time.monotonic() > deadline:
-            reason = f"the search gave up after {limits.SEARCH_SECONDS} s; a path may exist"
-            raise SearchGaveUp(reason)
-        give_way()
-
-    return pause
 
 
 def _several(paths: Sequence[Path], asked: PathQuery) -> Json:
