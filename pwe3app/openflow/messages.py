@@ -131,3 +131,27 @@ def read_error(reply: bytes) -> str:
     kind, code = struct.unpack_from("!HH", reply, 8)
     name = str(ofp.ofp_error_code_to_str(kind, code)).partition("(")[0]
     return name if name.startswith("OFP") else f"OpenFlow error type {kind}, code {code}"
+
+
+def read_description(body: bytes) -> tuple[str, str]:
+    """What the switch calls its hardware and its software."""
+    hardware, software = (body[at : at + 256].partition(b"\0")[0] for at in (256, 512))
+    return hardware.decode(errors="replace"), software.decode(errors="replace")
+
+
+def read_max_meters(features: bytes) -> int:
+    """0 unless the meters can drop what exceeds a rate in kbit/s."""
+    if len(features) < 12:
+        return 0
+    count, bands, units = struct.unpack_from("!III", features)
+    return count if bands & 1 << ofp.OFPMBT_DROP and units & ofp.OFPMF_KBPS else 0
+
+
+def read_actions(table_features: bytes) -> frozenset[Op] | None:
+    """The actions of the first table, or None if the switch does not list them."""
+    table = next(entries(table_features), b"")
+    for kind, data in codec.elements(table[64:], padded=True):
+        if kind == ofp.OFPTFPT_APPLY_ACTIONS:
+            types = {action for action, _ in codec.elements(data[4:])}
+            return frozenset(op for op, action in codec.ACTION_TYPES.items() if action in types)
+    return None

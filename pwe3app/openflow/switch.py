@@ -5,7 +5,6 @@ function that waits for the result in a green thread.
 """
 
 import re
-import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -33,14 +32,13 @@ class Switch:
 
     def learn_facts(self) -> SwitchFacts:
         """Blocks. Raises Disconnected."""
-        description = self._query(ofp.OFPMP_DESC)
-        hardware, software = (_text(description[at : at + 256]) for at in (256, 512))
-        max_meters = _max_meters(self._query(ofp.OFPMP_METER_FEATURES))
+        hardware, software = messages.read_description(self._query(ofp.OFPMP_DESC))
+        max_meters = messages.read_max_meters(self._query(ofp.OFPMP_METER_FEATURES))
         self._meter_ids = our_meter_ids(max_meters)
         if "Open vSwitch" in hardware:
             actions: frozenset[Op] | None = _actions_of_ovs(software)
         else:
-            actions = actions_of_first_table(self._query(ofp.OFPMP_TABLE_FEATURES))
+            actions = messages.read_actions(self._query(ofp.OFPMP_TABLE_FEATURES))
         ports = self.connection.datapath.ports
         ports_up = {number: is_port_up(port) for number, port in ports.items()}
         return SwitchFacts(ports_up, max_meters, f"{hardware} {software}".strip(), actions)
@@ -114,27 +112,7 @@ class Switch:
         return b"".join(self.connection.wait(exchange).bodies)
 
 
-def _text(field: bytes) -> str:
-    return field.partition(b"\0")[0].decode(errors="replace")
-
-
-def _max_meters(features: bytes) -> int:
-    if len(features) < 12:
-        return 0
-    count, bands, units = struct.unpack_from("!III", features)
-    return count if bands & 1 << ofp.OFPMBT_DROP and units & ofp.OFPMF_KBPS else 0
-
-
 def _actions_of_ovs(version: str) -> frozenset[Op]:
     """Its version says more than its table features, which also take it long to write out."""
     numbers = tuple(map(int, re.findall(r"\d+", version)[:2]))
     return frozenset(codec.ACTION_TYPES if () < numbers < _FIRST_OVS_WITH_PSEUDOWIRES else Op)
-
-
-def actions_of_first_table(features: bytes) -> frozenset[Op] | None:
-    table = next(messages.entries(features), b"")
-    for kind, data in codec.elements(table[64:], padded=True):
-        if kind == ofp.OFPTFPT_APPLY_ACTIONS:
-            types = {action for action, _ in codec.elements(data[4:])}
-            return frozenset(op for op, action in codec.ACTION_TYPES.items() if action in types)
-    return None

@@ -11,8 +11,13 @@ from pwe3app.forwarding.compiler import compile_lane
 from pwe3app.forwarding.lldp import lldp_rules
 from pwe3app.forwarding.rules import Action, Match, Meter, Op, Rule, cookie_of
 from pwe3app.openflow import codec
-from pwe3app.openflow.messages import Message, change_message, multipart_body, multipart_request
-from pwe3app.openflow.switch import actions_of_first_table
+from pwe3app.openflow.messages import (
+    Message,
+    change_message,
+    multipart_body,
+    multipart_request,
+    read_actions,
+)
 from tests.control.networks import three_ways
 from tests.forwarding.test_compiler import random_lane
 
@@ -74,4 +79,4 @@ def test_the_actions_of_a_switch_are_read_from_its_table_features(open_lab):
             reply = replies.read(8)
             reply += replies.read(int.from_bytes(reply[2:4]) - 8)
 
-    assert actions_of_first_table(multipart_body(reply)[0]) == codec.ACTION_TYPES.keys()
+    assert read_actions(multipart_body(reply)[0]) == codec.ACTION_TYPES.keys()

@@ -30,14 +30,9 @@ def find_paths(call: Call) -> Reply:
     if asked.engine == "paper" and (asked.k is not None or asked.disjoint):
         raise Problem(400, "the paper's engine finds one path only")
     with costly_work(), call.api.metrics.path_queries.time():
+        pause = pause_for_at_most(limits.SEARCH_SECONDS, give_way)
         try:
-            return Reply(
-                _search(
-                    call.api.core.fabric.network,
-                    asked,
-                    pause_for_at_most(limits.SEARCH_SECONDS, give_way),
-                )
-            )
+            return Reply(_search(call.api.core.fabric.network, asked, pause))
         except InvalidQuery as error:
             raise Problem(400, error.reason) from None
         except PathError as error:
