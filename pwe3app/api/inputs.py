@@ -18,8 +18,7 @@ from pwe3app.control.service import State
 from pwe3app.model.reading.values import NOT_IN_NAMES, tidy
 from pwe3app.model.service import End, Name, ServiceName, ServiceSpec
 from pwe3app.paths.engine import MAX_PATHS, Engine
-from pwe3app.paths.pairs import Disjoint
-from pwe3app.paths.query import Objective
+from pwe3app.paths.query import Disjoint, Objective
 
 
 def _as_files_spell_it(name: str) -> str:

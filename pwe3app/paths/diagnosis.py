@@ -21,10 +21,10 @@ from pwe3app.paths.errors import (
     SearchGaveUp,
 )
 from pwe3app.paths.limits import SwitchLimit
-from pwe3app.paths.pairs import Disjoint, PairSearch
+from pwe3app.paths.pairs import PairSearch
 from pwe3app.paths.path import Path
 from pwe3app.paths.problem import Problem, pose, write_out
-from pwe3app.paths.query import Objective, Pause, Query
+from pwe3app.paths.query import Disjoint, Objective, Pause, Query
 from pwe3app.paths.routes import shortest_route
 from pwe3app.paths.solver import solve
 from pwe3app.paths.validation import check_query

@@ -5,8 +5,8 @@ from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pwe3app.paths.pairs import Disjoint
     from pwe3app.paths.path import Path
+    from pwe3app.paths.query import Disjoint
 
 
 class PathError(Exception):

@@ -10,9 +10,8 @@ from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import Network
 from pwe3app.paths.diagnosis import causes
 from pwe3app.paths.engine import Engine, find_disjoint_pair, find_path, find_paths, index
-from pwe3app.paths.pairs import Disjoint
 from pwe3app.paths.path import Path
-from pwe3app.paths.query import Objective, Query
+from pwe3app.paths.query import Disjoint, Objective, Query
 
 
 class Constraints(TypedDict, total=False):

@@ -11,7 +11,6 @@ With protocols this is NP-hard, so it is solved in stages, each of which may end
 from collections.abc import Sequence
 from heapq import heappop, heappush
 from itertools import count
-from typing import Literal
 from weakref import WeakKeyDictionary
 
 from pwe3app.model.functions import Kind
@@ -19,12 +18,11 @@ from pwe3app.model.network import Network
 from pwe3app.paths.automaton import TIE_BITS, Automaton
 from pwe3app.paths.errors import SearchGaveUp
 from pwe3app.paths.problem import Problem, Run, avoided
-from pwe3app.paths.query import Objective, Query
+from pwe3app.paths.query import Disjoint, Objective, Query
 from pwe3app.paths.solver import solve
 from pwe3app.paths.suurballe import Edges, Routes, disjoint_routes
 from pwe3app.paths.work import Work
 
-Disjoint = Literal["link", "node"]
 Pair = tuple[Run, Run]
 
 STEPS_TO_FIND = 1_500_000

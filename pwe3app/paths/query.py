@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Objective = Literal["hops", "adaptations", "cost", "delay"]
+Disjoint = Literal["link", "node"]
 
 Arc = tuple[str, str]
 """One direction of a link: the link's name, and the node that the packet leaves."""
