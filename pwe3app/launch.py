@@ -1,4 +1,4 @@
-"""How to start the controller: the stock ``ryu-manager``, told about its files."""
+"""Where the controller listens, and how to start it: the stock ``ryu-manager``, told its files."""
 
 import os
 import shutil
@@ -8,6 +8,7 @@ from pathlib import Path
 
 OPENFLOW_PORT = 6653
 API_PORT = 8080
+API_PREFIX = "/pwe3/v1"
 LOOPBACK = "127.0.0.1"
 
 

@@ -6,11 +6,12 @@ from pwe3app.api import answers, inputs, limits, metrics
 from pwe3app.api.handlers import network, page, paths, services
 from pwe3app.api.openapi import describe
 from pwe3app.api.replies import Reply
-from pwe3app.api.routing import PREFIX, Call, Route
+from pwe3app.api.routing import Call, Route
 from pwe3app.api.tokens import Role
+from pwe3app.launch import API_PREFIX
 
-_SERVICE = f"{PREFIX}/services/{{name}}"
-_DRAIN = f"{PREFIX}/drains/{{name}}"
+_SERVICE = f"{API_PREFIX}/services/{{name}}"
+_DRAIN = f"{API_PREFIX}/drains/{{name}}"
 _CHANGE_REFUSED = (409, 422, 502, 507)
 
 
@@ -40,10 +41,10 @@ def description(*, needs_token: bool) -> dict[str, object]:
 
 
 _DESCRIBED = (
-    Route("GET", f"{PREFIX}/topology", network.get_topology, {200: answers.Topology}),
+    Route("GET", f"{API_PREFIX}/topology", network.get_topology, {200: answers.Topology}),
     Route(
         "GET",
-        f"{PREFIX}/paths",
+        f"{API_PREFIX}/paths",
         paths.find_paths,
         {200: answers.Path | answers.Paths | answers.NoPath},
         [503],
@@ -51,7 +52,7 @@ _DESCRIBED = (
     ),
     Route(
         "POST",
-        f"{PREFIX}/preview",
+        f"{API_PREFIX}/preview",
         services.preview_service,
         {200: answers.Preview},
         [503],
@@ -60,14 +61,14 @@ _DESCRIBED = (
     ),
     Route(
         "GET",
-        f"{PREFIX}/services",
+        f"{API_PREFIX}/services",
         services.list_services,
         {200: answers.ServiceList},
         query=inputs.ServiceFilter,
     ),
     Route(
         "POST",
-        f"{PREFIX}/services",
+        f"{API_PREFIX}/services",
         services.create_services,
         dict.fromkeys((201, 202), answers.Services),
         _CHANGE_REFUSED,
@@ -102,20 +103,20 @@ _DESCRIBED = (
     Route("GET", f"{_SERVICE}/stats", services.get_stats, {200: answers.Stats}),
     Route("GET", f"{_SERVICE}/flows", services.get_flows, {200: answers.Flows}),
     Route("GET", f"{_SERVICE}/history", services.get_history, {200: answers.History}),
-    Route("GET", f"{PREFIX}/drains", network.list_drains, {200: answers.Drains}),
+    Route("GET", f"{API_PREFIX}/drains", network.list_drains, {200: answers.Drains}),
     Route(
         "PUT", _DRAIN, network.drain, {200: answers.Drain}, [507], Role.FULL, name_has_slashes=True
     ),
     Route("DELETE", _DRAIN, network.undrain, {204: None}, [507], Role.FULL, name_has_slashes=True),
     Route(
         "POST",
-        f"{PREFIX}/reload",
+        f"{API_PREFIX}/reload",
         network.reload,
         {200: answers.Reloaded},
         [409, 422, 507],
         Role.FULL,
     ),
-    Route("GET", f"{PREFIX}/access", get_access, {200: answers.Access}),
+    Route("GET", f"{API_PREFIX}/access", get_access, {200: answers.Access}),
     Route("GET", "/healthz", get_health, {200: answers.Health}, needs=None, query=None),
     Route("GET", "/metrics", get_metrics, {200: str}, query=None, media_type="text/plain"),
     Route("GET", "/openapi.json", get_openapi, {200: dict}, query=None),

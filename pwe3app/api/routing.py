@@ -14,11 +14,10 @@ from pwe3app.api.inputs import Input, Named
 from pwe3app.api.problems import Problem
 from pwe3app.api.replies import JSON, Reply
 from pwe3app.api.tokens import Role
+from pwe3app.launch import API_PREFIX
 
 if TYPE_CHECKING:
     from pwe3app.api.server import Api
-
-PREFIX = "/pwe3/v1"
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Route:
 
 def route_for(method: str, routes_at_path: Sequence[Route]) -> Route:
     if not routes_at_path:
-        raise Problem(404, f"there is no such route; /openapi.json lists those under {PREFIX}")
+        raise Problem(404, f"there is no such route; /openapi.json lists those under {API_PREFIX}")
     by_method = {route.method: route for route in routes_at_path}
     if "GET" in by_method:
         by_method["HEAD"] = by_method["GET"]

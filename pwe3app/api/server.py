@@ -16,9 +16,10 @@ from pwe3app.api.problems import Problem
 from pwe3app.api.reading import read_body, read_query, unescaped, validated
 from pwe3app.api.replies import Reply
 from pwe3app.api.routes import ROUTES, description
-from pwe3app.api.routing import PREFIX, Call, Route, route_for
+from pwe3app.api.routing import Call, Route, route_for
 from pwe3app.api.tokens import Role
 from pwe3app.control.errors import Refused
+from pwe3app.launch import API_PREFIX
 from pwe3app.openflow.runtime import LOG, Runtime
 
 
@@ -37,7 +38,7 @@ class Api:
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         method, path = environ["REQUEST_METHOD"], environ["RAW_PATH_INFO"]
         routes = [route for route in ROUTES if route.pattern.fullmatch(path)]
-        if not routes and not path.startswith(PREFIX) and self._is_another_apps(environ):
+        if not routes and not path.startswith(API_PREFIX) and self._is_another_apps(environ):
             answer: Iterable[bytes] = self._other_apps(environ, start_response)
             return answer
 

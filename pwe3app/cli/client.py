@@ -2,20 +2,18 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, urlencode, urlsplit
 
 import click
 
-from pwe3app.cli.common import AnswerIsNo, BadInput
-from pwe3app.launch import API_PORT, LOOPBACK
+from pwe3app.cli.common import AnswerIsNo, BadInput, Command
+from pwe3app.launch import API_PORT, API_PREFIX, LOOPBACK
 
 if TYPE_CHECKING:
     from urllib.request import OpenerDirector
-
-_Command = TypeVar("_Command", bound=Callable[..., Any])
 
 _DEFAULT_URL = f"http://{LOOPBACK}:{API_PORT}"
 _READ_SECONDS = 30
@@ -33,7 +31,7 @@ def _remember(context: click.Context, option: click.Parameter, value: str | None
         context.meta[f"pwe3.{option.name}"] = value
 
 
-def controller_options(command: _Command) -> _Command:
+def controller_options(command: Command) -> Command:
     """They may stand before or after a subcommand, so ``ask`` finds them in the context."""
     options = {
         ("--token-file", "FILE"): "A file with the token. Also PWE3_TOKEN, or PWE3_TOKEN_FILE.",
@@ -63,7 +61,7 @@ def ask(
     given = {key: value for key, value in (query or {}).items() if value is not None}
     segments = (quote(each, safe="", errors="surrogateescape") for each in route)
     parameters = urlencode(given, doseq=True, errors="surrogateescape")
-    target = f"{url}/pwe3/v1/{'/'.join(segments)}?{parameters}".removesuffix("?")
+    target = f"{url}{API_PREFIX}/{'/'.join(segments)}?{parameters}".removesuffix("?")
     data = None if body is None else json.dumps(body, separators=(",", ":")).encode()
     request = Request(target, data, dict(headers or {}), method=method)
     if data is not None:
@@ -90,7 +88,7 @@ def _url() -> str:
     with suppress(ValueError):
         parts = urlsplit(text if "://" in text else f"http://{text}")
         if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
-            path = parts.path.rstrip("/").removesuffix("/pwe3/v1")
+            path = parts.path.rstrip("/").removesuffix(API_PREFIX)
             return f"{parts.scheme}://{parts.netloc}{path}"
     raise BadInput(f"'{text}' is not a URL like {_DEFAULT_URL}")
 

@@ -1,14 +1,17 @@
-"""What every command shares: exit statuses, output, and reading the network file."""
+"""What every command shares: exit statuses, options, output, and files."""
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 if TYPE_CHECKING:
     from pwe3app.model.network import Network
+
+Command = TypeVar("Command", bound=Callable[..., Any])
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
@@ -21,6 +24,10 @@ class AnswerIsNo(click.ClickException):
 
 class BadInput(click.ClickException):
     exit_code = 2
+
+
+def one_of(*choices: str) -> "click.Choice[str]":
+    return click.Choice(choices, case_sensitive=False)
 
 
 def print_json(result: Any) -> None:
@@ -46,3 +53,16 @@ def read_network(file: str | os.PathLike[str], *, services: bool = True) -> "Net
         return load_network(file) if services else load_without_services(os.fsdecode(file))
     except InvalidNetwork as error:
         raise BadInput(str(error)) from None
+
+
+def is_same_file(first: str | os.PathLike[str], second: str | os.PathLike[str]) -> bool:
+    return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)
+
+
+@contextmanager
+def writing(file: str | os.PathLike[str]) -> Iterator[None]:
+    """End the command with the cause, if the block cannot write the file."""
+    try:
+        yield
+    except OSError as error:
+        raise BadInput(f"cannot write {file}: {error.strerror}") from None

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pwe3app.cli.common import AnswerIsNo, json_option, print_json, read_network
+from pwe3app.cli.common import AnswerIsNo, json_option, one_of, print_json, read_network
+from pwe3app.cli.path_text import describe_path
 from pwe3app.cli.query import (
     avoid_option,
-    describe_path,
     make_query,
     objective_option,
     protocol_option,
@@ -33,7 +33,7 @@ _STAGES = ("automaton", "transformed", "productions", "derivation", "word", "pat
 @click.option(
     "--stage",
     "chosen",
-    type=click.Choice(_STAGES, case_sensitive=False),
+    type=one_of(*_STAGES),
     multiple=True,
     help="Show only this stage. May be repeated.",
 )

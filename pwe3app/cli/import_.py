@@ -1,7 +1,6 @@
 """pwe3 import: a graph from another tool as a network file."""
 
 import json
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pwe3app.cli.common import BadInput, json_option, print_json
+from pwe3app.cli.common import BadInput, Command, is_same_file, json_option, print_json, writing
 from pwe3app.model.errors import InvalidNetwork
 from pwe3app.model.limits import MAX_SWITCHES, SECTION_LIMITS
 from pwe3app.model.names import did_you_mean
@@ -19,8 +18,6 @@ from pwe3app.model.names import did_you_mean
 if TYPE_CHECKING:
     from pwe3app.model.importing.equipping import FunctionPlan, Phrase
     from pwe3app.model.network import Network
-
-Callback = Callable[..., None]
 
 
 def _phrases(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) -> list["Phrase"]:
@@ -45,7 +42,7 @@ def _host_count(ctx: click.Context, param: click.Parameter, value: str) -> int:
     return int(value)
 
 
-def _functions_option(flag: str, name: str, help_text: str) -> Callable[[Callback], Callback]:
+def _functions_option(flag: str, name: str, help_text: str) -> Callable[[Command], Command]:
     return click.option(
         flag, name, multiple=True, metavar="LIST", callback=_phrases, help=help_text
     )
@@ -206,9 +203,7 @@ def _save(network: "Network", source: str, output: Path) -> None:
         text = json.dumps(network_to_mapping(network), indent=1, ensure_ascii=False) + "\n"
     else:
         text = _yaml(network, source)
-    try:
-        if output.exists() and os.path.exists(source) and output.samefile(source):
-            raise BadInput(f"{output} is the file being imported; choose another output")
+    if is_same_file(output, source):
+        raise BadInput(f"{output} is the file being imported; choose another output")
+    with writing(output):
         output.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise BadInput(f"cannot write {output}: {error.strerror}") from None

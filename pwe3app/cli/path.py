@@ -1,15 +1,23 @@
 """pwe3 path: the best feasible path, the k best, or a disjoint pair."""
 
-import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json, read_network
+from pwe3app.cli.common import (
+    AnswerIsNo,
+    BadInput,
+    is_same_file,
+    json_option,
+    one_of,
+    print_json,
+    read_network,
+    writing,
+)
+from pwe3app.cli.path_text import describe_path
 from pwe3app.cli.query import (
     constraint_options,
-    describe_path,
     make_query,
     objective_option,
     refusals,
@@ -17,8 +25,8 @@ from pwe3app.cli.query import (
 
 if TYPE_CHECKING:
     from pwe3app.paths.engine import Engine
-    from pwe3app.paths.pairs import Disjoint
     from pwe3app.paths.path import Path
+    from pwe3app.paths.query import Disjoint
 
 
 @click.command("path")
@@ -30,12 +38,12 @@ if TYPE_CHECKING:
 @click.option("-k", "--best", "k", type=int, metavar="K", help="The K best distinct paths.")
 @click.option(
     "--disjoint",
-    type=click.Choice(["link", "node"], case_sensitive=False),
+    type=one_of("link", "node"),
     help="The best two paths that share no link, or no switch either.",
 )
 @click.option(
     "--engine",
-    type=click.Choice(["fast", "paper"], case_sensitive=False),
+    type=one_of("fast", "paper"),
     default="fast",
     show_default=True,
     help="paper runs the published algorithms, on small networks only.",
@@ -74,7 +82,7 @@ def command(
     if engine == "paper" and (k is not None or disjoint):
         raise click.UsageError("the paper's engine finds one path only")
     network, query = read_network(file, services=False), make_query(source, destination, options)
-    if svg is not None and os.path.exists(svg) and os.path.samefile(svg, file):
+    if svg is not None and is_same_file(svg, file):
         raise BadInput(f"{svg} is the network file; choose another name for the picture")
     with refusals(as_json=as_json), causes(network, query):
         if disjoint:
@@ -102,11 +110,8 @@ def _draw(paths: Sequence["Path"], svg: str | None) -> None:
     from pwe3app.paths.picture import stack_picture
 
     picture = stack_picture(*paths)
-    try:
-        with open(svg, "w", encoding="utf-8") as output:
-            output.write(picture)
-    except OSError as error:
-        raise BadInput(f"cannot write {svg}: {error.strerror}") from None
+    with writing(svg), open(svg, "w", encoding="utf-8") as output:
+        output.write(picture)
 
 
 def _print_several(

@@ -1,19 +1,15 @@
-"""What the commands that ask about paths share: their options, and a path as text."""
+"""What the commands that ask about paths share: their options, and how they end without one."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from pwe3app.cli.common import AnswerIsNo, BadInput, print_json, table
-from pwe3app.model.names import counted
+from pwe3app.cli.common import AnswerIsNo, BadInput, Command, one_of, print_json
 
 if TYPE_CHECKING:
-    from pwe3app.paths.path import Path
     from pwe3app.paths.query import Query
-
-_Command = TypeVar("_Command", bound=Callable[..., Any])
 
 protocol_option = click.option(
     "--protocol", metavar="NAME", help="The client protocol at both ends. By default, any."
@@ -56,17 +52,17 @@ _CONSTRAINTS = (
 )
 
 
-def constraint_options(command: _Command) -> _Command:
+def constraint_options(command: Command) -> Command:
     """Each one is named after its field of Query."""
     for option in reversed(_CONSTRAINTS):
         command = option(command)
     return command
 
 
-def objective_option(*choices: str) -> Callable[[_Command], _Command]:
+def objective_option(*choices: str) -> Callable[[Command], Command]:
     return click.option(
         "--objective",
-        type=click.Choice(choices, case_sensitive=False),
+        type=one_of(*choices),
         default="hops",
         show_default=True,
         help="What to minimise.",
@@ -92,44 +88,3 @@ def refusals(*, as_json: bool) -> Iterator[None]:
         if as_json:
             print_json(error.to_dict())
         raise AnswerIsNo(error.reason) from None
-
-
-def describe_path(path: "Path") -> Iterator[str]:
-    """Its figures, a row for each step, and what else an operator should know of it."""
-    first, last = path.steps[0].node, path.steps[-1].node
-    figures = [counted(path.hops, "hop"), counted(path.adaptations, "adaptation")]
-    figures.append(f"cost {path.cost}")
-    if path.delay_ms:
-        figures.append(f"delay {path.delay_ms} ms")
-    yield f"{first} to {last}: {', '.join(figures)}"
-    yield ""
-    rows = (
-        (
-            step.node,
-            step.domain,
-            str(step.function or ""),
-            f"[{', '.join(step.stack)}]",
-            step.link.name if step.link else None,
-        )
-        for step in path.steps
-    )
-    yield from table(("NODE", "DOMAIN", "FUNCTION", "STACK", "LINK"), rows)
-    if notes := list(_notes(path)):
-        yield ""
-        yield from notes
-
-
-def _notes(path: "Path") -> Iterator[str]:
-    if path.domains:
-        yield f"Domains: {', '.join(path.domains)}"
-    for tunnel in path.tunnels:
-        if tunnel.spans_domains:
-            opens, closes = (
-                f"{step.node} ({step.domain or 'no domain'})"
-                for step in (path.steps[tunnel.opens], path.steps[tunnel.closes])
-            )
-            yield f"Tunnel across domains: {tunnel.inner} in {tunnel.outer}, {opens} to {closes}"
-    for protocol, wire in path.emulated.items():
-        yield f"Emulated: {protocol} rides as {wire}"
-    if not path.proven_best:
-        yield "Not proven best: it meets every constraint, but the search for a better gave up"

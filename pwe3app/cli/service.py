@@ -7,14 +7,10 @@ import click
 
 from pwe3app.cli import service_file, service_text
 from pwe3app.cli.client import ask, controller_options
-from pwe3app.cli.common import AnswerIsNo, json_option, print_json
+from pwe3app.cli.common import AnswerIsNo, json_option, one_of, print_json
 from pwe3app.cli.query import avoid_option, objective_option
 
 _VLAN = click.IntRange(1, 4094)
-
-
-def _one_of(*choices: str) -> "click.Choice[str]":
-    return click.Choice(choices, case_sensitive=False)
 
 
 def _report(answer: Any, describe: Callable[[Any], Iterable[str]], as_json: bool) -> None:
@@ -49,9 +45,9 @@ def command() -> None:
 @click.option("--vlan", type=_VLAN, metavar="N", help="Take only this VLAN, at both ends.")
 @click.option("--a-vlan", type=_VLAN, metavar="N", help="The VLAN at A.")
 @click.option("--z-vlan", type=_VLAN, metavar="N", help="The VLAN at Z.")
-@click.option("--protocol", type=_one_of("ethernet", "ip"), help="By default, what the ends speak.")
+@click.option("--protocol", type=one_of("ethernet", "ip"), help="By default, what the ends speak.")
 @objective_option("hops", "adaptations", "cost", "delay")
-@click.option("--protect", type=_one_of("none", "link", "node"), help="Keep a disjoint backup.")
+@click.option("--protect", type=one_of("none", "link", "node"), help="Keep a disjoint backup.")
 @click.option("--bandwidth-mbps", type=float, metavar="MBPS", help="Reserve and police, each way.")
 @click.option("--max-delay-ms", type=float, metavar="MS", help="The longest delay, one way.")
 @click.option("--mtu", type=int, metavar="BYTES", help="The client's payload; by default 1500.")
@@ -112,7 +108,7 @@ def _preview(name: str, body: dict[str, Any], replace: bool, as_json: bool) -> N
 @command.command("list")
 @click.option(
     "--state",
-    type=_one_of("pending", "up", "degraded", "down"),
+    type=one_of("pending", "up", "degraded", "down"),
     multiple=True,
     help="Only those in this state. May be repeated.",
 )

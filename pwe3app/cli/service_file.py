@@ -10,7 +10,7 @@ import click
 
 from pwe3app.api.limits import MAX_BATCH
 from pwe3app.cli.client import NoAnswer, ask, controller_options
-from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json
+from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json, writing
 from pwe3app.cli.service_text import some_of
 from pwe3app.model.names import counted
 
@@ -104,13 +104,10 @@ def import_services(file: str, replace: bool, as_json: bool) -> None:
 
 
 def _present_services() -> dict[str, "ServiceSpec"]:
-    from pwe3app.model.service import ServiceSpec
+    from pwe3app.model.service import spec_in
 
-    fields = list(ServiceSpec.model_fields)
-    return {
-        each["name"]: ServiceSpec.model_validate({field: each[field] for field in fields})
-        for each in ask("GET", "services", query={"brief": True})["services"]
-    }
+    services = ask("GET", "services", query={"brief": True})["services"]
+    return {each["name"]: spec_in(each) for each in services}
 
 
 def _read(file: str) -> dict[str, "ServiceSpec"]:
@@ -128,7 +125,7 @@ def _write(file: Path, text: str) -> None:
     """An earlier export stays whole until this one is."""
     target = file.resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}")
-    try:
+    with writing(file):
         if file.exists() and not file.is_file():  # A pipe or a device.
             file.write_text(text, encoding="utf-8")
             return
@@ -137,5 +134,3 @@ def _write(file: Path, text: str) -> None:
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise BadInput(f"cannot write {file}: {error.strerror}") from None

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from pwe3app.cli.common import table
+from pwe3app.cli.path_text import emulations, figures, stack_text
 from pwe3app.model.names import counted
 
 Json = dict[str, Any]
@@ -121,19 +122,15 @@ def _mirrors(there: Json, back: Json) -> bool:
 
 
 def _path(title: str, path: Json) -> Iterator[str]:
-    figures = [counted(path["hops"], "hop"), counted(path["adaptations"], "adaptation")]
-    figures.append(f"cost {path['cost']}")
-    if path["delay_ms"]:
-        figures.append(f"delay {path['delay_ms']} ms")
+    totals = figures(path["hops"], path["adaptations"], path["cost"], path["delay_ms"])
     yield ""
-    yield f"{title}: {', '.join(figures)}"
+    yield f"{title}: {totals}"
     rows = (
-        (step["node"], step["function"], f"[{', '.join(step['stack'])}]", link)
+        (step["node"], step["function"], stack_text(step["stack"]), link)
         for step, link in zip(path["steps"], [*path["links"], ""], strict=True)
     )
     yield from table(("NODE", "FUNCTION", "STACK", "LINK"), rows)
-    for protocol, wire in path["emulated"].items():
-        yield f"Emulated: {protocol} rides as {wire}"
+    yield from emulations(path["emulated"])
 
 
 def _end(end: str | Json) -> str:

@@ -12,7 +12,7 @@ from pwe3app.lab.findings import Findings, Outcome, judged
 from pwe3app.lab.lab import Lab
 from pwe3app.lab.probing import Prober, Way
 from pwe3app.model.network import Network
-from pwe3app.model.service import ServiceSpec
+from pwe3app.model.service import ServiceSpec, spec_in
 from pwe3app.paths.path import Path, Step
 
 MOST_TRIAL_SERVICES = 10
@@ -67,12 +67,12 @@ def check_services(lab: Lab) -> list[Findings]:
         fault = None if host is None else f"a frame reached {host}"
         findings.outcomes.append(judged("isolation", fault, "no frame reached another host"))
         if findings.passed:
-            findings.outcomes += _check_ip(lab, _spec_of(service))
+            findings.outcomes += _check_ip(lab, spec_in(service))
     return found
 
 
 def _check_frames(lab: Lab, prober: Prober, service: Mapping[str, Any], into: Findings) -> None:
-    spec = _spec_of(service)
+    spec = spec_in(service)
     a, z = spec.ends
     try:
         for end in spec.ends:
@@ -103,12 +103,6 @@ def _check_ip(lab: Lab, spec: ServiceSpec) -> Iterator[Outcome]:
     if spec.bandwidth_mbps is not None:  # TCP crawls once a meter drops its segments.
         size = min(size, max(1, round(spec.bandwidth_mbps * _TCP_BYTES_PER_MBPS)))
     yield judged("TCP", traffic.tcp_echo(lab, a, z, size), f"{size:,} bytes there and back")
-
-
-def _spec_of(service: Mapping[str, Any]) -> ServiceSpec:
-    return ServiceSpec.model_validate(
-        {key: value for key, value in service.items() if key in ServiceSpec.model_fields}
-    )
 
 
 def _path_of(network: Network, path: Mapping[str, Any]) -> Path:

@@ -11,7 +11,14 @@ from typing import Any, NamedTuple
 
 from pwe3app.lab.errors import LabError, wait_for
 from pwe3app.lab.sandbox import Sandbox
-from pwe3app.launch import API_PORT, LOOPBACK, listen_options, manager_command, manager_environment
+from pwe3app.launch import (
+    API_PORT,
+    API_PREFIX,
+    LOOPBACK,
+    listen_options,
+    manager_command,
+    manager_environment,
+)
 
 _REQUEST_SECONDS = 120
 
@@ -89,7 +96,7 @@ class Controller:
         headers = {} if self.token is None else {"Authorization": f"Bearer {self.token}"}
         if body is not None:
             headers["Content-Type"] = "application/json"
-        target = route if route.startswith("/") else f"/pwe3/v1/{route}"
+        target = route if route.startswith("/") else f"{API_PREFIX}/{route}"
         try:
             with closing(HTTPConnection(LOOPBACK, API_PORT)) as connection:
                 connection.sock = self._sandbox.connect(API_PORT)

@@ -1,5 +1,6 @@
 """A service as its user asks for it. One model validates the file, the API and the store."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -59,3 +60,8 @@ class ServiceSpec(_Frozen):
     def ends(self) -> tuple[End, End]:
         a, z = (End(at=end) if isinstance(end, str) else end for end in (self.a, self.z))
         return a, z
+
+
+def spec_in(answer: Mapping[str, object]) -> ServiceSpec:
+    """What was asked for, out of the API's account of a service."""
+    return ServiceSpec.model_validate({field: answer[field] for field in ServiceSpec.model_fields})

@@ -11,12 +11,13 @@ from pwe3app.api.pacing import costly_work, paced
 from pwe3app.api.problems import Problem, quoted
 from pwe3app.api.reading import validated
 from pwe3app.api.replies import Reply
-from pwe3app.api.routing import PREFIX, Call
+from pwe3app.api.routing import Call
 from pwe3app.control.controller import Controller
 from pwe3app.control.errors import Conflict
 from pwe3app.control.preview import preview
 from pwe3app.control.service import Service, State
 from pwe3app.control.traffic import count_traffic
+from pwe3app.launch import API_PREFIX
 from pwe3app.model.names import did_you_mean
 from pwe3app.model.service import ServiceSpec
 
@@ -72,7 +73,7 @@ def put_service(call: Call) -> Reply:
             raise
     elif not run(core.requests.put(name, spec)):
         return _changed(core, name, spec, 200)
-    location = f"{PREFIX}/services/{quote(name, safe='')}"
+    location = f"{API_PREFIX}/services/{quote(name, safe='')}"
     return replace(_changed(core, name, spec, 201), headers={"Location": location})
 
 
