@@ -6,15 +6,16 @@ sudo .venv/bin/python mininet_scripts/provision.py
 import sys
 from pathlib import Path
 
+from pwe3app.forwarding.rules import Ethertype
 from pwe3app.lab.errors import wait_for
-from pwe3app.lab.frames import EXPERIMENTAL_ETHERTYPE, ethernet_frame, tagged
+from pwe3app.lab.frames import ethernet_frame, tagged
 from pwe3app.lab.lab import Lab
 from pwe3app.model.network import LinkEnd
 from pwe3app.model.reader import load_network
 
 network = load_network(Path(__file__).parents[1] / "topologies/three-domains.yaml")
 service = {"a": {"at": "w1:9", "vlan": 10}, "z": {"at": "e3:9", "vlan": 20}}
-frame = ethernet_frame(EXPERIMENTAL_ETHERTYPE, b"hello".ljust(46))
+frame = ethernet_frame(Ethertype.EXPERIMENT, b"hello".ljust(46))
 
 with (
     Lab(network, edge_ports=[LinkEnd("w1", 9), LinkEnd("e3", 9)]) as lab,

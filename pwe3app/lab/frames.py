@@ -7,7 +7,6 @@ from typing import NamedTuple
 from pwe3app.forwarding.rules import Ethertype
 from pwe3app.forwarding.wire import Form, Headers
 
-EXPERIMENTAL_ETHERTYPE = 0x88B5
 _ADDRESSES = bytes.fromhex("02 50 33 00 00 0b  02 50 33 00 00 0a")
 _IPV4_HEADER = struct.Struct("!BxH4xBB2x4s4s")
 _EXPERIMENTAL_IP_PROTOCOL = 253

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from functools import cache
 from typing import NamedTuple
 
+from pwe3app.forwarding.rules import Ethertype
 from pwe3app.forwarding.wire import client_of, wire_layout
 from pwe3app.lab import frames
 from pwe3app.lab.findings import Crossing
@@ -112,5 +113,5 @@ class Prober:
 
 def _probe(way: Way, mark: bytes, size: int) -> bytes:
     if carries_frames(client_of(way.path)):
-        return frames.ethernet_frame(frames.EXPERIMENTAL_ETHERTYPE, mark.ljust(size, b"."))
+        return frames.ethernet_frame(Ethertype.EXPERIMENT, mark.ljust(size, b"."))
     return frames.ipv4_frame(mark, size)
