@@ -7,7 +7,6 @@ import subprocess
 from contextlib import closing, contextmanager, suppress
 from functools import cached_property
 from http.client import HTTPConnection, HTTPResponse
-from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlencode, urlsplit
 
@@ -17,8 +16,8 @@ from jsonschema import Draft202012Validator
 from pwe3app import launch
 from pwe3app.cli.main import main
 from pwe3app.lab.errors import wait_for
+from tests.support import ROOT, free_ports
 
-ROOT = Path(__file__).parents[2]
 METRO = ROOT / "topologies" / "metro.yaml"
 FULL, READ_ONLY = "full-3f9a1c77e0", "view-b82d4e6a15"
 
@@ -166,14 +165,6 @@ class Server(Client):
             self.process.kill()
             self.process.wait()
         assert "Traceback" not in self.log(), self.log()[-4000:]
-
-
-def free_ports(count):
-    listeners = [socket.create_server((launch.LOOPBACK, 0)) for _ in range(count)]
-    ports = [each.getsockname()[1] for each in listeners]
-    for each in listeners:
-        each.close()
-    return ports
 
 
 def on_vlan(number, port=9, **fields):

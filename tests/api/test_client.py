@@ -11,7 +11,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from tests.api.harness import FULL, READ_ONLY, free_ports, on_vlan
+from tests.api.harness import FULL, READ_ONLY, on_vlan
+from tests.support import free_ports
 
 AWKWARD = {
     "007": on_vlan(1, max_delay_ms=1e-05 + 30, bandwidth_mbps=1e-05, avoid=["Zürich, Hbf"]),

@@ -3,8 +3,9 @@
 import re
 
 from tests.api.conftest import NETWORK
-from tests.api.harness import FULL, ROOT, Server
+from tests.api.harness import FULL, Server
 from tests.lab.commands import SCRIPTS, run
+from tests.support import ROOT
 
 # Made-up names are nearly all unknown, so most requests are steered to ones that exist.
 CONFIGURATION = """

@@ -8,7 +8,8 @@ import pytest
 
 from pwe3app.lab.errors import wait_for
 from tests.api.conftest import NETWORK
-from tests.api.harness import ROOT, Server, answer_on, on_vlan
+from tests.api.harness import Server, answer_on, on_vlan
+from tests.support import ROOT
 
 BLUE = b'{"a": "h1", "z": "h2"}'
 PUT = b"PUT /pwe3/v1/services/blue HTTP/1.1\r\nContent-Type: application/json\r\n"

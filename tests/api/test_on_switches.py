@@ -16,8 +16,9 @@ from pwe3app.lab.errors import wait_for
 from pwe3app.lab.frames import ethernet_frame
 from pwe3app.lab.lab import Lab
 from pwe3app.launch import API_PORT, LOOPBACK
-from tests.api.harness import METRO, ROOT, Client, answer_on, on_vlan
+from tests.api.harness import METRO, Client, answer_on, on_vlan
 from tests.lab.commands import run
+from tests.support import ROOT
 
 pytestmark = pytest.mark.lab
 

@@ -12,19 +12,12 @@ from click.testing import CliRunner
 from pwe3app.cli.main import main
 from pwe3app.lab.errors import wait_for
 from pwe3app.lab.traffic import ping
-from tests.lab.commands import ROOT, SCRIPTS, fetch, pwe3, run
+from tests.lab.commands import SCRIPTS, fetch, pwe3, run
+from tests.support import ROOT, free_ports
 
 NETWORK = str(ROOT / "topologies/loop.yaml")
 HELLO = bytes.fromhex("04 00 0008 00000001")
 FEATURES_REQUEST = bytes.fromhex("04 05")
-
-
-def free_ports():
-    with (
-        socket.create_server(("127.0.0.1", 0)) as one,
-        socket.create_server(("127.0.0.1", 0)) as two,
-    ):
-        return one.getsockname()[1], two.getsockname()[1]
 
 
 def listens(port, host="127.0.0.1"):
@@ -38,7 +31,7 @@ def serve():
     with ExitStack() as stack:
 
         def serve(*options):
-            openflow, api = free_ports()
+            openflow, api = free_ports(2)
             ports = [f"--openflow-port={openflow}", f"--api-port={api}"]
             command = [SCRIPTS / "pwe3", "serve", NETWORK, *ports, *options]
             process = stack.enter_context(subprocess.Popen(command))

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.lab.commands import ROOT, SCRIPTS, run
+from tests.lab.commands import SCRIPTS, run
+from tests.support import ROOT
 
 BUILD_FILES = [
     "setup.py",

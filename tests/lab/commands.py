@@ -5,7 +5,8 @@ import sysconfig
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
-ROOT = Path(__file__).parents[2]
+from tests.support import ROOT
+
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 
 

@@ -1,7 +1,7 @@
 """The traffic check must fail when the switches do wrong. Here they are made to."""
 
 from pwe3app.lab.check import check_services
-from tests.lab.commands import ROOT
+from tests.support import ROOT
 
 # A cookie and a priority of another app, whose rules the controller leaves alone.
 FOREIGN = "cookie=1,priority=65000"

@@ -14,7 +14,8 @@ from click.testing import CliRunner
 from pwe3app.cli.main import main
 from pwe3app.lab.errors import wait_for
 from pwe3app.lab.janitor import members
-from tests.lab.commands import ROOT, SCRIPTS, fetch, pwe3
+from tests.lab.commands import SCRIPTS, fetch, pwe3
+from tests.support import ROOT
 
 AWKWARD = """
 version: 1

@@ -5,7 +5,8 @@ import pytest
 from pwe3app.lab.controller import Controller
 from pwe3app.lab.emulation import start_open_vswitch
 from pwe3app.lab.sandbox import Sandbox
-from tests.lab.commands import ROOT, SCRIPTS, run
+from tests.lab.commands import SCRIPTS, run
+from tests.support import ROOT
 
 pytestmark = pytest.mark.lab
 

@@ -12,8 +12,8 @@ from click.testing import CliRunner
 
 from pwe3app.cli.main import main
 from pwe3app.lab.errors import wait_for
+from tests.support import ROOT
 
-ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
 

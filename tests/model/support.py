@@ -1,15 +1,9 @@
-from pathlib import Path
 from textwrap import dedent
 
 import pytest
-from click.testing import CliRunner
 
-from pwe3app.cli.main import main
 from pwe3app.model.errors import InvalidNetwork
 from pwe3app.model.reader import load_network
-
-ROOT = Path(__file__).parents[2]
-SHARED = ROOT.parent / "shared"
 
 FULL = """\
 version: 1
@@ -58,7 +52,3 @@ def assert_refused(source, line, cause, read=load_network):
     [(found_line, message)] = problems(source, read)
     assert cause in message
     assert found_line == line
-
-
-def pwe3(*arguments):
-    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)

@@ -3,7 +3,8 @@ import re
 
 import pytest
 
-from tests.model.support import ROOT, pwe3, save
+from tests.model.support import save
+from tests.support import ROOT, invoke
 
 GOOD = """\
 switches:
@@ -25,43 +26,43 @@ MORE_SWITCHES = "  q: {dpid: 8}\n  r: {dpid: 9}\nhosts:"
 
 
 def warnings(folder, text):
-    result = pwe3("check", "--json", save(folder, text))
+    result = invoke("check", "--json", save(folder, text))
     assert result.exit_code == 0
     return [(each["line"], each["message"]) for each in json.loads(result.stdout)["warnings"]]
 
 
 def test_a_good_file(tmp_path):
-    result = pwe3("check", "--strict", save(tmp_path, GOOD))
+    result = invoke("check", "--strict", save(tmp_path, GOOD))
     assert (result.exit_code, result.stderr) == (0, "")
     assert result.stdout.endswith("valid: 3 switches, 2 hosts, 4 links, 1 service; 0 warnings\n")
 
 
 def test_every_error_is_listed(tmp_path):
     file = save(tmp_path, GOOD.replace("dpid: 2", "dpid: 1").replace('"pe2:2"', '"pe22:2"'))
-    result = pwe3("check", file)
+    result = invoke("check", file)
     assert (result.exit_code, result.stdout) == (2, "")
     assert result.stderr.splitlines()[1:] == [
         f"{file}:3: switch 'p': duplicate dpid 1, already used by switch 'pe1' on line 2",
         f"{file}:11: link 3: unknown switch or host 'pe22'; did you mean 'pe2'?",
     ]
-    result = pwe3("check", "--json", file)
+    result = invoke("check", "--json", file)
     report = json.loads(result.stdout)
     assert (result.exit_code, report["valid"]) == (2, False)
     assert [error["line"] for error in report["errors"]] == [3, 11]
 
 
 def test_a_missing_file_is_bad_input(tmp_path):
-    result = pwe3("check", tmp_path / "gone.yaml")
+    result = invoke("check", tmp_path / "gone.yaml")
     assert result.exit_code == 2
     assert "No such file" in result.stderr
 
 
 def test_warnings_fail_only_a_strict_check(tmp_path):
     file = save(tmp_path, GOOD.replace("dpid: 2, ", ""))
-    result = pwe3("check", file)
+    result = invoke("check", file)
     assert result.exit_code == 0
     assert result.stderr.startswith(f"{file}:3: warning: switch 'p': no dpid")
-    assert pwe3("check", "--strict", file).exit_code == 1
+    assert invoke("check", "--strict", file).exit_code == 1
 
 
 @pytest.mark.parametrize(

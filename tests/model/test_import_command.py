@@ -4,11 +4,12 @@ import pytest
 
 from pwe3app.model.reader import load_network
 from tests.model.graphs import GML
-from tests.model.support import contents, pwe3, save
+from tests.model.support import contents, save
+from tests.support import invoke
 
 
 def imported(*arguments):
-    result = pwe3("import", *arguments, "--json")
+    result = invoke("import", *arguments, "--json")
     assert result.exit_code == 0, result.stderr
     return load_network(json.loads(result.stdout)["network"])
 
@@ -26,8 +27,8 @@ def graph(tmp_path):
 @pytest.mark.parametrize("name", ["out.yaml", "out.json"])
 def test_a_backbone_with_hosts_has_services_and_passes_check(tmp_path, name):
     output = tmp_path / name
-    assert pwe3("import", "sndlib/germany50", "--hosts", 4, "-o", output).stdout == ""
-    result = pwe3("check", "--strict", output)
+    assert invoke("import", "sndlib/germany50", "--hosts", 4, "-o", output).stdout == ""
+    result = invoke("check", "--strict", output)
     assert result.exit_code == 0
     assert "50 switches, 4 hosts, 92 links, 2 services" in result.stdout
     network = load_network(output)
@@ -35,7 +36,7 @@ def test_a_backbone_with_hosts_has_services_and_passes_check(tmp_path, name):
 
 
 def test_the_file_goes_to_stdout_and_the_notes_to_stderr(tmp_path, graph):
-    result = pwe3("import", graph)
+    result = invoke("import", graph)
     assert contents(load_network(save(tmp_path, result.stdout))) == contents(imported(graph))
     assert "renamed 'Zürich'" in result.stderr
 
@@ -76,10 +77,10 @@ def test_random_functions_follow_the_seed_and_the_probability():
 
 
 def test_no_service_is_written_without_a_path(graph):
-    result = pwe3("import", graph, "--hosts", 2, "--functions", "adapt ethernet in mpsl")
+    result = invoke("import", graph, "--hosts", 2, "--functions", "adapt ethernet in mpsl")
     assert "services:" in result.stdout  # Each switch closes the tunnel or opens the next.
     assert "declared the new protocol 'mpsl'; did you mean 'mpls'?" in result.stderr
-    result = pwe3("import", graph, "--hosts", 2, "--functions", "encap ethernet in mpls")
+    result = invoke("import", graph, "--hosts", 2, "--functions", "encap ethernet in mpls")
     assert "services:" not in result.stdout
     assert "only 0 of 1 services" in result.stderr
 
@@ -99,7 +100,7 @@ def test_no_service_is_written_without_a_path(graph):
 )
 def test_bad_options(graph, monkeypatch, options, cause):
     monkeypatch.chdir(graph.parent)
-    result = pwe3("import", graph, *options)
+    result = invoke("import", graph, *options)
     assert (result.exit_code, result.stdout) == (2, "")
     assert cause in result.stderr
     assert graph.read_text(encoding="utf-8") == GML

@@ -8,7 +8,8 @@ import topohub
 from pwe3app.model.importing.importer import import_graph
 from pwe3app.model.network import Position
 from tests.model.graphs import FORMATS, GML, GRAPHML
-from tests.model.support import SHARED, assert_refused, contents, save
+from tests.model.support import assert_refused, contents, save
+from tests.support import SHARED
 
 
 @pytest.fixture

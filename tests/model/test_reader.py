@@ -14,7 +14,8 @@ from pwe3app.model.functions import Function, Kind
 from pwe3app.model.network import Host, Link, LinkEnd, Position, Profile, Switch, Wire
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import End, ServiceSpec
-from tests.model.support import FULL, SHARED, assert_refused, contents, problems, save
+from tests.model.support import FULL, assert_refused, contents, problems, save
+from tests.support import SHARED
 
 TWO = "switches: {a: , b: }\n"
 LINE = "switches: {a: , b: }\nhosts: {h: , g: }\nlinks: [ends: [h, 'a:1'], ends: ['a:2', b]]\n"

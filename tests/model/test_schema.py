@@ -15,7 +15,8 @@ from pwe3app.model.reading.links import LINK_KEYS
 from pwe3app.model.reading.nodes import HOST_KEYS, POSITION_KEYS, SWITCH_KEYS
 from pwe3app.model.reading.protocols import PROTOCOL_KEYS
 from pwe3app.model.service import ServiceSpec
-from tests.model.support import FULL, ROOT
+from tests.model.support import FULL
+from tests.support import ROOT
 
 SCHEMA = json.loads((ROOT / "docs" / "network.schema.json").read_text())
 VALIDATOR = Draft7Validator(SCHEMA)

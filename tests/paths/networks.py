@@ -4,20 +4,19 @@ import gzip
 import json
 import random
 from itertools import pairwise, product
-from pathlib import Path
 
 import pytest
 
 import pwe3app
 from pwe3app.paths.query import Query
+from tests.support import ROOT, SHARED
 
-ROOT = Path(__file__).parents[2]
 PAPER = ROOT / "topologies" / "paper.yaml"
 
 
 def cases(name):
     """The networks with known answers that lie beside the checkout."""
-    file = ROOT.parent / "shared" / "cases" / f"{name}.jsonl.gz"
+    file = SHARED / "cases" / f"{name}.jsonl.gz"
     if not file.exists():
         pytest.skip(f"{file} is absent")
     with gzip.open(file, "rt") as lines:

@@ -4,11 +4,10 @@ import json
 import re
 
 import pytest
-from click.testing import CliRunner
 
-from pwe3app.cli.main import main
 from pwe3app.paths import engine, work
-from tests.paths.networks import PAPER, ROOT, mapping
+from tests.paths.networks import PAPER, mapping
+from tests.support import ROOT, invoke
 
 EDGE = "adapt ethernet in mpls"
 NO_PATH = ROOT / "topologies" / "no-path.yaml"
@@ -17,7 +16,7 @@ STAGES = ["automaton", "transformed", "productions", "derivation", "word", "path
 
 
 def pwe3(*arguments, status=0):
-    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    result = invoke(*arguments)
     assert result.exit_code == status, result.output
     return result
 
