@@ -17,7 +17,7 @@ from ryu.lib import hub
 
 from pwe3app.api import limits, problems
 from pwe3app.api.pacing import give_way
-from pwe3app.openflow.runtime import LOG
+from pwe3app.openflow.connection import LOG
 
 _LINGER_SECONDS = 5
 _LONGEST_CHUNK_LINE = 4096

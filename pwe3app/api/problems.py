@@ -19,6 +19,7 @@ _STATUS_OF_REFUSAL = {
     errors.NotFound: 404,
     errors.Conflict: 409,
     errors.Infeasible: 422,
+    errors.GaveUp: 422,
     errors.RulesRefused: 502,
     errors.StoreError: 507,
 }

@@ -20,7 +20,8 @@ from pwe3app.api.routing import Call, Route, route_for
 from pwe3app.api.tokens import Role
 from pwe3app.control.errors import Refused
 from pwe3app.launch import API_PREFIX
-from pwe3app.openflow.runtime import LOG, Runtime
+from pwe3app.openflow.connection import LOG
+from pwe3app.openflow.runtime import Runtime
 
 
 class Api:

@@ -1,41 +1,28 @@
 """Gets circuits ready for a service: planned, reserved, and confirmed but for the ingress."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import TypeVar, cast
-
 from pwe3app.control.circuit import Route
-from pwe3app.control.commands import Compute
-from pwe3app.control.errors import Infeasible, Invalid, Refused, RulesRefused
+from pwe3app.control.errors import Infeasible, Refused, RulesRefused
 from pwe3app.control.fabric import Fabric
 from pwe3app.control.health import flaw, path_fault, refusal
 from pwe3app.control.ledger import Exhausted
 from pwe3app.control.planner import Conditions, Plan
-from pwe3app.control.service import Circuits, Deployment, Service
+from pwe3app.control.registry import attach_or_refuse
+from pwe3app.control.searches import Question
+from pwe3app.control.service import Circuits, Deployment, Service, State, Status
 from pwe3app.control.tasks import Lock
-from pwe3app.model.attachment import Attachment, Attachments, InvalidService, attach
-from pwe3app.model.network import Network
+from pwe3app.model.attachment import Attachment, Attachments
 from pwe3app.model.service import ServiceSpec
-from pwe3app.paths.query import Pause
-
-T = TypeVar("T")
 
 _MOST_ATTEMPTS = 32
-_MOST_ANSWERS_KEPT = 5000
 
 
-async def compute(fabric: Fabric, job: Callable[[Pause], T]) -> T:
-    command = Compute(job)
-    fabric.send(command)
-    result: T = await command.reply
-    return result
-
-
-def attach_or_refuse(network: Network, spec: ServiceSpec) -> Attachments:
-    try:
-        return attach(network, spec)
-    except InvalidService as error:
-        raise Invalid(f"{error.field}: {error}") from None
+async def ingress_refusal(fabric: Fabric, service: Service) -> str | None:
+    """Wait for the switches' answer to the ingress rules of a circuit that was just adopted."""
+    active = service.active
+    if active is None:
+        return None
+    await fabric.at_rest(service, [active.ingress])
+    return refusal(fabric, active.ingress)
 
 
 class Build:
@@ -67,6 +54,10 @@ class Build:
         self._shunned: frozenset[str] = frozenset()
         self._attempts = 0
         self._new: list[Deployment] = []
+
+    @property
+    def waiting(self) -> Status | None:
+        return Status(State.PENDING, self.obstacle) if self.obstacle else None
 
     async def reserve(self) -> None:
         """Plan, and take what the plan needs. Nothing reaches a switch yet. Raises Refused."""
@@ -105,15 +96,21 @@ class Build:
             is_current = self._network is self._fabric.network
             if is_current and all(map(self._is_sound, self.circuits.present)):
                 return
-            refusals = [
-                (self._fabric.topology.name_of(each.transit.refusal[0]), reason)
-                for each in self._new
-                if each.transit.refusal and (reason := refusal(self._fabric, each.transit))
-            ]
+            refused = next((each.transit for each in self._new if each.transit.refusal), None)
+            if refused is not None and refused.refusal is not None:
+                switch = self._fabric.topology.name_of(refused.refusal[0])
+                setback = RulesRefused(refusal(self._fabric, refused))
+                self.cancel()
+                self._shun(switch, setback)
             self.cancel()
-            for switch, reason in refusals[:1]:
-                self._shun(switch, RulesRefused(reason))
             await self.reserve()
+
+    def give_up_if_broken(self) -> None:
+        """A path that failed since ``finish`` must not take the place of one that works."""
+        active = self.circuits.active
+        if active is not None and (fault := path_fault(self._fabric, active)):
+            self.cancel()
+            self.obstacle = fault
 
     def cancel(self) -> None:
         for each in self._new:
@@ -135,13 +132,14 @@ class Build:
         self.setback = setback
 
     async def _plan(self, ends: Attachments) -> Plan | None:
-        fabric, spec, planner = self._fabric, self.spec, self._fabric.planner
+        fabric, spec, searches = self._fabric, self.spec, self._fabric.searches
         reserved = (
             {}
             if spec.bandwidth_mbps is None
             else fabric.capacity.reserved_mbps(apart_from=self.service.name)
         )
         conditions = Conditions(fabric.topology.unusable_links, self._shunned, reserved)
+        question = Question(spec, ends, conditions)
         self.obstacle = self._obstacle_at(ends.a) or self._obstacle_at(ends.z)
 
         active = self.service.active
@@ -152,41 +150,20 @@ class Build:
                 return None
 
         if self.obstacle is None:
-            if working and (
-                backup := await self._ask(planner.backup_for, ends, conditions, working)
-            ):
+            if working and (backup := await searches.backup_for(working, question)):
                 return Plan(working, backup)
-            plan = await self._ask(planner.plan, ends, conditions)
+            plan = await searches.plan(question)
             if plan is not None and (working is None or plan.backup is not None):
                 return plan
         if working is not None:
             return None
 
         try:
-            ideal = await self._ask(planner.ideal, ends, conditions)
+            ideal = await searches.ideal(question)
         except Infeasible as error:
             raise self.setback or error from None
         self.obstacle = self.obstacle or self._obstacle_on(ideal) or "waiting for a path"
         return None
-
-    async def _ask(
-        self, question: Callable[..., T], ends: Attachments, conditions: Conditions, *first: Route
-    ) -> T:
-        """Services that differ only in their ports and VLANs share one search, and its paths."""
-        job = partial(question, *first, self.spec, conditions)
-        if self.spec.bandwidth_mbps is not None:
-            return await compute(self._fabric, job)
-        where = [(end.node, end.vlan is None) for end in (ends.a, ends.z)]
-        how = [value for name, value in vars(self.spec).items() if name not in ("a", "z")]
-        key = (question, *first, *where, *how, conditions.unusable, conditions.shunned)
-        answers = self._fabric.planner.answers
-        if key in answers:
-            return cast(T, answers[key])
-        answer = await compute(self._fabric, job)
-        if len(answers) >= _MOST_ANSWERS_KEPT:
-            answers.clear()
-        answers[key] = answer
-        return answer
 
     def _take(self, plan: Plan | None, ends: Attachments) -> None:
         """Circuits that the service already has on the same routes are kept as they are."""

@@ -25,6 +25,10 @@ class Infeasible(Refused):
     """There is no path, or no capacity, tag or meter for one, even with everything up."""
 
 
+class GaveUp(Infeasible):
+    """A search reached its limit of work or time, so a path may exist."""
+
+
 class RulesRefused(Refused):
     """A switch rejected a rule, and no path goes around it."""
 

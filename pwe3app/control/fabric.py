@@ -13,12 +13,13 @@ from functools import partial
 from pwe3app.control.circuit import Bases, Circuit, Route
 from pwe3app.control.commands import Log, Send
 from pwe3app.control.ledger import AccessTable, Capacity, Exhausted, Numbers, demand_of
-from pwe3app.control.planner import Planner
 from pwe3app.control.reconciler import Reconciler, RuleSet
 from pwe3app.control.saver import Saver
+from pwe3app.control.searches import Searches
 from pwe3app.control.service import Circuits, Deployment, Happening, Service
 from pwe3app.control.tasks import Scheduler
 from pwe3app.control.topology import Topology
+from pwe3app.control.traffic import count_last_time
 from pwe3app.forwarding.lane import Lane, lay_lane
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachments
@@ -44,7 +45,8 @@ class Fabric:
         self.reconciler = reconciler
         self.touch = touch
         self.saver = Saver(scheduler, send, self._free_numbers)
-        self.planner = Planner(topology.network)
+        self.network = topology.network
+        self.searches = Searches(topology.network, send)
         self.bases = Bases(topology.network)
         self.capacity = Capacity()
         self._numbers = Numbers()
@@ -52,12 +54,9 @@ class Fabric:
         self._at_port: dict[int, dict[int, dict[Deployment, None]]] = {}
         self._with_bandwidth: dict[Deployment, None] = {}
 
-    @property
-    def network(self) -> Network:
-        return self.planner.network
-
     def use(self, network: Network) -> None:
-        self.planner, self.bases = Planner(network), Bases(network)
+        self.network = network
+        self.searches, self.bases = Searches(network, self.send), Bases(network)
         self.capacity = self.capacity_in(network)
         for each in self._with_bandwidth:
             each.demand = each.demand_in(network)
@@ -141,7 +140,7 @@ class Fabric:
         service.carrier = service.active
         for each in (*service.retiring, service.standby):
             if each is not None:
-                self.reconciler.withdraw(each.ingress, urgent=True)
+                self._close_ingress(each)
         service.progress.fire()
 
     def retire(self, service: Service) -> None:
@@ -173,7 +172,7 @@ class Fabric:
             self.saver.changed(service)
         if service.carrier is deployment:
             service.carrier = None
-        self.reconciler.withdraw(deployment.ingress, urgent=True)
+        self._close_ingress(deployment)
         self.reconciler.withdraw(deployment.transit)
         self.capacity.release(service.name, deployment.demand)
         self._with_bandwidth.pop(deployment, None)
@@ -212,6 +211,11 @@ class Fabric:
             await self.scheduler.after_rush()
             if deployment in service.retiring and is_closed():
                 self.drop(deployment)
+
+    def _close_ingress(self, deployment: Deployment) -> None:
+        if deployment.ingress.wanted and deployment.service.spec is not None:
+            count_last_time(self.send, deployment)
+        self.reconciler.withdraw(deployment.ingress, urgent=True)
 
     def _number(self, lane: Lane, bandwidth_mbps: float | None) -> Lane:
         facts = self.topology.facts.get(lane.hops[0].dpid)

@@ -15,15 +15,6 @@ def refusal(fabric: Fabric, rules: RuleSet) -> str | None:
     return f"switch {fabric.topology.name_of(dpid)} refused a rule: {reason}"
 
 
-async def ingress_refusal(fabric: Fabric, service: Service) -> str | None:
-    """Wait for the switches' answer to the ingress rules of a circuit that was just adopted."""
-    active = service.active
-    if active is None:
-        return None
-    await fabric.at_rest(service, [active.ingress])
-    return refusal(fabric, active.ingress)
-
-
 def path_fault(fabric: Fabric, deployment: Deployment) -> str | None:
     """Why frames that entered the circuit would not come out."""
     topology = fabric.topology
@@ -112,6 +103,6 @@ def status(fabric: Fabric, service: Service) -> Status:
 def _and_yet(reason: str, obstacle: str | None) -> str:
     if obstacle is None:
         return reason
-    return f"{reason}, and there is no other path" + (
+    return f"{reason}, and no other path was found" + (
         "" if obstacle == reason else f" ({obstacle})"
     )

@@ -1,11 +1,11 @@
 """From a service to its routes, in one version of the network. Pure, and possibly slow."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import NamedTuple
 
 from pwe3app.control.circuit import Route
 from pwe3app.control.errors import Infeasible
@@ -16,9 +16,7 @@ from pwe3app.paths.diagnosis import why_no_path
 from pwe3app.paths.engine import find_disjoint_pair, find_path, shared_elements
 from pwe3app.paths.errors import NoFeasiblePath, PathError
 from pwe3app.paths.path import Path
-from pwe3app.paths.query import Arc, Pause, Query
-
-Disjoint = Literal["link", "node"]
+from pwe3app.paths.query import Arc, Disjoint, Pause, Query
 
 
 @dataclass(frozen=True)
@@ -36,17 +34,17 @@ class Plan(NamedTuple):
 
 
 class Planner:
+    """A search that ends without an answer, for a working route, raises its PathError."""
+
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.answers: dict[Hashable, Any] = {}
-        """For callers to remember what they were told about this version of the network."""
 
     def plan(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> Plan | None:
         """The best route that can be built now, with a backup if one is asked for and exists."""
         queries = self._queries(spec, conditions)
         try:
             working = self._route(*queries, pause)
-        except PathError:
+        except NoFeasiblePath:
             return None
         if spec.protect == "none":
             return Plan(working)
@@ -78,8 +76,6 @@ class Planner:
             return self._route(*queries, pause)
         except NoFeasiblePath:
             raise Infeasible(self._cause(spec, conditions, pause)) from None
-        except PathError as error:
-            raise Infeasible(str(error)) from None
 
     def _queries(self, spec: ServiceSpec, conditions: Conditions) -> tuple[Query, Query]:
         closed = conditions.unusable | self._beyond_control | self._as_links(conditions.shunned)
@@ -91,10 +87,15 @@ class Planner:
 
     def _route(self, forward: Query, reverse: Query, pause: Pause) -> Route:
         if self._mirrors(forward):
-            there = self._path(_both_ways(forward), pause)
-            return Route(there, there.mirrored())
-        there = self._path(forward, pause)
-        return Route(there, self._path(_after(there, reverse), pause))
+            try:
+                there = find_path(self.network, _both_ways(forward), pause=pause)
+                return Route(there, there.mirrored())
+            except NoFeasiblePath:
+                # A path that turns back may leave too little bandwidth for its own mirror.
+                if forward.co_routed or forward.bandwidth_mbps is None:
+                    raise
+        there = find_path(self.network, forward, pause=pause)
+        return Route(there, find_path(self.network, _after(there, reverse), pause=pause))
 
     def _pair(self, forward: Query, reverse: Query, disjoint: Disjoint, pause: Pause) -> Plan:
         if self._mirrors(forward):
@@ -102,17 +103,15 @@ class Planner:
             return Plan(*(Route(path, path.mirrored()) for path in pair))
         first, second = find_disjoint_pair(self.network, forward, disjoint, pause=pause)
         query = _avoiding(_after(first, reverse), self._in_the_way(disjoint, second))
-        working = Route(first, self._path(query, pause))
+        working = Route(first, find_path(self.network, query, pause=pause))
         query = _avoiding(_after(second, reverse), self._in_the_way(disjoint, *working))
-        return Plan(working, Route(second, self._path(query, pause)))
-
-    def _path(self, query: Query, pause: Pause) -> Path:
-        return find_path(self.network, query, pause=pause)
+        return Plan(working, Route(second, find_path(self.network, query, pause=pause)))
 
     def _cause(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> str:
-        paths = []
+        paths: list[Path] = []
         for query in service_queries(self.network, spec):
             query = replace(query, reserved_mbps=conditions.reserved_mbps)
+            query = _after(paths[0], query) if paths and not spec.co_routed else query
             try:
                 paths.append(find_path(self.network, query, pause=pause))
             except NoFeasiblePath:

@@ -3,12 +3,10 @@
 from dataclasses import replace
 
 from pwe3app.model.attachment import attach
-from pwe3app.model.framing import carries_frames
+from pwe3app.model.framing import TAG_OR_LABEL_BYTES, carries_frames
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.query import Query
-
-_VLAN_TAG_BYTES = 4
 
 
 def service_queries(network: Network, spec: ServiceSpec) -> tuple[Query, Query]:
@@ -23,7 +21,7 @@ def service_queries(network: Network, spec: ServiceSpec) -> tuple[Query, Query]:
         max_depth=spec.max_depth,
         installable=True,
         mtu=spec.mtu,
-        customer_tag_bytes=_VLAN_TAG_BYTES if carries_tag else 0,
+        customer_tag_bytes=TAG_OR_LABEL_BYTES if carries_tag else 0,
         avoid=frozenset(spec.avoid),
         max_delay_ms=spec.max_delay_ms,
         bandwidth_mbps=spec.bandwidth_mbps,

@@ -14,7 +14,7 @@ from pwe3app.forwarding.rules import Entry, Key, Meter, Placed, key_of
 
 AUDIT_SECONDS = 7.0
 _BATCH = 200
-"""One batch is under way at a time, so this is the most that a failover has to wait for."""
+"""One batch is under way at a time, and a failover's rules must wait for it."""
 _URGENT_BATCH = 2000
 _GATHER_SECONDS = 0.03
 _AUDIT_SLICE = 500

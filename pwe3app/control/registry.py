@@ -1,18 +1,25 @@
 """The services by name, and their claims to customer ports."""
 
-from collections.abc import AsyncIterator, Collection, Iterable, Iterator
+from collections.abc import AsyncIterator, Collection, Container, Iterable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager
 
-from pwe3app.control.builder import attach_or_refuse
 from pwe3app.control.circuit import Access, accesses_of
-from pwe3app.control.errors import Conflict, NotFound
+from pwe3app.control.errors import Conflict, Invalid, NotFound
 from pwe3app.control.ledger import AccessTable
 from pwe3app.control.service import Service
+from pwe3app.model.attachment import Attachments, InvalidService, attach
 from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 
 _MOST_NAMES_TO_SUGGEST_FROM = 500
+
+
+def attach_or_refuse(network: Network, spec: ServiceSpec) -> Attachments:
+    try:
+        return attach(network, spec)
+    except InvalidService as error:
+        raise Invalid(f"{error.field}: {error}") from None
 
 
 class Claims:
@@ -22,13 +29,16 @@ class Claims:
         self._network = network
         self._table: AccessTable[str] = AccessTable()
 
-    def take(self, name: str, spec: ServiceSpec) -> list[Access]:
+    def take(self, name: str, spec: ServiceSpec, despite: Container[str] = ()) -> list[Access]:
         """Claim the service's ends, beside any that it has already. Raises Invalid or Conflict."""
         ends = attach_or_refuse(self._network, spec)
-        accesses = accesses_of(self._network, ends.a, ends.z)
+        return self.hold(name, accesses_of(self._network, ends.a, ends.z), despite)
+
+    def hold(self, name: str, accesses: list[Access], despite: Container[str] = ()) -> list[Access]:
         for (port, vlan), holder in self._table.overlapping(accesses):
-            if holder != name:
-                where = f"port {self._network.switch_with_dpid[port.dpid].name}:{port.number}"
+            if holder != name and holder not in despite:
+                switch = self._network.switch_with_dpid.get(port.dpid)
+                where = f"port {switch.name if switch else hex(port.dpid)}:{port.number}"
                 what = where if vlan is None else f"VLAN {vlan} on {where}"
                 raise Conflict(f"{what} is taken by service '{holder}'")
         self._table.add(accesses, name)

@@ -5,15 +5,14 @@ Both only change what is wanted. Upkeep then moves the circuits that no longer f
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
 
-from pwe3app.control.builder import attach_or_refuse, compute
 from pwe3app.control.circuit import Access, Bases, accesses_of
 from pwe3app.control.commands import Log
 from pwe3app.control.errors import Conflict, Infeasible, Refused, StoreError
 from pwe3app.control.fabric import Fabric
-from pwe3app.control.planner import Conditions, Planner
-from pwe3app.control.registry import Claims, Registry
+from pwe3app.control.planner import Conditions
+from pwe3app.control.registry import Claims, Registry, attach_or_refuse
+from pwe3app.control.searches import Question, Searches
 from pwe3app.control.service import Circuits, Intent, Service
 from pwe3app.control.store import Record, Stored
 from pwe3app.model.network import Network
@@ -53,6 +52,7 @@ class Loader:
             with suppress(Refused):
                 service.claims = self._registry.claims.take(service.name, service.spec)
             fabric.touch(service)
+        self._protect_the_homeless()
         self._declared = declared
         if declared != before:
             fabric.scheduler.start(self._remember_declared())
@@ -85,6 +85,7 @@ class Loader:
             for service in registry:
                 service.claims = taken.get(service.name)
             use(network)
+            self._protect_the_homeless()
         for service in services:
             await fabric.until_cleared(service)
 
@@ -101,14 +102,28 @@ class Loader:
             fabric.reconciler.want(service.active.ingress)
         fabric.retire(service)
 
-    def _is_on_its_ends(self, service: Service) -> bool:
-        if service.active is None or service.spec is None:
-            return False
+    def _ends_of(self, service: Service) -> list[Access] | None:
+        """None if the service names something that the network does not have."""
+        assert service.spec is not None
         try:
             ends = attach_or_refuse(self._fabric.network, service.spec)
         except Refused:
-            return False
-        return service.active.joins(accesses_of(self._fabric.network, ends.a, ends.z))
+            return None
+        return accesses_of(self._fabric.network, ends.a, ends.z)
+
+    def _is_on_its_ends(self, service: Service) -> bool:
+        return service.active is not None and service.active.joins(self._ends_of(service) or ())
+
+    def _is_homeless(self, service: Service) -> bool:
+        return service.claims is None or self._ends_of(service) is None
+
+    def _protect_the_homeless(self) -> None:
+        """A running service whose host has left the file still holds the ports that it runs on."""
+        for service in self._registry:
+            if service.claims is None and service.active and self._ends_of(service) is None:
+                with suppress(Conflict):
+                    accesses = list(service.active.circuit.accesses)
+                    service.claims = self._registry.claims.hold(service.name, accesses)
 
     async def _remember_declared(self) -> None:
         with suppress(StoreError):  # Then the same changes are found again at the next start.
@@ -122,7 +137,8 @@ class Loader:
     ) -> dict[str, list[Access]]:
         """A service that is already without its ends is no reason to refuse the file."""
         unchanged = {name for name, spec in present.items() if spec == wanted[name]}
-        homeless = {name for name in unchanged if self._registry[name].claims is None}
+        services = self._fabric.scheduler.pace(self._registry)
+        homeless = unchanged & {each.name async for each in services if self._is_homeless(each)}
         taken = {}
         order = sorted(wanted, key=lambda name: (name in homeless, name not in unchanged))
         async for name in self._fabric.scheduler.pace(order):
@@ -139,15 +155,16 @@ class Loader:
         self, network: Network, wanted: Mapping[str, ServiceSpec | None]
     ) -> None:
         """Refuse a file that would leave a service that has a path without any."""
-        fabric, planner, bases = self._fabric, Planner(network), Bases(network)
+        fabric, bases = self._fabric, Bases(network)
+        searches = Searches(network, fabric.send)
         async for service in fabric.scheduler.pace(self._registry):
             spec, active = wanted[service.name], service.active
-            if spec is None or active is None or service.claims is None:
+            if spec is None or active is None or self._is_homeless(service):
                 continue
             ends = attach_or_refuse(network, spec)
             if bases.of(spec, ends, active.circuit.route) != active.circuit.basis:
                 try:
-                    await compute(fabric, partial(planner.ideal, spec, _EVERYTHING_UP))
+                    await searches.ideal(Question(spec, ends, _EVERYTHING_UP))
                 except Infeasible as error:
                     raise error.about(service.name) from None
         for link, held in fabric.capacity_in(network).overbooked(network):

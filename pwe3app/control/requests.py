@@ -25,7 +25,7 @@ class Requests:
         self._registry = registry
         self._upkeep = upkeep
         self._searches = Lock(_SEARCHES_AT_A_TIME)
-        self._door, self._drains = Lock(), Lock()
+        self._door = Lock()
         self._under_way = 0
         self._finished = Signal()
 
@@ -47,8 +47,11 @@ class Requests:
 
     async def put_all(self, specs: Mapping[str, ServiceSpec]) -> None:
         """Create or replace all of these services, or none."""
-        async with self._operating_on(specs) as services:
-            changed = [each for each in services if each.spec != specs[each.name]]
+        registry = self._registry
+        names = [
+            name for name in specs if name not in registry or registry[name].spec != specs[name]
+        ]
+        async with self._operating_on(names) as changed:
             try:
                 await self._change(changed, (specs[each.name] for each in changed), "imported")
             except Refused as error:  # A transaction names the culprit only among several.
@@ -77,7 +80,7 @@ class Requests:
         affected = fabric.services_using(name)
         self._upkeep.reconsider(affected)
         await self._upkeep.until_quiet(affected)
-        return fabric.services_using(name)
+        return [each for each in fabric.services_using(name) if each.spec is not None]
 
     async def undrain(self, name: str) -> None:
         if name not in self._fabric.topology.drains:
@@ -112,7 +115,7 @@ class Requests:
 
     async def _set_drained(self, name: str, is_drained: bool) -> None:
         topology = self._fabric.topology
-        async with self._drains:
+        async with self.alone():  # Or a request could still build on what it had planned before.
             drains = topology.drains | {name} if is_drained else topology.drains - {name}
             await self._fabric.saver.save(besides=Stored(drains=drains))
             topology.set_drains(drains)

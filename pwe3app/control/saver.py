@@ -9,6 +9,7 @@ from pwe3app.control.service import Intent, Service
 from pwe3app.control.store import Stored
 from pwe3app.control.tasks import Lock, Scheduler
 
+_FEW = 10
 _GATHER_SECONDS = 0.1
 _RETRY_SECONDS = 2.0
 
@@ -79,8 +80,10 @@ class Saver:
                     self._on_saved(service)
 
     async def _catch_up(self) -> None:
-        await self._scheduler.sleep(_RETRY_SECONDS if self.failure else _GATHER_SECONDS)
-        await self._scheduler.after_rush()
+        await self._scheduler.sleep(_RETRY_SECONDS if self.failure else 0)
+        if len(self._changed) > _FEW:  # Writing them out would slow down their repair.
+            await self._scheduler.sleep(_GATHER_SECONDS)
+            await self._scheduler.after_rush()
         self._is_scheduled = False
         try:
             await self.save()

@@ -111,7 +111,7 @@ class Service:
         """Become a service that does not exist, or not yet."""
         self.spec: ServiceSpec | None = None
         self.claims: list[Access] | None = None
-        """None while its ends are unknown to the network or belong to another service."""
+        """None while it has no ends: the network lacks them, or another service has them."""
         self.intent: Intent | None = None
         self.obstacle: Status | None = None
         """Why the last attempt to give it a better circuit came to nothing."""

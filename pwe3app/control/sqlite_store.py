@@ -45,6 +45,7 @@ class SqliteStore:
         self._path = path or ":memory:"
         with self._explaining("open"), ExitStack() as opened:
             if path is not None:
+                self._refuse_if_cut_short(path)
                 self._claim(opened.enter_context(open(path, "ab")))
             self._db = sqlite3.connect(
                 self._path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
@@ -102,8 +103,11 @@ class SqliteStore:
                 if time.monotonic() > deadline:
                     raise self._error("is in use by another controller") from None
                 time.sleep(_CLAIM_SECONDS / 20)
-        # SQLite takes a file of one byte for an empty one, and would write over it.
-        if 0 < os.fstat(file.fileno()).st_size < _HEADER_BYTES:
+
+    def _refuse_if_cut_short(self, path: str) -> None:
+        """SQLite would take it for a new one. The journal beside an empty file says it is not."""
+        least = 0 if os.path.exists(f"{os.path.realpath(path)}-journal") else 1
+        if os.path.isfile(path) and least <= os.path.getsize(path) < _HEADER_BYTES:
             raise self._damaged("it is cut short")
 
     def _check_and_prepare(self) -> None:
@@ -119,7 +123,8 @@ class SqliteStore:
             raise self._error("belongs to another program")
         if (finding := self._ask("PRAGMA quick_check(1)")) != "ok":
             raise self._damaged(" ".join(str(finding).split()))
-        db.execute("PRAGMA synchronous = EXTRA")
+        db.execute("PRAGMA journal_mode = TRUNCATE")
+        db.execute("PRAGMA synchronous = FULL")
         if is_empty:
             db.executescript(_SCHEMA)
 
@@ -133,7 +138,7 @@ class SqliteStore:
         return StoreError(f"cannot {verb} the state database {self._path}: {cause}")
 
     def _damaged(self, finding: str) -> StoreError:
-        return self._error(f"is damaged ({finding}); restore it from a backup")
+        return self._error(f"is damaged ({finding}); restore a backup, or remove it to start anew")
 
     @contextmanager
     def _explaining(self, verb: str) -> Iterator[None]:

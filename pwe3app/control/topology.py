@@ -43,6 +43,8 @@ class Topology:
         self._on_change = on_change
         self._on_doubt = on_doubt
         self._ports_up: dict[int, dict[int, bool]] = {}
+        self._last_seen_down: dict[int, set[Port]] = {}
+        """Customer ports of switches that have since lost their control channel."""
         self.version = 0
         """Rises whenever a port, link or switch may have changed."""
         self._unusable: frozenset[str] | None = None
@@ -62,8 +64,9 @@ class Topology:
             for port in watch.ports:
                 self.watches[port] = watch
                 self.link_ports.setdefault(port.dpid, []).append(port)
-            self._judge(watch)
         self._invalidate()
+        for watch in self.watches.values():
+            self._judge(watch)
 
     def set_drains(self, drains: frozenset[str]) -> None:
         self.drains = drains
@@ -142,7 +145,10 @@ class Topology:
             if self._port_fault(port):  # What the switch last said holds until LLDP belies it.
                 self.watches[port].presume(silent=True)
         self.facts.pop(dpid, None)
-        self._ports_up.pop(dpid, None)
+        ports = (
+            Port(dpid, number) for number, up in self._ports_up.pop(dpid, {}).items() if not up
+        )
+        self._last_seen_down[dpid] = {port for port in ports if port not in self.watches}
         self.ready.discard(dpid)
         self._judge_switch(dpid)
 
@@ -229,7 +235,10 @@ class Topology:
 
     def _port_fault(self, port: Port) -> str | None:
         ports = self._ports_up.get(port.dpid)
-        if ports is None or ports.get(port.number):
+        if ports is None:
+            was_down = port in self._last_seen_down.get(port.dpid, ())
+            return f"port {self.name_of_port(port)} was down when last seen" if was_down else None
+        if ports.get(port.number):
             return None
         state = "is down" if port.number in ports else "does not exist"
         return f"port {self.name_of_port(port)} {state}"
@@ -240,16 +249,14 @@ class Topology:
         self._invalidate()
 
     def _judge(self, watch: LinkWatch) -> None:
-        now, held_until, before = self._scheduler.now, watch.held_until, watch.fault
+        now, held_until = self._scheduler.now, watch.held_until
         port_fault = self._port_fault(watch.ports[0]) or self._port_fault(watch.ports[1])
         if not watch.judge(port_fault, now):
             return
-        self._invalidate()
         if watch.held_until != held_until:
             self._scheduler.later(watch.held_until - now + 0.001, partial(self._judge, watch))
         self._send(Log(watch.fault or f"link {watch.link.name} is up", watch.fault is not None))
-        if before is None or watch.fault is None:
-            self._changed(watch.ports, watch.fault is None)
+        self._changed(watch.ports, watch.fault is None)
 
     def _changed(self, ports: Iterable[Port], improved: bool) -> None:
         self._invalidate()

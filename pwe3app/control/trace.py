@@ -7,7 +7,7 @@ from functools import partial
 from pwe3app.control.commands import Disconnected, Frame, Inject, Read
 from pwe3app.control.fabric import Fabric
 from pwe3app.control.reconciler import RuleSet
-from pwe3app.control.service import Service
+from pwe3app.control.service import Deployment, Service
 from pwe3app.control.tasks import Future
 from pwe3app.forwarding import probes
 from pwe3app.forwarding.compiler import headers_planned, rules_by_hop
@@ -46,22 +46,24 @@ class Tracer:
 
     async def trace(self, service: Service) -> tuple[Trace, Trace] | None:
         """Both directions, or None if the service has no path."""
-        active = service.active
-        if active is None:
-            return None
         spawn = self._fabric.scheduler.spawn
-        there, back = (spawn(self._follow(service, lane)) for lane in active.circuit.lanes)
-        return await there, await back
+        while (active := service.active) is not None:
+            await self._fabric.at_rest(service, [active.ingress])
+            there, back = (spawn(self._follow(active, lane)) for lane in active.circuit.lanes)
+            traces = await there, await back
+            if service.active is active:  # Or it moved meanwhile, and the trace starts again.
+                return traces
+        return None
 
-    async def _follow(self, service: Service, lane: Lane) -> Trace:
+    async def _follow(self, deployment: Deployment, lane: Lane) -> Trace:
         """A probe is sent only through rules that were found as planned, so that none can stray."""
-        rules = rules_by_hop(lane, service.cookie)
+        rules = rules_by_hop(lane, deployment.service.cookie)
         sound, problem = 0, None
         while sound < len(rules) and problem is None:
             problem = await self._inspect(lane, lane.hops[sound], rules[sound])
             sound += problem is None
 
-        frames = await self._probe(service, lane, [each[0] for each in rules[:sound]])
+        frames = await self._probe(deployment, lane, [each[0] for each in rules[:sound]])
         frames += [None] * (len(rules) - len(frames))
         hops = [
             TracedHop(
@@ -80,7 +82,8 @@ class Tracer:
             if traced.seen != traced.expected:
                 sender = lane.hops[max(index - 1, 0)].switch
                 found = "did not reach" if traced.seen is None else "had the wrong headers at"
-                return Trace(hops, sender, f"a probe from switch {sender} {found} switch {switch}")
+                origin = f"switch {sender}" if index else "the customer's port"
+                return Trace(hops, sender, f"a probe from {origin} {found} switch {switch}")
         return Trace(hops)
 
     async def _inspect(self, lane: Lane, hop: Hop, wanted: list[Rule]) -> str | None:
@@ -104,9 +107,11 @@ class Tracer:
                 )
         return fabric.topology.fault_at(Port(hop.dpid, hop.out_port))
 
-    async def _probe(self, service: Service, lane: Lane, rules: list[Rule]) -> list[bytes | None]:
+    async def _probe(
+        self, deployment: Deployment, lane: Lane, rules: list[Rule]
+    ) -> list[bytes | None]:
         """For each of these first rules of the first hops, the probe as it came up to it."""
-        fabric = self._fabric
+        fabric, service = self._fabric, deployment.service
         addresses = [probes.probe_address(self._random_bits()) for _ in rules]
         catchers = [
             RuleSet([(hop.dpid, probes.catch_rule(rule.match, address))], service.progress.fire)
@@ -120,7 +125,13 @@ class Tracer:
         for catcher, address in zip(catchers, addresses, strict=True):
             frame = None
             for _ in range(_TRIES):
-                if frame is None and not catcher.unsettled:
+                # Once the service has moved, a probe would take a path on which nothing catches it.
+                is_safe = service.active is deployment and not catcher.unsettled
+                if (
+                    frame is None
+                    and is_safe
+                    and lane.hops[0].dpid not in deployment.ingress.unsettled
+                ):
                     frame = await self._send_probe(lane, address)
             frames.append(frame)
             if frame is None:

@@ -4,14 +4,12 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from pwe3app.control import health
-from pwe3app.control.builder import Build
+from pwe3app.control.builder import Build, ingress_refusal
 from pwe3app.control.circuit import Access
 from pwe3app.control.errors import Refused, RulesRefused, StoreError
 from pwe3app.control.fabric import Fabric
 from pwe3app.control.registry import Claims
-from pwe3app.control.service import Circuits, Intent, State, Status
-from pwe3app.control.traffic import count_traffic
+from pwe3app.control.service import Circuits, Intent
 
 
 @dataclass
@@ -59,9 +57,14 @@ class Transaction:
 
     async def _prepare(self) -> None:
         """No rule goes out until every service has its ends, its paths and its numbers."""
+        # One of these services may take what another is leaving, but not what it is taking.
+        names = {edit.build.service.name for edit in self._edits}
+        new_claims = Claims(self._fabric.network)
         async for edit in self._each():
+            name, spec = edit.build.service.name, edit.build.spec
             with self._blaming(edit):
-                edit.claims = self._claims.take(edit.build.service.name, edit.build.spec)
+                edit.claims = self._claims.take(name, spec, despite=names)
+                new_claims.hold(name, edit.claims)
         async for edit in self._fabric.scheduler.pace(self._edits, at_a_time=2):
             with self._blaming(edit):
                 await edit.build.reserve()
@@ -70,8 +73,6 @@ class Transaction:
         async for edit in self._each():
             with self._blaming(edit):
                 await edit.build.finish()
-            if edit.build.spec != edit.build.service.spec:  # Its counters may go with its rules.
-                await count_traffic(self._fabric, edit.build.service)
 
     def _intent(self, edit: _Edit) -> Intent:
         """A service that has to wait for a path keeps the old one, if that joins the same ends."""
@@ -84,14 +85,15 @@ class Transaction:
     async def _switch_over(self) -> None:
         async for edit in self._each():
             build, service = edit.build, edit.build.service
+            build.give_up_if_broken()
             edit.before = Intent(service.spec, service.circuits)
             service.spec, circuits = self._intent(edit)
             service.intent = None
-            service.obstacle = Status(State.PENDING, build.obstacle) if build.obstacle else None
+            service.obstacle = build.waiting
             self._fabric.adopt(service, circuits)
         async for edit in self._each():
             with self._blaming(edit):
-                if refusal := await health.ingress_refusal(self._fabric, edit.build.service):
+                if refusal := await ingress_refusal(self._fabric, edit.build.service):
                     raise RulesRefused(refusal)
 
     async def _roll_back(self) -> None:

@@ -9,14 +9,15 @@ from contextlib import nullcontext
 from functools import partial
 
 from pwe3app.control import health
-from pwe3app.control.builder import Build
+from pwe3app.control.builder import Build, ingress_refusal
 from pwe3app.control.commands import Measure
-from pwe3app.control.errors import Conflict, Refused, RulesRefused
+from pwe3app.control.errors import Conflict, GaveUp, Refused, RulesRefused
 from pwe3app.control.fabric import LINGER_SECONDS, Fabric
 from pwe3app.control.registry import Registry
 from pwe3app.control.service import Circuits, Service, State, Status
 from pwe3app.control.tasks import Lock, Signal
 
+_SEARCHES_AT_A_TIME = 2
 RETRY_SECONDS = 3.0
 """No event tells of a switch that would now take a rule, or of capacity that was freed."""
 ARRIVAL_SECONDS = 2.0
@@ -32,9 +33,10 @@ class Upkeep:
         self._tending: set[Service] = set()
         self._tried: dict[Service, str] = {}
         """The need that planning could not meet. It is not tried again until something changes."""
+        self._retrying: set[Service] = set()
         self._is_reviewing = False
         self._quiet = Signal()
-        self._restoring, self._improving = Lock(), Lock()
+        self._restoring, self._improving = Lock(_SEARCHES_AT_A_TIME), Lock(_SEARCHES_AT_A_TIME)
 
         self._seen: set[int] = set()
         self._last_arrival = self._scheduler.now
@@ -193,12 +195,13 @@ class Upkeep:
             await build.finish()
             if build.circuits.active is not None:
                 await self._move(service, build.circuits, need)
-            service.obstacle = Status(State.PENDING, build.obstacle) if build.obstacle else None
+            service.obstacle = build.waiting
         except Refused as error:
             service.obstacle = Status(State.DOWN, str(error))
-            may_pass |= isinstance(error, Conflict | RulesRefused)
+            may_pass |= isinstance(error, Conflict | GaveUp | RulesRefused)
         self._shed_useless(service)
-        if may_pass or build.setback is not None:
+        if (may_pass or build.setback is not None) and service not in self._retrying:
+            self._retrying.add(service)
             self._scheduler.later(RETRY_SECONDS, partial(self._retry, service))
 
     async def _move(self, service: Service, circuits: Circuits, need: str) -> None:
@@ -206,7 +209,7 @@ class Upkeep:
         if circuits == before:
             return
         fabric.adopt(service, circuits)
-        refusal = await health.ingress_refusal(fabric, service)
+        refusal = await ingress_refusal(fabric, service)
         if refusal is not None:
             fabric.adopt(service, before)
         fabric.retire(service)
@@ -228,5 +231,6 @@ class Upkeep:
             fabric.retire(service)
 
     def _retry(self, service: Service) -> None:
+        self._retrying.discard(service)
         if service in self._tried:
             self.reconsider([service])

@@ -1,7 +1,8 @@
 """One connected switch: sends it messages, and waits for their replies in green threads."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -12,6 +13,8 @@ from ryu.ofproto import ofproto_v1_3_parser
 
 from pwe3app.control.commands import Disconnected
 from pwe3app.openflow.messages import Message, multipart_body, read_error
+
+LOG = logging.getLogger("pwe3app")
 
 REPLY_SECONDS = 10.0
 """A switch that is silent for so long is disconnected, and synchronised anew when it is back."""
@@ -67,8 +70,19 @@ class Connection:
             raise Disconnected
         return exchange
 
+    @contextmanager
+    def closing_on_error(self) -> Iterator[None]:
+        """After a message that cannot be written or read, only a new connection is sound."""
+        try:
+            yield
+        except Disconnected:
+            raise
+        except Exception as error:
+            self.give_up(f"a message could not be handled: {error!r}")
+            raise Disconnected from error
+
     def give_up(self, reason: str) -> None:
-        logging.getLogger("pwe3app").warning("closing switch %016x: %s", self.dpid, reason)
+        LOG.warning("closing switch %016x: %s", self.dpid, reason)
         self.close()
 
     def close(self) -> None:

@@ -12,22 +12,20 @@ from eventlet import tpool
 from ryu.lib import hub
 
 from pwe3app.control import commands
-from pwe3app.control.commands import Command, Disconnected, Log, Measure
+from pwe3app.control.commands import Command, Count, Disconnected, Log, Measure, Read, Write
 from pwe3app.control.controller import Controller
 from pwe3app.control.errors import StoreError
 from pwe3app.control.store import Store, Stored
 from pwe3app.control.tasks import Future
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Network
-from pwe3app.openflow.connection import Connection
+from pwe3app.openflow.connection import LOG, Connection
 from pwe3app.openflow.switch import Switch
-from pwe3app.paths.engine import index
 from pwe3app.paths.errors import SearchGaveUp
 from pwe3app.paths.query import Pause
 
 T = TypeVar("T")
 
-LOG = logging.getLogger("pwe3app")
 
 _PLANNING_SECONDS = 10
 _LOG_LINES_AT_A_TIME = 5
@@ -62,7 +60,6 @@ class Runtime:
         self._wake = hub.Event()
         self._lines = hub.Queue()
         self.on_measure: Callable[[Measure], None] = lambda _: None
-        index(network)
         self.core = Controller(
             network, store.load(network), self.now(), partial(secrets.randbits, 64)
         )
@@ -159,17 +156,30 @@ class Runtime:
                     self._switches[dpid].inject(frames)
             case _ if command.dpid not in self._switches:
                 command.reply.fail(Disconnected())
-            case commands.Write(dpid, changes):
-                self._answer(command.reply, self._switches[dpid].write(changes))
-            case commands.Read(dpid, all_apps):
-                self._answer(command.reply, self._switches[dpid].read(all_apps=all_apps))
-            case commands.Count(dpid, cookie):
-                self._answer(command.reply, self._switches[dpid].count(cookie))
+            case _:
+                self._ask_switch(self._switches[command.dpid], command)
+
+    def _ask_switch(self, switch: Switch, command: Write | Read | Count) -> None:
+        def wait(result: Callable[[], Any]) -> Any:
+            with switch.connection.closing_on_error():
+                return result()
+
+        try:
+            with switch.connection.closing_on_error():
+                result = switch.send(command)
+        except Disconnected as error:
+            command.reply.fail(error)
+        else:
+            reply: Future[Any] = command.reply
+            self._answer(reply, partial(wait, result))
 
     def _search(self, job: Callable[[Pause], T]) -> T:
         start = time.monotonic()
         try:
-            return job(pause_for_at_most(_PLANNING_SECONDS))
+            pause_or_stop = pause_for_at_most(_PLANNING_SECONDS)
+            answer = job(pause_or_stop)
+            pause_or_stop()  # An answer that was cut short must not pass for the whole one.
+            return answer
         finally:
             self.on_measure(Measure("search_seconds", time.monotonic() - start))
 

@@ -1,8 +1,4 @@
-"""Carries out the core's commands on one switch.
-
-Each method sends at once, so that messages leave in the order of the commands, and returns a
-function that waits for the result in a green thread.
-"""
+"""Carries out the core's commands on one switch."""
 
 import re
 from collections.abc import Callable
@@ -11,7 +7,16 @@ from typing import Any
 from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3 as ofp
 
-from pwe3app.control.commands import Change, Counters, Disconnected, Frame, SwitchFacts
+from pwe3app.control.commands import (
+    Change,
+    Count,
+    Counters,
+    Disconnected,
+    Frame,
+    Read,
+    SwitchFacts,
+    Write,
+)
 from pwe3app.forwarding.rules import Entry, Key, Match, Op, Rule, key_of, our_meter_ids
 from pwe3app.openflow import codec, messages
 from pwe3app.openflow.connection import Connection, Exchange
@@ -46,7 +51,17 @@ class Switch:
     def inject(self, frames: list[Frame]) -> None:
         self.connection.send([messages.packet_out(frame) for frame in frames])
 
-    def write(self, changes: list[Change]) -> Callable[[], dict[Key, str]]:
+    def send(self, command: Write | Read | Count) -> Callable[[], Any]:
+        """Send at once, to keep the commands' order. The result waits in a green thread."""
+        match command:
+            case Write():
+                return self._write(command.changes)
+            case Read():
+                return self._read(all_apps=command.all_apps)
+            case Count():
+                return self._count(command.cookie)
+
+    def _write(self, changes: list[Change]) -> Callable[[], dict[Key, str]]:
         phases: dict[Phase, list[tuple[Key | None, Message]]] = {}
         for change in changes:
             phase, message = messages.change_message(change)
@@ -63,7 +78,7 @@ class Switch:
 
         return refusals
 
-    def read(self, *, all_apps: bool) -> Callable[[], list[Entry]]:
+    def _read(self, *, all_apps: bool) -> Callable[[], list[Entry]]:
         request = messages.flows_request(0, 0) if all_apps else messages.flows_request()
         flows = self.connection.ask([request])
         meters = self.connection.ask([messages.METERS_REQUEST]) if self._meter_ids else None
@@ -77,7 +92,7 @@ class Switch:
 
         return entries
 
-    def count(self, cookie: int) -> Callable[[], dict[Match, Counters]]:
+    def _count(self, cookie: int) -> Callable[[], dict[Match, Counters]]:
         exchange = self.connection.ask([messages.flows_request(cookie, 2**64 - 1)])
 
         def counters() -> dict[Match, Counters]:

@@ -70,7 +70,7 @@ def test_a_service_that_is_down_says_why_and_returns(world):
 
     state, reason = world.status("blue")
     assert state == "down"
-    assert reason.startswith("link lsr1 is down: port pe1:2 is down, and there is no other path")
+    assert reason.startswith("link lsr1 is down: port pe1:2 is down, and no other path was found")
 
     world.set_link("far-b", True)
     world.settle()

@@ -1,6 +1,9 @@
 """Creating, changing and deleting services."""
 
+from pathlib import Path
+
 import pytest
+import yaml
 
 from pwe3app.control import ledger
 from pwe3app.control.commands import Counters
@@ -226,7 +229,51 @@ def test_traffic_totals_never_fall(world):
     totals = []
     for packets in 10, 15, 3:  # The last is after somebody removed the rule.
         box.counters[ingress] = Counters(packets, packets * 100)
-        assert world.call(count_traffic(world.core.fabric, service))
+        assert world.call(count_traffic(world.core.fabric.send, service))
         totals.append(service.traffic[0])
 
     assert totals == [(10, 1000), (15, 1500), (18, 1800)]
+
+
+def test_traffic_that_came_in_at_another_switch_still_counts():
+    network = three_ways()
+    network["links"].append({"ends": ["h1", "far1:3"], "cost": 9})
+    world = World(network)
+    world.put("blue", **BLUE)
+    service, box = world.core.services["blue"], world.boxes["pe1"]
+    box.counters[next(key for key, entry in box.table.items() if is_ingress(entry))] = Counters(
+        7, 70
+    )
+
+    world.call(world.core.requests.drain("pe1"))
+    world.call(count_traffic(world.core.fabric.send, service))
+
+    assert (world.via("blue")[0], service.traffic[0]) == ("far1", (7, 70))
+
+
+def test_one_batch_can_swap_the_vlans_of_two_services_but_not_give_them_the_same(world):
+    world.put("x", **on_vlan(5))
+    world.put("y", **on_vlan(6))
+
+    def put_all(x, y):
+        specs = {"x": ServiceSpec(**on_vlan(x)), "y": ServiceSpec(**on_vlan(y))}
+        world.call(world.core.requests.put_all(specs))
+
+    with pytest.raises(Conflict, match=r"service 'y': VLAN 7 .* is taken by service 'x'"):
+        put_all(7, 7)
+    put_all(6, 5)
+    world.settle()
+
+    assert [(world.works(name), world.status(name).state) for name in "xy"] == [(True, "up")] * 2
+    with pytest.raises(Conflict, match="taken by service 'y'"):
+        world.put("z", **on_vlan(5))
+
+
+def test_a_link_that_both_directions_cross_twice_is_named_when_it_is_too_thin():
+    network = yaml.safe_load(Path("topologies/loop.yaml").read_text()) | {"services": {}}
+    for link in network["links"]:
+        link["capacity_mbps"] = 100
+    world = World(network)
+
+    with pytest.raises(Infeasible, match=r"bandwidth.*edge--gateway"):
+        world.put("blue", a="h1", z="h2", bandwidth_mbps=60)

@@ -92,6 +92,11 @@ def test_a_file_that_lost_a_host_does_not_take_its_service_off_the_switches(worl
 
     assert world.tables() == before
     assert "no host is named 'h2'" in world.status("blue").reason
+    reload(world, network)
+    with pytest.raises(Conflict, match="port pe2:1 is taken by service 'blue'"):
+        world.put("red", a="pe1:20", z="pe2:1")
+    reload(world, three_ways())
+    assert world.status("blue").state == "up"
 
 
 def test_a_file_service_without_a_path_is_down_and_says_why():

@@ -54,6 +54,7 @@ def test_a_database_of_version_1_opens_whole_and_asks_for_the_same_rules(tmp_pat
     ("spoil", "cause"),
     [
         (lambda file: file.write_bytes(b"not a database" * 99), "is damaged"),
+        (lambda file: file.write_bytes(b""), "is damaged"),
         (lambda file: file.write_bytes(file.read_bytes()[:1]), "is damaged"),
         (lambda file: file.write_bytes(file.read_bytes()[:-6000]), "is damaged"),
         (lambda file: file.write_bytes(file.read_bytes()[:-4096] + b"\xff" * 4096), "is damaged"),
@@ -76,6 +77,13 @@ def test_a_file_that_cannot_be_trusted_is_refused_and_left_alone(world, file, sp
         store.load(world.network)
 
     assert file.read_bytes() == before
+
+
+def test_an_empty_file_that_never_was_a_database_is_a_new_one(world, tmp_path):
+    (tmp_path / "new.db").touch()
+
+    with closing(SqliteStore(str(tmp_path / "new.db"))) as store:
+        assert store.load(world.network).services == {}
 
 
 def test_a_second_controller_is_refused(file):

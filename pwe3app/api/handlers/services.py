@@ -124,7 +124,7 @@ def trace_service(call: Call) -> Reply:
 def get_stats(call: Call) -> Reply:
     """Packets and bytes that entered the service, each way."""
     service = _service(call)
-    is_current = call.api.runtime.run(count_traffic(call.api.core.fabric, service))
+    is_current = call.api.runtime.run(count_traffic(call.api.core.fabric.send, service))
     return Reply(views.stats_view(service, is_current=is_current))
 
 
