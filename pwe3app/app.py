@@ -43,12 +43,12 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
             tokens = {} if settings.token_file is None else read_tokens(settings.token_file)
             network = load_network(settings.network)
             self._store = SqliteStore(settings.state)
+            if cause := process.busy_address(self.CONF):
+                _refuse_to_start(cause)
             self._runtime = Runtime(network, self._store)
             serve_api(kwargs["wsgi"], self._runtime, settings.network, tokens)
         except (BadTokenFile, InvalidNetwork, StoreError) as error:
             _refuse_to_start(error)
-        if cause := process.busy_address(self.CONF):
-            _refuse_to_start(cause)
 
     def start(self) -> None:
         super().start()

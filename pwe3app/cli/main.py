@@ -1,8 +1,12 @@
 """The entry point. Each command is imported only when it runs, so that pwe3 starts quickly."""
 
+import errno
 from importlib import import_module
+from typing import Any
 
 import click
+
+from pwe3app.cli.common import BadInput
 
 _MODULES = {
     "path": "path",
@@ -27,6 +31,14 @@ class _Commands(click.Group):
             return None
         command: click.Command = import_module(f"pwe3app.cli.{_MODULES[cmd_name]}").command
         return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise BadInput(f"cannot write the result: {error.strerror}") from None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -80,6 +80,13 @@ def status(fabric: Fabric, service: Service) -> Status:
     obstacle = service.obstacle.reason if service.obstacle else None
     if active is None:
         return service.obstacle or Status(State.PENDING, "waiting for a path")
+    if (
+        service.claims is not None
+        and is_outdated(fabric, active)
+        and not active.joins(service.claims)
+    ):
+        state, reason = service.obstacle or Status(State.PENDING, "waiting for a path")
+        return Status(state, f"{reason}; meanwhile it still joins its former ends")
     if reason := fault(fabric, active):
         return Status(State.DOWN, _and_yet(reason, obstacle))
 

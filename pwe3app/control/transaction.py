@@ -9,7 +9,7 @@ from pwe3app.control.circuit import Access
 from pwe3app.control.errors import Refused, RulesRefused, StoreError
 from pwe3app.control.fabric import Fabric
 from pwe3app.control.registry import Claims
-from pwe3app.control.service import Circuits, Intent
+from pwe3app.control.service import Intent
 
 
 @dataclass
@@ -41,6 +41,7 @@ class Transaction:
             service = edit.build.service
             self._claims.give_up(service.name, service.claims)
             service.claims = edit.claims
+            self._fabric.touch(service)
             self._fabric.retire(service)
             if edit.before != (service.spec, service.circuits):
                 self._fabric.note(service, event)
@@ -75,12 +76,11 @@ class Transaction:
                 await edit.build.finish()
 
     def _intent(self, edit: _Edit) -> Intent:
-        """A service that has to wait for a path keeps the old one, if that joins the same ends."""
-        build, present = edit.build, edit.build.service.circuits
-        if build.circuits.active is None and present.active is not None:
-            keeps = present.active.joins(edit.claims or ())
-            return Intent(build.spec, present if keeps else Circuits())
-        return Intent(build.spec, build.circuits)
+        """A service that has to wait for a path keeps the one that it has."""
+        build = edit.build
+        return Intent(
+            build.spec, build.circuits if build.circuits.active else build.service.circuits
+        )
 
     async def _switch_over(self) -> None:
         async for edit in self._each():

@@ -199,7 +199,7 @@ class Upkeep:
         except Refused as error:
             service.obstacle = Status(State.DOWN, str(error))
             may_pass |= isinstance(error, Conflict | GaveUp | RulesRefused)
-        self._shed_useless(service)
+        self._shed_flawed_backup(service)
         if (may_pass or build.setback is not None) and service not in self._retrying:
             self._retrying.add(service)
             self._scheduler.later(RETRY_SECONDS, partial(self._retry, service))
@@ -219,15 +219,11 @@ class Upkeep:
             moved = circuits.active is not before.active
             fabric.note(service, "moved to another path" if moved else "got a new backup", need)
 
-    def _shed_useless(self, service: Service) -> None:
-        """A flawed circuit is better than none, unless it is a spare or joins the wrong ends."""
+    def _shed_flawed_backup(self, service: Service) -> None:
+        """A drained or outdated path is better than none, but not as a spare."""
         fabric, (active, standby) = self._fabric, service.circuits
         if standby is not None and health.reason_to_move(fabric, standby):
-            standby = None
-        if active is not None and service.claims is not None and not active.joins(service.claims):
-            active = standby = None
-        if (active, standby) != service.circuits:
-            fabric.adopt(service, Circuits(active, standby))
+            fabric.adopt(service, Circuits(active))
             fabric.retire(service)
 
     def _retry(self, service: Service) -> None:

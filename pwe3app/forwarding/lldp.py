@@ -2,6 +2,10 @@
 
 A switch hands an LLDP frame to the controller and also sends it back where it came from. So a link
 can be tested from one end, even when the switch at the other has lost its control channel.
+
+The rules match the source address, above all service rules. That makes Open vSwitch cache what it
+does with a frame by source address too. Traces depend on it: a barrier does not flush that cache,
+and a probe would otherwise follow the customer's cached frames past the rule that is to catch it.
 """
 
 import re
@@ -23,6 +27,8 @@ from pwe3app.forwarding.rules import (
     Port,
     Rule,
 )
+
+_ABOVE_SERVICES = PRIORITY + 4
 
 _NEAREST_BRIDGE = 0x01_80_C2_00_00_0E
 _ECHO_ADDRESS = 0x02_50_33_00_00_02
@@ -47,16 +53,16 @@ class Heard(NamedTuple):
 
 def lldp_rules(port: int) -> list[Rule]:
     def rule(address: int, *more: Action) -> Rule:
-        match = Match(FIRST_TABLE, PRIORITY - 1, port, UNTAGGED, Ethertype.LLDP, eth_dst=address)
+        match = Match(FIRST_TABLE, _ABOVE_SERVICES, port, UNTAGGED, Ethertype.LLDP, eth_src=address)
         return Rule(match, (Action(Op.OUTPUT, CONTROLLER), *more), COOKIE_PREFIX)
 
-    echo = (Action(Op.SET_ETH_DST, _ECHO_ADDRESS), Action(Op.OUTPUT, IN_PORT))
-    return [rule(_NEAREST_BRIDGE, *echo), rule(_ECHO_ADDRESS)]
+    echo = (Action(Op.SET_ETH_SRC, _ECHO_ADDRESS), Action(Op.OUTPUT, IN_PORT))
+    return [rule(_SOURCE_ADDRESS, *echo), rule(_ECHO_ADDRESS)]
 
 
 def lldp_frame(sender: Port, *, self_test: bool = False) -> bytes:
     addresses = (
-        (_ECHO_ADDRESS, _SELF_TEST_ADDRESS) if self_test else (_NEAREST_BRIDGE, _SOURCE_ADDRESS)
+        (_SELF_TEST_ADDRESS, _ECHO_ADDRESS) if self_test else (_NEAREST_BRIDGE, _SOURCE_ADDRESS)
     )
     fields = (
         (_CHASSIS_ID, _LOCALLY_ASSIGNED + b"pwe3:%016x" % sender.dpid),
@@ -75,7 +81,7 @@ def read_lldp(frame: bytes) -> Heard | None:
     if found is None:
         return None
     sender = Port(int(found[1], 16), int(found[2], 16))
-    if int.from_bytes(frame[6:12]) == _SELF_TEST_ADDRESS:
+    if int.from_bytes(frame[:6]) == _SELF_TEST_ADDRESS:
         return Heard(sender, Journey.SELF_TEST)
-    echoed = int.from_bytes(frame[:6]) == _ECHO_ADDRESS
+    echoed = int.from_bytes(frame[6:12]) == _ECHO_ADDRESS
     return Heard(sender, Journey.ECHOED if echoed else Journey.ACROSS)

@@ -64,6 +64,7 @@ class Op(StrEnum):
     SET_LABEL = "set_field:{}->mpls_label"
     SET_MPLS_TTL = "set_mpls_ttl({})"
     SET_ETH_DST = "set_field:{:#014x}->eth_dst"
+    SET_ETH_SRC = "set_field:{:#014x}->eth_src"
     # The rest are extensions of Open vSwitch.
     ENCAP_MPLS = "encap(mpls)"
     ENCAP_ETHERNET = "encap(ethernet)"

@@ -53,11 +53,13 @@ ACTION_TYPES = {
     Op.SET_VLAN: _SET_FIELD,
     Op.SET_LABEL: _SET_FIELD,
     Op.SET_ETH_DST: _SET_FIELD,
+    Op.SET_ETH_SRC: _SET_FIELD,
 }
 _SET_FIELDS = {
     Op.SET_VLAN: _FIELDS["vlan"],
     Op.SET_LABEL: _FIELDS["label"],
     Op.SET_ETH_DST: _FIELDS["eth_dst"],
+    Op.SET_ETH_SRC: _FIELDS["eth_src"],
 }
 
 

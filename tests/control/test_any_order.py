@@ -178,12 +178,12 @@ class Run:
             records[service.name] = service.record()
             assert service.retiring == service.clearing == []
             state, reason = world.status(service.name)
-            if service.active is None:
+            if service.active is None or "former ends" in (reason or ""):
                 assert "bandwidth" in reason or "Mbit" in reason or "run out" in reason
-                continue
-            assert state == "up" or "backup" in reason or "changed" in reason
-            assert world.works(service.name)
-            wanted.update(service.active.ingress.entries)
+            else:
+                assert state == "up" or "backup" in reason or "changed" in reason
+                assert world.works(service.name)
+            wanted.update(service.active.ingress.entries if service.active else ())
             wanted.update(e for each in service.circuits.present for e in each.transit.entries)
 
         installed = {

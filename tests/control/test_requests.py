@@ -277,3 +277,17 @@ def test_a_link_that_both_directions_cross_twice_is_named_when_it_is_too_thin():
 
     with pytest.raises(Infeasible, match=r"bandwidth.*edge--gateway"):
         world.put("blue", a="h1", z="h2", bandwidth_mbps=60)
+
+
+def test_former_ends_are_served_until_the_new_ones_work_or_another_service_takes_them(world):
+    world.put("blue", **BLUE)
+
+    world.put("blue", a="h1", z="pe2:99")
+    world.settle()
+    assert world.carries(ServiceSpec(**BLUE))
+    reason = "port pe2:99 does not exist; meanwhile it still joins its former ends"
+    assert world.status("blue") == ("pending", reason)
+
+    world.put("red", a="pe1:20", z="h2")
+    world.settle()
+    assert (world.works("red"), world.reached_from(("pe1", 1, None))) == (True, [])

@@ -1,6 +1,7 @@
 """Requests against the real controller, with real frames on real Open vSwitch."""
 
 import json
+import re
 
 from pwe3app.lab.errors import wait_for
 from pwe3app.lab.frames import ethernet_frame
@@ -111,3 +112,19 @@ def test_a_trace_follows_real_probes_and_names_where_they_stop(open_lab):
         lab.ofctl("add-flow", "w1", "priority=65535,in_port=1,actions=in_port")
         assert trace()["stopped_at"] == "w1"
         assert not [each for tap in (one, other) for each in tap.frames() if each[6] == 6]
+
+
+def test_no_cached_flow_of_a_customer_could_carry_a_probe_past_its_catcher(open_lab):
+    lab = start(open_lab, three_ways())
+    for vlan, avoid in enumerate([[], ["lsr"], ["lsr", "bridge"]], 5):
+        put(lab, f"s{vlan}", on_vlan(vlan, avoid=avoid))
+        assert carries(lab, vlan)
+
+    cached = lab.sandbox.run("ovs-appctl", "dpctl/dump-flows", "--names").splitlines()
+
+    cables = [lab.cabling.cables[link["name"]] for link in three_ways()["links"][2:]]
+    for plug in (plug for cable in cables for plug in cable.plugs):
+        arriving = f"recirc_id(0),in_port({plug.interface})"
+        flows = [each for each in cached if arriving in each and "0x88cc" not in each]
+        assert flows
+        assert all(re.search(r"eth\(src=[0-9a-f:]{17}[,)]", each) for each in flows), flows

@@ -55,7 +55,7 @@ def test_a_switch_without_its_controller_keeps_the_traffic_and_a_dead_one_loses_
     put(lab, "blue", BLUE)
 
     def lldp_sent_back():
-        dump = lab.ofctl("dump-flows", "lsr", "in_port=1,dl_dst=01:80:c2:00:00:0e")
+        dump = lab.ofctl("dump-flows", "lsr", "in_port=1,dl_src=02:50:33:00:00:03")
         return int(re.search(r"n_packets=(\d+)", dump)[1])
 
     with streaming(lab, [None]) as streams:

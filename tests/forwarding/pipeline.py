@@ -95,6 +95,9 @@ class Packet:
     def set_eth_dst(self, address):
         self.addresses = address.to_bytes(6) + self.addresses[6:]
 
+    def set_eth_src(self, address):
+        self.addresses = self.addresses[:6] + address.to_bytes(6)
+
     def encap_mpls(self, _):
         if self.labels():
             if self.believed_type != 0x8847:
