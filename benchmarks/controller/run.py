@@ -222,8 +222,8 @@ def measure_scale(folder):
             wait_until_all_up(lab)
 
         seconds = timed(restart)
-        baseline, rules = ofctl_loading(lab, folder)
-        report(f"Restart and resync ({rules:,} rules)", seconds, baseline, "ovs-ofctl bundles")
+        baseline = sum(timed(partial(lab.ofctl, "dump-flows", name)) for name in network.switches)
+        report("Restart and resync", seconds, baseline, "ovs-ofctl dump-flows")
         print(f"Peak memory after the restart: {peak_megabytes(lab)} MB")
 
 

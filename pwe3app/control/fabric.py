@@ -119,7 +119,7 @@ class Fabric:
     def install(self, deployment: Deployment) -> None:
         self.reconciler.want(deployment.transit)
 
-    def adopt(self, service: Service, circuits: Circuits) -> None:
+    def adopt(self, service: Service, circuits: Circuits, *, urgent: bool = False) -> None:
         """Send the service's frames into the active circuit. Those it had before are to retire."""
         known = dict.fromkeys((*service.retiring, *service.circuits.present, *circuits.present))
         if circuits.active is None or circuits.active.is_dropped:
@@ -131,7 +131,7 @@ class Fabric:
         active = circuits.active
         if active is not None and active is not before.active:
             self._evict_others(active)
-            self.reconciler.want(active.ingress, urgent=True)
+            self.reconciler.want(active.ingress, urgent=urgent)
         self.saver.changed(service)
         self.touch(service)
 
@@ -190,7 +190,8 @@ class Fabric:
         is_at_rest = self.reconciler.is_at_rest
 
         def is_done() -> bool:
-            ingresses = [each.ingress for each in (*service.circuits.present, *service.retiring)]
+            ingresses = [each.ingress for each in service.retiring if not each.ingress.wanted]
+            ingresses += [service.active.ingress] if service.active else []
             is_blocked = any(rules.unsettled and is_at_rest(rules) for rules in ingresses)
             return (is_blocked or not service.retiring) and all(
                 is_at_rest(each.ingress) and is_at_rest(each.transit) for each in service.clearing
@@ -215,7 +216,7 @@ class Fabric:
     def _close_ingress(self, deployment: Deployment) -> None:
         if deployment.ingress.wanted and deployment.service.spec is not None:
             count_last_time(self.send, deployment)
-        self.reconciler.withdraw(deployment.ingress, urgent=True)
+        self.reconciler.withdraw(deployment.ingress)
 
     def _number(self, lane: Lane, bandwidth_mbps: float | None) -> Lane:
         facts = self.topology.facts.get(lane.hops[0].dpid)

@@ -54,7 +54,7 @@ class Reconciler:
             table.owners[key] = rules
             table.unsettle(key, rules, urgent)
 
-    def withdraw(self, rules: RuleSet, *, urgent: bool = False) -> None:
+    def withdraw(self, rules: RuleSet) -> None:
         """The set is settled once each of its entries is known to be gone or replaced."""
         if not rules.wanted:
             return
@@ -63,7 +63,7 @@ class Reconciler:
             table, key = self._table(dpid), key_of(entry)
             if table.owners.get(key) is rules:
                 del table.wanted[key], table.owners[key]
-            table.unsettle(key, rules, urgent)
+            table.unsettle(key, rules)
 
     def is_at_rest(self, rules: RuleSet) -> bool:
         """Whether waiting can bring no more: all is settled, refused, or on an absent switch."""

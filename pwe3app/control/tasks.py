@@ -17,6 +17,7 @@ T = TypeVar("T")
 _Queue = deque[Callable[[], object]]
 
 _STEPS_PER_RUN = 4
+_FEW_TASKS = 10
 _LONGEST_RUSH_SECONDS = 2.0
 
 
@@ -126,7 +127,7 @@ class Scheduler:
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._ready)
+        return len(self._ready) + self._rushing > _FEW_TASKS
 
     def spawn(self, task: Coroutine[Any, Any, T], *, urgent: bool = False) -> Future[T]:
         """An urgent task never waits behind a thousand others that are ready too."""

@@ -135,7 +135,7 @@ class Upkeep:
         if service.broken_since is None:
             service.broken_since = self._scheduler.now
         if standby is not None and not health.path_fault(fabric, standby):
-            fabric.adopt(service, Circuits(standby, active))
+            fabric.adopt(service, Circuits(standby, active), urgent=True)
             fabric.note(service, "switched to its backup", fault)
 
     def _follow_ingress(self, service: Service) -> None:

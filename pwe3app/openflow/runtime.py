@@ -28,7 +28,10 @@ T = TypeVar("T")
 
 
 _PLANNING_SECONDS = 10
+_SLICE_SECONDS = 0.003
 _LOG_LINES_AT_A_TIME = 5
+_MOST_LINES_WAITING = 10_000
+_LOG_DELAY_SECONDS = 0.02
 _THREADS_ON_THE_WAY = 3
 """A message passes this many green threads between a socket and the core, a turn for each."""
 
@@ -121,17 +124,24 @@ class Runtime:
     def _keep_stepping(self) -> None:
         while True:
             self._wake.clear()
-            try:
-                for command in self.core.step(self.now()):
-                    self._execute(command)
-            except Exception:
-                LOG.exception("internal error; the controller goes on")
-            due = self.core.scheduler.next_due
-            if due is not None and due <= self.now():
+            slice_ends = self.now() + _SLICE_SECONDS
+            while (idle_seconds := self._step()) == 0 and self.now() < slice_ends:
+                pass
+            if idle_seconds == 0:
                 for _ in range(_THREADS_ON_THE_WAY):
                     pause()
             else:
-                self._wake.wait(None if due is None else max(due - self.now(), 0))
+                self._wake.wait(idle_seconds)
+
+    def _step(self) -> float | None:
+        """Returns how long the core can rest, if no event comes."""
+        try:
+            for command in self.core.step(self.now()):
+                self._execute(command)
+        except Exception:
+            LOG.exception("internal error; the controller goes on")
+        due = self.core.scheduler.next_due
+        return None if due is None else max(due - self.now(), 0)
 
     def _keep_logging(self) -> None:
         """A thousand services fail over at once, and their lines must not hold up their rules."""
@@ -139,7 +149,8 @@ class Runtime:
             for _ in range(_LOG_LINES_AT_A_TIME):
                 line: Log = self._lines.get()
                 LOG.log(logging.WARNING if line.is_warning else logging.INFO, "%s", line.text)
-            pause()
+            can_wait = self.core.scheduler.is_busy and self._lines.qsize() < _MOST_LINES_WAITING
+            hub.sleep(_LOG_DELAY_SECONDS if can_wait else 0)
 
     def _execute(self, command: Command) -> None:
         match command:
