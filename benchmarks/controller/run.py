@@ -1,6 +1,6 @@
 """Failover, bulk creation and scale on real Open vSwitch, each beside a baseline. Needs root.
 
-Usage: python benchmarks/controller/run.py [failover] [scale]
+Usage: python benchmarks/controller/run.py [failover] [bulk] [scale]
 """
 
 import os
@@ -160,6 +160,16 @@ def ofctl_loading(lab, folder):
     return seconds, rules
 
 
+def measure_bulk(folder):
+    with Lab(three_routes(), state=folder / "bulk.db") as lab:
+        wait_for(lab.all_connected, "the switches")
+        services = [service("h1", "h2", vlan + 1, protect="link") for vlan in range(1000)]
+        seconds = timed(partial(call, lab, "POST", "services", {"services": services}))
+        baseline, rules = ofctl_loading(lab, folder)
+        case = f"1,000 protected created, two ends ({rules:,} rules)"
+        report(case, seconds, baseline, "ovs-ofctl bundles")
+
+
 def measure_interference(lab, create):
     ends = f"n0:{EDGE_PORT}", f"n25:{EDGE_PORT}"
     call(lab, "POST", "services", {"services": [service(*ends, 1, protect="link")]})
@@ -233,7 +243,7 @@ def peak_megabytes(lab):
 
 
 if __name__ == "__main__":
-    parts = {"failover": measure_failover, "scale": measure_scale}
+    parts = {"failover": measure_failover, "bulk": measure_bulk, "scale": measure_scale}
     with TemporaryDirectory() as scratch:
         for part in sys.argv[1:] or parts:
             parts[part](Path(scratch))
