@@ -96,13 +96,10 @@ class Build:
             is_current = self._network is self._fabric.network
             if is_current and all(map(self._is_sound, self.circuits.present)):
                 return
-            refused = next((each.transit for each in self._new if each.transit.refusal), None)
-            if refused is not None and refused.refusal is not None:
-                switch = self._fabric.topology.name_of(refused.refusal[0])
-                setback = RulesRefused(refusal(self._fabric, refused))
-                self.cancel()
-                self._shun(switch, setback)
+            refused = self._first_refusal()
             self.cancel()
+            if refused is not None:
+                self._shun(*refused)
             await self.reserve()
 
     def give_up_if_broken(self) -> None:
@@ -124,6 +121,14 @@ class Build:
         return deployment not in self._new or (
             not deployment.transit.unsettled and all(dpid in ready for dpid, _ in deployment.ports)
         )
+
+    def _first_refusal(self) -> tuple[str, RulesRefused] | None:
+        """The switch that refused, and its reason. Cancelling forgets both."""
+        for rules in (each.transit for each in self._new):
+            if rules.refusal is not None:
+                switch = self._fabric.topology.name_of(rules.refusal[0])
+                return switch, RulesRefused(refusal(self._fabric, rules))
+        return None
 
     def _shun(self, element: str, setback: Refused) -> None:
         if element in self._shunned:  # There was no way round it.

@@ -12,6 +12,7 @@ from functools import partial
 
 from pwe3app.control.circuit import Bases, Circuit, Route
 from pwe3app.control.commands import Log, Send
+from pwe3app.control.errors import NotFound
 from pwe3app.control.ledger import AccessTable, Capacity, Exhausted, Numbers, demand_of
 from pwe3app.control.reconciler import Reconciler, RuleSet
 from pwe3app.control.saver import Saver
@@ -23,6 +24,7 @@ from pwe3app.control.traffic import count_last_time
 from pwe3app.forwarding.lane import Lane, lay_lane
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachments
+from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 
@@ -75,6 +77,12 @@ class Fabric:
 
     def services_on(self, dpid: int) -> list[Service]:
         return self.services_at(Port(dpid, number) for number in self._at_port.get(dpid, ()))
+
+    def check_switch_or_link(self, name: str) -> None:
+        network = self.network
+        if name not in network.switches and name not in network.links:
+            hint = did_you_mean(name, (*network.switches, *network.links))
+            raise NotFound(f"no switch or link is named '{name}'{hint}")
 
     def services_using(self, switch_or_link: str) -> list[Service]:
         network = self.network

@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 
 from pwe3app.control import health
 from pwe3app.control.builder import Build
-from pwe3app.control.errors import Conflict, NotFound, Refused
+from pwe3app.control.errors import Conflict, Refused
 from pwe3app.control.fabric import Fabric
 from pwe3app.control.registry import Registry
 from pwe3app.control.service import Circuits, Intent, Service
@@ -13,7 +13,6 @@ from pwe3app.control.store import Stored
 from pwe3app.control.tasks import Lock, Signal
 from pwe3app.control.transaction import Transaction
 from pwe3app.control.upkeep import Upkeep
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.service import ServiceSpec
 
 _SEARCHES_AT_A_TIME = 4
@@ -75,7 +74,7 @@ class Requests:
     async def drain(self, name: str) -> list[Service]:
         """Move all circuits off a switch or link. Returns the services that could not leave."""
         fabric = self._fabric
-        self._check_drainable(name)
+        fabric.check_switch_or_link(name)
         await self._set_drained(name, True)
         affected = fabric.services_using(name)
         self._upkeep.reconsider(affected)
@@ -84,7 +83,7 @@ class Requests:
 
     async def undrain(self, name: str) -> None:
         if name not in self._fabric.topology.drains:
-            self._check_drainable(name)
+            self._fabric.check_switch_or_link(name)
         await self._set_drained(name, False)
         self._upkeep.reconsider(self._fabric.services_using(name))
         self._upkeep.network_improved()
@@ -106,12 +105,6 @@ class Requests:
         finally:
             self._under_way -= 1
             self._finished.fire()
-
-    def _check_drainable(self, name: str) -> None:
-        network = self._fabric.network
-        if name not in network.switches and name not in network.links:
-            hint = did_you_mean(name, (*network.switches, *network.links))
-            raise NotFound(f"no switch or link is named '{name}'{hint}")
 
     async def _set_drained(self, name: str, is_drained: bool) -> None:
         topology = self._fabric.topology

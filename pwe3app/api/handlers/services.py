@@ -13,12 +13,11 @@ from pwe3app.api.reading import validated
 from pwe3app.api.replies import Reply
 from pwe3app.api.routing import Call
 from pwe3app.control.controller import Controller
-from pwe3app.control.errors import Conflict
+from pwe3app.control.errors import Conflict, NotFound
 from pwe3app.control.preview import preview
 from pwe3app.control.service import Service, State
 from pwe3app.control.traffic import count_traffic
 from pwe3app.launch import API_PREFIX
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.service import ServiceSpec
 
 
@@ -143,10 +142,10 @@ def _service(call: Call) -> Service:
 
 
 def _users_of(core: Controller, name: str) -> set[Service]:
-    network = core.fabric.network
-    if name not in network.switches and name not in network.links:
-        hint = did_you_mean(name, (*network.switches, *network.links))
-        raise Problem(400, f"no switch or link is named '{name}'{hint}")
+    try:
+        core.fabric.check_switch_or_link(name)
+    except NotFound as error:  # The name is a parameter here, and not the resource.
+        raise Problem(400, str(error)) from None
     return set(core.fabric.services_using(name))
 
 
