@@ -13,8 +13,8 @@ if TYPE_CHECKING:
         PathTooLong,
         SearchGaveUp,
     )
-    from pwe3app.paths.library import disjoint_paths, load_network, shortest_path, shortest_paths
     from pwe3app.paths.path import Path
+    from pwe3app.paths.public import disjoint_paths, load_network, shortest_path, shortest_paths
 
 __all__ = [
     "InvalidNetwork",
@@ -31,7 +31,7 @@ __all__ = [
     "shortest_paths",
 ]
 
-_HOMES = ("model.errors", "model.network", "paths.errors", "paths.library")
+_HOMES = ("model.errors", "model.network", "paths.errors", "paths.public")
 
 
 def _import_on_first_use(name: str) -> object:

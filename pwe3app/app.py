@@ -12,14 +12,14 @@ from ryu.ofproto import ofproto_v1_3
 from pwe3app.api.server import serve_api
 from pwe3app.api.tokens import BadTokenFile, read_tokens
 from pwe3app.control.errors import StoreError
-from pwe3app.control.sqlite_store import SqliteStore
+from pwe3app.host import process
+from pwe3app.host.runtime import Runtime
+from pwe3app.host.settings import read_settings
 from pwe3app.model.errors import InvalidNetwork
-from pwe3app.openflow import process
 from pwe3app.openflow.connection import LOG, intercept_replies
-from pwe3app.openflow.runtime import Runtime
 from pwe3app.openflow.switch import is_port_up
-from pwe3app.paths.library import load_network
-from pwe3app.settings import read_settings
+from pwe3app.paths.public import load_network
+from pwe3app.storage.sqlite_store import SqliteStore
 
 
 def _refuse_to_start(cause: object) -> NoReturn:

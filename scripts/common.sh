@@ -28,7 +28,7 @@ as_root() {
 # Prints why no lab can run here, or nothing.
 lab_obstacle() {
     if can_be_root; then
-        as_root .venv/bin/python -c 'from pwe3app.lab.sandbox import obstacle; print(obstacle() or "")'
+        as_root .venv/bin/python -c 'from pwe3app.lab.machine.sandbox import obstacle; print(obstacle() or "")'
     else
         echo "a lab needs root or sudo"
     fi

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from pwe3app.lab.sandbox import obstacle
+from pwe3app.lab.machine.sandbox import obstacle
 
 
 @pytest.hookimpl(tryfirst=True)

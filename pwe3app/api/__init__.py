@@ -1,1 +1,4 @@
-"""The REST routes and the page."""
+"""The REST API, which also serves the page.
+
+Start at ``routes.table`` for what can be asked, and at ``server`` for the way of one request.
+"""

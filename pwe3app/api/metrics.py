@@ -12,10 +12,10 @@ from prometheus_client import (
     generate_latest,
 )
 
-from pwe3app.api.pacing import paced
-from pwe3app.control.commands import Measure
+from pwe3app.api.http.pacing import paced
 from pwe3app.control.controller import Controller
-from pwe3app.control.service import State
+from pwe3app.control.services.service import State
+from pwe3app.control.stepping.commands import Measure
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

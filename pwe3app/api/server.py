@@ -7,34 +7,32 @@ from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from ryu.app.wsgi import WSGIServer
-from ryu.lib import hub
 
-from pwe3app.api import connections, problems
-from pwe3app.api.access import Gate
+from pwe3app.api.http import connections, problems
+from pwe3app.api.http.access import Gate
+from pwe3app.api.http.decoding import read_body, read_query, unescaped, validated
+from pwe3app.api.http.problems import Problem
+from pwe3app.api.http.replies import Reply
 from pwe3app.api.metrics import Metrics
-from pwe3app.api.problems import Problem
-from pwe3app.api.reading import read_body, read_query, unescaped, validated
-from pwe3app.api.replies import Reply
-from pwe3app.api.routes import ROUTES, description
-from pwe3app.api.routing import Call, Route, route_for
+from pwe3app.api.routes.route import Backend, Call, Route, route_for
+from pwe3app.api.routes.table import ROUTES, description
 from pwe3app.api.tokens import Role
 from pwe3app.control.errors import Refused
+from pwe3app.host.runtime import Runtime
 from pwe3app.launch import API_PREFIX
 from pwe3app.openflow.connection import LOG
-from pwe3app.openflow.runtime import Runtime
 
 
 class Api:
     def __init__(
         self, other_apps: Any, runtime: Runtime, network_file: str, tokens: Mapping[str, Role]
     ) -> None:
-        self.runtime = runtime
-        self.core = runtime.core
-        self.network_file = network_file
-        self.reloading = hub.Semaphore()
         self.gate = Gate(tokens)
         self.metrics = Metrics(runtime.core)
         self._other_apps = other_apps
+        self._backend = Backend(
+            runtime.core, runtime.run, self.metrics, network_file, self.gate.needs_token
+        )
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         method, path = environ["REQUEST_METHOD"], environ["RAW_PATH_INFO"]
@@ -72,7 +70,7 @@ class Api:
             name = validated(route.name, {"name": unescaped(found["name"])}).name
         query = route.query and read_query(environ, route.query)
         body = route.body and read_body(environ, route.body, route.most_bytes)
-        return route.handler(Call(self, environ, role, name, query, body))
+        return route.handler(Call(self._backend, environ, role, name, query, body))
 
     def _record(self, environ: WSGIEnvironment, routes: list[Route], status: int) -> None:
         """Only what is known to be no token is logged: no query, and no path that was refused."""

@@ -3,8 +3,8 @@
 import re
 from enum import StrEnum
 
-from pwe3app.model.reading.problems import Unreadable
-from pwe3app.model.reading.text import decode, read_bytes
+from pwe3app.model.parsing.problems import Unreadable
+from pwe3app.model.parsing.text import decode, read_bytes
 
 TOKEN = re.compile(r"[!-~]+")
 """What an Authorization header can carry."""

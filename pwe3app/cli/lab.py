@@ -35,10 +35,10 @@ def command(file: Path, check: bool, api_port: int | None, as_json: bool) -> Non
       sudo pwe3 lab topologies/three-domains.yaml
       sudo pwe3 lab topologies/metro.yaml --check
     """
-    from pwe3app.lab.check import with_trial_services
+    from pwe3app.lab.checking.check import with_trial_services
     from pwe3app.lab.errors import LabError
     from pwe3app.lab.lab import Lab
-    from pwe3app.lab.sandbox import obstacle
+    from pwe3app.lab.machine.sandbox import obstacle
 
     check |= as_json
     network = read_network(file)
@@ -67,8 +67,8 @@ def command(file: Path, check: bool, api_port: int | None, as_json: bool) -> Non
 
 
 def _check(lab: "Lab", as_json: bool) -> None:
-    from pwe3app.lab.check import check_services
-    from pwe3app.lab.report import print_findings
+    from pwe3app.lab.checking.check import check_services
+    from pwe3app.lab.checking.report import print_findings
 
     found = check_services(lab)
     failed = [each.name for each in found if not each.passed]
@@ -81,7 +81,7 @@ def _check(lab: "Lab", as_json: bool) -> None:
 
 
 def _prompt(lab: "Lab") -> None:
-    from pwe3app.lab.check import settled_services
+    from pwe3app.lab.checking.check import settled_services
     from pwe3app.lab.prompt import run_prompt
 
     for name, service in settled_services(lab).items():

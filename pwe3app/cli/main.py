@@ -9,16 +9,16 @@ import click
 from pwe3app.cli.common import BadInput
 
 _MODULES = {
-    "path": "path",
-    "explain": "explain",
-    "reach": "reach",
-    "check": "check",
-    "import": "import_",
+    "path": "paths.path",
+    "explain": "paths.explain",
+    "reach": "paths.reach",
+    "check": "files.check",
+    "import": "files.import_",
     "lab": "lab",
     "serve": "serve",
-    "service": "service",
-    "drain": "drain",
-    "reload": "reload",
+    "service": "remote.service",
+    "drain": "remote.drain",
+    "reload": "remote.reload",
 }
 
 

@@ -7,18 +7,18 @@ from collections.abc import Callable, Coroutine, Iterable
 from functools import partial
 from typing import Any, TypeVar
 
-from pwe3app.control.commands import Command, Log, SwitchFacts
-from pwe3app.control.fabric import Fabric
-from pwe3app.control.reconciler import Reconciler, RuleSet
-from pwe3app.control.registry import Registry
-from pwe3app.control.reload import Loader
-from pwe3app.control.requests import Requests
-from pwe3app.control.service import Service
+from pwe3app.control.changes.reload import Loader
+from pwe3app.control.changes.requests import Requests
+from pwe3app.control.changes.upkeep import Upkeep
+from pwe3app.control.checks.trace import Tracer
+from pwe3app.control.services.lifecycle import Fabric
+from pwe3app.control.services.registry import Registry
+from pwe3app.control.services.service import Service
+from pwe3app.control.stepping.commands import Command, Log, SwitchFacts
+from pwe3app.control.stepping.tasks import Future, Scheduler
 from pwe3app.control.store import Stored
-from pwe3app.control.tasks import Future, Scheduler
-from pwe3app.control.topology import Topology
-from pwe3app.control.trace import Tracer
-from pwe3app.control.upkeep import Upkeep
+from pwe3app.control.switches.reconciler import Reconciler, RuleSet
+from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.lldp import lldp_rules, read_lldp
 from pwe3app.forwarding.rules import Placed, Port
 from pwe3app.model.network import Network

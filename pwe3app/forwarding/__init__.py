@@ -1,1 +1,5 @@
-"""From a path to flow rules, as plain values."""
+"""From a path to the rules that carry it, as plain values.
+
+Read in this order: ``wire`` gives the headers on each link, ``templates`` the rules with blanks,
+and ``compiler`` fills those in with the numbers of a ``lane``.
+"""

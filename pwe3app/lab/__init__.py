@@ -1,1 +1,4 @@
-"""A network file as a Mininet network."""
+"""A network file as a Mininet network, under the real controller.
+
+Start at ``lab``. ``cabling`` plans what to build, and ``tap`` sends and hears raw frames.
+"""

@@ -12,7 +12,7 @@ from mininet.cli import CLI
 
 from pwe3app.lab.errors import LabError
 from pwe3app.model.attachment import attach
-from pwe3app.model.framing import DEFAULT_MTU
+from pwe3app.model.limits import DEFAULT_MTU
 from pwe3app.model.network import Link, LinkEnd, Network
 
 _LONGEST_NAME = 15

@@ -7,12 +7,12 @@ from typing import Any, Self
 
 from mininet.node import Node
 
-from pwe3app.lab import emulation
 from pwe3app.lab.cabling import Plug, plan_cabling
-from pwe3app.lab.controller import Controller
 from pwe3app.lab.errors import LabError, Timeout, wait_for
-from pwe3app.lab.relay import Relay
-from pwe3app.lab.sandbox import Sandbox, inside
+from pwe3app.lab.machine import emulation
+from pwe3app.lab.machine.controller import Controller
+from pwe3app.lab.machine.relay import Relay
+from pwe3app.lab.machine.sandbox import Sandbox, inside
 from pwe3app.lab.tap import Tap
 from pwe3app.launch import API_PORT, LOOPBACK
 from pwe3app.model.network import LinkEnd, Network

@@ -10,10 +10,10 @@ from mininet.cli import CLI
 from mininet.log import error, lg, output
 from mininet.node import Node
 
-from pwe3app.lab.check import check_services
+from pwe3app.lab.checking.check import check_services
+from pwe3app.lab.checking.report import print_findings
 from pwe3app.lab.errors import LabError, wait_for
 from pwe3app.lab.lab import Lab
-from pwe3app.lab.report import print_findings
 
 _PWE3 = [sys.executable, "-c", "from pwe3app.cli.main import main; main(prog_name='pwe3')"]
 

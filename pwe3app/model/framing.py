@@ -7,7 +7,6 @@ is MPLS. Every client but ``ip`` is carried as whole Ethernet frames.
 
 from pwe3app.model.network import Profile, Switch
 
-DEFAULT_MTU = 1500
 OVS_MAX_LABELS = 3
 """Open vSwitch accepts a rule that pushes a fourth label, and then drops the frames."""
 

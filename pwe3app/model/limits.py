@@ -25,3 +25,6 @@ MAX_METRIC = 10**12
 """For cost, delay and capacity."""
 
 MAX_PROBLEMS = 1000
+
+DEFAULT_MTU = 1500
+"""The payload that a service must carry, unless it says otherwise."""

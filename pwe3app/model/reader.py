@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from pwe3app.model.limits import SECTION_LIMITS
 from pwe3app.model.network import Network
-from pwe3app.model.reading import values
-from pwe3app.model.reading.entry import Entry
-from pwe3app.model.reading.json_syntax import NotJson, looks_like_json, parse_json
-from pwe3app.model.reading.links import LinkReader
-from pwe3app.model.reading.nodes import read_hosts, read_switches
-from pwe3app.model.reading.problems import Problems, Unreadable
-from pwe3app.model.reading.protocols import Vocabulary, read_protocols
-from pwe3app.model.reading.text import decode, read_bytes
-from pwe3app.model.reading.tree import too_many
+from pwe3app.model.parsing import values
+from pwe3app.model.parsing.entry import Entry
+from pwe3app.model.parsing.json_syntax import NotJson, looks_like_json, parse_json
+from pwe3app.model.parsing.links import LinkReader
+from pwe3app.model.parsing.nodes import read_hosts, read_switches
+from pwe3app.model.parsing.problems import Problems, Unreadable
+from pwe3app.model.parsing.protocols import Vocabulary, read_protocols
+from pwe3app.model.parsing.text import decode, read_bytes
+from pwe3app.model.parsing.tree import too_many
 
 if TYPE_CHECKING:
     from pwe3app.model.service import ServiceSpec
@@ -65,7 +65,7 @@ def load_with_lines(file: str) -> tuple[Network, dict[tuple[str, str], int | Non
 
 def load_services(file: str) -> dict[str, "ServiceSpec"]:
     """The services of a file that need not hold their network. Raises InvalidNetwork."""
-    from pwe3app.model.reading.services import read_specs
+    from pwe3app.model.parsing.services import read_specs
 
     with Problems(file) as problems:
         document = _document(file, problems)
@@ -90,7 +90,7 @@ def _parse(text: str, problems: Problems, *, must_be_json: bool) -> object:
         except NotJson:
             if must_be_json:
                 raise
-    from pwe3app.model.reading.yaml_syntax import parse_yaml
+    from pwe3app.model.parsing.yaml_syntax import parse_yaml
 
     return parse_yaml(text, problems)
 
@@ -109,7 +109,7 @@ def _network(document: Entry) -> Network:
     network = _topology(document)
     if not document.has("services"):
         return network
-    from pwe3app.model.reading.services import read_services
+    from pwe3app.model.parsing.services import read_services
 
     return replace(network, services=read_services(document, network))
 

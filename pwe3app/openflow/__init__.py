@@ -1,1 +1,4 @@
-"""The edge that faces Ryu, eventlet and the switches."""
+"""OpenFlow 1.3 as bytes, and the connection to one switch.
+
+Start at ``switch``, which carries out the core's commands. ``messages`` and ``codec`` encode them.
+"""

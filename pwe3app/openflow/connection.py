@@ -11,7 +11,7 @@ from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser
 
-from pwe3app.control.commands import Disconnected
+from pwe3app.control.stepping.commands import Disconnected
 from pwe3app.openflow.messages import Message, multipart_body, read_error
 
 LOG = logging.getLogger("pwe3app")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ryu.ofproto import ofproto_v1_3 as ofp
 
-from pwe3app.control.commands import Change, Counters, Frame
+from pwe3app.control.stepping.commands import Change, Counters, Frame
 from pwe3app.forwarding.rules import COOKIE_PREFIX, COOKIE_PREFIX_MASK, Action, Meter, Op, Rule
 from pwe3app.openflow import codec
 

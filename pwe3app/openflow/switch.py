@@ -7,7 +7,7 @@ from typing import Any
 from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3 as ofp
 
-from pwe3app.control.commands import (
+from pwe3app.control.stepping.commands import (
     Change,
     Count,
     Counters,

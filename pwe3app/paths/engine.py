@@ -10,14 +10,14 @@ from itertools import islice
 from typing import Literal, get_args
 
 from pwe3app.model.network import Network
-from pwe3app.paths.automaton import automaton_of
+from pwe3app.paths.automaton.problem import pose, write_out
+from pwe3app.paths.automaton.pushdown import automaton_of
 from pwe3app.paths.errors import InvalidQuery, NoDisjointPair, NoFeasiblePath, SearchGaveUp
-from pwe3app.paths.pairs import PairSearch, shareable
 from pwe3app.paths.path import Path
-from pwe3app.paths.problem import pose, write_out
 from pwe3app.paths.query import Disjoint, Pause, Query
-from pwe3app.paths.ranking import runs_in_order
-from pwe3app.paths.solver import solve
+from pwe3app.paths.search.best_run import solve
+from pwe3app.paths.several.pairs import PairSearch, shareable
+from pwe3app.paths.several.ranking import runs_in_order
 from pwe3app.paths.validation import check_choice, check_count, check_query
 from pwe3app.paths.work import Work
 

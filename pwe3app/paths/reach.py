@@ -7,11 +7,11 @@ from operator import or_
 from typing import NamedTuple
 
 from pwe3app.model.network import Network
-from pwe3app.paths.closure import goals_reached
+from pwe3app.paths.automaton.problem import Configuration, pose
 from pwe3app.paths.errors import PathTooLong, SearchGaveUp
-from pwe3app.paths.problem import Configuration, pose
 from pwe3app.paths.query import Objective, Pause, Query
-from pwe3app.paths.solver import solve
+from pwe3app.paths.search.best_run import solve
+from pwe3app.paths.search.closure import goals_reached
 from pwe3app.paths.validation import check_constraints
 from pwe3app.paths.work import Work
 

@@ -186,7 +186,7 @@ def test_slow_and_idle_clients_are_let_go_and_long_answers_stream(tmp_path):
 
 
 def test_the_page_is_served_under_a_strict_policy(api):
-    folder = ROOT / "pwe3app" / "api" / "static"
+    folder = ROOT / "pwe3app" / "page"
     page = api.send("GET", "/")
     assert page.body == (folder / "index.html").read_bytes()
     assert page.headers["Content-Type"] == "text/html; charset=utf-8"
@@ -198,9 +198,7 @@ def test_the_page_is_served_under_a_strict_policy(api):
         assert api.send("GET", f"/static/{file.relative_to(folder)}").status == 200, file
 
 
-@pytest.mark.parametrize(
-    "name", ["../server.py", "..%2F..%2F..%2Fdocs%2Fnetwork.schema.json", "%00"]
-)
+@pytest.mark.parametrize("name", ["../app.py", "..%2F..%2Fdocs%2Fnetwork.schema.json", "%00"])
 def test_no_other_file_is_served(api, name):
     assert api.send("GET", f"/static/{name}").refusal(404) == "the page has no such file"
 

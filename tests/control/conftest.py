@@ -1,6 +1,6 @@
 import pytest
 
-from pwe3app.control.tasks import Scheduler
+from pwe3app.control.stepping.tasks import Scheduler
 from tests.control.networks import three_ways
 from tests.control.world import World
 

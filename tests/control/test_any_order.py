@@ -10,8 +10,8 @@ from functools import partial
 
 import pytest
 
-from pwe3app.control import ledger
 from pwe3app.control.errors import Refused
+from pwe3app.control.planning import ledger
 from pwe3app.forwarding.rules import COOKIE_PREFIX, key_of
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec

@@ -2,8 +2,8 @@
 
 import pytest
 
-from pwe3app.control.commands import Measure, SwitchFacts
-from pwe3app.control.mismatches import switch_mismatches
+from pwe3app.control.stepping.commands import Measure, SwitchFacts
+from pwe3app.control.switches.mismatches import switch_mismatches
 from pwe3app.forwarding.rules import Action, Match, Op, Rule, cookie_of
 from tests.control.networks import BLUE, BRIDGE, FAR, LSR, three_ways
 from tests.control.world import World

@@ -2,8 +2,9 @@
 
 import pytest
 
-from pwe3app.control import commands, planner
 from pwe3app.control.errors import GaveUp
+from pwe3app.control.planning import planner
+from pwe3app.control.stepping import commands
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.errors import SearchGaveUp

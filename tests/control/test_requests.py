@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from pwe3app.control import ledger
-from pwe3app.control.commands import Counters
 from pwe3app.control.errors import Conflict, Infeasible, Invalid, NotFound, RulesRefused, StoreError
-from pwe3app.control.traffic import count_traffic
+from pwe3app.control.planning import ledger
+from pwe3app.control.services.traffic import count_traffic
+from pwe3app.control.stepping.commands import Counters
 from pwe3app.forwarding.rules import Match, Meter, Rule
 from pwe3app.model.service import ServiceSpec
 from tests.control.networks import BLUE, BRIDGE, FAR, LSR, on_vlan, three_ways

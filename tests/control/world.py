@@ -7,14 +7,14 @@ import random
 from collections import deque
 from functools import partial
 
-from pwe3app.control import commands
-from pwe3app.control.commands import Counters, Disconnected, SwitchFacts
 from pwe3app.control.controller import Controller
 from pwe3app.control.errors import StoreError
-from pwe3app.control.sqlite_store import SqliteStore
+from pwe3app.control.stepping import commands
+from pwe3app.control.stepping.commands import Counters, Disconnected, SwitchFacts
 from pwe3app.forwarding.rules import CONTROLLER, Meter, Port, Rule, is_ours, key_of
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
+from pwe3app.storage.sqlite_store import SqliteStore
 from tests.forwarding.pipeline import forward, frame_of
 
 FREE_PORTS = range(20, 24)

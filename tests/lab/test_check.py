@@ -1,6 +1,6 @@
 """The traffic check must fail when the switches do wrong. Here they are made to."""
 
-from pwe3app.lab.check import check_services
+from pwe3app.lab.checking.check import check_services
 from tests.support import ROOT
 
 # A cookie and a priority of another app, whose rules the controller leaves alone.

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from pwe3app.lab.check import check_services
+from pwe3app.lab.checking.check import check_services
 from tests.lab.commands import pwe3
 from tests.lab.customer_frames import faults_in_delivery
 from tests.support import ROOT

@@ -2,9 +2,9 @@ import sys
 
 import pytest
 
-from pwe3app.lab.controller import Controller
-from pwe3app.lab.emulation import start_open_vswitch
-from pwe3app.lab.sandbox import Sandbox
+from pwe3app.lab.machine.controller import Controller
+from pwe3app.lab.machine.emulation import start_open_vswitch
+from pwe3app.lab.machine.sandbox import Sandbox
 from tests.lab.commands import SCRIPTS, run
 from tests.support import ROOT
 

@@ -6,7 +6,7 @@ from itertools import pairwise, product
 import pytest
 
 from pwe3app import load_network, shortest_path
-from pwe3app.lab.check import check_services
+from pwe3app.lab.checking.check import check_services
 from tests.lab.customer_frames import faults_in_delivery
 from tests.lab.random_networks import WIRES, random_network
 

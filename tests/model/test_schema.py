@@ -10,10 +10,10 @@ import yaml
 from jsonschema import Draft7Validator
 
 from pwe3app.model.errors import InvalidNetwork
+from pwe3app.model.parsing.links import LINK_KEYS
+from pwe3app.model.parsing.nodes import HOST_KEYS, POSITION_KEYS, SWITCH_KEYS
+from pwe3app.model.parsing.protocols import PROTOCOL_KEYS
 from pwe3app.model.reader import DOCUMENT_KEYS, SECTION_LIMITS, load_network
-from pwe3app.model.reading.links import LINK_KEYS
-from pwe3app.model.reading.nodes import HOST_KEYS, POSITION_KEYS, SWITCH_KEYS
-from pwe3app.model.reading.protocols import PROTOCOL_KEYS
 from pwe3app.model.service import ServiceSpec
 from tests.model.support import FULL
 from tests.support import ROOT

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 from ryu.ofproto import ofproto_v1_3 as ofp
 
-from pwe3app.control.commands import Change
+from pwe3app.control.stepping.commands import Change
 from pwe3app.forwarding.compiler import compile_lane
 from pwe3app.forwarding.lldp import lldp_rules
 from pwe3app.forwarding.rules import Action, Match, Meter, Op, Rule, cookie_of

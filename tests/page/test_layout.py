@@ -21,7 +21,7 @@ LAY_OUT = """async (json) => {
 
 @pytest.fixture(scope="module")
 def lay_out(browser):
-    origin, static = "http://localhost/", files("pwe3app.api") / "static"
+    origin, static = "http://localhost/", files("pwe3app") / "page"
     page = browser.new_page()
     page.route(
         "**", lambda route: route.fulfill(path=static / route.request.url.removeprefix(origin))

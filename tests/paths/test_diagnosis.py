@@ -6,8 +6,8 @@ import pytest
 
 from pwe3app import NoFeasiblePath
 from pwe3app.model.functions import Function, Kind
-from pwe3app.paths import diagnosis
-from pwe3app.paths.diagnosis import why_no_path
+from pwe3app.paths.causes import diagnosis
+from pwe3app.paths.causes.diagnosis import why_no_path
 from pwe3app.paths.engine import find_path
 from pwe3app.paths.query import Query
 from tests.paths.networks import line, network, random_case

@@ -7,11 +7,13 @@ from itertools import pairwise
 import pytest
 
 from pwe3app import NoFeasiblePath, PathTooLong, SearchGaveUp, shortest_path, shortest_paths
-from pwe3app.paths import engine, pairs, solver, work
-from pwe3app.paths.diagnosis import why_no_path
+from pwe3app.paths import engine, work
+from pwe3app.paths.causes.diagnosis import why_no_path
 from pwe3app.paths.engine import find_disjoint_pair, find_path, find_paths
 from pwe3app.paths.query import Query
 from pwe3app.paths.reach import reach_of_hosts
+from pwe3app.paths.search import best_run
+from pwe3app.paths.several import pairs
 from tests.paths.networks import doubling, line, network, nodes, rings
 from tests.paths.reference import faults
 
@@ -86,7 +88,7 @@ def test_a_delay_limit_is_exact_while_the_work_lasts():
 
 
 def test_then_it_gives_a_path_that_is_not_proven_best(monkeypatch):
-    monkeypatch.setattr(solver, "BUDGET_STEPS", 20_000)
+    monkeypatch.setattr(best_run, "BUDGET_STEPS", 20_000)
     path = shortest_path(diamonds(30), "h1", "h2", "cost", max_delay_ms=2**29 + 12345)
     assert path.delay_ms <= 2**29 + 12345
     assert path.to_dict()["proven_best"] is False
@@ -96,7 +98,7 @@ def test_giving_up_on_bandwidth_is_not_no_path(monkeypatch):
     crossed_too_often = doubling(9, capacity_mbps=511)
     with pytest.raises(NoFeasiblePath):
         shortest_path(crossed_too_often, "h1", "h2", bandwidth_mbps=1)
-    monkeypatch.setattr(solver, "BUDGET_STEPS", 10)
+    monkeypatch.setattr(best_run, "BUDGET_STEPS", 10)
     with pytest.raises(SearchGaveUp, match="may exist") as gave_up:
         shortest_path(crossed_too_often, "h1", "h2", bandwidth_mbps=1)
     assert not isinstance(gave_up.value, NoFeasiblePath)

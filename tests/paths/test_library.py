@@ -12,7 +12,8 @@ import pytest
 
 import pwe3app
 from pwe3app import InvalidQuery, NoFeasiblePath, disjoint_paths, shortest_path, shortest_paths
-from pwe3app.paths import automaton, library
+from pwe3app.paths import public as library
+from pwe3app.paths.automaton import pushdown as automaton
 from pwe3app.paths.path import Path, Step
 from tests.paths.networks import PAPER, line, mapping, network, nodes
 from tests.support import ROOT

@@ -5,6 +5,7 @@ from itertools import combinations, product
 import pytest
 
 import pwe3app
+from pwe3app.paths.automaton.problem import pose
 from pwe3app.paths.paper.bypass import bypass_passive
 from pwe3app.paths.paper.grammar import pda_to_grammar, shortest_lengths
 from pwe3app.paths.paper.pda import network_to_pda
@@ -18,7 +19,6 @@ from pwe3app.paths.paper.word import (
     trace_length,
     word_to_trace,
 )
-from pwe3app.paths.problem import pose
 from pwe3app.paths.query import Query
 from pwe3app.paths.work import Work
 from tests.paths.networks import PAPER, line, network, nodes

@@ -1,1 +1,4 @@
-"""Graphs in the formats of other tools, turned into networks."""
+"""Graphs from other tools, turned into networks.
+
+Each format's reader gives a ``graph``. Start at ``importer``, which makes a network of that.
+"""

@@ -9,8 +9,8 @@ from typing import TypeVar
 from pwe3app.model.importing.graph import Attributes, Edge, Node
 from pwe3app.model.limits import MAX_METRIC
 from pwe3app.model.network import Position
-from pwe3app.model.reading import links, nodes, values
-from pwe3app.model.reading.values import BadValue, shown
+from pwe3app.model.parsing import links, nodes, values
+from pwe3app.model.parsing.values import BadValue, shown
 
 T = TypeVar("T")
 

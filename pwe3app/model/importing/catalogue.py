@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from pwe3app.model.names import did_you_mean
-from pwe3app.model.reading.problems import Unreadable
+from pwe3app.model.parsing.problems import Unreadable
 
 _PREFIX = "topohub:"
 

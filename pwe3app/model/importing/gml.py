@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from pwe3app.model.importing.graph import Edge, Graph, Node
 from pwe3app.model.limits import MAX_NESTING, MAX_VALUES
-from pwe3app.model.reading.problems import Unreadable
-from pwe3app.model.reading.tree import too_deep, too_many_values
-from pwe3app.model.reading.values import shown
+from pwe3app.model.parsing.problems import Unreadable
+from pwe3app.model.parsing.tree import too_deep, too_many_values
+from pwe3app.model.parsing.values import shown
 
 _TOKEN = re.compile(r'"[^"]*"?|#.*|[][\n]|[^][\s"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pwe3app.model.limits import MAX_LINKS, MAX_SWITCHES
-from pwe3app.model.reading.tree import too_many
+from pwe3app.model.parsing.tree import too_many
 
 Attributes = Mapping[str, object]
 """By lower-case name."""

@@ -7,9 +7,9 @@ from xml.parsers import expat
 
 from pwe3app.model.importing.graph import Edge, Graph, Node
 from pwe3app.model.limits import MAX_NESTING, MAX_VALUES
-from pwe3app.model.reading.problems import Unreadable
-from pwe3app.model.reading.text import line_at
-from pwe3app.model.reading.tree import too_deep, too_many_values
+from pwe3app.model.parsing.problems import Unreadable
+from pwe3app.model.parsing.text import line_at
+from pwe3app.model.parsing.tree import too_deep, too_many_values
 
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")
 _CODE_PAGE = re.compile(r"ascii|iso8859|cp\d|koi8|mac-|euc|shift_jis|gb|big5")

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from pwe3app.model.importing.graph import Edge, Graph, Node
-from pwe3app.model.reading.json_syntax import parse_json
-from pwe3app.model.reading.problems import Problems, Unreadable
-from pwe3app.model.reading.tree import Items, Table
-from pwe3app.model.reading.values import shown
+from pwe3app.model.parsing.json_syntax import parse_json
+from pwe3app.model.parsing.problems import Problems, Unreadable
+from pwe3app.model.parsing.tree import Items, Table
+from pwe3app.model.parsing.values import shown
 
 
 def read_node_link(text: str, problems: Problems) -> Graph:

@@ -1,1 +1,4 @@
-"""The six algorithms of Lamali, Pouyllau and Barth (2013), one pass each, in its notation."""
+"""The paper's six algorithms as published, for ``pwe3 explain`` and as a second opinion.
+
+Start at ``pipeline``, which chains them.
+"""

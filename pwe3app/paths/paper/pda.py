@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from pwe3app.model.functions import Kind
-from pwe3app.paths.automaton import OUTSIDE, Transition
-from pwe3app.paths.problem import Problem
+from pwe3app.paths.automaton.problem import Problem
+from pwe3app.paths.automaton.pushdown import OUTSIDE, Transition
 
 BOTTOM = ""
 """The paper's Z₀. No protocol can have this name."""

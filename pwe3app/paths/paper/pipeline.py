@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pwe3app.model.network import Network
+from pwe3app.paths.automaton.problem import check_length, pose, write_out
 from pwe3app.paths.errors import InvalidQuery
 from pwe3app.paths.paper.bypass import bypass_passive
 from pwe3app.paths.paper.grammar import (
@@ -23,7 +24,6 @@ from pwe3app.paths.paper.word import (
     word_to_trace,
 )
 from pwe3app.paths.path import Path
-from pwe3app.paths.problem import check_length, pose, write_out
 from pwe3app.paths.query import Query
 from pwe3app.paths.work import Work
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from pwe3app.model.functions import Function
-from pwe3app.paths.automaton import OUTSIDE
+from pwe3app.paths.automaton.problem import Problem, Run
+from pwe3app.paths.automaton.pushdown import OUTSIDE
 from pwe3app.paths.paper.pda import Letter
-from pwe3app.paths.problem import Problem, Run
 from pwe3app.paths.work import Work
 
 

@@ -1,1 +1,0 @@
-"""What each route does, once its request has been admitted and validated."""

@@ -1,0 +1,48 @@
+"""The routes about the network as a whole."""
+
+from eventlet import tpool
+
+from pwe3app.api.http import problems
+from pwe3app.api.http.replies import Reply
+from pwe3app.api.routes.route import Call
+from pwe3app.api.shapes import views
+from pwe3app.model.errors import InvalidNetwork
+from pwe3app.paths.public import load_network
+
+
+def get_topology(call: Call) -> Reply:
+    """Switches, hosts, links and their live state."""
+    return Reply(views.topology_view(call.backend.core))
+
+
+def list_drains(call: Call) -> Reply:
+    """The switches and links that are drained."""
+    return Reply({"drains": sorted(call.backend.core.topology.drains)})
+
+
+def drain(call: Call) -> Reply:
+    """Move all services off a switch or link, without loss, and keep new ones off it."""
+    remaining = call.backend.run(call.backend.core.requests.drain(call.name))
+    return Reply({"name": call.name, "remaining": sorted(each.name for each in remaining)})
+
+
+def undrain(call: Call) -> Reply:
+    """Let services use a switch or link again.
+
+    Those that left it stay where they are until they are rerouted.
+    """
+    call.backend.run(call.backend.core.requests.undrain(call.name))
+    return Reply(status=204)
+
+
+def reload(call: Call) -> Reply:
+    """Read the network file again. A file that is refused changes nothing."""
+    backend = call.backend
+    with backend.reloading:  # Or an earlier reading of the file could be applied after a later one.
+        try:
+            network = tpool.execute(load_network, backend.network_file)
+        except InvalidNetwork as error:
+            raise problems.bad_file(error) from None
+        backend.run(backend.core.reload(network))
+    sections = ("switches", "hosts", "links", "services")
+    return Reply({section: len(getattr(network, section)) for section in sections})

@@ -1,0 +1,68 @@
+"""Path queries, which are about the model alone: they ignore faults, drains and other services."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
+
+from pwe3app.api import limits
+from pwe3app.api.http.pacing import costly_work, give_way
+from pwe3app.api.http.problems import Problem
+from pwe3app.api.http.replies import Reply
+from pwe3app.api.routes.route import Call
+from pwe3app.api.shapes.inputs import PathQuery
+from pwe3app.api.shapes.views import Json, path_view
+from pwe3app.host.runtime import pause_for_at_most
+from pwe3app.model.network import Network
+from pwe3app.paths import engine
+from pwe3app.paths.causes.diagnosis import causes
+from pwe3app.paths.errors import InvalidQuery, PathError, SearchGaveUp
+from pwe3app.paths.path import Path
+from pwe3app.paths.query import Pause, Query
+
+
+def find_paths(call: Call) -> Reply:
+    """The best feasible path, the k best, or a disjoint pair. Nothing is installed.
+
+    With no path the answer is 200 too, and its reason gives the cause.
+    """
+    asked: PathQuery = call.query
+    if asked.k is not None and asked.disjoint:
+        raise Problem(400, "give either k or disjoint")
+    if asked.engine == "paper" and (asked.k is not None or asked.disjoint):
+        raise Problem(400, "the paper's engine finds one path only")
+    with costly_work(), call.backend.metrics.path_queries.time():
+        pause = pause_for_at_most(limits.SEARCH_SECONDS, give_way)
+        try:
+            return Reply(_search(call.backend.core.fabric.network, asked, pause))
+        except InvalidQuery as error:
+            raise Problem(400, error.reason) from None
+        except PathError as error:
+            if isinstance(error, SearchGaveUp) and error.found:
+                return Reply(_several(error.found, asked) | {"gave_up": True})
+            return Reply(error.to_dict())
+
+
+def _search(network: Network, asked: PathQuery, pause: Pause) -> Json:
+    constraints = asked.model_dump(include={field.name for field in fields(Query)})
+    constraints["avoid"] = frozenset(_names(network, asked.avoid))
+    query = Query(asked.src, asked.dst, **constraints)
+    with causes(network, query, pause=pause):
+        if asked.disjoint:
+            pair = engine.find_disjoint_pair(network, query, asked.disjoint, pause=pause)
+            return _several(pair, asked)
+        if asked.k is not None:
+            return _several(engine.find_paths(network, query, asked.k, pause=pause), asked)
+        path = engine.find_path(network, query, engine=asked.engine, pause=pause)
+        return path_view(path, asked.picture)
+
+
+def _names(network: Network, values: Iterable[str]) -> Iterator[str]:
+    """Commas separate names, unless they are part of one."""
+    for value in values:
+        if value in network.switches or value in network.links or value in network.domains:
+            yield value
+        else:
+            yield from (name.strip() for name in value.split(",") if name.strip())
+
+
+def _several(paths: Sequence[Path], asked: PathQuery) -> Json:
+    return {"feasible": True, "paths": [path_view(path, asked.picture) for path in paths]}

@@ -1,0 +1,188 @@
+"""The routes about services."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from urllib.parse import quote
+
+from pwe3app.api import limits
+from pwe3app.api.http.decoding import validated
+from pwe3app.api.http.pacing import costly_work, paced
+from pwe3app.api.http.problems import Problem, quoted
+from pwe3app.api.http.replies import Reply
+from pwe3app.api.routes.route import Call
+from pwe3app.api.shapes import views
+from pwe3app.api.shapes.inputs import NamedServiceRequest, ServiceFilter
+from pwe3app.control.changes.preview import preview
+from pwe3app.control.controller import Controller
+from pwe3app.control.errors import Conflict, NotFound
+from pwe3app.control.services.service import Service, State
+from pwe3app.control.services.traffic import count_traffic
+from pwe3app.launch import API_PREFIX
+from pwe3app.model.service import ServiceSpec
+
+
+def list_services(call: Call) -> Reply:
+    """The services, in order of name."""
+    core = call.backend.core
+    asked: ServiceFilter = call.query
+    users = None if asked.using is None else _users_of(core, asked.using)
+    text = asked.q.casefold()
+    counts = Counter(dict.fromkeys(State, 0))
+    names = []
+    for service in paced(core.services):
+        state = core.upkeep.status(service).state
+        counts[state] += 1
+        if (
+            (not asked.state or state in asked.state)
+            and (users is None or service in users)
+            and text in service.name.casefold()
+        ):
+            names.append(service.name)
+    names.sort()
+    page = names[asked.offset :][: asked.limit]
+    listed = (  # Rendered as it is sent, by when some may be gone.
+        views.service_view(core, core.services[name], brief=asked.brief)
+        for name in page
+        if name in core.services
+    )
+    return Reply({"total": len(names), "counts": counts, "services": listed})
+
+
+def get_service(call: Call) -> Reply:
+    """A service, with its state and its paths."""
+    return Reply(views.service_view(call.backend.core, _service(call), picture=call.query.picture))
+
+
+def put_service(call: Call) -> Reply:
+    """Create or replace a service.
+
+    The answer comes once the switches have confirmed. With the header 'If-None-Match: *', a service
+    that exists is left alone.
+    """
+    core, run, name, spec = call.backend.core, call.backend.run, call.name, call.body.spec()
+    if call.body.name not in (None, name):
+        detail = f"the body has the name {quoted(call.body.name)}, and the URL {quoted(name)}"
+        raise Problem(400, detail)
+    if call.environ.get("HTTP_IF_NONE_MATCH") == "*":
+        try:
+            run(core.requests.create_all({name: spec}))
+        except Conflict:
+            if name in core.services:
+                raise Problem(412, f"there already is a service named '{name}'") from None
+            raise
+    elif not run(core.requests.put(name, spec)):
+        return _changed(core, name, spec, 200)
+    location = f"{API_PREFIX}/services/{quote(name, safe='')}"
+    return replace(_changed(core, name, spec, 201), headers={"Location": location})
+
+
+def create_services(call: Call) -> Reply:
+    """Create many services: all of them, or none."""
+    core, specs = call.backend.core, _specs_of(call.body.services)
+    request = core.requests.put_all if call.query.replace else core.requests.create_all
+    call.backend.run(request(specs))
+    must_wait = any(_must_wait(core, name) for name in paced(specs))
+    created = (_outcome(core, *each, brief=call.query.brief) for each in specs.items())
+    return Reply({"services": created}, 202 if must_wait else 201)
+
+
+def delete_service(call: Call) -> Reply:
+    """Remove a service and its rules."""
+    call.backend.run(call.backend.core.requests.delete(call.name))
+    return Reply(status=204)
+
+
+def reroute_service(call: Call) -> Reply:
+    """Move a service to the best path that there is now, without loss."""
+    core, spec = call.backend.core, _service(call).spec
+    assert spec is not None
+    call.backend.run(core.requests.reroute(call.name))
+    return _changed(core, call.name, spec, 200)
+
+
+def preview_service(call: Call) -> Reply:
+    """Where a service would be put on the network as it is now. Nothing is installed.
+
+    With a name, the preview is for a replacement of that service.
+    """
+    core, name, spec = call.backend.core, call.body.name or "", call.body.spec()
+    with costly_work():
+        outcome = call.backend.run(preview(core.fabric, core.services, name, spec))
+    return Reply(views.preview_view(outcome, picture=call.query.picture))
+
+
+def trace_service(call: Call) -> Reply:
+    """Follow a probe frame through the switches, each way, and compare each hop with the plan."""
+    core = call.backend.core
+    with costly_work():
+        service = _service(call)
+        traces = call.backend.run(core.tracer.trace(service))
+    return Reply(views.trace_view(traces, core.upkeep.status(service)))
+
+
+def get_stats(call: Call) -> Reply:
+    """Packets and bytes that entered the service, each way."""
+    service = _service(call)
+    is_current = call.backend.run(count_traffic(call.backend.core.fabric.send, service))
+    return Reply(views.stats_view(service, is_current=is_current))
+
+
+def get_flows(call: Call) -> Reply:
+    """The service's rules."""
+    return Reply(views.flows_view(_service(call)))
+
+
+def get_history(call: Call) -> Reply:
+    """The latest things that happened to the service, and why."""
+    return Reply(views.history_view(_service(call)))
+
+
+def _service(call: Call) -> Service:
+    return call.backend.core.services[call.name]
+
+
+def _users_of(core: Controller, name: str) -> set[Service]:
+    try:
+        core.fabric.check_switch_or_link(name)
+    except NotFound as error:  # The name is a parameter here, and not the resource.
+        raise Problem(400, str(error)) from None
+    return set(core.fabric.services_using(name))
+
+
+def _specs_of(entries: list[object]) -> dict[str, ServiceSpec]:
+    if len(entries) > limits.MAX_BATCH:
+        detail = f"{len(entries):,} services are more than a batch's limit of {limits.MAX_BATCH:,}"
+        raise Problem(413, detail)
+    specs = {}
+    for index, entry in enumerate(paced(entries)):
+        name = entry.get("name") if isinstance(entry, dict) else None
+        about = f"service {quoted(name)}: " if isinstance(name, str) else f"services[{index}]: "
+        request = validated(NamedServiceRequest, entry, about)
+        if request.name in specs:
+            raise Problem(400, f"the batch has two services named '{request.name}'")
+        specs[request.name] = request.spec()
+    return specs
+
+
+def _changed(core: Controller, name: str, spec: ServiceSpec, success: int) -> Reply:
+    status = 202 if _must_wait(core, name) else success
+    return Reply(_outcome(core, name, spec), status)
+
+
+def _must_wait(core: Controller, name: str) -> bool:
+    if name not in core.services:
+        return False
+    service = core.services[name]
+    # One that is still on its former path carries traffic, but not yet as it was asked to.
+    is_out_of_service = core.upkeep.status(service).state in (State.PENDING, State.DOWN)
+    return is_out_of_service or service.obstacle is not None
+
+
+def _outcome(
+    core: Controller, name: str, spec: ServiceSpec, *, brief: bool = False
+) -> Mapping[str, object]:
+    """The request succeeded, even if the next one in line has already deleted its service."""
+    if name in core.services:
+        return views.service_view(core, core.services[name], brief=brief)
+    return views.deleted_view(name, spec)

@@ -1,0 +1,132 @@
+"""Every route. This table drives dispatch, access, validation and /openapi.json."""
+
+from functools import cache
+
+from pwe3app.api import limits, metrics
+from pwe3app.api.http.replies import Reply
+from pwe3app.api.routes import network, page, paths, services
+from pwe3app.api.routes.openapi import describe
+from pwe3app.api.routes.route import Call, Route
+from pwe3app.api.shapes import answers, inputs
+from pwe3app.api.tokens import Role
+from pwe3app.launch import API_PREFIX
+
+_SERVICE = f"{API_PREFIX}/services/{{name}}"
+_DRAIN = f"{API_PREFIX}/drains/{{name}}"
+_CHANGE_REFUSED = (409, 422, 502, 507)
+
+
+def get_health(_: Call) -> Reply:
+    """Whether the controller answers at all."""
+    return Reply({"status": "ok"})
+
+
+def get_access(call: Call) -> Reply:
+    """What the caller may do."""
+    return Reply({"role": call.role})
+
+
+def get_metrics(call: Call) -> Reply:
+    """Metrics for Prometheus."""
+    return Reply(call.backend.metrics.render(), media_type=metrics.MEDIA_TYPE)
+
+
+def get_openapi(call: Call) -> Reply:
+    """This description."""
+    return Reply(description(needs_token=call.backend.needs_token))
+
+
+@cache
+def description(*, needs_token: bool) -> dict[str, object]:
+    return describe(_DESCRIBED, needs_token=needs_token)
+
+
+_DESCRIBED = (
+    Route("GET", f"{API_PREFIX}/topology", network.get_topology, {200: answers.Topology}),
+    Route(
+        "GET",
+        f"{API_PREFIX}/paths",
+        paths.find_paths,
+        {200: answers.Path | answers.Paths | answers.NoPath},
+        [503],
+        query=inputs.PathQuery,
+    ),
+    Route(
+        "POST",
+        f"{API_PREFIX}/preview",
+        services.preview_service,
+        {200: answers.Preview},
+        [503],
+        query=inputs.Drawing,
+        body=inputs.ServiceRequest,
+    ),
+    Route(
+        "GET",
+        f"{API_PREFIX}/services",
+        services.list_services,
+        {200: answers.ServiceList},
+        query=inputs.ServiceFilter,
+    ),
+    Route(
+        "POST",
+        f"{API_PREFIX}/services",
+        services.create_services,
+        dict.fromkeys((201, 202), answers.Services),
+        _CHANGE_REFUSED,
+        Role.FULL,
+        query=inputs.BatchOptions,
+        body=inputs.Batch,
+        most_bytes=limits.MAX_BATCH_BYTES,
+    ),
+    Route(
+        "PUT",
+        _SERVICE,
+        services.put_service,
+        dict.fromkeys((200, 201, 202), answers.Service),
+        [*_CHANGE_REFUSED, 412],
+        Role.FULL,
+        name=inputs.NewName,
+        body=inputs.ServiceRequest,
+    ),
+    Route("GET", _SERVICE, services.get_service, {200: answers.Service}, query=inputs.Drawing),
+    Route("DELETE", _SERVICE, services.delete_service, {204: None}, [507], Role.FULL),
+    Route(
+        "POST",
+        f"{_SERVICE}/reroute",
+        services.reroute_service,
+        dict.fromkeys((200, 202), answers.Service),
+        _CHANGE_REFUSED,
+        Role.FULL,
+    ),
+    Route(
+        "GET", f"{_SERVICE}/trace", services.trace_service, {200: answers.Trace}, [503], Role.FULL
+    ),
+    Route("GET", f"{_SERVICE}/stats", services.get_stats, {200: answers.Stats}),
+    Route("GET", f"{_SERVICE}/flows", services.get_flows, {200: answers.Flows}),
+    Route("GET", f"{_SERVICE}/history", services.get_history, {200: answers.History}),
+    Route("GET", f"{API_PREFIX}/drains", network.list_drains, {200: answers.Drains}),
+    Route(
+        "PUT", _DRAIN, network.drain, {200: answers.Drain}, [507], Role.FULL, name_has_slashes=True
+    ),
+    Route("DELETE", _DRAIN, network.undrain, {204: None}, [507], Role.FULL, name_has_slashes=True),
+    Route(
+        "POST",
+        f"{API_PREFIX}/reload",
+        network.reload,
+        {200: answers.Reloaded},
+        [409, 422, 507],
+        Role.FULL,
+    ),
+    Route("GET", f"{API_PREFIX}/access", get_access, {200: answers.Access}),
+    Route("GET", "/healthz", get_health, {200: answers.Health}, needs=None, query=None),
+    Route("GET", "/metrics", get_metrics, {200: str}, query=None, media_type="text/plain"),
+    Route("GET", "/openapi.json", get_openapi, {200: dict}, query=None),
+)
+
+ROUTES = (
+    *_DESCRIBED,
+    Route("GET", "/", page.get_file, {}, needs=None, query=None),
+    Route(
+        "GET", "/static/{name}", page.get_file, {}, needs=None, query=None, name_has_slashes=True
+    ),
+)

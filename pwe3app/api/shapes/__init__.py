@@ -1,0 +1,4 @@
+"""The JSON of the API.
+
+``inputs`` validates requests, ``views`` builds answers, and ``answers`` describes those.
+"""

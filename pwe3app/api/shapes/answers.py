@@ -1,0 +1,254 @@
+"""The shapes of answers, for /openapi.json.
+
+Views build plain dicts, which is several times faster. The tests hold every answer against these.
+"""
+
+from typing import Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+from pwe3app.api.tokens import Role
+from pwe3app.control.services.service import State
+from pwe3app.model.network import Profile, Wire
+from pwe3app.model.service import ServiceSpec
+from pwe3app.paths.query import Objective
+
+
+class Fault(BaseModel):
+    detail: str
+    field: str | None = None
+    file: str | None = None
+    line: int | None = None
+
+
+class Problem(BaseModel):
+    """RFC 9457."""
+
+    type: str
+    title: str
+    status: int
+    detail: str = Field(description="The cause")
+    errors: list[Fault] = []
+
+
+class Step(BaseModel):
+    node: str
+    function: str | None
+    stack: list[str] = Field(description="What leaves the node, innermost protocol first")
+
+
+class Tunnel(BaseModel):
+    opens: int = Field(description="An index into the steps")
+    closes: int
+    inner: str
+    outer: str
+    depth: int
+    domains: list[str]
+    spans_domains: bool
+
+
+class Path(BaseModel):
+    feasible: Literal[True]
+    objective: Objective
+    hops: int
+    adaptations: int
+    cost: float
+    delay_ms: float
+    proven_best: bool
+    steps: list[Step]
+    links: list[str] = Field(description="Each joins the step of the same index to the next")
+    domains: list[str]
+    tunnels: list[Tunnel]
+    emulated: dict[str, Wire]
+    picture: str = Field(default="", description="An SVG document, if it was asked for")
+
+
+class Paths(BaseModel):
+    """The k best paths, or a disjoint pair."""
+
+    feasible: Literal[True]
+    paths: list[Path]
+    gave_up: bool = Field(default=False, description="More may exist")
+
+
+class NoPath(BaseModel):
+    feasible: bool | None = Field(description="Null if the search gave up, true if too long")
+    reason: str
+    gave_up: bool = False
+    too_long: str | None = Field(default=None, description="The number of hops")
+
+
+class Backup(BaseModel):
+    forward: Path
+    reverse: Path
+
+
+class _Placement(BaseModel):
+    forward: Path | None = None
+    reverse: Path | None = None
+    backup: Backup | None = None
+
+
+class Service(_Placement, ServiceSpec):
+    model_config = ConfigDict(extra="ignore")
+
+    name: str
+    state: State
+    reason: str | None = Field(description="Why it is not up")
+
+
+class Services(BaseModel):
+    services: list[Service]
+
+
+class ServiceList(Services):
+    total: int = Field(description="How many match, on all pages")
+    counts: dict[State, int] = Field(description="Of all services, whether they match or not")
+
+
+class Preview(_Placement):
+    feasible: bool
+    reason: str | None = Field(description="Why it would be refused, wait, or lack a backup")
+    conflict: str | None = Field(description="Which service holds one of its ends")
+
+
+class TracedHop(BaseModel):
+    switch: str
+    expected: list[str] = Field(description="The headers as the frame arrives, outermost first")
+    seen: list[str] | None = Field(description="Null if the probe did not get here")
+
+
+class _Verdict(BaseModel):
+    ok: bool
+    stopped_at: str | None
+    reason: str | None
+
+
+class TracedDirection(_Verdict):
+    hops: list[TracedHop]
+
+
+class Trace(_Verdict):
+    """Both directions are null for a service without a path."""
+
+    forward: TracedDirection | None
+    reverse: TracedDirection | None
+
+
+class Traffic(BaseModel):
+    packets: int
+    bytes: int
+
+
+class Stats(BaseModel):
+    forward: Traffic
+    reverse: Traffic
+    current: bool = Field(description="False if a switch could not be asked")
+
+
+class Flow(BaseModel):
+    switch: str
+    role: Literal["active", "backup"]
+    direction: Literal["forward", "reverse"]
+    table: int
+    priority: int
+    cookie: str
+    match: str
+    actions: list[str]
+
+
+class Flows(BaseModel):
+    flows: list[Flow]
+
+
+class Happening(BaseModel):
+    time: AwareDatetime
+    event: str
+    reason: str | None
+
+
+class History(BaseModel):
+    history: list[Happening] = Field(description="Oldest first")
+
+
+class Protocol(BaseModel):
+    wire: Wire
+    emulated: bool
+
+
+class Position(BaseModel):
+    longitude: float
+    latitude: float
+
+
+class Switch(BaseModel):
+    name: str
+    dpid: int | None
+    dpid_hex: str | None = Field(description="For readers whose numbers have less than 64 bits")
+    domain: str | None
+    profile: Profile
+    max_labels: int | None
+    functions: list[str]
+    position: Position | None
+    connected: bool
+    drained: bool
+    ports: list[int] = Field(description="Those that the switch reports while it is connected")
+    description: str | None = Field(description="What the switch says that it is")
+    mismatches: list[str] = Field(description="Where the switch differs from the network file")
+
+
+class Host(BaseModel):
+    name: str
+    protocols: list[str]
+    position: Position | None
+
+
+class Link(BaseModel):
+    name: str
+    ends: list[str]
+    nodes: list[str]
+    ports: list[int | None]
+    oneway: bool
+    cost: float
+    delay_ms: float
+    mtu: int | None
+    protocols: list[str] | None = Field(description="The outer layers it carries; null for all")
+    capacity_mbps: float | None
+    reserved_mbps: list[float] = Field(description="Leaving each of the nodes")
+    state: Literal["up", "down"]
+    reason: str | None
+    drained: bool
+
+
+class Topology(BaseModel):
+    protocols: dict[str, Protocol]
+    switches: list[Switch]
+    hosts: list[Host]
+    links: list[Link]
+    unknown_dpids: list[int] = Field(description="Connected, but not in the network file")
+
+
+class Drains(BaseModel):
+    drains: list[str]
+
+
+class Drain(BaseModel):
+    name: str
+    remaining: list[str] = Field(description="The services that have no way round it")
+
+
+class Reloaded(BaseModel):
+    """How many of each the file has."""
+
+    switches: int
+    hosts: int
+    links: int
+    services: int
+
+
+class Access(BaseModel):
+    role: Role
+
+
+class Health(BaseModel):
+    status: Literal["ok"]

@@ -1,0 +1,138 @@
+"""What requests may say. These models validate them, and describe them in /openapi.json."""
+
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SkipValidation,
+    TypeAdapter,
+    field_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from pwe3app.api.limits import MAX_BATCH
+from pwe3app.control.services.service import State
+from pwe3app.model.parsing.values import NOT_IN_NAMES, tidy
+from pwe3app.model.service import End, Name, ServiceName, ServiceSpec
+from pwe3app.paths.engine import MAX_PATHS, Engine
+from pwe3app.paths.query import Disjoint, Objective
+
+
+def _as_files_spell_it(name: str) -> str:
+    """Names that look alike are one name, and any of them survives an export and an import."""
+    name = tidy(name)
+    if NOT_IN_NAMES.search(name):
+        raise PydanticCustomError("name", "must have no control character")
+    return _SERVICE_NAME.validate_python(name)
+
+
+_SERVICE_NAME: TypeAdapter[str] = TypeAdapter(ServiceName)
+_MOST_AVOIDED = ServiceSpec.model_json_schema()["properties"]["avoid"]["maxItems"]
+_NewName = Annotated[ServiceName, AfterValidator(_as_files_spell_it)]
+_Ignored = Annotated[Any, Field(description="Ignored, so that an answer can be sent back")]
+
+
+class Input(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Named(Input):
+    name: Annotated[Name, AfterValidator(tidy)]
+
+
+class NewName(Named):
+    name: _NewName
+
+
+class ServiceRequest(ServiceSpec):
+    """A two-way pseudowire between the ends a and z."""
+
+    model_config = ConfigDict(defer_build=False)
+
+    name: _NewName | None = None
+    state: _Ignored = None
+    reason: _Ignored = None
+    forward: _Ignored = None
+    reverse: _Ignored = None
+    backup: _Ignored = None
+
+    @field_validator("a", "z", mode="wrap")
+    @classmethod
+    def _as_the_form_it_has(cls, end: object, as_either: Any) -> object:
+        """Left to itself, pydantic would also complain that the end is not the other form."""
+        if isinstance(end, dict):
+            return End.model_validate(end)
+        if isinstance(end, str):
+            End(at=end)
+            return as_either(end)
+        raise PydanticCustomError("end_type", "must be a host, switch:port, or an object with 'at'")
+
+    @field_validator("avoid", mode="before")
+    @classmethod
+    def _count_first(cls, names: object) -> object:
+        """pydantic would make an error for each bad name, without a pause, and only then count."""
+        if isinstance(names, list) and len(names) > _MOST_AVOIDED:
+            raise PydanticCustomError("too_many", f"must have at most {_MOST_AVOIDED:,} names")
+        return names
+
+    def spec(self) -> ServiceSpec:
+        fields = self.model_fields_set & ServiceSpec.model_fields.keys()
+        return ServiceSpec(**{field: getattr(self, field) for field in fields})
+
+
+class NamedServiceRequest(ServiceRequest):
+    """One service of a batch."""
+
+    name: _NewName
+
+
+class Batch(Input):
+    # Its handler validates the services one by one, and gives way between them.
+    services: list[SkipValidation[NamedServiceRequest]] = Field(
+        description=f"More than {MAX_BATCH:,} are refused with 413"
+    )
+
+
+class Drawing(Input):
+    picture: bool = Field(default=False, description="Add each path's stack picture, as SVG")
+
+
+class _Detail(Input):
+    brief: bool = Field(default=False, description="Leave the paths out of the answer")
+
+
+class BatchOptions(_Detail):
+    replace: bool = Field(default=False, description="Replace services that exist, as PUT does")
+
+
+class ServiceFilter(_Detail):
+    state: list[State] = Field(default=[], description="In any of these states")
+    q: str = Field(default="", description="With this in the name, in any letter case")
+    using: Name | None = Field(default=None, description="Over this switch or link, backups too")
+    offset: int = Field(default=0, ge=0, description="How many to skip, in order of name")
+    limit: int | None = Field(default=None, ge=0, description="How many to list; by default, all")
+
+
+class PathQuery(Drawing):
+    src: Name = Field(description="A host or switch")
+    dst: Name = Field(description="A host or switch")
+    objective: Objective = "hops"
+    protocol: Name | None = Field(default=None, description="The client protocol at both ends")
+    max_depth: int | None = Field(
+        default=None, ge=1, le=10**9, description="The highest stack, the client included"
+    )
+    installable: bool = Field(default=False, description="Honour label limits, profiles and MTU")
+    mtu: int | None = Field(
+        default=None, ge=1, le=10**9, description="The client's payload; 1500 if installable"
+    )
+    avoid: list[str] = Field(default=[], description="Switches, links or domains")
+    max_delay_ms: float | None = Field(default=None, ge=0, description="One way")
+    bandwidth_mbps: float | None = Field(default=None, gt=0, description="For each link crossing")
+    co_routed: bool = Field(default=False, description="The way back mirrors the way there")
+    confine_tunnels: bool = Field(default=False, description="No tunnel leaves its domain")
+    k: int | None = Field(default=None, ge=1, le=MAX_PATHS, description="The k best paths")
+    disjoint: Disjoint | None = Field(default=None, description="The best disjoint pair")
+    engine: Engine = "fast"

@@ -1,0 +1,196 @@
+"""The core's state as JSON."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from typing import Any, cast
+
+from eventlet import tpool
+
+from pwe3app.api.http.pacing import give_way
+from pwe3app.control.changes.preview import Preview
+from pwe3app.control.checks.trace import Trace, TracedHop
+from pwe3app.control.circuit import Route
+from pwe3app.control.controller import Controller
+from pwe3app.control.services.service import Deployment, Service, State, Status
+from pwe3app.control.switches.mismatches import switch_mismatches
+from pwe3app.forwarding.compiler import rules_by_hop
+from pwe3app.forwarding.rules import describe_actions, describe_match
+from pwe3app.model.network import Host, Link, Switch
+from pwe3app.model.service import ServiceSpec
+from pwe3app.paths.path import Path
+from pwe3app.picture import stack_picture
+
+Json = dict[str, Any]
+
+_DIRECTIONS = ("forward", "reverse")
+_HOPS_LISTED_IN_A_SLICE = 300
+_HOPS_DRAWN_IN_A_SLICE = 20
+
+
+def service_view(
+    core: Controller, service: Service, *, brief: bool = False, picture: bool = False
+) -> Json:
+    assert service.spec is not None
+    view = _service(service.name, service.spec, core.upkeep.status(service))
+    if brief:
+        return view
+    return view | _placement([each.circuit.route for each in service.circuits.present], picture)
+
+
+def deleted_view(name: str, spec: ServiceSpec) -> Json:
+    status = Status(State.DOWN, "another request has deleted it since")
+    return _service(name, spec, status) | _placement([], picture=False)
+
+
+def preview_view(preview: Preview, *, picture: bool) -> Json:
+    return {
+        "feasible": preview.is_feasible,
+        "reason": preview.reason,
+        "conflict": preview.conflict,
+        **_placement(list(filter(None, preview.plan or ())), picture),
+    }
+
+
+def _service(name: str, spec: ServiceSpec, status: Status) -> Json:
+    return {"name": name, **spec.model_dump(mode="json"), **status._asdict()}
+
+
+def _placement(routes: Sequence[Route], picture: bool) -> Json:
+    """The working route comes first, and then any backup."""
+    drawn = [
+        {way: path_view(path, picture) for way, path in zip(_DIRECTIONS, route, strict=True)}
+        for route in routes
+    ]
+    working = drawn[0] if drawn else dict.fromkeys(_DIRECTIONS)
+    return {**working, "backup": drawn[1] if drawn[1:] else None}
+
+
+def path_view(path: Path, picture: bool) -> Json:
+    def render() -> Json:
+        return path.to_dict() | ({"picture": stack_picture(path)} if picture else {})
+
+    is_slow = path.hops > (_HOPS_DRAWN_IN_A_SLICE if picture else _HOPS_LISTED_IN_A_SLICE)
+    give_way()
+    return cast(Json, tpool.execute(render)) if is_slow else render()
+
+
+def topology_view(core: Controller) -> Json:
+    """Its lists are rendered as they are sent, all from the file's version at the start."""
+    network, topology = core.fabric.network, core.topology
+    reserved = core.fabric.capacity.reserved_mbps()
+
+    def switch_view(switch: Switch) -> Json:
+        facts = topology.facts.get(switch.dpid) if switch.dpid is not None else None
+        is_current = topology.network is network
+        return {
+            "name": switch.name,
+            "dpid": switch.dpid,
+            "dpid_hex": None if switch.dpid is None else f"{switch.dpid:016x}",
+            "domain": switch.domain,
+            "profile": switch.profile,
+            "max_labels": switch.max_labels,
+            "functions": [str(function) for function in switch.functions],
+            "position": switch.position and switch.position._asdict(),
+            "connected": switch.dpid in topology.ready,
+            "drained": switch.name in topology.drains,
+            "ports": topology.ports_of(switch.dpid),
+            "description": facts and facts.description,
+            "mismatches": switch_mismatches(topology, switch) if is_current else [],
+        }
+
+    def link_view(link: Link) -> Json:
+        fault = topology.link_fault(link)
+        return {
+            "name": link.name,
+            "ends": [str(end) for end in link.ends],
+            "nodes": [end.node for end in link.ends],
+            "ports": [end.port for end in link.ends],
+            "oneway": link.oneway,
+            "cost": link.cost,
+            "delay_ms": link.delay_ms,
+            "mtu": link.mtu,
+            "protocols": None if link.protocols is None else sorted(link.protocols),
+            "capacity_mbps": link.capacity_mbps,
+            "reserved_mbps": [reserved.get((link.name, end.node), 0) for end in link.ends],
+            "state": "down" if fault else "up",
+            "reason": fault,
+            "drained": link.name in topology.drains,
+        }
+
+    return {
+        "protocols": {
+            name: {"wire": wire, "emulated": network.is_emulated(name)}
+            for name, wire in network.protocols.items()
+        },
+        "switches": map(switch_view, network.switches.values()),
+        "hosts": map(_host_view, network.hosts.values()),
+        "links": map(link_view, network.links.values()),
+        "unknown_dpids": [dpid for dpid in topology.facts if dpid not in network.switch_with_dpid],
+    }
+
+
+def _host_view(host: Host) -> Json:
+    position = host.position and host.position._asdict()
+    return {"name": host.name, "protocols": host.protocols, "position": position}
+
+
+def flows_view(service: Service) -> Json:
+    roles = zip(("active", "backup"), service.circuits, strict=True)
+    return {"flows": [flow for role, each in roles if each for flow in _flows(role, each)]}
+
+
+def _flows(role: str, deployment: Deployment) -> Iterator[Json]:
+    # A backup's ingress rules go in only when it takes over.
+    absent = deployment.ingress.entries if role == "backup" else ()
+    for direction, lane in zip(_DIRECTIONS, deployment.circuit.lanes, strict=True):
+        by_hop = rules_by_hop(lane, deployment.service.cookie)
+        for hop, rules in zip(lane.hops, by_hop, strict=True):
+            for rule in rules:
+                if (hop.dpid, rule) not in absent:
+                    yield {
+                        "switch": hop.switch,
+                        "role": role,
+                        "direction": direction,
+                        "table": rule.match.table,
+                        "priority": rule.match.priority,
+                        "cookie": f"{rule.cookie:#x}",
+                        "match": describe_match(rule.match),
+                        "actions": describe_actions(rule),
+                    }
+
+
+def history_view(service: Service) -> Json:
+    return {
+        "history": [
+            {
+                "time": datetime.fromtimestamp(time, UTC).isoformat(),
+                "event": event,
+                "reason": reason,
+            }
+            for time, event, reason in service.history
+        ]
+    }
+
+
+def stats_view(service: Service, *, is_current: bool) -> Json:
+    totals = {name: each._asdict() for name, each in zip(_DIRECTIONS, service.traffic, strict=True)}
+    return {**totals, "current": is_current}
+
+
+def trace_view(traces: tuple[Trace, Trace] | None, status: Status) -> Json:
+    if traces is None:
+        reason = f"it has no path to trace: {status.reason or status.state}"
+        return {"ok": False, "stopped_at": None, "reason": reason, **dict.fromkeys(_DIRECTIONS)}
+    worst = next((trace for trace in traces if trace.stopped_at is not None), traces[0])
+    return _verdict(worst) | {
+        direction: _verdict(trace) | {"hops": list(map(_traced_hop, trace.hops))}
+        for direction, trace in zip(_DIRECTIONS, traces, strict=True)
+    }
+
+
+def _verdict(trace: Trace) -> Json:
+    return {"ok": trace.stopped_at is None, "stopped_at": trace.stopped_at, "reason": trace.reason}
+
+
+def _traced_hop(traced: TracedHop) -> Json:
+    return {"switch": traced.hop.switch, "expected": traced.expected, "seen": traced.seen}

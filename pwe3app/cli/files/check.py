@@ -1,0 +1,94 @@
+"""pwe3 check: validate a network file, and warn of likely slips."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+import click
+
+from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json
+from pwe3app.model.errors import InvalidNetwork, Problem
+from pwe3app.model.names import counted
+
+if TYPE_CHECKING:
+    from pwe3app.model.network import Network
+    from pwe3app.model.service import ServiceSpec
+    from pwe3app.model.slips import Slip
+
+_SERVICES_WORTH_A_BAR = 100
+
+
+@click.command("check")
+@click.argument("file", type=click.Path(readable=False))
+@click.option("--strict", is_flag=True, help="Exit with 1 if there are warnings.")
+@json_option
+def command(file: str, strict: bool, as_json: bool) -> None:
+    """Validate a network file with the controller's own reader.
+
+    Lists every error with its line, and exits with 2. In a valid file, warns of likely slips,
+    such as an encapsulation that nobody undoes or a service with no path.
+
+    \b
+    Examples:
+      pwe3 check topologies/paper.yaml
+      pwe3 check --strict --json topologies/paper.yaml
+    """
+    from pwe3app.model.reader import load_with_lines
+    from pwe3app.model.slips import find_slips
+
+    shown = click.format_filename(file)
+    try:
+        network, lines = load_with_lines(file)
+    except InvalidNetwork as error:
+        if as_json:
+            print_json({"valid": False, "errors": [*map(asdict, error.problems)], "warnings": []})
+        raise BadInput(f"{counted(len(error.problems), 'error')} in {shown}\n{error}") from None
+    slips = [*find_slips(network), *_service_slips(network)]
+    warnings = [
+        Problem(slip.message, lines.get((slip.section, slip.name)), shown) for slip in slips
+    ]
+    warnings.sort(key=lambda warning: warning.line or 0)
+    if as_json:
+        print_json({"valid": True, "errors": [], "warnings": [*map(asdict, warnings)]})
+    else:
+        for warning in warnings:
+            click.echo(f"{warning.place}: warning: {warning.message}", err=True)
+        click.echo(f"{shown} is valid: {network.summary()}; {counted(len(warnings), 'warning')}")
+    if strict and warnings:
+        raise AnswerIsNo(f"{counted(len(warnings), 'warning')}, and --strict allows none")
+
+
+def _service_slips(network: "Network") -> Iterator["Slip"]:
+    from pwe3app.model.slips import Slip
+
+    hidden = len(network.services) < _SERVICES_WORTH_A_BAR or not sys.stderr.isatty()
+    with click.progressbar(
+        network.services.items(), label="Finding paths", file=sys.stderr, hidden=hidden
+    ) as services:
+        for name, spec in services:
+            if trouble := _path_trouble(network, spec):
+                yield Slip("services", name, f"service '{name}': {trouble}")
+
+
+def _path_trouble(network: "Network", spec: "ServiceSpec") -> str | None:
+    from pwe3app.control.planning.queries import service_queries
+    from pwe3app.paths.causes.diagnosis import why_no_path
+    from pwe3app.paths.engine import find_disjoint_pair, find_path
+    from pwe3app.paths.errors import NoFeasiblePath, PathError
+
+    queries = service_queries(network, spec)
+    try:
+        for query in queries:
+            find_path(network, query)
+    except NoFeasiblePath:
+        return why_no_path(network, query)
+    except PathError as error:
+        return f"no usable path: {error.reason}"
+    try:
+        if spec.protect != "none":
+            for query in queries:
+                find_disjoint_pair(network, query, spec.protect)
+    except PathError as error:
+        return f"no backup: {error.reason}"
+    return None

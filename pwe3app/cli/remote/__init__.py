@@ -1,0 +1,4 @@
+"""The commands that talk to a running controller.
+
+Start at ``client``, through which they all ask.
+"""

@@ -1,0 +1,213 @@
+"""pwe3 service: the client of the REST API."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import click
+
+from pwe3app.cli.common import AnswerIsNo, json_option, one_of, print_json
+from pwe3app.cli.paths.query import avoid_option, objective_option
+from pwe3app.cli.remote import service_file, service_text
+from pwe3app.cli.remote.client import ask, controller_options
+
+_VLAN = click.IntRange(1, 4094)
+
+
+def _report(answer: Any, describe: Callable[[Any], Iterable[str]], as_json: bool) -> None:
+    if as_json:
+        print_json(answer)
+    else:
+        click.echo("\n".join(describe(answer)))
+
+
+class _InOrderOfUse(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group("service", cls=_InOrderOfUse)
+@controller_options
+def command() -> None:
+    """Create, inspect and remove the services of a running controller.
+
+    \b
+    Examples:
+      pwe3 service add blue pe1:9 pe2:9 --vlan 10 --protect link
+      pwe3 service list
+      pwe3 service delete blue
+    """
+
+
+@command.command("add")
+@click.argument("name")
+@click.argument("a")
+@click.argument("z")
+@click.option("--vlan", type=_VLAN, metavar="N", help="Take only this VLAN, at both ends.")
+@click.option("--a-vlan", type=_VLAN, metavar="N", help="The VLAN at A.")
+@click.option("--z-vlan", type=_VLAN, metavar="N", help="The VLAN at Z.")
+@click.option("--protocol", type=one_of("ethernet", "ip"), help="By default, what the ends speak.")
+@objective_option("hops", "adaptations", "cost", "delay")
+@click.option("--protect", type=one_of("none", "link", "node"), help="Keep a disjoint backup.")
+@click.option("--bandwidth-mbps", type=float, metavar="MBPS", help="Reserve and police, each way.")
+@click.option("--max-delay-ms", type=float, metavar="MS", help="The longest delay, one way.")
+@click.option("--mtu", type=int, metavar="BYTES", help="The client's payload; by default 1500.")
+@click.option("--max-depth", type=int, metavar="N", help="The highest stack, the client included.")
+@avoid_option
+@click.option("--co-routed", is_flag=True, help="The way back must mirror the way there.")
+@click.option("--confine-tunnels", is_flag=True, help="Each tunnel opens and closes in one domain.")
+@click.option("--replace", is_flag=True, help="If the service exists, change it without loss.")
+@click.option("--dry-run", is_flag=True, help="Show where it would go, and change nothing.")
+@json_option
+@controller_options
+def _add(
+    name: str,
+    a: str,
+    z: str,
+    vlan: int | None,
+    a_vlan: int | None,
+    z_vlan: int | None,
+    replace: bool,
+    dry_run: bool,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Create a service between A and Z, each a host or switch:port.
+
+    Returns once the switches have confirmed. A service that has to wait for a switch or link is
+    stored, and comes up by itself. With no path, or a port that is taken, it exits with 1.
+
+    \b
+    Examples:
+      pwe3 service add blue pe1:9 pe2:9 --vlan 10 --dry-run
+      pwe3 service add blue pe1:9 pe2:9 --vlan 10
+      pwe3 service add blue pe1:9 pe2:9 --a-vlan 10 --z-vlan 20 --protect link --replace
+    """
+    body = {key: value for key, value in options.items() if value is not None}
+    for key, at, tag in (("a", a, a_vlan or vlan), ("z", z, z_vlan or vlan)):
+        body[key] = at if tag is None else {"at": at, "vlan": tag}
+    if dry_run:
+        _preview(name, body, replace, as_json)
+        return
+    headers = {} if replace else {"If-None-Match": "*"}
+    answer = ask("PUT", "services", name, body=body, headers=headers)
+    _report(answer, service_text.service, as_json)
+
+
+def _preview(name: str, body: dict[str, Any], replace: bool, as_json: bool) -> None:
+    preview = ask("POST", "preview", body=body | {"name": name})
+    if not replace:
+        alike = ask("GET", "services", query={"q": name, "brief": True})["services"]
+        if any(each["name"] == name for each in alike):
+            preview["conflict"] = f"there already is a service named '{name}'"
+    if as_json or preview["feasible"]:
+        _report(preview, service_text.preview, as_json)
+    if refusal := preview["conflict"] or (not preview["feasible"] and preview["reason"]):
+        raise AnswerIsNo(refusal)
+
+
+@command.command("list")
+@click.option(
+    "--state",
+    type=one_of("pending", "up", "degraded", "down"),
+    multiple=True,
+    help="Only those in this state. May be repeated.",
+)
+@click.option("--match", metavar="TEXT", help="Only those with this in their name.")
+@click.option("--using", metavar="NAME", help="Only those over this switch or link.")
+@json_option
+@controller_options
+def _list(state: tuple[str, ...], match: str | None, using: str | None, as_json: bool) -> None:
+    """List services and their states.
+
+    \b
+    Examples:
+      pwe3 service list
+      pwe3 service list --state down --state degraded
+      pwe3 service list --using lsr --json
+    """
+    query = {"state": state, "q": match, "using": using, "brief": not as_json}
+    answer = ask("GET", "services", query=query)
+    if as_json or answer["services"]:
+        _report(answer, service_text.services, as_json)
+    if not as_json:
+        click.echo(service_text.tally(answer), err=True)
+
+
+@command.command("show")
+@click.argument("name")
+@json_option
+@controller_options
+def _show(name: str, as_json: bool) -> None:
+    """Show a service, with the header stack at each hop.
+
+    \b
+    Examples:
+      pwe3 service show offices
+    """
+    _report(ask("GET", "services", name), service_text.service, as_json)
+
+
+@command.command("delete")
+@click.argument("name")
+@json_option
+@controller_options
+def _delete(name: str, as_json: bool) -> None:
+    """Remove a service and its rules.
+
+    \b
+    Examples:
+      pwe3 service delete blue
+    """
+    ask("DELETE", "services", name)
+    _report({"deleted": name}, lambda _: [f"Deleted {name}"], as_json)
+
+
+@command.command("reroute")
+@click.argument("name")
+@json_option
+@controller_options
+def _reroute(name: str, as_json: bool) -> None:
+    """Move a service to the best path that there is now, without loss.
+
+    \b
+    Examples:
+      pwe3 service reroute offices
+    """
+    _report(ask("POST", "services", name, "reroute"), service_text.service, as_json)
+
+
+@command.command("trace")
+@click.argument("name")
+@json_option
+@controller_options
+def _trace(name: str, as_json: bool) -> None:
+    """Follow a probe frame through the switches, each way.
+
+    If it does not get through, names the switch where it stops and exits with 1. No probe reaches
+    a customer's port.
+
+    \b
+    Examples:
+      pwe3 service trace offices
+    """
+    answer = ask("GET", "services", name, "trace")
+    if as_json or answer["forward"]:
+        _report(answer, service_text.trace, as_json)
+    if not answer["ok"]:
+        raise AnswerIsNo(answer["reason"])
+
+
+def _add_reading(word: str, summary: str, describe: Callable[[Any], Iterable[str]]) -> None:
+    @command.command(word, help=f"{summary}\n\n\b\nExamples:\n  pwe3 service {word} offices")
+    @click.argument("name")
+    @json_option
+    @controller_options
+    def read(name: str, as_json: bool) -> None:
+        _report(ask("GET", "services", name, word), describe, as_json)
+
+
+_add_reading("stats", "Show the packets and bytes carried, each way.", service_text.stats)
+_add_reading("history", "Show what happened to a service, and why.", service_text.history)
+_add_reading("flows", "Show a service's rules.", service_text.flows)
+command.add_command(service_file.export_services)
+command.add_command(service_file.import_services)

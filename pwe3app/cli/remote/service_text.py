@@ -1,0 +1,155 @@
+"""The controller's answers about services, as lines for a terminal."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import Any
+
+from pwe3app.cli.common import table
+from pwe3app.cli.paths.path_text import emulations, figures, stack_text
+from pwe3app.model.names import counted
+
+Json = dict[str, Any]
+
+_DIRECTIONS = ("forward", "reverse")
+_NOT_SETTINGS = ("name", "a", "z", "state", "reason", *_DIRECTIONS, "backup")
+
+
+def services(answer: Json) -> Iterator[str]:
+    rows = (
+        (
+            each["name"],
+            each["state"],
+            _end(each["a"]),
+            _end(each["z"]),
+            "" if each["protect"] == "none" else each["protect"],
+            each["bandwidth_mbps"] and f"{each['bandwidth_mbps']:,.10g}",
+            each["reason"],
+        )
+        for each in answer["services"]
+    )
+    return table(("NAME", "STATE", "A", "Z", "PROTECT", "MBIT/S", "REASON"), rows)
+
+
+def tally(answer: Json) -> str:
+    counts = answer["counts"]
+    everything = sum(counts.values())
+    if not everything:
+        return "There are no services."
+    listed = "" if answer["total"] == everything else f"{answer['total']:,} listed of "
+    states = ", ".join(f"{count:,} {state}" for state, count in counts.items() if count)
+    return f"{listed}{counted(everything, 'service')}: {states}"
+
+
+def service(answer: Json) -> Iterator[str]:
+    reason = f" ({answer['reason']})" if answer["reason"] else ""
+    yield f"{answer['name']}: {answer['state']}{reason}"
+    yield f"Between {_end(answer['a'])} and {_end(answer['z'])}"
+    yield "; ".join(
+        _setting(key, value)
+        for key, value in answer.items()
+        if key not in _NOT_SETTINGS and value is not False and value not in (None, [], "none")
+    )
+    yield from _placement(answer)
+
+
+def preview(answer: Json) -> Iterator[str]:
+    if answer["forward"] is None:
+        yield f"It would be stored, and wait: {answer['reason']}"
+    elif answer["reason"]:
+        yield f"It would be degraded: {answer['reason']}"
+    else:
+        yield "It would take this path."
+    yield from _placement(answer)
+
+
+def trace(answer: Json) -> Iterator[str]:
+    for direction in _DIRECTIONS:
+        traced = answer[direction]
+        verdict = "ok" if traced["ok"] else f"stops at {traced['stopped_at']}: {traced['reason']}"
+        if direction != _DIRECTIONS[0]:
+            yield ""
+        yield f"{direction.capitalize()}: {verdict}"
+        rows = (
+            (hop["switch"], _headers(hop["expected"]), _headers(hop["seen"]))
+            for hop in traced["hops"]
+        )
+        yield from table(("SWITCH", "EXPECTED", "SEEN"), rows)
+
+
+def stats(answer: Json) -> Iterator[str]:
+    units = ("packets", "bytes")
+    rows = ((way, *(f"{answer[way][unit]:,}" for unit in units)) for way in _DIRECTIONS)
+    yield from table(("DIRECTION", "PACKETS", "BYTES"), rows)
+    if not answer["current"]:
+        yield "These may be out of date: a switch could not be asked."
+
+
+def history(answer: Json) -> Iterator[str]:
+    rows = ((_local(each["time"]), each["event"], each["reason"]) for each in answer["history"])
+    return table(("TIME", "EVENT", "REASON"), rows)
+
+
+def flows(answer: Json) -> Iterator[str]:
+    keys = ("switch", "role", "direction", "table", "priority", "match")
+    rows = (
+        (*(str(each[key]) for key in keys), ",".join(each["actions"]) or "drop")
+        for each in answer["flows"]
+    )
+    return table([key.upper() for key in (*keys, "actions")], rows)
+
+
+def some_of(names: Sequence[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + (", ..." if names[most:] else "")
+
+
+def _placement(answer: Json) -> Iterator[str]:
+    for title, route in (("Path", answer), ("Backup", answer["backup"])):
+        if route is None or route["forward"] is None:
+            continue
+        there, back = route["forward"], route["reverse"]
+        if _mirrors(there, back):
+            yield from _path(f"{title}, both ways", there)
+        else:
+            yield from _path(f"{title} there", there)
+            yield from _path(f"{title} back", back)
+
+
+def _mirrors(there: Json, back: Json) -> bool:
+    def crossings(path: Json) -> list[tuple[str, list[str]]]:
+        return list(zip(path["links"], (step["stack"] for step in path["steps"]), strict=False))
+
+    return crossings(there) == crossings(back)[::-1]
+
+
+def _path(title: str, path: Json) -> Iterator[str]:
+    totals = figures(path["hops"], path["adaptations"], path["cost"], path["delay_ms"])
+    yield ""
+    yield f"{title}: {totals}"
+    rows = (
+        (step["node"], step["function"], stack_text(step["stack"]), link)
+        for step, link in zip(path["steps"], [*path["links"], ""], strict=True)
+    )
+    yield from table(("NODE", "FUNCTION", "STACK", "LINK"), rows)
+    yield from emulations(path["emulated"])
+
+
+def _end(end: str | Json) -> str:
+    if isinstance(end, str):
+        return end
+    return f"{end['at']} vlan {end['vlan']}" if end["vlan"] else str(end["at"])
+
+
+def _setting(key: str, value: object) -> str:
+    if isinstance(value, list):
+        return f"{key} {', '.join(value)}"
+    if isinstance(value, float):
+        return f"{key} {value:.10g}"
+    return key if value is True else f"{key} {value}"
+
+
+def _headers(headers: list[str] | None) -> str:
+    return "no probe" if headers is None else ", ".join(headers) or "customer's frame"
+
+
+def _local(time: str) -> str:
+    return datetime.fromisoformat(time).astimezone().isoformat(" ", "milliseconds")

@@ -1,0 +1,179 @@
+"""Takes up a version of the network file: at the start, with what was stored, and on request.
+
+Both only change what is wanted. Upkeep then moves the circuits that no longer fit, without loss.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+from pwe3app.control.circuit import Access, Bases, accesses_of
+from pwe3app.control.errors import Conflict, Infeasible, Refused, StoreError
+from pwe3app.control.planning.planner import Conditions
+from pwe3app.control.planning.searches import Question, Searches
+from pwe3app.control.services.lifecycle import Fabric
+from pwe3app.control.services.registry import Claims, Registry, attach_or_refuse
+from pwe3app.control.services.service import Circuits, Intent, Service
+from pwe3app.control.stepping.commands import Log
+from pwe3app.control.store import Record, Stored
+from pwe3app.model.network import Network
+from pwe3app.model.service import ServiceSpec
+
+_EVERYTHING_UP = Conditions(frozenset(), frozenset(), {})
+
+
+class Loader:
+    def __init__(self, fabric: Fabric, registry: Registry) -> None:
+        self._fabric = fabric
+        self._registry = registry
+        self._declared: Mapping[str, ServiceSpec] = {}
+
+    def start(self, stored: Stored) -> None:
+        """Only what changed in the file since it was last applied overrides what is stored."""
+        fabric, before = self._fabric, stored.declared or {}
+        fabric.topology.set_drains(stored.drains or frozenset())
+        declared = dict(fabric.network.services)
+        for name, record in stored.services.items():
+            if name in before and name not in declared:
+                fabric.saver.changed(Service(name))
+            elif record is not None:
+                self._restore(self._registry.place_for(name), record)
+        for name, spec in fabric.network.services.items():
+            if self._clashes(name, spec, before):
+                del declared[name]
+                fabric.send(Log(f"{_clash(name)}; the file's is ignored", is_warning=True))
+            elif before.get(name) != spec:
+                service = self._registry.place_for(name)
+                service.spec = spec
+                fabric.saver.changed(service)
+
+        # Where a changed file gives two services one port, the one that is using it keeps it.
+        for service in sorted(self._registry, key=self._is_on_its_ends, reverse=True):
+            assert service.spec is not None
+            with suppress(Refused):
+                service.claims = self._registry.claims.take(service.name, service.spec)
+            fabric.touch(service)
+        self._protect_the_homeless()
+        self._declared = declared
+        if declared != before:
+            fabric.scheduler.start(self._remember_declared())
+
+    async def reload(self, network: Network, use: Callable[[Network], None]) -> None:
+        """The file's services become as it says. Raises Refused before anything has changed."""
+        fabric, registry = self._fabric, self._registry
+        for name, spec in network.services.items():
+            if self._clashes(name, spec, self._declared):
+                raise Conflict(_clash(name))
+        wanted: dict[str, ServiceSpec | None] = {each.name: each.spec for each in registry}
+        present = dict(wanted)
+        wanted |= dict.fromkeys(self._declared) | dict(network.services)
+
+        claims = Claims(network)
+        taken = await self._claim_all(claims, wanted, present)
+        await self._check_paths(network, wanted)
+        changed = [name for name, spec in wanted.items() if spec != present.get(name)]
+        async with registry.locked(changed) as services:
+            intents = {each: Intent(wanted[each.name], each.circuits) for each in services}
+            await fabric.saver.save(intents, besides=Stored(declared=network.services))
+            self._declared, registry.claims = network.services, claims
+            for service, intent in intents.items():
+                if intent.spec is None:
+                    fabric.remove(service)
+                else:
+                    service.spec, service.intent = intent.spec, None
+                    fabric.saver.changed(service)
+                    fabric.note(service, "taken from the network file")
+            for service in registry:
+                service.claims = taken.get(service.name)
+            use(network)
+            self._protect_the_homeless()
+        for service in services:
+            await fabric.until_cleared(service)
+
+    def _clashes(self, name: str, spec: ServiceSpec, declared: Mapping[str, ServiceSpec]) -> bool:
+        return name not in declared and name in self._registry and self._registry[name].spec != spec
+
+    def _restore(self, service: Service, record: Record) -> None:
+        fabric = self._fabric
+        service.spec, service.stored = record.spec, record
+        service.retiring = [fabric.restore(service, circuit) for circuit in record.retiring]
+        circuits = filter(None, (record.active, record.standby))
+        service.circuits = Circuits(*(fabric.restore(service, each) for each in circuits))
+        if service.active is not None:
+            fabric.reconciler.want(service.active.ingress)
+        fabric.retire(service)
+
+    def _ends_of(self, service: Service) -> list[Access] | None:
+        """None if the service names something that the network does not have."""
+        assert service.spec is not None
+        try:
+            ends = attach_or_refuse(self._fabric.network, service.spec)
+        except Refused:
+            return None
+        return accesses_of(self._fabric.network, ends.a, ends.z)
+
+    def _is_on_its_ends(self, service: Service) -> bool:
+        return service.active is not None and service.active.joins(self._ends_of(service) or ())
+
+    def _is_homeless(self, service: Service) -> bool:
+        return service.claims is None or self._ends_of(service) is None
+
+    def _protect_the_homeless(self) -> None:
+        """A running service whose host has left the file still holds the ports that it runs on."""
+        for service in self._registry:
+            if service.claims is None and service.active and self._ends_of(service) is None:
+                with suppress(Conflict):
+                    accesses = list(service.active.circuit.accesses)
+                    service.claims = self._registry.claims.hold(service.name, accesses)
+
+    async def _remember_declared(self) -> None:
+        with suppress(StoreError):  # Then the same changes are found again at the next start.
+            await self._fabric.saver.save(besides=Stored(declared=self._declared))
+
+    async def _claim_all(
+        self,
+        claims: Claims,
+        wanted: Mapping[str, ServiceSpec | None],
+        present: Mapping[str, ServiceSpec | None],
+    ) -> dict[str, list[Access]]:
+        """A service that is already without its ends is no reason to refuse the file."""
+        unchanged = {name for name, spec in present.items() if spec == wanted[name]}
+        services = self._fabric.scheduler.pace(self._registry)
+        homeless = unchanged & {each.name async for each in services if self._is_homeless(each)}
+        taken = {}
+        order = sorted(wanted, key=lambda name: (name in homeless, name not in unchanged))
+        async for name in self._fabric.scheduler.pace(order):
+            spec = wanted[name]
+            try:
+                if spec is not None:
+                    taken[name] = claims.take(name, spec)
+            except Refused as error:
+                if name not in homeless:
+                    raise error.about(name) from None
+        return taken
+
+    async def _check_paths(
+        self, network: Network, wanted: Mapping[str, ServiceSpec | None]
+    ) -> None:
+        """Refuse a file that would leave a service that has a path without any."""
+        fabric, bases = self._fabric, Bases(network)
+        searches = Searches(network, fabric.send)
+        async for service in fabric.scheduler.pace(self._registry):
+            spec, active = wanted[service.name], service.active
+            if spec is None or active is None or self._is_homeless(service):
+                continue
+            ends = attach_or_refuse(network, spec)
+            if bases.of(spec, ends, active.circuit.route) != active.circuit.basis:
+                try:
+                    await searches.ideal(Question(spec, ends, _EVERYTHING_UP))
+                except Infeasible as error:
+                    raise error.about(service.name) from None
+        for link, held in fabric.capacity_in(network).overbooked(network):
+            if link not in dict(fabric.capacity.overbooked(fabric.network)):
+                raise Infeasible(
+                    f"services hold {held:g} Mbit/s on link {link}, which is more than its new "
+                    "capacity; drain the link first"
+                )
+
+
+def _clash(name: str) -> str:
+    return f"the file has a service '{name}', and another of that name was created over the API"

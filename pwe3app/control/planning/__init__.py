@@ -1,0 +1,4 @@
+"""Where a service can go, and what is left for it to take.
+
+Start at ``planner``, which finds routes. ``ledger`` counts tags, labels, meters and bandwidth.
+"""

@@ -1,0 +1,179 @@
+"""From a service to its routes, in one version of the network. Pure, and possibly slow."""
+
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from pwe3app.control.circuit import Route
+from pwe3app.control.errors import Infeasible
+from pwe3app.control.planning.queries import service_queries
+from pwe3app.model.network import Link, Network
+from pwe3app.model.service import ServiceSpec
+from pwe3app.paths.causes.diagnosis import why_no_path
+from pwe3app.paths.engine import find_disjoint_pair, find_path, shared_elements
+from pwe3app.paths.errors import NoFeasiblePath, PathError
+from pwe3app.paths.path import Path
+from pwe3app.paths.query import Arc, Disjoint, Pause, Query
+
+
+@dataclass(frozen=True)
+class Conditions:
+    unusable: frozenset[str]
+    """Links that are down, drained, or at a switch that is."""
+    shunned: frozenset[str]
+    """Links and switches where this very service has run out of something or been refused."""
+    reserved_mbps: Mapping[Arc, float]
+
+
+class Plan(NamedTuple):
+    working: Route
+    backup: Route | None = None
+
+
+class Planner:
+    """A search that ends without an answer, for a working route, raises its PathError."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+
+    def plan(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> Plan | None:
+        """The best route that can be built now, with a backup if one is asked for and exists."""
+        queries = self._queries(spec, conditions)
+        try:
+            working = self._route(*queries, pause)
+        except NoFeasiblePath:
+            return None
+        if spec.protect == "none":
+            return Plan(working)
+        if backup := self.backup_for(working, spec, conditions, pause):
+            return Plan(working, backup)
+        with suppress(PathError):  # The best route may be in the way of every partner.
+            return self._pair(*queries, spec.protect, pause)
+        with suppress(PathError):
+            if not self._is_symmetric and not spec.co_routed:
+                pair = self._pair(queries[1], queries[0], spec.protect, pause)
+                return Plan(*(Route(route.reverse, route.forward) for route in pair if route))
+        return Plan(working)
+
+    def backup_for(
+        self, working: Route, spec: ServiceSpec, conditions: Conditions, pause: Pause
+    ) -> Route | None:
+        assert spec.protect != "none"
+        taken = self._in_the_way(spec.protect, *working)
+        forward, reverse = (_avoiding(each, taken) for each in self._queries(spec, conditions))
+        try:
+            return self._route(forward, reverse, pause)
+        except PathError:
+            return None
+
+    def ideal(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> Route:
+        """The route there would be with everything up. Raises Infeasible, with the cause."""
+        queries = self._queries(spec, replace(conditions, unusable=frozenset()))
+        try:
+            return self._route(*queries, pause)
+        except NoFeasiblePath:
+            raise Infeasible(self._cause(spec, conditions, pause)) from None
+
+    def _queries(self, spec: ServiceSpec, conditions: Conditions) -> tuple[Query, Query]:
+        closed = conditions.unusable | self._beyond_control | self._as_links(conditions.shunned)
+        forward, reverse = (
+            replace(query, avoid=query.avoid | closed, reserved_mbps=conditions.reserved_mbps)
+            for query in service_queries(self.network, spec)
+        )
+        return forward, reverse
+
+    def _route(self, forward: Query, reverse: Query, pause: Pause) -> Route:
+        if self._mirrors(forward):
+            try:
+                there = find_path(self.network, _both_ways(forward), pause=pause)
+                return Route(there, there.mirrored())
+            except NoFeasiblePath:
+                # A path that turns back may leave too little bandwidth for its own mirror.
+                if forward.co_routed or forward.bandwidth_mbps is None:
+                    raise
+        there = find_path(self.network, forward, pause=pause)
+        return Route(there, find_path(self.network, _after(there, reverse), pause=pause))
+
+    def _pair(self, forward: Query, reverse: Query, disjoint: Disjoint, pause: Pause) -> Plan:
+        if self._mirrors(forward):
+            pair = find_disjoint_pair(self.network, _both_ways(forward), disjoint, pause=pause)
+            return Plan(*(Route(path, path.mirrored()) for path in pair))
+        first, second = find_disjoint_pair(self.network, forward, disjoint, pause=pause)
+        query = _avoiding(_after(first, reverse), self._in_the_way(disjoint, second))
+        working = Route(first, find_path(self.network, query, pause=pause))
+        query = _avoiding(_after(second, reverse), self._in_the_way(disjoint, *working))
+        return Plan(working, Route(second, find_path(self.network, query, pause=pause)))
+
+    def _cause(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> str:
+        paths: list[Path] = []
+        for query in service_queries(self.network, spec):
+            query = replace(query, reserved_mbps=conditions.reserved_mbps)
+            query = _after(paths[0], query) if paths and not spec.co_routed else query
+            try:
+                paths.append(find_path(self.network, query, pause=pause))
+            except NoFeasiblePath:
+                return why_no_path(self.network, query, pause=pause)
+            except PathError as error:
+                return str(error)
+        links = (step.link for path in paths for step in path.steps if step.link)
+        lack = next(filter(None, map(self._lack_of_control, links)), None)
+        return lack or "there is not enough bandwidth for both directions at once"
+
+    def _in_the_way(self, disjoint: Disjoint, *paths: Path) -> frozenset[str]:
+        elements = (shared_elements(self.network, path, disjoint) for path in paths)
+        return self._as_links(frozenset().union(*elements))
+
+    def _as_links(self, elements: frozenset[str]) -> frozenset[str]:
+        """A switch is avoided through its links, since a domain may have the same name."""
+        links_at = self.network.links_at
+        at_switches = (link.name for name in elements for link in links_at.get(name, ()))
+        return frozenset(name for name in elements if name in self.network.links).union(at_switches)
+
+    def _mirrors(self, query: Query) -> bool:
+        return query.co_routed or self._is_symmetric
+
+    @cached_property
+    def _is_symmetric(self) -> bool:
+        """If so, the mirror of the best way there is the best way back."""
+        return not any(link.oneway for link in self.network.links.values()) and all(
+            function.inverse() in switch.functions
+            for switch in self.network.switches.values()
+            for function in switch.functions
+        )
+
+    @cached_property
+    def _beyond_control(self) -> frozenset[str]:
+        links = self.network.links.values()
+        return frozenset(link.name for link in links if self._lack_of_control(link))
+
+    def _lack_of_control(self, link: Link) -> str | None:
+        ends = [end for end in link.ends if end.node in self.network.switches]
+        for node, port in ends:
+            if self.network.switches[node].dpid is None:
+                return f"switch {node} has no dpid in the network file"
+            if port is None:
+                return f"link {link.name} has no port at switch {node} in the network file"
+        return None if ends else f"link {link.name} joins two hosts, with no switch between them"
+
+
+def _avoiding(query: Query, links: frozenset[str]) -> Query:
+    return replace(query, avoid=query.avoid | links)
+
+
+def _both_ways(query: Query) -> Query:
+    """A path's mirror needs bandwidth too."""
+    return query if query.bandwidth_mbps is None else replace(query, co_routed=True)
+
+
+def _after(other_direction: Path, query: Query) -> Query:
+    """The two directions of a service may cross a link the same way, and then add up."""
+    if query.bandwidth_mbps is None:
+        return query
+    reserved = dict(query.reserved_mbps)
+    arcs = Counter((step.link.name, step.node) for step in other_direction.steps if step.link)
+    for arc, crossings in arcs.items():
+        reserved[arc] = reserved.get(arc, 0) + crossings * query.bandwidth_mbps
+    return replace(query, reserved_mbps=reserved)

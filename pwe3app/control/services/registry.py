@@ -1,0 +1,93 @@
+"""The services by name, and their claims to customer ports."""
+
+from collections.abc import AsyncIterator, Collection, Container, Iterable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from pwe3app.control.circuit import Access, accesses_of
+from pwe3app.control.errors import Conflict, Invalid, NotFound
+from pwe3app.control.planning.ledger import AccessTable
+from pwe3app.control.services.service import Service
+from pwe3app.model.attachment import Attachments, InvalidService, attach
+from pwe3app.model.names import did_you_mean
+from pwe3app.model.network import Network
+from pwe3app.model.service import ServiceSpec
+
+_MOST_NAMES_TO_SUGGEST_FROM = 500
+
+
+def attach_or_refuse(network: Network, spec: ServiceSpec) -> Attachments:
+    try:
+        return attach(network, spec)
+    except InvalidService as error:
+        raise Invalid(f"{error.field}: {error}") from None
+
+
+class Claims:
+    """No two services claim the same port, or the same VLAN on one."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._table: AccessTable[str] = AccessTable()
+
+    def take(self, name: str, spec: ServiceSpec, despite: Container[str] = ()) -> list[Access]:
+        """Claim the service's ends, beside any that it has already. Raises Invalid or Conflict."""
+        ends = attach_or_refuse(self._network, spec)
+        return self.hold(name, accesses_of(self._network, ends.a, ends.z), despite)
+
+    def hold(self, name: str, accesses: list[Access], despite: Container[str] = ()) -> list[Access]:
+        for (port, vlan), holder in self._table.overlapping(accesses):
+            if holder != name and holder not in despite:
+                switch = self._network.switch_with_dpid.get(port.dpid)
+                where = f"port {switch.name if switch else hex(port.dpid)}:{port.number}"
+                what = where if vlan is None else f"VLAN {vlan} on {where}"
+                raise Conflict(f"{what} is taken by service '{holder}'")
+        self._table.add(accesses, name)
+        return accesses
+
+    def give_up(self, name: str, accesses: list[Access] | None) -> None:
+        self._table.remove(accesses or (), name)
+
+
+class Registry:
+    def __init__(self, network: Network) -> None:
+        self.claims = Claims(network)
+        self._services: dict[str, Service] = {}
+
+    def __iter__(self) -> Iterator[Service]:
+        return iter([each for each in self._services.values() if each.spec is not None])
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._services and self._services[name].spec is not None
+
+    def __getitem__(self, name: str) -> Service:
+        if name not in self:
+            few = len(self._services) <= _MOST_NAMES_TO_SUGGEST_FROM
+            hint = did_you_mean(name, (each.name for each in self)) if few else ""
+            raise NotFound(f"no service is named '{name}'{hint}")
+        return self._services[name]
+
+    def place_for(self, name: str) -> Service:
+        """The service of that name, or an empty one that nobody sees until it has a spec."""
+        if name not in self._services:
+            self._services[name] = Service(name)
+        return self._services[name]
+
+    @asynccontextmanager
+    async def locked(self, names: Collection[str]) -> AsyncIterator[list[Service]]:
+        """Operations on one service take turns. Taking locks by name rules out deadlock."""
+        services = [self.place_for(name) for name in names]
+        for service in services:
+            service.requests += 1
+        try:
+            async with AsyncExitStack() as locks:
+                for service in sorted(services, key=lambda each: each.name):
+                    await locks.enter_async_context(service.lock)
+                yield services
+        finally:
+            self._forget_empty(services)
+
+    def _forget_empty(self, services: Iterable[Service]) -> None:
+        for service in services:
+            service.requests -= 1
+            if service.spec is None and not service.requests:
+                del self._services[service.name]

@@ -1,0 +1,109 @@
+"""What the core asks of the world, and the facts about a switch that it is told in return."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from pwe3app.control.stepping.tasks import Future
+from pwe3app.control.store import Stored
+from pwe3app.forwarding.rules import Entry, Key, Match, Op
+from pwe3app.paths.query import Pause
+
+
+class Disconnected(Exception):
+    """Fails every command that waits on a switch when its control channel closes."""
+
+
+@dataclass(frozen=True)
+class SwitchFacts:
+    """What a switch says of itself as it connects."""
+
+    ports_up: Mapping[int, bool]
+    max_meters: int = 0
+    description: str = ""
+    actions: frozenset[Op] | None = None
+    """None if the switch does not tell."""
+
+
+class Change(NamedTuple):
+    """An entry is added where ``old`` is None, and removed where ``new`` is None."""
+
+    old: Entry | None
+    new: Entry | None
+
+
+class Counters(NamedTuple):
+    packets: int = 0
+    bytes: int = 0
+
+
+class Frame(NamedTuple):
+    port: int
+    data: bytes
+    as_received: bool = False
+    """Handle it as if it had come in at the port, rather than send it out there."""
+
+
+@dataclass(frozen=True)
+class Write:
+    """Make changes and confirm them by barrier. The reply names the refused ones, and why."""
+
+    dpid: int
+    changes: list[Change]
+    reply: Future[dict[Key, str]] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
+class Read:
+    """List our rules and meters on a switch, or else the rules of all apps."""
+
+    dpid: int
+    all_apps: bool = False
+    reply: Future[list[Entry]] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
+class Count:
+    dpid: int
+    cookie: int
+    reply: Future[dict[Match, Counters]] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
+class Inject:
+    dpid: int
+    frames: list[Frame]
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Run a long, pure job. Events go on meanwhile."""
+
+    job: Callable[[Pause], Any]
+    reply: Future[Any] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
+class Save:
+    """Store the changes, all or none. The reply fails with StoreError."""
+
+    changes: Stored
+    reply: Future[None] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
+class Log:
+    text: str
+    is_warning: bool = False
+
+
+@dataclass(frozen=True)
+class Measure:
+    what: Literal[
+        "search_seconds", "failover_seconds", "reroute_seconds", "repaired_rules", "refused_rules"
+    ]
+    amount: float
+
+
+Command = Write | Read | Count | Inject | Compute | Save | Log | Measure
+Send = Callable[[Command], None]

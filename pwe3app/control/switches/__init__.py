@@ -1,0 +1,4 @@
+"""The switches and links as they really are. Nothing here knows of services.
+
+Start at ``topology`` for what works, and at ``reconciler`` for how rules reach a switch.
+"""

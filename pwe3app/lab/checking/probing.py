@@ -1,0 +1,117 @@
+"""Sends raw frames through services, and watches every link and customer for them."""
+
+import secrets
+from contextlib import ExitStack
+from functools import cache
+from typing import NamedTuple
+
+from pwe3app.forwarding.rules import Ethertype
+from pwe3app.forwarding.wire import client_of, wire_layout
+from pwe3app.lab import frames
+from pwe3app.lab.checking.findings import Crossing
+from pwe3app.lab.lab import Lab
+from pwe3app.lab.tap import Tap
+from pwe3app.model.framing import carries_frames
+from pwe3app.model.service import End
+from pwe3app.paths.path import Path
+
+_ARRIVAL_SECONDS = 1
+_ATTEMPTS = 3
+"""A meter may drop a frame, and a switch's datapath takes up new rules a moment late."""
+
+
+class Way(NamedTuple):
+    """One direction of a service."""
+
+    service: str
+    source: End
+    destination: End
+    path: Path
+
+
+class Prober:
+    """Its taps stay open, for the next probe, until ``taps`` is closed."""
+
+    def __init__(self, lab: Lab, taps: ExitStack) -> None:
+        self._lab = lab
+        self._link_tap = cache(lambda link, node: taps.enter_context(lab.tap_link(link, node)))
+        self._customer_tap = cache(lambda at: taps.enter_context(lab.tap(at)))
+        self._prefix = secrets.token_bytes(8)
+        self._sent: list[Way] = []
+        self._witnesses = {
+            plug: taps.enter_context(lab.tap_link(name, plug.node))
+            for name, cable in lab.cabling.cables.items()
+            for plug in cable.plugs
+            if plug.node in lab.cabling.hosts
+        }
+
+    def send(self, way: Way, size: int) -> str | None:
+        """Why a frame with a payload of this size does not arrive byte for byte, if so."""
+        return self._deliver(way, size)[1]
+
+    def follow(self, way: Way, size: int) -> list[Crossing]:
+        """What is on each link as one frame goes by."""
+        steps = way.path.steps
+        legs = [
+            (step, following, headers, self._link_tap(step.link.name, following.node))
+            for step, following, headers in zip(
+                steps, steps[1:], wire_layout(self._lab.network, way.path), strict=False
+            )
+            if step.link is not None
+        ]
+        frame, _ = self._deliver(way, size)
+        vlans = (None, way.source.vlan, way.destination.vlan)
+        clients = [frames.tagged(frame, vlan) for vlan in vlans]
+        crossings = []
+        for step, following, headers, tap in legs:
+            assert step.link is not None
+            seen = self._await(tap, self._serial_in(frame), 0)
+            captured = None if seen is None else frames.read_headers(seen, headers, clients)
+            fault = None
+            if captured is None:
+                fault = "nothing came" if seen is None else f"not as predicted: {seen[:60].hex()}"
+            function = None if step.function is None else str(step.function)
+            ends = (step.link.name, step.node, following.node)
+            crossings.append(Crossing(*ends, function, step.stack, captured, fault))
+        return crossings
+
+    def strays(self) -> dict[str, str]:
+        """The services whose frames reached a host that they were not meant for, and that host."""
+        strays = {}
+        for plug, tap in self._witnesses.items():
+            for serial in map(self._serial_in, tap.frames()):
+                if serial is not None:
+                    way = self._sent[serial]
+                    if plug not in self._lab.cabling.customer_plugs(way.destination.at):
+                        strays[way.service] = plug.node
+        return strays
+
+    def _deliver(self, way: Way, size: int) -> tuple[bytes, str | None]:
+        source, destination = (self._customer_tap(end.at) for end in (way.source, way.destination))
+        for _ in range(_ATTEMPTS):
+            serial = len(self._sent)
+            self._sent.append(way)
+            frame = _probe(way, self._prefix + serial.to_bytes(4), size)
+            try:
+                source.send(frames.tagged(frame, way.source.vlan))
+            except OSError as error:
+                return frame, f"{way.source.at} cannot send it: {error.strerror}"
+            arrived = self._await(destination, serial, _ARRIVAL_SECONDS)
+            if arrived == frames.tagged(frame, way.destination.vlan):
+                return frame, None
+            if arrived is not None:
+                return frame, f"changed on the way to {way.destination.at}: {arrived[:60].hex()}"
+        return frame, f"lost on the way to {way.destination.at}"
+
+    def _await(self, tap: Tap, serial: int | None, seconds: float) -> bytes | None:
+        return next((each for each in tap.frames(seconds) if self._serial_in(each) == serial), None)
+
+    def _serial_in(self, frame: bytes) -> int | None:
+        _, found, rest = frame.partition(self._prefix)
+        return int.from_bytes(rest[:4]) if found else None
+
+
+def _probe(way: Way, mark: bytes, size: int) -> bytes:
+    if carries_frames(client_of(way.path)):
+        return frames.ethernet_frame(Ethertype.EXPERIMENT, mark.ljust(size, b"."))
+    return frames.ipv4_frame(mark, size)

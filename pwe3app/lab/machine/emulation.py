@@ -1,0 +1,58 @@
+"""Open vSwitch daemons and a Mininet network, both inside a sandbox."""
+
+from typing import Any
+
+from mininet.net import Mininet
+from mininet.node import OVSSwitch, RemoteController
+
+from pwe3app.lab.cabling import Cabling
+from pwe3app.lab.errors import LabError, wait_for
+from pwe3app.lab.machine.sandbox import Sandbox
+from pwe3app.lab.topo import NetworkTopo
+from pwe3app.launch import LOOPBACK, OPENFLOW_PORT
+
+
+class _Switch(OVSSwitch):
+    def dpctl(self, command: str, *arguments: str) -> Any:
+        return super().dpctl(command, "--protocols=OpenFlow13", *arguments)
+
+
+class _Controller(RemoteController):
+    def checkListening(self) -> None:  # noqa: N802
+        """The lab starts the controller, and knows."""
+
+
+def start_open_vswitch(sandbox: Sandbox) -> None:
+    folder = sandbox.folder
+    database = folder / "db.sock"
+    sandbox.run("ovsdb-tool", "create")
+    sandbox.spawn(["ovsdb-server", f"--remote=punix:{database}"], folder / "ovsdb-server.log")
+    wait_for(database.exists, "ovsdb-server to listen")
+    sandbox.run("ovs-vsctl", "--retry", "--no-wait", "init")
+    sandbox.spawn(["ovs-vswitchd", "--disable-system", "--pidfile"], folder / "ovs-vswitchd.log")
+
+
+def build_network(sandbox: Sandbox, cabling: Cabling) -> Mininet:
+    """Hosts and cables, with the switches still off."""
+    Mininet.inited = True  # Or it would change settings that hold for the whole machine.
+    with sandbox.entered():
+        net = Mininet(NetworkTopo(cabling), switch=_Switch, controller=None, build=False)
+        net.addController("c0", _Controller, ip=LOOPBACK, port=OPENFLOW_PORT)
+        net.build()
+    return net
+
+
+def start_switches(sandbox: Sandbox, net: Mininet) -> None:
+    """What ``net.start()`` does, except that errors count."""
+    for switch in net.switches:
+        switch.start(net.controllers)
+    _Switch.batchStartup(net.switches, run=lambda line, **_: sandbox.run("sh", "-c", line))
+    failed = sandbox.run("ovs-vsctl", "--bare", "--columns=error", "list", "Interface").strip()
+    if failed:
+        raise LabError(f"Open vSwitch could not add a port: {failed.splitlines()[0]}")
+
+
+def release(net: Mininet) -> None:
+    """Close the nodes' shells. ``net.stop()`` would also delete each link, which is slow."""
+    for node in net.values():
+        node.terminate()

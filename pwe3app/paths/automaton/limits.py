@@ -1,0 +1,119 @@
+"""The constraints that depend on the stack: its depth, label limits, profiles and MTU."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from pwe3app.model.framing import can_change_labels, header_bytes, label_limit
+from pwe3app.model.network import Network, Wire
+from pwe3app.paths.automaton.pushdown import Automaton, Transition
+
+SwitchLimit = Literal["labels", "profile", "mtu"]
+"""What ``installable`` stands for."""
+
+
+class Shape(NamedTuple):
+    """All that the limits ask of the protocols buried beneath the outermost one."""
+
+    height: int
+    labels: int
+    """The client at the bottom is never a label."""
+
+
+BARE = Shape(0, 0)
+
+
+class Breach(NamedTuple):
+    limit: SwitchLimit | Literal["max_depth"]
+    where: str
+    """The switch or link that sets the limit."""
+    needed: int
+    allowed: int
+
+
+@dataclass(slots=True)
+class Limits:
+    network: Network
+    automaton: Automaton
+    max_depth: int | None
+    labels: bool
+    profiles: bool
+    mtu: int | None
+    customer_tag_bytes: int
+    frames: bool
+
+    def bury(self, shape: Shape, symbol: int) -> Shape:
+        """The shape after this symbol is pushed, or popped if it is negative."""
+        height, labels = shape
+        if symbol > 0:
+            return Shape(height + 1, labels + self._is_label(self.automaton.buried[symbol], height))
+        if symbol < 0:
+            protocol = self.automaton.buried[-symbol]
+            return Shape(height - 1, labels - self._is_label(protocol, height - 1))
+        return shape
+
+    def breach(self, before: Shape, transition: Transition) -> Breach | None:
+        """The limit that the transition breaks when it is taken with this stack, if any."""
+        after = self.bury(before, transition.symbol)
+        labels = after.labels + self._is_label(transition.gives, after.height)
+        link, switches = transition.link, self.network.switches
+        if self.max_depth is not None and after.height >= self.max_depth:
+            return Breach("max_depth", transition.node, after.height + 1, self.max_depth)
+        if self.profiles and transition.function:
+            had = before.labels + self._is_label(transition.function.takes, before.height)
+            switch = switches[transition.node]
+            if not can_change_labels(switch, frames=self.frames, before=had, after=labels):
+                return Breach("profile", switch.name, labels, had)
+        if link is None:
+            return None
+        between_switches = self.network.joins_switches(link)
+        if self.labels and labels and between_switches:
+            for end in link.ends:
+                if labels > (allowed := label_limit(switches[end.node])):
+                    return Breach("labels", end.node, labels, allowed)
+        if self.mtu is not None and link.mtu is not None:
+            size = self.mtu
+            if between_switches:
+                size += self._overhead(after.height, labels)
+            if size > link.mtu:
+                return Breach("mtu", link.name, size, link.mtu)
+        return None
+
+    def breaches(self, run: Iterable[int]) -> Iterator[Breach]:
+        shape = BARE
+        for number in run:
+            transition = self.automaton.transitions[number]
+            if breach := self.breach(shape, transition):
+                yield breach
+            shape = self.bury(shape, transition.symbol)
+
+    def may_bite(self, before: Shape) -> bool:
+        """False if no switch or link of the network refuses a transition from this stack."""
+        extremes = self.automaton.extremes
+        layers = before.height + 1
+        labels = min(before.labels + 2, layers)
+        if self.profiles and self.frames and extremes.standard_actions_only:
+            return True
+        if self.labels and labels > extremes.labels[0]:
+            return True
+        if self.mtu is None or extremes.mtu is None:
+            return False
+        return self.mtu + self._overhead(layers, labels) > extremes.mtu[0]
+
+    def treats_alike_above(self, height: int) -> bool:
+        """Whether a search loses nothing by counting layers and labels only up to this height."""
+        extremes = self.automaton.extremes
+        if self.max_depth is not None:
+            return height >= self.max_depth
+        if self.labels and height <= extremes.labels[1] + 1:
+            return False
+        if self.mtu is None or extremes.mtu is None:
+            return True
+        return self.mtu + self._overhead(height - 1, 0) > extremes.mtu[1]
+
+    def _is_label(self, protocol: str, height: int) -> bool:
+        return height > 0 and self.network.protocols[protocol] is Wire.MPLS
+
+    def _overhead(self, layers: int, labels: int) -> int:
+        headers = header_bytes(frames=self.frames, layers=layers, labels=labels)
+        return self.customer_tag_bytes + headers

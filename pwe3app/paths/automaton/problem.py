@@ -1,0 +1,209 @@
+"""A query in the automaton's terms, and a run of the automaton as a path."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import NamedTuple
+
+from pwe3app.model.framing import carries_frames
+from pwe3app.model.functions import Stack
+from pwe3app.model.limits import DEFAULT_MTU
+from pwe3app.model.network import Network
+from pwe3app.paths.automaton.budgets import Bandwidth, DelayLimit
+from pwe3app.paths.automaton.limits import Limits, SwitchLimit
+from pwe3app.paths.automaton.pushdown import OUTSIDE, Automaton, Move, Weights, automaton_of
+from pwe3app.paths.errors import PathTooLong
+from pwe3app.paths.path import Path, Step
+from pwe3app.paths.query import Query
+from pwe3app.paths.work import Work
+
+MAX_HOPS = 100_000
+MAX_STACK_ENTRIES = 25_000_000
+"""Over all steps of one path. Every step spells out its stack, so depth counts as well."""
+
+_SHORT = 200
+"""Hops that are written out too quickly to count as work."""
+
+
+class Configuration(NamedTuple):
+    """A state with a stack of symbols, innermost first."""
+
+    state: int
+    stack: tuple[int, ...] = ()
+
+
+class Start(NamedTuple):
+    """Where a search begins, and the transitions that have led there."""
+
+    at: Configuration
+    lead: tuple[int, ...] = ()
+
+
+class Run(NamedTuple):
+    """The transitions of a path, by number."""
+
+    weight: int
+    transitions: tuple[int, ...]
+    proven_best: bool = True
+
+
+@dataclass(slots=True)
+class Problem:
+    """What the searches are given. They read it and never change it."""
+
+    network: Network
+    automaton: Automaton
+    objective: Weights
+    weights: Sequence[int | None]
+    """By transition. None closes it."""
+    starts: Sequence[Start]
+    finishes: Sequence[int]
+    limits: Limits | None = None
+    delay: DelayLimit | None = None
+    bandwidth: Bandwidth | None = None
+    forbidden: Collection[Configuration] = ()
+
+    def weigh(self, transitions: Iterable[int]) -> int:
+        return sum(map(self.objective.of_transition.__getitem__, transitions))
+
+    def moves_from(self, state: int) -> list[Move]:
+        """With those that finish."""
+        transitions = self.automaton.transitions
+        last = (number for number in self.finishes if transitions[number].source == state)
+        return self.automaton.forward[state] + [(OUTSIDE, transitions[n].symbol, n) for n in last]
+
+    def closing(self, transitions: Iterable[int]) -> "Problem":
+        weights = list(self.weights)
+        for number in transitions:
+            weights[number] = None
+        return replace(self, weights=weights)
+
+    def avoiding(self, names: Iterable[str]) -> "Problem":
+        """Without these switches and links."""
+        automaton, links = self.automaton, self.network.links
+        closed: list[int] = []
+        for name in names:
+            if name in links:
+                for end in links[name].ends:
+                    closed += automaton.on_arc.get((name, end.node), ())
+            else:
+                closed += automaton.at_node.get(name, ())
+        return self.closing(closed)
+
+    def minimising(self, objective: Weights) -> "Problem":
+        pairs = zip(self.weights, objective.of_transition, strict=True)
+        weights = [None if old is None else new for old, new in pairs]
+        return replace(self, objective=objective, weights=weights)
+
+    def within_budgets(self, run: Sequence[int]) -> bool:
+        if self.delay is not None and not self.delay.holds(run):
+            return False
+        return self.bandwidth is None or not any(self.bandwidth.overloaded(run))
+
+
+def pose(
+    network: Network, query: Query, work: Work, waived: Collection[SwitchLimit] = ()
+) -> list[Problem]:
+    """The problems whose runs, taken together, are the query's paths.
+
+    There is one, unless limits apply and the ends allow both ``ip`` and a client that is carried
+    as frames, for which the limits differ.
+    """
+    automaton = automaton_of(
+        network, work, reversible=query.co_routed, confined=query.confine_tunnels
+    )
+    objective = automaton.weights(query.objective, work)
+    clients = automaton.entries(query.source, query.protocol)
+    finishes = automaton.exits(query.destination, query.protocol)
+    starts = {name: Start(Configuration(state)) for name, state in clients.items()}
+    problem = Problem(
+        network, automaton, objective, objective.of_transition, list(starts.values()), finishes
+    )
+    work.spend(10 + len(query.avoid) + len(automaton.transitions) // 100)
+    if query.max_delay_ms is not None:
+        problem.delay = DelayLimit.of(automaton.weights("delay", work), query.max_delay_ms)
+    if query.avoid:
+        problem = problem.avoiding(avoided(network, query))
+    if query.bandwidth_mbps is not None:
+        bandwidth = Bandwidth(automaton, query.bandwidth_mbps, query.reserved_mbps, query.co_routed)
+        problem.bandwidth = bandwidth
+        if full := bandwidth.full_arcs():
+            problem = problem.closing(n for arc in full for n in bandwidth.sharing(arc))
+    mtu = DEFAULT_MTU if query.mtu is None and query.installable else query.mtu
+    if mtu is None and query.max_depth is None:
+        return [problem]
+    problem.limits = Limits(
+        network,
+        automaton,
+        max_depth=query.max_depth,
+        labels=query.installable and "labels" not in waived,
+        profiles=query.installable and "profile" not in waived,
+        mtu=None if "mtu" in waived else mtu,
+        customer_tag_bytes=query.customer_tag_bytes,
+        frames=True,
+    )
+    if mtu is None or all(map(carries_frames, starts)):
+        return [problem]
+    return _by_framing(problem, starts, query.co_routed)
+
+
+def _by_framing(problem: Problem, starts: dict[str, Start], co_routed: bool) -> list[Problem]:
+    assert problem.limits is not None
+    framed = [start for client, start in starts.items() if carries_frames(client)]
+    packets = [start for client, start in starts.items() if not carries_frames(client)]
+    # What a co-routed path delivers is the client of its way back, under the same limits.
+    framed_back = [
+        number
+        for number in problem.finishes
+        if co_routed and carries_frames(problem.automaton.transitions[number].gives)
+    ]
+    parts = [
+        replace(problem, starts=framed),
+        replace(problem, starts=packets, finishes=framed_back),
+        replace(
+            problem,
+            starts=packets,
+            finishes=[number for number in problem.finishes if number not in framed_back],
+            limits=replace(problem.limits, frames=False),
+        ),
+    ]
+    return [part for part in parts if part.starts and part.finishes] or [parts[0]]
+
+
+def avoided(network: Network, query: Query) -> set[str]:
+    """The switches and links that the query avoids, with its domains spelled out."""
+    names = {name for name in query.avoid if name in network.switches or name in network.links}
+    if not query.avoid.isdisjoint(network.domains):
+        names.update(each.name for each in network.switches.values() if each.domain in query.avoid)
+    return names
+
+
+def check_length(hops: int) -> None:
+    if hops > MAX_HOPS:
+        raise PathTooLong(hops, f"{MAX_HOPS:,}")
+
+
+def write_out(problem: Problem, query: Query, run: Run, work: Work) -> Path:
+    network = problem.network
+    transitions = [problem.automaton.transitions[number] for number in run.transitions]
+    hops = len(transitions) - (transitions[-1].link is None)
+    check_length(hops)
+    if hops * hops > MAX_STACK_ENTRIES:
+        changes = ((each.symbol > 0) - (each.symbol < 0) for each in transitions)
+        if hops + sum(accumulate(changes)) > MAX_STACK_ENTRIES:
+            raise PathTooLong(hops, f"{MAX_STACK_ENTRIES:,} protocols in the stacks of all hops")
+    first = transitions[0]
+    stack: Stack = (first.function.takes if first.function else first.gives,)
+    steps = []
+    for _, _, symbol, node, function, gives, link in transitions:
+        if hops > _SHORT:
+            work.spend(2 + len(stack) // 100)
+        if symbol:
+            stack = (*stack, gives) if symbol > 0 else stack[:-1]
+        elif gives != stack[-1]:
+            stack = (*stack[:-1], gives)
+        domain = None if function is None else network.switches[node].domain
+        steps.append(Step(node, function, stack, link, domain))
+    if transitions[-1].link is not None:
+        steps.append(Step(query.destination, None, stack, None))
+    return Path(query.objective, tuple(steps), run.proven_best, network.protocols)

@@ -1,5 +1,0 @@
-"""The header stack at every hop of a path, as SVG. The page and ``pwe3 path --svg`` share it."""
-
-from pwe3app.paths.picture.drawing import stack_picture
-
-__all__ = ["stack_picture"]

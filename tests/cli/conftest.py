@@ -1,0 +1,1 @@
+from tests.api.conftest import _open_server, api, guarded  # noqa: F401

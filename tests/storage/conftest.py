@@ -1,0 +1,1 @@
+from tests.control.conftest import close_abandoned_tasks, world  # noqa: F401
