@@ -60,7 +60,7 @@ class Metrics:
 
     def render(self) -> bytes:
         core = self._core
-        network, topology = core.fabric.network, core.topology
+        network, topology = core.topology.network, core.topology
         states = Tally(core.upkeep.status(service).state for service in paced(core.services))
         down = sum(topology.link_fault(link) is not None for link in paced(network.links.values()))
         for state in State:

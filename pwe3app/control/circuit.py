@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import lru_cache
 from hashlib import blake2b
 from typing import NamedTuple
 
@@ -91,6 +92,10 @@ class Bases:
         wires = self._network.protocols
         functions = sorted((str(each), wires[each.gives]) for each in switch.functions)
         return [switch.dpid, switch.domain, switch.profile, switch.max_labels, functions]
+
+
+bases_of = lru_cache(maxsize=2)(Bases)
+"""For the network in use, and for the one that a reload is checking."""
 
 
 def _link_facts(link: Link) -> list[object]:

@@ -7,13 +7,22 @@ from collections.abc import Callable, Coroutine, Iterable
 from functools import partial
 from typing import Any, TypeVar
 
+from pwe3app.control.changes.builder import Builder
+from pwe3app.control.changes.preview import Previewer
 from pwe3app.control.changes.reload import Loader
 from pwe3app.control.changes.requests import Requests
+from pwe3app.control.changes.route_finder import RouteFinder
+from pwe3app.control.changes.transaction import Transactions
 from pwe3app.control.changes.upkeep import Upkeep
 from pwe3app.control.checks.trace import Tracer
-from pwe3app.control.services.lifecycle import Fabric
+from pwe3app.control.planning.searches import Searches
+from pwe3app.control.services.history import History
+from pwe3app.control.services.holdings import Holdings
+from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.registry import Registry
+from pwe3app.control.services.saver import Saver
 from pwe3app.control.services.service import Service
+from pwe3app.control.services.traffic import Traffic
 from pwe3app.control.stepping.commands import Command, Log, SwitchFacts
 from pwe3app.control.stepping.tasks import Future, Scheduler
 from pwe3app.control.store import Stored
@@ -31,23 +40,43 @@ class Controller:
         self, network: Network, stored: Stored, now: float, random_bits: Callable[[], int]
     ) -> None:
         self._commands: list[Command] = []
-        self._send = self._commands.append
+        self._send = send = self._commands.append
         self._lldp: dict[int, RuleSet] = {}
-        self.scheduler = Scheduler(now)
-        self.reconciler = Reconciler(self.scheduler, self._send, self._switch_ready)
-        self.topology = Topology(
-            self.scheduler, self._send, self._ports_changed, self.reconciler.audit_soon
+
+        # Each part is handed those that it uses, all of which stand above it here. Whatever it has
+        # to tell a later one goes through a method of this class.
+        self.scheduler = scheduler = Scheduler(now)
+        self.reconciler = reconciler = Reconciler(scheduler, send, self._switch_ready)
+        self.topology = topology = Topology(
+            scheduler, send, self._ports_changed, reconciler.audit_soon
         )
-        self.fabric = Fabric(
-            self.scheduler, self._send, self.topology, self.reconciler, self._touch
+        self.services = services = Registry(network, self._removed)
+        self.holdings = holdings = Holdings(topology)
+        self.history = history = History(scheduler, send)
+        self.traffic = traffic = Traffic(send)
+        self.saver = saver = Saver(scheduler, send, self._saved)
+        self._lifecycle = lifecycle = Lifecycle(
+            scheduler, reconciler, holdings, saver, traffic, self._touch
         )
-        self.services = Registry(network)
-        self.upkeep = Upkeep(self.fabric, self.services)
-        self.requests = Requests(self.fabric, self.services, self.upkeep)
-        self.tracer = Tracer(self.fabric, random_bits)
-        self._loader = Loader(self.fabric, self.services)
+        self.tracer = Tracer(scheduler, send, topology, reconciler, random_bits)
+        finder = RouteFinder(topology, holdings, Searches(send))
+        builder = Builder(topology, lifecycle, finder)
+        self.previewer = Previewer(topology, services, finder)
+        self.upkeep = upkeep = Upkeep(
+            scheduler, send, topology, reconciler, services, builder, lifecycle, history
+        )
+        transactions = Transactions(scheduler, services, builder, lifecycle, saver, upkeep, history)
+        self.requests = Requests(
+            topology, services, holdings, lifecycle, saver, upkeep, transactions, history
+        )
+        self._loader = Loader(
+            scheduler, send, topology, services, holdings, lifecycle, saver, history
+        )
+
         self._use(network)
         self._loader.start(stored)
+        for service in services:
+            upkeep.touch(service)
         self.scheduler.start(self.topology.keep_sending_lldp())
 
     def step(self, now: float) -> list[Command]:
@@ -79,7 +108,7 @@ class Controller:
             self._send(Log(f"switch {self.topology.name_of(dpid)}: disconnected", is_warning=True))
             self.reconciler.disconnect(dpid)
             self.topology.disconnected(dpid)
-            self.upkeep.reconsider(self.fabric.services_on(dpid))
+            self.upkeep.reconsider(self.holdings.services_on(dpid))
 
     def port_changed(self, port: Port, is_up: bool | None, now: float) -> None:
         """``is_up`` is None for a port that was removed."""
@@ -94,7 +123,8 @@ class Controller:
             self.tracer.caught(frame)
 
     def _use(self, network: Network) -> None:
-        self.fabric.use(network)
+        self.holdings.use(network)
+        self.topology.use(network)
         for dpid in dict.fromkeys((*self._lldp, *network.switch_with_dpid)):
             self._want_lldp(dpid)
         for dpid in self.topology.facts:
@@ -119,7 +149,7 @@ class Controller:
 
     def _take_charge(self, dpid: int) -> bool:
         """A switch that has left the file is still ours while stored circuits cross it."""
-        is_ours = dpid in self.fabric.network.switch_with_dpid or self.reconciler.manages(dpid)
+        is_ours = dpid in self.topology.network.switch_with_dpid or self.reconciler.manages(dpid)
         if is_ours:
             self.reconciler.connect(dpid, self.topology.name_of(dpid))
         return is_ours
@@ -127,13 +157,24 @@ class Controller:
     def _switch_ready(self, dpid: int) -> None:
         self._send(Log(f"switch {self.topology.name_of(dpid)}: connected"))
         self.topology.became_ready(dpid)
-        self.upkeep.reconsider(self.fabric.services_on(dpid))
+        self.upkeep.reconsider(self.holdings.services_on(dpid))
         self.upkeep.switch_ready(dpid)
 
     def _ports_changed(self, ports: Iterable[Port], improved: bool) -> None:
-        self.upkeep.reconsider(self.fabric.services_at(ports))
+        self.upkeep.reconsider(self.holdings.services_at(ports))
         if improved:
             self.upkeep.network_improved()
+
+    def _removed(self, service: Service) -> None:
+        self.history.forget(service)
+        self.traffic.forget(service)
+        self.upkeep.forget(service)
+        self.saver.carried_out(service)
+        self._lifecycle.adopt(service, [])
+        self._lifecycle.retire(service)
+
+    def _saved(self, service: Service) -> None:
+        self._lifecycle.free_cleared(service)
 
     def _touch(self, service: Service) -> None:
         self.upkeep.touch(service)

@@ -86,7 +86,7 @@ class Runtime:
     def stop(self) -> None:
         """Store what is not stored yet. The switches keep their rules and go on forwarding."""
         with suppress(StoreError):  # The saver has logged it.
-            self.run(self.core.fabric.saver.save())
+            self.run(self.core.saver.save())
 
     def run(self, request: Coroutine[Any, Any, T]) -> T:
         """Give the core a request, and block this green thread until it has the answer."""

@@ -71,7 +71,7 @@ class Run:
                 answer.result()
                 self.may_be |= {name: [spec] for name, spec in outcomes.items()}
             except Refused:
-                for name in outcomes if not self.world.core.fabric.saver.failure else ():
+                for name in outcomes if not self.world.core.saver.failure else ():
                     self.may_be[name].pop()
 
     def crash(self):
@@ -119,10 +119,10 @@ class Run:
             world.step()
         self.collect_answers()
 
-    def deployments(self):
+    def circuits(self):
         return {
             each: None
-            for ports in self.world.core.fabric._at_port.values()
+            for ports in self.world.core.holdings._at_port.values()
             for users in ports.values()
             for each in users
         }
@@ -143,7 +143,7 @@ class Run:
 
     def check_nothing_is_given_twice(self):
         keys, held = Counter(), {}
-        for each in self.deployments():
+        for each in self.circuits():
             keys.update((dpid, key_of(entry)) for dpid, entry in each.transit.entries)
             lanes, mbps = each.circuit.lanes, each.circuit.bandwidth_mbps or 0
             crossings = Counter((hop.switch, hop.out_port) for x in lanes for hop in x.hops[:-1])
@@ -184,7 +184,7 @@ class Run:
                 assert state == "up" or "backup" in reason or "changed" in reason
                 assert world.works(service.name)
             wanted.update(service.active.ingress.entries if service.active else ())
-            wanted.update(e for each in service.circuits.present for e in each.transit.entries)
+            wanted.update(e for each in service.in_use for e in each.transit.entries)
 
         installed = {
             (box.dpid, entry) for box in world.boxes.values() for entry in box.table.values()
@@ -193,11 +193,11 @@ class Run:
         assert world.store.load(world.network).services == records
 
     def check_all_is_given_back(self):
-        world, fabric = self.world, self.world.core.fabric
+        world, holdings = self.world, self.world.core.holdings
         for service in world.core.services:
             world.call(world.core.requests.delete(service.name))
-        assert not any(pool.taken for pool in fabric._numbers._pools.values())
-        assert not fabric.capacity.reserved_mbps()
+        assert not any(pool.taken for pool in holdings._numbers._pools.values())
+        assert not holdings.reserved_mbps()
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -23,7 +23,9 @@ def test_a_protected_service_fails_over_with_one_rule_at_each_end_and_finds_a_ne
     world.settle()
     assert (world.via("blue"), world.via("blue", "standby")) == (BRIDGE, FAR)
     assert world.status("blue").state == "up"
-    events = [(each.event, each.reason) for each in world.core.services["blue"].history]
+    events = [
+        (each.event, each.reason) for each in world.core.history.of(world.core.services["blue"])
+    ]
     assert ("switched to its backup", "link lsr2 is down: port lsr:2 is down") in events
 
 

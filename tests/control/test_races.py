@@ -46,7 +46,7 @@ def test_a_drain_also_covers_a_request_under_way(steps):
 def test_an_edit_does_not_move_onto_a_path_that_was_cut_while_it_was_stored(world):
     world.put("blue", **BLUE)
     world.core.submit(world.core.requests.put("blue", ServiceSpec(**BLUE, avoid=["lsr", "far1"])))
-    world.run(5, until=lambda: world.core.services["blue"].intent)
+    world.run(5, until=lambda: world.core.saver._promised)
 
     world.set_link("bridge2", False)
     world.settle()

@@ -7,7 +7,6 @@ import yaml
 
 from pwe3app.control.errors import Conflict, Infeasible, Invalid, NotFound, RulesRefused, StoreError
 from pwe3app.control.planning import ledger
-from pwe3app.control.services.traffic import count_traffic
 from pwe3app.control.stepping.commands import Counters
 from pwe3app.forwarding.rules import Match, Meter, Rule
 from pwe3app.model.service import ServiceSpec
@@ -201,7 +200,7 @@ def test_a_tag_is_reused_only_once_an_absent_switch_has_confirmed_its_removal(mo
 
     world.disconnect("bridge")
     world.call(world.core.requests.delete("s1"))
-    assert world.core.fabric._numbers._pools[1, "out", 3, True].taken == {2, 3}
+    assert world.core.holdings._numbers._pools[1, "out", 3, True].taken == {2, 3}
     world.connect("bridge")
     world.settle()
     world.put("s3", **on_vlan(3))
@@ -229,8 +228,8 @@ def test_traffic_totals_never_fall(world):
     totals = []
     for packets in 10, 15, 3:  # The last is after somebody removed the rule.
         box.counters[ingress] = Counters(packets, packets * 100)
-        assert world.call(count_traffic(world.core.fabric.send, service))
-        totals.append(service.traffic[0])
+        assert world.call(world.core.traffic.count(service))
+        totals.append(world.core.traffic.totals(service)[0])
 
     assert totals == [(10, 1000), (15, 1500), (18, 1800)]
 
@@ -246,9 +245,9 @@ def test_traffic_that_came_in_at_another_switch_still_counts():
     )
 
     world.call(world.core.requests.drain("pe1"))
-    world.call(count_traffic(world.core.fabric.send, service))
+    world.call(world.core.traffic.count(service))
 
-    assert (world.via("blue")[0], service.traffic[0]) == ("far1", (7, 70))
+    assert (world.via("blue")[0], world.core.traffic.totals(service)[0]) == ("far1", (7, 70))
 
 
 def test_one_batch_can_swap_the_vlans_of_two_services_but_not_give_them_the_same(world):

@@ -159,7 +159,7 @@ def test_a_refused_reload_leaves_all_as_it_was(world, network, error, cause):
         reload(world, network)
     world.settle()
 
-    assert (world.tables(), world.core.fabric.network) == (tables, before)
+    assert (world.tables(), world.core.topology.network) == (tables, before)
     assert world.status("blue").state == "up"
 
 

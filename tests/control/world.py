@@ -284,8 +284,8 @@ class World:
         return self.core.upkeep.status(self.core.services[name])
 
     def via(self, name, role="active"):
-        deployment = getattr(self.core.services[name], role)
-        return deployment and [hop.switch for hop in deployment.circuit.lanes[0].hops]
+        live = getattr(self.core.services[name], role)
+        return live and [hop.switch for hop in live.circuit.lanes[0].hops]
 
     def tables(self):
         return {name: dict(box.table) for name, box in self.boxes.items()}

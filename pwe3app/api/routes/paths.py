@@ -32,7 +32,7 @@ def find_paths(call: Call) -> Reply:
     with costly_work(), call.backend.metrics.path_queries.time():
         pause = pause_for_at_most(limits.SEARCH_SECONDS, give_way)
         try:
-            return Reply(_search(call.backend.core.fabric.network, asked, pause))
+            return Reply(_search(call.backend.core.topology.network, asked, pause))
         except InvalidQuery as error:
             raise Problem(400, error.reason) from None
         except PathError as error:

@@ -13,11 +13,9 @@ from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes.route import Call
 from pwe3app.api.shapes import views
 from pwe3app.api.shapes.inputs import NamedServiceRequest, ServiceFilter
-from pwe3app.control.changes.preview import preview
 from pwe3app.control.controller import Controller
 from pwe3app.control.errors import Conflict, NotFound
 from pwe3app.control.services.service import Service, State
-from pwe3app.control.services.traffic import count_traffic
 from pwe3app.launch import API_PREFIX
 from pwe3app.model.service import ServiceSpec
 
@@ -108,7 +106,7 @@ def preview_service(call: Call) -> Reply:
     """
     core, name, spec = call.backend.core, call.body.name or "", call.body.spec()
     with costly_work():
-        outcome = call.backend.run(preview(core.fabric, core.services, name, spec))
+        outcome = call.backend.run(core.previewer.preview(name, spec))
     return Reply(views.preview_view(outcome, picture=call.query.picture))
 
 
@@ -123,9 +121,9 @@ def trace_service(call: Call) -> Reply:
 
 def get_stats(call: Call) -> Reply:
     """Packets and bytes that entered the service, each way."""
-    service = _service(call)
-    is_current = call.backend.run(count_traffic(call.backend.core.fabric.send, service))
-    return Reply(views.stats_view(service, is_current=is_current))
+    traffic, service = call.backend.core.traffic, _service(call)
+    is_current = call.backend.run(traffic.count(service))
+    return Reply(views.stats_view(traffic.totals(service), is_current=is_current))
 
 
 def get_flows(call: Call) -> Reply:
@@ -135,7 +133,7 @@ def get_flows(call: Call) -> Reply:
 
 def get_history(call: Call) -> Reply:
     """The latest things that happened to the service, and why."""
-    return Reply(views.history_view(_service(call)))
+    return Reply(views.history_view(call.backend.core.history.of(_service(call))))
 
 
 def _service(call: Call) -> Service:
@@ -144,10 +142,10 @@ def _service(call: Call) -> Service:
 
 def _users_of(core: Controller, name: str) -> set[Service]:
     try:
-        core.fabric.check_switch_or_link(name)
+        core.topology.check_switch_or_link(name)
     except NotFound as error:  # The name is a parameter here, and not the resource.
         raise Problem(400, str(error)) from None
-    return set(core.fabric.services_using(name))
+    return set(core.holdings.services_using(name))
 
 
 def _specs_of(entries: list[object]) -> dict[str, ServiceSpec]:
@@ -176,7 +174,7 @@ def _must_wait(core: Controller, name: str) -> bool:
     service = core.services[name]
     # One that is still on its former path carries traffic, but not yet as it was asked to.
     is_out_of_service = core.upkeep.status(service).state in (State.PENDING, State.DOWN)
-    return is_out_of_service or service.obstacle is not None
+    return is_out_of_service or core.upkeep.obstacle(service) is not None
 
 
 def _outcome(

@@ -11,7 +11,9 @@ from pwe3app.control.changes.preview import Preview
 from pwe3app.control.checks.trace import Trace, TracedHop
 from pwe3app.control.circuit import Route
 from pwe3app.control.controller import Controller
-from pwe3app.control.services.service import Deployment, Service, State, Status
+from pwe3app.control.services.history import Happening
+from pwe3app.control.services.service import LiveCircuit, Service, State, Status
+from pwe3app.control.stepping.commands import Counters
 from pwe3app.control.switches.mismatches import switch_mismatches
 from pwe3app.forwarding.compiler import rules_by_hop
 from pwe3app.forwarding.rules import describe_actions, describe_match
@@ -34,7 +36,7 @@ def service_view(
     view = _service(service.name, service.spec, core.upkeep.status(service))
     if brief:
         return view
-    return view | _placement([each.circuit.route for each in service.circuits.present], picture)
+    return view | _placement([each.circuit.route for each in service.in_use], picture)
 
 
 def deleted_view(name: str, spec: ServiceSpec) -> Json:
@@ -47,7 +49,7 @@ def preview_view(preview: Preview, *, picture: bool) -> Json:
         "feasible": preview.is_feasible,
         "reason": preview.reason,
         "conflict": preview.conflict,
-        **_placement(list(filter(None, preview.plan or ())), picture),
+        **_placement(preview.routes, picture),
     }
 
 
@@ -76,8 +78,8 @@ def path_view(path: Path, picture: bool) -> Json:
 
 def topology_view(core: Controller) -> Json:
     """Its lists are rendered as they are sent, all from the file's version at the start."""
-    network, topology = core.fabric.network, core.topology
-    reserved = core.fabric.capacity.reserved_mbps()
+    network, topology = core.topology.network, core.topology
+    reserved = core.holdings.reserved_mbps()
 
     def switch_view(switch: Switch) -> Json:
         facts = topology.facts.get(switch.dpid) if switch.dpid is not None else None
@@ -135,15 +137,15 @@ def _host_view(host: Host) -> Json:
 
 
 def flows_view(service: Service) -> Json:
-    roles = zip(("active", "backup"), service.circuits, strict=True)
-    return {"flows": [flow for role, each in roles if each for flow in _flows(role, each)]}
+    roles = zip(("active", "backup"), service.in_use, strict=False)
+    return {"flows": [flow for role, each in roles for flow in _flows(role, each)]}
 
 
-def _flows(role: str, deployment: Deployment) -> Iterator[Json]:
+def _flows(role: str, live: LiveCircuit) -> Iterator[Json]:
     # A backup's ingress rules go in only when it takes over.
-    absent = deployment.ingress.entries if role == "backup" else ()
-    for direction, lane in zip(_DIRECTIONS, deployment.circuit.lanes, strict=True):
-        by_hop = rules_by_hop(lane, deployment.service.cookie)
+    absent = live.ingress.entries if role == "backup" else ()
+    for direction, lane in zip(_DIRECTIONS, live.circuit.lanes, strict=True):
+        by_hop = rules_by_hop(lane, live.service.cookie)
         for hop, rules in zip(lane.hops, by_hop, strict=True):
             for rule in rules:
                 if (hop.dpid, rule) not in absent:
@@ -159,7 +161,7 @@ def _flows(role: str, deployment: Deployment) -> Iterator[Json]:
                     }
 
 
-def history_view(service: Service) -> Json:
+def history_view(happenings: Sequence[Happening]) -> Json:
     return {
         "history": [
             {
@@ -167,13 +169,13 @@ def history_view(service: Service) -> Json:
                 "event": event,
                 "reason": reason,
             }
-            for time, event, reason in service.history
+            for time, event, reason in happenings
         ]
     }
 
 
-def stats_view(service: Service, *, is_current: bool) -> Json:
-    totals = {name: each._asdict() for name, each in zip(_DIRECTIONS, service.traffic, strict=True)}
+def stats_view(traffic: Sequence[Counters], *, is_current: bool) -> Json:
+    totals = {name: each._asdict() for name, each in zip(_DIRECTIONS, traffic, strict=True)}
     return {**totals, "current": is_current}
 
 

@@ -1,100 +1,118 @@
 """Gets circuits ready for a service: planned, reserved, and confirmed but for the ingress."""
 
-from pwe3app.control.circuit import Route
+from pwe3app.control.changes.route_finder import RouteFinder
+from pwe3app.control.circuit import Route, bases_of
 from pwe3app.control.errors import Infeasible, Refused, RulesRefused
 from pwe3app.control.planning.ledger import Exhausted
-from pwe3app.control.planning.planner import Conditions, Plan
-from pwe3app.control.planning.searches import Question
-from pwe3app.control.services.health import flaw, path_fault, refusal
-from pwe3app.control.services.lifecycle import Fabric
+from pwe3app.control.services import health
+from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.registry import attach_or_refuse
-from pwe3app.control.services.service import Circuits, Deployment, Service, State, Status
+from pwe3app.control.services.service import LiveCircuit, Service, State, Status
+from pwe3app.control.services.stages import Stage
 from pwe3app.control.stepping.tasks import Lock
-from pwe3app.model.attachment import Attachment, Attachments
+from pwe3app.control.switches.topology import Topology
+from pwe3app.model.attachment import Attachments
 from pwe3app.model.service import ServiceSpec
 
 _MOST_ATTEMPTS = 32
 
 
-async def ingress_refusal(fabric: Fabric, service: Service) -> str | None:
-    """Wait for the switches' answer to the ingress rules of a circuit that was just adopted."""
-    active = service.active
-    if active is None:
-        return None
-    await fabric.at_rest(service, [active.ingress])
-    return refusal(fabric, active.ingress)
+class Builder:
+    def __init__(self, topology: Topology, lifecycle: Lifecycle, finder: RouteFinder) -> None:
+        self._topology = topology
+        self._lifecycle = lifecycle
+        self._finder = finder
+
+    def start(
+        self, service: Service, spec: ServiceSpec, queue: Lock, *, keep_active: bool = False
+    ) -> "Build":
+        """``queue`` bounds how many searches of the caller's kind run at a time.
+
+        With ``keep_active``, a sound active circuit gives way only to a pair that protects it.
+        """
+        parts = (self._topology, self._lifecycle, self._finder)
+        return Build(*parts, service, spec, queue, keep_active)
+
+    async def ingress_refusal(self, service: Service) -> str | None:
+        """Wait for the switches' answer to the ingress rules of a circuit that was just adopted."""
+        active = service.active
+        if active is None:
+            return None
+        await self._lifecycle.until_ingress_answered(active)
+        return health.refusal(self._topology, active.ingress)
 
 
 class Build:
     """One search for circuits, which goes round whatever runs out or refuses on the way.
 
-    Once ``finish`` returns, ``circuits`` is ready to be adopted. If it is empty, ``obstacle`` says
-    what the service is waiting for. ``queue`` bounds how many searches of its kind run at a time.
-    With ``keep_active``, a sound active circuit gives way only to a pair that protects the service.
+    Once ``finish`` returns, ``circuits`` is ready to be adopted: the active one, and then any
+    standby. If it is empty, ``obstacle`` says what the service is waiting for.
     """
 
     def __init__(
         self,
-        fabric: Fabric,
+        topology: Topology,
+        lifecycle: Lifecycle,
+        finder: RouteFinder,
         service: Service,
         spec: ServiceSpec,
         queue: Lock,
-        *,
-        keep_active: bool = False,
+        keep_active: bool,
     ) -> None:
         self.service = service
         self.spec = spec
-        self.circuits = Circuits()
+        self.circuits: list[LiveCircuit] = []
         self.obstacle: str | None = None
         self.setback: Refused | None = None
-        self._fabric = fabric
+        """Why the last switch or link was shunned."""
+        self._topology = topology
+        self._lifecycle = lifecycle
+        self._finder = finder
         self._queue = queue
         self._keep_active = keep_active
-        self._network = fabric.network
+        self._network = topology.network
+        """The version that was planned on. Nothing that was planned on an older one is adopted."""
         self._shunned: frozenset[str] = frozenset()
         self._attempts = 0
-        self._new: list[Deployment] = []
+        self._new: list[LiveCircuit] = []
 
     @property
     def waiting(self) -> Status | None:
         return Status(State.PENDING, self.obstacle) if self.obstacle else None
 
     async def reserve(self) -> None:
-        """Plan, and take what the plan needs. Nothing reaches a switch yet. Raises Refused."""
+        """Plan, and take what the routes need. Nothing reaches a switch yet. Raises Refused."""
         while True:
             self._attempts += 1
             if self._attempts > _MOST_ATTEMPTS:
                 raise self.setback or Infeasible("the network kept changing; gave up")
             async with self._queue:
-                self._network = self._fabric.network
+                self._network = self._topology.network
                 ends = attach_or_refuse(self._network, self.spec)
-                plan = await self._plan(ends)
-                if self._network is not self._fabric.network:
+                routes = await self._find_routes(ends)
+                if self._network is not self._topology.network:
                     continue
                 try:
-                    self._take(plan, ends)
+                    self._take(routes, ends)
                 except Exhausted as error:
                     self.cancel()
                     self._shun(error.element, Infeasible(str(error)))
                 else:
                     return
 
-    async def plan_only(self) -> Plan | None:
-        """The routes that ``reserve`` would try first. Raises Refused."""
-        return await self._plan(attach_or_refuse(self._network, self.spec))
-
     def install(self) -> None:
-        for each in self._new:
-            if not each.transit.wanted:
-                self._fabric.install(each)
+        for live in self._new:
+            if live.stage is Stage.RESERVED:
+                self._lifecycle.install(live)
 
     async def finish(self) -> None:
         """Raises Refused, and then holds nothing."""
         while True:
             self.install()
-            await self._fabric.at_rest(self.service, (each.transit for each in self._new))
-            is_current = self._network is self._fabric.network
-            if is_current and all(map(self._is_sound, self.circuits.present)):
+            for live in self._new:
+                await self._lifecycle.until_transit_answered(live)
+            is_current = self._network is self._topology.network
+            if is_current and all(map(self._is_sound, self.circuits)):
                 return
             refused = self._first_refusal()
             self.cancel()
@@ -104,30 +122,29 @@ class Build:
 
     def give_up_if_broken(self) -> None:
         """A path that failed since ``finish`` must not take the place of one that works."""
-        active = self.circuits.active
-        if active is not None and (fault := path_fault(self._fabric, active)):
+        if self.circuits and (fault := health.path_fault(self._topology, self.circuits[0])):
             self.cancel()
             self.obstacle = fault
 
     def cancel(self) -> None:
-        for each in self._new:
-            self._fabric.drop(each)
-        self._new, self.circuits = [], Circuits()
+        for live in self._new:
+            self._lifecycle.drop(live)
+        self._new, self.circuits = [], []
 
-    def _is_sound(self, deployment: Deployment) -> bool:
-        ready = self._fabric.topology.ready
-        if deployment.is_dropped or path_fault(self._fabric, deployment):
+    def _is_sound(self, live: LiveCircuit) -> bool:
+        ready = self._topology.ready
+        if live.is_dropped or health.path_fault(self._topology, live):
             return False
-        return deployment not in self._new or (
-            not deployment.transit.unsettled and all(dpid in ready for dpid, _ in deployment.ports)
+        return live not in self._new or (
+            not live.transit.unsettled and all(dpid in ready for dpid, _ in live.ports)
         )
 
     def _first_refusal(self) -> tuple[str, RulesRefused] | None:
         """The switch that refused, and its reason. Cancelling forgets both."""
-        for rules in (each.transit for each in self._new):
+        for rules in (live.transit for live in self._new):
             if rules.refusal is not None:
-                switch = self._fabric.topology.name_of(rules.refusal[0])
-                return switch, RulesRefused(refusal(self._fabric, rules))
+                switch = self._topology.name_of(rules.refusal[0])
+                return switch, RulesRefused(health.refusal(self._topology, rules))
         return None
 
     def _shun(self, element: str, setback: Refused) -> None:
@@ -136,74 +153,36 @@ class Build:
         self._shunned |= {element}
         self.setback = setback
 
-    async def _plan(self, ends: Attachments) -> Plan | None:
-        fabric, spec, searches = self._fabric, self.spec, self._fabric.searches
-        reserved = (
-            {}
-            if spec.bandwidth_mbps is None
-            else fabric.capacity.reserved_mbps(apart_from=self.service.name)
-        )
-        conditions = Conditions(fabric.topology.unusable_links, self._shunned, reserved)
-        question = Question(spec, ends, conditions)
-        self.obstacle = self._obstacle_at(ends.a) or self._obstacle_at(ends.z)
-
-        active = self.service.active
-        working = None
-        if self._keep_active and active is not None and not flaw(fabric, active):
+    async def _find_routes(self, ends: Attachments) -> tuple[Route, ...]:
+        active, working = self.service.active, None
+        if self._keep_active and active is not None and not health.flaw(self._topology, active):
             working = active.circuit.route
-            if spec.protect == "none":
-                return None
-
-        if self.obstacle is None:
-            if working and (backup := await searches.backup_for(working, question)):
-                return Plan(working, backup)
-            plan = await searches.plan(question)
-            if plan is not None and (working is None or plan.backup is not None):
-                return plan
-        if working is not None:
-            return None
-
         try:
-            ideal = await searches.ideal(question)
+            routes, self.obstacle = await self._finder.find(
+                self.service.name, self.spec, ends, shunned=self._shunned, working=working
+            )
         except Infeasible as error:
             raise self.setback or error from None
-        self.obstacle = self.obstacle or self._obstacle_on(ideal) or "waiting for a path"
-        return None
+        return routes
 
-    def _take(self, plan: Plan | None, ends: Attachments) -> None:
+    def _take(self, routes: tuple[Route, ...], ends: Attachments) -> None:
         """Circuits that the service already has on the same routes are kept as they are."""
-        if plan is None:
-            return
-        fabric, taken = self._fabric, []
-        for route in filter(None, plan):
-            basis = fabric.bases.of(self.spec, ends, route)
-            deployment = next(
+        taken: list[LiveCircuit] = []
+        for route in routes:
+            basis = bases_of(self._network).of(self.spec, ends, route)
+            live = next(
                 (
                     each
-                    for each in self.service.circuits.present
+                    for each in self.service.in_use
                     if (each.circuit.basis, each.circuit.route) == (basis, route)
                     and each not in taken
-                    and not path_fault(fabric, each)
+                    and not health.path_fault(self._topology, each)
                 ),
                 None,
             )
-            if deployment is None:
-                deployment = fabric.reserve(self.service, self.spec, ends, route, basis)
-                self._new.append(deployment)
-            taken.append(deployment)
-        self.circuits = Circuits(*taken)
-
-    def _obstacle_at(self, end: Attachment) -> str | None:
-        """A path need not cross any link to start at a switch's port, so that is checked here."""
-        topology = self._fabric.topology
-        switch = self._network.switches.get(end.node)
-        if switch is None:
-            return None
-        port = topology.port_at(end.ports[0])
-        if port is None:
-            raise Infeasible(f"switch {switch.name} has no dpid in the network file")
-        return topology.switch_obstacle(switch.name) or topology.fault_at(port)
-
-    def _obstacle_on(self, route: Route) -> str | None:
-        links = (step.link for path in route for step in path.steps if step.link is not None)
-        return next(filter(None, map(self._fabric.topology.link_obstacle, links)), None)
+            if live is None:
+                live = self._lifecycle.reserve(self.service, self.spec, ends, route, basis)
+                health.note_up_to_date(live, self._network, self.spec)
+                self._new.append(live)
+            taken.append(live)
+        self.circuits = taken

@@ -2,37 +2,41 @@
 
 from typing import NamedTuple
 
-from pwe3app.control.changes.builder import Build
+from pwe3app.control.changes.route_finder import RouteFinder
+from pwe3app.control.circuit import Route
 from pwe3app.control.errors import Conflict, Infeasible
-from pwe3app.control.planning.planner import Plan
-from pwe3app.control.services.lifecycle import Fabric
-from pwe3app.control.services.registry import Registry
-from pwe3app.control.services.service import Service
-from pwe3app.control.stepping.tasks import Lock
+from pwe3app.control.services.registry import Registry, attach_or_refuse
+from pwe3app.control.switches.topology import Topology
 from pwe3app.model.service import ServiceSpec
 
 
 class Preview(NamedTuple):
     is_feasible: bool
-    plan: Plan | None
+    routes: tuple[Route, ...]
     reason: str | None
     """Why it would be refused, have to wait, or lack its backup."""
     conflict: str | None
     """Who holds one of its ends. The paths are worked out all the same."""
 
 
-async def preview(fabric: Fabric, registry: Registry, name: str, spec: ServiceSpec) -> Preview:
-    """A service of that name is no rival for ports or bandwidth. Raises Invalid."""
-    conflict = None
-    try:
-        registry.claims.give_up(name, registry.claims.take(name, spec))
-    except Conflict as error:
-        conflict = str(error)
-    build = Build(fabric, Service(name), spec, Lock())
-    try:
-        plan = await build.plan_only()
-    except Infeasible as error:
-        return Preview(False, None, str(error), conflict)
-    if plan is not None and plan.backup is None and spec.protect != "none":
-        return Preview(True, plan, f"it would have no {spec.protect}-disjoint backup", conflict)
-    return Preview(True, plan, build.obstacle, conflict)
+class Previewer:
+    def __init__(self, topology: Topology, registry: Registry, finder: RouteFinder) -> None:
+        self._topology = topology
+        self._registry = registry
+        self._finder = finder
+
+    async def preview(self, name: str, spec: ServiceSpec) -> Preview:
+        """A service of that name is no rival for ports or bandwidth. Raises Invalid."""
+        claims, conflict = self._registry.claims, None
+        try:
+            claims.give_up(name, claims.take(name, spec))
+        except Conflict as error:
+            conflict = str(error)
+        ends = attach_or_refuse(self._topology.network, spec)
+        try:
+            routes, obstacle = await self._finder.find(name, spec, ends)
+        except Infeasible as error:
+            return Preview(False, (), str(error), conflict)
+        if len(routes) == 1 and spec.protect != "none":
+            obstacle = f"it would have no {spec.protect}-disjoint backup"
+        return Preview(True, routes, obstacle, conflict)

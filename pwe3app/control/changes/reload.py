@@ -6,15 +6,20 @@ Both only change what is wanted. Upkeep then moves the circuits that no longer f
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
-from pwe3app.control.circuit import Access, Bases, accesses_of
+from pwe3app.control.circuit import Access, accesses_of, bases_of
 from pwe3app.control.errors import Conflict, Infeasible, Refused, StoreError
 from pwe3app.control.planning.planner import Conditions
 from pwe3app.control.planning.searches import Question, Searches
-from pwe3app.control.services.lifecycle import Fabric
+from pwe3app.control.services.history import History
+from pwe3app.control.services.holdings import Holdings
+from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.registry import Claims, Registry, attach_or_refuse
-from pwe3app.control.services.service import Circuits, Intent, Service
-from pwe3app.control.stepping.commands import Log
+from pwe3app.control.services.saver import Saver, Setup
+from pwe3app.control.services.service import Service
+from pwe3app.control.stepping.commands import Log, Send
+from pwe3app.control.stepping.tasks import Scheduler
 from pwe3app.control.store import Record, Stored
+from pwe3app.control.switches.topology import Topology
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 
@@ -22,44 +27,60 @@ _EVERYTHING_UP = Conditions(frozenset(), frozenset(), {})
 
 
 class Loader:
-    def __init__(self, fabric: Fabric, registry: Registry) -> None:
-        self._fabric = fabric
+    def __init__(
+        self,
+        scheduler: Scheduler,
+        send: Send,
+        topology: Topology,
+        registry: Registry,
+        holdings: Holdings,
+        lifecycle: Lifecycle,
+        saver: Saver,
+        history: History,
+    ) -> None:
+        self._scheduler = scheduler
+        self._send = send
+        self._topology = topology
         self._registry = registry
+        self._holdings = holdings
+        self._lifecycle = lifecycle
+        self._saver = saver
+        self._history = history
         self._declared: Mapping[str, ServiceSpec] = {}
 
     def start(self, stored: Stored) -> None:
         """Only what changed in the file since it was last applied overrides what is stored."""
-        fabric, before = self._fabric, stored.declared or {}
-        fabric.topology.set_drains(stored.drains or frozenset())
-        declared = dict(fabric.network.services)
+        before = stored.declared or {}
+        self._topology.set_drains(stored.drains or frozenset())
+        declared = dict(self._topology.network.services)
         for name, record in stored.services.items():
             if name in before and name not in declared:
-                fabric.saver.changed(Service(name))
+                self._saver.changed(Service(name))
             elif record is not None:
                 self._restore(self._registry.place_for(name), record)
-        for name, spec in fabric.network.services.items():
+        for name, spec in self._topology.network.services.items():
             if self._clashes(name, spec, before):
                 del declared[name]
-                fabric.send(Log(f"{_clash(name)}; the file's is ignored", is_warning=True))
+                self._send(Log(f"{_clash(name)}; the file's is ignored", is_warning=True))
             elif before.get(name) != spec:
                 service = self._registry.place_for(name)
-                service.spec = spec
-                fabric.saver.changed(service)
+                self._registry.define(service, spec)
+                self._saver.changed(service)
 
         # Where a changed file gives two services one port, the one that is using it keeps it.
         for service in sorted(self._registry, key=self._is_on_its_ends, reverse=True):
             assert service.spec is not None
             with suppress(Refused):
-                service.claims = self._registry.claims.take(service.name, service.spec)
-            fabric.touch(service)
+                taken = self._registry.claims.take(service.name, service.spec)
+                self._registry.move_claims(service, taken)
         self._protect_the_homeless()
         self._declared = declared
         if declared != before:
-            fabric.scheduler.start(self._remember_declared())
+            self._scheduler.start(self._remember_declared())
 
     async def reload(self, network: Network, use: Callable[[Network], None]) -> None:
         """The file's services become as it says. Raises Refused before anything has changed."""
-        fabric, registry = self._fabric, self._registry
+        registry = self._registry
         for name, spec in network.services.items():
             if self._clashes(name, spec, self._declared):
                 raise Conflict(_clash(name))
@@ -72,44 +93,42 @@ class Loader:
         await self._check_paths(network, wanted)
         changed = [name for name, spec in wanted.items() if spec != present.get(name)]
         async with registry.locked(changed) as services:
-            intents = {each: Intent(wanted[each.name], each.circuits) for each in services}
-            await fabric.saver.save(intents, besides=Stored(declared=network.services))
-            self._declared, registry.claims = network.services, claims
-            for service, intent in intents.items():
-                if intent.spec is None:
-                    fabric.remove(service)
+            promised = {each: Setup(wanted[each.name], each.in_use) for each in services}
+            await self._saver.save(promised, besides=Stored(declared=network.services))
+            self._declared = network.services
+            for service, (spec_now, _) in promised.items():
+                if spec_now is not None:
+                    registry.define(service, spec_now)
+                    self._saver.carried_out(service)
+                    self._saver.changed(service)
+                    self._history.note(service, "taken from the network file")
+                elif service.spec is not None:
+                    self._history.note(service, "deleted")
+                    registry.remove(service)
                 else:
-                    service.spec, service.intent = intent.spec, None
-                    fabric.saver.changed(service)
-                    fabric.note(service, "taken from the network file")
-            for service in registry:
-                service.claims = taken.get(service.name)
+                    self._saver.carried_out(service)
+            registry.replace_claims(claims, taken)
             use(network)
             self._protect_the_homeless()
         for service in services:
-            await fabric.until_cleared(service)
+            await self._lifecycle.until_cleared(service)
 
     def _clashes(self, name: str, spec: ServiceSpec, declared: Mapping[str, ServiceSpec]) -> bool:
         return name not in declared and name in self._registry and self._registry[name].spec != spec
 
     def _restore(self, service: Service, record: Record) -> None:
-        fabric = self._fabric
-        service.spec, service.stored = record.spec, record
-        service.retiring = [fabric.restore(service, circuit) for circuit in record.retiring]
-        circuits = filter(None, (record.active, record.standby))
-        service.circuits = Circuits(*(fabric.restore(service, each) for each in circuits))
-        if service.active is not None:
-            fabric.reconciler.want(service.active.ingress)
-        fabric.retire(service)
+        self._registry.define(service, record.spec)
+        self._saver.loaded(service, record)
+        self._lifecycle.restore(service, record)
 
     def _ends_of(self, service: Service) -> list[Access] | None:
         """None if the service names something that the network does not have."""
         assert service.spec is not None
         try:
-            ends = attach_or_refuse(self._fabric.network, service.spec)
+            ends = attach_or_refuse(self._topology.network, service.spec)
         except Refused:
             return None
-        return accesses_of(self._fabric.network, ends.a, ends.z)
+        return accesses_of(self._topology.network, ends.a, ends.z)
 
     def _is_on_its_ends(self, service: Service) -> bool:
         return service.active is not None and service.active.joins(self._ends_of(service) or ())
@@ -123,11 +142,12 @@ class Loader:
             if service.claims is None and service.active and self._ends_of(service) is None:
                 with suppress(Conflict):
                     accesses = list(service.active.circuit.accesses)
-                    service.claims = self._registry.claims.hold(service.name, accesses)
+                    held = self._registry.claims.hold(service.name, accesses)
+                    self._registry.move_claims(service, held)
 
     async def _remember_declared(self) -> None:
         with suppress(StoreError):  # Then the same changes are found again at the next start.
-            await self._fabric.saver.save(besides=Stored(declared=self._declared))
+            await self._saver.save(besides=Stored(declared=self._declared))
 
     async def _claim_all(
         self,
@@ -137,11 +157,11 @@ class Loader:
     ) -> dict[str, list[Access]]:
         """A service that is already without its ends is no reason to refuse the file."""
         unchanged = {name for name, spec in present.items() if spec == wanted[name]}
-        services = self._fabric.scheduler.pace(self._registry)
+        services = self._scheduler.pace(self._registry)
         homeless = unchanged & {each.name async for each in services if self._is_homeless(each)}
         taken = {}
         order = sorted(wanted, key=lambda name: (name in homeless, name not in unchanged))
-        async for name in self._fabric.scheduler.pace(order):
+        async for name in self._scheduler.pace(order):
             spec = wanted[name]
             try:
                 if spec is not None:
@@ -155,20 +175,21 @@ class Loader:
         self, network: Network, wanted: Mapping[str, ServiceSpec | None]
     ) -> None:
         """Refuse a file that would leave a service that has a path without any."""
-        fabric, bases = self._fabric, Bases(network)
-        searches = Searches(network, fabric.send)
-        async for service in fabric.scheduler.pace(self._registry):
+        bases, searches = bases_of(network), Searches(self._send)
+        async for service in self._scheduler.pace(self._registry):
             spec, active = wanted[service.name], service.active
             if spec is None or active is None or self._is_homeless(service):
                 continue
             ends = attach_or_refuse(network, spec)
             if bases.of(spec, ends, active.circuit.route) != active.circuit.basis:
                 try:
-                    await searches.ideal(Question(spec, ends, _EVERYTHING_UP))
+                    await searches.ideal(Question(network, spec, ends, _EVERYTHING_UP))
                 except Infeasible as error:
                     raise error.about(service.name) from None
-        for link, held in fabric.capacity_in(network).overbooked(network):
-            if link not in dict(fabric.capacity.overbooked(fabric.network)):
+        present = self._topology.network
+        overbooked_already = dict(self._holdings.capacity_in(present).overbooked(present))
+        for link, held in self._holdings.capacity_in(network).overbooked(network):
+            if link not in overbooked_already:
                 raise Infeasible(
                     f"services hold {held:g} Mbit/s on link {link}, which is more than its new "
                     "capacity; drain the link first"

@@ -3,27 +3,42 @@
 from collections.abc import AsyncIterator, Collection, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager
 
-from pwe3app.control.changes.builder import Build
-from pwe3app.control.changes.transaction import Transaction
+from pwe3app.control.changes.transaction import Transactions
 from pwe3app.control.changes.upkeep import Upkeep
 from pwe3app.control.errors import Conflict, Refused
 from pwe3app.control.services import health
-from pwe3app.control.services.lifecycle import Fabric
+from pwe3app.control.services.history import History
+from pwe3app.control.services.holdings import Holdings
+from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.registry import Registry
-from pwe3app.control.services.service import Circuits, Intent, Service
+from pwe3app.control.services.saver import Saver, Setup
+from pwe3app.control.services.service import Service
 from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Stored
+from pwe3app.control.switches.topology import Topology
 from pwe3app.model.service import ServiceSpec
-
-_SEARCHES_AT_A_TIME = 4
 
 
 class Requests:
-    def __init__(self, fabric: Fabric, registry: Registry, upkeep: Upkeep) -> None:
-        self._fabric = fabric
+    def __init__(
+        self,
+        topology: Topology,
+        registry: Registry,
+        holdings: Holdings,
+        lifecycle: Lifecycle,
+        saver: Saver,
+        upkeep: Upkeep,
+        transactions: Transactions,
+        history: History,
+    ) -> None:
+        self._topology = topology
         self._registry = registry
+        self._holdings = holdings
+        self._lifecycle = lifecycle
+        self._saver = saver
         self._upkeep = upkeep
-        self._searches = Lock(_SEARCHES_AT_A_TIME)
+        self._transactions = transactions
+        self._history = history
         self._door = Lock()
         self._under_way = 0
         self._finished = Signal()
@@ -32,9 +47,9 @@ class Requests:
         """Create or replace a service. True if it is new."""
         async with self._operating_on([name]) as (service,):
             is_new = service.spec is None
-            if service.spec != spec or health.need(self._fabric, service):
+            if service.spec != spec or health.need(self._topology, service):
                 await self._change([service], [spec], "created" if is_new else "replaced")
-        await self._fabric.until_cleared(service)
+        await self._lifecycle.until_cleared(service)
         return is_new
 
     async def create_all(self, specs: Mapping[str, ServiceSpec]) -> None:
@@ -61,31 +76,30 @@ class Requests:
             service = self._registry[name]
             assert service.spec is not None
             await self._change([service], [service.spec], "rerouted")
-        await self._fabric.until_cleared(service)
+        await self._lifecycle.until_cleared(service)
 
     async def delete(self, name: str) -> None:
         async with self._operating_on([name]):
             service = self._registry[name]
-            await self._fabric.saver.save({service: Intent(None, Circuits())})
-            self._registry.claims.give_up(name, service.claims)
-            self._fabric.remove(service)
-        await self._fabric.until_cleared(service)
+            await self._saver.save({service: Setup(None, [])})
+            self._history.note(service, "deleted")
+            self._registry.remove(service)
+        await self._lifecycle.until_cleared(service)
 
     async def drain(self, name: str) -> list[Service]:
         """Move all circuits off a switch or link. Returns the services that could not leave."""
-        fabric = self._fabric
-        fabric.check_switch_or_link(name)
+        self._topology.check_switch_or_link(name)
         await self._set_drained(name, True)
-        affected = fabric.services_using(name)
+        affected = self._holdings.services_using(name)
         self._upkeep.reconsider(affected)
         await self._upkeep.until_quiet(affected)
-        return [each for each in fabric.services_using(name) if each.spec is not None]
+        return [each for each in self._holdings.services_using(name) if each.spec is not None]
 
     async def undrain(self, name: str) -> None:
-        if name not in self._fabric.topology.drains:
-            self._fabric.check_switch_or_link(name)
+        if name not in self._topology.drains:
+            self._topology.check_switch_or_link(name)
         await self._set_drained(name, False)
-        self._upkeep.reconsider(self._fabric.services_using(name))
+        self._upkeep.reconsider(self._holdings.services_using(name))
         self._upkeep.network_improved()
 
     @asynccontextmanager
@@ -107,17 +121,13 @@ class Requests:
             self._finished.fire()
 
     async def _set_drained(self, name: str, is_drained: bool) -> None:
-        topology = self._fabric.topology
+        topology = self._topology
         async with self.alone():  # Or a request could still build on what it had planned before.
             drains = topology.drains | {name} if is_drained else topology.drains - {name}
-            await self._fabric.saver.save(besides=Stored(drains=drains))
+            await self._saver.save(besides=Stored(drains=drains))
             topology.set_drains(drains)
 
     async def _change(
         self, services: Sequence[Service], specs: Iterable[ServiceSpec], event: str
     ) -> None:
-        builds = [
-            Build(self._fabric, service, spec, self._searches)
-            for service, spec in zip(services, specs, strict=True)
-        ]
-        await Transaction(self._fabric, self._registry.claims, builds).run(event)
+        await self._transactions.run(list(zip(services, specs, strict=True)), event)

@@ -1,118 +1,136 @@
 """Creates or changes several services as one, making new circuits before it breaks old ones."""
 
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from pwe3app.control.changes.builder import Build, ingress_refusal
+from pwe3app.control.changes.builder import Build, Builder
+from pwe3app.control.changes.upkeep import Upkeep
 from pwe3app.control.circuit import Access
 from pwe3app.control.errors import Refused, RulesRefused, StoreError
-from pwe3app.control.services.lifecycle import Fabric
-from pwe3app.control.services.registry import Claims
-from pwe3app.control.services.service import Intent
+from pwe3app.control.services.history import History
+from pwe3app.control.services.lifecycle import Lifecycle
+from pwe3app.control.services.registry import Registry
+from pwe3app.control.services.saver import Saver, Setup
+from pwe3app.control.services.service import Service
+from pwe3app.control.stepping.tasks import Lock, Scheduler
+from pwe3app.model.service import ServiceSpec
+
+_SEARCHES_AT_A_TIME = 4
 
 
 @dataclass
 class _Edit:
     build: Build
+    is_one_of_several: bool
     claims: list[Access] | None = None
-    before: Intent | None = None
+    before: Setup | None = None
     """Set once the service has been switched over."""
 
-
-class Transaction:
-    """The caller holds the locks of all the services."""
-
-    def __init__(self, fabric: Fabric, claims: Claims, builds: Sequence[Build]) -> None:
-        self._fabric = fabric
-        self._claims = claims
-        self._edits = [_Edit(build) for build in builds]
-
-    async def run(self, event: str) -> None:
-        try:
-            await self._prepare()
-            intents = {edit.build.service: self._intent(edit) for edit in self._edits}
-            await self._fabric.saver.save(intents)
-            await self._switch_over()
-        except Exception:
-            await self._roll_back()
-            raise
-        async for edit in self._each():
-            service = edit.build.service
-            self._claims.give_up(service.name, service.claims)
-            service.claims = edit.claims
-            self._fabric.touch(service)
-            self._fabric.retire(service)
-            if edit.before != (service.spec, service.circuits):
-                self._fabric.note(service, event)
-
-    def _each(self) -> AsyncIterator[_Edit]:
-        return self._fabric.scheduler.pace(self._edits)
+    @property
+    def after(self) -> Setup:
+        """A service that has to wait for a path keeps the one that it has."""
+        return Setup(self.build.spec, self.build.circuits or self.build.service.in_use)
 
     @contextmanager
-    def _blaming(self, edit: _Edit) -> Iterator[None]:
+    def taking_the_blame(self) -> Iterator[None]:
         try:
             yield
         except Refused as error:
-            raise (error.about(edit.build.service.name) if self._edits[1:] else error) from None
+            name = self.build.service.name
+            raise (error.about(name) if self.is_one_of_several else error) from None
 
-    async def _prepare(self) -> None:
+
+class Transactions:
+    def __init__(
+        self,
+        scheduler: Scheduler,
+        registry: Registry,
+        builder: Builder,
+        lifecycle: Lifecycle,
+        saver: Saver,
+        upkeep: Upkeep,
+        history: History,
+    ) -> None:
+        self._pace = scheduler.pace
+        self._registry = registry
+        self._builder = builder
+        self._lifecycle = lifecycle
+        self._saver = saver
+        self._upkeep = upkeep
+        self._history = history
+        self._searches = Lock(_SEARCHES_AT_A_TIME)
+
+    async def run(self, changes: Sequence[tuple[Service, ServiceSpec]], event: str) -> None:
+        """Give all the services these specs, or raise Refused. The caller holds their locks."""
+        edits = [
+            _Edit(self._builder.start(service, spec, self._searches), len(changes) > 1)
+            for service, spec in changes
+        ]
+        try:
+            await self._prepare(edits)
+            await self._saver.save({edit.build.service: edit.after for edit in edits})
+            await self._switch_over(edits)
+        except Exception:
+            await self._roll_back(edits)
+            raise
+        async for edit in self._pace(edits):
+            service = edit.build.service
+            self._registry.move_claims(service, edit.claims)
+            self._upkeep.touch(service)
+            self._lifecycle.retire(service)
+            if edit.before != (service.spec, service.in_use):
+                self._history.note(service, event)
+
+    async def _prepare(self, edits: list[_Edit]) -> None:
         """No rule goes out until every service has its ends, its paths and its numbers."""
         # One of these services may take what another is leaving, but not what it is taking.
-        names = {edit.build.service.name for edit in self._edits}
-        new_claims = Claims(self._fabric.network)
-        async for edit in self._each():
+        names = {edit.build.service.name for edit in edits}
+        claims = self._registry.claims
+        new_claims = claims.blank()
+        async for edit in self._pace(edits):
             name, spec = edit.build.service.name, edit.build.spec
-            with self._blaming(edit):
-                edit.claims = self._claims.take(name, spec, despite=names)
+            with edit.taking_the_blame():
+                edit.claims = claims.take(name, spec, despite=names)
                 new_claims.hold(name, edit.claims)
-        async for edit in self._fabric.scheduler.pace(self._edits, at_a_time=2):
-            with self._blaming(edit):
+        async for edit in self._pace(edits, at_a_time=2):
+            with edit.taking_the_blame():
                 await edit.build.reserve()
-        async for edit in self._each():
+        async for edit in self._pace(edits):
             edit.build.install()
-        async for edit in self._each():
-            with self._blaming(edit):
+        async for edit in self._pace(edits):
+            with edit.taking_the_blame():
                 await edit.build.finish()
 
-    def _intent(self, edit: _Edit) -> Intent:
-        """A service that has to wait for a path keeps the one that it has."""
-        build = edit.build
-        return Intent(
-            build.spec, build.circuits if build.circuits.active else build.service.circuits
-        )
-
-    async def _switch_over(self) -> None:
-        async for edit in self._each():
+    async def _switch_over(self, edits: list[_Edit]) -> None:
+        async for edit in self._pace(edits):
             build, service = edit.build, edit.build.service
             build.give_up_if_broken()
-            edit.before = Intent(service.spec, service.circuits)
-            service.spec, circuits = self._intent(edit)
-            service.intent = None
-            service.obstacle = build.waiting
-            self._fabric.adopt(service, circuits)
-        async for edit in self._each():
-            with self._blaming(edit):
-                if refusal := await ingress_refusal(self._fabric, edit.build.service):
+            edit.before = Setup(service.spec, service.in_use)
+            self._registry.define(service, build.spec)
+            self._saver.carried_out(service)
+            self._upkeep.set_obstacle(service, build.waiting)
+            self._lifecycle.adopt(service, edit.after.in_use)
+        async for edit in self._pace(edits):
+            with edit.taking_the_blame():
+                if refusal := await self._builder.ingress_refusal(edit.build.service):
                     raise RulesRefused(refusal)
 
-    async def _roll_back(self) -> None:
-        fabric, was_stored = self._fabric, False
-        async for edit in self._each():
+    async def _roll_back(self, edits: list[_Edit]) -> None:
+        async for edit in self._pace(edits):
             service = edit.build.service
-            self._claims.give_up(service.name, edit.claims)
+            self._registry.claims.give_up(service.name, edit.claims)
             if edit.before is None:
                 edit.build.cancel()
-                continue
-            was_stored = True
-            service.spec, service.obstacle = edit.before.spec, None
-            if service.spec is None:
-                fabric.remove(service)
+            elif edit.before.spec is None:
+                self._registry.remove(service)
             else:
-                fabric.adopt(service, edit.before.circuits)
-                fabric.retire(service)
-        if was_stored:
+                self._registry.define(service, edit.before.spec)
+                self._upkeep.set_obstacle(service, None)
+                self._lifecycle.adopt(service, edit.before.in_use)
+                self._lifecycle.retire(service)
+        if any(edit.before is not None for edit in edits):  # The store has what was refused.
             with suppress(StoreError):  # The saver keeps trying.
-                await fabric.saver.save()
-        async for edit in self._each():
-            await fabric.until_cleared(edit.build.service)
+                await self._saver.save()
+        async for edit in self._pace(edits):
+            await self._lifecycle.until_cleared(edit.build.service)

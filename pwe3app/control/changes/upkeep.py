@@ -4,18 +4,23 @@ Whatever may have changed a service *touches* it. A touched service is reviewed,
 another circuit is tended. Only a failover skips the queue, since it has nothing to compute.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import nullcontext
+from dataclasses import dataclass
 from functools import partial
 
-from pwe3app.control.changes.builder import Build, ingress_refusal
+from pwe3app.control.changes.builder import Builder
 from pwe3app.control.errors import Conflict, GaveUp, Refused, RulesRefused
 from pwe3app.control.services import health
-from pwe3app.control.services.lifecycle import LINGER_SECONDS, Fabric
+from pwe3app.control.services.history import History
+from pwe3app.control.services.lifecycle import LINGER_SECONDS, Lifecycle
 from pwe3app.control.services.registry import Registry
-from pwe3app.control.services.service import Circuits, Service, State, Status
-from pwe3app.control.stepping.commands import Measure
-from pwe3app.control.stepping.tasks import Lock, Signal
+from pwe3app.control.services.service import LiveCircuit, Service, State, Status
+from pwe3app.control.stepping.commands import Measure, Send
+from pwe3app.control.stepping.tasks import Lock, Scheduler, Signal
+from pwe3app.control.switches.reconciler import Reconciler
+from pwe3app.control.switches.topology import Topology
 
 _SEARCHES_AT_A_TIME = 2
 RETRY_SECONDS = 3.0
@@ -24,11 +29,43 @@ ARRIVAL_SECONDS = 2.0
 """While switches are still connecting for the first time, a path found now may be a poor one."""
 
 
+_NOT_REVIEWED = Status(State.PENDING)
+
+
+@dataclass(slots=True)
+class _Condition:
+    """What upkeep knows of one service."""
+
+    status: Status = _NOT_REVIEWED
+    """As of the last review."""
+    reported: Status | None = None
+    """The last status that went into its history."""
+    obstacle: Status | None = None
+    """Why the last attempt to give it a better circuit came to nothing."""
+    broken_since: float | None = None
+
+
 class Upkeep:
-    def __init__(self, fabric: Fabric, registry: Registry) -> None:
-        self._fabric = fabric
-        self._scheduler = fabric.scheduler
+    def __init__(
+        self,
+        scheduler: Scheduler,
+        send: Send,
+        topology: Topology,
+        reconciler: Reconciler,
+        registry: Registry,
+        builder: Builder,
+        lifecycle: Lifecycle,
+        history: History,
+    ) -> None:
+        self._scheduler = scheduler
+        self._send = send
+        self._topology = topology
+        self._reconciler = reconciler
         self._registry = registry
+        self._builder = builder
+        self._lifecycle = lifecycle
+        self._history = history
+        self._conditions: defaultdict[Service, _Condition] = defaultdict(_Condition)
         self._touched: dict[Service, None] = {}
         self._tending: set[Service] = set()
         self._tried: dict[Service, str] = {}
@@ -71,13 +108,24 @@ class Upkeep:
         self.network_improved()
 
     def status(self, service: Service) -> Status:
-        return health.status(self._fabric, service) if service in self._touched else service.status
+        if service in self._touched:
+            return health.status(self._topology, service, self.obstacle(service))
+        return self._conditions[service].status if service in self._conditions else _NOT_REVIEWED
+
+    def obstacle(self, service: Service) -> Status | None:
+        return self._conditions[service].obstacle if service in self._conditions else None
+
+    def set_obstacle(self, service: Service, obstacle: Status | None) -> None:
+        self._conditions[service].obstacle = obstacle
+
+    def forget(self, service: Service) -> None:
+        self._conditions.pop(service, None)
 
     async def until_quiet(self, services: Iterable[Service]) -> None:
         """Wait until all that can be done for these services has been done."""
         async for service in self._scheduler.pace(services):
             await self._quiet.until(partial(self._is_quiet, service))
-            await self._fabric.until_cleared(service)
+            await self._lifecycle.until_cleared(service)
 
     def _is_quiet(self, service: Service) -> bool:
         return service not in self._touched and service not in self._tending
@@ -101,59 +149,61 @@ class Upkeep:
             return
         self._follow_ingress(service)
 
-        need = self._need(service)
+        need, condition = self._need(service), self._conditions[service]
         if need is None:
-            service.obstacle = None
+            condition.obstacle = None
             self._tried.pop(service, None)
         elif service not in self._tending and self._tried.get(service) != need:
             self._tending.add(service)
             self._scheduler.start(self._tend(service))
 
-        service.status = status = health.status(self._fabric, service)
-        if status != service.reported and not self._is_passing(service):
-            service.reported = status
-            self._fabric.note(service, status.state, status.reason)
+        condition.status = status = health.status(self._topology, service, condition.obstacle)
+        if status != condition.reported and not self._is_passing(service):
+            condition.reported = status
+            self._history.note(service, status.state, status.reason)
 
     def _need(self, service: Service) -> str | None:
         is_due = self._provisional.get(service)
-        return health.need(self._fabric, service) or ("more switches are here" if is_due else None)
+        return health.need(self._topology, service) or (
+            "more switches are here" if is_due else None
+        )
 
     def _is_passing(self, service: Service) -> bool:
         """Whether the status is about to change, and so not worth a line of history."""
-        active = service.active
+        active, condition = service.active, self._conditions[service]
         if active is None:
-            return service.obstacle is None
+            return condition.obstacle is None
         return bool(active.ingress.unsettled or active.transit.unsettled) and (
-            service.reported is None or not self._fabric.reconciler.is_at_rest(active.ingress)
+            condition.reported is None or not self._reconciler.is_at_rest(active.ingress)
         )
 
     def _fail_over(self, service: Service) -> None:
-        fabric, (active, standby) = self._fabric, service.circuits
-        fault = None if active is None else health.path_fault(fabric, active)
-        if fault is None:
+        active = service.active
+        fault = None if active is None else health.path_fault(self._topology, active)
+        if active is None or fault is None:
             return
-        if service.broken_since is None:
-            service.broken_since = self._scheduler.now
-        if standby is not None and not health.path_fault(fabric, standby):
-            fabric.adopt(service, Circuits(standby, active), urgent=True)
-            fabric.note(service, "switched to its backup", fault)
+        standby, condition = service.standby, self._conditions[service]
+        if condition.broken_since is None:
+            condition.broken_since = self._scheduler.now
+        if standby is not None and not health.path_fault(self._topology, standby):
+            self._lifecycle.adopt(service, [standby, active], urgent=True)
+            self._history.note(service, "switched to its backup", fault)
 
     def _follow_ingress(self, service: Service) -> None:
-        fabric, active = self._fabric, service.active
+        active, condition = service.active, self._conditions[service]
         if active is None or active.ingress.unsettled:
             return
-        if service.broken_since is not None and not health.path_fault(fabric, active):
+        if condition.broken_since is not None and not health.path_fault(self._topology, active):
             if service.carrier not in (None, active):
-                gap = self._scheduler.now - service.broken_since
+                gap = self._scheduler.now - condition.broken_since
                 by_backup = service.carrier is service.standby
-                fabric.send(Measure("failover_seconds" if by_backup else "reroute_seconds", gap))
-            service.broken_since = None
-        fabric.complete_move(service)
+                self._send(Measure("failover_seconds" if by_backup else "reroute_seconds", gap))
+            condition.broken_since = None
+        self._lifecycle.complete_move(service)
 
     async def _tend(self, service: Service) -> None:
-        fabric = self._fabric
         try:
-            is_broken = service.active is not None and health.fault(fabric, service.active)
+            is_broken = service.active is not None and health.fault(self._topology, service.active)
             if not is_broken:
                 await self._arrivals.until(self._have_switches_arrived)
             if not is_broken and service.active is not None:
@@ -176,55 +226,57 @@ class Upkeep:
         )
 
     def _have_all_arrived(self) -> bool:
-        return self._seen >= self._fabric.network.switch_with_dpid.keys()
+        return self._seen >= self._topology.network.switch_with_dpid.keys()
 
     async def _rebuild(self, service: Service, need: str) -> None:
-        fabric, spec, active = self._fabric, service.spec, service.active
+        spec, active = service.spec, service.active
         assert spec is not None
         wants_the_best = self._provisional.pop(service, False)
         if (active is None or wants_the_best) and not self._have_all_arrived():
             self._provisional[service] = False
-        is_broken = active is not None and health.fault(fabric, active)
+        is_broken = active is not None and health.fault(self._topology, active)
         queue = self._restoring if is_broken else self._improving
-        build = Build(fabric, service, spec, queue, keep_active=not wants_the_best)
+        build = self._builder.start(service, spec, queue, keep_active=not wants_the_best)
         may_pass = spec.bandwidth_mbps is not None
         try:
             if service.claims is None:
-                service.claims = self._registry.claims.take(service.name, spec)
+                self._registry.move_claims(service, self._registry.claims.take(service.name, spec))
             await build.reserve()
             await build.finish()
-            if build.circuits.active is not None:
+            if build.circuits:
                 await self._move(service, build.circuits, need)
-            service.obstacle = build.waiting
+            self.set_obstacle(service, build.waiting)
         except Refused as error:
-            service.obstacle = Status(State.DOWN, str(error))
+            self.set_obstacle(service, Status(State.DOWN, str(error)))
             may_pass |= isinstance(error, Conflict | GaveUp | RulesRefused)
         self._shed_flawed_backup(service)
         if (may_pass or build.setback is not None) and service not in self._retrying:
             self._retrying.add(service)
             self._scheduler.later(RETRY_SECONDS, partial(self._retry, service))
 
-    async def _move(self, service: Service, circuits: Circuits, need: str) -> None:
-        fabric, before = self._fabric, service.circuits
+    async def _move(self, service: Service, circuits: list[LiveCircuit], need: str) -> None:
+        before = service.in_use
         if circuits == before:
             return
-        fabric.adopt(service, circuits)
-        refusal = await ingress_refusal(fabric, service)
+        self._lifecycle.adopt(service, circuits)
+        refusal = await self._builder.ingress_refusal(service)
         if refusal is not None:
-            fabric.adopt(service, before)
-        fabric.retire(service)
+            self._lifecycle.adopt(service, before)
+        self._lifecycle.retire(service)
         if refusal is not None:
             raise RulesRefused(refusal)
-        if before.active is not None:
-            moved = circuits.active is not before.active
-            fabric.note(service, "moved to another path" if moved else "got a new backup", need)
+        if before:
+            moved = circuits[0] is not before[0]
+            self._history.note(
+                service, "moved to another path" if moved else "got a new backup", need
+            )
 
     def _shed_flawed_backup(self, service: Service) -> None:
         """A drained or outdated path is better than none, but not as a spare."""
-        fabric, (active, standby) = self._fabric, service.circuits
-        if standby is not None and health.reason_to_move(fabric, standby):
-            fabric.adopt(service, Circuits(active))
-            fabric.retire(service)
+        standby = service.standby
+        if standby is not None and health.reason_to_move(self._topology, standby):
+            self._lifecycle.adopt(service, service.in_use[:1])
+            self._lifecycle.retire(service)
 
     def _retry(self, service: Service) -> None:
         self._retrying.discard(service)

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 from pwe3app.control.circuit import Route
 from pwe3app.control.errors import Infeasible
@@ -28,35 +27,30 @@ class Conditions:
     reserved_mbps: Mapping[Arc, float]
 
 
-class Plan(NamedTuple):
-    working: Route
-    backup: Route | None = None
-
-
 class Planner:
     """A search that ends without an answer, for a working route, raises its PathError."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
 
-    def plan(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> Plan | None:
-        """The best route that can be built now, with a backup if one is asked for and exists."""
+    def plan(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> tuple[Route, ...]:
+        """The best route that can be built now, and then a backup if one is wanted and exists."""
         queries = self._queries(spec, conditions)
         try:
             working = self._route(*queries, pause)
         except NoFeasiblePath:
-            return None
+            return ()
         if spec.protect == "none":
-            return Plan(working)
+            return (working,)
         if backup := self.backup_for(working, spec, conditions, pause):
-            return Plan(working, backup)
+            return working, backup
         with suppress(PathError):  # The best route may be in the way of every partner.
             return self._pair(*queries, spec.protect, pause)
         with suppress(PathError):
             if not self._is_symmetric and not spec.co_routed:
                 pair = self._pair(queries[1], queries[0], spec.protect, pause)
-                return Plan(*(Route(route.reverse, route.forward) for route in pair if route))
-        return Plan(working)
+                return tuple(Route(route.reverse, route.forward) for route in pair)
+        return (working,)
 
     def backup_for(
         self, working: Route, spec: ServiceSpec, conditions: Conditions, pause: Pause
@@ -97,15 +91,17 @@ class Planner:
         there = find_path(self.network, forward, pause=pause)
         return Route(there, find_path(self.network, _after(there, reverse), pause=pause))
 
-    def _pair(self, forward: Query, reverse: Query, disjoint: Disjoint, pause: Pause) -> Plan:
+    def _pair(
+        self, forward: Query, reverse: Query, disjoint: Disjoint, pause: Pause
+    ) -> tuple[Route, ...]:
         if self._mirrors(forward):
             pair = find_disjoint_pair(self.network, _both_ways(forward), disjoint, pause=pause)
-            return Plan(*(Route(path, path.mirrored()) for path in pair))
+            return tuple(Route(path, path.mirrored()) for path in pair)
         first, second = find_disjoint_pair(self.network, forward, disjoint, pause=pause)
         query = _avoiding(_after(first, reverse), self._in_the_way(disjoint, second))
         working = Route(first, find_path(self.network, query, pause=pause))
         query = _avoiding(_after(second, reverse), self._in_the_way(disjoint, *working))
-        return Plan(working, Route(second, find_path(self.network, query, pause=pause)))
+        return working, Route(second, find_path(self.network, query, pause=pause))
 
     def _cause(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> str:
         paths: list[Path] = []

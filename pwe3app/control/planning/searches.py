@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 from pwe3app.control.circuit import Route
 from pwe3app.control.errors import GaveUp, Infeasible
-from pwe3app.control.planning.planner import Conditions, Plan, Planner
+from pwe3app.control.planning.planner import Conditions, Planner
 from pwe3app.control.stepping.commands import Compute, Send
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
@@ -20,43 +20,47 @@ _MOST_ANSWERS_KEPT = 5000
 
 
 class Question(NamedTuple):
+    network: Network
     spec: ServiceSpec
     ends: Attachments
     conditions: Conditions
 
 
 class Searches:
-    """For one version of the network. Every method may raise Infeasible."""
+    """Every method may raise Infeasible. Answers are kept until another network is asked about."""
 
-    def __init__(self, network: Network, send: Send) -> None:
-        self._planner = Planner(network)
+    def __init__(self, send: Send) -> None:
         self._send = send
+        self._planner: Planner | None = None
         self._answers: dict[Hashable, Any] = {}
 
-    async def plan(self, question: Question) -> Plan | None:
-        return await self._ask(self._planner.plan, question)
+    async def plan(self, question: Question) -> tuple[Route, ...]:
+        return await self._ask(Planner.plan, question)
 
     async def backup_for(self, working: Route, question: Question) -> Route | None:
-        return await self._ask(self._planner.backup_for, question, working)
+        return await self._ask(Planner.backup_for, question, working)
 
     async def ideal(self, question: Question) -> Route:
-        return await self._ask(self._planner.ideal, question)
+        return await self._ask(Planner.ideal, question)
 
     async def _ask(self, search: Callable[..., T], question: Question, *first: Route) -> T:
         """Services that differ only in their ports and VLANs share one search, and its paths."""
-        spec, ends, conditions = question
-        job = partial(search, *first, spec, conditions)
+        network, spec, ends, conditions = question
+        if self._planner is None or self._planner.network is not network:
+            self._planner, self._answers = Planner(network), {}
+        job = partial(search, self._planner, *first, spec, conditions)
         if spec.bandwidth_mbps is not None:
             return await self._run(job)
         where = [(end.node, end.vlan is None) for end in (ends.a, ends.z)]
         how = [value for name, value in vars(spec).items() if name not in ("a", "z")]
         key = (search, *first, *where, *how, conditions.unusable, conditions.shunned)
-        if key in self._answers:
-            return cast(T, self._answers[key])
+        answers = self._answers  # The network may be another by the time that the search ends.
+        if key in answers:
+            return cast(T, answers[key])
         answer = await self._run(job)
-        if len(self._answers) >= _MOST_ANSWERS_KEPT:
-            self._answers.clear()
-        self._answers[key] = answer
+        if len(answers) >= _MOST_ANSWERS_KEPT:
+            answers.clear()
+        answers[key] = answer
         return answer
 
     async def _run(self, job: Callable[[Pause], T]) -> T:

@@ -1,6 +1,15 @@
 """The services by name, and their claims to customer ports."""
 
-from collections.abc import AsyncIterator, Collection, Container, Iterable, Iterator
+from collections import Counter
+from collections.abc import (
+    AsyncIterator,
+    Callable,
+    Collection,
+    Container,
+    Iterable,
+    Iterator,
+    Mapping,
+)
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from pwe3app.control.circuit import Access, accesses_of
@@ -29,6 +38,9 @@ class Claims:
         self._network = network
         self._table: AccessTable[str] = AccessTable()
 
+    def blank(self) -> "Claims":
+        return Claims(self._network)
+
     def take(self, name: str, spec: ServiceSpec, despite: Container[str] = ()) -> list[Access]:
         """Claim the service's ends, beside any that it has already. Raises Invalid or Conflict."""
         ends = attach_or_refuse(self._network, spec)
@@ -49,8 +61,13 @@ class Claims:
 
 
 class Registry:
-    def __init__(self, network: Network) -> None:
+    """Sets each service's spec and claims. ``on_removed`` is given each one that ceases to be."""
+
+    def __init__(self, network: Network, on_removed: Callable[[Service], None]) -> None:
         self.claims = Claims(network)
+        self._on_removed = on_removed
+        self._requests: Counter[Service] = Counter()
+        """How many requests hold or await each service's lock."""
         self._services: dict[str, Service] = {}
 
     def __iter__(self) -> Iterator[Service]:
@@ -72,12 +89,30 @@ class Registry:
             self._services[name] = Service(name)
         return self._services[name]
 
+    def define(self, service: Service, spec: ServiceSpec) -> None:
+        service.spec = spec
+
+    def remove(self, service: Service) -> None:
+        self.move_claims(service, None)
+        service.spec = None
+        self._on_removed(service)
+
+    def move_claims(self, service: Service, taken: list[Access] | None) -> None:
+        """Give up the service's claims in favour of those that were taken for it since."""
+        self.claims.give_up(service.name, service.claims)
+        service.claims = taken
+
+    def replace_claims(self, claims: Claims, taken: Mapping[str, list[Access]]) -> None:
+        """For a new version of the network, in which all ends were claimed afresh."""
+        self.claims = claims
+        for service in self:
+            service.claims = taken.get(service.name)
+
     @asynccontextmanager
     async def locked(self, names: Collection[str]) -> AsyncIterator[list[Service]]:
         """Operations on one service take turns. Taking locks by name rules out deadlock."""
         services = [self.place_for(name) for name in names]
-        for service in services:
-            service.requests += 1
+        self._requests.update(services)
         try:
             async with AsyncExitStack() as locks:
                 for service in sorted(services, key=lambda each: each.name):
@@ -88,6 +123,8 @@ class Registry:
 
     def _forget_empty(self, services: Iterable[Service]) -> None:
         for service in services:
-            service.requests -= 1
-            if service.spec is None and not service.requests:
-                del self._services[service.name]
+            self._requests[service] -= 1
+            if not self._requests[service]:
+                del self._requests[service]
+                if service.spec is None:
+                    del self._services[service.name]

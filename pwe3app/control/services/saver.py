@@ -2,16 +2,26 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
+from pwe3app.control.circuit import Circuit
 from pwe3app.control.errors import StoreError
-from pwe3app.control.services.service import Intent, Service
+from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.stepping.commands import Log, Save, Send
 from pwe3app.control.stepping.tasks import Lock, Scheduler
-from pwe3app.control.store import Stored
+from pwe3app.control.store import Record, Stored
+from pwe3app.model.service import ServiceSpec
 
 _FEW = 10
 _GATHER_SECONDS = 0.1
 _RETRY_SECONDS = 2.0
+
+
+class Setup(NamedTuple):
+    """A service's spec and its circuits in use, before or after a request. No spec, no service."""
+
+    spec: ServiceSpec | None
+    in_use: list[LiveCircuit]
 
 
 class Saver:
@@ -29,6 +39,9 @@ class Saver:
         self._send = send
         self._on_saved = on_saved
         self._changed: dict[str, Service] = {}
+        self._promised: dict[Service, Setup] = {}
+        self._stored: dict[str, Record | None] = {}
+        self._being_stored: dict[str, Record | None] = {}
         self._lock = Lock()
         self._is_scheduled = False
 
@@ -38,31 +51,46 @@ class Saver:
             self._is_scheduled = True
             self._scheduler.start(self._catch_up())
 
-    async def save(
-        self, intents: Mapping[Service, Intent] | None = None, besides: Stored | None = None
-    ) -> None:
-        """Store all that changed before now, and these intents. Raises StoreError.
+    def loaded(self, service: Service, record: Record) -> None:
+        self._stored[service.name] = record
 
-        Once stored, an intent stands for its service until the caller has carried it out.
+    def may_hold(self, service: Service, circuit: Circuit) -> bool:
+        """Whether a controller that started now could find this circuit in the store."""
+        records = (self._stored.get(service.name), self._being_stored.get(service.name))
+        return any(
+            each is circuit
+            for record in filter(None, records)
+            for each in (record.active, record.standby, *record.retiring)
+        )
+
+    def carried_out(self, service: Service) -> None:
+        """The service has become what was promised, and is stored as it is from now on."""
+        self._promised.pop(service, None)
+
+    async def save(
+        self, promised: Mapping[Service, Setup] | None = None, besides: Stored | None = None
+    ) -> None:
+        """Store all that changed before now, and what a request is about to do. Raises StoreError.
+
+        What is ``promised`` stands for its service in every later save, until it is carried out.
         """
-        intents = intents or {}
+        promised = promised or {}
         async with self._lock:
-            for service, intent in intents.items():
-                service.intent = intent
+            self._promised.update(promised)
             waiting, self._changed = self._changed, {}
-            changed = waiting | {service.name: service for service in intents}
+            changed = waiting | {service.name: service for service in promised}
             if not changed and besides is None:
                 return
-            records = {name: service.record() for name, service in changed.items()}
-            for name, service in changed.items():
-                service.being_stored = records[name]
+            self._being_stored = records = {
+                name: self._record(service) for name, service in changed.items()
+            }
             command = Save(replace(besides or Stored(), services=records))
             self._send(command)
             try:
                 await command.reply
             except StoreError as error:
-                for service in intents:
-                    service.intent = None
+                for service in promised:
+                    del self._promised[service]
                 for service in waiting.values():
                     if service.name not in self._changed:
                         self.changed(service)
@@ -72,12 +100,17 @@ class Saver:
                 raise
             else:
                 self.failure = None
-                for service in changed.values():
-                    service.stored = service.being_stored
+                self._stored.update(records)
+                for name in (name for name, record in records.items() if record is None):
+                    del self._stored[name]
             finally:
+                self._being_stored = {}
                 for service in changed.values():
-                    service.being_stored = None
                     self._on_saved(service)
+
+    def _record(self, service: Service) -> Record | None:
+        promise = self._promised.get(service)
+        return service.record() if promise is None else service.record_with(*promise)
 
     async def _catch_up(self) -> None:
         await self._scheduler.sleep(_RETRY_SECONDS if self.failure else 0)

@@ -1,23 +1,23 @@
-"""A service as the controller holds it: what was asked for, and the circuits that carry it."""
+"""A service as the controller holds it: what was asked for, and the circuits that carry it.
 
-from collections import Counter
+Anyone may read these objects, but each field is changed by one module, which is named beside it.
+What only one module needs to know of a service, such as its counters, is kept in that module.
+"""
+
 from collections.abc import Callable, Collection
 from enum import StrEnum
 from typing import NamedTuple
 
 from pwe3app.control.circuit import Access, Circuit
-from pwe3app.control.planning.ledger import demand_of
-from pwe3app.control.stepping.commands import Counters
+from pwe3app.control.services.stages import Stage
 from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Record
 from pwe3app.control.switches.reconciler import RuleSet
 from pwe3app.forwarding.compiler import compile_lane
-from pwe3app.forwarding.rules import Key, Port, cookie_of
-from pwe3app.model.network import Network
+from pwe3app.forwarding.rules import Port, cookie_of
 from pwe3app.model.service import ServiceSpec
-from pwe3app.paths.query import Arc
 
-HISTORY_LENGTH = 50
+_DROPPED = (Stage.CLEARING, Stage.FREED)
 
 
 class State(StrEnum):
@@ -32,33 +32,17 @@ class Status(NamedTuple):
     reason: str | None = None
 
 
-class Happening(NamedTuple):
-    time: float
-    event: str
-    reason: str | None
-
-
-class Deployment:
-    """A circuit on its way onto the switches, on them, or on its way off."""
+class LiveCircuit:
+    """A circuit of a service, with its rules and the stage that it has reached."""
 
     def __init__(
-        self,
-        service: "Service",
-        circuit: Circuit,
-        network: Network,
-        on_progress: Callable[["Deployment"], None],
+        self, service: "Service", circuit: Circuit, on_progress: Callable[["LiveCircuit"], None]
     ) -> None:
         self.service = service
         self.circuit = circuit
-        self.demand = self.demand_in(network)
         hops = circuit.lanes[0].hops + circuit.lanes[1].hops
         ends = [(hop.dpid, port) for hop in hops for port in (hop.in_port, hop.out_port)]
         self.ports = tuple(map(Port._make, dict.fromkeys(ends)))
-        self.port_fault: tuple[int, str | None] = (-1, None)
-        """The topology's version when its ports were last looked at, and what was found."""
-        self.is_dropped = False
-        self.verdict: tuple[object, object, bool] = (None, None, False)
-        """The network and request that its basis was last checked against, and the outcome."""
 
         def notify() -> None:
             on_progress(self)
@@ -67,27 +51,21 @@ class Deployment:
         self.ingress = RuleSet(there.ingress + back.ingress, notify)
         self.transit = RuleSet(there.transit + back.transit, notify)
 
-    def joins(self, accesses: Collection[Access]) -> bool:
-        return all(access in accesses for access in self.circuit.accesses)
+        # Changed by lifecycle.
+        self.stage = Stage.RESERVED
 
-    def demand_in(self, network: Network) -> Counter[Arc]:
-        return demand_of(network, self.circuit.lanes, self.circuit.bandwidth_mbps)
-
-
-class Circuits(NamedTuple):
-    active: Deployment | None = None
-    standby: Deployment | None = None
+        # Changed by health, which is asked the same far more often than the answers change.
+        self.port_fault: tuple[int, str | None] = (-1, None)
+        """The topology's version when its ports were last looked at, and what was found."""
+        self.basis_check: tuple[object, object, bool] = (None, None, False)
+        """The network and spec that its basis was last held against, and if it was outdated."""
 
     @property
-    def present(self) -> list[Deployment]:
-        return [each for each in self if each is not None]
+    def is_dropped(self) -> bool:
+        return self.stage in _DROPPED
 
-
-class Intent(NamedTuple):
-    """What a request is about to make of a service. It is stored first. No spec means deletion."""
-
-    spec: ServiceSpec | None
-    circuits: Circuits
+    def joins(self, accesses: Collection[Access]) -> bool:
+        return all(access in accesses for access in self.circuit.accesses)
 
 
 class Service:
@@ -95,61 +73,57 @@ class Service:
         self.name = name
         self.cookie = cookie_of(name)
         self.lock = Lock()
-        self.requests = 0
+        """Held by the request or the repair that is changing the service."""
         self.progress = Signal()
-        self.circuits = Circuits()
-        self.retiring: list[Deployment] = []
-        self.clearing: list[Deployment] = []
-        """Dropped, but holding their numbers until the switches and the store have let go."""
-        self.stored: Record | None = None
-        self.being_stored: Record | None = None
-        self.carrier: Deployment | None = None
-        """The deployment whose ingress rules were the last to be confirmed."""
-        self.forget()
+        """Fired whenever a switch has answered for one of its circuits."""
 
-    def forget(self) -> None:
-        """Become a service that does not exist, or not yet."""
+        # Changed by registry.
         self.spec: ServiceSpec | None = None
+        """None for a service that does not exist yet, or no longer."""
         self.claims: list[Access] | None = None
         """None while it has no ends: the network lacks them, or another service has them."""
-        self.intent: Intent | None = None
-        self.obstacle: Status | None = None
-        """Why the last attempt to give it a better circuit came to nothing."""
-        self.broken_since: float | None = None
-        self.status = Status(State.PENDING)
-        self.reported: Status | None = None
-        self.history: list[Happening] = []
-        self.traffic = [Counters(), Counters()]
-        self.counters_seen: dict[tuple[int, Key], Counters] = {}
+
+        # Changed by lifecycle.
+        self.circuits: tuple[LiveCircuit, ...] = ()
+        """All that are not freed yet, oldest first."""
+        self.carrier: LiveCircuit | None = None
+        """The circuit whose ingress rules were the last to be confirmed, so where frames go."""
 
     @property
-    def active(self) -> Deployment | None:
-        return self.circuits.active
+    def active(self) -> LiveCircuit | None:
+        return self._first_at(Stage.ACTIVE)
 
     @property
-    def standby(self) -> Deployment | None:
-        return self.circuits.standby
+    def standby(self) -> LiveCircuit | None:
+        return self._first_at(Stage.STANDBY)
 
-    def remember(self, happening: Happening) -> None:
-        self.history.append(happening)
-        del self.history[:-HISTORY_LENGTH]
+    @property
+    def in_use(self) -> list[LiveCircuit]:
+        """The active circuit and then the standby, as far as it has them."""
+        return [each for each in (self.active, self.standby) if each is not None]
 
-    def could_restart_with(self, circuit: Circuit) -> bool:
-        records = filter(None, (self.stored, self.being_stored))
-        return any(
-            each is circuit
-            for record in records
-            for each in (record.active, record.standby, *record.retiring)
-        )
+    @property
+    def retiring(self) -> list[LiveCircuit]:
+        return [each for each in self.circuits if each.stage is Stage.RETIRING]
+
+    @property
+    def clearing(self) -> list[LiveCircuit]:
+        return [each for each in self.circuits if each.stage is Stage.CLEARING]
 
     def record(self) -> Record | None:
-        spec, circuits = self.intent or (self.spec, self.circuits)
+        return self.record_with(self.spec, self.in_use)
+
+    def record_with(self, spec: ServiceSpec | None, in_use: list[LiveCircuit]) -> Record | None:
+        """What the store must hold for the service to have that spec and use those circuits."""
         if spec is None:
             return None
-        active, standby = (
-            None if each is None or each.is_dropped else each.circuit for each in circuits
-        )
-        leaving = [
-            each for each in (*self.retiring, *self.circuits.present) if each not in circuits
-        ]
+        kept = [None if each.is_dropped else each.circuit for each in in_use]
+        active, standby, *_ = *kept, None, None
+        leaving = [each for each in (*self.retiring, *self.in_use) if each not in in_use]
         return Record(spec, active, standby, tuple(each.circuit for each in leaving))
+
+    def _first_at(self, stage: Stage) -> LiveCircuit | None:
+        for each in self.circuits:
+            if each.stage is stage:
+                return each
+        return None

@@ -71,6 +71,10 @@ class Reconciler:
             self._tables[dpid].channel for dpid in rules.unsettled
         )
 
+    async def until_at_rest(self, rules: RuleSet, progress: Signal) -> None:
+        """``progress`` is the signal that the set's ``notify`` fires."""
+        await progress.until(lambda: self.is_at_rest(rules))
+
     def audit_soon(self, dpid: int) -> None:
         table = self._tables.get(dpid)
         if table is not None and table.channel is not None:

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 
+from pwe3app.control.errors import NotFound
 from pwe3app.control.stepping.commands import Frame, Inject, Log, Send, SwitchFacts
 from pwe3app.control.stepping.tasks import Scheduler
 from pwe3app.control.switches.links import LinkWatch
 from pwe3app.forwarding.lldp import Heard, Journey, lldp_frame
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import MAX_PORT
+from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import Link, LinkEnd, Network
 
 LLDP_SECONDS = 1.0
@@ -84,6 +86,12 @@ class Topology:
 
     def name_of_port(self, port: Port) -> str:
         return f"{self.name_of(port.dpid)}:{port.number}"
+
+    def check_switch_or_link(self, name: str) -> None:
+        network = self.network
+        if name not in network.switches and name not in network.links:
+            hint = did_you_mean(name, (*network.switches, *network.links))
+            raise NotFound(f"no switch or link is named '{name}'{hint}")
 
     # What works
 
