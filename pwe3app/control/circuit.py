@@ -10,7 +10,7 @@ from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachment, Attachments
 from pwe3app.model.network import Link, Network, Switch
-from pwe3app.model.service import ServiceSpec
+from pwe3app.model.service import NOT_OF_THE_CIRCUIT, ServiceSpec
 from pwe3app.paths.path import Path
 
 
@@ -67,7 +67,8 @@ class Bases:
         self._facts: dict[str, str] = {}
 
     def of(self, spec: ServiceSpec, ends: Attachments, route: Route) -> str:
-        parts = [spec.model_dump_json(exclude_defaults=True), ends.client]
+        asked = spec.model_dump_json(exclude_defaults=True, exclude=set(NOT_OF_THE_CIRCUIT))
+        parts = [asked, ends.client]
         for path in route:
             for step in path.steps:
                 parts.append(self._facts_of(step.node))

@@ -1,10 +1,11 @@
 """What outlives the controller, and the narrow interface to wherever that is kept."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from pwe3app.control.circuit import Circuit
+from pwe3app.control.event import Event
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 
@@ -26,6 +27,12 @@ class Stored:
     drains: frozenset[str] | None = None
     declared: Mapping[str, ServiceSpec] | None = None
     """The services of the network file as it was last applied."""
+    events: Sequence[Event] = ()
+    """The journal, oldest first. Saved, they are added to it; one that it has is not doubled."""
+    events_from: int | None = None
+    """Saved, the events with lower ids are no longer needed. A store may keep some for a while."""
+    notified: int | None = None
+    """The id of the last event that the webhook's receiver has taken."""
 
 
 class Store(Protocol):

@@ -1,5 +1,6 @@
 """A service as its user asks for it. One model validates the file, the API and the store."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Literal
 
@@ -10,10 +11,35 @@ from pwe3app.model.limits import DEFAULT_MTU
 
 SERVICE_NAME_PATTERN = r"^[^\x00-\x20\x7f/]([^\x00-\x1f\x7f/]*[^\x00-\x20\x7f/])?$"
 
+NOT_OF_THE_CIRCUIT = frozenset({"description", "tags"})
+"""The fields of a service that bear on neither its paths nor its rules.
+
+They are in no circuit's basis and no search, and a request that changes only these moves nothing.
+"""
+
+MAX_TAGS = 64
+MAX_TEXT_LENGTH = 2000
+
+_NOT_IN_TEXT = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]")
+
 
 def _fit_for_a_url(name: str) -> str:
     if name in (".", ".."):
         raise PydanticCustomError("name", "must not be '.' or '..', which no URL can hold")
+    return name
+
+
+def _as_text(text: str) -> str:
+    """One spelling, which survives a file, a spreadsheet and a terminal."""
+    text = text.replace("\r\n", "\n").strip()
+    if _NOT_IN_TEXT.search(text):
+        raise PydanticCustomError("text", "must have no control character but tabs and line ends")
+    return text
+
+
+def _as_tag_name(name: str) -> str:
+    if not name or name != _as_text(name) or "\n" in name or "\t" in name:
+        raise PydanticCustomError("text", "must be named in one line, with no space at either end")
     return name
 
 
@@ -23,6 +49,8 @@ ServiceName = Annotated[
     AfterValidator(_fit_for_a_url),
 ]
 Name = Annotated[str, Field(min_length=1, max_length=256)]
+Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH), AfterValidator(_as_text)]
+TagName = Annotated[str, Field(max_length=128), AfterValidator(_as_tag_name)]
 
 
 class _Frozen(BaseModel):
@@ -55,6 +83,17 @@ class ServiceSpec(_Frozen):
     )
     co_routed: bool = Field(default=False, strict=True)
     confine_tunnels: bool = Field(default=False, strict=True)
+    description: Annotated[Text | None, AfterValidator(lambda text: text or None)] = None
+    tags: dict[TagName, Text] = Field(
+        default={}, max_length=MAX_TAGS, description="Your own names and values, to search by"
+    )
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.circuit_fields().values()))
+
+    def circuit_fields(self) -> dict[str, object]:
+        """The settings that its paths and rules depend on."""
+        return {key: value for key, value in vars(self).items() if key not in NOT_OF_THE_CIRCUIT}
 
     @property
     def ends(self) -> tuple[End, End]:

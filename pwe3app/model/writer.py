@@ -11,6 +11,7 @@ from pwe3app.model.reader import VERSION
 
 _NEEDS_NO_QUOTES = re.compile(r"[^\W\d_][\w .-]*(?<! )")
 _NOT_TEXT_IN_YAML = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
+_UNSEEN = re.compile(r"[^\S ]|\u200b")
 _LARGEST_DECIMAL_DPID = 2**32
 
 
@@ -119,7 +120,7 @@ def _flow(value: object) -> str:
         case str() if _NEEDS_NO_QUOTES.fullmatch(value) and value.lower() not in _NOT_TEXT_IN_YAML:
             return value
         case dict():
-            pairs = (f"{key}: {_flow(each)}" for key, each in value.items())
+            pairs = (f"{_flow(key)}: {_flow(each)}" for key, each in value.items())
             return f"{{{', '.join(pairs)}}}"
         case list():
             return f"[{', '.join(map(_flow, value))}]"
@@ -128,4 +129,5 @@ def _flow(value: object) -> str:
         case float():
             # YAML 1.1 takes 1e-05 for text, and 1.0e-05 for a number.
             return re.sub(r"^(-?\d+)e", r"\1.0e", repr(value))
-    return json.dumps(value, ensure_ascii=False)
+    # The reader takes a no-break space for a plain one, unless it is escaped.
+    return _UNSEEN.sub(lambda at: f"\\u{ord(at[0]):04x}", json.dumps(value, ensure_ascii=False))

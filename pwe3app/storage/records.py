@@ -1,9 +1,10 @@
-"""A service's record as JSON. It is a stored format, versioned by ``SCHEMA_VERSION``."""
+"""Records and events as JSON. These are stored formats, versioned by ``SCHEMA_VERSION``."""
 
 import json
 from typing import Any
 
 from pwe3app.control.circuit import Circuit, Route
+from pwe3app.control.event import Event
 from pwe3app.control.store import Record
 from pwe3app.forwarding.lane import Hop, Lane
 from pwe3app.forwarding.rules import Meter
@@ -13,16 +14,25 @@ from pwe3app.model.network import Link, LinkEnd, Network, Wire
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.path import Path, Step
 
+_compact = json.JSONEncoder(separators=(",", ":")).encode
+
+
+def event_to_json(event: Event) -> str:
+    return _compact({key: value for key, value in event._asdict().items() if value is not None})
+
+
+def event_from_json(text: str | bytes) -> Event:
+    return Event(**json.loads(text))
+
 
 def record_to_json(record: Record) -> str:
-    return json.dumps(
+    return _compact(
         {
             "spec": record.spec.model_dump(mode="json", exclude_defaults=True),
             "active": record.active and _circuit(record.active),
             "standby": record.standby and _circuit(record.standby),
             "retiring": [_circuit(each) for each in record.retiring],
-        },
-        separators=(",", ":"),
+        }
     )
 
 

@@ -13,25 +13,29 @@ from pwe3app.control.errors import StoreError
 from pwe3app.control.store import Stored
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
-from pwe3app.storage.records import RecordReader, record_to_json
+from pwe3app.storage.records import RecordReader, event_from_json, event_to_json, record_to_json
 
-SCHEMA_VERSION = 1
-"""Raise it, and migrate older files as they are opened, whenever the tables or records change."""
 _APPLICATION_ID = int.from_bytes(b"pwe3")
 _HEADER_BYTES = 100
 _BUSY_SECONDS = 10.0
 _CLAIM_SECONDS = 1.0
 """A controller that was just killed may take a moment to let go of the file."""
 
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE services (name TEXT PRIMARY KEY, record TEXT NOT NULL);
-CREATE TABLE declared (name TEXT PRIMARY KEY, spec TEXT NOT NULL);
-CREATE TABLE drains (name TEXT PRIMARY KEY);
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {SCHEMA_VERSION};
-COMMIT;
-"""
+_MIGRATIONS = (
+    f"""
+    CREATE TABLE services (name TEXT PRIMARY KEY, record TEXT NOT NULL);
+    CREATE TABLE declared (name TEXT PRIMARY KEY, spec TEXT NOT NULL);
+    CREATE TABLE drains (name TEXT PRIMARY KEY);
+    PRAGMA application_id = {_APPLICATION_ID};
+    """,
+    # Records have further keys from here on, whose absence means what it did before.
+    """
+    CREATE TABLE events (id INTEGER PRIMARY KEY, event TEXT NOT NULL);
+    CREATE TABLE marks (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
+    """,
+)
+"""Each leads from one version to the next. Add one whenever the tables or records change."""
+SCHEMA_VERSION = len(_MIGRATIONS)
 
 
 class SqliteStore:
@@ -43,6 +47,7 @@ class SqliteStore:
     def __init__(self, path: str | None) -> None:
         """With no path, nothing outlives the process."""
         self._path = path or ":memory:"
+        self._version = 0
         with self._explaining("open"), ExitStack() as opened:
             if path is not None:
                 self._refuse_if_cut_short(path)
@@ -61,19 +66,26 @@ class SqliteStore:
         reader, services, declared = RecordReader(network), {}, {}
         with self._explaining("read"):
             for name, text in self._db.execute("SELECT name, record FROM services ORDER BY rowid"):
-                with self._decoding(name):
+                with self._decoding(f"service '{name}'"):
                     services[name] = reader.read(json.loads(text))
             for name, text in self._db.execute("SELECT name, spec FROM declared"):
-                with self._decoding(name):
+                with self._decoding(f"service '{name}'"):
                     declared[name] = ServiceSpec.model_validate_json(text)
             drains = frozenset(name for (name,) in self._db.execute("SELECT name FROM drains"))
-        return Stored(services, drains, declared)
+        self._migrate()  # Only now: a file that cannot be read must stay as it is.
+        with self._explaining("read"), self._decoding("the journal"):
+            rows = self._db.execute("SELECT event FROM events ORDER BY id")
+            events = [event_from_json(text) for (text,) in rows]
+            marks = dict(self._db.execute("SELECT name, value FROM marks"))
+        return Stored(services, drains, declared, events, notified=marks.get("notified"))
 
     def save(self, changes: Stored) -> None:
         services = changes.services.items()
         kept = [(name, record_to_json(record)) for name, record in services if record is not None]
         gone = [(name,) for name, record in services if record is None]
+        events = [(event.id, event_to_json(event)) for event in changes.events]
         db = self._db
+        self._migrate()
         with self._explaining("write"), db:
             db.execute("BEGIN")
             db.executemany("DELETE FROM services WHERE name = ?", gone)
@@ -87,10 +99,25 @@ class SqliteStore:
                 db.executemany("INSERT INTO drains VALUES (?)", zip(changes.drains))
             if changes.declared is not None:
                 db.execute("DELETE FROM declared")
-                specs = (spec.model_dump_json() for spec in changes.declared.values())
+                specs = (
+                    spec.model_dump_json(exclude_defaults=True)
+                    for spec in changes.declared.values()
+                )
                 db.executemany(
                     "INSERT INTO declared VALUES (?, ?)", zip(changes.declared, specs, strict=True)
                 )
+            db.executemany("REPLACE INTO events VALUES (?, ?)", events)
+            if changes.events_from is not None:
+                db.execute("DELETE FROM events WHERE id < ?", [changes.events_from])
+            if changes.notified is not None:
+                db.execute("REPLACE INTO marks VALUES ('notified', ?)", [changes.notified])
+
+    def _migrate(self) -> None:
+        """In one transaction, so a crash leaves either version, whole."""
+        if steps := "".join(_MIGRATIONS[self._version :]):
+            with self._explaining("write"), self._db:
+                self._db.executescript(f"BEGIN; {steps} PRAGMA user_version = {SCHEMA_VERSION};")
+            self._version = SCHEMA_VERSION
 
     def _claim(self, file: BinaryIO) -> None:
         """SQLite's own locks would keep out readers too, such as a backup."""
@@ -113,8 +140,8 @@ class SqliteStore:
     def _check_and_prepare(self) -> None:
         db = self._db
         is_empty = not self._ask("SELECT count(*) FROM sqlite_master")
-        version = self._ask("PRAGMA user_version")
-        if isinstance(version, int) and version > SCHEMA_VERSION:
+        version: int = db.execute("PRAGMA user_version").fetchone()[0]
+        if version > SCHEMA_VERSION:
             raise self._error(
                 f"has schema version {version}, and this release reads up to {SCHEMA_VERSION}; "
                 "run the newer release that wrote it"
@@ -125,8 +152,9 @@ class SqliteStore:
             raise self._damaged(" ".join(str(finding).split()))
         db.execute("PRAGMA journal_mode = TRUNCATE")
         db.execute("PRAGMA synchronous = FULL")
+        self._version = 0 if is_empty else version
         if is_empty:
-            db.executescript(_SCHEMA)
+            self._migrate()
 
     def _ask(self, query: str) -> object:
         return self._db.execute(query).fetchone()[0]
@@ -153,8 +181,8 @@ class SqliteStore:
             raise self._failed(verb, error) from None
 
     @contextmanager
-    def _decoding(self, service: str) -> Iterator[None]:
+    def _decoding(self, what: str) -> Iterator[None]:
         try:
             yield
         except (ValueError, TypeError, LookupError):
-            raise self._damaged(f"service '{service}' cannot be read") from None
+            raise self._damaged(f"{what} cannot be read") from None

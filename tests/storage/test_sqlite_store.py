@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from pwe3app.control.errors import StoreError
+from pwe3app.control.event import Event
 from pwe3app.control.store import Record, Stored
 from pwe3app.model.service import ServiceSpec
 from pwe3app.storage.sqlite_store import SCHEMA_VERSION, SqliteStore
@@ -48,6 +49,42 @@ def test_a_database_of_version_1_opens_whole_and_asks_for_the_same_rules(tmp_pat
 
     assert {each.name: each.record() for each in world.core.services} == records
     assert (world.writes, world.core.topology.drains) == ([], {"far-b"})
+    assert version_of(tmp_path / "old.db") == SCHEMA_VERSION == 2
+
+
+def version_of(file):
+    with closing(sqlite3.connect(file)) as db:
+        return db.execute("PRAGMA user_version").fetchone()[0]
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        ("UPDATE services SET record = '{}'", "cannot be read"),
+        ("CREATE TABLE marks (in_the_way)", "table marks already exists"),
+    ],
+)
+def test_a_migration_that_cannot_finish_leaves_version_1(world, tmp_path, script, cause):
+    file = tmp_path / "old.db"
+    execute(file, VERSION_1.read_text(encoding="utf-8") + script)
+    before = file.read_bytes()
+
+    with pytest.raises(StoreError, match=cause), closing(SqliteStore(str(file))) as store:
+        store.load(world.network)
+
+    assert file.read_bytes() == before
+
+
+def test_the_journal_is_added_to_and_cut_from_its_old_end(world, file):
+    events = [Event(n, n / 2, "changed", "röd", actor="noc", after={"mtu": n}) for n in range(9)]
+    with closing(SqliteStore(str(file))) as store:
+        store.save(Stored(events=events[:6], notified=4))
+        store.save(Stored(events=events[5:], events_from=2))
+
+    with closing(SqliteStore(str(file))) as store:
+        stored = store.load(world.network)
+
+    assert (stored.events, stored.notified) == (events[2:], 4)
 
 
 @pytest.mark.parametrize(

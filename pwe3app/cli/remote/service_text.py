@@ -47,7 +47,7 @@ def service(answer: Json) -> Iterator[str]:
     yield "; ".join(
         _setting(key, value)
         for key, value in answer.items()
-        if key not in _NOT_SETTINGS and value is not False and value not in (None, [], "none")
+        if key not in _NOT_SETTINGS and value is not False and value not in (None, [], {}, "none")
     )
     yield from _placement(answer)
 

@@ -52,7 +52,7 @@ class Searches:
         if spec.bandwidth_mbps is not None:
             return await self._run(job)
         where = [(end.node, end.vlan is None) for end in (ends.a, ends.z)]
-        how = [value for name, value in vars(spec).items() if name not in ("a", "z")]
+        how = [value for name, value in spec.circuit_fields().items() if name not in ("a", "z")]
         key = (search, *first, *where, *how, conditions.unusable, conditions.shunned)
         answers = self._answers  # The network may be another by the time that the search ends.
         if key in answers:

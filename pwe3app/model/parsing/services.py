@@ -57,6 +57,8 @@ def _spec(entry: Entry) -> ServiceSpec | None:
     entry.allow(ServiceSpec.model_fields)
     fields: dict[str, object] = {key: _end(entry, key) for key in _ENDS}
     fields["avoid"] = entry.each("avoid", _avoided)
+    fields["description"] = entry.get("description", _prose, None)
+    fields["tags"] = _tags(entry.child("tags"))
     for key in ServiceSpec.model_fields:
         if key not in fields and (text := entry.get(key, _text, None)) is not None:
             fields[key] = text
@@ -104,6 +106,17 @@ def _avoided(value: object) -> str:
         raise BadValue(f"a name in avoid {error}") from None
 
 
+def _tags(entry: Entry) -> dict[str, str]:
+    return {str(key): entry.get(key, _prose, "") for key in entry.values}
+
+
+def _prose(value: object) -> str:
+    """Unlike a name or a choice, it keeps its letter case and its spaces."""
+    if not isinstance(value, str | int | float):
+        raise BadValue(f"must be text, not {shown(value)}")
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
 def _text(value: object) -> str:
     if isinstance(value, bool | float):
         return str(value).lower()
@@ -114,7 +127,7 @@ def _text(value: object) -> str:
 
 def _explain(key: str, detail: Mapping[str, Any]) -> str:
     rule = detail["msg"].partition(" should ")[2].partition(", unable")[0] or detail["msg"]
-    return f"{key} must {rule}, not {shown(detail['input'])}"
+    return f"{key} must {rule.removeprefix('must ')}, not {shown(detail['input'])}"
 
 
 class _Holders:
