@@ -14,6 +14,7 @@ _MODULES = {
     "reach": "paths.reach",
     "check": "files.check",
     "import": "files.import_",
+    "switch": "files.switch",
     "lab": "lab",
     "serve": "serve",
     "service": "remote.service",

@@ -1,0 +1,169 @@
+"""The shell commands that prepare one Open vSwitch for its place in a network file."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from shlex import quote
+from typing import NamedTuple
+
+from pwe3app.model.attachment import attach
+from pwe3app.model.limits import DEFAULT_MTU
+from pwe3app.model.network import Link, Network
+
+BFD_INTERVAL_MS = 300
+"""Shorter intervals raise false alarms while the daemon takes thousands of rules."""
+
+_BFD_ADDRESS = "02:50:33:00:0b:fd"
+_HEADER_ROOM = 100
+_HIGHEST_MTU = 65535
+_HIGHEST_OVS_PORT = 65279
+_PLAIN_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}")
+
+# The bridge's name is in $bridge. A tunnel port is no device of Linux's, and has nothing to set.
+_FUNCTIONS = """\
+# Prints the interface that has this port number on the bridge.
+interface_on() {
+  for name in $(ovs-vsctl list-ifaces "$bridge"); do
+    if [ "$(ovs-vsctl get interface "$name" ofport)" = "$1" ]; then echo "$name"; return; fi
+  done
+  echo "port $1 is not on $bridge: name its interface with --port $1=INTERFACE" >&2
+  return 1
+}
+
+# Offloads that merge frames are turned off, and the machine itself keeps quiet on the interface.
+prepare() {
+  [ "$(interface_on "$2")" = "$1" ] || { echo "$1 did not become port $2" >&2; return 1; }
+  ip link show dev "$1" >/dev/null 2>&1 || return 0
+  ethtool -K "$1" gro off lro off || echo "could not turn off the offloads of $1" >&2
+  ipv6="/proc/sys/net/ipv6/conf/$1/disable_ipv6"
+  if [ -w "$ipv6" ]; then echo 1 >"$ipv6"; fi
+  ip link set dev "$1" arp off up
+}
+"""
+
+_RECONNECTION = """\
+# Come back within a second of a controller. Open vSwitch 3.1 takes this only while connected.
+for controller in $(ovs-vsctl --bare --columns=controller list bridge "$bridge"); do
+  ovs-vsctl --timeout=15 wait-until controller "$controller" is_connected=true 2>/dev/null ||
+    echo "no answer from $(ovs-vsctl get controller "$controller" target) yet" >&2
+  ovs-vsctl set controller "$controller" max_backoff=1000 connection_mode=out-of-band
+done
+"""
+
+
+class UnfitSwitch(ValueError):
+    """The file does not say enough about the switch, or asks what Open vSwitch cannot do."""
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What a network file does not say about a switch."""
+
+    controllers: Sequence[str]
+    """In Open vSwitch's terms: ``tcp:192.0.2.10:6653``."""
+    bridge: str | None = None
+    interfaces: Mapping[int, str] = field(default_factory=dict)
+    """By port number. The other ports must be on the bridge already."""
+    datapath_type: str | None = None
+    mtu: int | None = None
+    bfd_interval_ms: int | None = None
+    """0 turns BFD off, and None leaves it as it is."""
+
+
+class _Port(NamedTuple):
+    use: str
+    settings: list[str]
+
+
+def bfd_settings(interval_ms: int) -> list[str]:
+    """Columns of an interface. Without an address of its own, BFD would take customers' BFD too."""
+    if not interval_ms:
+        return ["bfd:enable=false"]
+    return [
+        "bfd:enable=true",
+        f"bfd:min_tx={interval_ms}",
+        f"bfd:min_rx={interval_ms}",
+        f"bfd:bfd_local_dst_mac={_BFD_ADDRESS}",
+        f"bfd:bfd_remote_dst_mac={_BFD_ADDRESS}",
+    ]
+
+
+def can_run_bfd(network: Network, link: Link) -> bool:
+    return network.joins_switches(link) and not link.oneway
+
+
+def setup_script(network: Network, switch: str, choices: Choices) -> str:
+    """A POSIX shell script, which may be run again under traffic. Raises UnfitSwitch."""
+    return "\n".join(_lines(network, switch, choices))
+
+
+def _lines(network: Network, switch: str, choices: Choices) -> Iterator[str]:
+    dpid = network.switches[switch].dpid
+    if not dpid:
+        raise UnfitSwitch(f"switch '{switch}' needs a dpid other than 0 in the network file")
+    bridge = quote(choices.bridge or (switch if _PLAIN_NAME.fullmatch(switch) else "br0"))
+    settings = ["protocols=OpenFlow13", "fail_mode=secure", "other-config:disable-in-band=true"]
+    settings += [f"other-config:datapath-id={dpid:016x}"]
+    settings += [f"datapath_type={choices.datapath_type}"] if choices.datapath_type else []
+
+    yield "#!/bin/sh"
+    yield _comment(f"Prepares Open vSwitch as switch {switch}. Run it as root on that machine.")
+    yield from ("set -ef", f"bridge={bridge}", "failed=0", "", _FUNCTIONS)
+    yield "# In-band control would flood some of a customer's frames to every port."
+    yield f"ovs-vsctl --may-exist add-br {bridge} -- set bridge {bridge} {' '.join(settings)}\n"
+    for number, port in sorted(_ports(network, switch, choices).items()):
+        if number > _HIGHEST_OVS_PORT:
+            raise UnfitSwitch(
+                f"'{switch}:{number}': Open vSwitch's ports end at {_HIGHEST_OVS_PORT}"
+            )
+        yield _comment(f"Port {number}: {port.use}")
+        columns = " ".join([f"ofport_request={number}", *port.settings])
+        if number in choices.interfaces:
+            name = quote(choices.interfaces[number])
+            yield f"ovs-vsctl --may-exist add-port {bridge} {name} \\"
+            yield f"  -- set interface {name} {columns}"
+            yield f"prepare {name} {number} || failed=1\n"
+        else:
+            yield f"interface=$(interface_on {number}) &&"
+            yield f'  ovs-vsctl set interface "$interface" {columns} &&'
+            yield f'  prepare "$interface" {number} || failed=1\n'
+    yield f"ovs-vsctl set-controller {bridge} {' '.join(map(quote, choices.controllers))}"
+    yield _RECONNECTION
+    yield '[ "$failed" = 0 ]'
+
+
+def _ports(network: Network, switch: str, choices: Choices) -> dict[int, _Port]:
+    largest = max([DEFAULT_MTU, *(spec.mtu for spec in network.services.values())])
+    ports = {number: _Port("for customers", []) for number in choices.interfaces}
+    customer_mtus: dict[int, int] = {}
+    for spec in network.services.values():
+        ends = attach(network, spec)
+        for node, number in (*ends.a.ports, *ends.z.ports):
+            if node == switch and number is not None:
+                customer_mtus[number] = max(spec.mtu, customer_mtus.get(number, 0))
+    for number, mtu in customer_mtus.items():
+        ports[number] = _Port("for customers", _mtu(mtu) if mtu > DEFAULT_MTU else [])
+
+    for link in network.links_at[switch]:
+        number = link.end_at(switch).port
+        if number is None:
+            raise UnfitSwitch(f"link '{link.name}' needs a port at '{switch}' in the network file")
+        if link.mtu is not None:
+            settings = _mtu(link.mtu)
+        elif network.joins_switches(link):
+            settings = _mtu(choices.mtu or largest + _HEADER_ROOM)
+        else:
+            settings = ports[number].settings if number in ports else []
+        if choices.bfd_interval_ms is not None and can_run_bfd(network, link):
+            settings += bfd_settings(choices.bfd_interval_ms)
+        ports[number] = _Port(f"link {link.name}, to {link.end_opposite(switch)}", settings)
+    return ports
+
+
+def _mtu(size: int) -> list[str]:
+    return [f"mtu_request={min(size, _HIGHEST_MTU)}"]
+
+
+def _comment(text: str) -> str:
+    """A name must not be able to end the comment."""
+    return "# " + "".join(each if each.isprintable() else "?" for each in text)
