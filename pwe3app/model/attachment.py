@@ -56,10 +56,10 @@ def attach(network: Network, spec: "ServiceSpec", suggest: Suggest = did_you_mea
     if a.overlaps(z):
         raise InvalidService("z", f"both ends use the same port of '{z.node}'")
     for name in spec.avoid:
-        kinds = (network.switches, network.links, network.domains)
+        kinds = (network.switches, network.links, network.domains, network.at_risk)
         if not any(name in kind for kind in kinds):
-            hint = suggest(name, [*network.switches, *network.links, *sorted(network.domains)])
-            raise InvalidService("avoid", f"no switch, link or domain is named '{name}'{hint}")
+            hint = suggest(name, sorted(each for kind in kinds for each in kind))
+            raise InvalidService("avoid", f"no {network.avoidable_kinds} is named '{name}'{hint}")
     return Attachments(a, z, _client(network, spec, a, z))
 
 

@@ -24,6 +24,8 @@ MAX_LABELS = 1000
 MAX_METRIC = 10**12
 """For cost, delay and capacity."""
 
+MAX_WAYPOINTS = 32
+
 MAX_PROBLEMS = 1000
 
 DEFAULT_MTU = 1500

@@ -1,6 +1,6 @@
 """A network as a frozen value."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -51,6 +51,7 @@ class Switch:
     profile: Profile = Profile.OVS
     max_labels: int | None = None
     position: Position | None = None
+    risks: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,6 +81,8 @@ class Link:
     capacity_mbps: float | None = None
     mtu: int | None = None
     protocols: frozenset[str] | None = None
+    risks: frozenset[str] = frozenset()
+    """Links and switches that have a risk in common, such as a duct, fail together."""
 
     def end_at(self, node: str) -> LinkEnd:
         return self.ends[self.ends[0].node != node]
@@ -122,6 +125,25 @@ class Network:
     @cached_property
     def domains(self) -> frozenset[str]:
         return frozenset(each.domain for each in self.switches.values() if each.domain)
+
+    @cached_property
+    def at_risk(self) -> Mapping[str, Sequence[str]]:
+        """The switches and links that have each risk."""
+        members: dict[str, list[str]] = {}
+        for name in (*self.switches, *self.links):
+            for risk in sorted(self.risks_of(name)):
+                members.setdefault(risk, []).append(name)
+        return members
+
+    def risks_of(self, name: str) -> frozenset[str]:
+        """Those of a switch or link. Anything else has none."""
+        element = self.links.get(name) or self.switches.get(name)
+        return element.risks if element else frozenset()
+
+    @property
+    def avoidable_kinds(self) -> str:
+        """What ``avoid`` can name here, for a message."""
+        return "switch, link, domain or risk" if self.at_risk else "switch, link or domain"
 
     def summary(self) -> str:
         return (

@@ -66,6 +66,7 @@ def _switch(switch: Switch) -> dict[str, object]:
         "max_labels": switch.max_labels,
         "functions": _phrases(switch) or None,
         "position": _position(switch),
+        "risks": sorted(switch.risks) or None,
     }
 
 
@@ -110,6 +111,7 @@ def _link(link: Link, name: str | None) -> dict[str, object]:
         "capacity_mbps": link.capacity_mbps,
         "mtu": link.mtu,
         "protocols": None if link.protocols is None else sorted(link.protocols),
+        "risks": sorted(link.risks) or None,
     }
 
 

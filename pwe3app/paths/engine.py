@@ -16,8 +16,9 @@ from pwe3app.paths.errors import InvalidQuery, NoDisjointPair, NoFeasiblePath, S
 from pwe3app.paths.path import Path
 from pwe3app.paths.query import Disjoint, Pause, Query
 from pwe3app.paths.search.best_run import solve
-from pwe3app.paths.several.pairs import PairSearch, shareable
+from pwe3app.paths.several.pairs import PairSearch
 from pwe3app.paths.several.ranking import runs_in_order
+from pwe3app.paths.sharing import shared_elements as shared_elements
 from pwe3app.paths.validation import check_choice, check_count, check_query
 from pwe3app.paths.work import Work
 
@@ -61,8 +62,8 @@ def find_path(
 def find_paths(network: Network, query: Query, k: int, *, pause: Pause | None = None) -> list[Path]:
     """The k best distinct paths, best first, or all of them if there are fewer.
 
-    None of them visits a node twice with the same stack. If the search gives up, the error's
-    ``found`` holds the best paths up to that point.
+    None of them has a loop that could be cut out. If the search gives up, the error's ``found``
+    holds the best paths up to that point.
     """
     check_count("k", k, MAX_PATHS)
     check_query(network, query)
@@ -84,10 +85,10 @@ def find_paths(network: Network, query: Query, k: int, *, pause: Pause | None = 
 def find_disjoint_pair(
     network: Network, query: Query, disjoint: Disjoint, *, pause: Pause | None = None
 ) -> tuple[Path, Path]:
-    """Two paths of least total weight that share no link, or no switch either; the better first.
+    """Two paths of least total weight that share no link and no risk, or no switch either.
 
-    Access links and the switches at the ends may be shared. So where both ends are on one
-    switch, the two paths can be the same.
+    The better comes first. Access links, waypoints and the switches at the ends may be shared.
+    So where both ends are on one switch, the two paths can be the same.
     """
     check_choice("disjoint", disjoint, get_args(Disjoint))
     check_query(network, query)
@@ -105,14 +106,6 @@ def find_disjoint_pair(
         )
     better, worse = (write_out(problems[0], query, run, work) for run in pair)
     return better, worse
-
-
-def shared_elements(network: Network, path: Path, disjoint: Disjoint) -> frozenset[str]:
-    """The links, and for "node" the switches too, that a partner of this path must avoid."""
-    names = {link.name for link in path.links}
-    if disjoint == "node":
-        names.update(step.node for step in path.steps)
-    return frozenset(names - shareable(network, path.steps[0].node, path.steps[-1].node))
 
 
 def _no_path(query: Query) -> NoFeasiblePath:

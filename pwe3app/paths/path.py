@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import groupby
-from typing import Any
+from typing import Any, Literal
 
 from pwe3app.model.functions import Function, Kind, Stack
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, Link, Wire
-from pwe3app.paths.query import Objective
+
+Objective = Literal["hops", "adaptations", "cost", "delay"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +28,10 @@ class Step:
 
 @dataclass(frozen=True, slots=True)
 class Tunnel:
-    """An encapsulation and the decapsulation that undoes it, as indexes into a path's steps."""
+    """An encapsulation and the decapsulation that undoes it, as indexes into a path's steps.
+
+    A tunnel that the path starts or ends in is cut off at the first or the last step.
+    """
 
     opens: int
     closes: int
@@ -57,6 +61,13 @@ class Path:
         return tuple(step.link for step in self.steps if step.link is not None)
 
     @property
+    def entering(self) -> Stack:
+        """What the first node starts from, before its function."""
+        first = self.steps[0]
+        before = first.function and first.function.inverse().apply(first.stack)
+        return before or first.stack
+
+    @property
     def hops(self) -> int:
         return len(self.steps) - 1
 
@@ -80,36 +91,38 @@ class Path:
     @property
     def tunnels(self) -> tuple[Tunnel, ...]:
         """In the order in which they open."""
-        tunnels: dict[int, Tunnel] = {}
-        opened: list[int] = []
+        entering, last = self.entering, len(self.steps) - 1
+        opened = [(0, entering[:depth]) for depth in range(2, len(entering) + 1)]
+        spans = []
         for index, step in enumerate(self.steps):
             if step.function and step.function.kind is Kind.ENCAP:
-                opened.append(index)
+                opened.append((index, step.stack))
             elif step.function and step.function.kind is Kind.DECAP:
-                start = opened.pop()
-                first = self.steps[start]
-                tunnels[start] = Tunnel(
-                    opens=start,
-                    closes=index,
-                    inner=first.stack[-2],
-                    outer=first.stack[-1],
-                    depth=len(first.stack),
-                    domains=_domains(self.steps[start : index + 1]),
-                    spans_domains=first.domain != step.domain,
-                )
-        return tuple(tunnels[start] for start in sorted(tunnels))
+                spans.append((*opened.pop(), index))
+        spans += ((*each, last) for each in opened)
+        return tuple(
+            Tunnel(
+                opens=opens,
+                closes=closes,
+                inner=stack[-2],
+                outer=stack[-1],
+                depth=len(stack),
+                domains=_domains(self.steps[opens : closes + 1]),
+                spans_domains=self.steps[opens].domain != self.steps[closes].domain,
+            )
+            for opens, stack, closes in sorted(spans, key=lambda span: (span[0], len(span[1])))
+        )
 
     @property
     def emulated(self) -> dict[str, Wire]:
         """The outer layers that have no OpenFlow form, each with the label or tag it rides as."""
-        outer = (step.stack[-1] for step in self.steps if len(step.stack) > 1)
+        outer = [*self.entering[1:], *(s.stack[-1] for s in self.steps if len(s.stack) > 1)]
         wires = {protocol: self.wires.get(protocol, Wire.MPLS) for protocol in outer}
         return {protocol: wire for protocol, wire in wires.items() if wire != protocol}
 
     def mirrored(self) -> "Path":
         """The way back over the same links. It is feasible if the query was ``co_routed``."""
-        first = self.steps[0]
-        arrived_with = first.stack if first.function is None else (first.function.takes,)
+        arrived_with = self.entering
         arrived_by = None
         steps = []
         for step in self.steps:

@@ -7,7 +7,8 @@ from operator import or_
 from typing import NamedTuple
 
 from pwe3app.model.network import Network
-from pwe3app.paths.automaton.problem import Configuration, pose
+from pwe3app.paths.automaton.ends import Configuration
+from pwe3app.paths.automaton.problem import pose
 from pwe3app.paths.errors import PathTooLong, SearchGaveUp
 from pwe3app.paths.query import Objective, Pause, Query
 from pwe3app.paths.search.best_run import solve

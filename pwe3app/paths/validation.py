@@ -1,9 +1,11 @@
 """Refusing a query that names something unknown, or has a value that makes no sense."""
 
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import get_args
 
+from pwe3app.model.functions import Stack
+from pwe3app.model.limits import MAX_WAYPOINTS
 from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import Network
 from pwe3app.paths.errors import InvalidQuery
@@ -16,6 +18,23 @@ def check_query(network: Network, query: Query) -> None:
     for node in (query.source, query.destination):
         _check_name(node, "host or switch", network.hosts, network.switches)
     check_constraints(network, query)
+    if query.source_stack or query.destination_stack or query.sealed_layers:
+        _check_stack(network, query, query.source, query.source_stack, query.opened_in)
+        _check_stack(network, query, query.destination, query.destination_stack, query.closed_in)
+
+
+def _check_stack(
+    network: Network, query: Query, node: str, stack: Stack, domains: Sequence[str | None]
+) -> None:
+    if stack and node not in network.switches:
+        raise InvalidQuery(f"'{node}' is a host, and only a switch can be given a stack")
+    for protocol in stack:
+        _check_name(protocol, "protocol", network.protocols)
+    tunnels = len(stack[1:])
+    if not 0 <= query.sealed_layers <= tunnels:
+        raise InvalidQuery(f"the stack at '{node}' has no {query.sealed_layers} layers to seal")
+    if domains and len(domains) != tunnels:
+        raise InvalidQuery(f"the stack at '{node}' needs one domain for each of its tunnels")
 
 
 def check_constraints(network: Network, query: Query) -> None:
@@ -25,10 +44,12 @@ def check_constraints(network: Network, query: Query) -> None:
         _check_name(query.protocol, "protocol", network.protocols)
     unknown = [x for x in query.avoid if x not in network.links and x not in network.switches]
     for name in sorted(unknown, key=str):
-        if name in network.hosts and name not in network.domains:
-            raise InvalidQuery(f"'{name}' is a host, and paths never cross hosts: leave it out")
-        kinds = (network.switches, network.links, network.domains)
-        _check_name(name, "switch, link or domain", *kinds)
+        kinds = (network.switches, network.links, network.domains, network.at_risk)
+        _check_crossed(network, name, network.avoidable_kinds, *kinds)
+    if len(query.via) > MAX_WAYPOINTS:
+        raise InvalidQuery(f"via takes at most {MAX_WAYPOINTS} names, not {len(query.via):,}")
+    for name in query.via:
+        _check_crossed(network, name, "switch or link", network.switches, network.links)
     if query.max_depth is not None:
         check_count("max_depth", query.max_depth)
     if query.mtu is not None:
@@ -50,6 +71,12 @@ def check_count(key: str, value: int, most: int | None = None) -> None:
     if not whole or value < 1 or (most is not None and value > most):
         bounds = "1 or more" if most is None else f"from 1 to {most}"
         raise InvalidQuery(f"{key} must be a whole number, {bounds}, not {value!r}")
+
+
+def _check_crossed(network: Network, name: str, what: str, *kinds: Collection[str]) -> None:
+    if isinstance(name, str) and name in network.hosts and all(name not in x for x in kinds):
+        raise InvalidQuery(f"'{name}' is a host, and paths never cross hosts: leave it out")
+    _check_name(name, what, *kinds)
 
 
 def _check_name(name: str, what: str, *kinds: Collection[str]) -> None:

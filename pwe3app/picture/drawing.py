@@ -180,8 +180,9 @@ class _Figure:
         level, protocol = band.layer
         if level == 0:
             return f"{protocol}, the client protocol"
-        opens, closes = (self.outline.stops[gap - 1] for gap in (band.gaps.start, band.gaps.stop))
-        return f"{protocol} at depth {level + 1}, from {_place(opens)} to {_place(closes)}"
+        places = ["before the path", *map(_place, self.outline.stops), "beyond the path"]
+        opens, closes = places[band.gaps.start], places[band.gaps.stop]
+        return f"{protocol} at depth {level + 1}, from {opens} to {closes}"
 
     def _colours(self, layer: Layer | Fold) -> tuple[str, str]:
         """A protocol has the same fill and stroke in every path of a network."""

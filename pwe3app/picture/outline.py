@@ -1,7 +1,7 @@
 """What the picture of a path shows, before anything has a size or a colour.
 
 The stops stand in a row. Gap ``i`` lies before stop ``i``, so there is one more gap than stops,
-and the outermost two hold the client protocol where a path starts or ends at a switch.
+and the outermost two hold what enters and leaves where a path starts or ends at a switch.
 """
 
 from collections.abc import Iterator, Sequence
@@ -49,7 +49,7 @@ class Outline:
 
 def outline_of(path: Path) -> Outline:
     steps = path.steps
-    entering: Stack = (steps[0].function.takes,) if steps[0].function else ()
+    entering: Stack = path.entering if steps[0].function else ()
     leaving: Stack = steps[-1].stack if steps[-1].function else ()
     stacks = [entering, *(step.stack for step in steps[:-1]), leaving]
 

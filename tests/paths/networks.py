@@ -3,12 +3,15 @@
 import gzip
 import json
 import random
+from dataclasses import replace
 from itertools import pairwise, product
 
 import pytest
 
 import pwe3app
+from pwe3app.paths.path import Path
 from pwe3app.paths.query import Query
+from tests.paths.reference import best_paths
 from tests.support import ROOT, SHARED
 
 PAPER = ROOT / "topologies" / "paper.yaml"
@@ -170,3 +173,52 @@ def random_case(seed, *, constrained=0.3):
         ),
     )
     return drawn, query
+
+
+def routed_case(seed):
+    """A random case with risks, and with waypoints, paths to keep away from, or given stacks."""
+    drawn, query = random_case(seed, constrained=0.2)
+    draw, risks = random.Random(-seed), ["duct", "power", "east", "s1"]
+
+    def at_risk(elements):
+        return {
+            name: replace(each, risks=frozenset(x for x in risks if draw.random() < 0.08))
+            for name, each in elements.items()
+        }
+
+    drawn = replace(drawn, switches=at_risk(drawn.switches), links=at_risk(drawn.links))
+    switches, nodes = list(drawn.switches), [*drawn.switches, *drawn.hosts]
+    if drawn.at_risk and draw.random() < 0.15:
+        query = replace(query, avoid=query.avoid | {draw.choice(sorted(drawn.at_risk))})
+    if draw.random() < 0.35:
+        via = draw.choices([*switches, *switches, *drawn.links], k=draw.choice([1, 1, 2, 3]))
+        query = replace(query, via=tuple(via))
+    if draw.random() < 0.3:
+        ends = draw.choice([(query.source, query.destination), draw.sample(nodes, 2)])
+        others, _ = best_paths(drawn, Query(*ends, max_depth=2), visits=40)
+        query = replace(query, diverse_from=tuple(Path("hops", steps) for steps in others[:1]))
+    if draw.random() < 0.5:
+        query = _with_stacks(drawn, query, draw)
+    return drawn, query
+
+
+def _with_stacks(drawn, query, draw):
+    """Most stacks are those of a random walk, so that a path is likely."""
+    switch = source = draw.choice(list(drawn.switches.values()))
+    spoken = sorted({x.takes for each in drawn.switches.values() for x in each.functions} or ["ip"])
+    stack = first = tuple(draw.choices(spoken, k=draw.choice([1, 2, 2, 3])))
+    destination, last = source, first
+    for _ in range(draw.randint(1, 5)):
+        if stacks := [after for each in switch.functions if (after := each.apply(stack))]:
+            destination, last = switch, (stack := draw.choice(stacks))
+            peers = [link.end_opposite(switch.name).node for link in drawn.links_at[switch.name]]
+            switch = drawn.switches.get(draw.choice(peers), switch)
+
+    def domains(layers):
+        return draw.choice([(), tuple(draw.choices(["east", "west", None], k=len(layers) - 1))])
+
+    start = {"source": source.name, "source_stack": first, "opened_in": domains(first)}
+    end = {"destination": destination.name, "destination_stack": last, "closed_in": domains(last)}
+    sealed = {"sealed_layers": draw.randrange(min(len(first), len(last)))}
+    depth = query.max_depth and query.max_depth + 1
+    return replace(query, max_depth=depth, **draw.choice([start, end, start | end | sealed]))

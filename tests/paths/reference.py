@@ -1,6 +1,7 @@
 """Brute force over whole stacks, straight from the model. It shares no code with the engines."""
 
 from collections import Counter
+from dataclasses import replace
 from decimal import Decimal
 from heapq import heappop, heappush
 from itertools import count
@@ -8,6 +9,7 @@ from operator import add
 
 from pwe3app.model import framing
 from pwe3app.model.functions import Kind
+from pwe3app.model.limits import DEFAULT_MTU
 from pwe3app.paths.path import Step
 
 
@@ -30,10 +32,13 @@ def figures(steps, objective):
 def best_paths(network, query, visits):
     """The paths that never have the same stack at a switch twice, best first, as their steps.
 
+    A waypoint between the two visits, or a tunnel from another domain, tells them apart.
     Also tells whether that is all of them. If not, none that is missing beats one that is listed.
     """
     order = count()
-    queue = [((0, 0), next(order), (), query.source, (x,), (), ()) for x in network.protocols]
+    stacks = [query.source_stack] if query.source_stack else [(x,) for x in network.protocols]
+    first = _domains(network, query, query.source, query.source_stack, query.opened_in)
+    queue = [((0, 0), next(order), (), query.source, stack, first, ()) for stack in stacks]
     found = []
 
     def follow(step, *rest):
@@ -43,7 +48,7 @@ def best_paths(network, query, visits):
     while queue and visits:
         visits -= 1
         so_far, _, steps, node, stack, openers, seen = heappop(queue)
-        here = (node, stack, openers if query.confine_tunnels else ())
+        here = (node, stack, openers if query.confine_tunnels else (), crossed(query, steps))
         switch = network.switches.get(node)
         if steps and not switch:
             steps = (*steps, Step(node, None, stack, None)) if node else steps
@@ -54,7 +59,7 @@ def best_paths(network, query, visits):
                 if after is None or len(after) > (query.max_depth or len(after)):
                     continue
                 opened = (*openers, switch and switch.domain)[: len(after) - 1]
-                if switch and node == query.destination and len(after) == 1:
+                if switch and node == query.destination and _is_last(query, after):
                     follow(Step(node, function, after, None), None, after, opened, seen)
                 for link in network.links_at[node]:
                     peer = link.end_opposite(node).node
@@ -66,13 +71,35 @@ def best_paths(network, query, visits):
     return found, not queue
 
 
+def crossed(query, steps):
+    """How many of the waypoints the steps cross in order."""
+    names = (name for step in steps for name in (step.node, step.link and step.link.name))
+    return sum(waypoint in names for waypoint in query.via)
+
+
+def exposed(network, steps, spared, disjoint="link"):
+    """The links, the risks and perhaps the switches of a path, but for those of ``spared``."""
+    used = [network.switches[step.node] for step in steps if step.function]
+    used = [each for each in used + [s.link for s in steps if s.link] if each.name not in spared]
+    names = {each.name for each in used if disjoint == "node" or each.name in network.links}
+    return frozenset(names | {("risk", risk) for each in used for risk in each.risks})
+
+
+def at_the_ends(network, steps, via=()):
+    """The ends and waypoints, the ends' access links, and the switches on any of those links."""
+    ends = {steps[0].node, steps[-1].node}
+    links = [x for end in ends if end in network.hosts for x in network.links_at[end]]
+    links += (network.links[name] for name in via if name in network.links)
+    return {*ends, *via, *(x.name for x in links), *(end.node for x in links for end in x.ends)}
+
+
 def faults(network, query, steps):
     """Replay the steps, and name everything about them that the model or the query forbids."""
-    found = set(_one_way(network, query, steps, query.source, query.destination))
+    found = set(_one_way(network, query, steps))
     loads = Counter((step.link, step.node) for step in steps if step.link)
     if query.co_routed and not found:
-        back = _mirror(steps)
-        if set(_one_way(network, query, back, query.destination, query.source)):
+        back = _mirror(query, steps)
+        if set(_one_way(network, reversed_query(query), back)):
             found.add("co_routed")
         loads.update((step.link, step.node) for step in back if step.link)
     if query.bandwidth_mbps is not None:
@@ -83,28 +110,65 @@ def faults(network, query, steps):
                 found.add("bandwidth_mbps")
     if query.max_delay_ms is not None and figures(steps, "delay")[0] > exact(query.max_delay_ms):
         found.add("max_delay_ms")
+    if crossed(query, steps) < len(query.via):
+        found.add("via")
+    for other in query.diverse_from:
+        ours, theirs = at_the_ends(network, steps), at_the_ends(network, other.steps)
+        spared = (ours & theirs) | ((ours | theirs) & network.links.keys())
+        if exposed(network, steps, spared) & exposed(network, other.steps, spared):
+            found.add("diverse_from")
     return found
 
 
-def _client(steps):
-    return steps[0].function.takes if steps[0].function else steps[0].stack[0]
+def reversed_query(query):
+    return replace(
+        query,
+        source=query.destination,
+        destination=query.source,
+        source_stack=query.destination_stack,
+        destination_stack=query.source_stack,
+        opened_in=query.closed_in,
+        closed_in=query.opened_in,
+        via=query.via[::-1],
+    )
 
 
-def _mirror(steps):
-    arrivals = [((_client(steps),), None), *((step.stack, step.link) for step in steps)]
+def _entering(query, steps):
+    first = steps[0]
+    return query.source_stack or ((first.function.takes,) if first.function else first.stack[:1])
+
+
+def _is_last(query, stack):
+    return stack == query.destination_stack if query.destination_stack else len(stack) == 1
+
+
+def _domains(network, query, node, stack, given):
+    """Where the tunnels of a given stack open or close. Nobody asks that of a sealed one."""
+    domains = given or [network.switches[node].domain for _ in stack[1:]]
+    return (*[None] * query.sealed_layers, *domains[query.sealed_layers :])
+
+
+def _mirror(query, steps):
+    arrivals = [(_entering(query, steps), None), *((step.stack, step.link) for step in steps)]
     return [
         Step(step.node, step.function and step.function.inverse(), *arrival)
         for step, arrival in zip(steps, arrivals, strict=False)
     ][::-1]
 
 
-def _one_way(network, query, steps, source, destination):
-    stack, openers = (_client(steps),), []
-    frames = framing.carries_frames(stack[0])
-    if (steps[0].node, steps[-1].node) != (source, destination) or len(steps[-1].stack) != 1:
+def _one_way(network, query, steps):
+    stack, last = _entering(query, steps), steps[-1]
+    openers = list(_domains(network, query, query.source, query.source_stack, query.opened_in))
+    frames = framing.carries_frames(query.protocol or stack[0])
+    if (steps[0].node, last.node) != (query.source, query.destination):
         yield "ends"
-    if query.protocol and {stack[0], steps[-1].stack[0]} != {query.protocol}:
-        yield "protocol"
+    if not _is_last(query, last.stack):
+        yield "ends"
+    for given, found in ((query.source_stack, stack), (query.destination_stack, last.stack)):
+        if not given and query.protocol not in (None, found[0]):
+            yield "protocol"
+        if len(given) > (query.max_depth or len(given)):
+            yield "max_depth"
     for index, step in enumerate(steps):
         if switch := network.switches.get(step.node):
             if step.function not in switch.functions or step.function.apply(stack) != step.stack:
@@ -114,7 +178,11 @@ def _one_way(network, query, steps, source, destination):
             able = framing.can_change_labels(switch, frames=frames, before=before, after=after)
             if query.installable and not able:
                 yield "profile"
-            if switch.name in query.avoid or switch.domain in query.avoid:
+            if query.installable and max(before, after) > framing.label_limit(switch):
+                yield "labels"
+            if len(step.stack) <= query.sealed_layers:
+                yield "sealed_layers"
+            if query.avoid & {switch.name, switch.domain, *switch.risks}:
                 yield "avoid"
             if step.function.kind == Kind.ENCAP:
                 openers.append(switch.domain)
@@ -132,6 +200,9 @@ def _one_way(network, query, steps, source, destination):
         stack = step.stack
         if index < len(steps) - 1:
             yield from _crossing(network, query, step, steps[index + 1].node, frames)
+    closers = _domains(network, query, last.node, query.destination_stack, query.closed_in)
+    if query.confine_tunnels and tuple(openers) != closers:
+        yield "confine_tunnels"
 
 
 def _crossing(network, query, step, peer, frames):
@@ -139,13 +210,13 @@ def _crossing(network, query, step, peer, frames):
     ends = [end.node for end in link.ends]
     if ends != [step.node, peer] and (link.oneway or ends != [peer, step.node]):
         yield "link"
-    if link.name in query.avoid:
+    if query.avoid & {link.name, *link.risks}:
         yield "avoid"
     if link.protocols is not None and step.stack[-1] not in link.protocols:
         yield "link protocols"
     if query.max_depth is not None and len(step.stack) > query.max_depth:
         yield "max_depth"
-    size = query.mtu or (framing.DEFAULT_MTU if query.installable else 0)
+    size = query.mtu or (DEFAULT_MTU if query.installable else 0)
     if network.joins_switches(link):
         limit = min(framing.label_limit(network.switches[node]) for node in ends)
         if query.installable and labels > limit:

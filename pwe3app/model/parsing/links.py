@@ -1,6 +1,7 @@
 """The links of a file."""
 
 from collections.abc import Mapping
+from itertools import chain
 
 from pwe3app.model.attachment import MAX_PORT
 from pwe3app.model.limits import MAX_METRIC, MAX_NAME_LENGTH
@@ -8,10 +9,21 @@ from pwe3app.model.names import UniqueNames, link_name
 from pwe3app.model.network import Host, Link, LinkEnd, Switch
 from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
+from pwe3app.model.parsing.nodes import read_risks
 from pwe3app.model.parsing.protocols import Vocabulary
 from pwe3app.model.parsing.values import BadValue, shown
 
-LINK_KEYS = ("ends", "name", "oneway", "cost", "delay_ms", "capacity_mbps", "mtu", "protocols")
+LINK_KEYS = (
+    "ends",
+    "name",
+    "oneway",
+    "cost",
+    "delay_ms",
+    "capacity_mbps",
+    "mtu",
+    "protocols",
+    "risks",
+)
 
 _NO_ENDS = LinkEnd(""), LinkEnd("")
 """Stands in for wrong ends, so that the rest of the link is still checked."""
@@ -41,7 +53,7 @@ class LinkReader:
     ) -> None:
         self._document = document
         self._vocabulary = vocabulary
-        self._hosts = hosts
+        self._switches, self._hosts = switches, hosts
         self._nodes = {**switches, **hosts}
         self._port_users: dict[LinkEnd, Entry] = {}
 
@@ -52,7 +64,7 @@ class LinkReader:
         ]
         given = self._given_names(entries)
         names = UniqueNames([*self._nodes, *given.values()])
-        links = {}
+        links, owners = {}, {}
         for entry in entries:
             entry.allow(LINK_KEYS)
             ends = self._ends(entry)
@@ -67,9 +79,15 @@ class LinkReader:
                 capacity_mbps=entry.get("capacity_mbps", parse_capacity, None),
                 mtu=entry.get("mtu", parse_mtu, None),
                 protocols=protocols if entry.has("protocols") else None,
+                risks=read_risks(entry),
             )
             if ends is not _NO_ENDS:
                 links[name] = link
+                owners[name] = entry
+        risks = [each.risks for each in links.values()] + [x.risks for x in self._switches.values()]
+        # The controller avoids a failed link by its name, which must not take a risk along.
+        for name in sorted(links.keys() & chain.from_iterable(risks)):
+            owners[name].report(f"a risk has this link's name, '{name}'; rename one", "name")
         return links
 
     def _given_names(self, entries: list[Entry]) -> dict[Entry, str]:

@@ -9,7 +9,7 @@ from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.protocols import Vocabulary
 
-SWITCH_KEYS = ("dpid", "domain", "profile", "max_labels", "functions", "position")
+SWITCH_KEYS = ("dpid", "domain", "profile", "max_labels", "functions", "position", "risks")
 HOST_KEYS = ("protocols", "position")
 POSITION_KEYS = ("latitude", "longitude")
 
@@ -33,6 +33,7 @@ def read_switches(document: Entry, vocabulary: Vocabulary) -> dict[str, Switch]:
             profile=entry.get("profile", _profile, Profile.OVS),
             max_labels=entry.get("max_labels", _max_labels, None),
             position=_position(entry),
+            risks=read_risks(entry),
         )
         if switch.dpid is not None and owners.setdefault(switch.dpid, entry) is not entry:
             owner = owners[switch.dpid].mention("dpid")
@@ -52,6 +53,17 @@ def read_hosts(
         else:
             hosts[name] = Host(name, protocols or ("ethernet",), _position(entry))
     return hosts
+
+
+def read_risks(entry: Entry) -> frozenset[str]:
+    return frozenset(entry.each("risks", _risk))
+
+
+def _risk(value: object) -> str:
+    try:
+        return values.name(value)
+    except values.BadValue as error:
+        raise values.BadValue(f"a name in risks {error}") from None
 
 
 def _position(node: Entry) -> Position | None:

@@ -1,7 +1,8 @@
 """The constraints that depend on the stack: its depth, label limits, profiles and MTU."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Literal, NamedTuple
 
 from pwe3app.model.framing import can_change_labels, header_bytes, label_limit
@@ -41,6 +42,15 @@ class Limits:
     mtu: int | None
     customer_tag_bytes: int
     frames: bool
+    floor: Shape = BARE
+    """The sealed layers, which lie beneath every stack of the search."""
+
+    def seal(self, protocols: Sequence[str]) -> None:
+        labels = sum(self._is_label(each, height) for height, each in enumerate(protocols))
+        self.floor = Shape(len(protocols), labels)
+
+    def shape_of(self, stack: Iterable[int]) -> Shape:
+        return reduce(self.bury, stack, self.floor)
 
     def bury(self, shape: Shape, symbol: int) -> Shape:
         """The shape after this symbol is pushed, or popped if it is negative."""
@@ -59,18 +69,22 @@ class Limits:
         link, switches = transition.link, self.network.switches
         if self.max_depth is not None and after.height >= self.max_depth:
             return Breach("max_depth", transition.node, after.height + 1, self.max_depth)
-        if self.profiles and transition.function:
+        if transition.function and (self.profiles or self.labels):
             had = before.labels + self._is_label(transition.function.takes, before.height)
             switch = switches[transition.node]
-            if not can_change_labels(switch, frames=self.frames, before=had, after=labels):
+            able = can_change_labels(switch, frames=self.frames, before=had, after=labels)
+            if self.profiles and not able:
                 return Breach("profile", switch.name, labels, had)
+            # Also at an end of the path, where no link brings the labels or takes them away.
+            if self.labels and (most := max(had, labels)) > (allowed := label_limit(switch)):
+                return Breach("labels", switch.name, most, allowed)
         if link is None:
             return None
         between_switches = self.network.joins_switches(link)
         if self.labels and labels and between_switches:
-            for end in link.ends:
-                if labels > (allowed := label_limit(switches[end.node])):
-                    return Breach("labels", end.node, labels, allowed)
+            peer = switches[link.end_opposite(transition.node).node]
+            if labels > (allowed := label_limit(peer)):
+                return Breach("labels", peer.name, labels, allowed)
         if self.mtu is not None and link.mtu is not None:
             size = self.mtu
             if between_switches:
@@ -79,8 +93,8 @@ class Limits:
                 return Breach("mtu", link.name, size, link.mtu)
         return None
 
-    def breaches(self, run: Iterable[int]) -> Iterator[Breach]:
-        shape = BARE
+    def breaches(self, stack: Iterable[int], run: Iterable[int]) -> Iterator[Breach]:
+        shape = self.shape_of(stack)
         for number in run:
             transition = self.automaton.transitions[number]
             if breach := self.breach(shape, transition):

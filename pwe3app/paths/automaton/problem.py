@@ -1,6 +1,6 @@
 """A query in the automaton's terms, and a run of the automaton as a path."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import NamedTuple
@@ -10,11 +10,14 @@ from pwe3app.model.functions import Stack
 from pwe3app.model.limits import DEFAULT_MTU
 from pwe3app.model.network import Network
 from pwe3app.paths.automaton.budgets import Bandwidth, DelayLimit
-from pwe3app.paths.automaton.limits import Limits, SwitchLimit
+from pwe3app.paths.automaton.ends import Configuration, Symbols, ends_of
+from pwe3app.paths.automaton.limits import Breach, Limits, SwitchLimit
 from pwe3app.paths.automaton.pushdown import OUTSIDE, Automaton, Move, Weights, automaton_of
+from pwe3app.paths.automaton.waypoints import crossing
 from pwe3app.paths.errors import PathTooLong
 from pwe3app.paths.path import Path, Step
 from pwe3app.paths.query import Query
+from pwe3app.paths.sharing import not_diverse
 from pwe3app.paths.work import Work
 
 MAX_HOPS = 100_000
@@ -23,13 +26,6 @@ MAX_STACK_ENTRIES = 25_000_000
 
 _SHORT = 200
 """Hops that are written out too quickly to count as work."""
-
-
-class Configuration(NamedTuple):
-    """A state with a stack of symbols, innermost first."""
-
-    state: int
-    stack: tuple[int, ...] = ()
 
 
 class Start(NamedTuple):
@@ -58,6 +54,8 @@ class Problem:
     """By transition. None closes it."""
     starts: Sequence[Start]
     finishes: Sequence[int]
+    ending: Symbols = ()
+    """The stack that a run must end with."""
     limits: Limits | None = None
     delay: DelayLimit | None = None
     bandwidth: Bandwidth | None = None
@@ -65,6 +63,22 @@ class Problem:
 
     def weigh(self, transitions: Iterable[int]) -> int:
         return sum(map(self.objective.of_transition.__getitem__, transitions))
+
+    def before(self, finish: int) -> Configuration:
+        """Where a run must be, to end with this transition."""
+        source, _, symbol = self.automaton.transitions[finish][:3]
+        if symbol > 0:
+            return Configuration(source, self.ending[:-1])
+        return Configuration(source, (*self.ending, -symbol) if symbol else self.ending)
+
+    def breaches(self, run: Sequence[int]) -> Iterator[Breach]:
+        """The limits that a whole run breaks."""
+        if self.limits is not None:
+            stack = self.ending
+            for number in reversed(run):
+                if symbol := self.automaton.transitions[number].symbol:
+                    stack = stack[:-1] if symbol > 0 else (*stack, -symbol)
+            yield from self.limits.breaches(stack, run)
 
     def moves_from(self, state: int) -> list[Move]:
         """With those that finish."""
@@ -112,17 +126,23 @@ def pose(
     automaton = automaton_of(
         network, work, reversible=query.co_routed, confined=query.confine_tunnels
     )
+    automaton = crossing(automaton, query.via, work)
     objective = automaton.weights(query.objective, work)
-    clients = automaton.entries(query.source, query.protocol)
-    finishes = automaton.exits(query.destination, query.protocol)
-    starts = {name: Start(Configuration(state)) for name, state in clients.items()}
+    ends = ends_of(network, automaton, query)
+    starts = {client: Start(at) for client, at in ends.starts.items()}
     problem = Problem(
-        network, automaton, objective, objective.of_transition, list(starts.values()), finishes
+        network,
+        automaton,
+        objective,
+        objective.of_transition,
+        list(starts.values()),
+        ends.finishes,
+        ends.ending,
     )
     work.spend(10 + len(query.avoid) + len(automaton.transitions) // 100)
     if query.max_delay_ms is not None:
         problem.delay = DelayLimit.of(automaton.weights("delay", work), query.max_delay_ms)
-    if query.avoid:
+    if query.avoid or query.diverse_from:
         problem = problem.avoiding(avoided(network, query))
     if query.bandwidth_mbps is not None:
         bandwidth = Bandwidth(automaton, query.bandwidth_mbps, query.reserved_mbps, query.co_routed)
@@ -142,20 +162,24 @@ def pose(
         customer_tag_bytes=query.customer_tag_bytes,
         frames=True,
     )
+    if ends.sealed:
+        problem.limits.seal(ends.sealed)
     if mtu is None or all(map(carries_frames, starts)):
         return [problem]
-    return _by_framing(problem, starts, query.co_routed)
+    return _by_framing(problem, starts, query)
 
 
-def _by_framing(problem: Problem, starts: dict[str, Start], co_routed: bool) -> list[Problem]:
+def _by_framing(problem: Problem, starts: dict[str, Start], query: Query) -> list[Problem]:
     assert problem.limits is not None
     framed = [start for client, start in starts.items() if carries_frames(client)]
     packets = [start for client, start in starts.items() if not carries_frames(client)]
     # What a co-routed path delivers is the client of its way back, under the same limits.
+    delivered = query.destination_stack and (query.protocol or query.destination_stack[0])
     framed_back = [
         number
         for number in problem.finishes
-        if co_routed and carries_frames(problem.automaton.transitions[number].gives)
+        if query.co_routed
+        and carries_frames(delivered or problem.automaton.transitions[number].gives)
     ]
     parts = [
         replace(problem, starts=framed),
@@ -171,11 +195,13 @@ def _by_framing(problem: Problem, starts: dict[str, Start], co_routed: bool) -> 
 
 
 def avoided(network: Network, query: Query) -> set[str]:
-    """The switches and links that the query avoids, with its domains spelled out."""
+    """The switches and links that the query may not use, for ``avoid`` or ``diverse_from``."""
     names = {name for name in query.avoid if name in network.switches or name in network.links}
     if not query.avoid.isdisjoint(network.domains):
         names.update(each.name for each in network.switches.values() if each.domain in query.avoid)
-    return names
+    if network.at_risk:
+        names.update(*(network.at_risk[risk] for risk in network.at_risk.keys() & query.avoid))
+    return names | not_diverse(network, query) if query.diverse_from else names
 
 
 def check_length(hops: int) -> None:
@@ -193,7 +219,7 @@ def write_out(problem: Problem, query: Query, run: Run, work: Work) -> Path:
         if hops + sum(accumulate(changes)) > MAX_STACK_ENTRIES:
             raise PathTooLong(hops, f"{MAX_STACK_ENTRIES:,} protocols in the stacks of all hops")
     first = transitions[0]
-    stack: Stack = (first.function.takes if first.function else first.gives,)
+    stack: Stack = query.source_stack or (first.function.takes if first.function else first.gives,)
     steps = []
     for _, _, symbol, node, function, gives, link in transitions:
         if hops > _SHORT:

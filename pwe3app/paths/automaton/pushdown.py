@@ -89,7 +89,9 @@ class Automaton:
     on_arc: dict[Arc, list[int]] = field(default_factory=dict)
     buried: list[str] = field(default_factory=lambda: [""])
     """The protocol that each stack symbol stands for. There is no symbol zero."""
-    _weights: dict[Objective, Weights] = field(default_factory=dict)
+    symbols: dict[tuple[str, str | None], int] = field(default_factory=dict)
+    """By protocol and, where tunnels are confined, the domain that buries it."""
+    _weights: dict[Objective, Weights] = field(default_factory=dict, init=False)
 
     def entries(self, node: str, protocol: str | None) -> dict[str, int]:
         """The states in which a path from this node may start, by client protocol."""
@@ -98,12 +100,14 @@ class Automaton:
             return states
         return {protocol: states[protocol]} if protocol in states else {}
 
-    def exits(self, node: str, protocol: str | None) -> list[int]:
-        """The transitions with which a path to this node may end."""
-        arrivals = self.arrivals.get(node, [])
-        if protocol is None:
-            return arrivals
-        return [number for number in arrivals if self.transitions[number].gives == protocol]
+    def exits(self, node: str, protocol: str | None, topmost: int = 0) -> list[int]:
+        """The transitions that may end a path at this node, with this symbol left on the stack."""
+        return [
+            number
+            for number in self.arrivals.get(node, ())
+            if protocol in (None, (last := self.transitions[number]).gives)
+            and (last.symbol <= 0 or last.symbol == topmost)
+        ]
 
     def weights(self, objective: Objective, work: Work) -> Weights:
         if objective not in self._weights:
@@ -132,7 +136,7 @@ def _build(network: Network, work: Work, reversible: bool, confined: bool) -> Au
     _check_size(network, work)
     automaton = _without_transitions(network, work)
     transitions, backward = automaton.transitions, automaton.backward
-    symbols: dict[tuple[str, str | None], int] = {}
+    symbols = automaton.symbols
     for node, states in automaton.states_at.items():
         domain = network.switches[node].domain if confined and node in network.switches else None
         exits, first = _exits(network, automaton, node, reversible), len(transitions)
@@ -151,7 +155,7 @@ def _build(network: Network, work: Work, reversible: bool, confined: bool) -> Au
                 if target != OUTSIDE:
                     automaton.forward[source].append((target, symbol, number))
                     backward[target].append((source, -symbol, number))
-                elif symbol <= 0:
+                elif symbol <= 0 or link is None:
                     automaton.arrivals.setdefault(peer, []).append(number)
             work.spend(1 + len(exits))
         automaton.at_node[node] = range(first, len(transitions))

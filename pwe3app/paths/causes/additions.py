@@ -81,7 +81,7 @@ def _with_offers(
         spoken[name] = {p for each in switch.functions for p in (each.takes, each.gives)}
         work.spend(1 + len(switch.functions))
     clients = {query.protocol} if query.protocol else spoken[route[0]] | spoken[route[-1]]
-    clients = clients or {"ethernet"}
+    clients = {*clients, *query.source_stack, *query.destination_stack} or {"ethernet"}
     in_use = clients.union(*spoken.values(), *(x.protocols or () for x in network.links.values()))
     exits = 2 * len(network.links) + len(network.switches)
     everywhere = 3 * len(in_use) ** 2 * exits <= _OFFERED_TRANSITIONS

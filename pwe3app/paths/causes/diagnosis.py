@@ -27,6 +27,7 @@ from pwe3app.paths.path import Path
 from pwe3app.paths.query import Disjoint, Objective, Pause, Query
 from pwe3app.paths.search.best_run import solve
 from pwe3app.paths.several.pairs import PairSearch
+from pwe3app.paths.sharing import describe
 from pwe3app.paths.validation import check_query
 from pwe3app.paths.work import Work
 
@@ -42,7 +43,9 @@ Constraint = (
         "link protocols",
         "co_routed",
         "confine_tunnels",
+        "diverse_from",
         "avoid",
+        "via",
     ]
 )
 
@@ -56,7 +59,9 @@ _NAMES: dict[Constraint, str] = {
     "link protocols": "a link's protocols",
     "co_routed": "co_routed",
     "confine_tunnels": "confine_tunnels",
+    "diverse_from": "diverse_from",
     "avoid": "avoid",
+    "via": "via",
 }
 """In the order in which they are blamed: what the user is least aware of comes first."""
 
@@ -65,6 +70,7 @@ _CONFLICTS: dict[Constraint, Callable[[Network, Query, Path], str]] = {
     "link protocols": evidence.not_carried,
     "co_routed": evidence.not_reversible,
     "confine_tunnels": evidence.not_confined,
+    "diverse_from": evidence.not_diverse,
     "avoid": evidence.not_avoided,
 }
 
@@ -100,7 +106,7 @@ def _why_no_pair(network: Network, query: Query, disjoint: Disjoint, work: Work)
         problems = pose(network, query, work)
         shortest = solve(problems, work)
         if shortest and (name := PairSearch(problems, query, disjoint, work).bottleneck(shortest)):
-            return f": every path uses {'link' if name in network.links else 'switch'} '{name}'"
+            return f": every path uses {describe(network, name)}"
     return ""
 
 
@@ -174,7 +180,9 @@ class _Diagnosis:
             "link protocols": self._carrying_all is not self._network,
             "co_routed": query.co_routed,
             "confine_tunnels": query.confine_tunnels,
+            "diverse_from": bool(query.diverse_from),
             "avoid": bool(query.avoid),
+            "via": bool(query.via),
         }
         return [each for each in _NAMES if applies[each]]
 
@@ -201,6 +209,8 @@ class _Diagnosis:
             co_routed=query.co_routed and "co_routed" not in lifted,
             confine_tunnels=query.confine_tunnels and "confine_tunnels" not in lifted,
             avoid=frozenset() if "avoid" in lifted else query.avoid,
+            diverse_from=() if "diverse_from" in lifted else query.diverse_from,
+            via=() if "via" in lifted else query.via,
         )
 
     def _pose(self, lifted: Collection[Constraint], max_depth: int | None = None) -> list[Problem]:
@@ -219,6 +229,8 @@ class _Diagnosis:
 
     def _evidence(self, constraint: Constraint, lifted: Sequence[Constraint]) -> str:
         """How the best path without the lifted constraints breaks this one."""
+        if constraint == "via":
+            return self._waypoint_missed([each for each in lifted if each != constraint])
         problems = self._pose(lifted)
         try:
             run = solve(problems, self._work)
@@ -239,8 +251,23 @@ class _Diagnosis:
             and any(start.at.state == first.source for start in problem.starts)
         )
 
+    def _waypoint_missed(self, lifted: Sequence[Constraint]) -> str:
+        """The first waypoint that no path crosses at all, or else after those before it."""
+        network, via = self._network, self._query.via
+
+        def can_cross(*names: str) -> bool:
+            return _Diagnosis(network, replace(self._query, via=names), self._work)._has_path(
+                lifted
+            )
+
+        count = next(n for n in range(1, len(via) + 1) if not can_cross(*via[:n]))
+        *earlier, missed = via[:count]
+        order = " and then ".join(f"'{name}'" for name in earlier)
+        after = f" after {order}" if earlier and can_cross(missed) else ""
+        return f"no feasible path crosses {describe(network, missed)}{after}"
+
     def _depth_needed(self, path: Path, lifted: Sequence[Constraint]) -> str:
-        enough = max(len(step.stack) for step in path.steps)
+        enough = max(len(path.entering), *(len(step.stack) for step in path.steps))
         try:
             with self._work.at_most(_STEPS_FOR_LEAST_DEPTH):
                 least = bisect_left(range(enough), True, 1, key=partial(self._has_path, lifted))

@@ -4,11 +4,14 @@ from pwe3app.model.network import Network
 from pwe3app.paths.automaton.problem import Problem, Run
 from pwe3app.paths.path import Path
 from pwe3app.paths.query import Query
+from pwe3app.paths.sharing import describe, in_common
+
+_MOST_NAMED = 3
 
 
 def overrun(problem: Problem, run: Run) -> str:
     """The switch or link that cannot take the run."""
-    breaches = problem.limits.breaches(run.transitions) if problem.limits else ()
+    breaches = problem.breaches(run.transitions)
     worst = max(breaches, key=lambda breach: breach.needed - breach.allowed, default=None)
     if worst is None:
         return _overload(problem, run)
@@ -61,7 +64,9 @@ def not_reversible(network: Network, query: Query, path: Path) -> str:
 
 
 def not_confined(network: Network, query: Query, path: Path) -> str:
-    tunnel = next(each for each in path.tunnels if each.spans_domains)
+    tunnel = next((each for each in path.tunnels if each.spans_domains), None)
+    if tunnel is None:
+        return "a tunnel that the path starts or ends in belongs to another domain"
     opens, closes = (
         f"'{step.node}' " + (f"in domain '{step.domain}'" if step.domain else "in no domain")
         for step in (path.steps[tunnel.opens], path.steps[tunnel.closes])
@@ -72,11 +77,23 @@ def not_confined(network: Network, query: Query, path: Path) -> str:
 def not_avoided(network: Network, query: Query, path: Path) -> str:
     used: dict[str, None] = {}
     for step in path.steps:
-        link = step.link and step.link.name
+        link = step.link.name if step.link else None
         for kind, name in (("domain", step.domain), ("switch", step.node), ("link", link)):
             if name in query.avoid and (step.function or kind == "link"):
                 used[f"{kind} '{name}'"] = None
+        for name in filter(None, (step.node, link)):
+            for risk in sorted(network.risks_of(name) & query.avoid):
+                used[f"{describe(network, name)} with risk '{risk}'"] = None
     return f"the best path uses {' and '.join(used)}"
+
+
+def not_diverse(network: Network, query: Query, path: Path) -> str:
+    return next(
+        f"the best path shares {' and '.join(describe(network, x) for x in shared[:_MOST_NAMED])} "
+        f"with the path from '{other.steps[0].node}' to '{other.steps[-1].node}'"
+        for other in query.diverse_from
+        if (shared := in_common(network, path, other))
+    )
 
 
 def _figure(value: float) -> str:

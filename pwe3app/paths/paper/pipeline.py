@@ -76,6 +76,8 @@ def _check_applies(network: Network, query: Query) -> None:
         "max_delay_ms": query.max_delay_ms is not None,
         "bandwidth_mbps": query.bandwidth_mbps is not None,
         "confine_tunnels": query.confine_tunnels,
+        "via": bool(query.via),
+        "a stack at an end": bool(query.source_stack or query.destination_stack),
     }
     if asked := [name for name, is_asked in beyond.items() if is_asked]:
         raise InvalidQuery(

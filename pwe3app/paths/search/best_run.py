@@ -97,6 +97,8 @@ def _lightest(problem: Problem, work: Work) -> Run | None:
 
 
 def _may_finish(problem: Problem, work: Work) -> bool:
+    if problem.ending:
+        return True
     starts = [start.at for start in problem.starts]
     return any(goals_reached(problem.automaton, problem.weights, starts, [problem.finishes], work))
 
@@ -111,6 +113,6 @@ def _saturate(problem: Problem, work: Work, budgets: Sequence[Budget]) -> Run | 
             if limits is None or limits.treats_alike_above(horizon):
                 raise
         else:
-            if run is None or limits is None or not any(limits.breaches(run.transitions)):
+            if run is None or limits is None or not any(problem.breaches(run.transitions)):
                 return run
         horizon *= 4

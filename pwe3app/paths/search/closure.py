@@ -13,7 +13,7 @@ It is added only if the landing is not yet reached, which keeps the edges few.
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 
-from pwe3app.paths.automaton.problem import Configuration
+from pwe3app.paths.automaton.ends import Configuration
 from pwe3app.paths.automaton.pushdown import OUTSIDE, Automaton
 from pwe3app.paths.work import Work
 

@@ -7,8 +7,9 @@ the caller grants it a number of steps, and turns to the grammar when they are s
 
 from heapq import heappop, heappush
 
+from pwe3app.paths.automaton.ends import Configuration
 from pwe3app.paths.automaton.limits import BARE, Shape
-from pwe3app.paths.automaton.problem import Configuration, Problem, Run
+from pwe3app.paths.automaton.problem import Problem, Run
 from pwe3app.paths.automaton.pushdown import OUTSIDE, Move
 from pwe3app.paths.work import Work
 
@@ -27,12 +28,13 @@ class _Stacks:
         self.stride = max(len(automaton.forward), 2 * len(automaton.buried))
         self.after: dict[int, int] = {}
         """From stack + symbol, as in a transition, to the resulting stack."""
-        self.shapes = {0: BARE}
+        floor = problem.limits.floor if problem.limits else BARE
+        self.shapes = {0: floor}
         self._limits = problem.limits
         self.checked: dict[int, Shape] = {}
         """The stacks with which some transition may break a limit."""
-        if problem.limits is not None and problem.limits.may_bite(BARE):
-            self.checked[0] = BARE
+        if problem.limits is not None and problem.limits.may_bite(floor):
+            self.checked[0] = floor
 
     def apply(self, stack: int, symbol: int) -> int:
         if not symbol:
@@ -103,9 +105,10 @@ class Meeting:
             work.spend(1 + len(forbidden.stack) // 4)
         for index, start in enumerate(problem.starts):
             ahead.seed(stacks.number(start.at), problem.weigh(start.lead), ~index)
+        ending = stacks.number(Configuration(0, problem.ending))
         for number in problem.finishes:
             transition, weight = automaton.transitions[number], problem.weights[number]
-            stack = stacks.apply(0, -transition.symbol)
+            stack = stacks.apply(ending, -transition.symbol)
             if weight is None or stack == _IMPOSSIBLE:
                 continue
             if (

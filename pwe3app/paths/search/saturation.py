@@ -94,8 +94,9 @@ class Saturation:
             source, _, symbol = problem.automaton.transitions[number][:3]
             self._finishes.setdefault(source, []).append((OUTSIDE, symbol, number))
         self._to_go[OUTSIDE] = 0
-        self._outermost = _Frame(0, BARE)
+        self._outermost = _Frame(0, problem.limits.floor if problem.limits else BARE)
         self._exact_frames = 0
+        self._last = self._exact_frame(problem.ending)
         self._shared: dict[tuple[int, int, Shape], _Frame] = {}
         self._queue: list[tuple[int, int, _Frame, int, int, _Derivation]] = []
         self._order = count()
@@ -149,6 +150,8 @@ class Saturation:
     def _open(self, frame: _Frame, state: int, symbol: int, derivation: _Derivation) -> None:
         if frame.exact and (symbol in frame.children or self._exact_frames < _EXACT_FRAMES):
             self._offer(self._child(frame, symbol), state, derivation)
+        elif state == OUTSIDE:
+            return
         elif shared := self._shared.get((state, symbol, self._blurred(frame, symbol))):
             self._enter(shared, frame, derivation)
         else:
@@ -188,7 +191,7 @@ class Saturation:
             self._offer(frame, state, _Derivation(weight, used, length, before, inside))
 
     def _offer(self, frame: _Frame, state: int, derivation: _Derivation, pushed: int = 0) -> None:
-        if state not in self._to_go or (state == OUTSIDE and frame is not self._outermost):
+        if state not in self._to_go or (state == OUTSIDE and frame is not self._last):
             return
         if self._meter.guards:
             if not self._is_affordable(state, derivation.used):

@@ -5,22 +5,23 @@ With protocols this is NP-hard, so it is solved in stages, each of which may end
 1. The best run and its best partner. If they weigh the same, no pair is better.
 2. The best two routes through the bare links. They bound every pair from below, prove that none
    exists if there are no such routes, and show the way where the best run blocks all partners.
-3. Branch and bound: where two runs share an element, one or the other must avoid it.
+3. A link, switch or risk that every run uses proves that there is no pair.
+4. Branch and bound: where two runs share an element, one or the other must avoid it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from heapq import heappop, heappush
 from itertools import count
 from weakref import WeakKeyDictionary
 
 from pwe3app.model.functions import Kind
-from pwe3app.model.network import Network
 from pwe3app.paths.automaton.problem import Problem, Run, avoided
 from pwe3app.paths.automaton.pushdown import TIE_BITS, Automaton
 from pwe3app.paths.errors import SearchGaveUp
 from pwe3app.paths.query import Disjoint, Objective, Query
 from pwe3app.paths.search.best_run import solve
 from pwe3app.paths.several.suurballe import Edges, Routes, disjoint_routes
+from pwe3app.paths.sharing import Element, elements_of, members, shareable
 from pwe3app.paths.work import Work
 
 Pair = tuple[Run, Run]
@@ -32,24 +33,15 @@ STEPS_TO_IMPROVE = 300_000
 _edges: WeakKeyDictionary[Automaton, dict[Objective, Edges]] = WeakKeyDictionary()
 
 
-def shareable(network: Network, source: str, destination: str) -> set[str]:
-    """The two ends, their access links, and the switches on those links."""
-    names = {source, destination}
-    for host in {source, destination} & network.hosts.keys():
-        for link in network.links_at[host]:
-            names.update((link.name, link.end_opposite(host).node))
-    return names
-
-
 class PairSearch:
     def __init__(
         self, problems: Sequence[Problem], query: Query, disjoint: Disjoint, work: Work
     ) -> None:
         self._problems, self._query, self._work = problems, query, work
         self._network, self._automaton = problems[0].network, problems[0].automaton
-        self._nodes_too = disjoint == "node"
-        self._shareable = shareable(self._network, query.source, query.destination)
-        self._runs: dict[frozenset[str], Run | None] = {}
+        self._disjoint = disjoint
+        self._shareable = shareable(self._network, query.source, query.destination, query.via)
+        self._runs: dict[frozenset[Element], Run | None] = {}
         self._best: Pair | None = None
         self._proven = True
 
@@ -66,8 +58,10 @@ class PairSearch:
             bound = max(bound, routes.weight + 2 * self._least_for_adaptations(shortest))
             for elements in routes.elements:
                 if not self._reaches(bound):
-                    self._try_with_partner(self._avoiding(self._exclusive(elements)))
+                    self._try_with_partner(self._avoiding(frozenset(self._exclusive(elements))))
         try:
+            if self._best is None and self.bottleneck(shortest):
+                return None
             self._branch(bound)
         except SearchGaveUp:
             if self._best is None:
@@ -78,13 +72,19 @@ class PairSearch:
         better, worse = (run._replace(proven_best=self._proven) for run in sorted(self._best))
         return better, worse
 
-    def bottleneck(self, shortest: Run) -> str | None:
-        """A link or switch that every run uses, and that a pair may not share."""
-        names = self._elements(shortest)
-        return next((name for name in names if not self._avoiding(frozenset([name]))), None)
+    def bottleneck(self, shortest: Run) -> Element | None:
+        """A link, switch or risk that every run uses, and that a pair may not share."""
+        suspects = self._elements(shortest)
+        while suspects:
+            way_round = self._avoiding(frozenset(suspects[:1]))
+            if way_round is None:
+                return suspects[0]
+            also_used = set(self._elements(way_round))
+            suspects = [element for element in suspects if element in also_used]
+        return None
 
     def _branch(self, bound: int) -> None:
-        nothing: frozenset[str] = frozenset()
+        nothing: frozenset[Element] = frozenset()
         queue = [(0, 0, nothing, nothing)]
         seen = set()
         order = count(1)
@@ -103,8 +103,8 @@ class PairSearch:
                             heappush(queue, (total, -next(order), one, other))
 
     def _split(
-        self, ours: frozenset[str], theirs: frozenset[str]
-    ) -> list[tuple[frozenset[str], frozenset[str]]]:
+        self, ours: frozenset[Element], theirs: frozenset[Element]
+    ) -> list[tuple[frozenset[Element], frozenset[Element]]]:
         """The two ways to settle a conflict between the best runs that avoid these elements."""
         first, second = self._runs[ours], self._runs[theirs]
         assert first is not None
@@ -131,28 +131,28 @@ class PairSearch:
     def _reaches(self, bound: int) -> bool:
         return self._best is not None and self._best[0].weight + self._best[1].weight <= bound
 
-    def _avoiding(self, names: frozenset[str]) -> Run | None:
+    def _avoiding(self, names: frozenset[Element]) -> Run | None:
         if names not in self._runs:
             self._work.spend(30 + len(self._automaton.transitions) // 100)
-            run = solve([each.avoiding(names) for each in self._problems], self._work)
+            closed = members(self._network, names) - self._shareable
+            run = solve([each.avoiding(closed) for each in self._problems], self._work)
             self._proven = self._proven and (run is None or run.proven_best)
             self._runs[names] = run
         return self._runs[names]
 
-    def _elements(self, run: Run) -> list[str]:
+    def _elements(self, run: Run) -> list[Element]:
         """What a partner must avoid, in the run's order."""
         names = []
         for number in run.transitions:
             transition = self._automaton.transitions[number]
-            if self._nodes_too:
-                names.append(transition.node)
+            names.append(transition.node)
             if transition.link is not None:
                 names.append(transition.link.name)
-        return [name for name in names if name not in self._shareable]
+        return self._exclusive(names)
 
-    def _exclusive(self, elements: set[str]) -> frozenset[str]:
-        names = elements - self._shareable
-        return frozenset(names if self._nodes_too else names & self._network.links.keys())
+    def _exclusive(self, names: Iterable[str]) -> list[Element]:
+        exposed = (name for name in names if name not in self._shareable)
+        return elements_of(self._network, exposed, self._disjoint)
 
     def _least_for_adaptations(self, shortest: Run) -> int:
         """The part of any run's weight that its adaptations make up, at least."""
@@ -184,7 +184,7 @@ class PairSearch:
             query.destination,
             self._shareable,
             closed,
-            nodes_too=self._nodes_too,
+            nodes_too=self._disjoint == "node",
             work=self._work,
         )
 

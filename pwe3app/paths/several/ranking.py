@@ -11,12 +11,12 @@ the least of all, so most are never searched to the end.
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 from heapq import heappop, heappush
 from itertools import count
 
+from pwe3app.paths.automaton.ends import Configuration
 from pwe3app.paths.automaton.limits import BARE
-from pwe3app.paths.automaton.problem import Configuration, Problem, Run, Start
+from pwe3app.paths.automaton.problem import Problem, Run, Start
 from pwe3app.paths.automaton.pushdown import OUTSIDE
 from pwe3app.paths.search.best_run import solve
 from pwe3app.paths.search.meeting import Meeting
@@ -94,7 +94,7 @@ def _branch(
     work: Work,
 ) -> _Branch:
     limits, here = problem.limits, visited[-1]
-    shape = reduce(limits.bury, here.stack, BARE) if limits else BARE
+    shape = limits.shape_of(here.stack) if limits else BARE
     runs, starts = [], []
     for target, symbol, number in problem.moves_from(here.state):
         work.spend(2 + len(root) // 8)
@@ -105,7 +105,7 @@ def _branch(
             continue
         if target != OUTSIDE:
             starts.append(Start(after, lead))
-        elif not after.stack and problem.within_budgets(lead):
+        elif after.stack == problem.ending and problem.within_budgets(lead):
             runs.append(Run(problem.weigh(lead), lead))
     rest = replace(problem, starts=starts, forbidden=visited)
     return _Branch(problem, root, barred, rest, min(runs, default=None))
