@@ -18,6 +18,10 @@ SECTION_LIMITS = {
     "services": MAX_SERVICES,
 }
 
+MAX_OFFERS = 250_000
+"""In one summary, and in all the summaries of a network."""
+MAX_SUMMARY_DEPTH = 64
+
 MAX_NAME_LENGTH = 200
 MAX_DPID = 2**64 - 1
 MAX_LABELS = 1000

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pwe3app.model.functions import Function
 from pwe3app.model.names import counted
+from pwe3app.model.summary import Summary
 
 if TYPE_CHECKING:
     from pwe3app.model.service import ServiceSpec
@@ -103,6 +104,13 @@ class Network:
     hosts: Mapping[str, Host]
     links: Mapping[str, Link]
     services: Mapping[str, "ServiceSpec"] = field(default_factory=dict)
+    summaries: Mapping[str, Summary] = field(default_factory=dict)
+    """By domain. Their borders are among the switches, with no functions and no dpid."""
+
+    @cached_property
+    def foreign(self) -> Mapping[str, Summary]:
+        """The border switches of other owners' domains, each with the summary that names it."""
+        return {name: each for each in self.summaries.values() for name in each.borders}
 
     @cached_property
     def links_at(self) -> Mapping[str, tuple[Link, ...]]:
