@@ -3,6 +3,9 @@
     .venv/bin/pwe3 serve topologies/loop.yaml &
     sudo .venv/bin/mn --custom mininet_scripts/custom.py --topo pwe3,topologies/loop.yaml \\
         --controller remote
+
+The switches use the kernel datapath, as always with ``mn``, unless you add
+``--switch ovs,datapath=user``.
 """
 
 import sys

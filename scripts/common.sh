@@ -25,10 +25,11 @@ as_root() {
     fi
 }
 
-# Prints why no lab can run here, or nothing.
+# Prints why no lab can run here on the datapath that is named, or nothing.
 lab_obstacle() {
     if can_be_root; then
-        as_root .venv/bin/python -c 'from pwe3app.lab.machine.sandbox import obstacle; print(obstacle() or "")'
+        as_root .venv/bin/python -c 'import sys; from pwe3app.lab.machine.sandbox import obstacle
+print(obstacle(sys.argv[1]) or "")' "${1:-user}"
     else
         echo "a lab needs root or sudo"
     fi

@@ -7,18 +7,26 @@ from pathlib import Path
 import pytest
 
 from pwe3app.lab.machine.sandbox import obstacle
+from tests.support import DATAPATH
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     for item in items:
         if "open_lab" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.lab)
+    if DATAPATH != "kernel":
+        config.hook.pytest_deselected(items=[item for item in items if _needs_kernel(item)])
+        items[:] = [item for item in items if not _needs_kernel(item)]
+
+
+def _needs_kernel(item):
+    return any(mark.kwargs.get("only") for mark in item.iter_markers("kernel"))
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("lab") and (reason := obstacle()):
+    if item.get_closest_marker("lab") and (reason := obstacle(DATAPATH)):
         if os.environ.get("CI") == "true":
             pytest.fail(f"CI must run the lab tests, but {reason}", pytrace=False)
         pytest.skip(reason)
@@ -36,6 +44,7 @@ def open_lab():
         def open_lab(source, **options):
             file = Path(source) if isinstance(source, str | Path) else None
             network = source if isinstance(source, Network) else load_network(source)
+            options.setdefault("datapath", DATAPATH)
             lab = labs.enter_context(Lab(network, file=file, **options))
             # pytest shows this only for a test that failed.
             labs.callback(lambda: print(f"controller's log:\n{lab.controller.log()[-8000:]}"))

@@ -1,5 +1,6 @@
 """What the tests of several areas share."""
 
+import os
 import socket
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,6 +12,8 @@ from pwe3app.launch import LOOPBACK
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
+DATAPATH = os.environ.get("PWE3_LAB_DATAPATH", "user")
+"""Of the labs in this run. scripts/test-kernel sets it."""
 
 
 def invoke(*arguments):

@@ -12,6 +12,7 @@ from pwe3app.launch import API_PORT
 
 if TYPE_CHECKING:
     from pwe3app.lab.lab import Lab
+    from pwe3app.lab.machine.datapath import Datapath
 
 
 @click.command()
@@ -23,8 +24,17 @@ if TYPE_CHECKING:
     metavar="PORT",
     help=f"The loopback port of the page and the API.  [default: {API_PORT}, or any free one]",
 )
+@click.option(
+    "--datapath",
+    type=click.Choice(["user", "kernel"]),
+    default="user",
+    show_default=True,
+    help="Where Open vSwitch forwards frames. The kernel needs its module openvswitch.",
+)
 @json_option
-def command(file: Path, check: bool, api_port: int | None, as_json: bool) -> None:
+def command(
+    file: Path, check: bool, api_port: int | None, datapath: "Datapath", as_json: bool
+) -> None:
     """Run the network in FILE in Mininet, under the controller. Needs root.
 
     The lab has its own Open vSwitch and leaves nothing behind. It fills in missing dpids and ports.
@@ -33,7 +43,7 @@ def command(file: Path, check: bool, api_port: int | None, as_json: bool) -> Non
     \b
     Examples:
       sudo pwe3 lab topologies/three-domains.yaml
-      sudo pwe3 lab topologies/metro.yaml --check
+      sudo pwe3 lab topologies/metro.yaml --datapath kernel --check
     """
     from pwe3app.lab.checking.check import with_trial_services
     from pwe3app.lab.errors import LabError
@@ -48,11 +58,13 @@ def command(file: Path, check: bool, api_port: int | None, as_json: bool) -> Non
         if not network.services:
             raise BadInput(f"{file} has nothing to check: give it a service, or two hosts")
         click.echo("The file has no services, so its hosts are paired off.", err=True)
-    if reason := obstacle():
+    if reason := obstacle(datapath):
         raise BadInput(reason)
     api_ports = [api_port] if api_port else [0] if check else [API_PORT, 0]
     try:
-        lab = Lab(network, file=file if as_written else None, api_ports=api_ports)
+        lab = Lab(
+            network, file=file if as_written else None, api_ports=api_ports, datapath=datapath
+        )
     except LabError as error:
         raise BadInput(str(error)) from None
 

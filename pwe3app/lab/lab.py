@@ -1,6 +1,6 @@
 """A network running in Mininet under the real controller."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -11,6 +11,7 @@ from pwe3app.lab.cabling import Plug, plan_cabling
 from pwe3app.lab.errors import LabError, Timeout, wait_for
 from pwe3app.lab.machine import emulation
 from pwe3app.lab.machine.controller import Controller
+from pwe3app.lab.machine.datapath import Datapath
 from pwe3app.lab.machine.relay import Relay
 from pwe3app.lab.machine.sandbox import Sandbox, inside
 from pwe3app.lab.tap import Tap
@@ -27,6 +28,8 @@ class Lab:
     completed copy. ``edge_ports`` are free switch ports that get a test host, for services made
     later. Inside the context the switches run and the controller listens, unless
     ``start_controller`` is false; ``wait_for_state`` waits for services.
+
+    ``datapath`` holds for all switches, or is a mapping by name in which ``user`` is the default.
     """
 
     def __init__(
@@ -40,7 +43,14 @@ class Lab:
         options: Sequence[str] = (),
         start_controller: bool = True,
         api_ports: Sequence[int] = (0,),
+        datapath: Datapath | Mapping[str, Datapath] = "user",
     ) -> None:
+        self.datapaths: dict[str, Datapath] = {
+            name: datapath if isinstance(datapath, str) else datapath.get(name, "user")
+            for name in network.switches
+        }
+        if unknown := set(self.datapaths.values()) - {"user", "kernel"}:
+            raise LabError(f"a datapath is 'user' or 'kernel', not {unknown.pop()!r}")
         self.network = with_dpids_and_ports(network)
         self.cabling = plan_cabling(self.network, edge_ports)
         complete = (self.network.switches, self.network.links) == (network.switches, network.links)
@@ -59,8 +69,9 @@ class Lab:
             self.controller = Controller(self.sandbox, self._network_file(), **self._settings)
             if self._start_controller:
                 self.controller.launch()
-            emulation.start_open_vswitch(self.sandbox)
-            self.mininet = emulation.build_network(self.sandbox, self.cabling)
+            needs_kernel = "kernel" in self.datapaths.values()
+            emulation.start_open_vswitch(self.sandbox, "kernel" if needs_kernel else "user")
+            self.mininet = emulation.build_network(self.sandbox, self.cabling, self.datapaths)
             undo.callback(emulation.release, self.mininet)
             if self._start_controller:
                 # A switch that finds no controller waits a whole second before it tries again.

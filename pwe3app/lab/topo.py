@@ -1,5 +1,6 @@
 """A cabling plan as a Mininet topology. It serves the lab and ``mn --custom`` alike."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from mininet.link import Intf
@@ -23,6 +24,7 @@ class Customer(Host):
         interfaces = self.intfNames()
         for name in interfaces:
             # The userspace switch would pass on TCP segments whose checksum is still to be made.
+            # This also ends segmentation offload, which the kernel's cannot do in a pseudowire.
             self.cmd(f"ethtool -K {name} tx off")
         if len(interfaces) > 1:
             self.cmd(f"ip link add {_BRIDGE} type bridge mcast_snooping 0")
@@ -39,15 +41,13 @@ class Customer(Host):
 
 
 class NetworkTopo(Topo):
-    def build(self, cabling: Cabling) -> None:
+    def build(self, cabling: Cabling, datapaths: Mapping[str, str] | None = None) -> None:
+        """Without ``datapaths``, the switches have the one that Mininet was asked for."""
         labels = cabling.labels
         for switch in cabling.network.switches.values():
-            self.addSwitch(
-                labels[switch.name],
-                dpid=f"{switch.dpid:016x}",
-                protocols="OpenFlow13",
-                datapath="user",
-            )
+            options = {} if datapaths is None else {"datapath": datapaths[switch.name]}
+            dpid = f"{switch.dpid:016x}"
+            self.addSwitch(labels[switch.name], dpid=dpid, protocols="OpenFlow13", **options)
         for name, ip_mtu in cabling.hosts.items():
             self.addHost(labels[name], cls=Customer, ip_mtu=ip_mtu)
         for cable in cabling.cables.values():

@@ -1,5 +1,6 @@
 """Open vSwitch daemons and a Mininet network, both inside a sandbox."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from mininet.net import Mininet
@@ -7,7 +8,8 @@ from mininet.node import OVSSwitch, RemoteController
 
 from pwe3app.lab.cabling import Cabling
 from pwe3app.lab.errors import LabError, wait_for
-from pwe3app.lab.machine.sandbox import Sandbox
+from pwe3app.lab.machine.datapath import Datapath
+from pwe3app.lab.machine.sandbox import Sandbox, obstacle
 from pwe3app.lab.topo import NetworkTopo
 from pwe3app.launch import LOOPBACK, OPENFLOW_PORT
 
@@ -22,21 +24,26 @@ class _Controller(RemoteController):
         """The lab starts the controller, and knows."""
 
 
-def start_open_vswitch(sandbox: Sandbox) -> None:
+def start_open_vswitch(sandbox: Sandbox, datapath: Datapath = "user") -> None:
+    """With the kernel's datapath, the daemon can have bridges of both kinds."""
+    if reason := obstacle(datapath):
+        raise LabError(reason)
     folder = sandbox.folder
     database = folder / "db.sock"
     sandbox.run("ovsdb-tool", "create")
     sandbox.spawn(["ovsdb-server", f"--remote=punix:{database}"], folder / "ovsdb-server.log")
     wait_for(database.exists, "ovsdb-server to listen")
     sandbox.run("ovs-vsctl", "--retry", "--no-wait", "init")
-    sandbox.spawn(["ovs-vswitchd", "--disable-system", "--pidfile"], folder / "ovs-vswitchd.log")
+    options = [] if datapath == "kernel" else ["--disable-system"]
+    sandbox.spawn(["ovs-vswitchd", "--pidfile", *options], folder / "ovs-vswitchd.log")
 
 
-def build_network(sandbox: Sandbox, cabling: Cabling) -> Mininet:
+def build_network(sandbox: Sandbox, cabling: Cabling, datapaths: Mapping[str, Datapath]) -> Mininet:
     """Hosts and cables, with the switches still off."""
     Mininet.inited = True  # Or it would change settings that hold for the whole machine.
     with sandbox.entered():
-        net = Mininet(NetworkTopo(cabling), switch=_Switch, controller=None, build=False)
+        topo = NetworkTopo(cabling, datapaths)
+        net = Mininet(topo, switch=_Switch, controller=None, build=False)
         net.addController("c0", _Controller, ip=LOOPBACK, port=OPENFLOW_PORT)
         net.build()
     return net

@@ -16,6 +16,7 @@ from typing import Self
 
 from pwe3app.lab.errors import LabError
 from pwe3app.lab.machine import janitor
+from pwe3app.lab.machine.datapath import Datapath, kernel_obstacle
 
 _CLONE_NEWNET = 0x40000000
 _OPEN_FILES = 16384
@@ -35,7 +36,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 _environment_lock = threading.RLock()
 
 
-def obstacle() -> str | None:
+def obstacle(datapath: Datapath = "user") -> str | None:
     """Why no lab can run here, if so."""
     if os.geteuid() != 0:
         return "a lab needs root, to make network namespaces: run it with sudo"
@@ -47,7 +48,7 @@ def obstacle() -> str | None:
         os.close(_new_namespace())
     except OSError as error:
         return f"no network namespace can be made: {error}; in a container, try --privileged"
-    return None
+    return kernel_obstacle() if datapath == "kernel" else None
 
 
 @contextmanager
