@@ -4,10 +4,13 @@
 installs ``pwe3app-ryu.pth``, which has this module imported ahead of either.
 """
 
+import errno
 import socket
 import ssl
+import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 with warnings.catch_warnings():
@@ -19,6 +22,7 @@ import eventlet.wsgi
 from ryu.lib import hub
 
 _HANDSHAKE_SECONDS = 10
+_ACCEPT_AGAIN_SECONDS = 0.1
 
 Handler = Callable[[socket.socket, Any], None]
 
@@ -34,6 +38,31 @@ def _listen(
     family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
     self.handle = handle if ssl_ctx is None else _behind_tls(handle, ssl_ctx, **tls)
     self.server = eventlet.listen(address, family, backlog=socket.SOMAXCONN, reuse_port=False)
+    self.server.accept = partial(_accept_patiently, self.server.accept)
+
+
+def _accept_patiently(accept: Callable[[], Any]) -> Any:
+    """One error, such as a lack of file descriptors, would end the listener for good."""
+    is_first = True
+    while True:
+        try:
+            return accept()
+        except OSError as error:
+            if error.errno == errno.EBADF:  # The listener itself was closed.
+                raise
+            if is_first:
+                hub.LOG.warning("cannot accept a connection, and will try again: %s", error)
+            is_first = False
+            hub.sleep(_ACCEPT_AGAIN_SECONDS)
+
+
+def _patch_at_once(**_: bool) -> None:
+    """Stands in for ``hub.patch``, which ryu-manager calls first without threads and then for them.
+
+    Patched in two goes, eventlet leaves the existing locks as they are, and complains of one that
+    it has just made itself.
+    """
+    eventlet.monkey_patch(all=True, thread="--enable-debugger" not in sys.argv)
 
 
 def _behind_tls(
@@ -65,6 +94,7 @@ def _behind_tls(
 
 
 hub.StreamServer.__init__ = _listen
+hub.patch = _patch_at_once
 
 # Ryu wants this name at import, and uses it only to end a WebSocket, which pwe3app never opens.
 vars(eventlet.wsgi).setdefault("ALREADY_HANDLED", [])

@@ -4,7 +4,7 @@ import sys
 from typing import Any, ClassVar, NoReturn
 
 from ryu.app.wsgi import WSGIApplication
-from ryu.base.app_manager import RyuApp
+from ryu.base.app_manager import AppManager, RyuApp
 from ryu.controller import ofp_event
 from ryu.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
 from ryu.ofproto import ofproto_v1_3
@@ -12,11 +12,11 @@ from ryu.ofproto import ofproto_v1_3
 from pwe3app.api.server import serve_api
 from pwe3app.api.tokens import BadTokenFile, read_tokens
 from pwe3app.control.errors import StoreError
-from pwe3app.host import process
+from pwe3app.host import other_apps, process
 from pwe3app.host.runtime import Runtime
 from pwe3app.host.settings import read_settings
 from pwe3app.model.errors import InvalidNetwork
-from pwe3app.openflow.connection import LOG, intercept_replies
+from pwe3app.openflow.connection import LOG
 from pwe3app.openflow.switch import is_port_up
 from pwe3app.paths.public import load_network
 from pwe3app.storage.sqlite_store import SqliteStore
@@ -38,21 +38,26 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
             _refuse_to_start("name the network file in PWE3_NETWORK, or as network under [pwe3]")
         if settings.state is None:
             LOG.warning("PWE3_STATE is not set: services made over the API end with this process")
+        for warning in other_apps.warnings_about(
+            AppManager.get_instance().applications_cls.values(), self.CONF
+        ):
+            LOG.warning("%s", warning)
         process.tune_for_latency()
         try:
             tokens = {} if settings.token_file is None else read_tokens(settings.token_file)
             network = load_network(settings.network)
             self._store = SqliteStore(settings.state)
-            if cause := process.busy_address(self.CONF):
+            if cause := process.listening_obstacle(self.CONF):
                 _refuse_to_start(cause)
             self._runtime = Runtime(network, self._store)
             serve_api(kwargs["wsgi"], self._runtime, settings.network, tokens)
         except (BadTokenFile, InvalidNetwork, StoreError) as error:
             _refuse_to_start(error)
+        self._runtime.take_over_from_ryu()
+        other_apps.let_ryu_list_our_rules()
 
     def start(self) -> None:
         super().start()
-        intercept_replies()
         process.stop_on_signals()
         self._runtime.start()
 

@@ -28,6 +28,28 @@ def listen_options(
     ]
 
 
+def tls_obstacle(cert: str | Path, key: str | Path, authority: str | Path | None) -> str | None:
+    """Why OpenFlow could not be spoken over TLS with these files."""
+    import ssl
+
+    for file in filter(None, (cert, key, authority)):
+        try:
+            Path(file).open("rb").close()
+        except OSError as error:
+            return f"cannot read {file}: {error.strerror}"
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        context.load_cert_chain(cert, key, password="")
+    except OSError:
+        return f"{cert} and {key} are no PEM certificate and its unlocked key"
+    try:
+        if authority is not None:
+            context.load_verify_locations(authority)
+    except OSError:
+        return f"{authority} holds no PEM certificate"
+    return None
+
+
 def manager_command(options: Iterable[str]) -> list[str]:
     """Prefer the script of our own environment, which need not be on PATH."""
     script = shutil.which("ryu-manager", path=sysconfig.get_path("scripts"))

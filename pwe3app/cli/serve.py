@@ -67,22 +67,11 @@ def command(
 
 
 def _tls_options(cert: Path | None, key: Path | None, authority: Path | None) -> list[str]:
-    """Ryu would fall back to plain TCP if one file were missing, and run on if one were bad."""
-    import ssl
-
     if not (cert or key or authority):
         return []
     if not (cert and key):
         raise BadInput("TLS needs both --tls-cert and --tls-key")
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    try:
-        context.load_cert_chain(cert, key, password="")
-    except OSError:
-        raise BadInput(f"{cert} and {key} are no PEM certificate and its unlocked key") from None
-    if authority is None:
-        return [f"--ctl-cert={cert}", f"--ctl-privkey={key}"]
-    try:
-        context.load_verify_locations(authority)
-    except OSError:
-        raise BadInput(f"{authority} holds no PEM certificate") from None
-    return [f"--ctl-cert={cert}", f"--ctl-privkey={key}", f"--ca-certs={authority}"]
+    if obstacle := launch.tls_obstacle(cert, key, authority):
+        raise BadInput(obstacle)
+    admitting = [] if authority is None else [f"--ca-certs={authority}"]
+    return [f"--ctl-cert={cert}", f"--ctl-privkey={key}", *admitting]

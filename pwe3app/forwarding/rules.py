@@ -17,6 +17,8 @@ UNTAGGED = 0
 FIRST_TABLE = 0
 SECOND_TABLE = 1
 PRIORITY = 40000
+_SMALLEST_BURST_KBITS = 600
+"""Room for one frame of the largest MTU."""
 
 
 class Ethertype(IntEnum):
@@ -99,6 +101,10 @@ class Meter(NamedTuple):
     id: int
     kbps: int
     burst_kbits: int
+
+    @classmethod
+    def at_rate(cls, meter_id: int, kbps: int) -> "Meter":
+        return cls(meter_id, kbps, max(kbps // 10, _SMALLEST_BURST_KBITS))
 
 
 Entry = Rule | Meter

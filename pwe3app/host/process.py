@@ -10,15 +10,35 @@ import eventlet
 from ryu.lib import hub
 from ryu.ofproto.ofproto_common import OFP_TCP_PORT
 
+from pwe3app.launch import tls_obstacle
+
 _FULL_COLLECTION_SECONDS = 3600
 
 
-def busy_address(conf: Any) -> str | None:
-    """Why Ryu could not listen where it was told to. It would only log that, and run on."""
-    uses_tls = conf.ctl_privkey is not None and conf.ctl_cert is not None
-    port = (conf.ofp_ssl_listen_port if uses_tls else conf.ofp_tcp_listen_port) or OFP_TCP_PORT
+def listening_obstacle(conf: Any) -> str | None:
+    """Why Ryu could not listen as it was told to. It would run on, deaf or without TLS."""
+    uses_tls = (conf.ctl_cert, conf.ctl_privkey, conf.ca_certs) != (None, None, None)
+    if uses_tls and (obstacle := _tls_obstacle(conf)):
+        return obstacle
+    tcp_port, tls_port = conf.ofp_tcp_listen_port, conf.ofp_ssl_listen_port
+    if uses_tls and tcp_port and not tls_port:
+        return "with a certificate, the port is given by --ofp-ssl-listen-port"
+    if tls_port and not tcp_port and not uses_tls:
+        return "--ofp-ssl-listen-port needs --ctl-cert and --ctl-privkey"
+    return _busy_address(conf, (tls_port if uses_tls else tcp_port) or OFP_TCP_PORT)
+
+
+def _tls_obstacle(conf: Any) -> str | None:
+    if not (conf.ctl_cert and conf.ctl_privkey):
+        return "OpenFlow over TLS needs both --ctl-cert and --ctl-privkey"
+    if conf.ofp_switch_address_list:
+        return "Ryu cannot use TLS towards the switches of --ofp-switch-address-list"
+    return tls_obstacle(conf.ctl_cert, conf.ctl_privkey, conf.ca_certs)
+
+
+def _busy_address(conf: Any, openflow_port: int) -> str | None:
     listeners = {
-        "OpenFlow": (conf.ofp_listen_host, port),
+        "OpenFlow": (conf.ofp_listen_host, openflow_port),
         "HTTP": (conf.wsapi_host, conf.wsapi_port),
     }
     for purpose, (host, port) in listeners.items():

@@ -27,7 +27,9 @@ from pwe3app.control.stepping.tasks import Future
 from pwe3app.control.store import Store, Stored
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Network
-from pwe3app.openflow.connection import LOG, Connection
+from pwe3app.openflow.admission import Admission
+from pwe3app.openflow.connection import LOG, Connection, intercept_replies
+from pwe3app.openflow.listener import Listener
 from pwe3app.openflow.switch import Switch
 from pwe3app.paths.errors import SearchGaveUp
 from pwe3app.paths.query import Pause
@@ -68,6 +70,8 @@ class Runtime:
         self._epoch = time.time() - time.monotonic()
         self._store = store
         self._switches: dict[int, Switch] = {}
+        self._listener = Listener()
+        self._admission = Admission(self._listener.admitted, self._rivals_changed)
         self._wake = hub.Event()
         self._lines = hub.Queue()
         self.on_measure: Callable[[Measure], None] = lambda _: None
@@ -78,6 +82,12 @@ class Runtime:
     def now(self) -> float:
         """Seconds since 1970, but never set back."""
         return self._epoch + time.monotonic()
+
+    def take_over_from_ryu(self) -> None:
+        """Call this before Ryu starts to listen."""
+        self._listener.take_over_from_ryu()
+        self._admission.take_over_from_ryu()
+        intercept_replies()
 
     def start(self) -> None:
         hub.spawn(self._keep_stepping)
@@ -103,6 +113,7 @@ class Runtime:
         hub.spawn(self._introduce, switch)
 
     def switch_left(self, datapath: Any) -> None:
+        self._admission.closed(datapath)
         if self._is_current(datapath):
             self._switches.pop(datapath.id).connection.close()
             self.core.switch_disconnected(datapath.id, self.now())
@@ -127,7 +138,11 @@ class Runtime:
             facts = switch.learn_facts()
             if self._is_current(switch.connection.datapath):
                 self.core.switch_connected(switch.connection.dpid, facts, self.now())
+                self._rivals_changed(switch.connection.dpid)
                 self._wake.set()
+
+    def _rivals_changed(self, dpid: int) -> None:
+        self.core.topology.contested(dpid, self._admission.rivals_of(dpid))
 
     def _keep_stepping(self) -> None:
         while True:

@@ -1,4 +1,5 @@
 """OpenFlow 1.3 as bytes, and the connection to one switch.
 
 Start at ``switch``, which carries out the core's commands. ``messages`` and ``codec`` encode them.
+``listener`` and ``admission`` decide which connections are switches.
 """

@@ -83,7 +83,7 @@ _OPS = {kind: op for op, kind in ACTION_TYPES.items() if kind != _SET_FIELD}
 _GOTO_TABLE, _WRITE_METADATA, _APPLY_ACTIONS, _METER = 1, 2, 4, 6
 _GOTO_SECOND_TABLE = struct.pack("!HHB3x", _GOTO_TABLE, 8, SECOND_TABLE)
 
-_METER_IN_KBPS_WITH_BURST = 0b101
+_METER_IN_KBPS, _METER_WITH_BURST = 0b001, 0b100
 _DROP_BAND = 1
 
 
@@ -193,14 +193,16 @@ def decode_rule(match: Match, cookie: int, instructions: bytes, *, expires: bool
 
 
 def encode_meter(meter: Meter) -> bytes:
+    """A burst of 0 leaves the burst to the switch."""
+    flags = _METER_IN_KBPS | (_METER_WITH_BURST if meter.burst_kbits else 0)
     band = struct.pack("!HHII4x", _DROP_BAND, 16, meter.kbps, meter.burst_kbits)
-    return struct.pack("!HI", _METER_IN_KBPS_WITH_BURST, meter.id) + band
+    return struct.pack("!HI", flags, meter.id) + band
 
 
 def decode_meter(data: bytes) -> Meter:
     """One of another shape than ours gets a rate of 0, so that it differs."""
-    meter_id = int.from_bytes(data[2:6])
+    flags, meter_id = int.from_bytes(data[:2]), int.from_bytes(data[2:6])
     meter = Meter(meter_id, int.from_bytes(data[10:14]), int.from_bytes(data[14:18]))
-    flags = int.from_bytes(data[:2]) & 0b111
-    is_ours = flags == _METER_IN_KBPS_WITH_BURST and data[2:] == encode_meter(meter)[2:]
-    return meter if is_ours else Meter(meter_id, 0, 0)
+    if flags & 0b011 != _METER_IN_KBPS or data[2:] != encode_meter(meter)[2:]:
+        return Meter(meter_id, 0, 0)
+    return meter if flags & _METER_WITH_BURST else meter._replace(burst_kbits=0)

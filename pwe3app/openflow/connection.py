@@ -1,12 +1,14 @@
 """One connected switch: sends it messages, and waits for their replies in green threads."""
 
 import logging
+import socket
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from ryu.controller.handler import DEAD_DISPATCHER
 from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser
@@ -18,6 +20,8 @@ LOG = logging.getLogger("pwe3app")
 
 REPLY_SECONDS = 10.0
 """A switch that is silent for so long is disconnected, and synchronised anew when it is back."""
+_ECHO_SECONDS = 3.0
+_ECHO_LOOKS = 60
 
 
 @dataclass
@@ -38,10 +42,12 @@ class Connection:
         self.dpid: int = datapath.id
         self._is_open = True
         self._awaited: dict[int, tuple[Exchange, int]] = {}
-        self._replies = 0
+        self.replies = 0
         # Ryu's own queue blocks its caller when it is full, and one switch must not stall all.
         self._outgoing = hub.Queue()
         datapath.pwe3_connection = self
+        # Ryu would drop a slow switch whose buffers stay full for 5 s. We go by its answers.
+        datapath.socket.settimeout(None)
         hub.spawn(self._keep_sending)
 
     def send(self, messages: Sequence[Message]) -> list[int]:
@@ -60,9 +66,9 @@ class Connection:
     def wait(self, exchange: Exchange) -> Exchange:
         """Raises Disconnected."""
         while self._is_open and not exchange.is_complete:
-            replies = self._replies
+            replies = self.replies
             exchange.ended.wait(REPLY_SECONDS)
-            if self._replies == replies and self._is_open:
+            if self.replies == replies and self._is_open:
                 self.give_up(f"it did not answer for {REPLY_SECONDS:g} s")
         for xid in exchange.xids:
             self._awaited.pop(xid, None)
@@ -91,14 +97,14 @@ class Connection:
             self._outgoing.put(None)
             for exchange, _ in list(self._awaited.values()):
                 exchange.ended.set()
-            hub.spawn(self.datapath.close)
+            hang_up(self.datapath)
 
     def take_reply(self, kind: int, xid: int, reply: bytes) -> bool:
         """False if the message answers another app."""
         if xid not in self._awaited:
             return False
         exchange, index = self._awaited[xid]
-        self._replies += 1
+        self.replies += 1
         is_last = index == len(exchange.xids) - 1
         if kind == ofp.OFPT_ERROR:
             exchange.errors[index] = read_error(reply)
@@ -114,6 +120,36 @@ class Connection:
     def _keep_sending(self) -> None:
         while (data := self._outgoing.get()) is not None:
             self.datapath.send(data)
+
+
+def address_of(datapath: Any) -> str:
+    host, port = datapath.address[:2]
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def hang_up(datapath: Any) -> None:
+    """Ryu's own closing waits for the switch to agree, which a dead one never does."""
+    with suppress(OSError):
+        datapath.socket.shutdown(socket.SHUT_RDWR)
+    hub.spawn(datapath.close)
+
+
+def is_answering(datapath: Any) -> bool:
+    """Blocks. Any reply will do, since a slow switch has the echo behind its other work."""
+
+    def replies() -> int:
+        return datapath.pwe3_connection.replies if hasattr(datapath, "pwe3_connection") else 0
+
+    echo, before = ofproto_v1_3_parser.OFPEchoRequest(datapath), replies()
+    datapath.unreplied_echo_requests.append(datapath.set_xid(echo))
+    hub.spawn(datapath.send_msg, echo)
+    for _ in range(_ECHO_LOOKS):  # Counted, so that a pause of our own is not held against it.
+        if datapath.state == DEAD_DISPATCHER:
+            break
+        if echo.xid not in datapath.unreplied_echo_requests or replies() != before:
+            return True
+        hub.sleep(_ECHO_SECONDS / _ECHO_LOOKS)
+    return False
 
 
 def intercept_replies() -> None:

@@ -8,12 +8,13 @@ from typing import NamedTuple
 from ryu.ofproto import ofproto_v1_3 as ofp
 
 from pwe3app.control.stepping.commands import Change, Counters, Frame
-from pwe3app.forwarding.rules import COOKIE_PREFIX, COOKIE_PREFIX_MASK, Action, Meter, Op, Rule
+from pwe3app.forwarding.rules import COOKIE_PREFIX_MASK, Action, Meter, Op, Rule
 from pwe3app.openflow import codec
 
 _FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
 _FLOW_STATS = struct.Struct("!2xB9xHHH6xQ16x")
 _COUNTERS = struct.Struct("!32xQQ")
+_NO_COUNTER = 2**64 - 1
 _MULTIPART_HEADER = 16
 _MATCH_ALL = struct.pack("!HH4x", 1, 4)
 
@@ -76,7 +77,7 @@ def multipart_request(kind: int, body: bytes = b"") -> Message:
     return Message(ofp.OFPT_MULTIPART_REQUEST, struct.pack("!HH4x", kind, 0) + body)
 
 
-def flows_request(cookie: int = COOKIE_PREFIX, mask: int = COOKIE_PREFIX_MASK) -> Message:
+def flows_request(cookie: int, mask: int) -> Message:
     where = struct.pack("!B3xII4xQQ", ofp.OFPTT_ALL, ofp.OFPP_ANY, ofp.OFPG_ANY, cookie, mask)
     return multipart_request(ofp.OFPMP_FLOW, where + _MATCH_ALL)
 
@@ -119,7 +120,12 @@ def read_rule(flow: bytes) -> Rule:
 
 
 def read_counters(flow: bytes) -> Counters:
-    return Counters(*_COUNTERS.unpack_from(flow))
+    """A counter that the switch does not keep is all ones, and counts nothing."""
+    return Counters(*(0 if each == _NO_COUNTER else each for each in _COUNTERS.unpack_from(flow)))
+
+
+def has_cookie(flow: bytes, cookie: int, mask: int) -> bool:
+    return int.from_bytes(flow[24:32]) & mask == cookie
 
 
 def read_meter(entry: bytes) -> Meter:
@@ -145,6 +151,10 @@ def read_max_meters(features: bytes) -> int:
         return 0
     count, bands, units = struct.unpack_from("!III", features)
     return count if bands & 1 << ofp.OFPMBT_DROP and units & ofp.OFPMF_KBPS else 0
+
+
+def meters_have_burst(features: bytes) -> bool:
+    return bool(int.from_bytes(features[8:12]) & ofp.OFPMF_BURST)
 
 
 def read_actions(table_features: bytes) -> frozenset[Op] | None:

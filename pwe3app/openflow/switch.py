@@ -1,7 +1,7 @@
 """Carries out the core's commands on one switch."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ryu.lib import hub
@@ -17,12 +17,25 @@ from pwe3app.control.stepping.commands import (
     SwitchFacts,
     Write,
 )
-from pwe3app.forwarding.rules import Entry, Key, Match, Op, Rule, key_of, our_meter_ids
+from pwe3app.forwarding.rules import (
+    COOKIE_PREFIX,
+    COOKIE_PREFIX_MASK,
+    Entry,
+    Key,
+    Match,
+    Meter,
+    Op,
+    Rule,
+    key_of,
+    our_meter_ids,
+)
 from pwe3app.openflow import codec, messages
-from pwe3app.openflow.connection import Connection, Exchange
+from pwe3app.openflow.connection import Connection, Exchange, address_of
 from pwe3app.openflow.messages import BARRIER, Message, Phase
 
 _FIRST_OVS_WITH_PSEUDOWIRES = (2, 17)
+_CHANGES_PER_BARRIER = 25
+"""A switch is silent as it takes rules. The barriers' replies tell a slow one from a dead one."""
 
 
 def is_port_up(port: Any) -> bool:
@@ -33,12 +46,15 @@ class Switch:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self._meter_ids = range(0)
+        self._has_burst = True
         self._known: dict[bytes, Rule] = {}
 
     def learn_facts(self) -> SwitchFacts:
         """Blocks. Raises Disconnected."""
         hardware, software = messages.read_description(self._query(ofp.OFPMP_DESC))
-        max_meters = messages.read_max_meters(self._query(ofp.OFPMP_METER_FEATURES))
+        meter_features = self._query(ofp.OFPMP_METER_FEATURES)
+        max_meters = messages.read_max_meters(meter_features)
+        self._has_burst = messages.meters_have_burst(meter_features)
         self._meter_ids = our_meter_ids(max_meters)
         if "Open vSwitch" in hardware:
             actions: frozenset[Op] | None = _actions_of_ovs(software)
@@ -46,7 +62,9 @@ class Switch:
             actions = messages.read_actions(self._query(ofp.OFPMP_TABLE_FEATURES))
         ports = self.connection.datapath.ports
         ports_up = {number: is_port_up(port) for number, port in ports.items()}
-        return SwitchFacts(ports_up, max_meters, f"{hardware} {software}".strip(), actions)
+        description = f"{hardware} {software}".strip()
+        address = address_of(self.connection.datapath)
+        return SwitchFacts(ports_up, max_meters, description, actions, address)
 
     def inject(self, frames: list[Frame]) -> None:
         self.connection.send([messages.packet_out(frame) for frame in frames])
@@ -64,12 +82,17 @@ class Switch:
     def _write(self, changes: list[Change]) -> Callable[[], dict[Key, str]]:
         phases: dict[Phase, list[tuple[Key | None, Message]]] = {}
         for change in changes:
+            if isinstance(change.new, Meter) and not self._has_burst:
+                change = change._replace(new=change.new._replace(burst_kbits=0))
             phase, message = messages.change_message(change)
             if isinstance(change.new, Rule):
                 self._known[messages.fingerprint_after(message)] = change.new
             entry = change.new or change.old
             phases.setdefault(phase, []).append((None if entry is None else key_of(entry), message))
-        sent = [each for phase in sorted(phases) for each in (*phases[phase], (None, BARRIER))]
+        sent: list[tuple[Key | None, Message]] = []
+        for _, listed in sorted(phases.items()):
+            for start in range(0, len(listed), _CHANGES_PER_BARRIER):
+                sent += (*listed[start : start + _CHANGES_PER_BARRIER], (None, BARRIER))
         exchange = self.connection.ask([message for _, message in sent])
 
         def refusals() -> dict[Key, str]:
@@ -79,27 +102,43 @@ class Switch:
         return refusals
 
     def _read(self, *, all_apps: bool) -> Callable[[], list[Entry]]:
-        request = messages.flows_request(0, 0) if all_apps else messages.flows_request()
-        flows = self.connection.ask([request])
+        flows = self._list(0, 0) if all_apps else self._list(COOKIE_PREFIX, COOKIE_PREFIX_MASK)
         meters = self.connection.ask([messages.METERS_REQUEST]) if self._meter_ids else None
 
         def entries() -> list[Entry]:
-            found: list[Entry] = [*self._rules(self._bodies(flows))]
+            found: list[Entry] = [*self._rules(flows)]
             for body in self._bodies(meters) if meters else ():
-                listed = map(messages.read_meter, messages.entries(body))
+                listed = map(self._read_meter, messages.entries(body))
                 found += (meter for meter in listed if meter.id in self._meter_ids)
             return found
 
         return entries
 
     def _count(self, cookie: int) -> Callable[[], dict[Match, Counters]]:
-        exchange = self.connection.ask([messages.flows_request(cookie, 2**64 - 1)])
+        flows = self._list(cookie, 2**64 - 1)
 
         def counters() -> dict[Match, Counters]:
-            flows = (flow for body in self._bodies(exchange) for flow in messages.entries(body))
             return {messages.read_rule(flow).match: messages.read_counters(flow) for flow in flows}
 
         return counters
+
+    def _list(self, cookie: int, mask: int) -> Iterator[bytes]:
+        """Asks at once, and waits when it is gone through. Some switches ignore the filter."""
+        exchange = self.connection.ask([messages.flows_request(cookie, mask)])
+
+        def flows() -> Iterator[bytes]:
+            for body in self._bodies(exchange):
+                for flow in messages.entries(body):
+                    if messages.has_cookie(flow, cookie, mask):
+                        yield flow
+                hub.sleep(0)
+
+        return flows()
+
+    def _read_meter(self, entry: bytes) -> Meter:
+        """Where the switch chooses the burst, the rate is all that can differ."""
+        meter = messages.read_meter(entry)
+        return meter if self._has_burst else Meter.at_rate(meter.id, meter.kbps)
 
     def _bodies(self, exchange: Exchange) -> list[bytes]:
         """A switch that will not list its table cannot be kept right, so it is let go."""
@@ -108,14 +147,12 @@ class Switch:
             raise Disconnected
         return exchange.bodies
 
-    def _rules(self, bodies: list[bytes]) -> list[Rule]:
+    def _rules(self, flows: Iterator[bytes]) -> list[Rule]:
         """Most of a table was read or written before, and need not be decoded."""
         known, reading = self._known, {}
-        for body in bodies:
-            for flow in messages.entries(body):
-                seen = messages.fingerprint(flow)
-                reading[seen] = known.get(seen) or messages.read_rule(flow)
-            hub.sleep(0)
+        for flow in flows:
+            seen = messages.fingerprint(flow)
+            reading[seen] = known.get(seen) or messages.read_rule(flow)
         if len(known) > 2 * len(reading):  # Mostly rules that are gone.
             known.clear()
         known.update(reading)

@@ -125,7 +125,7 @@ def answer_on(connection):
 class Server(Client):
     """A controller without switches, so that every service has to wait."""
 
-    def __init__(self, folder, network, *, tokens=None, limits=None, apps=()):
+    def __init__(self, folder, network, *, tokens=None, limits=None, apps=(), wrapper=()):
         self.file = folder / "network.yaml"
         self.file.write_text(network, encoding="utf-8")
         self.token_file = folder / "tokens"
@@ -135,12 +135,13 @@ class Server(Client):
         flags = folder / "flags.py"
         flags.write_text(f"from pwe3app.api import limits\nvars(limits).update({limits or {}})\n")
 
-        openflow_port, api_port = free_ports(2)
-        options = launch.listen_options(openflow_port=openflow_port, api_port=api_port)
+        self.openflow_port, api_port = free_ports(2)
+        options = launch.listen_options(openflow_port=self.openflow_port, api_port=api_port)
+        options += ["--user-flags", str(flags), "--verbose", *apps]
         self._log = folder / "log"
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
-                launch.manager_command([*options, "--user-flags", str(flags), "--verbose", *apps]),
+                [*wrapper, *launch.manager_command(options)],
                 env=launch.manager_environment(self.file, None, tokens and self.token_file),
                 stdout=log,
                 stderr=log,

@@ -14,8 +14,6 @@ from pwe3app.paths.query import Arc
 Holder = TypeVar("Holder", bound=Hashable)
 
 _BITS_PER_MEGABIT = 1_000_000
-_SMALLEST_BURST_KBITS = 600
-"""Room for one frame of the largest MTU."""
 
 
 class Exhausted(Exception):
@@ -104,7 +102,7 @@ class Numbers:
         if meter_id is None:
             raise Exhausted(first.switch, f"switch {first.switch} has no free meter")
         kbps = max(round(bandwidth_mbps * 1000), 1)
-        return Meter(meter_id, kbps, max(kbps // 10, _SMALLEST_BURST_KBITS))
+        return Meter.at_rate(meter_id, kbps)
 
     def _pools_along(self, lane: Lane) -> Iterator[tuple[list[_Pool], bool]]:
         for sender, receiver, shape in zip(lane.hops, lane.hops[1:], lane.templates, strict=False):

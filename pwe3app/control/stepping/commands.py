@@ -23,6 +23,10 @@ class SwitchFacts:
     description: str = ""
     actions: frozenset[Op] | None = None
     """None if the switch does not tell."""
+    address: str = ""
+    """Where its control channel comes from, as ``host:port``."""
+    rivals: tuple[str, ...] = ()
+    """The addresses of other switches that have connected with the same dpid."""
 
 
 class Change(NamedTuple):

@@ -12,10 +12,20 @@ def switch_mismatches(topology: Topology, switch: Switch) -> list[str]:
         return []
     network, reported = topology.network, topology.ports_of(switch.dpid)
     ports = ((link, link.end_at(switch.name).port) for link in network.links_at[switch.name])
-    return _lacking_actions(network, switch, topology.facts[switch.dpid]) + [
+    facts = topology.facts[switch.dpid]
+    missing = [
         f"the switch has no port {port}, which link {link.name} names"
         for link, port in ports
         if port is not None and port not in reported
+    ]
+    return _rivals(facts) + _lacking_actions(network, switch, facts) + missing
+
+
+def _rivals(facts: SwitchFacts) -> list[str]:
+    return [
+        f"a second switch, at {rival}, has the same dpid as this one at {facts.address}, "
+        "and gets no rules"
+        for rival in facts.rivals
     ]
 
 

@@ -1,6 +1,7 @@
 """The live state of the network: which switches answer, and which ports and links work."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 
 from pwe3app.control.errors import NotFound
@@ -138,6 +139,10 @@ class Topology:
         self.facts[dpid] = facts
         self._ports_up[dpid] = dict(facts.ports_up)
         self._judge_switch(dpid)
+
+    def contested(self, dpid: int, rivals: tuple[str, ...]) -> None:
+        if dpid in self.facts:
+            self.facts[dpid] = replace(self.facts[dpid], rivals=rivals)
 
     def became_ready(self, dpid: int) -> None:
         self.ready.add(dpid)
