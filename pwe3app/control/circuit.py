@@ -10,6 +10,7 @@ from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachment, Attachments
 from pwe3app.model.network import Link, Network, Switch
+from pwe3app.model.selection import Selection
 from pwe3app.model.service import NOT_OF_THE_CIRCUIT, ServiceSpec
 from pwe3app.paths.path import Path
 
@@ -18,12 +19,23 @@ class Route(NamedTuple):
     forward: Path
     reverse: Path
 
+    @property
+    def link_names(self) -> frozenset[str]:
+        return frozenset(link.name for path in self for link in path.links)
+
+    @property
+    def weight(self) -> float:
+        """What its objective counts, both ways together."""
+        objective = self.forward.objective
+        total = "delay_ms" if objective == "delay" else objective
+        return float(sum(getattr(path, total) for path in self))
+
 
 class Access(NamedTuple):
-    """A customer's port, whole or one VLAN of it."""
+    """A customer's port, and which of its frames belong to the service."""
 
     port: Port
-    vlan: int | None
+    selection: Selection
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,8 +52,8 @@ class Circuit:
             access
             for lane in self.lanes
             for access in (
-                Access(Port(lane.hops[0].dpid, lane.hops[0].in_port), lane.vlan_in),
-                Access(Port(lane.hops[-1].dpid, lane.hops[-1].out_port), lane.vlan_out),
+                Access(Port(lane.hops[0].dpid, lane.hops[0].in_port), Selection(lane.vlan_in)),
+                Access(Port(lane.hops[-1].dpid, lane.hops[-1].out_port), Selection(lane.vlan_out)),
             )
         }
 
@@ -49,7 +61,7 @@ class Circuit:
 def accesses_of(network: Network, *ends: Attachment) -> list[Access]:
     """The ports of those ends that the controller can address."""
     return [
-        Access(Port(dpid, port), end.vlan)
+        Access(Port(dpid, port), end.selection)
         for end in ends
         for switch, port in end.ports
         if port is not None and (dpid := network.switches[switch].dpid) is not None
@@ -86,6 +98,7 @@ class Bases:
                 facts += _link_facts(network.links[name])
             elif name in network.hosts:
                 facts += network.hosts[name].protocols
+            facts += sorted(network.risks_of(name))
             self._facts[name] = json.dumps(facts)
         return self._facts[name]
 

@@ -16,6 +16,7 @@ from pwe3app.control.changes.transaction import Transactions
 from pwe3app.control.changes.upkeep import Upkeep
 from pwe3app.control.checks.trace import Tracer
 from pwe3app.control.planning.searches import Searches
+from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.history import History
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.lifecycle import Lifecycle
@@ -59,11 +60,12 @@ class Controller:
             scheduler, reconciler, holdings, saver, traffic, self._touch
         )
         self.tracer = Tracer(scheduler, send, topology, reconciler, random_bits)
-        finder = RouteFinder(topology, holdings, Searches(send))
+        diversity = Diversity(topology, services)
+        finder = RouteFinder(topology, holdings, diversity, Searches(send))
         builder = Builder(topology, lifecycle, finder)
         self.previewer = Previewer(topology, services, finder)
         self.upkeep = upkeep = Upkeep(
-            scheduler, send, topology, reconciler, services, builder, lifecycle, history
+            scheduler, send, topology, reconciler, services, diversity, builder, lifecycle, history
         )
         transactions = Transactions(scheduler, services, builder, lifecycle, saver, upkeep, history)
         self.requests = Requests(

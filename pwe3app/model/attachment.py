@@ -4,8 +4,10 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from pwe3app.model.framing import carries_frames
 from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, LinkEnd, Network
+from pwe3app.model.selection import EndTable, Selection
 
 if TYPE_CHECKING:
     from pwe3app.model.service import End, ServiceSpec
@@ -30,14 +32,24 @@ class Attachment:
 
     node: str
     ports: tuple[LinkEnd, ...]
-    vlan: int | None
+    selection: Selection
+
+    @property
+    def vlan(self) -> int | None:
+        return self.selection.vlan
+
+    @property
+    def taken(self) -> list[tuple[LinkEnd, Selection]]:
+        """For an ``EndTable``. A host stands in for a port that has no number yet."""
+        places = (LinkEnd(self.node) if port.port is None else port for port in self.ports)
+        return [(place, self.selection) for place in places]
 
     def overlaps(self, other: "Attachment") -> bool:
-        if self.vlan is not None and other.vlan is not None and self.vlan != other.vlan:
+        if self.node != other.node and set(self.ports).isdisjoint(other.ports):
             return False
-        if self.node == other.node and any(port.port is None for port in self.ports):
-            return self.ports == other.ports
-        return any(port.port is not None and port in other.ports for port in self.ports)
+        table: EndTable[LinkEnd, None] = EndTable()
+        table.add(self.taken, None)
+        return any(table.overlapping(other.taken))
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,13 +72,35 @@ def attach(network: Network, spec: "ServiceSpec", suggest: Suggest = did_you_mea
         if not any(name in kind for kind in kinds):
             hint = suggest(name, sorted(each for kind in kinds for each in kind))
             raise InvalidService("avoid", f"no {network.avoidable_kinds} is named '{name}'{hint}")
-    return Attachments(a, z, _client(network, spec, a, z))
+    for name in spec.via:
+        if name not in network.switches and name not in network.links:
+            hint = suggest(name, [*network.switches, *network.links])
+            raise InvalidService("via", f"no switch or link is named '{name}'{hint}")
+    client = _client(network, spec, a, z)
+    for key, end, other in ("a", a, z), ("z", z, a):
+        _check_against_far_end(key, end.selection, other.selection, client)
+    return Attachments(a, z, client)
+
+
+def _check_against_far_end(key: str, end: Selection, other: Selection, client: str) -> None:
+    if end.vlans is not None and end.vlans != other.vlans:
+        rule = "a set of VLANs keeps its tags, so the other end needs the same set"
+        raise InvalidService(key, f"{rule}: '{end.vlans}'")
+    if not carries_frames(client) and (end.vlans is not None or end.hand_off is not None):
+        what = "a set of VLANs" if end.hand_off is None else "a hand-off"
+        raise InvalidService(key, f"{what} needs an ethernet service, and this one is for ip")
 
 
 def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Attachment:
     if end.at in network.hosts:
         ports = (link.end_opposite(end.at) for link in network.links_at[end.at])
-        return Attachment(end.at, tuple(p for p in ports if p.node in network.switches), end.vlan)
+        at_switches = tuple(port for port in ports if port.node in network.switches)
+        if end.pseudowire is None:
+            return Attachment(end.at, at_switches, end.selection)
+        if len(at_switches) != 1:
+            raise InvalidService(key, f"a hand-off is at one port: name it, in place of '{end.at}'")
+        # The host stands for the other operator's router, and the path ends before it.
+        return Attachment(at_switches[0].node, at_switches, end.selection)
     if end.at in network.switches:
         raise InvalidService(key, f"'{end.at}' is a switch: name its port, as in '{end.at}:1'")
     switch, colon, number = (part.strip() for part in end.at.rpartition(":"))
@@ -82,7 +116,7 @@ def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Att
     link = network.link_on_port.get(port)
     if link is not None and network.joins_switches(link):
         raise InvalidService(key, f"'{port}' is on link '{link.name}', which joins two switches")
-    return Attachment(switch, (port,), end.vlan)
+    return Attachment(switch, (port,), end.selection)
 
 
 def _client(network: Network, spec: "ServiceSpec", a: Attachment, z: Attachment) -> str:

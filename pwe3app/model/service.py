@@ -4,22 +4,38 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_core import PydanticCustomError
 
-from pwe3app.model.limits import DEFAULT_MTU
+from pwe3app.model.limits import DEFAULT_MTU, MAX_WAYPOINTS
+from pwe3app.model.number_set import NumberSet
+from pwe3app.model.selection import NO_VLAN, VLAN_IDS, HandOff, Selection
 
 SERVICE_NAME_PATTERN = r"^[^\x00-\x20\x7f/]([^\x00-\x1f\x7f/]*[^\x00-\x20\x7f/])?$"
 
-NOT_OF_THE_CIRCUIT = frozenset({"description", "tags"})
+NOT_OF_THE_CIRCUIT = frozenset({"description", "tags", "pinned", "priority", "revert_after_s"})
 """The fields of a service that bear on neither its paths nor its rules.
 
 They are in no circuit's basis and no search, and a request that changes only these moves nothing.
 """
 
+UNTAGGED = "untagged"
+NAME_LISTS = ("avoid", "via", "diverse_from")
+MAX_PARTNERS = 100
+_A_YEAR = 365 * 24 * 3600
 MAX_TAGS = 64
 MAX_TEXT_LENGTH = 2000
 
+_ONE_NUMBER = re.compile(r"\s*[-+]?[0-9_]{1,30}(\.[0-9]*)?\s*")
 _NOT_IN_TEXT = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]")
 
 
@@ -43,6 +59,38 @@ def _as_tag_name(name: str) -> str:
     return name
 
 
+def _as_vlans(value: object) -> int | str | None:
+    """One spelling for each meaning: a set is sorted and merged, and a set of one is its ID."""
+    if isinstance(value, list) and all(type(each) in (int, str) for each in value):
+        value = ",".join(map(str, value))
+    if not isinstance(value, str) or _ONE_NUMBER.fullmatch(value):
+        return _VLAN_ID.validate_python(value, strict=not isinstance(value, str))
+    if value.strip().lower() == UNTAGGED:
+        return UNTAGGED
+    if not re.search("[0-9]", value):
+        raise PydanticCustomError("vlan", "must be an ID, 'untagged', or a set like '100-199,300'")
+    try:
+        vlans = NumberSet.parse(value, VLAN_IDS)
+    except ValueError as error:
+        raise PydanticCustomError("vlan", "{rule}", {"rule": str(error)}) from None
+    return str(vlans) if len(vlans) > 1 else next(iter(vlans))
+
+
+def _as_mac_address(text: str) -> str:
+    """With colons, hyphens or dots, as the makers of routers variously print it."""
+    digits = re.sub("[:.-]", "", text.strip().lower())
+    if not re.fullmatch("[0-9a-f]{12}", digits) or not int(digits, 16):
+        raise PydanticCustomError("mac", "must be a MAC address, as in '02:00:00:00:00:99'")
+    return bytes.fromhex(digits).hex(":")
+
+
+VlanId = Annotated[int, Field(ge=VLAN_IDS[0], le=VLAN_IDS[-1], strict=True)]
+_VLAN_ID: TypeAdapter[int | None] = TypeAdapter(VlanId | None)
+Vlans = Annotated[
+    int | str | None,
+    PlainValidator(_as_vlans, json_schema_input_type=VlanId | str | list[VlanId | str] | None),
+]
+Label = Annotated[int, Field(ge=16, le=2**20 - 1, strict=True)]
 ServiceName = Annotated[
     str,
     Field(min_length=1, max_length=128, pattern=SERVICE_NAME_PATTERN),
@@ -57,11 +105,52 @@ class _Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
+def _is_none(value: object) -> bool:
+    return value is None
+
+
+class Pseudowire(_Frozen):
+    """A hand-off: another operator's router closes the pseudowire."""
+
+    label_in: Label = Field(description="The label that the router sends to us")
+    label_out: Label = Field(description="The label that we send to the router")
+    next_hop: Annotated[str, Field(max_length=32), AfterValidator(_as_mac_address)] = Field(
+        description="The router's MAC address"
+    )
+
+
 class End(_Frozen):
-    """One end of a service: a whole port, or one VLAN on it."""
+    """One end of a service: a whole port, or some of the frames on it."""
 
     at: Name = Field(description="A host, or switch:port")
-    vlan: int | None = Field(default=None, ge=1, le=4094, strict=True)
+    vlan: Vlans = Field(default=None, description="An ID, 'untagged', or a set like '100-199,300'")
+    inner_vlan: VlanId | None = Field(default=None, exclude_if=_is_none)
+    pseudowire: Pseudowire | None = Field(default=None, exclude_if=_is_none)
+
+    @field_validator("inner_vlan")
+    @classmethod
+    def _under_one_vlan(cls, inner: int | None, info: ValidationInfo) -> int | None:
+        if inner is not None and not isinstance(info.data.get("vlan", 1), int):
+            raise PydanticCustomError("vlan", "must come with a single outer VLAN in 'vlan'")
+        return inner
+
+    @field_validator("pseudowire")
+    @classmethod
+    def _untagged(cls, given: Pseudowire | None, info: ValidationInfo) -> Pseudowire | None:
+        if given is not None and info.data.get("vlan") not in (None, UNTAGGED):
+            raise PydanticCustomError("vlan", "must not come with a VLAN: a hand-off is untagged")
+        return given
+
+    @property
+    def selection(self) -> Selection:
+        if agreed := self.pseudowire:
+            next_hop = int(agreed.next_hop.replace(":", ""), 16)
+            return Selection(hand_off=HandOff(agreed.label_in, agreed.label_out, next_hop))
+        if self.vlan == UNTAGGED:
+            return Selection(NO_VLAN)
+        if isinstance(self.vlan, str):
+            return Selection(vlans=NumberSet.parse(self.vlan, VLAN_IDS))
+        return Selection(self.vlan, self.inner_vlan)
 
 
 class ServiceSpec(_Frozen):
@@ -83,6 +172,28 @@ class ServiceSpec(_Frozen):
     )
     co_routed: bool = Field(default=False, strict=True)
     confine_tunnels: bool = Field(default=False, strict=True)
+    via: tuple[Name, ...] = Field(
+        default=(), max_length=MAX_WAYPOINTS, description="Switches or links to cross, in order"
+    )
+    diverse_from: tuple[ServiceName, ...] = Field(
+        default=(), max_length=MAX_PARTNERS, description="Services to share no link or risk with"
+    )
+    pinned: bool = Field(
+        default=False, strict=True, description="It moves only when asked, or to its backup"
+    )
+    priority: int = Field(
+        default=0, ge=0, le=7, strict=True, description="Higher is restored and placed first"
+    )
+    revert_after_s: float | None = Field(
+        default=None,
+        ge=0,
+        le=_A_YEAR,
+        strict=True,
+        description="Return to the best path once that has been well for so long",
+    )
+    enabled: bool = Field(
+        default=True, strict=True, description="If false, it keeps its ends and carries nothing"
+    )
     description: Annotated[Text | None, AfterValidator(lambda text: text or None)] = None
     tags: dict[TagName, Text] = Field(
         default={}, max_length=MAX_TAGS, description="Your own names and values, to search by"

@@ -30,7 +30,7 @@ KINDS = {
     "service": (("services", "blue"), ServiceSpec.model_fields),
 }
 # The schema cannot know which names exist, or that a number is no protocol.
-REFERENCES = {"a", "z", "avoid", "protocols"}
+REFERENCES = {"a", "z", "avoid", "via", "diverse_from", "protocols"}
 
 
 def test_the_schema_is_valid_and_accepts_the_examples():

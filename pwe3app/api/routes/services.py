@@ -26,7 +26,7 @@ def list_services(call: Call) -> Reply:
     asked: ServiceFilter = call.query
     users = None if asked.using is None else _users_of(core, asked.using)
     text = asked.q.casefold()
-    counts = Counter(dict.fromkeys(State, 0))
+    counts: Counter[State] = Counter({state: 0 for state in State if state is not State.DISABLED})
     names = []
     for service in paced(core.services):
         state = core.upkeep.status(service).state

@@ -9,6 +9,7 @@ from pydantic import (
     Field,
     SkipValidation,
     TypeAdapter,
+    ValidationInfo,
     field_validator,
 )
 from pydantic_core import PydanticCustomError
@@ -16,7 +17,7 @@ from pydantic_core import PydanticCustomError
 from pwe3app.api.limits import MAX_BATCH
 from pwe3app.control.services.service import State
 from pwe3app.model.parsing.values import NOT_IN_NAMES, tidy
-from pwe3app.model.service import End, Name, ServiceName, ServiceSpec
+from pwe3app.model.service import NAME_LISTS, End, Name, ServiceName, ServiceSpec
 from pwe3app.paths.engine import MAX_PATHS, Engine
 from pwe3app.paths.query import Disjoint, Objective
 
@@ -30,7 +31,7 @@ def _as_files_spell_it(name: str) -> str:
 
 
 _SERVICE_NAME: TypeAdapter[str] = TypeAdapter(ServiceName)
-_MOST_AVOIDED = ServiceSpec.model_json_schema()["properties"]["avoid"]["maxItems"]
+_FIELDS = ServiceSpec.model_json_schema()["properties"]
 _NewName = Annotated[ServiceName, AfterValidator(_as_files_spell_it)]
 _Ignored = Annotated[Any, Field(description="Ignored, so that an answer can be sent back")]
 
@@ -70,12 +71,13 @@ class ServiceRequest(ServiceSpec):
             return as_either(end)
         raise PydanticCustomError("end_type", "must be a host, switch:port, or an object with 'at'")
 
-    @field_validator("avoid", mode="before")
+    @field_validator(*NAME_LISTS, mode="before")
     @classmethod
-    def _count_first(cls, names: object) -> object:
+    def _count_first(cls, names: object, info: ValidationInfo) -> object:
         """pydantic would make an error for each bad name, without a pause, and only then count."""
-        if isinstance(names, list) and len(names) > _MOST_AVOIDED:
-            raise PydanticCustomError("too_many", f"must have at most {_MOST_AVOIDED:,} names")
+        most = _FIELDS[str(info.field_name)]["maxItems"]
+        if isinstance(names, list) and len(names) > most:
+            raise PydanticCustomError("too_many", f"must have at most {most:,} names")
         return names
 
     def spec(self) -> ServiceSpec:

@@ -1,6 +1,6 @@
 """Gets circuits ready for a service: planned, reserved, and confirmed but for the ingress."""
 
-from pwe3app.control.changes.route_finder import RouteFinder
+from pwe3app.control.changes.route_finder import Aim, RouteFinder
 from pwe3app.control.circuit import Route, bases_of
 from pwe3app.control.errors import Infeasible, Refused, RulesRefused
 from pwe3app.control.planning.ledger import Exhausted
@@ -24,14 +24,16 @@ class Builder:
         self._finder = finder
 
     def start(
-        self, service: Service, spec: ServiceSpec, queue: Lock, *, keep_active: bool = False
+        self,
+        service: Service,
+        spec: ServiceSpec,
+        queue: Lock,
+        aim: Aim,
+        shunned: frozenset[str] = frozenset(),
     ) -> "Build":
-        """``queue`` bounds how many searches of the caller's kind run at a time.
-
-        With ``keep_active``, a sound active circuit gives way only to a pair that protects it.
-        """
+        """``queue`` bounds how many searches of the caller's kind run at a time."""
         parts = (self._topology, self._lifecycle, self._finder)
-        return Build(*parts, service, spec, queue, keep_active)
+        return Build(*parts, service, spec, queue, aim, shunned)
 
     async def ingress_refusal(self, service: Service) -> str | None:
         """Wait for the switches' answer to the ingress rules of a circuit that was just adopted."""
@@ -57,7 +59,8 @@ class Build:
         service: Service,
         spec: ServiceSpec,
         queue: Lock,
-        keep_active: bool,
+        aim: Aim,
+        shunned: frozenset[str],
     ) -> None:
         self.service = service
         self.spec = spec
@@ -69,16 +72,21 @@ class Build:
         self._lifecycle = lifecycle
         self._finder = finder
         self._queue = queue
-        self._keep_active = keep_active
+        self._aim = aim
         self._network = topology.network
         """The version that was planned on. Nothing that was planned on an older one is adopted."""
-        self._shunned: frozenset[str] = frozenset()
+        self._shunned = shunned
         self._attempts = 0
         self._new: list[LiveCircuit] = []
 
     @property
     def waiting(self) -> Status | None:
         return Status(State.PENDING, self.obstacle) if self.obstacle else None
+
+    @property
+    def outcome(self) -> list[LiveCircuit]:
+        """The circuits to use from now on. A service that has to wait keeps those that it has."""
+        return self.circuits or (self.service.in_use if self.spec.enabled else [])
 
     async def reserve(self) -> None:
         """Plan, and take what the routes need. Nothing reaches a switch yet. Raises Refused."""
@@ -154,12 +162,9 @@ class Build:
         self.setback = setback
 
     async def _find_routes(self, ends: Attachments) -> tuple[Route, ...]:
-        active, working = self.service.active, None
-        if self._keep_active and active is not None and not health.flaw(self._topology, active):
-            working = active.circuit.route
         try:
             routes, self.obstacle = await self._finder.find(
-                self.service.name, self.spec, ends, shunned=self._shunned, working=working
+                self.service, self.spec, ends, self._aim, self._shunned
             )
         except Infeasible as error:
             raise self.setback or error from None

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from pwe3app.control.changes.route_finder import RouteFinder
+from pwe3app.control.changes.route_finder import Aim, RouteFinder
 from pwe3app.control.circuit import Route
 from pwe3app.control.errors import Conflict, Infeasible
 from pwe3app.control.services.registry import Registry, attach_or_refuse
+from pwe3app.control.services.service import Service
 from pwe3app.control.switches.topology import Topology
 from pwe3app.model.service import ServiceSpec
 
@@ -32,11 +33,15 @@ class Previewer:
             claims.give_up(name, claims.take(name, spec))
         except Conflict as error:
             conflict = str(error)
+        self._registry.check_partners(name, spec)
+        service = self._registry.find(name) or Service(name)
         ends = attach_or_refuse(self._topology.network, spec)
         try:
-            routes, obstacle = await self._finder.find(name, spec, ends)
+            routes, obstacle = await self._finder.find(service, spec, ends, Aim.EDIT)
         except Infeasible as error:
             return Preview(False, (), str(error), conflict)
-        if len(routes) == 1 and spec.protect != "none":
+        if not spec.enabled:
+            obstacle = "it would be switched off"
+        elif len(routes) == 1 and spec.protect != "none":
             obstacle = f"it would have no {spec.protect}-disjoint backup"
         return Preview(True, routes, obstacle, conflict)

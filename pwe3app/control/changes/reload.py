@@ -178,7 +178,7 @@ class Loader:
         bases, searches = bases_of(network), Searches(self._send)
         async for service in self._scheduler.pace(self._registry):
             spec, active = wanted[service.name], service.active
-            if spec is None or active is None or self._is_homeless(service):
+            if spec is None or not spec.enabled or active is None or self._is_homeless(service):
                 continue
             ends = attach_or_refuse(network, spec)
             if bases.of(spec, ends, active.circuit.route) != active.circuit.basis:

@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator, Collection, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager
 
+from pwe3app.control.changes.route_finder import Aim
 from pwe3app.control.changes.transaction import Transactions
 from pwe3app.control.changes.upkeep import Upkeep
 from pwe3app.control.errors import Conflict, Refused
@@ -75,7 +76,7 @@ class Requests:
         async with self._operating_on([name]):
             service = self._registry[name]
             assert service.spec is not None
-            await self._change([service], [service.spec], "rerouted")
+            await self._transactions.run([(service, service.spec)], "rerouted", Aim.BEST)
         await self._lifecycle.until_cleared(service)
 
     async def delete(self, name: str) -> None:

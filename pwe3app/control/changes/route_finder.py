@@ -1,64 +1,212 @@
-"""Finds routes for a service on the network as it is now, or says what it is waiting for."""
+"""Finds routes for a service on the network as it is now, or says what it is waiting for.
 
+All policy about where a service may go is here. It is a *ladder* of conditions, the most preferred
+first, and the service takes the first rung on which the planner finds a route:
+
+1. Apart from all circuits of the services that it is to be diverse from.
+2. Apart from their working paths.
+3. Anywhere that is up and not drained.
+4. Over what is drained, but only if the service was running and is now broken.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from enum import Enum, auto
 from typing import NamedTuple
 
-from pwe3app.control.circuit import Route
+from pwe3app.control.circuit import Route, bases_of
 from pwe3app.control.errors import Infeasible
 from pwe3app.control.planning.planner import Conditions
 from pwe3app.control.planning.searches import Question, Searches
+from pwe3app.control.services import health
+from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.holdings import Holdings
+from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
 from pwe3app.model.attachment import Attachment, Attachments
 from pwe3app.model.service import ServiceSpec
 
 
+class Aim(Enum):
+    """Why routes are wanted, which decides how readily the service leaves the one that it has."""
+
+    BEST = auto()
+    """The best that there is now, even for a pinned service."""
+    EDIT = auto()
+    """The best for new settings. A pinned service stays on its links if they can still carry it."""
+    MEND = auto()
+    """Only what it lacks. A sound route gives way to nothing but a pair that protects it."""
+    REVERT = auto()
+    """The best, if that takes nothing from the service."""
+
+
 class Found(NamedTuple):
     routes: tuple[Route, ...] = ()
-    """The working route, and then any backup."""
+    """The working route, and then any backup. With none, the service keeps what it has."""
     obstacle: str | None = None
     """What is down or drained, and keeps the service from having routes."""
 
 
 class RouteFinder:
-    def __init__(self, topology: Topology, holdings: Holdings, searches: Searches) -> None:
+    def __init__(
+        self, topology: Topology, holdings: Holdings, diversity: Diversity, searches: Searches
+    ) -> None:
         self._topology = topology
         self._holdings = holdings
+        self._diversity = diversity
         self._searches = searches
 
     async def find(
         self,
-        name: str,
+        service: Service,
         spec: ServiceSpec,
         ends: Attachments,
-        *,
+        aim: Aim,
         shunned: frozenset[str] = frozenset(),
-        working: Route | None = None,
     ) -> Found:
-        """Nothing is reserved. Raises Infeasible if there is no route even with everything up.
-
-        A route that is ``working`` gives way only to a pair that protects the service.
-        """
-        topology, searches = self._topology, self._searches
+        """Nothing is reserved. Raises Infeasible if there is no route even with everything up."""
+        if not spec.enabled:
+            return Found()
+        topology, active = self._topology, service.active
         needs_capacity = spec.bandwidth_mbps is not None
-        reserved = self._holdings.reserved_mbps(apart_from=name) if needs_capacity else {}
+        reserved = self._holdings.reserved_mbps(apart_from=service.name) if needs_capacity else {}
         conditions = Conditions(topology.unusable_links, shunned, reserved)
         question = Question(topology.network, spec, ends, conditions)
         obstacle = self._obstacle_at(ends.a) or self._obstacle_at(ends.z)
 
-        if obstacle is None and not (working and spec.protect == "none"):
-            if working and (backup := await searches.backup_for(working, question)):
-                return Found((working, backup))
-            routes = await searches.plan(question)
-            if len(routes) >= (2 if working else 1):
-                return Found(routes)
-        if working:
-            return Found(obstacle=obstacle)
+        if active is not None and aim is Aim.REVERT:
+            return Found(() if obstacle else await self._better(service, active, question))
+        if active is not None and spec.pinned and aim is not Aim.BEST:
+            with suppress(Infeasible):  # Its links can never carry it again, so it has to move.
+                return await self._in_place(service, active, question)
 
-        ideal = await searches.ideal(question)
-        return Found(obstacle=obstacle or self._obstacle_on(ideal) or "waiting for a path")
+        is_mending = aim is Aim.MEND and active is not None
+        sound = active if active and is_mending and not health.flaw(topology, active) else None
+        if obstacle is None and (routes := await self._climb(service, sound, question)):
+            return Found(routes)
+        if sound is not None:
+            return Found(obstacle=obstacle)
+        is_broken = active and is_mending and health.fault(topology, active)
+        if is_broken and (routes := await self._over_drains(question)):
+            return Found(routes)
+        return Found(obstacle=await self._what_is_awaited(question))
+
+    def _ladder(self, service: Service, question: Question) -> list[Question]:
+        """The first three rungs. A service without partners has only the third."""
+        choices = self._diversity.paths_to_avoid(service.name, question.spec)
+        return [*(question.under(diverse_from=paths) for paths in choices), question]
+
+    async def _climb(
+        self, service: Service, sound: LiveCircuit | None, question: Question
+    ) -> tuple[Route, ...]:
+        """A backup may come from a lower rung than the working route. Empty if none is gained."""
+        ladder = self._ladder(service, question)
+        wanted = 1 if question.spec.protect == "none" else 2
+        if sound is None:
+            return await self._first_plan(ladder, wanted, ladder)
+        # A route that is shared with a partner is left for a diverse one, and for no other.
+        diverse = ladder[:-1] if self._diversity.breach(service) else []
+        routes = await self._first_plan(diverse, wanted, ladder)
+        if routes or not health.lack_of_backup(self._topology, service):
+            return routes
+        working = sound.circuit.route
+        if backup := await self._searches.backup_for(working, ladder[0]):
+            return working, backup
+        pair = await self._searches.plan(ladder[0])
+        if len(pair) == wanted:
+            return pair
+        backup = await self._first_backup(working, ladder[1:])
+        return (working, backup) if backup else ()
+
+    async def _first_plan(
+        self, rungs: list[Question], wanted: int, ladder: list[Question]
+    ) -> tuple[Route, ...]:
+        for height, rung in enumerate(rungs):
+            if routes := await self._searches.plan(rung):
+                lower = ladder[height + 1 :] if len(routes) < wanted else []
+                backup = await self._first_backup(routes[0], lower)
+                return (*routes, backup) if backup else routes
+        return ()
+
+    async def _first_backup(self, working: Route, rungs: Iterable[Question]) -> Route | None:
+        for rung in rungs:
+            if backup := await self._searches.backup_for(working, rung):
+                return backup
+        return None
+
+    async def _over_drains(self, question: Question) -> tuple[Route, ...]:
+        """No backup is taken here: a drain gives way to lost traffic, and to nothing less."""
+        ends = question.ends
+        if not self._topology.drains or self._fault_at(ends.a) or self._fault_at(ends.z):
+            return ()
+        unprotected = question.spec.model_copy(update={"protect": "none"})
+        question = question._replace(spec=unprotected).under(unusable=self._dead_links())
+        return await self._searches.plan(question)
+
+    async def _in_place(self, service: Service, active: LiveCircuit, question: Question) -> Found:
+        """A pinned service keeps its links, drained or not. Only a backup may be found anew."""
+        network, spec, ends, _ = question
+        working = active.circuit.route
+        if bases_of(network).of(spec, ends, working) != active.circuit.basis:
+            confined = self._confined(question, [active]).under(unusable=self._dead_links())
+            routes = await self._searches.plan(confined)
+            if not routes or self._fault_at(ends.a) or self._fault_at(ends.z):
+                return Found(obstacle=await self._what_is_awaited(confined))
+            working = routes[0]
+        elif fault := health.fault(self._topology, active):
+            return Found(obstacle=fault)
+        if spec.protect == "none":
+            return Found((working,))
+        same = [self._confined(question, service.in_use[1:])] if service.standby else []
+        backup = await self._first_backup(working, [*same, *self._ladder(service, question)])
+        return Found((working, backup) if backup else (working,))
+
+    async def _better(
+        self, service: Service, active: LiveCircuit, question: Question
+    ) -> tuple[Route, ...]:
+        """The best routes, unless they cost the service its backup or its diversity."""
+        present = active.circuit.route
+        if question.spec.pinned:
+            question = self._confined(question, service.in_use)
+        ladder = self._ladder(service, question)
+        routes = await self._first_plan(ladder[:-1] or ladder, len(service.in_use), ladder)
+        is_no_loss = len(routes) >= len(service.in_use) and routes[0].weight <= present.weight
+        return routes if is_no_loss and routes[0] != present else ()
+
+    def _confined(self, question: Question, circuits: list[LiveCircuit]) -> Question:
+        """The same question, with no link between switches open but those of the circuits."""
+        network = question.network
+        own = frozenset().union(*(live.circuit.route.link_names for live in circuits))
+        core = {link.name for link in network.links.values() if network.joins_switches(link)}
+        return question.under(shunned=question.conditions.shunned | (core - own))
+
+    def _dead_links(self) -> frozenset[str]:
+        """Those that would be unusable even if nothing were drained."""
+        topology = self._topology
+        links = (topology.network.links[name] for name in topology.unusable_links)
+        return frozenset(
+            link.name
+            for link in links
+            if topology.link_fault(link) or any(self._absence(end.node) for end in link.ends)
+        )
+
+    def _absence(self, node: str) -> str | None:
+        switch = self._topology.network.switches.get(node)
+        is_absent = switch is not None and switch.dpid not in self._topology.ready
+        return self._topology.switch_obstacle(node) if is_absent else None
+
+    async def _what_is_awaited(self, question: Question) -> str:
+        at_an_end = self._obstacle_at(question.ends.a) or self._obstacle_at(question.ends.z)
+        ideal = await self._searches.ideal(question)
+        links = (link for path in ideal for link in path.links)
+        on_the_way = next(filter(None, map(self._topology.link_obstacle, links)), None)
+        return at_an_end or on_the_way or "waiting for a path"
 
     def _obstacle_at(self, end: Attachment) -> str | None:
         """A path need not cross any link to start at a switch's port, so that is checked here."""
+        return self._fault_at(end) or self._topology.switch_obstacle(end.node)
+
+    def _fault_at(self, end: Attachment) -> str | None:
         topology = self._topology
         switch = topology.network.switches.get(end.node)
         if switch is None:
@@ -66,8 +214,4 @@ class RouteFinder:
         port = topology.port_at(end.ports[0])
         if port is None:
             raise Infeasible(f"switch {switch.name} has no dpid in the network file")
-        return topology.switch_obstacle(switch.name) or topology.fault_at(port)
-
-    def _obstacle_on(self, route: Route) -> str | None:
-        links = (step.link for path in route for step in path.steps if step.link is not None)
-        return next(filter(None, map(self._topology.link_obstacle, links)), None)
+        return self._absence(switch.name) or topology.fault_at(port)

@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from pwe3app.control.changes.builder import Build, Builder
+from pwe3app.control.changes.route_finder import Aim
 from pwe3app.control.changes.upkeep import Upkeep
 from pwe3app.control.circuit import Access
 from pwe3app.control.errors import Refused, RulesRefused, StoreError
@@ -29,8 +30,11 @@ class _Edit:
 
     @property
     def after(self) -> Setup:
-        """A service that has to wait for a path keeps the one that it has."""
-        return Setup(self.build.spec, self.build.circuits or self.build.service.in_use)
+        return Setup(self.build.spec, self.build.outcome)
+
+    def turn(self) -> tuple[int, bool]:
+        """Higher priority is placed first, and a service before those that are to avoid it."""
+        return -self.build.spec.priority, bool(self.build.spec.diverse_from)
 
     @contextmanager
     def taking_the_blame(self) -> Iterator[None]:
@@ -61,10 +65,12 @@ class Transactions:
         self._history = history
         self._searches = Lock(_SEARCHES_AT_A_TIME)
 
-    async def run(self, changes: Sequence[tuple[Service, ServiceSpec]], event: str) -> None:
+    async def run(
+        self, changes: Sequence[tuple[Service, ServiceSpec]], event: str, aim: Aim = Aim.EDIT
+    ) -> None:
         """Give all the services these specs, or raise Refused. The caller holds their locks."""
         edits = [
-            _Edit(self._builder.start(service, spec, self._searches), len(changes) > 1)
+            _Edit(self._builder.start(service, spec, self._searches, aim), len(changes) > 1)
             for service, spec in changes
         ]
         try:
@@ -91,9 +97,10 @@ class Transactions:
         async for edit in self._pace(edits):
             name, spec = edit.build.service.name, edit.build.spec
             with edit.taking_the_blame():
+                self._registry.check_partners(name, spec, coming=names)
                 edit.claims = claims.take(name, spec, despite=names)
                 new_claims.hold(name, edit.claims)
-        async for edit in self._pace(edits, at_a_time=2):
+        async for edit in self._pace(sorted(edits, key=_Edit.turn), at_a_time=2):
             with edit.taking_the_blame():
                 await edit.build.reserve()
         async for edit in self._pace(edits):

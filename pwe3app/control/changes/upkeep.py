@@ -5,14 +5,19 @@ another circuit is tended. Only a failover skips the queue, since it has nothing
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
-from contextlib import nullcontext
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 
-from pwe3app.control.changes.builder import Builder
+from pwe3app.control.changes.arrivals import Arrivals
+from pwe3app.control.changes.builder import Build, Builder
+from pwe3app.control.changes.precedence import Precedence, by_priority
+from pwe3app.control.changes.reverting import Reverter
+from pwe3app.control.changes.route_finder import Aim
 from pwe3app.control.errors import Conflict, GaveUp, Refused, RulesRefused
 from pwe3app.control.services import health
+from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.history import History
 from pwe3app.control.services.lifecycle import LINGER_SECONDS, Lifecycle
 from pwe3app.control.services.registry import Registry
@@ -21,14 +26,12 @@ from pwe3app.control.stepping.commands import Measure, Send
 from pwe3app.control.stepping.tasks import Lock, Scheduler, Signal
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
+from pwe3app.model.service import ServiceSpec
 
 _SEARCHES_AT_A_TIME = 2
 RETRY_SECONDS = 3.0
 """No event tells of a switch that would now take a rule, or of capacity that was freed."""
-ARRIVAL_SECONDS = 2.0
-"""While switches are still connecting for the first time, a path found now may be a poor one."""
-
-
+_WISHES = {Aim.BEST: "more switches are here", Aim.REVERT: "its best path is well again"}
 _NOT_REVIEWED = Status(State.PENDING)
 
 
@@ -43,6 +46,8 @@ class _Condition:
     obstacle: Status | None = None
     """Why the last attempt to give it a better circuit came to nothing."""
     broken_since: float | None = None
+    placed_at: float = 0
+    """When its working circuit last changed."""
 
 
 class Upkeep:
@@ -53,6 +58,7 @@ class Upkeep:
         topology: Topology,
         reconciler: Reconciler,
         registry: Registry,
+        diversity: Diversity,
         builder: Builder,
         lifecycle: Lifecycle,
         history: History,
@@ -62,6 +68,7 @@ class Upkeep:
         self._topology = topology
         self._reconciler = reconciler
         self._registry = registry
+        self._diversity = diversity
         self._builder = builder
         self._lifecycle = lifecycle
         self._history = history
@@ -70,17 +77,19 @@ class Upkeep:
         self._tending: set[Service] = set()
         self._tried: dict[Service, str] = {}
         """The need that planning could not meet. It is not tried again until something changes."""
-        self._retrying: set[Service] = set()
+        self._retrying: dict[Service, None] = {}
         self._is_reviewing = False
         self._quiet = Signal()
         self._restoring, self._improving = Lock(_SEARCHES_AT_A_TIME), Lock(_SEARCHES_AT_A_TIME)
-
-        self._seen: set[int] = set()
-        self._last_arrival = self._scheduler.now
-        self._arrivals = Signal()
-        self._provisional: dict[Service, bool] = {}
-        """Services placed before every switch had connected, and whether one has come since."""
-        self._scheduler.later(ARRIVAL_SECONDS, self._arrivals.fire)
+        self._precedence = Precedence()
+        self._rebuilding: set[Service] = set()
+        self._rebuilt = Signal()
+        self._told: dict[Service, tuple[list[Service], LiveCircuit | None]] = {}
+        """Each service's partners, and the working circuit that they last heard of."""
+        self._arrivals = Arrivals(scheduler, topology)
+        self._reverter = Reverter(scheduler, topology, partial(self._wish, Aim.REVERT))
+        self._wishes: dict[Service, Aim] = {}
+        """The services that lack nothing, but may be able to do better."""
 
     def touch(self, service: Service) -> None:
         self._touched[service] = None
@@ -89,7 +98,8 @@ class Upkeep:
             self._scheduler.start(self._review_touched(), urgent=True)
 
     def reconsider(self, services: Iterable[Service]) -> None:
-        for service in services:
+        self._reverter.network_changed()
+        for service in by_priority(services):
             self._tried.pop(service, None)
             self._fail_over(service)
             self.touch(service)
@@ -98,18 +108,12 @@ class Upkeep:
         self.reconsider(list(self._tried))
 
     def switch_ready(self, dpid: int) -> None:
-        if dpid not in self._seen:
-            self._seen.add(dpid)
-            self._last_arrival = self._scheduler.now
-            self._arrivals.fire()
-            self._scheduler.later(ARRIVAL_SECONDS, self._arrivals.fire)
-            self._provisional = dict.fromkeys(self._provisional, True)
-            self.reconsider(self._provisional)
+        self._wish(Aim.BEST, self._arrivals.arrived(dpid))
         self.network_improved()
 
     def status(self, service: Service) -> Status:
         if service in self._touched:
-            return health.status(self._topology, service, self.obstacle(service))
+            return self._judge(service)
         return self._conditions[service].status if service in self._conditions else _NOT_REVIEWED
 
     def obstacle(self, service: Service) -> Status | None:
@@ -120,6 +124,9 @@ class Upkeep:
 
     def forget(self, service: Service) -> None:
         self._conditions.pop(service, None)
+        self._wishes.pop(service, None)
+        self._arrivals.forget(service)
+        self._reverter.look_again()  # What it held is free.
 
     async def until_quiet(self, services: Iterable[Service]) -> None:
         """Wait until all that can be done for these services has been done."""
@@ -134,7 +141,7 @@ class Upkeep:
         try:
             while self._touched:
                 await self._scheduler.sleep(0)  # Rules that were just wanted go out first.
-                async for service in self._scheduler.pace(list(self._touched)):
+                async for service in self._scheduler.pace(by_priority(self._touched)):
                     self._review(service)
                 self._quiet.fire()
         finally:
@@ -143,9 +150,10 @@ class Upkeep:
     def _review(self, service: Service) -> None:
         self._fail_over(service)
         self._touched.pop(service, None)
+        self._reverter.watch(service)
+        self._tell_partners(service)
         if service.spec is None:
             self._tried.pop(service, None)
-            self._provisional.pop(service, None)
             return
         self._follow_ingress(service)
 
@@ -155,24 +163,50 @@ class Upkeep:
             self._tried.pop(service, None)
         elif service not in self._tending and self._tried.get(service) != need:
             self._tending.add(service)
+            is_down = service.active is None or self._is_broken(service)
+            self._precedence.join(service, is_down=is_down)
             self._scheduler.start(self._tend(service))
 
-        condition.status = status = health.status(self._topology, service, condition.obstacle)
+        condition.status = status = self._judge(service)
         if status != condition.reported and not self._is_passing(service):
             condition.reported = status
             self._history.note(service, status.state, status.reason)
 
+    def _tell_partners(self, service: Service) -> None:
+        """When a service moves, fails or goes, those that are to keep apart from it look again."""
+        partners = self._partners(service)
+        active = None if not partners or self._is_broken(service) else service.active
+        told_partners, told_active = self._told.pop(service, ([], None))
+        if partners and service.spec is not None:
+            self._told[service] = (partners, active)
+        if (told_partners, told_active) != (partners, active):
+            self.reconsider([x for x in dict.fromkeys(told_partners + partners) if x.spec])
+
+    def _wish(self, aim: Aim, services: list[Service]) -> None:
+        self._wishes |= dict.fromkeys(services, aim)
+        self.reconsider(services)
+
+    def _lack(self, service: Service) -> str | None:
+        assert service.spec is not None
+        lack = health.need(self._topology, service)
+        return lack or (None if service.spec.pinned else self._diversity.breach(service))
+
     def _need(self, service: Service) -> str | None:
-        is_due = self._provisional.get(service)
-        return health.need(self._topology, service) or (
-            "more switches are here" if is_due else None
-        )
+        wish = self._wishes.get(service)
+        return self._lack(service) or (wish and _WISHES[wish])
+
+    def _judge(self, service: Service) -> Status:
+        shared = self._diversity.breach(service)
+        return health.status(self._topology, service, self.obstacle(service), shared)
+
+    def _is_broken(self, service: Service) -> bool:
+        return service.active is not None and bool(health.fault(self._topology, service.active))
 
     def _is_passing(self, service: Service) -> bool:
         """Whether the status is about to change, and so not worth a line of history."""
         active, condition = service.active, self._conditions[service]
         if active is None:
-            return condition.obstacle is None
+            return condition.obstacle is None and condition.status.state is not State.DISABLED
         return bool(active.ingress.unsettled or active.transit.unsettled) and (
             condition.reported is None or not self._reconciler.is_at_rest(active.ingress)
         )
@@ -199,60 +233,89 @@ class Upkeep:
                 by_backup = service.carrier is service.standby
                 self._send(Measure("failover_seconds" if by_backup else "reroute_seconds", gap))
             condition.broken_since = None
+        if service.carrier is not active:
+            condition.placed_at = self._scheduler.now
         self._lifecycle.complete_move(service)
 
     async def _tend(self, service: Service) -> None:
         try:
-            is_broken = service.active is not None and health.fault(self._topology, service.active)
+            is_broken = self._is_broken(service)
             if not is_broken:
-                await self._arrivals.until(self._have_switches_arrived)
+                await self._arrivals.until_settled()
             if not is_broken and service.active is not None:
                 # Failovers and repairs have the controller and the switches first.
-                await self._scheduler.sleep(LINGER_SECONDS)
+                await self._scheduler.sleep(LINGER_SECONDS * (1 + self._was_there_first(service)))
                 await self._scheduler.after_rush()
-            async with service.lock:
+            await self._precedence.until_first(service)
+            async with self._apart_from_partners(service), service.lock:
                 need = None if service.spec is None else self._need(service)
                 if need is not None:
                     self._tried[service] = need
                     with self._scheduler.rush() if is_broken else nullcontext():
                         await self._rebuild(service, need)
         finally:
+            self._precedence.leave(service)
             self._tending.discard(service)
             self.touch(service)
 
-    def _have_switches_arrived(self) -> bool:
-        return self._have_all_arrived() or (
-            self._scheduler.now >= self._last_arrival + ARRIVAL_SECONDS
-        )
+    def _partners(self, service: Service) -> list[Service]:
+        return self._diversity.partners(service.name, service.spec)
 
-    def _have_all_arrived(self) -> bool:
-        return self._seen >= self._topology.network.switch_with_dpid.keys()
+    def _was_there_first(self, service: Service) -> bool:
+        """Of two partners on one link, the one that came last has the first chance to leave."""
+        times = {
+            each: self._conditions[each].placed_at for each in self._partners(service) if each.spec
+        }
+        return bool(times) and self._conditions[service].placed_at < max(times.values())
+
+    @asynccontextmanager
+    async def _apart_from_partners(self, service: Service) -> AsyncIterator[None]:
+        """Two partners that moved at the same time could both choose the same way."""
+        await self._rebuilt.until(lambda: self._rebuilding.isdisjoint(self._partners(service)))
+        self._rebuilding.add(service)
+        try:
+            yield
+        finally:
+            self._rebuilding.discard(service)
+            self._rebuilt.fire()
 
     async def _rebuild(self, service: Service, need: str) -> None:
-        spec, active = service.spec, service.active
+        spec = service.spec
         assert spec is not None
-        wants_the_best = self._provisional.pop(service, False)
-        if (active is None or wants_the_best) and not self._have_all_arrived():
-            self._provisional[service] = False
-        is_broken = active is not None and health.fault(self._topology, active)
-        queue = self._restoring if is_broken else self._improving
-        build = self._builder.start(service, spec, queue, keep_active=not wants_the_best)
+        build = self._start_build(service, spec)
         may_pass = spec.bandwidth_mbps is not None
         try:
             if service.claims is None:
                 self._registry.move_claims(service, self._registry.claims.take(service.name, spec))
             await build.reserve()
+            self._precedence.leave(service)
             await build.finish()
-            if build.circuits:
-                await self._move(service, build.circuits, need)
+            await self._move(service, build.outcome, need)
             self.set_obstacle(service, build.waiting)
         except Refused as error:
             self.set_obstacle(service, Status(State.DOWN, str(error)))
             may_pass |= isinstance(error, Conflict | GaveUp | RulesRefused)
         self._shed_flawed_backup(service)
-        if (may_pass or build.setback is not None) and service not in self._retrying:
-            self._retrying.add(service)
-            self._scheduler.later(RETRY_SECONDS, partial(self._retry, service))
+        if may_pass or build.setback is not None:
+            if not self._retrying:
+                self._scheduler.later(RETRY_SECONDS, self._retry)
+            self._retrying[service] = None
+
+    def _start_build(self, service: Service, spec: ServiceSpec) -> Build:
+        active, aim = service.active, self._wishes.get(service, Aim.MEND)
+        if aim is Aim.REVERT and (active is None or health.flaw(self._topology, active)):
+            aim = Aim.MEND  # The wish stays, for when the service is well.
+        else:
+            self._wishes.pop(service, None)
+        if (active is None or aim is Aim.BEST) and not spec.pinned:
+            self._arrivals.placing(service)
+        restless: frozenset[str] = frozenset()
+        if aim is Aim.REVERT and active is not None:
+            restless = self._reverter.restless_links(spec.revert_after_s or 0)
+            restless -= active.circuit.route.link_names
+            self._tried.pop(service, None)  # Whatever it lacks besides has not been tried.
+        queue = self._restoring if self._is_broken(service) else self._improving
+        return self._builder.start(service, spec, queue, aim, restless)
 
     async def _move(self, service: Service, circuits: list[LiveCircuit], need: str) -> None:
         before = service.in_use
@@ -265,7 +328,7 @@ class Upkeep:
         self._lifecycle.retire(service)
         if refusal is not None:
             raise RulesRefused(refusal)
-        if before:
+        if before and circuits:
             moved = circuits[0] is not before[0]
             self._history.note(
                 service, "moved to another path" if moved else "got a new backup", need
@@ -278,7 +341,7 @@ class Upkeep:
             self._lifecycle.adopt(service, service.in_use[:1])
             self._lifecycle.retire(service)
 
-    def _retry(self, service: Service) -> None:
-        self._retrying.discard(service)
-        if service in self._tried:
-            self.reconsider([service])
+    def _retry(self) -> None:
+        """All at once, so that priority decides who gets capacity that was freed meanwhile."""
+        retrying, self._retrying = self._retrying, {}
+        self.reconsider([each for each in retrying if each in self._tried])

@@ -1,9 +1,9 @@
 """From a service to its routes, in one version of the network. Pure, and possibly slow."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from pwe3app.control.circuit import Route
@@ -24,7 +24,9 @@ class Conditions:
     """Links that are down, drained, or at a switch that is."""
     shunned: frozenset[str]
     """Links and switches where this very service has run out of something or been refused."""
-    reserved_mbps: Mapping[Arc, float]
+    reserved_mbps: Mapping[Arc, float] = field(hash=False)
+    diverse_from: tuple[Path, ...] = ()
+    """Paths of other services, with which it is to share no link or risk."""
 
 
 class Planner:
@@ -56,7 +58,7 @@ class Planner:
         self, working: Route, spec: ServiceSpec, conditions: Conditions, pause: Pause
     ) -> Route | None:
         assert spec.protect != "none"
-        taken = self._in_the_way(spec.protect, *working)
+        taken = self._in_the_way(spec.protect, spec.via, *working)
         forward, reverse = (_avoiding(each, taken) for each in self._queries(spec, conditions))
         try:
             return self._route(forward, reverse, pause)
@@ -74,7 +76,12 @@ class Planner:
     def _queries(self, spec: ServiceSpec, conditions: Conditions) -> tuple[Query, Query]:
         closed = conditions.unusable | self._beyond_control | self._as_links(conditions.shunned)
         forward, reverse = (
-            replace(query, avoid=query.avoid | closed, reserved_mbps=conditions.reserved_mbps)
+            replace(
+                query,
+                avoid=query.avoid | closed,
+                reserved_mbps=conditions.reserved_mbps,
+                diverse_from=conditions.diverse_from,
+            )
             for query in service_queries(self.network, spec)
         )
         return forward, reverse
@@ -98,9 +105,11 @@ class Planner:
             pair = find_disjoint_pair(self.network, _both_ways(forward), disjoint, pause=pause)
             return tuple(Route(path, path.mirrored()) for path in pair)
         first, second = find_disjoint_pair(self.network, forward, disjoint, pause=pause)
-        query = _avoiding(_after(first, reverse), self._in_the_way(disjoint, second))
+        query = _avoiding(_after(first, reverse), self._in_the_way(disjoint, forward.via, second))
         working = Route(first, find_path(self.network, query, pause=pause))
-        query = _avoiding(_after(second, reverse), self._in_the_way(disjoint, *working))
+        query = _avoiding(
+            _after(second, reverse), self._in_the_way(disjoint, forward.via, *working)
+        )
         return working, Route(second, find_path(self.network, query, pause=pause))
 
     def _cause(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> str:
@@ -118,8 +127,8 @@ class Planner:
         lack = next(filter(None, map(self._lack_of_control, links)), None)
         return lack or "there is not enough bandwidth for both directions at once"
 
-    def _in_the_way(self, disjoint: Disjoint, *paths: Path) -> frozenset[str]:
-        elements = (shared_elements(self.network, path, disjoint) for path in paths)
+    def _in_the_way(self, disjoint: Disjoint, via: Sequence[str], *paths: Path) -> frozenset[str]:
+        elements = (shared_elements(self.network, path, disjoint, via) for path in paths)
         return self._as_links(frozenset().union(*elements))
 
     def _as_links(self, elements: frozenset[str]) -> frozenset[str]:

@@ -23,9 +23,12 @@ def service_queries(network: Network, spec: ServiceSpec) -> tuple[Query, Query]:
         mtu=spec.mtu,
         customer_tag_bytes=TAG_OR_LABEL_BYTES if carries_tag else 0,
         avoid=frozenset(spec.avoid),
+        via=spec.via,
         max_delay_ms=spec.max_delay_ms,
         bandwidth_mbps=spec.bandwidth_mbps,
         co_routed=spec.co_routed,
         confine_tunnels=spec.confine_tunnels,
     )
-    return forward, replace(forward, source=ends.z.node, destination=ends.a.node)
+    return forward, replace(
+        forward, source=ends.z.node, destination=ends.a.node, via=spec.via[::-1]
+    )

@@ -1,6 +1,7 @@
 """Has the planner's searches run outside the core, and remembers their answers."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -24,6 +25,10 @@ class Question(NamedTuple):
     spec: ServiceSpec
     ends: Attachments
     conditions: Conditions
+
+    def under(self, **changes: Any) -> "Question":
+        """The same question, under conditions that differ in these fields."""
+        return self._replace(conditions=replace(self.conditions, **changes))
 
 
 class Searches:
@@ -53,7 +58,7 @@ class Searches:
             return await self._run(job)
         where = [(end.node, end.vlan is None) for end in (ends.a, ends.z)]
         how = [value for name, value in spec.circuit_fields().items() if name not in ("a", "z")]
-        key = (search, *first, *where, *how, conditions.unusable, conditions.shunned)
+        key = (search, *first, *where, *how, conditions)
         answers = self._answers  # The network may be another by the time that the search ends.
         if key in answers:
             return cast(T, answers[key])

@@ -10,6 +10,8 @@ from pwe3app.model.attachment import InvalidService, attach
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 
+_OUTDATED = "the service or the network has changed since its path was chosen"
+
 
 def refusal(topology: Topology, rules: RuleSet) -> str | None:
     if rules.refusal is None or not rules.wanted:
@@ -40,7 +42,7 @@ def reason_to_move(topology: Topology, live: LiveCircuit) -> str | None:
                 if step.link is not None and step.link.name in drains:
                     return f"link {step.link.name} is drained"
     if is_outdated(topology, live):
-        return "the service or the network has changed since its path was chosen"
+        return _OUTDATED
     return None
 
 
@@ -77,14 +79,30 @@ def lack_of_backup(topology: Topology, service: Service) -> str | None:
 
 def need(topology: Topology, service: Service) -> str | None:
     """Why the service should be planned again."""
-    if service.active is None:
+    spec, active, standby = service.spec, service.active, service.standby
+    if spec is not None and not spec.enabled:
+        return "it is switched off" if active else None
+    if spec is None or active is None:
         return "it has no path"
-    return flaw(topology, service.active) or lack_of_backup(topology, service)
+    if not spec.pinned:
+        return flaw(topology, active) or lack_of_backup(topology, service)
+    # It waits for its own paths to come back, and only a backup that must leave is replaced.
+    if is_outdated(topology, active):
+        return _OUTDATED
+    is_settled = fault(topology, active) or (standby and not reason_to_move(topology, standby))
+    return None if is_settled else lack_of_backup(topology, service)
 
 
-def status(topology: Topology, service: Service, hindrance: Status | None) -> Status:
-    """``hindrance`` is why the last attempt to give it a better circuit came to nothing."""
+def status(
+    topology: Topology, service: Service, hindrance: Status | None, shared: str | None
+) -> Status:
+    """``hindrance`` is why the last attempt to give it a better circuit came to nothing.
+
+    ``shared`` is what it shares with a service that it is to be diverse from.
+    """
     active, obstacle = service.active, hindrance and hindrance.reason
+    if service.spec is not None and not service.spec.enabled and active is None:
+        return Status(State.DISABLED, "it is switched off")
     if active is None:
         return hindrance or Status(State.PENDING, "waiting for a path")
     if (
@@ -95,7 +113,7 @@ def status(topology: Topology, service: Service, hindrance: Status | None) -> St
         state, reason = hindrance or Status(State.PENDING, "waiting for a path")
         return Status(state, f"{reason}; meanwhile it still joins its former ends")
     if reason := fault(topology, active):
-        return Status(State.DOWN, _and_yet(reason, obstacle))
+        return Status(State.DOWN, _and_yet(reason, service, obstacle))
 
     if unconfirmed := active.ingress.unsettled or active.transit.unsettled:
         waiting = f"waiting for switch {topology.name_of(min(unconfirmed))} to confirm its rules"
@@ -109,12 +127,21 @@ def status(topology: Topology, service: Service, hindrance: Status | None) -> St
         if dpid not in topology.ready:
             name = topology.name_of(dpid)
             return Status(State.DEGRADED, f"switch {name} has lost its control channel")
-    if reason := reason_to_move(topology, active) or lack_of_backup(topology, service):
-        return Status(State.DEGRADED, _and_yet(reason, obstacle))
+    if reason := reason_to_move(topology, active) or shared:
+        return Status(State.DEGRADED, _and_yet(reason, service, obstacle))
+    if reason := lack_of_backup(topology, service):
+        return Status(State.DEGRADED, _and_none_found(reason, obstacle))
     return Status(State.UP)
 
 
-def _and_yet(reason: str, obstacle: str | None) -> str:
+def _and_yet(reason: str, service: Service, obstacle: str | None) -> str:
+    """Why the service has not left its path."""
+    if service.spec is not None and service.spec.pinned and reason != _OUTDATED:
+        return f"{reason}, and the service is pinned"
+    return _and_none_found(reason, obstacle)
+
+
+def _and_none_found(reason: str, obstacle: str | None) -> str:
     if obstacle is None:
         return reason
     return f"{reason}, and no other path was found" + (

@@ -8,13 +8,14 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from pwe3app.control.circuit import Circuit, Route
-from pwe3app.control.planning.ledger import AccessTable, Capacity, Exhausted, Numbers, demand_of
+from pwe3app.control.planning.ledger import Capacity, Exhausted, Numbers, demand_of
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.lane import Lane, lay_lane
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
+from pwe3app.model.selection import EndTable
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.query import Arc
 
@@ -24,7 +25,7 @@ class Holdings:
         self._topology = topology
         self._capacity = Capacity()
         self._numbers = Numbers()
-        self._at_access: AccessTable[LiveCircuit] = AccessTable()
+        self._at_access: EndTable[Port, LiveCircuit] = EndTable()
         self._at_port: dict[int, dict[int, dict[LiveCircuit, None]]] = {}
         self._demands: dict[LiveCircuit, Counter[Arc]] = {}
         """Only of the circuits that reserve bandwidth."""
@@ -61,7 +62,7 @@ class Holdings:
     def rivals_of(self, live: LiveCircuit) -> list[LiveCircuit]:
         """The circuits of other services that end on the same ports or VLANs."""
         overlapping = self._at_access.overlapping(live.circuit.accesses)
-        return [other for _, other in overlapping if other.service is not live.service]
+        return list({other: None for *_, other in overlapping if other.service is not live.service})
 
     def lay_out(
         self, name: str, spec: ServiceSpec, ends: Attachments, route: Route, basis: str

@@ -14,11 +14,12 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 from pwe3app.control.circuit import Access, accesses_of
 from pwe3app.control.errors import Conflict, Invalid, NotFound
-from pwe3app.control.planning.ledger import AccessTable
 from pwe3app.control.services.service import Service
+from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachments, InvalidService, attach
 from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import Network
+from pwe3app.model.selection import EndTable
 from pwe3app.model.service import ServiceSpec
 
 _MOST_NAMES_TO_SUGGEST_FROM = 500
@@ -32,11 +33,11 @@ def attach_or_refuse(network: Network, spec: ServiceSpec) -> Attachments:
 
 
 class Claims:
-    """No two services claim the same port, or the same VLAN on one."""
+    """No two services claim the same frames of a port."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._table: AccessTable[str] = AccessTable()
+        self._table: EndTable[Port, str] = EndTable()
 
     def blank(self) -> "Claims":
         return Claims(self._network)
@@ -47,12 +48,11 @@ class Claims:
         return self.hold(name, accesses_of(self._network, ends.a, ends.z), despite)
 
     def hold(self, name: str, accesses: list[Access], despite: Container[str] = ()) -> list[Access]:
-        for (port, vlan), holder in self._table.overlapping(accesses):
+        for port, held, holder in self._table.overlapping(accesses):
             if holder != name and holder not in despite:
                 switch = self._network.switch_with_dpid.get(port.dpid)
                 where = f"port {switch.name if switch else hex(port.dpid)}:{port.number}"
-                what = where if vlan is None else f"VLAN {vlan} on {where}"
-                raise Conflict(f"{what} is taken by service '{holder}'")
+                raise Conflict(f"{held.describe(where)} is taken by service '{holder}'")
         self._table.add(accesses, name)
         return accesses
 
@@ -66,6 +66,7 @@ class Registry:
     def __init__(self, network: Network, on_removed: Callable[[Service], None]) -> None:
         self.claims = Claims(network)
         self._on_removed = on_removed
+        self._naming: dict[str, dict[str, None]] = {}
         self._requests: Counter[Service] = Counter()
         """How many requests hold or await each service's lock."""
         self._services: dict[str, Service] = {}
@@ -83,6 +84,26 @@ class Registry:
             raise NotFound(f"no service is named '{name}'{hint}")
         return self._services[name]
 
+    def find(self, name: str) -> Service | None:
+        """Also a service that a request is creating or has just deleted."""
+        return self._services.get(name)
+
+    def naming(self, name: str) -> Iterable[str]:
+        """The services that have this name in their ``diverse_from``."""
+        return self._naming.get(name, ())
+
+    def check_partners(self, name: str, spec: ServiceSpec, coming: Container[str] = ()) -> None:
+        """Raises Invalid for a misspelt name. One that was deleted since it was given may stay."""
+        present = self._services[name].spec if name in self._services else None
+        for other in spec.diverse_from:
+            if other == name:
+                raise Invalid("diverse_from: a service cannot be diverse from itself")
+            if other not in coming and not (present and other in present.diverse_from):
+                try:
+                    self[other]
+                except NotFound as error:
+                    raise Invalid(f"diverse_from: {error}") from None
+
     def place_for(self, name: str) -> Service:
         """The service of that name, or an empty one that nobody sees until it has a spec."""
         if name not in self._services:
@@ -90,11 +111,11 @@ class Registry:
         return self._services[name]
 
     def define(self, service: Service, spec: ServiceSpec) -> None:
-        service.spec = spec
+        self._set_spec(service, spec)
 
     def remove(self, service: Service) -> None:
         self.move_claims(service, None)
-        service.spec = None
+        self._set_spec(service, None)
         self._on_removed(service)
 
     def move_claims(self, service: Service, taken: list[Access] | None) -> None:
@@ -120,6 +141,13 @@ class Registry:
                 yield services
         finally:
             self._forget_empty(services)
+
+    def _set_spec(self, service: Service, spec: ServiceSpec | None) -> None:
+        for name in service.spec.diverse_from if service.spec else ():
+            self._naming[name].pop(service.name, None)
+        service.spec = spec
+        for name in spec.diverse_from if spec else ():
+            self._naming.setdefault(name, {})[service.name] = None
 
     def _forget_empty(self, services: Iterable[Service]) -> None:
         for service in services:

@@ -25,6 +25,7 @@ class State(StrEnum):
     UP = "up"
     DEGRADED = "degraded"
     DOWN = "down"
+    DISABLED = "disabled"
 
 
 class Status(NamedTuple):

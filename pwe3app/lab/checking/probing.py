@@ -60,7 +60,7 @@ class Prober:
             if step.link is not None
         ]
         frame, _ = self._deliver(way, size)
-        vlans = (None, way.source.vlan, way.destination.vlan)
+        vlans = (None, way.source.selection.vlan, way.destination.selection.vlan)
         clients = [frames.tagged(frame, vlan) for vlan in vlans]
         crossings = []
         for step, following, headers, tap in legs:
@@ -93,11 +93,11 @@ class Prober:
             self._sent.append(way)
             frame = _probe(way, self._prefix + serial.to_bytes(4), size)
             try:
-                source.send(frames.tagged(frame, way.source.vlan))
+                source.send(frames.tagged(frame, way.source.selection.vlan))
             except OSError as error:
                 return frame, f"{way.source.at} cannot send it: {error.strerror}"
             arrived = self._await(destination, serial, _ARRIVAL_SECONDS)
-            if arrived == frames.tagged(frame, way.destination.vlan):
+            if arrived == frames.tagged(frame, way.destination.selection.vlan):
                 return frame, None
             if arrived is not None:
                 return frame, f"changed on the way to {way.destination.at}: {arrived[:60].hex()}"

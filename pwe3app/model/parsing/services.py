@@ -1,17 +1,21 @@
 """The services of a file. Importing this module imports pydantic, which is slow."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from pwe3app.model.attachment import Attachment, InvalidService, attach
-from pwe3app.model.network import Network
+from pwe3app.model.attachment import InvalidService, attach
+from pwe3app.model.network import LinkEnd, Network
 from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.links import end_text
 from pwe3app.model.parsing.values import BadValue, shown
-from pwe3app.model.service import End, ServiceName, ServiceSpec
+from pwe3app.model.selection import EndTable
+from pwe3app.model.service import NAME_LISTS, End, Pseudowire, ServiceName, ServiceSpec
+
+Model = TypeVar("Model", bound=BaseModel)
 
 _ENDS = ("a", "z")
 _SERVICE_NAME: TypeAdapter[str] = TypeAdapter(ServiceName)
@@ -26,7 +30,8 @@ def read_specs(document: Entry) -> Iterator[tuple[str, ServiceSpec, Entry]]:
 
 def read_services(document: Entry, network: Network) -> dict[str, ServiceSpec]:
     services = {}
-    holders = _Holders()
+    holders: EndTable[LinkEnd, Entry] = EndTable()
+    names = {values.tidy(str(name)) for name in document.child("services").values}
     for name, spec, entry in read_specs(document):
         services[name] = spec
         try:
@@ -37,9 +42,17 @@ def read_services(document: Entry, network: Network) -> dict[str, ServiceSpec]:
         for key, end, attachment in zip(
             _ENDS, spec.ends, (attachments.a, attachments.z), strict=True
         ):
-            if holder := holders.claim(attachment, entry):
+            if overlap := next(holders.overlapping(attachment.taken), None):
                 vlan = f" with VLAN {end.vlan}" if end.vlan else ""
-                entry.report(f"'{end.at}'{vlan} is already used by {holder.mention()}", key)
+                entry.report(f"'{end.at}'{vlan} is already used by {overlap[2].mention()}", key)
+            else:
+                holders.add(attachment.taken, entry)
+        for other in spec.diverse_from:
+            if other == name:
+                entry.report("a service cannot be diverse from itself", "diverse_from")
+            elif other not in names:
+                hint = document.problems.suggest(other, names)
+                entry.report(f"no service of the file is named '{other}'{hint}", "diverse_from")
     return services
 
 
@@ -56,7 +69,7 @@ def _spec(entry: Entry) -> ServiceSpec | None:
     """Hands every value to the API's own model as text, which pydantic converts by field."""
     entry.allow(ServiceSpec.model_fields)
     fields: dict[str, object] = {key: _end(entry, key) for key in _ENDS}
-    fields["avoid"] = entry.each("avoid", _avoided)
+    fields |= {key: entry.each(key, partial(_listed_name, key)) for key in NAME_LISTS}
     fields["description"] = entry.get("description", _prose, None)
     fields["tags"] = _tags(entry.child("tags"))
     for key in ServiceSpec.model_fields:
@@ -83,12 +96,36 @@ def _end(service: Entry, key: str) -> str | End | None:
     at = _place(entry, "at")
     if at is None:
         return None
+    fields: dict[str, object] = {
+        "at": at,
+        "vlan": entry.get("vlan", _vlans, None),
+        "inner_vlan": entry.get("inner_vlan", _text, None),
+    }
+    if entry.has("pseudowire"):
+        agreed = entry.child("pseudowire")
+        agreed.allow(Pseudowire.model_fields)
+        given = {key: agreed.get(key, _text, None) for key in Pseudowire.model_fields}
+        fields["pseudowire"] = _validated(Pseudowire, given, agreed)
+        if fields["pseudowire"] is None:
+            return None
+    return _validated(End, fields, entry)
+
+
+def _validated(model: type[Model], fields: Mapping[str, object], entry: Entry) -> Model | None:
     try:
-        return End.model_validate({"at": at, "vlan": entry.get("vlan", _text, None)}, strict=False)
+        return model.model_validate(fields, strict=False)
     except ValidationError as error:
         for detail in error.errors():
-            entry.report(_explain(str(detail["loc"][0]), detail), detail["loc"][0])
+            key = str(detail["loc"][0])
+            entry.report(_explain(key, detail) if entry.has(key) else f"{key} is missing", key)
         return None
+
+
+def _vlans(value: object) -> str:
+    """A set may be longer than a name, and may be written as a list."""
+    if isinstance(value, list | tuple):
+        return ",".join(map(_text, value))
+    return values.tidy(value) if isinstance(value, str) else _text(value)
 
 
 def _place(entry: Entry, key: str) -> str | None:
@@ -99,11 +136,11 @@ def _place(entry: Entry, key: str) -> str | None:
         return None
 
 
-def _avoided(value: object) -> str:
+def _listed_name(key: str, value: object) -> str:
     try:
         return values.name(value)
     except BadValue as error:
-        raise BadValue(f"a name in avoid {error}") from None
+        raise BadValue(f"a name in {key} {error}") from None
 
 
 def _tags(entry: Entry) -> dict[str, str]:
@@ -128,25 +165,3 @@ def _text(value: object) -> str:
 def _explain(key: str, detail: Mapping[str, Any]) -> str:
     rule = detail["msg"].partition(" should ")[2].partition(", unable")[0] or detail["msg"]
     return f"{key} must {rule.removeprefix('must ')}, not {shown(detail['input'])}"
-
-
-class _Holders:
-    """Who holds each port and VLAN, indexed so that thousands of services check quickly."""
-
-    def __init__(self) -> None:
-        self._by_place: dict[object, dict[int | None, Entry]] = {}
-
-    def claim(self, attachment: Attachment, service: Entry) -> Entry | None:
-        """Take the attachment, unless another service has part of it: then return that one."""
-        places = [attachment.node if port.port is None else port for port in attachment.ports]
-        by_vlan = [self._by_place.setdefault(place, {}) for place in places]
-        for held in by_vlan:
-            if attachment.vlan is None:
-                holder = next(iter(held.values()), None)
-            else:
-                holder = held.get(None) or held.get(attachment.vlan)
-            if holder is not None:
-                return holder
-        for held in by_vlan:
-            held[attachment.vlan] = service
-        return None

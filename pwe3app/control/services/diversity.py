@@ -1,0 +1,56 @@
+"""Services that are to share no link and no risk.
+
+Either of two services may name the other in ``diverse_from``. That makes them *partners*, and both
+then keep to it.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+
+from pwe3app.control.services import health
+from pwe3app.control.services.registry import Registry
+from pwe3app.control.services.service import LiveCircuit, Service
+from pwe3app.control.services.stages import Stage
+from pwe3app.control.switches.topology import Topology
+from pwe3app.model.service import ServiceSpec
+from pwe3app.paths.path import Path
+from pwe3app.paths.sharing import describe, in_common
+
+
+class Diversity:
+    def __init__(self, topology: Topology, registry: Registry) -> None:
+        self._topology = topology
+        self._registry = registry
+
+    def partners(self, name: str, spec: ServiceSpec | None) -> list[Service]:
+        """Also those that a request is still creating, so that a batch keeps its own apart."""
+        names = dict.fromkeys((*(spec.diverse_from if spec else ()), *self._registry.naming(name)))
+        return [each for each in map(self._registry.find, names) if each is not None]
+
+    def paths_to_avoid(self, name: str, spec: ServiceSpec) -> list[tuple[Path, ...]]:
+        """All the partners' paths; and then, as the least to ask, those that carry frames."""
+        everything: list[LiveCircuit] = []
+        carrying: list[LiveCircuit] = []
+        for partner in self.partners(name, spec):
+            coming = [x for x in partner.circuits if x.stage in (Stage.RESERVED, Stage.INSTALLED)]
+            everything += (*partner.in_use, *coming)
+            carrying += (*self._working(partner), *coming[:1])
+        choices = (tuple(_paths(circuits)) for circuits in (everything, carrying))
+        return list(dict.fromkeys(filter(None, choices)))
+
+    def breach(self, service: Service) -> str | None:
+        """What the service's working path shares with that of a partner."""
+        network = self._topology.network
+        for partner in self.partners(service.name, service.spec):
+            ours, theirs = (_paths(self._working(each)) for each in (service, partner))
+            for pair in product(ours, theirs):
+                if shared := in_common(network, *pair):
+                    return f"it shares {describe(network, shared[0])} with service '{partner.name}'"
+        return None
+
+    def _working(self, service: Service) -> list[LiveCircuit]:
+        return [x for x in service.in_use[:1] if not health.path_fault(self._topology, x)]
+
+
+def _paths(circuits: list[LiveCircuit]) -> Iterator[Path]:
+    return (path for live in circuits for path in live.circuit.route)
