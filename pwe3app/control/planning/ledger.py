@@ -1,17 +1,13 @@
-"""Who holds which tag, label, meter, capacity and customer port. Nothing is given out twice."""
+"""Who holds which tag, label, meter and capacity. Nothing is given out twice."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import Generic, TypeVar
 
-from pwe3app.control.circuit import Access
 from pwe3app.forwarding.lane import Lane
-from pwe3app.forwarding.rules import Meter, Port, our_meter_ids
+from pwe3app.forwarding.rules import Meter, our_meter_ids
 from pwe3app.forwarding.templates import LABEL_MARKS, TAG_MARKS
 from pwe3app.model.network import LinkEnd, Network
 from pwe3app.paths.query import Arc
-
-Holder = TypeVar("Holder", bound=Hashable)
 
 _BITS_PER_MEGABIT = 1_000_000
 
@@ -22,32 +18,6 @@ class Exhausted(Exception):
     def __init__(self, element: str, message: str) -> None:
         super().__init__(message)
         self.element = element
-
-
-class AccessTable(Generic[Holder]):
-    """Who uses which customer ports and VLANs."""
-
-    def __init__(self) -> None:
-        self._holders: dict[Port, dict[int | None, list[Holder]]] = {}
-
-    def add(self, accesses: Iterable[Access], holder: Holder) -> None:
-        for port, vlan in accesses:
-            self._holders.setdefault(port, {}).setdefault(vlan, []).append(holder)
-
-    def remove(self, accesses: Iterable[Access], holder: Holder) -> None:
-        for port, vlan in accesses:
-            by_vlan = self._holders[port]
-            by_vlan[vlan].remove(holder)
-            if not by_vlan[vlan]:
-                del by_vlan[vlan]
-
-    def overlapping(self, accesses: Iterable[Access]) -> Iterator[tuple[Access, Holder]]:
-        """A whole port overlaps with every VLAN on it."""
-        for port, vlan in accesses:
-            by_vlan = self._holders.get(port, {})
-            for taken in by_vlan if vlan is None else (None, vlan):
-                for holder in by_vlan.get(taken, ()):
-                    yield Access(port, taken), holder
 
 
 class _Pool:
