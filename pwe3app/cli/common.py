@@ -2,13 +2,16 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from pwe3app.model.names import isolated
+
 if TYPE_CHECKING:
+    from pwe3app.model.errors import Problem
     from pwe3app.model.network import Network
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -16,13 +19,21 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
-class AnswerIsNo(click.ClickException):
+class Refusal(click.ClickException):
+    faults: Sequence[Mapping[str, Any]] = ()
+    """Its separate causes, if a controller listed them."""
+
+    def format_message(self) -> str:
+        return isolated(self.message)
+
+
+class AnswerIsNo(Refusal):
     """No path, or a failed check."""
 
     exit_code = 1
 
 
-class BadInput(click.ClickException):
+class BadInput(Refusal):
     exit_code = 2
 
 
@@ -38,7 +49,7 @@ def table(titles: Sequence[str], rows: Iterable[Sequence[str | None]]) -> Iterat
     """A column with nothing in it is left out. No cell is cut, so that grep finds every name."""
     from rich.cells import cell_len, set_cell_size
 
-    columns = [[cell or "" for cell in column] for column in zip(titles, *rows, strict=True)]
+    columns = [[isolated(c or "") for c in column] for column in zip(titles, *rows, strict=True)]
     columns = [column for column in columns if any(column[1:])] or columns
     widths = [max(map(cell_len, column)) for column in columns]
     for row in zip(*columns, strict=True):
@@ -47,12 +58,19 @@ def table(titles: Sequence[str], rows: Iterable[Sequence[str | None]]) -> Iterat
 
 def read_network(file: str | os.PathLike[str], *, services: bool = True) -> "Network":
     from pwe3app.model.errors import InvalidNetwork
-    from pwe3app.model.reader import load_network, load_without_services
+    from pwe3app.model.reader import load_with_warnings
 
     try:
-        return load_network(file) if services else load_without_services(os.fsdecode(file))
+        network, warnings = load_with_warnings(os.fsdecode(file), services=services)
     except InvalidNetwork as error:
         raise BadInput(str(error)) from None
+    print_warnings(warnings)
+    return network
+
+
+def print_warnings(warnings: Iterable["Problem"]) -> None:
+    for warning in warnings:
+        click.echo(isolated(f"{warning.place}: warning: {warning.message}"), err=True)
 
 
 def is_same_file(first: str | os.PathLike[str], second: str | os.PathLike[str]) -> bool:

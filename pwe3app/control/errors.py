@@ -1,12 +1,24 @@
 """Why a request was refused. In every case it has left everything as it was."""
 
+from collections.abc import Sequence
+
 
 class Refused(Exception):
     """The message names the cause."""
 
+    causes: Sequence[tuple[str, str]] = ()
+    """Each service that is to blame and why, in a request that concerns several."""
+
     def about(self, service: str) -> "Refused":
         """The same refusal, for a request that concerns several services."""
-        return type(self)(f"service '{service}': {self}")
+        refusal = type(self)(f"service '{service}': {self}")
+        refusal.causes = [(service, str(self))]
+        return refusal
+
+    def along_with(self, others: Sequence["Refused"]) -> "Refused":
+        refusal = type(self)(f"{self}; and {len(others):,} more were refused" if others else self)
+        refusal.causes = [cause for each in (self, *others) for cause in each.causes]
+        return refusal
 
 
 class Invalid(Refused):

@@ -16,16 +16,18 @@ from pwe3app.lab.machine.relay import Relay
 from pwe3app.lab.machine.sandbox import Sandbox, inside
 from pwe3app.lab.tap import Tap
 from pwe3app.launch import API_PORT, LOOPBACK
+from pwe3app.model.lab_copy import numbered_copy
 from pwe3app.model.network import LinkEnd, Network
 from pwe3app.model.numbering import with_dpids_and_ports
-from pwe3app.model.writer import network_to_yaml
 
 
 class Lab:
     """A context manager. Switches, hosts and links go by their names in the network.
 
     The controller reads ``file`` if that is given and lacks no dpid or port, and otherwise a
-    completed copy. ``edge_ports`` are free switch ports that get a test host, for services made
+    completed copy, through which a reload reaches ``file``.
+
+    ``edge_ports`` are free switch ports that get a test host, for services made
     later. Inside the context the switches run and the controller listens, unless
     ``start_controller`` is false; ``wait_for_state`` waits for services.
 
@@ -54,7 +56,7 @@ class Lab:
         self.network = with_dpids_and_ports(network)
         self.cabling = plan_cabling(self.network, edge_ports)
         complete = (self.network.switches, self.network.links) == (network.switches, network.links)
-        self._file = file if complete else None
+        self._file, self._is_complete = file, complete
         self._settings: dict[str, Any] = {"state": state, "token": token, "options": options}
         self._start_controller = start_controller
         self._api_ports = api_ports
@@ -84,10 +86,10 @@ class Lab:
         self._undo.close()
 
     def _network_file(self) -> Path:
-        if self._file is not None:
+        if self._file is not None and self._is_complete:
             return self._file
         copy = self.sandbox.folder / "network.yaml"
-        copy.write_text(network_to_yaml(self.network), encoding="utf-8")
+        copy.write_text(numbered_copy(self.network, self._file), encoding="utf-8")
         return copy
 
     def node(self, name: str) -> Node:

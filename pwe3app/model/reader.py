@@ -3,8 +3,9 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from pwe3app.model.errors import Problem
 from pwe3app.model.limits import SECTION_LIMITS
 from pwe3app.model.network import Network
 from pwe3app.model.parsing import values
@@ -17,11 +18,10 @@ from pwe3app.model.parsing.protocols import Vocabulary, read_protocols
 from pwe3app.model.parsing.text import decode, read_bytes
 from pwe3app.model.parsing.tree import too_many
 
-if TYPE_CHECKING:
-    from pwe3app.model.service import ServiceSpec
-
 VERSION = 1
 DOCUMENT_KEYS = ("version", *SECTION_LIMITS)
+SHEET_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
+_FOR_IMPORT = "give it to a running controller with 'pwe3 service import'"
 
 
 def load_network(source: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
@@ -42,14 +42,15 @@ def load_network(source: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
         return _network(_document(file, problems))
 
 
-def load_without_services(file: str) -> Network:
-    """For questions about paths. Loading what validates services takes longer than answering."""
+def load_with_warnings(file: str, *, services: bool = True) -> tuple[Network, list[Problem]]:
+    """Questions about paths skip the services, whose validator is slow to load."""
     with Problems(file) as problems:
-        return _topology(_document(file, problems))
+        document = _document(file, problems)
+        return _network(document) if services else _topology(document), problems.warnings
 
 
-def load_with_lines(file: str) -> tuple[Network, dict[tuple[str, str], int | None]]:
-    """The file's network, and the line of each entry by its section and name."""
+def load_with_lines(file: str) -> tuple[Network, list[Problem], dict[tuple[str, str], int | None]]:
+    """The file's network, its warnings, and the line of each entry by its section and name."""
     with Problems(file) as problems:
         document = _document(file, problems)
         network = _network(document)
@@ -60,27 +61,24 @@ def load_with_lines(file: str) -> tuple[Network, dict[tuple[str, str], int | Non
         lines.update({(key, parse(name)): section.line_of(name) for name in section.values})
     for name, (_, line) in zip(network.links, document.items("links"), strict=True):
         lines["links", name] = line
-    return network, lines
+    return network, problems.warnings, lines
 
 
-def load_services(file: str) -> dict[str, "ServiceSpec"]:
-    """The services of a file that need not hold their network. Raises InvalidNetwork."""
-    from pwe3app.model.parsing.services import read_specs
-
-    with Problems(file) as problems:
-        document = _document(file, problems)
-        _check_outline(document)
-        return {name: spec for name, spec, _ in read_specs(document)}
-
-
-def _document(file: str, problems: Problems) -> Entry:
-    text = decode(read_bytes(file))
-    tree = _parse(text, problems, must_be_json=file.lower().endswith(".json"))
+def read_document(data: bytes, problems: Problems) -> Entry:
+    """The top of a YAML or JSON file, with its outline not yet checked."""
+    text = decode(data)
+    tree = _parse(text, problems, must_be_json=str(problems.file).lower().endswith(".json"))
     if not isinstance(tree, Mapping):
         raise Unreadable(
             f"expected a mapping with switches, hosts and links, not {values.shown(tree)}", 1
         )
     return Entry(tree, "", 1, problems)
+
+
+def _document(file: str, problems: Problems) -> Entry:
+    if file.lower().endswith(SHEET_SUFFIXES):
+        raise Unreadable(f"this is a spreadsheet, not a network file; {_FOR_IMPORT}")
+    return read_document(read_bytes(file), problems)
 
 
 def _parse(text: str, problems: Problems, *, must_be_json: bool) -> object:
@@ -96,7 +94,10 @@ def _parse(text: str, problems: Problems, *, must_be_json: bool) -> object:
 
 
 def _topology(document: Entry) -> Network:
-    _check_outline(document)
+    check_outline(document)
+    if document.has("services") and not any(map(document.has, ("switches", "hosts", "links"))):
+        message = f"this file has services alone, and no switches, hosts or links; {_FOR_IMPORT}"
+        raise Unreadable(message, document.line_of("services"))
     protocols = read_protocols(document)
     vocabulary = Vocabulary(protocols, document.problems)
     switches = read_switches(document, vocabulary)
@@ -114,7 +115,7 @@ def _network(document: Entry) -> Network:
     return replace(network, services=read_services(document, network))
 
 
-def _check_outline(document: Entry) -> None:
+def check_outline(document: Entry) -> None:
     version = document.get("version", values.integer(1, 10**9), VERSION)
     if version > VERSION:
         raise Unreadable(

@@ -8,8 +8,8 @@ from pydantic import ValidationError
 
 from pwe3app.model.errors import InvalidNetwork
 from pwe3app.model.network import Network
-from pwe3app.model.reader import load_services
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.service_file import load_services
 from pwe3app.model.writer import network_to_yaml
 
 TEXTS = st.text(max_size=12) | st.sampled_from(["no", "null", "~", "<<", "007", "a: b", "x\ny", ""])
@@ -17,7 +17,10 @@ TEXTS = st.text(max_size=12) | st.sampled_from(["no", "null", "~", "<<", "007", 
 
 def read(folder, text):
     (folder / "services.yaml").write_text(text, encoding="utf-8")
-    return load_services(str(folder / "services.yaml"))
+    found = load_services(str(folder / "services.yaml"))
+    if found.errors:
+        raise InvalidNetwork(found.errors)
+    return found.services
 
 
 @settings(max_examples=150, deadline=None, derandomize=True)

@@ -163,3 +163,70 @@ def test_the_zoo_comes_through_as_networkx_reads_its_graphml(name, suffix):
         assert (switch.position or (None, None)) == (node.get("Longitude"), node.get("Latitude"))
     found = Counter(frozenset(id_of[end.node] for end in e.ends) for e in network.links.values())
     assert found == Counter(frozenset(edge) for edge in graph.edges() if edge[0] != edge[1])
+
+
+def links_of(result):
+    return [(*map(str, each.ends), each.oneway) for each in result.network.links.values()]
+
+
+def node_link(*edges, nodes=({"id": "a"}, {"id": "b"}), **graph):
+    edges = [{"source": "a", "target": "b"} | each for each in edges]
+    return json.dumps({"nodes": nodes, "edges": edges, **graph})
+
+
+ARROWS = [("none", "none"), ("none", "standard"), ("delta", "none"), ("standard", "standard")]
+AS_DRAWN = [("a", "b", False), ("a", "b", True), ("b", "a", True), ("a", "b", False)]
+
+
+def test_the_arrowheads_of_a_yed_drawing_count(imported):
+    edges = "".join(
+        '<edge source="a" target="b"><data key="d"><y:PolyLineEdge>'
+        f'<y:Arrows source="{source}" target="{target}"/></y:PolyLineEdge></data></edge>'
+        for source, target in ARROWS
+    )
+    nodes = '<node id="a"/><node id="b"/>'
+    graphml = f'<graphml><graph edgedefault="directed">{nodes}{edges}</graph></graphml>'
+    assert links_of(imported(graphml)) == AS_DRAWN
+    edges = "".join(
+        f'edge [ source "a" target "b" graphics [ sourceArrow "{source}" targetArrow "{target}" ] ]'
+        for source, target in ARROWS
+    ).replace('sourceArrow "none" targetArrow "none"', "")
+    gml = f'Creator "yFiles"\ngraph [ directed 1 node [ id "a" ] node [ id "b" ] {edges} ]'
+    assert links_of(imported(gml)) == AS_DRAWN
+
+
+def test_undirected_joins_opposite_edges(tmp_path):
+    file = str(save(tmp_path, node_link({}, {"source": "b", "target": "a"}, {}, directed=True)))
+    assert [oneway for *_, oneway in links_of(import_graph(file))] == [True] * 3
+    assert links_of(import_graph(file, undirected=True)) == [("a", "b", False)] * 2
+
+
+def test_speeds_and_delays_take_units(imported):
+    speeds = [{"bandwidth": "10G"}, {"speed": "2,5 Gbps"}, {"speed": "100 MB/s"}, {"bw": "1G"}]
+    result = imported(node_link(*speeds, {"label": "100m", "delay": "1,5 ms"}))
+    links = list(result.network.links.values())
+    assert [each.capacity_mbps for each in links] == [10_000, 2500, 800, 1000, None]
+    assert links[-1].delay_ms == 1.5
+
+
+def test_dpids_and_ports_are_kept(imported):
+    nodes = [{"id": "a", "dpid": "00000000000000a1"}, {"id": "b", "dpid": 7}, {"id": 3, "dpid": 7}]
+    result = imported(
+        node_link(
+            {"port1": 3, "port2": 4},
+            {"src_port": "0000000a", "dst_port": 6},
+            {"node1": "b", "node2": "a", "port1": 8, "port2": 9},
+            {"port1": 3, "port2": 1},
+            nodes=nodes,
+        )
+    )
+    assert [each.dpid for each in result.network.switches.values()] == [0xA1, 7, None]
+    ends = [("a:3", "b:4"), ("a:10", "b:6"), ("a:9", "b:8"), ("a", "b:1")]
+    assert [link[:2] for link in links_of(result)] == ends
+    assert sum(note.startswith("renumbered") for note in result.notes) == 2
+
+
+def test_both_directions_of_one_cable_are_one_link(imported):
+    back = {"source": "b", "target": "a", "src_port": 2, "dst_port": 1}
+    result = imported(node_link({"src_port": 1, "dst_port": 2}, back, directed=True))
+    assert links_of(result) == [("a:1", "b:2", False)]

@@ -116,7 +116,7 @@ def test_a_client_protocol_may_get_another_wire():
         (TWO + "links:\n- ends: [a, b]\n  cost: -1\n", 4, "cost must not be negative"),
         (TWO + "links:\n- ends: [a, b]\n  cost: .nan\n", 4, "must be a number"),
         (TWO + "links:\n- ends: [a, b]\n  cost: 1e999\n", 4, "must be from 0 to"),
-        (TWO + "links:\n- ends: [a, b]\n  delay_ms: 2ms\n", 4, "no unit"),
+        (TWO + "links:\n- ends: [a, b]\n  delay_ms: 2km\n", 4, "like 20, 2.5 ms"),
         (TWO + "links:\n- {ends: [a, b], delay_ms: 2,5}\n", 3, "a comma ends a value"),
         (TWO + "links:\n- {ends: [a, b], capacity_mbps: 0}\n", 3, "above 0"),
         (TWO + "links:\n- {ends: [a, b], mtu: 1500.5}\n", 3, "whole number"),

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from pwe3app.api.limits import MAX_LISTED_ERRORS
 from pwe3app.control import errors
 from pwe3app.model.errors import InvalidNetwork
+from pwe3app.model.errors import Problem as FileProblem
 from pwe3app.model.names import did_you_mean
 from pwe3app.model.service import SERVICE_NAME_PATTERN, End
 
@@ -51,13 +52,19 @@ class Problem(Exception):
 
 
 def refused(error: errors.Refused) -> Problem:
-    return Problem(_STATUS_OF_REFUSAL[type(error)], str(error))
+    listed = [{"service": service, "detail": detail} for service, detail in error.causes]
+    return Problem(_STATUS_OF_REFUSAL[type(error)], str(error), errors=listed)
 
 
 def bad_file(error: InvalidNetwork) -> Problem:
-    listed = [{"detail": p.message, "file": p.file, "line": p.line} for p in error.problems]
     detail = _summary([str(problem) for problem in error.problems])
-    return Problem(400, f"the network file was not applied: {detail}", errors=listed)
+    return Problem(
+        400, f"the network file was not applied: {detail}", errors=placed(error.problems)
+    )
+
+
+def placed(problems: Sequence[FileProblem]) -> list[dict[str, object]]:
+    return [{"detail": each.message, "file": each.file, "line": each.line} for each in problems]
 
 
 def malformed(error: ValidationError, keys: Collection[str], about: str = "") -> Problem:

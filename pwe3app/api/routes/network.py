@@ -6,8 +6,8 @@ from pwe3app.api.http import problems
 from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes.route import Call
 from pwe3app.api.shapes import views
+from pwe3app.host.network_file import load_indexed
 from pwe3app.model.errors import InvalidNetwork
-from pwe3app.paths.public import load_network
 
 
 def get_topology(call: Call) -> Reply:
@@ -40,9 +40,10 @@ def reload(call: Call) -> Reply:
     backend = call.backend
     with backend.reloading:  # Or an earlier reading of the file could be applied after a later one.
         try:
-            network = tpool.execute(load_network, backend.network_file)
+            network, warnings = tpool.execute(load_indexed, backend.network_file)
         except InvalidNetwork as error:
             raise problems.bad_file(error) from None
         backend.run(backend.core.reload(network))
     sections = ("switches", "hosts", "links", "services")
-    return Reply({section: len(getattr(network, section)) for section in sections})
+    counts = {section: len(getattr(network, section)) for section in sections}
+    return Reply(counts | {"warnings": problems.placed(warnings)})

@@ -19,6 +19,7 @@ class Fault(BaseModel):
     field: str | None = None
     file: str | None = None
     line: int | None = None
+    service: str | None = Field(default=None, description="Which one of a batch")
 
 
 class Problem(BaseModel):
@@ -244,6 +245,7 @@ class Reloaded(BaseModel):
     hosts: int
     links: int
     services: int
+    warnings: list[Fault] = Field(description="What may not have been read as it was meant")
 
 
 class Access(BaseModel):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json
+from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json, print_warnings
 from pwe3app.model.errors import InvalidNetwork, Problem
 from pwe3app.model.names import counted
 
@@ -39,21 +39,20 @@ def command(file: str, strict: bool, as_json: bool) -> None:
 
     shown = click.format_filename(file)
     try:
-        network, lines = load_with_lines(file)
+        network, warnings, lines = load_with_lines(file)
     except InvalidNetwork as error:
         if as_json:
             print_json({"valid": False, "errors": [*map(asdict, error.problems)], "warnings": []})
         raise BadInput(f"{counted(len(error.problems), 'error')} in {shown}\n{error}") from None
     slips = [*find_slips(network), *_service_slips(network)]
-    warnings = [
+    warnings += [
         Problem(slip.message, lines.get((slip.section, slip.name)), shown) for slip in slips
     ]
     warnings.sort(key=lambda warning: warning.line or 0)
     if as_json:
         print_json({"valid": True, "errors": [], "warnings": [*map(asdict, warnings)]})
     else:
-        for warning in warnings:
-            click.echo(f"{warning.place}: warning: {warning.message}", err=True)
+        print_warnings(warnings)
         click.echo(f"{shown} is valid: {network.summary()}; {counted(len(warnings), 'warning')}")
     if strict and warnings:
         raise AnswerIsNo(f"{counted(len(warnings), 'warning')}, and --strict allows none")

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pwe3app.cli.common import BadInput, Command, is_same_file, json_option, print_json, writing
+from pwe3app.cli.common import BadInput, Command, is_same_file, json_option, print_json
+from pwe3app.cli.output import force_option, save, starts_with
 from pwe3app.model.errors import InvalidNetwork
 from pwe3app.model.limits import MAX_SWITCHES, SECTION_LIMITS
 from pwe3app.model.names import did_you_mean
@@ -18,6 +19,8 @@ from pwe3app.model.names import did_you_mean
 if TYPE_CHECKING:
     from pwe3app.model.importing.equipping import FunctionPlan, Phrase
     from pwe3app.model.network import Network
+
+_FIRST_WORDS = "# Imported from "
 
 
 def _phrases(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) -> list["Phrase"]:
@@ -75,6 +78,8 @@ def _functions_option(flag: str, name: str, help_text: str) -> Callable[[Command
 @click.option("--probability", type=click.FloatRange(0, 1), help="For --random.  [default: 0.5]")
 @click.option("--seed", type=int, help="For --random.  [default: 0]")
 @click.option("--domain-from", metavar="ATTRIBUTE", help="Take domains from this node attribute.")
+@click.option("--undirected", is_flag=True, help="Make every link two-way, whatever the file says.")
+@force_option
 @json_option
 def command(
     file: str,
@@ -83,14 +88,16 @@ def command(
     host_at: tuple[str, ...],
     services: int,
     domain_from: str | None,
+    undirected: bool,
+    force: bool,
     as_json: bool,
     **functions: Any,
 ) -> None:
     """Turn GraphML, GML, node-link JSON or a topohub name into a network file.
 
-    Keeps names, coordinates and speeds, derives delay from distance, assigns dpids and ports, and
-    says what it renamed or dropped. Unless told otherwise, every switch gets "adapt ethernet in
-    mpls, pass mpls".
+    Keeps names, coordinates, speeds, dpids and ports, derives delay from distance, assigns the
+    numbers that are missing, and says what it renamed or dropped. Unless told otherwise, every
+    switch gets "adapt ethernet in mpls, pass mpls".
 
     \b
     Examples:
@@ -108,7 +115,7 @@ def command(
 
     plan = _plan(functions)
     try:
-        imported = import_graph(file, domain_from)
+        imported = import_graph(file, domain_from, undirected=undirected)
     except InvalidNetwork as error:
         raise BadInput(str(error)) from None
     network = imported.network
@@ -126,7 +133,7 @@ def command(
         made = len(network.services)
         notes.append(f"only {made} of {wanted} services: the other pairs of hosts have no path")
     if output not in (None, "-"):
-        _save(network, file, Path(output))
+        _save(network, file, Path(output), force)
     elif not as_json:
         click.echo(_yaml(network, file).encode(), nl=False)
     if as_json:
@@ -193,10 +200,10 @@ def _declarations(network: "Network") -> list[str]:
 def _yaml(network: "Network", source: str) -> str:
     from pwe3app.model.writer import network_to_yaml
 
-    return f"# Imported from {click.format_filename(source)!r}\n{network_to_yaml(network)}"
+    return f"{_FIRST_WORDS}{click.format_filename(source)!r}\n{network_to_yaml(network)}"
 
 
-def _save(network: "Network", source: str, output: Path) -> None:
+def _save(network: "Network", source: str, output: Path, force: bool) -> None:
     from pwe3app.model.writer import network_to_mapping
 
     if output.suffix.lower() == ".json":
@@ -205,5 +212,4 @@ def _save(network: "Network", source: str, output: Path) -> None:
         text = _yaml(network, source)
     if is_same_file(output, source):
         raise BadInput(f"{output} is the file being imported; choose another output")
-    with writing(output):
-        output.write_text(text, encoding="utf-8")
+    save(output, text, force=force, is_earlier=starts_with(_FIRST_WORDS))

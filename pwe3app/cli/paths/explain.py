@@ -77,7 +77,8 @@ def command(
 
     if as_dot and as_json:
         raise click.UsageError("give either --dot or --json")
-    network, query = read_network(file, services=False), make_query(source, destination, options)
+    network = read_network(file, services=False)
+    query = make_query(network, source, destination, options)
     with refusals(as_json=as_json):
         check_query(network, query)
         stages = run_pipeline(network, query, Work())

@@ -81,7 +81,8 @@ def command(
         raise click.UsageError("give either --best or --disjoint")
     if engine == "paper" and (k is not None or disjoint):
         raise click.UsageError("the paper's engine finds one path only")
-    network, query = read_network(file, services=False), make_query(source, destination, options)
+    network = read_network(file, services=False)
+    query = make_query(network, source, destination, options)
     if svg is not None and is_same_file(svg, file):
         raise BadInput(f"{svg} is the network file; choose another name for the picture")
     with refusals(as_json=as_json), causes(network, query):

@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pwe3app.cli.common import AnswerIsNo, BadInput, Command, one_of, print_json
+from pwe3app.cli.typed import DELAY, SPEED, split_names
 
 if TYPE_CHECKING:
+    from pwe3app.model.network import Network
     from pwe3app.paths.query import Query
 
 protocol_option = click.option(
     "--protocol", metavar="NAME", help="The client protocol at both ends. By default, any."
 )
 avoid_option = click.option(
-    "--avoid", metavar="NAME", multiple=True, help="A switch, link or domain. May be repeated."
+    "--avoid", metavar="NAME,...", multiple=True, help="Switches, links, domains or risks."
 )
 
 _CONSTRAINTS = (
@@ -38,12 +40,11 @@ _CONSTRAINTS = (
         help="The client's payload. With --installable it is 1500 by default.",
     ),
     avoid_option,
-    click.option("--max-delay-ms", type=float, metavar="MS", help="The longest delay, one way."),
+    click.option("--max-delay-ms", type=DELAY, help="The longest delay, one way: 20, or 500us."),
     click.option(
         "--bandwidth-mbps",
-        type=float,
-        metavar="MBPS",
-        help="The capacity needed for each crossing of a link.",
+        type=SPEED,
+        help="The capacity needed for each crossing of a link: 100, or 10G.",
     ),
     click.option("--co-routed", is_flag=True, help="The way back must mirror the way there."),
     click.option(
@@ -69,10 +70,14 @@ def objective_option(*choices: str) -> Callable[[Command], Command]:
     )
 
 
-def make_query(source: str, destination: str, options: Mapping[str, Any]) -> "Query":
+def make_query(
+    network: "Network", source: str, destination: str, options: Mapping[str, Any]
+) -> "Query":
     from pwe3app.paths.query import Query
 
-    return Query(source, destination, **{**options, "avoid": frozenset(options["avoid"])})
+    known = {*network.switches, *network.links, *network.domains, *network.at_risk}
+    avoid = frozenset(split_names(options["avoid"], known))
+    return Query(source, destination, **{**options, "avoid": avoid})
 
 
 @contextmanager

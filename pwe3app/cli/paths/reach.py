@@ -39,7 +39,7 @@ def command(file: str, as_json: bool, **options: Any) -> None:
     with refusals(as_json=as_json):
         rows = list(
             track(
-                reach_of_hosts(network, make_query("", "", options)),
+                reach_of_hosts(network, make_query(network, "", "", options)),
                 description="Hosts",
                 total=len(network.hosts),
                 console=console,

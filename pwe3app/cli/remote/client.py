@@ -149,7 +149,9 @@ def _answer(url: str, status: int, content: bytes) -> Any:
 
         lines = (str(Problem(each["detail"], each["line"], each["file"])) for each in places)
         raise BadInput("\n".join(["the network file was not applied", *lines]))
-    raise AnswerIsNo(detail) if status in _ANSWER_IS_NO or status >= 500 else BadInput(detail)
+    refusal = AnswerIsNo(detail) if status in _ANSWER_IS_NO or status >= 500 else BadInput(detail)
+    refusal.faults = document.get("errors", ())
+    raise refusal
 
 
 def _unreachable(url: str, method: str, error: Exception) -> NoAnswer:

@@ -2,8 +2,9 @@
 
 import click
 
-from pwe3app.cli.common import json_option, print_json
+from pwe3app.cli.common import json_option, print_json, print_warnings
 from pwe3app.cli.remote.client import ask, controller_options
+from pwe3app.model.errors import Problem
 from pwe3app.model.names import counted
 
 
@@ -24,6 +25,10 @@ def command(as_json: bool) -> None:
     if as_json:
         print_json(counts)
     else:
+        print_warnings(
+            Problem(each["detail"], each["line"], each["file"])
+            for each in counts.get("warnings", ())
+        )
         click.echo(
             f"Reloaded: {counted(counts['switches'], 'switch', 'switches')}, "
             f"{counted(counts['hosts'], 'host')}, {counted(counts['links'], 'link')}, "

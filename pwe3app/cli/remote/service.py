@@ -9,6 +9,8 @@ from pwe3app.cli.common import AnswerIsNo, json_option, one_of, print_json
 from pwe3app.cli.paths.query import avoid_option, objective_option
 from pwe3app.cli.remote import service_file, service_text
 from pwe3app.cli.remote.client import ask, controller_options
+from pwe3app.cli.remote.lists import with_lists_split
+from pwe3app.cli.typed import DELAY, SPEED
 
 _VLAN = click.IntRange(1, 4094)
 
@@ -48,8 +50,8 @@ def command() -> None:
 @click.option("--protocol", type=one_of("ethernet", "ip"), help="By default, what the ends speak.")
 @objective_option("hops", "adaptations", "cost", "delay")
 @click.option("--protect", type=one_of("none", "link", "node"), help="Keep a disjoint backup.")
-@click.option("--bandwidth-mbps", type=float, metavar="MBPS", help="Reserve and police, each way.")
-@click.option("--max-delay-ms", type=float, metavar="MS", help="The longest delay, one way.")
+@click.option("--bandwidth-mbps", type=SPEED, help="Reserve and police, each way: 100, or 10G.")
+@click.option("--max-delay-ms", type=DELAY, help="The longest delay, one way: 20, or 500us.")
 @click.option("--mtu", type=int, metavar="BYTES", help="The client's payload; by default 1500.")
 @click.option("--max-depth", type=int, metavar="N", help="The highest stack, the client included.")
 @avoid_option
@@ -82,7 +84,7 @@ def _add(
       pwe3 service add blue pe1:9 pe2:9 --vlan 10
       pwe3 service add blue pe1:9 pe2:9 --a-vlan 10 --z-vlan 20 --protect link --replace
     """
-    body = {key: value for key, value in options.items() if value is not None}
+    body = with_lists_split({key: value for key, value in options.items() if value is not None})
     for key, at, tag in (("a", a, a_vlan or vlan), ("z", z, z_vlan or vlan)):
         body[key] = at if tag is None else {"at": at, "vlan": tag}
     if dry_run:

@@ -1,46 +1,78 @@
-"""pwe3 service export and import: services as the ``services`` section of a network file."""
+"""pwe3 service export and import: services as a sheet, or as the section of a network file."""
 
 import json
-import os
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from pwe3app.api.limits import MAX_BATCH
-from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json, writing
+from pwe3app.cli.common import (
+    AnswerIsNo,
+    BadInput,
+    Refusal,
+    json_option,
+    one_of,
+    print_json,
+    print_warnings,
+)
+from pwe3app.cli.output import force_option, save
 from pwe3app.cli.remote.client import NoAnswer, ask, controller_options
 from pwe3app.cli.remote.service_text import some_of
-from pwe3app.model.names import counted
+from pwe3app.model.errors import Problem
+from pwe3app.model.names import counted, natural
 
 if TYPE_CHECKING:
     from pwe3app.model.service import ServiceSpec
+    from pwe3app.model.service_file import ServiceFile
+
+_SEPARATORS = {",": ",", ";": ";", "tab": "\t"}
 
 
 @click.command("export")
 @click.option(
-    "-o", "--output", type=click.Path(dir_okay=False, path_type=Path), help="Write to this file."
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write to this file: YAML, or .json, .csv or .tsv.",
 )
+@click.option("--csv", "as_csv", is_flag=True, help="Write CSV, whatever the file's name.")
+@click.option("--separator", type=one_of(*_SEPARATORS), help="For CSV. With ; come decimal commas.")
+@force_option
 @json_option
 @controller_options
-def export_services(output: Path | None, as_json: bool) -> None:
+def export_services(
+    output: Path | None, as_csv: bool, separator: str | None, force: bool, as_json: bool
+) -> None:
     """Write all services as text, to edit or to import elsewhere.
 
-    The text is the services section of a network file, with one service on a line. It says what
-    was asked for, and has no paths or labels.
+    The text is a spreadsheet, or the services section of a network file, with one service on a
+    line. It says what was asked for, and has no paths or labels. A file that holds more than
+    services is not overwritten.
 
     \b
     Examples:
       pwe3 service export
       pwe3 service export -o services.yaml
+      pwe3 service export -o services.csv
     """
     from pwe3app.model.network import Network
+    from pwe3app.model.sheets.writer import services_to_csv
     from pwe3app.model.writer import network_to_mapping, network_to_yaml
 
+    suffix = "" if output is None else output.suffix.lower()
+    if suffix in (".xlsx", ".xls", ".ods"):
+        raise BadInput(f"{output} would not be a workbook; export to a .csv file, and open that")
+    if as_json and (as_csv or separator):
+        raise click.UsageError("give either --json or --csv")
     services = _present_services()
     network = Network({}, {}, {}, {}, services)
-    if as_json or (output is not None and output.suffix.lower() == ".json"):
+    if as_csv or separator or (suffix in (".csv", ".tsv") and not as_json):
+        separator = separator or ("tab" if suffix == ".tsv" else ",")
+        text = services_to_csv(services, _SEPARATORS[separator])
+    elif as_json or suffix == ".json":
         mapping = network_to_mapping(network)
         text = json.dumps(mapping | {"services": mapping.get("services", {})}, indent=2) + "\n"
     else:
@@ -48,29 +80,48 @@ def export_services(output: Path | None, as_json: bool) -> None:
     if output is None:
         click.echo(text.encode(), nl=False)
         return
-    _write(output, text)
+    save(output, text, force=force, is_earlier=_holds_services_alone)
     click.echo(f"Wrote {counted(len(services), 'service')} to {output}", err=True)
+
+
+def _text_encoding(ctx: click.Context, param: click.Parameter, name: str | None) -> str | None:
+    try:
+        b"a".decode(name or "utf-8", "replace")
+    except (LookupError, ValueError):
+        raise click.BadParameter(f"'{name}' is not an encoding like cp1252 or utf-16") from None
+    return name
 
 
 @click.command("import")
 @click.argument("file")
 @click.option("--replace", is_flag=True, help="Change services that exist with other settings.")
+@click.option(
+    "--encoding", metavar="NAME", callback=_text_encoding, help="A sheet's code page, as cp1250."
+)
+@click.option("--decimal-mark", type=one_of(".", ","), help="For a sheet that does not show it.")
 @json_option
 @controller_options
-def import_services(file: str, replace: bool, as_json: bool) -> None:
+def import_services(file: str, replace: bool, as_json: bool, **dialect: str | None) -> None:
     """Create the services of FILE: all of them, or none.
 
-    FILE is what export wrote, or any network file; - is standard input. A service that exists with
-    the same settings is left alone, and none is ever deleted.
+    FILE is a spreadsheet saved as CSV, what export wrote, or any network file; - is standard input.
+    A service that exists with the same settings is left alone, and none is ever deleted. All the
+    errors are listed at once, with their lines.
 
     \b
     Examples:
-      pwe3 service export -o services.yaml
-      pwe3 service import services.yaml --replace
+      pwe3 service export -o services.csv
+      pwe3 service import services.csv --replace
     """
-    wanted = _read("/dev/stdin" if file == "-" else file)
-    present = _present_services()
-    different = {name: spec for name, spec in wanted.items() if present.get(name) != spec}
+    from pwe3app.model.service_file import load_services
+    from pwe3app.model.sheets.reader import Dialect
+
+    read = load_services("/dev/stdin" if file == "-" else file, Dialect(**dialect))
+    print_warnings(read.warnings)
+    if read.errors:
+        raise _not_imported(BadInput, [*read.errors, *_what_else_is_wrong(read)])
+    wanted, present = read.services, _present_services()
+    different = {name: spec for name, spec in wanted.items() if not _same(present.get(name), spec)}
     replaced = [name for name in different if name in present]
     if replaced and not replace:
         raise AnswerIsNo(
@@ -79,17 +130,13 @@ def import_services(file: str, replace: bool, as_json: bool) -> None:
         )
     if len(different) > MAX_BATCH:
         raise BadInput(f"one import makes at most {MAX_BATCH:,} services; split the file")
-    batch = [
-        {"name": name, **spec.model_dump(mode="json", exclude_defaults=True)}
-        for name, spec in different.items()
-    ]
     try:
-        options = {"brief": True, "replace": replace}
-        made = ask("POST", "services", query=options, body={"services": batch})["services"]
+        made = _send(different, replace=replace)["services"]
     except NoAnswer:
         raise
-    except click.ClickException as refusal:
-        raise type(refusal)(f"nothing was imported: {refusal.message}") from None
+    except Refusal as refusal:
+        problems = _placed(refusal, read) or [Problem(refusal.message)]
+        raise _not_imported(type(refusal), problems) from None
     counts = {
         "created": len(different) - len(replaced),
         "replaced": len(replaced),
@@ -107,30 +154,50 @@ def _present_services() -> dict[str, "ServiceSpec"]:
     from pwe3app.model.service import spec_in
 
     services = ask("GET", "services", query={"brief": True})["services"]
+    services.sort(key=lambda each: natural(each["name"]))
     return {each["name"]: spec_in(each) for each in services}
 
 
-def _read(file: str) -> dict[str, "ServiceSpec"]:
-    """Only the controller has the network, so it is left to look up what the services name."""
-    from pwe3app.model.errors import InvalidNetwork
-    from pwe3app.model.reader import load_services
+def _same(present: "ServiceSpec | None", wanted: "ServiceSpec") -> bool:
+    """A sheet has one way to write both ``h1`` and ``{at: h1}``."""
+    if present is None or present.ends != wanted.ends:
+        return False
+    return present.model_copy(update={"a": wanted.a, "z": wanted.z}) == wanted
 
+
+def _send(services: Mapping[str, "ServiceSpec"], **options: bool) -> Any:
+    batch = [
+        {"name": name, **spec.model_dump(mode="json", exclude_defaults=True)}
+        for name, spec in services.items()
+    ]
+    return ask("POST", "services", query={"brief": True, **options}, body={"services": batch})
+
+
+def _what_else_is_wrong(read: "ServiceFile") -> list[Problem]:
+    """Only the controller can judge what the well-formed services name, so it is asked too."""
     try:
-        return load_services(file)
-    except InvalidNetwork as error:
-        raise BadInput(f"nothing was imported\n{error}") from None
+        if read.services:
+            _send(read.services, replace=True, dry_run=True)
+    except Refusal as refusal:
+        return _placed(refusal, read)
+    return []
 
 
-def _write(file: Path, text: str) -> None:
-    """An earlier export stays whole until this one is."""
-    target = file.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}")
-    with writing(file):
-        if file.exists() and not file.is_file():  # A pipe or a device.
-            file.write_text(text, encoding="utf-8")
-            return
-        try:
-            draft.write_text(text, encoding="utf-8")
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+def _placed(refusal: Refusal, read: "ServiceFile") -> list[Problem]:
+    return [
+        Problem(f"service '{name}': {fault['detail']}", read.lines.get(name), read.file)
+        for fault in refusal.faults
+        if (name := fault.get("service"))
+    ]
+
+
+def _not_imported(kind: type[Refusal], problems: list[Problem]) -> Refusal:
+    problems.sort(key=lambda problem: problem.line or 0)
+    return kind("\n".join(["nothing was imported", *map(str, problems)]))
+
+
+def _holds_services_alone(file: Path) -> bool:
+    from pwe3app.model.service_file import load_services
+
+    read = load_services(str(file))
+    return read.has_services_alone and not read.errors

@@ -6,7 +6,7 @@ from typing import Any
 
 from pwe3app.cli.common import table
 from pwe3app.cli.paths.path_text import emulations, figures, stack_text
-from pwe3app.model.names import counted
+from pwe3app.model.names import counted, isolated, natural
 
 Json = dict[str, Any]
 
@@ -25,7 +25,7 @@ def services(answer: Json) -> Iterator[str]:
             each["bandwidth_mbps"] and f"{each['bandwidth_mbps']:,.10g}",
             each["reason"],
         )
-        for each in answer["services"]
+        for each in sorted(answer["services"], key=lambda each: natural(each["name"]))
     )
     return table(("NAME", "STATE", "A", "Z", "PROTECT", "MBIT/S", "REASON"), rows)
 
@@ -42,7 +42,7 @@ def tally(answer: Json) -> str:
 
 def service(answer: Json) -> Iterator[str]:
     reason = f" ({answer['reason']})" if answer["reason"] else ""
-    yield f"{answer['name']}: {answer['state']}{reason}"
+    yield isolated(f"{answer['name']}: {answer['state']}{reason}")
     yield f"Between {_end(answer['a'])} and {_end(answer['z'])}"
     yield "; ".join(
         _setting(key, value)

@@ -6,21 +6,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
+from pwe3app.model.attachment import MAX_PORT
 from pwe3app.model.importing.graph import Attributes, Edge, Node
 from pwe3app.model.limits import MAX_METRIC
 from pwe3app.model.network import Position
 from pwe3app.model.parsing import links, nodes, values
 from pwe3app.model.parsing.values import BadValue, shown
+from pwe3app.model.units import has_unit
 
 T = TypeVar("T")
 
-_MBPS = {"": 1e-6, "k": 1e-3, "m": 1, "g": 1e3, "t": 1e6}
-_MS = {"us": 1e-3, "ms": 1, "s": 1e3}
-_AMOUNT = r"([0-9]{1,15}(?:\.[0-9]{1,15})?) ?"
-_SPEED = re.compile(rf"(?:([0-9]{{1,3}}) ?x ?)?{_AMOUNT}([kmgt]?)(?:bps|bit/s|b/s|bit|be)")
-_SONET = re.compile(r"(oc|stm)[- ]?([0-9]{1,3})c?(?: ?/ ?stm[- ]?[0-9]{1,3})?")
-_SONET_MBPS = {"oc": 51.84, "stm": 155.52}
-_DELAY = re.compile(rf"{_AMOUNT}(us|ms|s)")
+_PORT_KEYS = (
+    ("port1", "src_port", "srcport", "source_port", "sourceport", "sport", "from_port"),
+    ("port2", "dst_port", "dstport", "target_port", "targetport", "dport", "to_port"),
+)
 _coordinate = values.number(-MAX_METRIC, MAX_METRIC)
 _bits_per_second = values.number(1, MAX_METRIC * 10**6)
 
@@ -28,6 +27,7 @@ _bits_per_second = values.number(1, MAX_METRIC * 10**6)
 @dataclass(frozen=True, slots=True)
 class NodeFacts:
     label: str | None
+    dpid: int | None
     domain: str | None
     position: Position | None
     pos: tuple[float, float] | None
@@ -41,6 +41,8 @@ class EdgeFacts:
     kilometres: float | None
     capacity_mbps: float | None
     mtu: int | None
+    ports: tuple[int | None, int | None]
+    """At the edge's source and at its target."""
 
 
 class AttributeReader:
@@ -62,6 +64,7 @@ class AttributeReader:
         x, y = self._get(_coordinate, "x"), self._get(_coordinate, "y")
         return NodeFacts(
             label=self._get(_label, "label", "name"),
+            dpid=self._get(values.dpid, "dpid", "datapath_id"),
             domain=self._get(values.name, self._domain_attribute),
             position=None
             if latitude is None or longitude is None
@@ -72,13 +75,14 @@ class AttributeReader:
 
     def edge(self, edge: Edge) -> EdgeFacts:
         self._start(edge)
-        delay_ms = self._get(links.parse_metric, "delay_ms", "latency_ms")
+        delay_ms = self._get(links.parse_delay, "delay_ms", "latency_ms")
         return EdgeFacts(
             cost=self._get(links.parse_metric, "cost", "metric", "weight"),
             delay_ms=self._get(_delay, "delay", "latency") if delay_ms is None else delay_ms,
             kilometres=self._get(links.parse_metric, "dist", "distance_km", "length_km"),
             capacity_mbps=self._capacity(),
             mtu=self._get(links.parse_mtu, "mtu"),
+            ports=self._ports(edge),
         )
 
     def notes(self) -> list[str]:
@@ -89,6 +93,13 @@ class AttributeReader:
         if unused := [shown(key) for key in self._seen if key not in self._used]:
             notes.append(f"left out the attributes {', '.join(unused[:30])}")
         return notes
+
+    def _ports(self, edge: Edge) -> tuple[int | None, int | None]:
+        first, second = (self._get(_port, *keys) for keys in _PORT_KEYS)
+        # An undirected edge may be saved either way round, so Mininet says whose port1 is.
+        self._used.add("node2")
+        is_turned = self._get(_label, "node1") == edge.target
+        return (second, first) if is_turned else (first, second)
 
     def _capacity(self) -> float | None:
         if bits := self._get(_bits_per_second, "linkspeedraw"):
@@ -137,23 +148,28 @@ def _point(value: object) -> tuple[float, float]:
     return _coordinate(parts[0]), _coordinate(parts[1])
 
 
+def _port(value: object) -> int:
+    """Ryu's REST API writes a port as eight hex digits."""
+    is_hex = isinstance(value, str) and re.fullmatch("0[0-9a-f]{7}", value)
+    return values.integer(1, MAX_PORT)(int(str(value), 16) if is_hex else value)
+
+
 def _delay(value: object) -> float:
-    if match := _DELAY.fullmatch(str(value).strip().lower()):
-        return links.parse_metric(float(match[1]) * _MS[match[2]])
+    if has_unit(str(value)):
+        return links.parse_delay(value)
     raise BadValue(f"needs a unit, as in '5 ms', unlike {shown(value)}; or call it delay_ms")
 
 
 def _speed(value: object) -> float:
-    if mbps := _speed_or_none(value):
-        return mbps
+    if has_unit(str(value)):
+        return links.parse_capacity(value)
     raise BadValue(f"needs a unit, as in '1 Gbps', unlike {shown(value)}; or call it capacity_mbps")
 
 
-def _speed_or_none(value: object) -> float | None:
-    text = str(value).strip().lower()
-    mbps = 0.0
-    if match := _SPEED.fullmatch(text):
-        mbps = int(match[1] or 1) * float(match[2]) * _MBPS[match[3]]
-    elif match := _SONET.fullmatch(text):
-        mbps = _SONET_MBPS[match[1]] * int(match[2])
-    return round(mbps, 6) if 0 < mbps <= MAX_METRIC else None
+def _speed_or_none(label: object) -> float | None:
+    if re.search(r"[0-9] ?[kmt]$", str(label)):  # On a cable, 100m is its length.
+        return None
+    try:
+        return _speed(label)
+    except BadValue:
+        return None

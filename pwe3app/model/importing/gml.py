@@ -14,6 +14,7 @@ from pwe3app.model.parsing.values import shown
 
 _TOKEN = re.compile(r'"[^"]*"?|#.*|[][\n]|[^][\s"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
+_BY_YED = re.compile(r'\s*creator\s+"yfiles"', re.IGNORECASE)
 _ENTITY = re.compile(r"&#?\w{1,32};")
 
 
@@ -26,6 +27,7 @@ class _Pair(NamedTuple):
 def read_gml(text: str) -> Graph:
     graph = Graph()
     directed = False
+    is_by_yed = _BY_YED.match(text) is not None
     for pair in _members_of_graph(text):
         if pair.key == "node":
             attributes = _attributes(pair)
@@ -33,12 +35,27 @@ def read_gml(text: str) -> Graph:
         elif pair.key == "edge":
             attributes = _attributes(pair)
             source, target = _take_id(attributes, "source"), _take_id(attributes, "target")
-            graph.add_edge(Edge(source, target, False, attributes, pair.line))
+            edge = Edge(source, target, True, attributes, pair.line)
+            arrows = _arrows(pair, is_by_yed)
+            graph.add_edge(edge.as_drawn(**arrows) if arrows else edge)
         elif pair.key == "directed":
             directed = pair.value == "1"
     if directed:
-        return Graph(graph.nodes, [replace(edge, directed=True) for edge in graph.edges])
-    return graph
+        return graph
+    return Graph(graph.nodes, [replace(edge, directed=False) for edge in graph.edges])
+
+
+def _arrows(edge: _Pair, is_by_yed: bool) -> dict[str, bool] | None:
+    """The arrowheads, if the file draws its edges. yEd says nothing of a head that is not there."""
+    graphics = (each.value for each in _members(edge) if each.key == "graphics")
+    drawn = {key: value for each in graphics if isinstance(each, list) for key, value, _ in each}
+    if not is_by_yed and "arrow" not in drawn:
+        return None
+    return {
+        f"at_{end}": drawn.get("arrow") in (side, "both")
+        or drawn.get(f"{end}arrow", "none") != "none"
+        for end, side in (("source", "first"), ("target", "last"))
+    }
 
 
 def _members_of_graph(text: str) -> Iterator[_Pair]:

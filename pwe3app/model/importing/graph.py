@@ -1,7 +1,7 @@
 """A graph as its file has it, whatever the format."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pwe3app.model.limits import MAX_LINKS, MAX_SWITCHES
 from pwe3app.model.parsing.tree import too_many
@@ -24,6 +24,14 @@ class Edge:
     directed: bool
     attributes: Attributes
     line: int
+
+    def as_drawn(self, *, at_source: bool, at_target: bool) -> "Edge":
+        """yEd calls every edge directed. What its user sees, and means, is the arrowheads."""
+        if at_source and not at_target:
+            # Its ports would now be at the wrong ends, were it not for node1.
+            attributes = {"node1": self.source, **self.attributes}
+            return Edge(self.target, self.source, self.directed, attributes, self.line)
+        return replace(self, directed=self.directed and at_source != at_target)
 
 
 @dataclass(frozen=True, slots=True)

@@ -42,6 +42,7 @@ class _Element:
     line: int
     text: list[str] = field(default_factory=list)
     data: dict[str, object] = field(default_factory=dict)
+    arrows: dict[str, bool] | None = None
 
 
 class _Reader:
@@ -112,17 +113,21 @@ class _Reader:
             case "data" if text:
                 key = xml.get("key", "")
                 parent.data[self._key_names.get(key, key.lower())] = text
-            case "NodeLabel" if text:
+            case "NodeLabel" | "EdgeLabel" if text:
                 self._drawn_by_yed({"label": text})
             case "Geometry":
                 self._drawn_by_yed({key: xml[key] for key in ("x", "y") if key in xml})
+            case "Arrows" if owner := self._owner():
+                ends = ("source", "target")
+                owner.arrows = {f"at_{end}": xml.get(end, "none") != "none" for end in ends}
             case "node":
                 self._graph.add_node(Node(xml.get("id"), element.data, element.line))
             case "edge":
                 by_default = parent.xml.get("edgedefault") == "directed"
                 directed = xml["directed"] in ("true", "1") if "directed" in xml else by_default
                 source, target = xml.get("source"), xml.get("target")
-                self._graph.add_edge(Edge(source, target, directed, element.data, element.line))
+                edge = Edge(source, target, directed, element.data, element.line)
+                self._graph.add_edge(edge.as_drawn(**element.arrows) if element.arrows else edge)
 
     def _declare_key(self, element: _Element) -> None:
         key = element.xml.get("id", "")
@@ -132,7 +137,9 @@ class _Reader:
                 defaults[name] = element.data["default"]
 
     def _drawn_by_yed(self, data: dict[str, str]) -> None:
-        owners = (each for each in reversed(self._open) if each.tag in ("node", "edge"))
-        if owner := next(owners, None):
+        if owner := self._owner():
             for key, value in data.items():
                 owner.data.setdefault(key, value)
+
+    def _owner(self) -> _Element | None:
+        return next((each for each in reversed(self._open) if each.tag in ("node", "edge")), None)

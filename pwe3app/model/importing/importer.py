@@ -1,14 +1,14 @@
 """Turns a graph file into switches and links. docs/import.md describes the rules."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from pwe3app.model.importing import geography
-from pwe3app.model.importing.attributes import AttributeReader, NodeFacts
+from pwe3app.model.importing.attributes import AttributeReader, EdgeFacts, NodeFacts
 from pwe3app.model.importing.catalogue import locate
 from pwe3app.model.importing.gml import read_gml
-from pwe3app.model.importing.graph import Graph, Node
+from pwe3app.model.importing.graph import Edge, Graph, Node
 from pwe3app.model.importing.graphml import declared_encoding, read_graphml
 from pwe3app.model.importing.node_link import read_node_link
 from pwe3app.model.limits import MAX_NAME_LENGTH
@@ -26,12 +26,14 @@ _ROOM_FOR_SUFFIX = 10
 @dataclass(frozen=True, slots=True)
 class Imported:
     network: Network
-    """Switches and links alone: no functions, dpids or ports yet."""
+    """Switches and links alone: no functions, and only the dpids and ports of the file."""
     notes: list[str]
     """All that was renamed, dropped or could not be derived."""
 
 
-def import_graph(source: str, domain_attribute: str | None = None) -> Imported:
+def import_graph(
+    source: str, domain_attribute: str | None = None, *, undirected: bool = False
+) -> Imported:
     """Read a GraphML, GML or node-link file, or a topohub name. Raises InvalidNetwork."""
     with Problems(source) as problems:
         graph = _read_graph(read_bytes(locate(source)), problems)
@@ -40,7 +42,7 @@ def import_graph(source: str, domain_attribute: str | None = None) -> Imported:
         _check_ids(graph, problems)
         if domain_attribute is not None:
             _check_attribute(graph, domain_attribute.lower(), problems)
-    return _Converter(graph, domain_attribute or "domain").convert()
+    return _Converter(graph, domain_attribute or "domain", undirected).convert()
 
 
 def _read_graph(data: bytes, problems: Problems) -> Graph:
@@ -78,8 +80,9 @@ def _check_attribute(graph: Graph, attribute: str, problems: Problems) -> None:
 
 
 class _Converter:
-    def __init__(self, graph: Graph, domain_attribute: str) -> None:
+    def __init__(self, graph: Graph, domain_attribute: str, undirected: bool) -> None:
         self._graph = graph
+        self._undirected = undirected
         self._attributes = AttributeReader(domain_attribute)
         self._notes: list[str] = []
 
@@ -94,9 +97,10 @@ class _Converter:
             )
         if missing := positions.count(None):
             self._notes.append(f"{counted(missing, 'switch', 'switches')} without coordinates")
+        dpids = self._dpids(names, facts)
         switches = {
-            name: Switch(name, domain=fact.domain, position=position)
-            for name, fact, position in zip(names, facts, positions, strict=True)
+            name: Switch(name, dpid=dpid, domain=fact.domain, position=position)
+            for name, fact, dpid, position in zip(names, facts, dpids, positions, strict=True)
         }
         links = self._links(dict(zip(names, on_earth, strict=True)))
         network = Network(dict(BUILT_IN_PROTOCOLS), switches, {}, links)
@@ -122,17 +126,21 @@ class _Converter:
             unclaimed.discard(name)
         return names
 
+    def _dpids(self, names: Sequence[str], facts: Sequence[NodeFacts]) -> Iterator[int | None]:
+        owners: dict[int | None, str] = {}
+        for name, fact in zip(names, facts, strict=True):
+            owner = owners.setdefault(fact.dpid, name)
+            if fact.dpid is not None and owner != name:
+                self._notes.append(f"renumbered '{name}': its dpid is also that of '{owner}'")
+            yield fact.dpid if owner == name else None
+
     def _links(self, positions: Mapping[str, Position | None]) -> dict[str, Link]:
-        name_of = {node.id: name for node, name in zip(self._graph.nodes, positions, strict=True)}
         unique = UniqueNames(positions)
+        taken: set[LinkEnd] = set()
         links = {}
         without_delay = 0
-        for edge in self._graph.edges:
-            source, target = name_of[edge.source], name_of[edge.target]
-            if source == target:
-                self._notes.append(f"dropped the self-loop at '{source}' on line {edge.line}")
-                continue
-            facts = self._attributes.edge(edge)
+        for edge, facts, ends in self._cables(list(positions)):
+            source, target = ends[0].node, ends[1].node
             delay_ms = facts.delay_ms
             if delay_ms is None:
                 delay_ms = _delay_ms(facts.kilometres, positions[source], positions[target])
@@ -140,8 +148,8 @@ class _Converter:
             name = unique.take(link_name(source, target))
             links[name] = Link(
                 name,
-                (LinkEnd(source), LinkEnd(target)),
-                oneway=edge.directed,
+                (self._take(ends[0], edge, taken), self._take(ends[1], edge, taken)),
+                oneway=edge.directed and not self._undirected,
                 cost=1 if facts.cost is None else facts.cost,
                 delay_ms=delay_ms or 0,
                 capacity_mbps=facts.capacity_mbps,
@@ -150,8 +158,44 @@ class _Converter:
         if without_delay:
             self._notes.append(f"{counted(without_delay, 'link')} of unknown length, with no delay")
         if oneway := sum(link.oneway for link in links.values()):
-            self._notes.append(f"the graph is directed: {counted(oneway, 'one-way link')}")
+            self._notes.append(
+                f"the graph is directed: {counted(oneway, 'one-way link')};"
+                " --undirected makes them two-way"
+            )
         return links
+
+    def _cables(self, names: Sequence[str]) -> list[tuple[Edge, EdgeFacts, tuple[LinkEnd, ...]]]:
+        """An edge and its opposite are one cable if they name the same ports, or if told so."""
+        name_of = {node.id: name for node, name in zip(self._graph.nodes, names, strict=True)}
+        cables: list[tuple[Edge, EdgeFacts, tuple[LinkEnd, ...]]] = []
+        unpaired: dict[tuple[LinkEnd, ...], list[int]] = {}
+        joined = 0
+        for edge in self._graph.edges:
+            source, target = name_of[edge.source], name_of[edge.target]
+            if source == target:
+                self._notes.append(f"dropped the self-loop at '{source}' on line {edge.line}")
+                continue
+            facts = self._attributes.edge(edge)
+            ends = tuple(map(LinkEnd, (source, target), facts.ports))
+            if edge.directed and (self._undirected or any(facts.ports)):
+                if opposites := unpaired.get(ends[::-1]):
+                    first = cables[index := opposites.pop()]
+                    cables[index] = (replace(first[0], directed=False), *first[1:])
+                    joined += 1
+                    continue
+                unpaired.setdefault(ends, []).append(len(cables))
+            cables.append((edge, facts, ends))
+        if joined:
+            pairs = counted(joined, "pair")
+            self._notes.append(f"joined {pairs} of opposite edges, with the values of the first")
+        return cables
+
+    def _take(self, end: LinkEnd, edge: Edge, taken: set[LinkEnd]) -> LinkEnd:
+        if end.port is not None and end in taken:
+            self._notes.append(f"renumbered '{end}' on line {edge.line}: an earlier link has it")
+            return LinkEnd(end.node)
+        taken.add(end)
+        return end
 
 
 def _as_name(label: str) -> str:

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, TypeVar
 
+from pwe3app.model.names import has_curly_quotes
 from pwe3app.model.parsing.problems import Problems
-from pwe3app.model.parsing.tree import Items, Table, is_empty
+from pwe3app.model.parsing.tree import Items, Plain, Table, is_empty
 from pwe3app.model.parsing.values import BadValue, shown
 
 T = TypeVar("T")
@@ -44,16 +45,23 @@ class Entry:
         if self._is_mapping:
             self.problems.add(f"{self.label}: {message}" if self.label else message, line)
 
+    def warn(self, message: str, key: object = None) -> None:
+        self.problems.warn(f"{self.label}: {message}", self.line_of(key))
+
     def allow(self, keys: Collection[str]) -> None:
         for key in self.values:
             if key not in keys:
                 self.report_unknown(key, keys)
+            elif type(value := self.values[key]) is Plain and not value:
+                # Only null says that the default is meant. A blank is what a template leaves.
+                outcome = "the end takes the whole port" if key == "vlan" else "it is left out"
+                self.warn(f"{key} has no value, so {outcome}; write null if that is meant", key)
 
     def report_unknown(self, key: object, keys: Collection[str]) -> None:
         text = key if isinstance(key, str) else shown(key)
         if text.partition(":")[0] in keys:
             hint = "; put a space after the colon"
-        elif text.isdecimal() and is_empty(self.values[key]):
+        elif text[:1].isdecimal() and is_empty(self.values[key]):
             hint = "; a comma ends a value, so write numbers like 1500 or 2.5"
         else:
             hint = self.problems.suggest(text, keys) or f"; the keys are {', '.join(keys)}"
@@ -112,5 +120,7 @@ class Entry:
                 continue
             if name in seen:
                 section.report(f"duplicate name '{name}', spelled another way above", written)
+            if has_curly_quotes(name):
+                section.warn(f"the curly quotes in {name} count as part of the name", written)
             seen.add(name)
             yield name, Entry(value, f"{kind} '{name}'", section.line_of(written), self.problems)

@@ -12,6 +12,7 @@ from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.nodes import read_risks
 from pwe3app.model.parsing.protocols import Vocabulary
 from pwe3app.model.parsing.values import BadValue, shown
+from pwe3app.model.units import DELAY, SPEED
 
 LINK_KEYS = (
     "ends",
@@ -29,7 +30,8 @@ _NO_ENDS = LinkEnd(""), LinkEnd("")
 """Stands in for wrong ends, so that the rest of the link is still checked."""
 
 parse_metric = values.number(0, MAX_METRIC)
-parse_capacity = values.number(0, MAX_METRIC, above=True)
+parse_capacity = values.in_units(SPEED, values.number(0, MAX_METRIC, above=True))
+parse_delay = values.in_units(DELAY, parse_metric)
 parse_mtu = values.integer(68, 65535)
 _switch_port = values.integer(1, MAX_PORT)
 _host_port = values.integer(0, MAX_PORT)
@@ -75,7 +77,7 @@ class LinkReader:
                 ends,
                 oneway=entry.get("oneway", values.truth, False),
                 cost=entry.get("cost", parse_metric, 1),
-                delay_ms=entry.get("delay_ms", parse_metric, 0),
+                delay_ms=entry.get("delay_ms", parse_delay, 0),
                 capacity_mbps=entry.get("capacity_mbps", parse_capacity, None),
                 mtu=entry.get("mtu", parse_mtu, None),
                 protocols=protocols if entry.has("protocols") else None,

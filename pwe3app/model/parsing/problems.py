@@ -27,6 +27,8 @@ class Problems:
     def __init__(self, file: str | None) -> None:
         self.file = file and file.encode(errors="replace").decode()
         self._found: dict[Problem, None] = {}
+        self.warnings: list[Problem] = []
+        """What was read, but perhaps not as its author meant."""
         self._added = 0
         self._compared = 0
 
@@ -36,6 +38,10 @@ class Problems:
         if self._added > MAX_PROBLEMS:
             raise Unreadable(f"stopped after {MAX_PROBLEMS:,} errors")
         self._found[Problem(message, line, self.file)] = None
+
+    def warn(self, message: str, line: int | None) -> None:
+        if len(self.warnings) < MAX_PROBLEMS:
+            self.warnings.append(Problem(message, line, self.file))
 
     def suggest(self, name: str, known: Collection[str]) -> str:
         """``did_you_mean``, while the file's allowance of work for it lasts."""

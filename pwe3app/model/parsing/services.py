@@ -14,6 +14,7 @@ from pwe3app.model.parsing.links import end_text
 from pwe3app.model.parsing.values import BadValue, shown
 from pwe3app.model.selection import EndTable
 from pwe3app.model.service import NAME_LISTS, End, Pseudowire, ServiceName, ServiceSpec
+from pwe3app.model.units import measure_of
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -73,7 +74,8 @@ def _spec(entry: Entry) -> ServiceSpec | None:
     fields["description"] = entry.get("description", _prose, None)
     fields["tags"] = _tags(entry.child("tags"))
     for key in ServiceSpec.model_fields:
-        if key not in fields and (text := entry.get(key, _text, None)) is not None:
+        parse = values.in_units(measure, _text) if (measure := measure_of(key)) else _text
+        if key not in fields and (text := entry.get(key, parse, None)) is not None:
             fields[key] = text
     try:
         return ServiceSpec.model_validate(fields, strict=False)

@@ -42,7 +42,7 @@ def decode(data: bytes, default_encoding: str = "utf-8") -> str:
     """The text, with plain newlines. A code page is never guessed."""
     if data.startswith((b"\x1f\x8b", b"PK\x03\x04")):
         raise Unreadable("the file is compressed; unpack it first")
-    encoding = _marked_encoding(data) or default_encoding
+    encoding = marked_encoding(data) or default_encoding
     try:
         text = _with_plain_newlines(data.decode(encoding))
     except UnicodeDecodeError as error:
@@ -65,7 +65,7 @@ def line_at(text: str, offset: int) -> int:
     return text.count("\n", 0, offset) + 1
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     by_mark = (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark))
     by_zeros = (name for pattern, name in _ZERO_PATTERNS.items() if re.match(pattern, data))
     return next(by_mark, None) or next(by_zeros, None)

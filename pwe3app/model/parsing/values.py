@@ -9,7 +9,9 @@ from typing import TypeVar
 from pwe3app.model.limits import MAX_DPID, MAX_NAME_LENGTH
 from pwe3app.model.names import did_you_mean
 from pwe3app.model.parsing.tree import Plain
+from pwe3app.model.units import BadAmount, Measure
 
+T = TypeVar("T")
 Choice = TypeVar("Choice", bound=StrEnum)
 
 NOT_IN_NAMES = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
@@ -117,6 +119,20 @@ def integer(low: int, high: int) -> Callable[[object], int]:
         return result
 
     return parse
+
+
+def in_units(measure: Measure, parse: Callable[[object], T]) -> Callable[[object], T]:
+    """``parse`` is given a number in the measure's own unit, whichever one was written."""
+
+    def convert(value: object) -> T:
+        if isinstance(value, str) and not (_INTEGER.fullmatch(value) or _REAL.fullmatch(value)):
+            try:
+                value = measure.read(value)
+            except BadAmount as error:
+                raise BadValue(str(error)) from None
+        return parse(value)
+
+    return convert
 
 
 def _number(value: object) -> float:
