@@ -17,7 +17,6 @@ from pwe3app.host.runtime import Runtime
 from pwe3app.host.settings import read_settings
 from pwe3app.model.errors import InvalidNetwork
 from pwe3app.openflow.connection import LOG
-from pwe3app.openflow.switch import is_port_up
 from pwe3app.paths.public import load_network
 from pwe3app.storage.sqlite_store import SqliteStore
 
@@ -76,8 +75,8 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _port_changed(self, event: Any) -> None:
         message = event.msg
-        is_up = None if message.reason == ofproto_v1_3.OFPPR_DELETE else is_port_up(message.desc)
-        self._runtime.port_changed(message.datapath, message.desc.port_no, is_up)
+        is_gone = message.reason == ofproto_v1_3.OFPPR_DELETE
+        self._runtime.port_changed(message.datapath, message.desc, is_gone=is_gone)
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _frame_received(self, event: Any) -> None:

@@ -1,4 +1,4 @@
-"""Flow rules and meters as plain values, and the part of a switch that belongs to this app."""
+"""Flow rules, meters and groups as plain values, and the part of a switch that is this app's."""
 
 from collections.abc import Callable
 from enum import IntEnum, StrEnum
@@ -10,12 +10,17 @@ COOKIE_PREFIX = 0x5033 << 48
 COOKIE_PREFIX_MASK = 0xFFFF << 48
 """A rule is ours if and only if its cookie has the prefix. No other rule is ever touched."""
 
+OUR_GROUP_IDS = range(0x5033_0000, 0x5133_0000)
+"""Groups have no cookie, so these ids are ours and the rest are left alone."""
+
 IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD
 UNTAGGED = 0
 
 FIRST_TABLE = 0
 SECOND_TABLE = 1
+BUCKET_TABLE = 100
+"""For actions that a group's bucket cannot hold."""
 PRIORITY = 40000
 _SMALLEST_BURST_KBITS = 600
 """Room for one frame of the largest MTU."""
@@ -67,6 +72,7 @@ class Op(StrEnum):
     SET_MPLS_TTL = "set_mpls_ttl({})"
     SET_ETH_DST = "set_field:{:#014x}->eth_dst"
     SET_ETH_SRC = "set_field:{:#014x}->eth_src"
+    GROUP = "group:{}"
     # The rest are extensions of Open vSwitch.
     ENCAP_MPLS = "encap(mpls)"
     ENCAP_ETHERNET = "encap(ethernet)"
@@ -74,6 +80,8 @@ class Op(StrEnum):
     DECAP_MPLS = "decap(packet_type(ns=0,type=0))"
     SAVE_ETH_SRC = "push:eth_src[]"
     RESTORE_ETH_SRC = "pop:eth_src[]"
+    SET_METADATA = "set_field:{:#x}->metadata"
+    RESUBMIT = "resubmit(,{})"
     UNKNOWN = "unknown"
     """Only in a rule that was read back after somebody else wrote it."""
 
@@ -107,14 +115,36 @@ class Meter(NamedTuple):
         return cls(meter_id, kbps, max(kbps // 10, _SMALLEST_BURST_KBITS))
 
 
-Entry = Rule | Meter
-Key = Match | int
+class GroupId(NamedTuple):
+    """Not a bare number, which would name a meter."""
+
+    number: int
+
+
+class Bucket(NamedTuple):
+    watch_port: int
+    actions: tuple[Action, ...]
+
+
+class Group(NamedTuple):
+    """A fast-failover group: a frame takes the first bucket whose port is live."""
+
+    id: GroupId
+    buckets: tuple[Bucket, ...]
+
+    @property
+    def calls_groups(self) -> bool:
+        return any(op is Op.GROUP for bucket in self.buckets for op, _ in bucket.actions)
+
+
+Entry = Rule | Meter | Group
+Key = Match | int | GroupId
 Placed = tuple[int, Entry]
 """An entry and the dpid of its switch."""
 
 
 key_of: Callable[[Entry], Key] = itemgetter(0)
-"""What names an entry on its switch: a rule's match, or a meter's id."""
+"""What names an entry on its switch: a rule's match, or a meter's or group's id."""
 
 
 def cookie_of(service: str) -> int:

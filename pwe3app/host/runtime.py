@@ -119,9 +119,10 @@ class Runtime:
             self.core.switch_disconnected(datapath.id, self.now())
             self._wake.set()
 
-    def port_changed(self, datapath: Any, number: int, is_up: bool | None) -> None:
+    def port_changed(self, datapath: Any, port: Any, *, is_gone: bool) -> None:
         if self._is_current(datapath):
-            self.core.port_changed(Port(datapath.id, number), is_up, self.now())
+            is_up = None if is_gone else self._switches[datapath.id].is_port_up(port)
+            self.core.port_changed(Port(datapath.id, port.port_no), is_up, self.now())
             self._wake.set()
 
     def frame_received(self, datapath: Any, number: int, frame: bytes) -> None:

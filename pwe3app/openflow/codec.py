@@ -1,4 +1,4 @@
-"""Rules and meters to and from OpenFlow 1.3's bytes.
+"""Rules, meters and groups to and from OpenFlow 1.3's bytes.
 
 Ryu's classes cannot do this job: they read every ``encap`` back as ``encap(ethernet)``, and they
 are too slow to audit a few hundred thousand rules every few seconds.
@@ -13,6 +13,9 @@ from pwe3app.forwarding.rules import (
     CONTROLLER,
     SECOND_TABLE,
     Action,
+    Bucket,
+    Group,
+    GroupId,
     Match,
     Meter,
     Op,
@@ -50,16 +53,20 @@ ACTION_TYPES = {
     Op.POP_VLAN: 18,
     Op.PUSH_MPLS: 19,
     Op.POP_MPLS: 20,
+    Op.GROUP: 22,
     Op.SET_VLAN: _SET_FIELD,
     Op.SET_LABEL: _SET_FIELD,
     Op.SET_ETH_DST: _SET_FIELD,
     Op.SET_ETH_SRC: _SET_FIELD,
+    Op.SET_METADATA: _SET_FIELD,
 }
+_ARGUMENT_BYTES = {Op.OUTPUT: 4, Op.GROUP: 4, Op.SET_MPLS_TTL: 1, Op.POP_VLAN: 0}
 _SET_FIELDS = {
     Op.SET_VLAN: _FIELDS["vlan"],
     Op.SET_LABEL: _FIELDS["label"],
     Op.SET_ETH_DST: _FIELDS["eth_dst"],
     Op.SET_ETH_SRC: _FIELDS["eth_src"],
+    Op.SET_METADATA: _FIELDS["metadata"],
 }
 
 
@@ -76,6 +83,8 @@ _OVS_ACTIONS = {
     Op.SAVE_ETH_SRC: _nicira(27, _ETH_SRC_BITS),
     Op.RESTORE_ETH_SRC: _nicira(28, _ETH_SRC_BITS),
 }
+_RESUBMIT = _nicira(14, struct.pack("!H4x", 0xFFF8))[:12]
+"""With the same arrival port. The table follows."""
 _OVS_OPS = {data: op for op, data in _OVS_ACTIONS.items()}
 _SET_OPS = {header: op for op, header in _SET_FIELDS.items()}
 _OPS = {kind: op for op, kind in ACTION_TYPES.items() if kind != _SET_FIELD}
@@ -85,6 +94,8 @@ _GOTO_SECOND_TABLE = struct.pack("!HHB3x", _GOTO_TABLE, 8, SECOND_TABLE)
 
 _METER_IN_KBPS, _METER_WITH_BURST = 0b001, 0b100
 _DROP_BAND = 1
+_FAST_FAILOVER, _NO_GROUP = 3, 0xFFFFFFFF
+_BUCKET = struct.Struct("!H2xII4x")
 
 
 def _padded(data: bytes) -> bytes:
@@ -134,13 +145,15 @@ def encode_action(action: Action) -> bytes:
     op, value = action
     if op in _OVS_ACTIONS:
         return _OVS_ACTIONS[op]
+    if op is Op.RESUBMIT:
+        return _RESUBMIT + struct.pack("!B3x", value)
     if op in _SET_FIELDS:
         header = _SET_FIELDS[op]
         body = header + (value | _VLAN_PRESENT if op is Op.SET_VLAN else value).to_bytes(header[3])
     elif op is Op.OUTPUT:
         body = struct.pack("!IH", value, _WHOLE_FRAME if value == CONTROLLER else 0)
     else:
-        body = value.to_bytes(1 if op is Op.SET_MPLS_TTL else 2)
+        body = value.to_bytes(_ARGUMENT_BYTES.get(op, 2))
     length = 4 + len(body) + -(4 + len(body)) % 8
     return _padded(struct.pack("!HH", ACTION_TYPES[op], length) + body)
 
@@ -156,8 +169,10 @@ def _decode_action(kind: int, data: bytes) -> Action:
         op, value = _SET_OPS[data[4:8]], int.from_bytes(data[8 : 8 + data[7]])
         return Action(op, value & ~_VLAN_PRESENT if op is Op.SET_VLAN else value)
     if kind in _OPS:
-        size = {Op.OUTPUT: 4, Op.SET_MPLS_TTL: 1, Op.POP_VLAN: 0}.get(_OPS[kind], 2)
+        size = _ARGUMENT_BYTES.get(_OPS[kind], 2)
         return Action(_OPS[kind], int.from_bytes(data[4 : 4 + size]))
+    if data.startswith(_RESUBMIT):
+        return Action(Op.RESUBMIT, data[len(_RESUBMIT)])
     return Action(_OVS_OPS.get(data, Op.UNKNOWN))
 
 
@@ -206,3 +221,23 @@ def decode_meter(data: bytes) -> Meter:
     if flags & 0b011 != _METER_IN_KBPS or data[2:] != encode_meter(meter)[2:]:
         return Meter(meter_id, 0, 0)
     return meter if flags & _METER_WITH_BURST else meter._replace(burst_kbits=0)
+
+
+def encode_group(group: Group) -> bytes:
+    data = struct.pack("!BxI", _FAST_FAILOVER, group.id.number)
+    for port, actions in group.buckets:
+        body = b"".join(map(encode_action, actions))
+        data += _BUCKET.pack(_BUCKET.size + len(body), port, _NO_GROUP) + body
+    return data
+
+
+def decode_group(data: bytes) -> Group:
+    """One of another kind than ours gets no buckets, so that it differs."""
+    group_id, buckets, at = GroupId(int.from_bytes(data[2:6])), [], 6
+    while at + _BUCKET.size <= len(data):
+        length, port, watched_group = _BUCKET.unpack_from(data, at)
+        if data[0] != _FAST_FAILOVER or watched_group != _NO_GROUP or length < _BUCKET.size:
+            return Group(group_id, ())
+        buckets.append(Bucket(port, _decode_actions(data[at + _BUCKET.size : at + length])))
+        at += length
+    return Group(group_id, tuple(buckets))

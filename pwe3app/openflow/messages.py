@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ryu.ofproto import ofproto_v1_3 as ofp
 
 from pwe3app.control.stepping.commands import Change, Counters, Frame
-from pwe3app.forwarding.rules import COOKIE_PREFIX_MASK, Action, Meter, Op, Rule
+from pwe3app.forwarding.rules import COOKIE_PREFIX_MASK, Action, Group, Meter, Op, Rule
 from pwe3app.openflow import codec
 
 _FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
@@ -32,12 +32,17 @@ BARRIER = Message(ofp.OFPT_BARRIER_REQUEST)
 
 
 class Phase(IntEnum):
-    """A switch may reorder messages between barriers, and rules depend on meters."""
+    """A switch may reorder messages between barriers, so what is used goes in first and out last.
 
-    SET_METERS = 0
-    SET_RULES = 1
-    REMOVE_RULES = 2
-    REMOVE_METERS = 3
+    Rules use meters and groups, and a group may call other groups.
+    """
+
+    SET_USED = 0
+    SET_CALLING_GROUPS = 1
+    SET_RULES = 2
+    REMOVE_RULES = 3
+    REMOVE_CALLING_GROUPS = 4
+    REMOVE_USED = 5
 
 
 def change_message(change: Change) -> tuple[Phase, Message]:
@@ -47,12 +52,22 @@ def change_message(change: Change) -> tuple[Phase, Message]:
     if isinstance(new, Meter):
         command = ofp.OFPMC_ADD if old is None else ofp.OFPMC_MODIFY
         body = struct.pack("!H", command) + codec.encode_meter(new)
-        return Phase.SET_METERS, Message(ofp.OFPT_METER_MOD, body)
+        return Phase.SET_USED, Message(ofp.OFPT_METER_MOD, body)
+    if isinstance(new, Group):
+        phase = Phase.SET_CALLING_GROUPS if new.calls_groups else Phase.SET_USED
+        return phase, _group_mod(ofp.OFPGC_ADD if old is None else ofp.OFPGC_MODIFY, new)
     if isinstance(old, Rule):
         return Phase.REMOVE_RULES, _flow_mod(ofp.OFPFC_DELETE_STRICT, old, b"")
+    if isinstance(old, Group):
+        phase = Phase.REMOVE_CALLING_GROUPS if old.calls_groups else Phase.REMOVE_USED
+        return phase, _group_mod(ofp.OFPGC_DELETE, old._replace(buckets=()))
     assert old is not None
     body = struct.pack("!HHI", ofp.OFPMC_DELETE, 0, old.id)
-    return Phase.REMOVE_METERS, Message(ofp.OFPT_METER_MOD, body)
+    return Phase.REMOVE_USED, Message(ofp.OFPT_METER_MOD, body)
+
+
+def _group_mod(command: int, group: Group) -> Message:
+    return Message(ofp.OFPT_GROUP_MOD, struct.pack("!H", command) + codec.encode_group(group))
 
 
 def _flow_mod(command: int, rule: Rule, instructions: bytes) -> Message:
@@ -83,6 +98,7 @@ def flows_request(cookie: int, mask: int) -> Message:
 
 
 METERS_REQUEST = multipart_request(ofp.OFPMP_METER_CONFIG, struct.pack("!I4x", ofp.OFPM_ALL))
+GROUPS_REQUEST = multipart_request(ofp.OFPMP_GROUP_DESC)
 
 
 def multipart_body(reply: bytes) -> tuple[bytes, bool]:
@@ -91,7 +107,7 @@ def multipart_body(reply: bytes) -> tuple[bytes, bool]:
 
 
 def entries(body: bytes) -> Iterator[bytes]:
-    """Split the body of a reply about flows, meters or tables. Each entry starts with its size."""
+    """Split the body of a reply that lists flows or the like. Each starts with its size."""
     at = 0
     while at < len(body):
         end = at + (body[at] << 8 | body[at + 1])
@@ -151,6 +167,11 @@ def read_max_meters(features: bytes) -> int:
         return 0
     count, bands, units = struct.unpack_from("!III", features)
     return count if bands & 1 << ofp.OFPMBT_DROP and units & ofp.OFPMF_KBPS else 0
+
+
+def has_fast_failover(features: bytes) -> bool:
+    """From the features of its groups: their types, and further on how many it holds of each."""
+    return bool(int.from_bytes(features[:4]) & 1 << ofp.OFPGT_FF) and any(features[20:24])
 
 
 def meters_have_burst(features: bytes) -> bool:

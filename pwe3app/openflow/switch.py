@@ -20,7 +20,9 @@ from pwe3app.control.stepping.commands import (
 from pwe3app.forwarding.rules import (
     COOKIE_PREFIX,
     COOKIE_PREFIX_MASK,
+    OUR_GROUP_IDS,
     Entry,
+    Group,
     Key,
     Match,
     Meter,
@@ -38,16 +40,22 @@ _CHANGES_PER_BARRIER = 25
 """A switch is silent as it takes rules. The barriers' replies tell a slow one from a dead one."""
 
 
-def is_port_up(port: Any) -> bool:
-    return not (port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN)
-
-
 class Switch:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self._meter_ids = range(0)
         self._has_burst = True
+        self._has_groups = False
+        self._reports_liveness = False
         self._known: dict[bytes, Rule] = {}
+        self._known_groups: dict[bytes, Group] = {}
+
+    def is_port_up(self, port: Any) -> bool:
+        """BFD clears LIVE without setting LINK_DOWN. But some switches never set LIVE at all."""
+        is_live = bool(port.state & ofp.OFPPS_LIVE)
+        self._reports_liveness |= is_live
+        is_down = port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN
+        return not is_down and (is_live or not self._reports_liveness)
 
     def learn_facts(self) -> SwitchFacts:
         """Blocks. Raises Disconnected."""
@@ -60,11 +68,15 @@ class Switch:
             actions: frozenset[Op] | None = _actions_of_ovs(software)
         else:
             actions = messages.read_actions(self._query(ofp.OFPMP_TABLE_FEATURES))
+        self._has_groups = messages.has_fast_failover(self._query(ofp.OFPMP_GROUP_FEATURES))
         ports = self.connection.datapath.ports
-        ports_up = {number: is_port_up(port) for number, port in ports.items()}
+        self._reports_liveness |= any(port.state & ofp.OFPPS_LIVE for port in ports.values())
+        ports_up = {number: self.is_port_up(port) for number, port in ports.items()}
+        # A group would send nothing through a port that is up and yet never live.
+        can_fail_over = self._has_groups and (self._reports_liveness or not any(ports_up.values()))
         description = f"{hardware} {software}".strip()
         address = address_of(self.connection.datapath)
-        return SwitchFacts(ports_up, max_meters, description, actions, address)
+        return SwitchFacts(ports_up, max_meters, description, actions, address, can_fail_over)
 
     def inject(self, frames: list[Frame]) -> None:
         self.connection.send([messages.packet_out(frame) for frame in frames])
@@ -87,6 +99,8 @@ class Switch:
             phase, message = messages.change_message(change)
             if isinstance(change.new, Rule):
                 self._known[messages.fingerprint_after(message)] = change.new
+            elif isinstance(change.new, Group):
+                self._known_groups[message.body[2:]] = change.new
             entry = change.new or change.old
             phases.setdefault(phase, []).append((None if entry is None else key_of(entry), message))
         sent: list[tuple[Key | None, Message]] = []
@@ -104,13 +118,14 @@ class Switch:
     def _read(self, *, all_apps: bool) -> Callable[[], list[Entry]]:
         flows = self._list(0, 0) if all_apps else self._list(COOKIE_PREFIX, COOKIE_PREFIX_MASK)
         meters = self.connection.ask([messages.METERS_REQUEST]) if self._meter_ids else None
+        groups = self.connection.ask([messages.GROUPS_REQUEST]) if self._has_groups else None
 
         def entries() -> list[Entry]:
             found: list[Entry] = [*self._rules(flows)]
             for body in self._bodies(meters) if meters else ():
                 listed = map(self._read_meter, messages.entries(body))
                 found += (meter for meter in listed if meter.id in self._meter_ids)
-            return found
+            return found + self._groups(groups) if groups else found
 
         return entries
 
@@ -156,6 +171,18 @@ class Switch:
         if len(known) > 2 * len(reading):  # Mostly rules that are gone.
             known.clear()
         known.update(reading)
+        return list(reading.values())
+
+    def _groups(self, exchange: Exchange) -> list[Entry]:
+        """A switch that has groups and will not list them is treated as if it listed none."""
+        known, reading = self._known_groups, {}
+        for body in self.connection.wait(exchange).bodies:
+            for entry in messages.entries(body):
+                if int.from_bytes(entry[4:8]) in OUR_GROUP_IDS:
+                    data = entry[2:]
+                    reading[data] = known.get(data) or codec.decode_group(data)
+            hub.sleep(0)
+        self._known_groups = reading
         return list(reading.values())
 
     def _query(self, kind: int) -> bytes:

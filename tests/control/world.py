@@ -11,7 +11,7 @@ from pwe3app.control.controller import Controller
 from pwe3app.control.errors import StoreError
 from pwe3app.control.stepping import commands
 from pwe3app.control.stepping.commands import Counters, Disconnected, SwitchFacts
-from pwe3app.forwarding.rules import CONTROLLER, Meter, Port, Rule, is_ours, key_of
+from pwe3app.forwarding.rules import CONTROLLER, GroupId, Match, Op, Port, Rule, is_ours, key_of
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.storage.sqlite_store import SqliteStore
@@ -32,28 +32,45 @@ class Box:
         self.is_connected = False
         self.is_dead = False
         self.refuses = lambda entry: False
+        self.has_groups = True
         self.counters = {}
 
     def write(self, changes):
         refusals = {}
-        for old, new in sorted(changes, key=lambda change: not isinstance(change.new, Meter)):
+        for old, new in sorted(changes, key=_phase):
             if new is None:
                 self.remove(key_of(old))
             elif self.refuses(new):
                 refusals[key_of(new)] = "OFPFMFC_TABLE_FULL"
-            elif isinstance(new, Rule) and new.meter is not None and new.meter not in self.table:
-                refusals[key_of(new)] = "OFPMMFC_UNKNOWN_METER"
+            elif missing := [key for key in _used_by(new) if key not in self.table]:
+                is_meter = isinstance(missing[0], int)
+                error = "OFPMMFC_UNKNOWN_METER" if is_meter else "OFPBAC_BAD_OUT_GROUP"
+                refusals[key_of(new)] = error
             else:
                 self.table[key_of(new)] = new
         return refusals
 
     def remove(self, key):
-        """A meter takes the rules that use it along."""
+        """A meter or a group takes the rules that use it along."""
         self.table.pop(key, None)
         self.counters.pop(key, None)
-        for rule in list(self.table.values()):
-            if isinstance(rule, Rule) and rule.meter == key:
+        for rule in [] if isinstance(key, Match) else list(self.table.values()):
+            if key in _used_by(rule):
                 self.remove(rule.match)
+
+
+def _phase(change):
+    """What rules use is added before them, and removed after them."""
+    if isinstance(change.new or change.old, Rule):
+        return 1
+    return 0 if change.new else 2
+
+
+def _used_by(entry):
+    if not isinstance(entry, Rule):
+        return []
+    groups = [GroupId(number) for op, number in entry.actions if op is Op.GROUP]
+    return groups if entry.meter is None else [entry.meter, *groups]
 
 
 class World:
@@ -115,7 +132,7 @@ class World:
         box = self.boxes[name]
         if not box.is_connected and not box.is_dead:
             box.is_connected = True
-            facts = SwitchFacts(dict(box.ports), MAX_METERS)
+            facts = SwitchFacts(dict(box.ports), MAX_METERS, has_groups=box.has_groups)
             self.core.switch_connected(box.dpid, facts, self.now)
 
     def disconnect(self, name):
@@ -220,7 +237,7 @@ class World:
                     [
                         each
                         for each in listed
-                        if all_apps or isinstance(each, Meter) or is_ours(each)
+                        if all_apps or not isinstance(each, Rule) or is_ours(each)
                     ]
                 )
             case commands.Count():
@@ -239,7 +256,7 @@ class World:
         if box.is_dead:
             return []
         left = []
-        for out_port, data in forward(box.table.values(), port, frame):
+        for out_port, data in forward(box.table.values(), port, frame, box.ports.get):
             if out_port != CONTROLLER:
                 left += self._transmit(switch, out_port, data, hops_left - 1)
             elif box.is_connected:

@@ -1,10 +1,12 @@
 """A switch that runs rules on real bytes. It shares no code with the compiler.
 
 It has the habits of Open vSwitch that lose frames: it sees one tag, holds three labels, ignores
-output to the arrival port, and mishandles ``encap(mpls)`` on MPLS.
+output to the arrival port, mishandles ``encap(mpls)`` on MPLS, and treats a bucket as a set.
 """
 
-from pwe3app.forwarding.rules import IN_PORT, Op, Rule
+from contextlib import suppress
+
+from pwe3app.forwarding.rules import IN_PORT, Group, Op, Rule
 
 TPIDS = (b"\x81\x00", b"\x88\xa8")
 MPLS = (0x8847, 0x8848)
@@ -130,25 +132,50 @@ class Packet:
         self.addresses = self.addresses[:6] + self.saved_source
 
 
-def forward(entries, in_port, frame):
-    """What a switch with these rules sends out, as (port, frame) pairs."""
-    packet, sent, table, metadata = Packet(frame), [], 0, 0
+def forward(entries, in_port, frame, is_live=lambda port: True):
+    """What a switch with these rules and groups sends out, as (port, frame) pairs."""
+    packet, sent, metadata = Packet(frame), [], 0
     rules = [entry for entry in entries if isinstance(entry, Rule)]
-    while rule := _lookup(
-        rules, table, packet.fields() | {"in_port": in_port, "metadata": metadata}
-    ):
-        for op, value in rule.actions:
-            if op is not Op.OUTPUT:
-                try:
-                    packet.apply(op, value)
-                except Dropped:
-                    return sent
+
+    def look_up(table):
+        nonlocal metadata
+        fields = packet.fields() | {"in_port": in_port, "metadata": metadata}
+        if rule := _lookup(rules, table, fields):
+            run(rule.actions)
+            if rule.continue_with is not None:
+                metadata = rule.continue_with
+                look_up(table + 1)
+
+    def run(actions):
+        nonlocal metadata
+        for op, value in actions:
+            if op is Op.GROUP:
+                groups = (each for each in entries if isinstance(each, Group))
+                buckets = next((each.buckets for each in groups if each.id == (value,)), ())
+                run(next((_as_a_set(then) for port, then in buckets if is_live(port)), ()))
+            elif op is Op.RESUBMIT:
+                look_up(value)
+            elif op is Op.SET_METADATA:
+                metadata = value
+            elif op is not Op.OUTPUT:
+                packet.apply(op, value)
             elif value != in_port:
                 sent.append((in_port if value == IN_PORT else value, bytes(packet)))
-        if rule.continue_with is None:
-            break
-        table, metadata = table + 1, rule.continue_with
+
+    with suppress(Dropped):
+        look_up(0)
     return sent
+
+
+def _as_a_set(actions):
+    """The last action of each kind: pops, pushes, sets, and one way out. Others lose the frame."""
+    last = {action.op: action for action in actions}
+    order = [Op.POP_VLAN, Op.POP_MPLS, Op.PUSH_MPLS, Op.PUSH_VLAN]
+    order += [op for op in last if op.name.startswith("SET_")]
+    ways_out = [op for op in (Op.GROUP, Op.OUTPUT, Op.RESUBMIT) if op in last]
+    if last.keys() - {*order, *ways_out}:
+        raise Dropped
+    return [last[op] for op in order + ways_out[:1] if op in last]
 
 
 def _lookup(rules, table, fields):

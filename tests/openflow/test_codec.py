@@ -8,8 +8,9 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 
 from pwe3app.control.stepping.commands import Change
 from pwe3app.forwarding.compiler import compile_lane
+from pwe3app.forwarding.forks import FORK_IDS, fork
 from pwe3app.forwarding.lldp import lldp_rules
-from pwe3app.forwarding.rules import Action, Match, Meter, Op, Rule, cookie_of
+from pwe3app.forwarding.rules import Action, Group, Match, Meter, Op, Rule, cookie_of
 from pwe3app.openflow import codec
 from pwe3app.openflow.messages import (
     Message,
@@ -66,6 +67,27 @@ def test_open_vswitch_reads_what_was_meant(tmp_path):
         "write_metadata:0x42,goto_table:1"
     ) in text
     assert "meter=3 kbps burst bands=\ntype=drop rate=1000 burst_size=600" in text
+
+
+@pytest.mark.lab
+def test_a_fork_means_the_same_to_open_vswitch_and_reads_back(tmp_path):
+    match = Match(0, 7, in_port=2, vlan=9)
+    nest = (Action(Op.SET_VLAN, 5), Action(Op.PUSH_VLAN, 0x8100), Action(Op.OUTPUT, 3))
+    wrap = (Action(Op.ENCAP_MPLS), Action(Op.OUTPUT, 4))
+    entries = fork([Rule(match, nest, 5)], [Rule(match, wrap, 5)], (3, 4), FORK_IDS[0])
+
+    text = as_ovs_reads(entries, tmp_path)
+
+    assert "dl_vlan=9 cookie:0x5 actions=group:1345519617" in text
+    assert "1345519616,type=ff,bucket=watch_port:3,actions=push_vlan:0x8100,output:3" in text
+    assert (
+        "1345519617,type=ff,bucket=watch_port:3,actions=set_field:4101->vlan_vid,group:1345519616,"
+        "bucket=watch_port:4,actions=set_field:0x50330001->metadata,resubmit(,100)"
+    ) in text
+    for group in (each for each in entries if isinstance(each, Group)):
+        data = codec.encode_group(group)
+        assert codec.decode_group(data) == group
+        assert codec.decode_group(b"\0" + data[1:]) != group
 
 
 def test_the_actions_of_a_switch_are_read_from_its_table_features(open_lab):

@@ -25,6 +25,8 @@ class SwitchFacts:
     """None if the switch does not tell."""
     address: str = ""
     """Where its control channel comes from, as ``host:port``."""
+    has_groups: bool = False
+    """Whether fast-failover groups work on it."""
     rivals: tuple[str, ...] = ()
     """The addresses of other switches that have connected with the same dpid."""
 
@@ -59,7 +61,7 @@ class Write:
 
 @dataclass(frozen=True)
 class Read:
-    """List our rules and meters on a switch, or else the rules of all apps."""
+    """List our rules, meters and groups on a switch, or else the rules of all apps."""
 
     dpid: int
     all_apps: bool = False

@@ -10,7 +10,7 @@ from itertools import islice
 
 from pwe3app.control.stepping.commands import Change, Disconnected, Log, Measure, Read, Send, Write
 from pwe3app.control.stepping.tasks import Scheduler, Signal
-from pwe3app.forwarding.rules import Entry, Key, Meter, Placed, key_of
+from pwe3app.forwarding.rules import Entry, Key, Match, Meter, Placed, key_of
 
 AUDIT_SECONDS = 7.0
 _BATCH = 200
@@ -46,7 +46,10 @@ class Reconciler:
         self._tables: dict[int, _Table] = {}
 
     def want(self, rules: RuleSet, *, urgent: bool = False) -> None:
-        """Entries take the place of any that are wanted under the same key."""
+        """Entries take the place of any that are wanted under the same key.
+
+        They are written in their order, so a group must stand before whatever uses it.
+        """
         rules.wanted, rules.refusal = True, None
         for dpid, entry in rules.entries:
             table, key = self._table(dpid), key_of(entry)
@@ -183,6 +186,7 @@ class _Channel:
             await self._audit()
             missing = [key for key in self._table.wanted if key not in self._installed]
             self._try_again([*missing, *self._table.watchers])
+            self._queued = dict.fromkeys(sorted(self._queued, key=self._turn_of))
             await self._write_all()
             on_ready(self._table.dpid)
             self._scheduler.start(self._keep_auditing())
@@ -207,8 +211,14 @@ class _Channel:
         except Disconnected:
             pass
 
+    def _turn_of(self, key: Key) -> int:
+        """A rule is refused before its group is there, and is deleted along with its group."""
+        if isinstance(key, Match):
+            return 1
+        return 0 if key in self._table.wanted else 2
+
     def _try_again(self, keys: list[Key]) -> None:
-        for key in keys:
+        for key in sorted(keys, key=self._turn_of):
             self._table.unsettle(key, self._table.owners.get(key))
 
     async def _audit(self) -> int:
@@ -226,6 +236,7 @@ class _Channel:
         if found != installed:
             keys = [key for key, entry in found.items() if installed.get(key) != entry]
             keys += [key for key in installed if key not in found]
+            keys.sort(key=self._turn_of)
             for start in range(0, len(keys), _AUDIT_SLICE):
                 surprises += self._learn(keys[start : start + _AUDIT_SLICE], found, recent)
                 await self._scheduler.sleep(0)

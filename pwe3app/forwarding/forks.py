@@ -1,0 +1,153 @@
+"""A *fork*: one hop with two ways on, between which a fast-failover group chooses.
+
+A bucket holds a set of actions, not a list. The switch keeps one action of each kind and runs them
+in an order of its own, and Open vSwitch silently loses frames to its extensions there. So a rule's
+actions go into a bucket in the first of these forms that fits:
+
+1. As they are, if they happen to be in the set's order.
+2. Cut into runs that are, each in a group that the one before it calls. This is standard OpenFlow.
+3. In a rule of their own, which the bucket resubmits to. Only Open vSwitch has such actions.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+from pwe3app.forwarding.rules import (
+    BUCKET_TABLE,
+    FIRST_TABLE,
+    OUR_GROUP_IDS,
+    SECOND_TABLE,
+    Action,
+    Bucket,
+    Entry,
+    Group,
+    GroupId,
+    Match,
+    Op,
+    Rule,
+)
+
+FORK_IDS = OUR_GROUP_IDS[::64]
+"""Each fork has a block of group ids, and is known by the first."""
+
+_DETOUR_METADATA = 1 << 29
+_ORDER_IN_A_SET = {
+    op: place
+    for place, ops in enumerate(
+        [
+            [Op.POP_VLAN],
+            [Op.POP_MPLS],
+            [Op.PUSH_MPLS],
+            [Op.PUSH_VLAN],
+            [Op.SET_VLAN, Op.SET_LABEL, Op.SET_MPLS_TTL, Op.SET_ETH_DST, Op.SET_ETH_SRC],
+            [Op.SET_METADATA],
+            [Op.OUTPUT, Op.RESUBMIT],
+        ]
+    )
+    for op in ops
+}
+
+
+def fork(
+    working: Sequence[Rule], detour: Sequence[Rule], ports: tuple[int, int], fork_id: int
+) -> list[Entry]:
+    """What takes the place of one hop's rules on two lanes, which leave by these two ports.
+
+    The rules of the first table come first, and each group after those that it calls.
+    """
+    ways = (working, _apart(detour, working))
+    first = [[rule for rule in way if rule.match.table == FIRST_TABLE] for way in ways]
+    buckets = _Buckets(fork_id)
+    entering: list[Entry] = []
+    for match, one, other in _pairs(*first):
+        both = (buckets.of(one, match, ports[0], 0), buckets.of(other, match, ports[1], 1))
+        entering.append(Rule(match, (buckets.call(both),), one.cookie, one.meter))
+    later = [rule for way in ways for rule in way if rule.match.table != FIRST_TABLE]
+    return [*entering, *later, *buckets.rules, *buckets.groups.values()]
+
+
+class _Buckets:
+    def __init__(self, fork_id: int) -> None:
+        self.groups: dict[tuple[Bucket, ...], Group] = {}
+        self.rules: list[Rule] = []
+        self._fork_id = fork_id
+
+    def call(self, buckets: tuple[Bucket, ...]) -> Action:
+        if buckets not in self.groups:
+            assert len(self.groups) < FORK_IDS.step
+            self.groups[buckets] = Group(GroupId(self._fork_id + len(self.groups)), buckets)
+        return Action(Op.GROUP, self.groups[buckets].id.number)
+
+    def of(self, rule: Rule, match: Match, port: int, way: int) -> Bucket:
+        actions = rule.actions
+        if rule.continue_with is not None:
+            actions += _resubmit(SECOND_TABLE, rule.continue_with)
+        runs = _runs(actions)
+        if runs is None:
+            # It keeps the match, on which the switch checks that the actions make sense.
+            metadata = self._fork_id + way
+            own = match._replace(table=BUCKET_TABLE, metadata=metadata)
+            self.rules.append(Rule(own, actions, rule.cookie))
+            return Bucket(port, _resubmit(BUCKET_TABLE, metadata))
+        bucket = Bucket(port, runs[-1])
+        for run in reversed(runs[:-1]):
+            bucket = Bucket(port, (*run, self.call((bucket,))))
+        return bucket
+
+
+def _resubmit(table: int, metadata: int) -> tuple[Action, Action]:
+    return Action(Op.SET_METADATA, metadata), Action(Op.RESUBMIT, table)
+
+
+def _runs(actions: tuple[Action, ...]) -> list[tuple[Action, ...]] | None:
+    """The fewest pieces of which each means the same as a set. None if some action fits no set."""
+    runs, start, reached, seen = [], 0, 0, set[Op]()
+    for index, (op, _) in enumerate(actions):
+        place = _ORDER_IN_A_SET.get(op)
+        if place is None:
+            return None
+        if place < reached or op in seen:
+            runs.append(actions[start:index])
+            start, seen = index, set()
+        reached = place
+        seen.add(op)
+    return [*runs, actions[start:]]
+
+
+def _apart(detour: Sequence[Rule], working: Sequence[Rule]) -> Sequence[Rule]:
+    """Where both ways would go on to later tables with the same metadata, one takes another."""
+    taken = {rule.continue_with for rule in working} - {None}
+    if all(rule.continue_with not in taken for rule in detour):
+        return detour
+
+    def moved(metadata: int | None) -> int | None:
+        return None if metadata is None else metadata | _DETOUR_METADATA
+
+    return [
+        rule._replace(
+            match=rule.match._replace(metadata=moved(rule.match.metadata)),
+            continue_with=moved(rule.continue_with),
+        )
+        for rule in detour
+    ]
+
+
+def _pairs(working: list[Rule], detour: list[Rule]) -> Iterator[tuple[Match, Rule, Rule]]:
+    """For each kind of frame that either way tells apart, the rule that it meets on each."""
+    if [rule.match for rule in working] == [rule.match for rule in detour]:
+        yield from ((one.match, one, other) for one, other in zip(working, detour, strict=True))
+        return
+    best: dict[tuple[object, ...], tuple[Match, Rule, Rule]] = {}
+    for one, other in product(working, detour):
+        fields = list(zip(one.match[2:], other.match[2:], strict=True))
+        if all(ours is None or theirs is None or ours == theirs for ours, theirs in fields):
+            both = tuple(theirs if ours is None else ours for ours, theirs in fields)
+            priority = max(one.match.priority, other.match.priority)
+            rival = best.get(both)
+            if rival is None or _rank(one, other) > _rank(*rival[1:]):
+                best[both] = (Match._make((FIRST_TABLE, priority, *both)), one, other)
+    yield from best.values()
+
+
+def _rank(one: Rule, other: Rule) -> int:
+    return one.match.priority + other.match.priority
