@@ -6,6 +6,19 @@ MAX_BATCH_BYTES = 8 * 2**20
 MAX_BATCH = 10_000
 MAX_LISTED_ERRORS = 20
 
+MAX_EVENTS = 100_000
+WAIT_SECONDS = 60
+MAX_WAITING = 128
+"""Requests that wait for events."""
+
+MAX_NOTICE_EVENTS = 50_000
+NOTICE_QUIET_SECONDS = 1.0
+NOTICE_DELAY_SECONDS = 15.0
+"""A notice goes out once no event has come for the shorter time, or after the longer."""
+WEBHOOK_SECONDS = 10
+FIRST_RETRY_SECONDS = 1.0
+LONGEST_RETRY_SECONDS = 30.0
+
 SEARCH_SECONDS = 10
 """For one path query. A request waits for its turn at most this long, too."""
 COSTLY_AT_A_TIME = 8

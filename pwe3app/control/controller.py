@@ -15,9 +15,10 @@ from pwe3app.control.changes.route_finder import RouteFinder
 from pwe3app.control.changes.transaction import Transactions
 from pwe3app.control.changes.upkeep import Upkeep
 from pwe3app.control.checks.trace import Tracer
+from pwe3app.control.journal.journal import Journal
+from pwe3app.control.journal.network_states import RETURN_SECONDS, NetworkStates
 from pwe3app.control.planning.searches import Searches
 from pwe3app.control.services.diversity import Diversity
-from pwe3app.control.services.history import History
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.registry import Registry
@@ -53,9 +54,10 @@ class Controller:
         )
         self.services = services = Registry(network, self._removed)
         self.holdings = holdings = Holdings(topology)
-        self.history = history = History(scheduler, send)
+        self.journal = journal = Journal(scheduler, send, self._journal_grew)
+        self._states = NetworkStates(topology, journal)
         self.traffic = traffic = Traffic(send)
-        self.saver = saver = Saver(scheduler, send, self._saved)
+        self.saver = saver = Saver(scheduler, send, journal, self._saved)
         self._lifecycle = lifecycle = Lifecycle(
             scheduler, reconciler, holdings, saver, traffic, self._touch
         )
@@ -65,16 +67,18 @@ class Controller:
         builder = Builder(topology, lifecycle, finder)
         self.previewer = Previewer(topology, services, finder)
         self.upkeep = upkeep = Upkeep(
-            scheduler, send, topology, reconciler, services, diversity, builder, lifecycle, history
+            scheduler, send, topology, reconciler, services, diversity, builder, lifecycle, journal
         )
-        transactions = Transactions(scheduler, services, builder, lifecycle, saver, upkeep, history)
+        transactions = Transactions(scheduler, services, builder, lifecycle, saver, upkeep, journal)
         self.requests = Requests(
-            topology, services, holdings, lifecycle, saver, upkeep, transactions, history
+            scheduler, topology, services, holdings, lifecycle, saver, upkeep, transactions, journal
         )
         self._loader = Loader(
-            scheduler, send, topology, services, holdings, lifecycle, saver, history
+            scheduler, send, topology, services, holdings, lifecycle, saver, journal
         )
 
+        journal.take_up(stored)
+        scheduler.later(RETURN_SECONDS, self._states.note_absent)
         self._use(network)
         self._loader.start(stored)
         for service in services:
@@ -91,9 +95,9 @@ class Controller:
     def submit(self, request: Coroutine[Any, Any, T]) -> Future[T]:
         return self.scheduler.spawn(request)
 
-    async def reload(self, network: Network) -> None:
+    async def reload(self, network: Network, actor: str | None = None) -> None:
         async with self.requests.alone():
-            await self._loader.reload(network, self._use)
+            await self._loader.reload(network, self._use, actor)
         self._send(Log("the network file was read again"))
         await self.upkeep.until_quiet(self.services)
 
@@ -110,6 +114,7 @@ class Controller:
             self._send(Log(f"switch {self.topology.name_of(dpid)}: disconnected", is_warning=True))
             self.reconciler.disconnect(dpid)
             self.topology.disconnected(dpid)
+            self._states.switch_changed(dpid)
             self.upkeep.reconsider(self.holdings.services_on(dpid))
 
     def port_changed(self, port: Port, is_up: bool | None, now: float) -> None:
@@ -159,21 +164,25 @@ class Controller:
     def _switch_ready(self, dpid: int) -> None:
         self._send(Log(f"switch {self.topology.name_of(dpid)}: connected"))
         self.topology.became_ready(dpid)
+        self._states.switch_changed(dpid)
         self.upkeep.reconsider(self.holdings.services_on(dpid))
         self.upkeep.switch_ready(dpid)
 
     def _ports_changed(self, ports: Iterable[Port], improved: bool) -> None:
+        self._states.ports_changed(ports)
         self.upkeep.reconsider(self.holdings.services_at(ports))
         if improved:
             self.upkeep.network_improved()
 
     def _removed(self, service: Service) -> None:
-        self.history.forget(service)
         self.traffic.forget(service)
         self.upkeep.forget(service)
         self.saver.carried_out(service)
         self._lifecycle.adopt(service, [])
         self._lifecycle.retire(service)
+
+    def _journal_grew(self) -> None:
+        self.saver.journal_grew()
 
     def _saved(self, service: Service) -> None:
         self._lifecycle.free_cleared(service)

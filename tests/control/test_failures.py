@@ -2,6 +2,7 @@
 
 import pytest
 
+from pwe3app.control.journal.entries import in_words
 from pwe3app.control.stepping.commands import Measure, SwitchFacts
 from pwe3app.control.switches.mismatches import switch_mismatches
 from pwe3app.forwarding.rules import Action, Match, Op, Rule, cookie_of
@@ -11,6 +12,7 @@ from tests.control.world import World
 
 def test_a_protected_service_fails_over_with_one_rule_at_each_end_and_finds_a_new_backup(world):
     world.put("blue", **BLUE, protect="link")
+    world.run()
     world.writes.clear()
 
     world.set_link("lsr2", False)
@@ -23,9 +25,7 @@ def test_a_protected_service_fails_over_with_one_rule_at_each_end_and_finds_a_ne
     world.settle()
     assert (world.via("blue"), world.via("blue", "standby")) == (BRIDGE, FAR)
     assert world.status("blue").state == "up"
-    events = [
-        (each.event, each.reason) for each in world.core.history.of(world.core.services["blue"])
-    ]
+    events = map(in_words, world.core.journal.history("blue"))
     assert ("switched to its backup", "link lsr2 is down: port lsr:2 is down") in events
 
 

@@ -56,6 +56,10 @@ class Reply:
         return first if is_whole else chain(first, blocks)
 
 
+def json_bytes(document: object) -> bytes:
+    return b"".join(_blocks(document))
+
+
 def _blocks(document: object) -> Iterator[bytes]:
     block: list[str] = []
     size = 0

@@ -12,6 +12,7 @@ from pwe3app.api.http.problems import Problem, quoted
 from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes.route import Call
 from pwe3app.api.shapes import views
+from pwe3app.api.shapes.events import history_view
 from pwe3app.api.shapes.inputs import NamedServiceRequest, ServiceFilter
 from pwe3app.control.controller import Controller
 from pwe3app.control.errors import Conflict, NotFound
@@ -133,7 +134,7 @@ def get_flows(call: Call) -> Reply:
 
 def get_history(call: Call) -> Reply:
     """The latest things that happened to the service, and why."""
-    return Reply(views.history_view(call.backend.core.history.of(_service(call))))
+    return Reply(history_view(call.backend.core.journal.history(_service(call).name)))
 
 
 def _service(call: Call) -> Service:

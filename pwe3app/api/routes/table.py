@@ -4,10 +4,11 @@ from functools import cache
 
 from pwe3app.api import limits, metrics
 from pwe3app.api.http.replies import Reply
-from pwe3app.api.routes import network, page, paths, services
+from pwe3app.api.routes import events, network, page, paths, services
 from pwe3app.api.routes.openapi import describe
 from pwe3app.api.routes.route import Call, Route
 from pwe3app.api.shapes import answers, inputs
+from pwe3app.api.shapes.events import EventQuery, Events
 from pwe3app.api.tokens import Role
 from pwe3app.launch import API_PREFIX
 
@@ -104,6 +105,9 @@ _DESCRIBED = (
     Route("GET", f"{_SERVICE}/stats", services.get_stats, {200: answers.Stats}),
     Route("GET", f"{_SERVICE}/flows", services.get_flows, {200: answers.Flows}),
     Route("GET", f"{_SERVICE}/history", services.get_history, {200: answers.History}),
+    Route(
+        "GET", f"{API_PREFIX}/events", events.list_events, {200: Events}, [503], query=EventQuery
+    ),
     Route("GET", f"{API_PREFIX}/drains", network.list_drains, {200: answers.Drains}),
     Route(
         "PUT", _DRAIN, network.drain, {200: answers.Drain}, [507], Role.FULL, name_has_slashes=True

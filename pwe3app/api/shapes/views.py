@@ -1,7 +1,6 @@
 """The core's state as JSON."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
 from typing import Any, cast
 
 from eventlet import tpool
@@ -11,7 +10,6 @@ from pwe3app.control.changes.preview import Preview
 from pwe3app.control.checks.trace import Trace, TracedHop
 from pwe3app.control.circuit import Route
 from pwe3app.control.controller import Controller
-from pwe3app.control.services.history import Happening
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
 from pwe3app.control.stepping.commands import Counters
 from pwe3app.control.switches.mismatches import switch_mismatches
@@ -159,19 +157,6 @@ def _flows(role: str, live: LiveCircuit) -> Iterator[Json]:
                         "match": describe_match(rule.match),
                         "actions": describe_actions(rule),
                     }
-
-
-def history_view(happenings: Sequence[Happening]) -> Json:
-    return {
-        "history": [
-            {
-                "time": datetime.fromtimestamp(time, UTC).isoformat(),
-                "event": event,
-                "reason": reason,
-            }
-            for time, event, reason in happenings
-        ]
-    }
 
 
 def stats_view(traffic: Sequence[Counters], *, is_current: bool) -> Json:

@@ -8,9 +8,10 @@ from contextlib import suppress
 
 from pwe3app.control.circuit import Access, accesses_of, bases_of
 from pwe3app.control.errors import Conflict, Infeasible, Refused, StoreError
+from pwe3app.control.journal import entries
+from pwe3app.control.journal.journal import Journal
 from pwe3app.control.planning.planner import Conditions
 from pwe3app.control.planning.searches import Question, Searches
-from pwe3app.control.services.history import History
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.registry import Claims, Registry, attach_or_refuse
@@ -36,7 +37,7 @@ class Loader:
         holdings: Holdings,
         lifecycle: Lifecycle,
         saver: Saver,
-        history: History,
+        journal: Journal,
     ) -> None:
         self._scheduler = scheduler
         self._send = send
@@ -45,7 +46,7 @@ class Loader:
         self._holdings = holdings
         self._lifecycle = lifecycle
         self._saver = saver
-        self._history = history
+        self._journal = journal
         self._declared: Mapping[str, ServiceSpec] = {}
 
     def start(self, stored: Stored) -> None:
@@ -56,6 +57,7 @@ class Loader:
         for name, record in stored.services.items():
             if name in before and name not in declared:
                 self._saver.changed(Service(name))
+                self._note_from_file(name, record.spec if record else None, None)
             elif record is not None:
                 self._restore(self._registry.place_for(name), record)
         for name, spec in self._topology.network.services.items():
@@ -64,6 +66,7 @@ class Loader:
                 self._send(Log(f"{_clash(name)}; the file's is ignored", is_warning=True))
             elif before.get(name) != spec:
                 service = self._registry.place_for(name)
+                self._note_from_file(name, service.spec, spec)
                 self._registry.define(service, spec)
                 self._saver.changed(service)
 
@@ -78,7 +81,9 @@ class Loader:
         if declared != before:
             self._scheduler.start(self._remember_declared())
 
-    async def reload(self, network: Network, use: Callable[[Network], None]) -> None:
+    async def reload(
+        self, network: Network, use: Callable[[Network], None], actor: str | None
+    ) -> None:
         """The file's services become as it says. Raises Refused before anything has changed."""
         registry = self._registry
         for name, spec in network.services.items():
@@ -94,16 +99,18 @@ class Loader:
         changed = [name for name, spec in wanted.items() if spec != present.get(name)]
         async with registry.locked(changed) as services:
             promised = {each: Setup(wanted[each.name], each.in_use) for each in services}
-            await self._saver.save(promised, besides=Stored(declared=network.services))
+            told = [entries.entry(entries.Kind.RELOADED, actor=actor)]
+            async for each in self._scheduler.pace(services, at_a_time=100):
+                edit = (each.name, each.spec, wanted[each.name])
+                told.append(entries.edit(*edit, actor, entries.FROM_THE_FILE))
+            await self._saver.save(promised, Stored(declared=network.services), told)
             self._declared = network.services
             for service, (spec_now, _) in promised.items():
                 if spec_now is not None:
                     registry.define(service, spec_now)
                     self._saver.carried_out(service)
                     self._saver.changed(service)
-                    self._history.note(service, "taken from the network file")
                 elif service.spec is not None:
-                    self._history.note(service, "deleted")
                     registry.remove(service)
                 else:
                     self._saver.carried_out(service)
@@ -112,6 +119,10 @@ class Loader:
             self._protect_the_homeless()
         for service in services:
             await self._lifecycle.until_cleared(service)
+
+    def _note_from_file(self, name: str, old: ServiceSpec | None, new: ServiceSpec | None) -> None:
+        if old != new:
+            self._journal.note(entries.edit(name, old, new, "network file", entries.FROM_THE_FILE))
 
     def _clashes(self, name: str, spec: ServiceSpec, declared: Mapping[str, ServiceSpec]) -> bool:
         return name not in declared and name in self._registry and self._registry[name].spec != spec

@@ -9,7 +9,8 @@ from pwe3app.control.changes.route_finder import Aim
 from pwe3app.control.changes.upkeep import Upkeep
 from pwe3app.control.circuit import Access
 from pwe3app.control.errors import Refused, RulesRefused, StoreError
-from pwe3app.control.services.history import History
+from pwe3app.control.journal import entries
+from pwe3app.control.journal.journal import Journal
 from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.saver import Saver, Setup
@@ -24,13 +25,16 @@ _SEARCHES_AT_A_TIME = 4
 class _Edit:
     build: Build
     is_one_of_several: bool
+    keeps_circuits: bool
+    """Nothing that it changes bears on them, so nothing is planned and no rule is touched."""
     claims: list[Access] | None = None
     before: Setup | None = None
     """Set once the service has been switched over."""
 
     @property
     def after(self) -> Setup:
-        return Setup(self.build.spec, self.build.outcome)
+        build = self.build
+        return Setup(build.spec, build.service.in_use if self.keeps_circuits else build.outcome)
 
     def turn(self) -> tuple[int, bool]:
         """Higher priority is placed first, and a service before those that are to avoid it."""
@@ -54,7 +58,7 @@ class Transactions:
         lifecycle: Lifecycle,
         saver: Saver,
         upkeep: Upkeep,
-        history: History,
+        journal: Journal,
     ) -> None:
         self._pace = scheduler.pace
         self._registry = registry
@@ -62,31 +66,50 @@ class Transactions:
         self._lifecycle = lifecycle
         self._saver = saver
         self._upkeep = upkeep
-        self._history = history
+        self._journal = journal
         self._searches = Lock(_SEARCHES_AT_A_TIME)
 
     async def run(
-        self, changes: Sequence[tuple[Service, ServiceSpec]], event: str, aim: Aim = Aim.EDIT
+        self,
+        changes: Sequence[tuple[Service, ServiceSpec]],
+        actor: str | None,
+        reason: str | None = None,
+        aim: Aim = Aim.EDIT,
     ) -> None:
         """Give all the services these specs, or raise Refused. The caller holds their locks."""
-        edits = [
-            _Edit(self._builder.start(service, spec, self._searches, aim), len(changes) > 1)
-            for service, spec in changes
-        ]
+        edits, told = [], []
+        async for service, spec in self._pace(changes, at_a_time=100):
+            build = self._builder.start(service, spec, self._searches, aim)
+            edits.append(_Edit(build, len(changes) > 1, _keeps_circuits(service.spec, spec)))
+            if spec != service.spec:
+                told.append(entries.edit(service.name, service.spec, spec, actor, reason))
         try:
             await self._prepare(edits)
-            await self._saver.save({edit.build.service: edit.after for edit in edits})
+            await self._saver.save({edit.build.service: edit.after for edit in edits}, entries=told)
             await self._switch_over(edits)
-        except Exception:
-            await self._roll_back(edits)
+        except Exception as error:
+            await self._roll_back(edits, f"rolled back: {error}")
             raise
         async for edit in self._pace(edits):
             service = edit.build.service
+            if edit.keeps_circuits:
+                self._upkeep.reconsider([service])
+                continue
             self._registry.move_claims(service, edit.claims)
             self._upkeep.touch(service)
             self._lifecycle.retire(service)
-            if edit.before != (service.spec, service.in_use):
-                self._history.note(service, event)
+            self._note_reroute(edit, actor)
+
+    def _note_reroute(self, edit: _Edit, actor: str | None) -> None:
+        """Where the settings changed, that event says enough."""
+        service, before = edit.build.service, edit.before
+        if before and before.spec == service.spec and before.in_use != service.in_use:
+            old, new = (
+                each[0].circuit if each else None for each in (before.in_use, service.in_use)
+            )
+            self._journal.note(
+                entries.move(entries.Kind.REROUTED, service.name, old, new, None, actor)
+            )
 
     async def _prepare(self, edits: list[_Edit]) -> None:
         """No rule goes out until every service has its ends, its paths and its numbers."""
@@ -97,9 +120,13 @@ class Transactions:
         async for edit in self._pace(edits):
             name, spec = edit.build.service.name, edit.build.spec
             with edit.taking_the_blame():
+                if edit.keeps_circuits:
+                    new_claims.hold(name, edit.build.service.claims or [])
+                    continue
                 self._registry.check_partners(name, spec, coming=names)
                 edit.claims = claims.take(name, spec, despite=names)
                 new_claims.hold(name, edit.claims)
+        edits = [edit for edit in edits if not edit.keeps_circuits]
         async for edit in self._pace(sorted(edits, key=_Edit.turn), at_a_time=2):
             with edit.taking_the_blame():
                 await edit.build.reserve()
@@ -116,21 +143,30 @@ class Transactions:
             edit.before = Setup(service.spec, service.in_use)
             self._registry.define(service, build.spec)
             self._saver.carried_out(service)
-            self._upkeep.set_obstacle(service, build.waiting)
-            self._lifecycle.adopt(service, edit.after.in_use)
-        async for edit in self._pace(edits):
+            if edit.keeps_circuits:
+                self._saver.changed(service)
+            else:
+                self._upkeep.set_obstacle(service, build.waiting)
+                self._lifecycle.adopt(service, edit.after.in_use)
+        async for edit in self._pace(edit for edit in edits if not edit.keeps_circuits):
             with edit.taking_the_blame():
                 if refusal := await self._builder.ingress_refusal(edit.build.service):
                     raise RulesRefused(refusal)
 
-    async def _roll_back(self, edits: list[_Edit]) -> None:
+    async def _roll_back(self, edits: list[_Edit], reason: str) -> None:
         async for edit in self._pace(edits):
             service = edit.build.service
             self._registry.claims.give_up(service.name, edit.claims)
+            if edit.before is not None and edit.before.spec != service.spec:
+                undone = (service.name, service.spec, edit.before.spec)
+                self._journal.note(entries.edit(*undone, None, reason))
             if edit.before is None:
                 edit.build.cancel()
             elif edit.before.spec is None:
                 self._registry.remove(service)
+            elif edit.keeps_circuits:
+                self._registry.define(service, edit.before.spec)
+                self._saver.changed(service)
             else:
                 self._registry.define(service, edit.before.spec)
                 self._upkeep.set_obstacle(service, None)
@@ -141,3 +177,8 @@ class Transactions:
                 await self._saver.save()
         async for edit in self._pace(edits):
             await self._lifecycle.until_cleared(edit.build.service)
+
+
+def _keeps_circuits(old: ServiceSpec | None, new: ServiceSpec) -> bool:
+    """The same settings again are a request to plan again."""
+    return old is not None and old != new and old.circuit_fields() == new.circuit_fields()

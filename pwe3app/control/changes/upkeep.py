@@ -16,9 +16,10 @@ from pwe3app.control.changes.precedence import Precedence, by_priority
 from pwe3app.control.changes.reverting import Reverter
 from pwe3app.control.changes.route_finder import Aim
 from pwe3app.control.errors import Conflict, GaveUp, Refused, RulesRefused
+from pwe3app.control.journal import entries
+from pwe3app.control.journal.journal import Journal
 from pwe3app.control.services import health
 from pwe3app.control.services.diversity import Diversity
-from pwe3app.control.services.history import History
 from pwe3app.control.services.lifecycle import LINGER_SECONDS, Lifecycle
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
@@ -42,7 +43,7 @@ class _Condition:
     status: Status = _NOT_REVIEWED
     """As of the last review."""
     reported: Status | None = None
-    """The last status that went into its history."""
+    """The last status that went into the journal."""
     obstacle: Status | None = None
     """Why the last attempt to give it a better circuit came to nothing."""
     broken_since: float | None = None
@@ -61,7 +62,7 @@ class Upkeep:
         diversity: Diversity,
         builder: Builder,
         lifecycle: Lifecycle,
-        history: History,
+        journal: Journal,
     ) -> None:
         self._scheduler = scheduler
         self._send = send
@@ -71,7 +72,7 @@ class Upkeep:
         self._diversity = diversity
         self._builder = builder
         self._lifecycle = lifecycle
-        self._history = history
+        self._journal = journal
         self._conditions: defaultdict[Service, _Condition] = defaultdict(_Condition)
         self._touched: dict[Service, None] = {}
         self._tending: set[Service] = set()
@@ -170,7 +171,7 @@ class Upkeep:
         condition.status = status = self._judge(service)
         if status != condition.reported and not self._is_passing(service):
             condition.reported = status
-            self._history.note(service, status.state, status.reason)
+            self._journal.note_state(status.state, status.reason, service=service.name)
 
     def _tell_partners(self, service: Service) -> None:
         """When a service moves, fails or goes, those that are to keep apart from it look again."""
@@ -203,10 +204,14 @@ class Upkeep:
         return service.active is not None and bool(health.fault(self._topology, service.active))
 
     def _is_passing(self, service: Service) -> bool:
-        """Whether the status is about to change, and so not worth a line of history."""
+        """Whether the status is about to change, and so not worth an event."""
         active, condition = service.active, self._conditions[service]
         if active is None:
             return condition.obstacle is None and condition.status.state is not State.DISABLED
+        if condition.reported is None and not self._topology.ready >= {
+            at.dpid for at in active.ports
+        }:
+            return not self._is_broken(service)  # Its switches are coming to a new controller.
         return bool(active.ingress.unsettled or active.transit.unsettled) and (
             condition.reported is None or not self._reconciler.is_at_rest(active.ingress)
         )
@@ -221,7 +226,7 @@ class Upkeep:
             condition.broken_since = self._scheduler.now
         if standby is not None and not health.path_fault(self._topology, standby):
             self._lifecycle.adopt(service, [standby, active], urgent=True)
-            self._history.note(service, "switched to its backup", fault)
+            self._note_move(entries.Kind.FAILED_OVER, active, standby, fault)
 
     def _follow_ingress(self, service: Service) -> None:
         active, condition = service.active, self._conditions[service]
@@ -328,11 +333,17 @@ class Upkeep:
         self._lifecycle.retire(service)
         if refusal is not None:
             raise RulesRefused(refusal)
-        if before and circuits:
-            moved = circuits[0] is not before[0]
-            self._history.note(
-                service, "moved to another path" if moved else "got a new backup", need
-            )
+        if before and circuits and circuits[0] is not before[0]:
+            self._note_move(entries.Kind.MOVED, before[0], circuits[0], need)
+        elif before and circuits[1:]:
+            old = before[1] if before[1:] else None
+            self._note_move(entries.Kind.NEW_BACKUP, old, circuits[1], need)
+
+    def _note_move(
+        self, kind: entries.Kind, old: LiveCircuit | None, new: LiveCircuit, reason: str
+    ) -> None:
+        before = old.circuit if old else None
+        self._journal.note(entries.move(kind, new.service.name, before, new.circuit, reason))
 
     def _shed_flawed_backup(self, service: Service) -> None:
         """A drained or outdated path is better than none, but not as a spare."""

@@ -1,11 +1,14 @@
-"""Keeps the store in step with the services."""
+"""Keeps the store in step with the services and the journal."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from pwe3app.control.circuit import Circuit
 from pwe3app.control.errors import StoreError
+from pwe3app.control.event import Event
+from pwe3app.control.journal.journal import Journal
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.stepping.commands import Log, Save, Send
 from pwe3app.control.stepping.tasks import Lock, Scheduler
@@ -14,6 +17,7 @@ from pwe3app.model.service import ServiceSpec
 
 _FEW = 10
 _GATHER_SECONDS = 0.1
+_JOURNAL_SECONDS = 0.25
 _RETRY_SECONDS = 2.0
 
 
@@ -32,11 +36,16 @@ class Saver:
     """
 
     def __init__(
-        self, scheduler: Scheduler, send: Send, on_saved: Callable[[Service], None]
+        self,
+        scheduler: Scheduler,
+        send: Send,
+        journal: Journal,
+        on_saved: Callable[[Service], None],
     ) -> None:
         self.failure: str | None = None
         self._scheduler = scheduler
         self._send = send
+        self._journal = journal
         self._on_saved = on_saved
         self._changed: dict[str, Service] = {}
         self._promised: dict[Service, Setup] = {}
@@ -44,12 +53,18 @@ class Saver:
         self._being_stored: dict[str, Record | None] = {}
         self._lock = Lock()
         self._is_scheduled = False
+        self._is_journal_scheduled = False
 
     def changed(self, service: Service) -> None:
         self._changed[service.name] = service
         if not self._is_scheduled:
             self._is_scheduled = True
             self._scheduler.start(self._catch_up())
+
+    def journal_grew(self) -> None:
+        if not self._is_journal_scheduled:
+            self._is_journal_scheduled = True
+            self._scheduler.start(self._save_journal())
 
     def loaded(self, service: Service, record: Record) -> None:
         self._stored[service.name] = record
@@ -68,32 +83,38 @@ class Saver:
         self._promised.pop(service, None)
 
     async def save(
-        self, promised: Mapping[Service, Setup] | None = None, besides: Stored | None = None
+        self,
+        promised: Mapping[Service, Setup] | None = None,
+        besides: Stored | None = None,
+        entries: Iterable[Event] = (),
     ) -> None:
         """Store all that changed before now, and what a request is about to do. Raises StoreError.
 
         What is ``promised`` stands for its service in every later save, until it is carried out.
+        The ``entries`` tell of the request, and join the journal if and only if it is stored.
         """
         promised = promised or {}
         async with self._lock:
             self._promised.update(promised)
             waiting, self._changed = self._changed, {}
             changed = waiting | {service.name: service for service in promised}
-            if not changed and besides is None:
+            if not changed and besides is None and not self._journal.has_unsaved:
                 return
             self._being_stored = records = {
                 name: self._record(service) for name, service in changed.items()
             }
-            command = Save(replace(besides or Stored(), services=records))
-            self._send(command)
             try:
-                await command.reply
+                with self._journal.saving(entries, besides or Stored()) as changes:
+                    command = Save(replace(changes, services=records))
+                    self._send(command)
+                    await command.reply
             except StoreError as error:
                 for service in promised:
                     del self._promised[service]
                 for service in waiting.values():
                     if service.name not in self._changed:
                         self.changed(service)
+                self.journal_grew()
                 if self.failure is None:
                     self._send(Log(str(error), is_warning=True))
                 self.failure = str(error)
@@ -111,6 +132,15 @@ class Saver:
     def _record(self, service: Service) -> Record | None:
         promise = self._promised.get(service)
         return service.record() if promise is None else service.record_with(*promise)
+
+    async def _save_journal(self) -> None:
+        """No traffic depends on events, so they wait for repairs, or go along with another save."""
+        await self._scheduler.sleep(_RETRY_SECONDS if self.failure else _JOURNAL_SECONDS)
+        await self._scheduler.after_rush()
+        self._is_journal_scheduled = False
+        if self._journal.has_unsaved:
+            with suppress(StoreError):  # That schedules another try.
+                await self.save()
 
     async def _catch_up(self) -> None:
         await self._scheduler.sleep(_RETRY_SECONDS if self.failure else 0)

@@ -1,0 +1,50 @@
+"""Tells the journal which links and switches are up."""
+
+from collections.abc import Iterable
+
+from pwe3app.control.journal.journal import Journal
+from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding.rules import Port
+from pwe3app.model.network import Link, LinkEnd
+
+RETURN_SECONDS = 15.0
+"""How long the switches have to connect to a controller that has just started."""
+
+
+class NetworkStates:
+    def __init__(self, topology: Topology, journal: Journal) -> None:
+        self._topology = topology
+        self._journal = journal
+
+    def ports_changed(self, ports: Iterable[Port]) -> None:
+        network = self._topology.network
+        for dpid, number in ports:
+            if link := network.link_on_port.get(LinkEnd(self._topology.name_of(dpid), number)):
+                self._review(link)
+
+    def switch_changed(self, dpid: int) -> None:
+        network = self._topology.network
+        if switch := network.switch_with_dpid.get(dpid):
+            if dpid in self._topology.ready:
+                self._journal.note_state("up", None, switch=switch.name)
+            else:
+                reason = f"switch {switch.name} has lost its control channel"
+                self._journal.note_state("down", reason, switch=switch.name)
+            for link in network.links_at[switch.name]:
+                self._review(link)
+
+    def note_absent(self) -> None:
+        """The switches that the last controller had, and that have not come to this one."""
+        for dpid, switch in self._topology.network.switch_with_dpid.items():
+            if dpid not in self._topology.facts and self._journal.state_of(switch=switch.name):
+                self.switch_changed(dpid)
+
+    def _review(self, link: Link) -> None:
+        """A link is taken to be up until a fault is found, so only its return from one is news."""
+        topology = self._topology
+        if fault := topology.link_fault(link):
+            self._journal.note_state("down", fault, link=link.name)
+        elif self._journal.state_of(link=link.name) == "down":
+            ports = filter(None, map(topology.port_at, link.ends))
+            if any(port.dpid in topology.facts for port in ports):
+                self._journal.note_state("up", None, link=link.name)
