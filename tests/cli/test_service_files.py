@@ -62,10 +62,19 @@ def test_options_take_units_and_commas(api):
     )
 
 
+def test_rest_takes_units(api):
+    answer = api.send("PUT", "services/x", on_vlan(1, bandwidth_mbps="2,5", max_delay_ms="1 s"))
+    assert (answer.body["bandwidth_mbps"], answer.body["max_delay_ms"]) == (2.5, 1000)
+    assert "ge-0/0/1" not in api.get("paths", src="h1", dst="h2", bandwidth_mbps="1G")["links"]
+    refusal = api.send("PUT", "services/y", on_vlan(2, bandwidth_mbps="10 GB")).refusal(400)
+    assert refusal.startswith("bandwidth_mbps is ambiguous")
+
+
 def test_lists_are_in_natural_order_and_names_keep_to_themselves(api):
     names = ["a\u202eb", "CKT-1", "CKT-2", "CKT-10"]
     create(api, {name: on_vlan(number) for number, name in enumerate(names, 1)})
     listed = [line.split()[0] for line in done(api.pwe3("service", "list")).splitlines()[1:]]
+    assert api.names(order="natural") == names
     assert listed == ["\u2068a\u202eb\u2069", *names[1:]]
     assert done(api.pwe3("service", "show", names[0])).startswith("\u2068a\u202eb")
 

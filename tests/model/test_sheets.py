@@ -173,6 +173,7 @@ def test_all_bad_rows_are_reported_with_their_lines(read):
         ("name,a,z,MTU,mtu\n", 1, "both give mtu"),
         ('name,a,z,description\nx,h1,h2,"open\ny,h3,h4,\n', 2, "not closed"),
         ("name,a,z,bandwidth\nx,h1,h2,10\n", 2, "needs a unit"),
+        ('name,a,z,a_vlan\nx,h1,h2,"1,200"\n', 2, "1200 for one number"),
         ("name,a,z" + ",t" * 600, 1, "more columns than the limit"),
     ],
 )
@@ -184,6 +185,22 @@ def test_refusals(read, content, line, cause):
 def test_every_field_has_a_column():
     assert {column.path[0] for column in COLUMNS.values()} == {"name", *ServiceSpec.model_fields}
     assert {each.path[1] for each in COLUMNS.values() if each.path[0] == "z"} == {*End.model_fields}
+
+
+def test_every_kind_of_end_and_policy_comes_back(read):
+    hand_off = {"label_in": 777, "label_out": 888, "next_hop": "02:00:00:00:00:99"}
+    ends = [{"vlan": vlan} for vlan in ("untagged", "100-199,300", "10-12", "1,200", "10,20")]
+    ends += [{"vlan": 300, "inner_vlan": 7}, {"pseudowire": hand_off}]
+    policy = {"via": ["p, q", "r"], "diverse_from": ["007"], "pinned": True, "enabled": False}
+    services = {
+        f"s{number}": ServiceSpec(
+            a={"at": "p:1", **end}, z={"at": "q:1", **end}, priority=7, revert_after_s=0, **policy
+        )
+        for number, end in enumerate(ends)
+    }
+    for separator in ",;":
+        found = read(services_to_csv(services, separator))
+        assert (found.errors, found.services) == ([], services)
 
 
 TEXTS = st.text("=+-@'\",;|\t\n #[]{}:.0e1é青x", min_size=1, max_size=8) | st.sampled_from(

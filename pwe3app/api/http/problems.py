@@ -93,6 +93,8 @@ def _explain(error: Mapping[str, Any], keys: Collection[str]) -> dict[str, str]:
             return {"field": field, "detail": f"unknown key {quoted(field)}{hint}"}
         case "missing":
             return {"field": field, "detail": f"{field} is missing"}
+        case "amount":
+            return {"field": field, "detail": f"{field} {error['msg']}"}
         case "model_type":
             rule = "must be a JSON object"
         case "tuple_type":

@@ -18,6 +18,7 @@ from pwe3app.control.controller import Controller
 from pwe3app.control.errors import Conflict, NotFound
 from pwe3app.control.services.service import Service, State
 from pwe3app.launch import API_PREFIX
+from pwe3app.model.names import natural
 from pwe3app.model.service import ServiceSpec
 
 
@@ -38,7 +39,7 @@ def list_services(call: Call) -> Reply:
             and text in service.name.casefold()
         ):
             names.append(service.name)
-    names.sort()
+    names.sort(key=natural if asked.order == "natural" else None)
     page = names[asked.offset :][: asked.limit]
     listed = (  # Rendered as it is sent, by when some may be gone.
         views.service_view(core, core.services[name], brief=asked.brief)

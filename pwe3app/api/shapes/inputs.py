@@ -1,6 +1,7 @@
 """What requests may say. These models validate them, and describe them in /openapi.json."""
 
-from typing import Annotated, Any
+from contextlib import suppress
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -18,6 +19,7 @@ from pwe3app.api.limits import MAX_BATCH
 from pwe3app.control.services.service import State
 from pwe3app.model.parsing.values import NOT_IN_NAMES, tidy
 from pwe3app.model.service import NAME_LISTS, End, Name, ServiceName, ServiceSpec
+from pwe3app.model.units import BadAmount, measure_of
 from pwe3app.paths.engine import MAX_PATHS, Engine
 from pwe3app.paths.query import Disjoint, Objective
 
@@ -40,6 +42,37 @@ class Input(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
+_AMOUNTS = [field for field in ServiceSpec.model_fields if measure_of(field)]
+
+
+def _describe_units(schema: dict[str, Any]) -> None:
+    for field in schema["properties"].keys() & _AMOUNTS:
+        amount, measure = schema["properties"][field], measure_of(field)
+        assert measure is not None
+        amount["anyOf"][0]["type"] = ["number", "string"]
+        as_text = f"As text it may have a unit: {measure.examples}"
+        amount["description"] = ". ".join(filter(None, [amount.get("description"), as_text]))
+
+
+class _TakesUnits(BaseModel):
+    """A speed or a time may be text, such as "10G". Answers always have the plain number."""
+
+    model_config = ConfigDict(json_schema_extra=_describe_units)
+
+    @field_validator(*_AMOUNTS, mode="before", check_fields=False)
+    @classmethod
+    def _in_own_unit(cls, amount: object, info: ValidationInfo) -> object:
+        measure = measure_of(str(info.field_name))
+        if measure is None or not isinstance(amount, str):
+            return amount
+        with suppress(ValueError):
+            return float(amount)
+        try:
+            return measure.read(amount)
+        except BadAmount as error:
+            raise PydanticCustomError("amount", "{rule}", {"rule": str(error)}) from None
+
+
 class Named(Input):
     name: Annotated[Name, AfterValidator(tidy)]
 
@@ -48,7 +81,7 @@ class NewName(Named):
     name: _NewName
 
 
-class ServiceRequest(ServiceSpec):
+class ServiceRequest(ServiceSpec, _TakesUnits):
     """A two-way pseudowire between the ends a and z."""
 
     model_config = ConfigDict(defer_build=False)
@@ -114,11 +147,14 @@ class ServiceFilter(_Detail):
     state: list[State] = Field(default=[], description="In any of these states")
     q: str = Field(default="", description="With this in the name, in any letter case")
     using: Name | None = Field(default=None, description="Over this switch or link, backups too")
-    offset: int = Field(default=0, ge=0, description="How many to skip, in order of name")
+    order: Literal["name", "natural"] = Field(
+        default="name", description="By the characters of the name, or with CKT-2 before CKT-10"
+    )
+    offset: int = Field(default=0, ge=0, description="How many to skip")
     limit: int | None = Field(default=None, ge=0, description="How many to list; by default, all")
 
 
-class PathQuery(Drawing):
+class PathQuery(Drawing, _TakesUnits):
     src: Name = Field(description="A host or switch")
     dst: Name = Field(description="A host or switch")
     objective: Objective = "hops"

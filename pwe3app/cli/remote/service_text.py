@@ -47,7 +47,7 @@ def service(answer: Json) -> Iterator[str]:
     yield "; ".join(
         _setting(key, value)
         for key, value in answer.items()
-        if key not in _NOT_SETTINGS and value is not False and value not in (None, [], {}, "none")
+        if key not in _NOT_SETTINGS and _is_worth_saying(key, value)
     )
     yield from _placement(answer)
 
@@ -136,7 +136,20 @@ def _path(title: str, path: Json) -> Iterator[str]:
 def _end(end: str | Json) -> str:
     if isinstance(end, str):
         return end
-    return f"{end['at']} vlan {end['vlan']}" if end["vlan"] else str(end["at"])
+    words = [end["at"]]
+    if vlan := end["vlan"]:
+        words.append(vlan if vlan == "untagged" else f"vlan {vlan}")
+    if inner := end.get("inner_vlan"):
+        words.append(f"inner {inner}")
+    if agreed := end.get("pseudowire"):
+        words.append("to {next_hop} (label in {label_in}, out {label_out})".format_map(agreed))
+    return " ".join(words)
+
+
+def _is_worth_saying(key: str, value: object) -> bool:
+    if key == "enabled" or (key, value) == ("priority", 0):  # The state says if it is disabled.
+        return False
+    return value is not False and value not in (None, [], {}, "none")
 
 
 def _setting(key: str, value: object) -> str:

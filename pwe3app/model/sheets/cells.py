@@ -98,8 +98,11 @@ class Numbers:
         amount = Amount.find(cell)
         if amount is None or amount.unit or amount.exponent:
             return cell
-        mark = amount.decimal_mark or self._certain or other_mark(amount.doubtful_mark or ",")
-        value = amount.value(mark)
+        grouping = amount.doubtful_mark
+        if grouping is None or (grouping == self._certain and amount.number.endswith("000")):
+            value = amount.value(amount.decimal_mark or self._certain or ".")
+        else:
+            value = amount.value(other_mark(grouping))
         has_fraction = value is None or value != value.to_integral_value()
         return cell if has_fraction else str(int(value or 0))
 

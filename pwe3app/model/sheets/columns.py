@@ -55,7 +55,7 @@ def _columns(schema: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[Colum
     types = {form.get("type") for form in forms}
     text = Kind.CHOICE if any("enum" in form for form in forms) else Kind.TEXT
     kind = next((kind for name, kind in kinds.items() if name in types), text)
-    if kind is Kind.WHOLE and "string" in types:
+    if {"integer", "string"} <= types:
         kind = Kind.WHOLES
     yield Column("_".join(key for key in path if key != "at"), path, kind)
 
