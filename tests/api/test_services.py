@@ -179,7 +179,7 @@ def test_lists_are_filtered_and_paged(api):
 @pytest.mark.parametrize(
     ("query", "cause"),
     [
-        ("state=broken", "must be 'pending', 'up', 'degraded' or 'down'"),
+        ("state=broken", "must be 'pending', 'up', 'degraded', 'down' or 'disabled'"),
         ("limit=-1", "limit must be greater than or equal to 0"),
         ("limit=1&limit=2", "more than once"),
         ("limt=1", "did you mean 'limit'?"),

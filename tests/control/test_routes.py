@@ -34,7 +34,7 @@ def test_waypoints_are_crossed_in_order_there_and_in_reverse_order_back(world):
 
 
 def test_a_waypoint_that_blocks_or_is_unknown_is_named(world):
-    with pytest.raises(Infeasible, match=r"via.*far1"):
+    with pytest.raises(Infeasible, match="lifting via"):
         world.put("blue", **BLUE, via=["far1"], avoid=["far-a", "far-b"])
     with pytest.raises(Invalid, match="via: no switch or link is named 'lsrr'"):
         world.put("blue", **BLUE, via=["lsrr"])

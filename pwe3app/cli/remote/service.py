@@ -6,13 +6,9 @@ from typing import Any
 import click
 
 from pwe3app.cli.common import AnswerIsNo, json_option, one_of, print_json
-from pwe3app.cli.paths.query import avoid_option, objective_option
 from pwe3app.cli.remote import service_file, service_text
 from pwe3app.cli.remote.client import ask, controller_options
-from pwe3app.cli.remote.lists import with_lists_split
-from pwe3app.cli.typed import DELAY, SPEED
-
-_VLAN = click.IntRange(1, 4094)
+from pwe3app.cli.remote.service_options import settings_from, settings_options
 
 
 def _report(answer: Any, describe: Callable[[Any], Iterable[str]], as_json: bool) -> None:
@@ -44,19 +40,7 @@ def command() -> None:
 @click.argument("name")
 @click.argument("a")
 @click.argument("z")
-@click.option("--vlan", type=_VLAN, metavar="N", help="Take only this VLAN, at both ends.")
-@click.option("--a-vlan", type=_VLAN, metavar="N", help="The VLAN at A.")
-@click.option("--z-vlan", type=_VLAN, metavar="N", help="The VLAN at Z.")
-@click.option("--protocol", type=one_of("ethernet", "ip"), help="By default, what the ends speak.")
-@objective_option("hops", "adaptations", "cost", "delay")
-@click.option("--protect", type=one_of("none", "link", "node"), help="Keep a disjoint backup.")
-@click.option("--bandwidth-mbps", type=SPEED, help="Reserve and police, each way: 100, or 10G.")
-@click.option("--max-delay-ms", type=DELAY, help="The longest delay, one way: 20, or 500us.")
-@click.option("--mtu", type=int, metavar="BYTES", help="The client's payload; by default 1500.")
-@click.option("--max-depth", type=int, metavar="N", help="The highest stack, the client included.")
-@avoid_option
-@click.option("--co-routed", is_flag=True, help="The way back must mirror the way there.")
-@click.option("--confine-tunnels", is_flag=True, help="Each tunnel opens and closes in one domain.")
+@settings_options
 @click.option("--replace", is_flag=True, help="If the service exists, change it without loss.")
 @click.option("--dry-run", is_flag=True, help="Show where it would go, and change nothing.")
 @json_option
@@ -65,9 +49,6 @@ def _add(
     name: str,
     a: str,
     z: str,
-    vlan: int | None,
-    a_vlan: int | None,
-    z_vlan: int | None,
     replace: bool,
     dry_run: bool,
     as_json: bool,
@@ -83,10 +64,12 @@ def _add(
       pwe3 service add blue pe1:9 pe2:9 --vlan 10 --dry-run
       pwe3 service add blue pe1:9 pe2:9 --vlan 10
       pwe3 service add blue pe1:9 pe2:9 --a-vlan 10 --z-vlan 20 --protect link --replace
+      pwe3 service add trunk pe1:9 pe2:9 --vlan 100-199,300 --diverse-from blue
+      pwe3 service add out h1 pe2:9 --z-pseudowire 777,888,02:00:00:00:00:99
     """
-    body = with_lists_split({key: value for key, value in options.items() if value is not None})
-    for key, at, tag in (("a", a, a_vlan or vlan), ("z", z, z_vlan or vlan)):
-        body[key] = at if tag is None else {"at": at, "vlan": tag}
+    body = settings_from(options)
+    for key, at in ("a", a), ("z", z):
+        body[key] = {"at": at, **body[key]} if key in body else at
     if dry_run:
         _preview(name, body, replace, as_json)
         return
@@ -110,7 +93,7 @@ def _preview(name: str, body: dict[str, Any], replace: bool, as_json: bool) -> N
 @command.command("list")
 @click.option(
     "--state",
-    type=one_of("pending", "up", "degraded", "down"),
+    type=one_of("pending", "up", "degraded", "down", "disabled"),
     multiple=True,
     help="Only those in this state. May be repeated.",
 )

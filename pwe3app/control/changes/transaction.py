@@ -84,7 +84,8 @@ class Transactions:
             if spec != service.spec:
                 told.append(entries.edit(service.name, service.spec, spec, actor, reason))
         try:
-            await self._prepare(edits)
+            with self._registry.expecting(changes):
+                await self._prepare(edits)
             await self._saver.save({edit.build.service: edit.after for edit in edits}, entries=told)
             await self._switch_over(edits)
         except Exception as error:

@@ -10,7 +10,7 @@ from collections.abc import (
     Iterator,
     Mapping,
 )
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 
 from pwe3app.control.circuit import Access, accesses_of
 from pwe3app.control.errors import Conflict, Invalid, NotFound
@@ -66,7 +66,7 @@ class Registry:
     def __init__(self, network: Network, on_removed: Callable[[Service], None]) -> None:
         self.claims = Claims(network)
         self._on_removed = on_removed
-        self._naming: dict[str, dict[str, None]] = {}
+        self._naming: dict[str, Counter[str]] = {}
         self._requests: Counter[Service] = Counter()
         """How many requests hold or await each service's lock."""
         self._services: dict[str, Service] = {}
@@ -89,8 +89,19 @@ class Registry:
         return self._services.get(name)
 
     def naming(self, name: str) -> Iterable[str]:
-        """The services that have this name in their ``diverse_from``."""
+        """The services that have this name in their ``diverse_from``, or are about to."""
         return self._naming.get(name, ())
+
+    @contextmanager
+    def expecting(self, changes: Collection[tuple[Service, ServiceSpec]]) -> Iterator[None]:
+        """While a batch is planned, each of its services knows which of the others name it."""
+        for service, spec in changes:
+            self._count_naming(service, spec, 1)
+        try:
+            yield
+        finally:
+            for service, spec in changes:
+                self._count_naming(service, spec, -1)
 
     def check_partners(self, name: str, spec: ServiceSpec, coming: Container[str] = ()) -> None:
         """Raises Invalid for a misspelt name. One that was deleted since it was given may stay."""
@@ -143,11 +154,18 @@ class Registry:
             self._forget_empty(services)
 
     def _set_spec(self, service: Service, spec: ServiceSpec | None) -> None:
-        for name in service.spec.diverse_from if service.spec else ():
-            self._naming[name].pop(service.name, None)
+        self._count_naming(service, service.spec, -1)
+        self._count_naming(service, spec, 1)
         service.spec = spec
+
+    def _count_naming(self, service: Service, spec: ServiceSpec | None, step: int) -> None:
         for name in spec.diverse_from if spec else ():
-            self._naming.setdefault(name, {})[service.name] = None
+            namers = self._naming.setdefault(name, Counter())
+            namers[service.name] += step
+            if not namers[service.name]:
+                del namers[service.name]
+            if not namers:
+                del self._naming[name]
 
     def _forget_empty(self, services: Iterable[Service]) -> None:
         for service in services:
