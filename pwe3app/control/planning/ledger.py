@@ -1,15 +1,12 @@
-"""Who holds which tag, label, meter and capacity. Nothing is given out twice."""
+"""Who holds which tag, label and meter. Nothing is given out twice."""
 
-from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
 
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Meter, our_meter_ids
 from pwe3app.forwarding.templates import LABEL_MARKS, TAG_MARKS
 from pwe3app.model.network import LinkEnd, Network
-from pwe3app.paths.query import Arc
-
-_BITS_PER_MEGABIT = 1_000_000
 
 
 class Exhausted(Exception):
@@ -99,89 +96,3 @@ def _take(pools: list[_Pool], numbers: range) -> int | None:
             second.taken.add(number)
             return number
     return None
-
-
-class Capacity:
-    """Bandwidth on each direction of each link, in bits a second so that sums are exact.
-
-    A service's frames take one of its circuits at a time. So where those share a link, the service
-    holds the most that any of them needs, and an edit or a backup does not compete with itself.
-    """
-
-    def __init__(self) -> None:
-        self._total: Counter[Arc] = Counter()
-        self._demands: dict[str, list[Counter[Arc]]] = {}
-
-    def reserved_mbps(self, *, apart_from: str | None = None) -> Mapping[Arc, float]:
-        others = self._total - self._share(apart_from)
-        return {arc: bits / _BITS_PER_MEGABIT for arc, bits in others.items()}
-
-    def check(self, network: Network, service: str, demand: Counter[Arc]) -> None:
-        own = self._share(service)
-        for arc, bits in demand.items():
-            link = network.links[arc[0]]
-            if link.capacity_mbps is None:
-                continue
-            free = _bits(link.capacity_mbps) - self._total[arc] + own[arc]
-            if bits > free:
-                raise Exhausted(
-                    link.name,
-                    f"not enough bandwidth on link {link.name}: "
-                    f"{bits / _BITS_PER_MEGABIT:g} Mbit/s are needed "
-                    f"and {max(free, 0) / _BITS_PER_MEGABIT:g} are free",
-                )
-
-    def overbooked(self, network: Network) -> Iterator[tuple[str, float]]:
-        """The links that hold more than their capacity, and how many Mbit/s they hold."""
-        for (name, _), bits in self._total.items():
-            capacity = network.links[name].capacity_mbps
-            if capacity is not None and bits > _bits(capacity):
-                yield name, bits / _BITS_PER_MEGABIT
-
-    def hold(self, service: str, demand: Counter[Arc]) -> None:
-        if demand:
-            self._total.subtract(self._share(service))
-            self._demands.setdefault(service, []).append(demand)
-            self._total.update(self._share(service))
-
-    def release(self, service: str, demand: Counter[Arc]) -> None:
-        if demand:
-            self._total.subtract(self._share(service))
-            self._demands[service].remove(demand)
-            self._total.update(self._share(service))
-            if not self._demands[service]:
-                del self._demands[service]
-
-    def _share(self, service: str | None) -> Counter[Arc]:
-        share: Counter[Arc] = Counter()
-        for demand in self._demands.get(service or "", ()):
-            share |= demand
-        return share
-
-
-def demand_of(network: Network, lanes: Iterable[Lane], mbps: float | None) -> Counter[Arc]:
-    """Bits a second on each link, for every crossing.
-
-    It goes by ports, which also finds the access link behind an end written as ``switch:port``.
-    """
-    demand: Counter[Arc] = Counter()
-    if mbps is None:
-        return demand
-    bits = _bits(mbps)
-
-    def cross(dpid: int, port: int, *, inward: bool) -> None:
-        switch = network.switch_with_dpid.get(dpid)
-        link = switch and network.link_on_port.get(LinkEnd(switch.name, port))
-        if switch and link:
-            sender = link.end_opposite(switch.name).node if inward else switch.name
-            demand[link.name, sender] += bits
-
-    for lane in lanes:
-        cross(lane.hops[0].dpid, lane.hops[0].in_port, inward=True)
-        for hop in lane.hops:
-            cross(hop.dpid, hop.out_port, inward=False)
-    return demand
-
-
-def _bits(mbps: float) -> int:
-    return round(mbps * _BITS_PER_MEGABIT)

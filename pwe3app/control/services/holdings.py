@@ -4,11 +4,11 @@ A circuit holds all three from the moment that it is reserved. It gives back its
 when it is dropped, and its numbers only when it is freed.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from pwe3app.control.circuit import Circuit, Route
-from pwe3app.control.planning.ledger import Capacity, Exhausted, Numbers, demand_of
+from pwe3app.control.planning.capacity import Capacity, Demand, Reservations, demand_of
+from pwe3app.control.planning.ledger import Exhausted, Numbers
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.lane import Lane, lay_lane
@@ -27,7 +27,7 @@ class Holdings:
         self._numbers = Numbers()
         self._at_access: EndTable[Port, LiveCircuit] = EndTable()
         self._at_port: dict[int, dict[int, dict[LiveCircuit, None]]] = {}
-        self._demands: dict[LiveCircuit, Counter[Arc]] = {}
+        self._demands: dict[LiveCircuit, Demand] = {}
         """Only of the circuits that reserve bandwidth."""
 
     def use(self, network: Network) -> None:
@@ -43,7 +43,10 @@ class Holdings:
         return capacity
 
     def reserved_mbps(self, *, apart_from: str | None = None) -> Mapping[Arc, float]:
-        return self._capacity.reserved_mbps(apart_from=apart_from)
+        return self.reservations(apart_from=apart_from).mbps()
+
+    def reservations(self, *, apart_from: str | None = None) -> Reservations:
+        return self._capacity.reservations(apart_from=apart_from)
 
     def services_at(self, ports: Iterable[Port]) -> list[Service]:
         users = (self._at_port.get(dpid, {}).get(number, {}) for dpid, number in ports)
@@ -111,5 +114,5 @@ class Holdings:
         return self._numbers.number(self._topology.network, lane, bandwidth_mbps, max_meters)
 
 
-def _demand(network: Network, live: LiveCircuit) -> Counter[Arc]:
+def _demand(network: Network, live: LiveCircuit) -> Demand:
     return demand_of(network, live.circuit.lanes, live.circuit.bandwidth_mbps)

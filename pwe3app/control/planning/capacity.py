@@ -1,0 +1,151 @@
+"""Bandwidth on each direction of each link, in bits a second so that sums are exact.
+
+Two kinds of reservation are shared, because they are never used at the same time.
+
+- A service's frames take one of its circuits at a time. So where those share a link, the service
+  holds the most that any of them needs, and an edit or a backup does not compete with itself.
+- Detours carry frames only while what they protect has failed. So a link holds, beside its working
+  traffic, just as much *spare* as the worst single failure would send over it.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from pwe3app.control.planning.ledger import Exhausted
+from pwe3app.forwarding.lane import Lane
+from pwe3app.model.network import LinkEnd, Network
+from pwe3app.paths.query import Arc
+from pwe3app.paths.sharing import Element
+
+_BITS_PER_MEGABIT = 1_000_000
+
+Demand = Counter[tuple[Arc, Element | None]]
+"""What a circuit puts on an arc while all is well (None), and where a failure makes that more."""
+
+
+class Reservations(NamedTuple):
+    """What is held, at one moment."""
+
+    working: Mapping[Arc, int]
+    spare: Mapping[Arc, Mapping[Element, int]]
+
+    def mbps(self, failures: Iterable[Element] | None = None) -> dict[Arc, float]:
+        """What is in use after the worst of these failures, or of all that there are."""
+        bits = dict(self.working)
+        for arc, spare in self.spare.items():
+            needs = spare.values() if failures is None else (spare.get(x, 0) for x in failures)
+            bits[arc] = bits.get(arc, 0) + max(needs, default=0)
+        return {arc: held / _BITS_PER_MEGABIT for arc, held in bits.items() if held}
+
+
+class Capacity:
+    def __init__(self) -> None:
+        self._working: Counter[Arc] = Counter()
+        self._spare: defaultdict[Arc, Counter[Element]] = defaultdict(Counter)
+        self._demands: dict[str, list[Demand]] = {}
+
+    def reservations(self, *, apart_from: str | None = None) -> Reservations:
+        own = _share(self._demands.get(apart_from or "", ()))
+        self._book(own, -1)
+        spare = {arc: dict(needs) for arc, needs in self._spare.items()}
+        others = Reservations(dict(self._working), spare)
+        self._book(own, 1)
+        return others
+
+    def check(self, network: Network, service: str, demand: Demand) -> None:
+        """Raises Exhausted unless the service could hold this in place of all that it holds."""
+        own = _share(self._demands.get(service, ()))
+        self._book(own, -1)
+        try:
+            for (arc, failure), bits in demand.items():
+                link = network.links[arc[0]]
+                if link.capacity_mbps is None:
+                    continue
+                held = self._held(arc)
+                if failure is not None:
+                    held = self._working[arc] + self._spare.get(arc, Counter())[failure]
+                free = _bits(link.capacity_mbps) - held
+                if bits > free:
+                    raise Exhausted(
+                        link.name,
+                        f"not enough bandwidth on link {link.name}: "
+                        f"{bits / _BITS_PER_MEGABIT:g} Mbit/s are needed "
+                        f"and {max(free, 0) / _BITS_PER_MEGABIT:g} are free",
+                    )
+        finally:
+            self._book(own, 1)
+
+    def overbooked(self, network: Network) -> Iterator[tuple[str, float]]:
+        """The links that hold more than their capacity, and how many Mbit/s they hold."""
+        for arc in dict.fromkeys((*self._working, *self._spare)):
+            capacity = network.links[arc[0]].capacity_mbps
+            if capacity is not None and self._held(arc) > _bits(capacity):
+                yield arc[0], self._held(arc) / _BITS_PER_MEGABIT
+
+    def hold(self, service: str, demand: Demand) -> None:
+        if demand:
+            self._replace(service, [*self._demands.get(service, ()), demand])
+
+    def release(self, service: str, demand: Demand) -> None:
+        if demand:
+            left = self._demands[service].copy()
+            left.remove(demand)
+            self._replace(service, left)
+
+    def _replace(self, service: str, demands: list[Demand]) -> None:
+        self._book(_share(self._demands.pop(service, ())), -1)
+        self._book(_share(demands), 1)
+        if demands:
+            self._demands[service] = demands
+
+    def _book(self, share: Demand, sign: int) -> None:
+        for (arc, failure), bits in share.items():
+            if failure is None:
+                self._working[arc] += sign * bits
+            else:
+                self._spare[arc][failure] += sign * max(bits - share[arc, None], 0)
+
+    def _held(self, arc: Arc) -> int:
+        return self._working[arc] + max(self._spare.get(arc, Counter()).values(), default=0)
+
+
+def _share(demands: Iterable[Demand]) -> Demand:
+    share: Demand = Counter()
+    for demand in demands:
+        share |= demand
+    return share
+
+
+def demand_of(
+    network: Network,
+    lanes: Iterable[Lane],
+    mbps: float | None,
+    after_failures: Iterable[tuple[Element, Iterable[Lane]]] = (),
+) -> Demand:
+    """``after_failures`` has, for each failure that a detour meets, the lanes that frames take."""
+    if mbps is None:
+        return Counter()
+    bits, usual = _bits(mbps), Counter(_crossings(network, lanes))
+    demand: Demand = Counter({(arc, None): times * bits for arc, times in usual.items()})
+    for failure, taken in after_failures:
+        for arc, times in Counter(_crossings(network, taken)).items():
+            if times > usual[arc]:
+                demand[arc, failure] = times * bits
+    return demand
+
+
+def _crossings(network: Network, lanes: Iterable[Lane]) -> Iterator[Arc]:
+    """It goes by ports, which also finds the access link behind an end written ``switch:port``."""
+    for lane in lanes:
+        first = lane.hops[0]
+        ports = [(first.dpid, first.in_port), *((hop.dpid, hop.out_port) for hop in lane.hops)]
+        for index, (dpid, port) in enumerate(ports):
+            switch = network.switch_with_dpid.get(dpid)
+            link = switch and network.link_on_port.get(LinkEnd(switch.name, port))
+            if switch and link:
+                yield link.name, switch.name if index else link.end_opposite(switch.name).node
+
+
+def _bits(mbps: float) -> int:
+    return round(mbps * _BITS_PER_MEGABIT)
