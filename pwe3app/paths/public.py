@@ -23,6 +23,8 @@ class Constraints(TypedDict, total=False):
     bandwidth_mbps: float | None
     co_routed: bool
     confine_tunnels: bool
+    via: Iterable[str]
+    diverse_from: Path | Iterable[Path]
 
 
 def load_network(source: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
@@ -77,7 +79,7 @@ def shortest_paths(
 ) -> list[Path]:
     """The k best distinct paths, best first, or all if there are fewer.
 
-    None of them visits a node twice with the same stack. Raises as ``shortest_path`` does.
+    None of them has a loop that could be cut out. Raises as ``shortest_path`` does.
     """
     query = _query(network, source, destination, objective, max_depth, constraints)
     with causes(network, query) if diagnose else nullcontext():
@@ -97,7 +99,8 @@ def disjoint_paths(
 ) -> tuple[Path, Path]:
     """The two link- or node-disjoint paths with the least total, the better one first.
 
-    They may share access links and the switches at the ends. Raises as ``shortest_path`` does.
+    They share no risk either. They may share access links, waypoints and the switches at the
+    ends. Raises as ``shortest_path`` does.
     """
     query = _query(network, source, destination, objective, max_depth, constraints)
     with causes(network, query) if diagnose else nullcontext():
@@ -119,7 +122,11 @@ def _query(
         if name not in Constraints.__optional_keys__:
             hint = did_you_mean(name, Constraints.__optional_keys__)
             raise TypeError(f"unexpected keyword argument '{name}'{hint}")
-    if "avoid" in fields:
-        avoid = fields["avoid"]
-        fields["avoid"] = frozenset([avoid] if isinstance(avoid, str) else avoid or ())
+    for name, collection in (("avoid", frozenset), ("via", tuple), ("diverse_from", tuple)):
+        if name in fields:
+            given = fields[name]
+            fields[name] = collection([given] if isinstance(given, str | Path) else given or ())
+    for other in fields.get("diverse_from", ()):
+        if not isinstance(other, Path):
+            raise TypeError(f"diverse_from takes paths, as shortest_path gives them, not {other!r}")
     return Query(source, destination, objective, max_depth=max_depth, **fields)

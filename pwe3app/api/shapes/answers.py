@@ -189,6 +189,7 @@ class Switch(BaseModel):
     domain: str | None
     profile: Profile
     max_labels: int | None
+    risks: list[str]
     functions: list[str]
     position: Position | None
     connected: bool
@@ -214,6 +215,7 @@ class Link(BaseModel):
     delay_ms: float
     mtu: int | None
     protocols: list[str] | None = Field(description="The outer layers it carries; null for all")
+    risks: list[str] = Field(description="Links and switches with a risk in common fail together")
     capacity_mbps: float | None
     reserved_mbps: list[float] = Field(description="Leaving each of the nodes")
     state: Literal["up", "down"]
