@@ -12,6 +12,8 @@ _MODULES = {
     "path": "paths.path",
     "explain": "paths.explain",
     "reach": "paths.reach",
+    "publish": "planning.publish",
+    "expand": "planning.expand",
     "check": "files.check",
     "import": "files.import_",
     "switch": "files.switch",

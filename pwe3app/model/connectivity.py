@@ -10,6 +10,8 @@ def parts(network: Network) -> list[list[str]]:
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(network.links_at)
     graph.add_edges_from((link.ends[0].node, link.ends[1].node) for link in network.links.values())
+    for summary in network.summaries.values():
+        nx.add_path(graph, summary.borders)
     order = {name: index for index, name in enumerate(network.links_at)}
     components = nx.connected_components(graph)
     return sorted(

@@ -6,12 +6,14 @@ MAX_VALUES = 5_000_000
 """Keys, values, lists and mappings, counting all that an alias repeats."""
 
 MAX_PROTOCOLS = 256
+MAX_SUMMARIES = 1000
 MAX_SWITCHES = 100_000
 MAX_HOSTS = 100_000
 MAX_LINKS = 500_000
 MAX_SERVICES = 100_000
 SECTION_LIMITS = {
     "protocols": MAX_PROTOCOLS,
+    "summaries": MAX_SUMMARIES,
     "switches": MAX_SWITCHES,
     "hosts": MAX_HOSTS,
     "links": MAX_LINKS,

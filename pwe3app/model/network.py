@@ -113,6 +113,10 @@ class Network:
         return {name: each for each in self.summaries.values() for name in each.borders}
 
     @cached_property
+    def own_switches(self) -> Mapping[str, Switch]:
+        return {name: each for name, each in self.switches.items() if name not in self.foreign}
+
+    @cached_property
     def links_at(self) -> Mapping[str, tuple[Link, ...]]:
         """The links that touch each node, whichever way they run."""
         touching: dict[str, list[Link]] = {name: [] for name in (*self.switches, *self.hosts)}

@@ -12,12 +12,12 @@ from pwe3app.model.network import Link, LinkEnd, Network
 def with_dpids_and_ports(network: Network) -> Network:
     """The network with the lowest free dpid or switch port wherever it had none."""
     dpids = _free_numbers(network.switch_with_dpid)
-    switches = {
-        name: switch if switch.dpid is not None else replace(switch, dpid=next(dpids))
-        for name, switch in network.switches.items()
-    }
+    switches = dict(network.switches)
+    for name, switch in network.own_switches.items():
+        if switch.dpid is None:
+            switches[name] = replace(switch, dpid=next(dpids))
     taken = _taken_ports(network)
-    ports = {name: _free_numbers(taken[name]) for name in network.switches}
+    ports = {name: _free_numbers(taken[name]) for name in network.own_switches}
 
     def numbered(end: LinkEnd) -> LinkEnd:
         is_missing = end.port is None and end.node in ports
@@ -33,7 +33,7 @@ def with_dpids_and_ports(network: Network) -> Network:
 def numbered_like(network: Network, model: Network) -> Network:
     """As ``with_dpids_and_ports``, but what is in ``model`` too gets the numbers from there."""
     switches = dict(network.switches)
-    for name, switch in switches.items():
+    for name, switch in network.own_switches.items():
         dpid = model.switches[name].dpid if name in model.switches else None
         if switch.dpid is None and dpid not in network.switch_with_dpid:
             switches[name] = replace(switch, dpid=dpid)

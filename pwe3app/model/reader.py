@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from pwe3app.model.errors import Problem
+from pwe3app.model.foreign import border_switches, read_summaries
 from pwe3app.model.limits import SECTION_LIMITS
 from pwe3app.model.network import Network
 from pwe3app.model.parsing import values
@@ -59,8 +60,9 @@ def load_with_lines(file: str) -> tuple[Network, list[Problem], dict[tuple[str, 
         section = document.child(key)
         parse = values.word if key == "protocols" else values.name
         lines.update({(key, parse(name)): section.line_of(name) for name in section.values})
-    for name, (_, line) in zip(network.links, document.items("links"), strict=True):
-        lines["links", name] = line
+    for key, names in (("links", network.links), ("summaries", network.summaries)):
+        for name, (_, line) in zip(names, document.items(key), strict=True):
+            lines[key, name] = line
     return network, problems.warnings, lines
 
 
@@ -99,11 +101,13 @@ def _topology(document: Entry) -> Network:
         message = f"this file has services alone, and no switches, hosts or links; {_FOR_IMPORT}"
         raise Unreadable(message, document.line_of("services"))
     protocols = read_protocols(document)
+    summaries = read_summaries(document, protocols)
     vocabulary = Vocabulary(protocols, document.problems)
     switches = read_switches(document, vocabulary)
     hosts = read_hosts(document, vocabulary, switches)
+    switches |= border_switches(document, summaries, switches, hosts)
     links = LinkReader(document, vocabulary, switches, hosts).read()
-    return Network(protocols, switches, hosts, links)
+    return Network(protocols, switches, hosts, links, summaries=summaries)
 
 
 def _network(document: Entry) -> Network:

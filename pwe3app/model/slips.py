@@ -1,6 +1,7 @@
 """What is valid in a network, but probably not what its author meant."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import networkx as nx
@@ -8,7 +9,7 @@ import networkx as nx
 from pwe3app.model.connectivity import parts
 from pwe3app.model.framing import OVS_MAX_LABELS, label_limit
 from pwe3app.model.functions import Function, Kind
-from pwe3app.model.network import BUILT_IN_PROTOCOLS, Host, Network
+from pwe3app.model.network import BUILT_IN_PROTOCOLS, Host, Network, Switch
 
 _NAMES_SHOWN = 3
 _SINGULAR = {"protocols": "protocol", "switches": "switch", "hosts": "host", "links": "link"}
@@ -45,18 +46,41 @@ def _owners(network: Network) -> dict[Function, list[str]]:
     return owners
 
 
+def _offered(network: Network) -> set[Function]:
+    """What the foreign domains do to a stack, seen from outside."""
+    found = set()
+    offers = (offer for summary in network.summaries.values() for offer in summary.offers)
+    for takes, gives in {(offer.takes, offer.gives) for offer in offers}:
+        found |= {Function(Kind.DECAP, outer, inner) for inner, outer in pairwise(takes)}
+        found.add(Function(Kind.CONVERT, takes[0], gives[0]))
+        found |= {Function(Kind.ENCAP, inner, outer) for inner, outer in pairwise(gives)}
+    return found
+
+
+def _managed(network: Network) -> dict[str, Switch]:
+    """All switches but the neighbours': those of a summary, or of a domain that is only named."""
+    switches = network.own_switches
+    described = {each.domain for each in switches.values() if each.functions or each.dpid}
+    return {
+        name: switch
+        for name, switch in switches.items()
+        if switch.domain is None or switch.domain in described or not described
+    }
+
+
 def _tunnels(network: Network) -> Iterator[Slip]:
     """A tunnel may be closed from any protocol that its outer layer can be converted to."""
     owners = _owners(network)
+    anywhere = {*owners, *_offered(network)}
     converts: nx.DiGraph[str] = nx.DiGraph()
     converts.add_nodes_from(network.protocols)
     converts.add_edges_from(
-        (each.takes, each.gives) for each in owners if each.kind is Kind.CONVERT
+        (each.takes, each.gives) for each in anywhere if each.kind is Kind.CONVERT
     )
     becomes = {name: {name, *nx.descendants(converts, name)} for name in network.protocols}
     opened: dict[str, set[str]] = {name: set() for name in network.protocols}
     closed: dict[str, set[str]] = {name: set() for name in network.protocols}
-    for function in owners:
+    for function in anywhere:
         if function.kind is Kind.ENCAP:
             opened[function.takes] |= becomes[function.gives]
         elif function.kind is Kind.DECAP:
@@ -72,6 +96,7 @@ def _tunnels(network: Network) -> Iterator[Slip]:
 def _protocols(network: Network) -> Iterator[Slip]:
     owners = _owners(network)
     spoken = {name for host in network.hosts.values() for name in host.protocols}
+    spoken.update(*(summary.wires for summary in network.summaries.values()))
     named = spoken.union(BUILT_IN_PROTOCOLS, *(function.protocols for function in owners))
     unused = [name for name in network.protocols if name not in named]
     yield from _at("protocols", unused, "declared, but no function or host uses it")
@@ -85,7 +110,7 @@ def _protocols(network: Network) -> Iterator[Slip]:
 
 
 def _switches(network: Network) -> Iterator[Slip]:
-    switches = network.switches.values()
+    switches = _managed(network).values()
     idle = [each.name for each in switches if not each.functions]
     yield from _at("switches", idle, "no functions, so nothing is forwarded there")
     capped = [each.name for each in switches if (each.max_labels or 0) > label_limit(each)]
@@ -103,6 +128,7 @@ def _is_understood(network: Network, host: Host) -> bool:
     neighbours = (link.end_opposite(host.name).node for link in network.links_at[host.name])
     return any(
         name in network.hosts
+        or (name in network.foreign and network.foreign[name].wires.keys() & host.protocols)
         or any(
             function.takes in host.protocols or function.gives in host.protocols
             for function in network.switches[name].functions
@@ -126,20 +152,24 @@ def _numbers(network: Network) -> Iterator[Slip]:
         yield from _at("switches", [zero], "Open vSwitch does not accept dpid 0")
     if not network.switch_with_dpid:
         return
-    unnumbered = [each.name for each in network.switches.values() if each.dpid is None]
+    managed = _managed(network)
+    unnumbered = [each.name for each in managed.values() if each.dpid is None]
     yield from _at("switches", unnumbered, "no dpid, which the controller needs")
     if network.link_on_port:
         portless = [
             link.name
             for link in network.links.values()
-            if any(end.port is None and end.node in network.switches for end in link.ends)
+            if any(end.port is None and end.node in managed for end in link.ends)
         ]
         yield from _at("links", portless, "a switch port is missing, which the controller needs")
 
 
 def _cabling(network: Network) -> Iterator[Slip]:
-    for section, nodes in (("switches", network.switches), ("hosts", network.hosts)):
+    for section, nodes in (("switches", network.own_switches), ("hosts", network.hosts)):
         yield from _at(section, [name for name in nodes if not network.links_at[name]], "no links")
+    for domain, summary in network.summaries.items():
+        if not any(network.links_at[border] for border in summary.borders):
+            yield Slip("summaries", domain, f"no link ends at a border of domain '{domain}'")
     linked = [part for part in parts(network) if len(part) > 1]
     cut_off = [name for part in linked[1:] for name in part if name in network.switches]
     message = f"disconnected from the largest of the network's {len(linked)} parts"

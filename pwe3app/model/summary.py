@@ -90,4 +90,4 @@ class Summary:
     """The most labels that each border switch holds."""
     offers: tuple[Offer, ...]
     file: str | None = field(default=None, compare=False)
-    """The absolute path that it was read from."""
+    """The absolute path that it was read from. None if a network file held the summary itself."""

@@ -23,6 +23,7 @@ from pwe3app.model.summary import Clearance, Offer, Room, Summary
 T = TypeVar("T")
 
 FORMAT, VERSION = "pwe3-summary", 1
+BEGINNING = f'{{\n"format": "{FORMAT}"'
 
 _KEYS = (
     *("format", "version", "domain", "max_depth", "complete", "symmetric"),
@@ -36,11 +37,12 @@ _metric = values.number(0, limits.MAX_METRIC * 10**9)
 _spare = values.integer(-(10**6), 10**6)
 
 
-def summary_to_json(summary: Summary) -> str:
-    """One line for each offer. Offers share their clearances, which they give by number."""
+def summary_to_mapping(summary: Summary) -> dict[str, Any]:
+    """Offers share their clearances, which they give by number."""
     clearances = dict.fromkeys(offer.clearance for offer in summary.offers)
     numbers = {clearance: number for number, clearance in enumerate(clearances)}
-    head = {
+    offers = (offer.to_dict() | {"clearance": numbers[offer.clearance]} for offer in summary.offers)
+    return {
         "format": FORMAT,
         "version": VERSION,
         "domain": summary.domain,
@@ -49,24 +51,26 @@ def summary_to_json(summary: Summary) -> str:
         "symmetric": summary.is_symmetric,
         "protocols": {name: {"wire": wire} for name, wire in summary.wires.items()},
         "borders": {name: {"max_labels": most} for name, most in summary.borders.items()},
-    }
-    lists = {
         "clearances": [clearance.to_dict() for clearance in clearances],
-        "offers": [
-            dict(zip(_OFFER_KEYS, (*offer[1:-1], numbers[offer.clearance]), strict=True))
-            for offer in summary.offers
-        ],
+        "offers": [{key: offer[key] for key in _OFFER_KEYS} for offer in offers],
     }
+
+
+def summary_to_json(summary: Summary) -> str:
+    """With one line for each offer."""
     dump = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
-    parts = [f'"{key}": {dump(value)}' for key, value in head.items()]
-    for key, items in lists.items():
-        parts.append(f'"{key}": [' + ",".join(f"\n  {dump(item)}" for item in items) + "\n]")
+    parts = []
+    for key, value in summary_to_mapping(summary).items():
+        if isinstance(value, list):
+            parts.append(f'"{key}": [' + ",".join(f"\n  {dump(item)}" for item in value) + "\n]")
+        else:
+            parts.append(f'"{key}": {dump(value)}')
     return "{\n" + ",\n".join(parts) + "\n}\n"
 
 
 def load_summary(file: str) -> Summary:
     """Raises InvalidNetwork, which lists every error with its line."""
-    return _load(file, partial(_summary, os.path.abspath(file)))
+    return _load(file, partial(read_summary, file=os.path.abspath(file)))
 
 
 def load_asked_offers(file: str) -> list[Offer]:
@@ -89,9 +93,11 @@ def _unique(pairs: Sequence[tuple[str, object]]) -> dict[str, object]:
     return mapping
 
 
-def _summary(file: str, document: Entry) -> Summary:
+def read_summary(document: Entry, file: str | None = None) -> Summary:
     if document.values.get("format") != FORMAT:
-        raise Unreadable("this is no summary of a domain; its owner makes one with pwe3 publish", 1)
+        raise Unreadable(
+            "this is no summary of a domain; its owner makes one with pwe3 publish", document.line
+        )
     if (version := document.get("version", _count, VERSION)) != VERSION:
         raise Unreadable(
             f"this summary has version {version}, and this pwe3app reads version {VERSION}",

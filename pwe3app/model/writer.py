@@ -8,6 +8,7 @@ from pwe3app.model.functions import Kind
 from pwe3app.model.names import UniqueNames, link_name
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, Host, Link, Network, Profile, Switch
 from pwe3app.model.reader import VERSION
+from pwe3app.model.summary_file import summary_to_mapping
 
 _NEEDS_NO_QUOTES = re.compile(r"[^\W\d_][\w .-]*(?<! )")
 _NOT_TEXT_IN_YAML = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
@@ -33,8 +34,11 @@ def network_to_yaml(network: Network) -> str:
     return "\n".join([*lines, ""])
 
 
-def network_to_mapping(network: Network) -> dict[str, object]:
-    """What ``load_network`` takes, ready to be saved as JSON."""
+def network_to_mapping(network: Network, *, whole: bool = False) -> dict[str, object]:
+    """What ``load_network`` takes, ready to be saved as JSON.
+
+    If ``whole``, it holds the summaries themselves rather than the names of their files.
+    """
     sections = {
         "version": VERSION,
         "protocols": {
@@ -42,7 +46,11 @@ def network_to_mapping(network: Network) -> dict[str, object]:
             for name, wire in network.protocols.items()
             if BUILT_IN_PROTOCOLS.get(name) != wire
         },
-        "switches": {name: _given(_switch(each)) for name, each in network.switches.items()},
+        "summaries": [
+            summary_to_mapping(each) if whole or not each.file else each.file
+            for each in network.summaries.values()
+        ],
+        "switches": {name: _given(_switch(each)) for name, each in network.own_switches.items()},
         "hosts": {name: _given(_host(each)) for name, each in network.hosts.items()},
         "links": [_given(link) for link in _links(network)],
         "services": {

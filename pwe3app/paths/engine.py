@@ -2,7 +2,8 @@
 
 Each function raises InvalidQuery for a bad query, NoFeasiblePath when it is proven that there is
 no answer, SearchGaveUp when its work ran out first, and PathTooLong for an answer that cannot be
-written out. None of them works out why there is no path: that is ``diagnosis.why_no_path``.
+written out. With foreign domains, BeyondSummary says that their summaries cannot settle the query.
+None of them works out why there is no path: that is ``diagnosis.why_no_path``.
 """
 
 from contextlib import suppress
@@ -19,6 +20,7 @@ from pwe3app.paths.search.best_run import solve
 from pwe3app.paths.several.pairs import PairSearch
 from pwe3app.paths.several.ranking import runs_in_order
 from pwe3app.paths.sharing import shared_elements as shared_elements
+from pwe3app.paths.summaries.doubts import check_none_missed, vouched
 from pwe3app.paths.validation import check_choice, check_count, check_query
 from pwe3app.paths.work import Work
 
@@ -55,8 +57,8 @@ def find_path(
         run = solve(problems, work)
         path = run and write_out(problems[0], query, run, work)
     if path is None:
-        raise _no_path(query)
-    return path
+        raise _no_path(network, query)
+    return vouched(network, query, [path], work)[0] if network.summaries else path
 
 
 def find_paths(network: Network, query: Query, k: int, *, pause: Pause | None = None) -> list[Path]:
@@ -76,10 +78,10 @@ def find_paths(network: Network, query: Query, k: int, *, pause: Pause | None = 
                 paths.append(write_out(problems[0], query, run, work))
     except SearchGaveUp:
         reason = f"the search gave up after {len(paths)} of {k} paths; more may exist"
-        raise SearchGaveUp(reason, paths) from None
+        raise SearchGaveUp(reason, vouched(network, query, paths, work)) from None
     if not paths:
-        raise _no_path(query)
-    return paths
+        raise _no_path(network, query)
+    return vouched(network, query, paths, work)
 
 
 def find_disjoint_pair(
@@ -96,17 +98,20 @@ def find_disjoint_pair(
     problems = pose(network, query, work)
     shortest = solve(problems, work)
     if shortest is None:
-        raise _no_path(query)
+        raise _no_path(network, query)
     pair = PairSearch(problems, query, disjoint, work).run(shortest)
     if pair is None:
+        check_none_missed(network, query)
         raise NoDisjointPair(
             f"there is a path from '{query.source}' to '{query.destination}', "
             f"but no two that are {disjoint}-disjoint",
             disjoint,
         )
-    better, worse = (write_out(problems[0], query, run, work) for run in pair)
+    paths = [write_out(problems[0], query, run, work) for run in pair]
+    better, worse = vouched(network, query, paths, work, disjoint)
     return better, worse
 
 
-def _no_path(query: Query) -> NoFeasiblePath:
+def _no_path(network: Network, query: Query) -> NoFeasiblePath:
+    check_none_missed(network, query)
     return NoFeasiblePath(f"no feasible path from '{query.source}' to '{query.destination}'")

@@ -50,6 +50,10 @@ class SearchGaveUp(PathError):
         return {**super().to_dict(), "gave_up": True}
 
 
+class BeyondSummary(PathError):
+    """The answer depends on something that the summary of a foreign domain does not tell."""
+
+
 class PathTooLong(PathError):
     """The best path exists, but is too long to write out. ``hops`` is its length."""
 

@@ -8,22 +8,30 @@ from typing import Any, Literal
 
 from pwe3app.model.functions import Function, Kind, Stack
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, Link, Wire
+from pwe3app.model.summary import Offer
 
 Objective = Literal["hops", "adaptations", "cost", "delay"]
 
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """One visit to a node."""
+    """One visit to a node, or one crossing of a foreign domain, which is then the ``node``."""
 
     node: str
     function: Function | None
-    """None at a host."""
+    """None at a host, and in a foreign domain."""
     stack: Stack
     """What leaves the node, or what the destination receives."""
     link: Link | None
     """The link to the next step. None at the last one."""
     domain: str | None = field(default=None, compare=False)
+    offer: Offer | None = None
+    """What to ask of the foreign domain."""
+
+    def to_dict(self) -> dict[str, Any]:
+        function = self.function and str(self.function)
+        step: dict[str, Any] = {"node": self.node, "function": function, "stack": list(self.stack)}
+        return step | {"offer": self.offer.to_dict()} if self.offer else step
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,11 +58,26 @@ class Path:
     objective: Objective
     steps: tuple[Step, ...]
     proven_best: bool = field(default=True, compare=False)
-    """False if the path meets every constraint, but the search for a better one gave up."""
+    """False if the path meets every constraint, but a better one may exist."""
     wires: Mapping[str, Wire] = field(
         default_factory=lambda: BUILT_IN_PROTOCOLS, compare=False, repr=False
     )
     """The network's ``protocols``."""
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    """What the summaries of foreign domains leave open about it."""
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        """The source and the destination."""
+        first, last = self.steps[0], self.steps[-1]
+        return (
+            first.offer.enter if first.offer else first.node,
+            last.offer.leave if last.offer else last.node,
+        )
+
+    @property
+    def offers(self) -> tuple[Offer, ...]:
+        return tuple(step.offer for step in self.steps if step.offer)
 
     @property
     def links(self) -> tuple[Link, ...]:
@@ -64,24 +87,36 @@ class Path:
     def entering(self) -> Stack:
         """What the first node starts from, before its function."""
         first = self.steps[0]
+        if first.offer:
+            return first.stack[: -len(first.offer.gives)] + first.offer.takes
         before = first.function and first.function.inverse().apply(first.stack)
         return before or first.stack
 
     @property
     def hops(self) -> int:
-        return len(self.steps) - 1
+        return len(self.steps) - 1 + sum(offer.hops for offer in self.offers)
+
+    @property
+    def depth(self) -> int:
+        """The highest stack on the way."""
+        heights = [len(self.entering)]
+        for step in self.steps:
+            hidden = step.offer.clearance.depth - len(step.offer.gives) if step.offer else 0
+            heights.append(len(step.stack) + hidden)
+        return max(heights)
 
     @property
     def adaptations(self) -> int:
-        return sum(1 for step in self.steps if step.function and step.function.kind != Kind.PASS)
+        own = sum(1 for step in self.steps if step.function and step.function.kind != Kind.PASS)
+        return own + sum(offer.adaptations for offer in self.offers)
 
     @property
     def cost(self) -> float:
-        return _decimal_sum(link.cost for link in self.links)
+        return _decimal_sum(each.cost for each in self.links + self.offers)
 
     @property
     def delay_ms(self) -> float:
-        return _decimal_sum(link.delay_ms for link in self.links)
+        return _decimal_sum(each.delay_ms for each in self.links + self.offers)
 
     @property
     def domains(self) -> tuple[str, ...]:
@@ -99,6 +134,10 @@ class Path:
                 opened.append((index, step.stack))
             elif step.function and step.function.kind is Kind.DECAP:
                 spans.append((*opened.pop(), index))
+            elif step.offer:
+                spans += [(*opened.pop(), index) for _ in step.offer.takes[1:]]
+                depths = range(len(opened) + 2, len(step.stack) + 1)
+                opened += ((index, step.stack[:depth]) for depth in depths)
         spans += ((*each, last) for each in opened)
         return tuple(
             Tunnel(
@@ -117,6 +156,7 @@ class Path:
     def emulated(self) -> dict[str, Wire]:
         """The outer layers that have no OpenFlow form, each with the label or tag it rides as."""
         outer = [*self.entering[1:], *(s.stack[-1] for s in self.steps if len(s.stack) > 1)]
+        outer += (layer for step in self.steps if step.offer for layer in step.stack[1:])
         wires = {protocol: self.wires.get(protocol, Wire.MPLS) for protocol in outer}
         return {protocol: wire for protocol, wire in wires.items() if wire != protocol}
 
@@ -127,7 +167,8 @@ class Path:
         steps = []
         for step in self.steps:
             undo = step.function and step.function.inverse()
-            steps.append(Step(step.node, undo, arrived_with, arrived_by, step.domain))
+            back = step.offer and step.offer.mirrored()
+            steps.append(Step(step.node, undo, arrived_with, arrived_by, step.domain, back))
             arrived_with, arrived_by = step.stack, step.link
         return replace(self, steps=tuple(reversed(steps)))
 
@@ -141,14 +182,7 @@ class Path:
             "cost": self.cost,
             "delay_ms": self.delay_ms,
             "proven_best": self.proven_best,
-            "steps": [
-                {
-                    "node": step.node,
-                    "function": step.function and str(step.function),
-                    "stack": list(step.stack),
-                }
-                for step in self.steps
-            ],
+            "steps": [step.to_dict() for step in self.steps],
             "links": [link.name for link in self.links],
             "domains": list(self.domains),
             "tunnels": [
@@ -164,6 +198,7 @@ class Path:
                 for tunnel in self.tunnels
             ],
             "emulated": {protocol: wire.value for protocol, wire in self.emulated.items()},
+            **({"notes": list(self.notes)} if self.notes else {}),
         }
 
 

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from pwe3app.model.network import Network
 from pwe3app.paths.automaton.ends import Configuration
-from pwe3app.paths.automaton.problem import pose
-from pwe3app.paths.errors import PathTooLong, SearchGaveUp
+from pwe3app.paths.automaton.problem import pose, write_out
+from pwe3app.paths.errors import BeyondSummary, PathTooLong, SearchGaveUp
 from pwe3app.paths.query import Objective, Pause, Query
 from pwe3app.paths.search.best_run import solve
 from pwe3app.paths.search.closure import goals_reached
+from pwe3app.paths.summaries.doubts import check_none_missed, vouched
 from pwe3app.paths.validation import check_constraints
 from pwe3app.paths.work import Work
 
@@ -24,7 +25,7 @@ class Reach(NamedTuple):
     reaches: list[str]
     does_not_reach: list[str]
     unknown: list[str]
-    """Those for which the search gave up."""
+    """Those for which the search gave up, or that a summary cannot settle."""
 
 
 def reach_of_hosts(
@@ -56,7 +57,7 @@ def reach_of_hosts(
             if destination == source:
                 continue
             answer: bool | None = bool(possible >> index & 1)
-            if answer and not settled:
+            if network.summaries or (answer and not settled):
                 pair = replace(query, source=source, destination=destination)
                 answer = _has_path(network, pair, work)
             verdicts = {True: reach.reaches, False: reach.does_not_reach, None: reach.unknown}
@@ -67,8 +68,14 @@ def reach_of_hosts(
 
 def _has_path(network: Network, query: Query, work: Work) -> bool | None:
     try:
-        return solve(pose(network, query, work), work) is not None
+        problems = pose(network, query, work)
+        run = solve(problems, work)
+        if run is None:
+            check_none_missed(network, query)
+        elif network.summaries:
+            vouched(network, query, [write_out(problems[0], query, run, work)], work)
+        return run is not None
     except PathTooLong:
         return True
-    except SearchGaveUp:
+    except (SearchGaveUp, BeyondSummary):
         return None

@@ -8,7 +8,7 @@ from pwe3app.model.functions import Stack
 from pwe3app.model.limits import MAX_WAYPOINTS
 from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import Network
-from pwe3app.paths.errors import InvalidQuery
+from pwe3app.paths.errors import BeyondSummary, InvalidQuery
 from pwe3app.paths.query import Objective, Query
 
 _OBJECTIVES = get_args(Objective)
@@ -50,6 +50,11 @@ def check_constraints(network: Network, query: Query) -> None:
         raise InvalidQuery(f"via takes at most {MAX_WAYPOINTS} names, not {len(query.via):,}")
     for name in query.via:
         _check_crossed(network, name, "switch or link", network.switches, network.links)
+        if summary := network.foreign.get(name):
+            raise BeyondSummary(
+                f"the summary of domain '{summary.domain}' cannot tell which paths cross its "
+                f"switch '{name}'; give a link that ends there in via instead"
+            )
     if query.max_depth is not None:
         check_count("max_depth", query.max_depth)
     if query.mtu is not None:
@@ -76,7 +81,12 @@ def check_count(key: str, value: int, most: int | None = None) -> None:
 def _check_crossed(network: Network, name: str, what: str, *kinds: Collection[str]) -> None:
     if isinstance(name, str) and name in network.hosts and all(name not in x for x in kinds):
         raise InvalidQuery(f"'{name}' is a host, and paths never cross hosts: leave it out")
-    _check_name(name, what, *kinds)
+    try:
+        _check_name(name, what, *kinds)
+    except InvalidQuery as error:
+        if not network.summaries:
+            raise
+        raise InvalidQuery(f"{error} (a summary names only its domain's borders)") from None
 
 
 def _check_name(name: str, what: str, *kinds: Collection[str]) -> None:

@@ -79,7 +79,7 @@ class _Figure:
         self.path = path
         self.outline = outline_of(path)
         self.emulated = path.emulated
-        self.title = f"{shortened(path.steps[0].node)} to {shortened(path.steps[-1].node)}"
+        self.title = " to ".join(map(shortened, path.ends))
         self.summary = " · ".join(_figures(path))
         self.notes = [
             f"Dashed: {shortened(protocol)} is emulated, and rides as {wire}"
@@ -215,9 +215,11 @@ class _Figure:
         add(group, "path", d=f"M0 {-half:g}v{-rise:g}", **guide)
         if isinstance(stop, Step):
             group.set("data-node", add(group, "title", stop.node).text or "")
-            corner = half if stop.function is None else 5
+            corner = 5 if stop.function or stop.offer else half
             box = {"x": -width / 2, "y": -half, "width": width, "height": _NODE_HEIGHT}
             add(group, "rect", class_="paper", rx=corner, fill=_PAPER, stroke="currentColor", **box)
+            if stop.offer:
+                group[-1].set("stroke-dasharray", "4 3")
             if stop.function and stop.function.kind is Kind.CONVERT:
                 self._mark_conversion(group, min(len(stop.stack), self.outline.rows))
         add(group, "text", _stop_name(stop), y=4, font_weight=600)
@@ -260,6 +262,8 @@ def _stop_name(stop: Step | Fold) -> str:
 def _caption(stop: Step | Fold) -> tuple[str, str]:
     if isinstance(stop, Fold):
         return counted(stop.hidden, "step"), "not drawn"
+    if offer := stop.offer:
+        return f"{shortened(offer.enter)} to {shortened(offer.leave)}", counted(offer.hops, "hop")
     if stop.function is None:
         return "host", ""
     verb, *words = str(stop.function).split(" ")

@@ -49,8 +49,8 @@ class Outline:
 
 def outline_of(path: Path) -> Outline:
     steps = path.steps
-    entering: Stack = path.entering if steps[0].function else ()
-    leaving: Stack = steps[-1].stack if steps[-1].function else ()
+    entering: Stack = path.entering if steps[0].function or steps[0].offer else ()
+    leaving: Stack = steps[-1].stack if steps[-1].function or steps[-1].offer else ()
     stacks = [entering, *(step.stack for step in steps[:-1]), leaving]
 
     stops: Sequence[Step | Fold] = steps

@@ -7,6 +7,7 @@ from pwe3app.cli.common import table
 from pwe3app.model.names import counted
 
 if TYPE_CHECKING:
+    from pwe3app.model.summary import Offer
     from pwe3app.paths.path import Path
 
 
@@ -23,16 +24,24 @@ def emulations(wires: Mapping[str, str]) -> Iterator[str]:
     return (f"Emulated: {protocol} rides as {wire}" for protocol, wire in wires.items())
 
 
+def describe_offer(offer: "Offer") -> str:
+    takes, gives = (stack_text(["..", *stack]) for stack in (offer.takes, offer.gives))
+    ends = f"enter at {offer.enter} with {takes}, leave at {offer.leave} with {gives}"
+    return f"{ends}: {figures(*offer.figures)}"
+
+
 def describe_path(path: "Path") -> Iterator[str]:
     """Its figures, a row for each step, and what else an operator should know of it."""
-    first, last = path.steps[0].node, path.steps[-1].node
+    first, last = path.ends
     yield f"{first} to {last}: {figures(path.hops, path.adaptations, path.cost, path.delay_ms)}"
     yield ""
     rows = (
         (
             step.node,
             step.domain,
-            str(step.function or ""),
+            f"cross from {step.offer.enter} to {step.offer.leave}"
+            if step.offer
+            else str(step.function or ""),
             stack_text(step.stack),
             step.link.name if step.link else None,
         )
@@ -50,10 +59,14 @@ def _notes(path: "Path") -> Iterator[str]:
     for tunnel in path.tunnels:
         if tunnel.spans_domains:
             opens, closes = (
-                f"{step.node} ({step.domain or 'no domain'})"
+                step.node if step.offer else f"{step.node} ({step.domain or 'no domain'})"
                 for step in (path.steps[tunnel.opens], path.steps[tunnel.closes])
             )
             yield f"Tunnel across domains: {tunnel.inner} in {tunnel.outer}, {opens} to {closes}"
     yield from emulations(path.emulated)
-    if not path.proven_best:
+    for offer in path.offers:
+        yield f"Ask of {offer.domain}: {describe_offer(offer)}"
+    for note in path.notes:
+        yield f"Note: {note}"
+    if not path.proven_best and not path.notes:
         yield "Not proven best: it meets every constraint, but the search for a better gave up"

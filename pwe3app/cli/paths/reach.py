@@ -53,11 +53,11 @@ def command(file: str, as_json: bool, **options: Any) -> None:
         hosts = [row._asdict() for row in rows]
         print_json({"pairs": pairs, "reachable": reachable, "hosts": hosts})
     else:
-        click.echo("\n".join(_lines(rows)))
+        click.echo("\n".join(_lines(rows, bool(network.summaries))))
         click.echo(f"\n{reachable:,} of {counted(pairs, 'pair')} reachable")
 
 
-def _lines(rows: Sequence["Reach"]) -> Iterator[str]:
+def _lines(rows: Sequence["Reach"], has_summaries: bool) -> Iterator[str]:
     for row in rows:
         if row.reaches and not row.does_not_reach and not row.unknown and len(rows) > 3:
             yield f"{row.source} reaches all other hosts"
@@ -66,5 +66,6 @@ def _lines(rows: Sequence["Reach"]) -> Iterator[str]:
         if row.reaches and row.does_not_reach:
             clauses.append(f"not {', '.join(row.does_not_reach)}")
         if row.unknown:
-            clauses.append(f"the search gave up on {', '.join(row.unknown)}")
+            why = "the summaries leave open" if has_summaries else "the search gave up on"
+            clauses.append(f"{why} {', '.join(row.unknown)}")
         yield "; ".join(clauses)

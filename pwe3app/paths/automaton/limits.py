@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 
 from pwe3app.model.framing import can_change_labels, header_bytes, label_limit
 from pwe3app.model.network import Network, Wire
+from pwe3app.model.summary import Offer
+from pwe3app.paths.automaton.clearance import room_over
 from pwe3app.paths.automaton.pushdown import Automaton, Transition
 
 SwitchLimit = Literal["labels", "profile", "mtu"]
@@ -23,13 +25,17 @@ class Shape(NamedTuple):
 
 BARE = Shape(0, 0)
 
+_BEYOND_ANY_ROOM = 2**14
+"""So many layers pass the largest MTU and the largest label limit that an offer can have."""
+
 
 class Breach(NamedTuple):
     limit: SwitchLimit | Literal["max_depth"]
     where: str
-    """The switch or link that sets the limit."""
+    """The switch, link or foreign domain that sets the limit."""
     needed: int
     allowed: int
+    is_foreign: bool = False
 
 
 @dataclass(slots=True)
@@ -64,6 +70,8 @@ class Limits:
 
     def breach(self, before: Shape, transition: Transition) -> Breach | None:
         """The limit that the transition breaks when it is taken with this stack, if any."""
+        if transition.offer:
+            return self._breach_of_offer(before, transition.offer)
         after = self.bury(before, transition.symbol)
         labels = after.labels + self._is_label(transition.gives, after.height)
         link, switches = transition.link, self.network.switches
@@ -103,6 +111,8 @@ class Limits:
 
     def may_bite(self, before: Shape) -> bool:
         """False if no switch or link of the network refuses a transition from this stack."""
+        if self.network.summaries:
+            return True
         extremes = self.automaton.extremes
         layers = before.height + 1
         labels = min(before.labels + 2, layers)
@@ -119,11 +129,27 @@ class Limits:
         extremes = self.automaton.extremes
         if self.max_depth is not None:
             return height >= self.max_depth
+        if self.network.summaries and height < _BEYOND_ANY_ROOM:
+            return False
         if self.labels and height <= extremes.labels[1] + 1:
             return False
         if self.mtu is None or extremes.mtu is None:
             return True
         return self.mtu + self._overhead(height - 1, 0) > extremes.mtu[1]
+
+    def _breach_of_offer(self, beneath: Shape, offer: Offer) -> Breach | None:
+        depth, room = beneath.height + offer.clearance.depth, room_over(offer.clearance, *beneath)
+        if self.max_depth is not None and depth > self.max_depth:
+            return Breach("max_depth", offer.domain, depth, self.max_depth, True)
+        if self.profiles and self.frames and not room.carries_frames:
+            return Breach("profile", offer.domain, 1, 0, True)
+        if self.labels and room.labels < 0:
+            return Breach("labels", offer.domain, 1, 0, True)
+        if self.mtu is not None:
+            size = self.mtu + self.customer_tag_bytes
+            if size > (allowed := room.frame_mtu if self.frames else room.packet_mtu):
+                return Breach("mtu", offer.domain, size, int(allowed), True)
+        return None
 
     def _is_label(self, protocol: str, height: int) -> bool:
         return height > 0 and self.network.protocols[protocol] is Wire.MPLS

@@ -218,18 +218,20 @@ def write_out(problem: Problem, query: Query, run: Run, work: Work) -> Path:
         changes = ((each.symbol > 0) - (each.symbol < 0) for each in transitions)
         if hops + sum(accumulate(changes)) > MAX_STACK_ENTRIES:
             raise PathTooLong(hops, f"{MAX_STACK_ENTRIES:,} protocols in the stacks of all hops")
-    first = transitions[0]
-    stack: Stack = query.source_stack or (first.function.takes if first.function else first.gives,)
-    steps = []
-    for _, _, symbol, node, function, gives, link in transitions:
+    stack: Stack = query.source_stack or (problem.automaton.states[transitions[0].source][1],)
+    steps, taken = [], None
+    for _, target, symbol, node, function, gives, link, offer in transitions:
         if hops > _SHORT:
             work.spend(2 + len(stack) // 100)
         if symbol:
             stack = (*stack, gives) if symbol > 0 else stack[:-1]
         elif gives != stack[-1]:
             stack = (*stack[:-1], gives)
-        domain = None if function is None else network.switches[node].domain
-        steps.append(Step(node, function, stack, link, domain))
+        if function or node not in network.foreign:
+            domain = None if function is None else network.switches[node].domain
+            steps.append(Step(node, function, stack, link, domain))
+        elif (taken := offer or taken) and (link or target == OUTSIDE):
+            steps.append(Step(taken.domain, None, stack, link, taken.domain, taken))
     if transitions[-1].link is not None:
         steps.append(Step(query.destination, None, stack, None))
     return Path(query.objective, tuple(steps), run.proven_best, network.protocols)

@@ -3,6 +3,7 @@
 A state is a node and the outermost protocol of the packet that it holds. The automaton's stack
 holds the protocols buried beneath that one. A transition is one function of the node followed by
 one of its links, so ``encap`` pushes, ``decap`` pops, and the rest leave the stack alone.
+The border of a foreign domain has no functions, but states and transitions for its ``offers``.
 
 Nothing here depends on a query, and nothing changes once it is built.
 """
@@ -11,12 +12,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from math import lcm
+from operator import attrgetter
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from pwe3app.model.framing import label_limit
 from pwe3app.model.functions import Function, Kind
 from pwe3app.model.network import Link, Network, Profile
+from pwe3app.model.summary import Offer
+from pwe3app.paths.automaton.offers import Passage, Passages
 from pwe3app.paths.errors import InvalidQuery
 from pwe3app.paths.query import Arc, Objective
 from pwe3app.paths.work import Work
@@ -40,10 +44,11 @@ class Transition(NamedTuple):
     """Positive to push this stack symbol, negative to pop it, zero for neither."""
     node: str
     function: Function | None
-    """None where a host sends."""
+    """None where a host sends, and in a foreign domain."""
     gives: str
     link: Link | None
-    """None where the path ends at this switch."""
+    """None where the path ends at this switch, and inside a foreign domain."""
+    offer: Offer | None = None
 
 
 Move = tuple[int, int, int]
@@ -135,12 +140,22 @@ def automaton_of(
 def _build(network: Network, work: Work, reversible: bool, confined: bool) -> Automaton:
     _check_size(network, work)
     automaton = _without_transitions(network, work)
+    passages = Passages(network.summaries.values(), automaton.states, automaton.states_at)
+    automaton.forward += ([] for _ in automaton.states)
+    automaton.backward += ([] for _ in automaton.states)
     transitions, backward = automaton.transitions, automaton.backward
     symbols = automaton.symbols
     for node, states in automaton.states_at.items():
         domain = network.switches[node].domain if confined and node in network.switches else None
         exits, first = _exits(network, automaton, node, reversible), len(transitions)
-        for function, takes, gives in _abilities(network, node, reversible):
+        abilities = _abilities(network, node, reversible)
+        if node in network.foreign:
+            for passage in passages.at[node]:
+                _add_passage(automaton, node, passage, domain)
+                work.spend(3)
+            states = passages.leaving[node]
+            abilities = ((None, protocol, protocol) for protocol in states)
+        for function, takes, gives in abilities:
             source, symbol = states[takes], 0
             if function and function.kind is Kind.ENCAP:
                 symbol = symbols.setdefault((takes, domain), len(symbols) + 1)
@@ -164,6 +179,16 @@ def _build(network: Network, work: Work, reversible: bool, confined: bool) -> Au
                 automaton.on_arc[link.name, node] = on_arc
     automaton.buried += [protocol for protocol, _ in symbols]
     return automaton
+
+
+def _add_passage(automaton: Automaton, node: str, passage: Passage, domain: str | None) -> None:
+    (source, target, symbol, offer), symbols = passage, automaton.symbols
+    takes, gives = automaton.states[source][1], automaton.states[target][1]
+    if symbol:
+        symbol *= symbols.setdefault((takes if symbol > 0 else gives, domain), len(symbols) + 1)
+    automaton.forward[source].append((target, symbol, len(automaton.transitions)))
+    automaton.backward[target].append((source, -symbol, len(automaton.transitions)))
+    automaton.transitions.append(Transition(source, target, symbol, node, None, gives, None, offer))
 
 
 def _check_size(network: Network, work: Work) -> None:
@@ -196,7 +221,9 @@ def _exits(
         if link.protocols is not None:
             targets = {name: state for name, state in targets.items() if name in link.protocols}
         exits.append((link, peer, targets, []))
-    if node in network.switches:
+    if node in network.foreign:
+        exits.append((None, node, dict.fromkeys(network.foreign[node].wires, OUTSIDE), []))
+    elif node in network.switches:
         gives = {function.gives: OUTSIDE for function in network.switches[node].functions}
         exits.append((None, node, gives, []))
     return exits
@@ -234,8 +261,6 @@ def _without_transitions(network: Network, work: Work) -> Automaton:
             for end in link.ends
         ],
         multihomed=frozenset(host for host in network.hosts if len(network.links_at[host]) > 1),
-        forward=[[] for _ in states],
-        backward=[[] for _ in states],
     )
 
 
@@ -256,25 +281,30 @@ def _abilities(
 
 def _weigh(automaton: Automaton, objective: Objective, work: Work) -> Weights:
     first, scale, passive = 1 << TIE_BITS, 1, Kind.PASS
+    offers = [(n, each.offer) for n, each in enumerate(automaton.transitions) if each.offer]
     if objective in ("hops", "adaptations"):
         hop, adaptation = (first, 1) if objective == "hops" else (1, first)
         of_link = dict.fromkeys(automaton.links, hop)
+        of_offer = [offer.hops * hop + offer.adaptations * adaptation for _, offer in offers]
     else:
+        figure = attrgetter("cost" if objective == "cost" else "delay_ms")
         written = {}
-        for link in automaton.links.values():
-            written[link.name] = Fraction(str(link.cost if objective == "cost" else link.delay_ms))
+        for value in {*map(figure, automaton.links.values()), *(figure(o) for _, o in offers)}:
+            written[value] = Fraction(str(value))
             work.spend(5)
         scale, adaptation = lcm(*{value.denominator for value in written.values()}), 0
-        of_link = {
-            name: value.numerator * (scale // value.denominator) * first + 1
-            for name, value in written.items()
-        }
+        whole = {key: x.numerator * (scale // x.denominator) * first for key, x in written.items()}
+        of_link = {name: whole[figure(link)] + 1 for name, link in automaton.links.items()}
+        of_offer = [whole[figure(offer)] + offer.hops for _, offer in offers]
     weights: list[int] = []
     for start in range(0, len(automaton.transitions), _CHUNK):
         weights += [
             (of_link[link.name] if link else 0)
             + (adaptation if function and function.kind is not passive else 0)
-            for _, _, _, _, function, _, link in automaton.transitions[start : start + _CHUNK]
+            for _, _, _, _, function, _, link, _ in automaton.transitions[start : start + _CHUNK]
         ]
         work.spend(min(_CHUNK, len(automaton.transitions)) // 4)
-    return Weights(weights, of_link, adaptation, scale, min(of_link.values(), default=0))
+    for (number, _), weight in zip(offers, of_offer, strict=True):
+        weights[number] = weight
+    lightest = 0 if offers else min(of_link.values(), default=0)
+    return Weights(weights, of_link, adaptation, scale, lightest)

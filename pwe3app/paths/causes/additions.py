@@ -80,6 +80,7 @@ def _with_offers(
     for name, switch in network.switches.items():
         spoken[name] = {p for each in switch.functions for p in (each.takes, each.gives)}
         work.spend(1 + len(switch.functions))
+    spoken |= {name: set(summary.wires) for name, summary in network.foreign.items()}
     clients = {query.protocol} if query.protocol else spoken[route[0]] | spoken[route[-1]]
     clients = {*clients, *query.source_stack, *query.destination_stack} or {"ethernet"}
     in_use = clients.union(*spoken.values(), *(x.protocols or () for x in network.links.values()))
@@ -90,7 +91,7 @@ def _with_offers(
     for position, name in enumerate(dict.fromkeys(chain(route, nearby))):
         if room < 0 and position >= len(route):
             break
-        if name in switches:
+        if name in switches and name not in network.foreign:
             links = network.links_at[name]
             around = clients.union(
                 spoken[name],

@@ -22,6 +22,11 @@ def spread(
                 yield peer, node
                 if peer in network.switches:
                     pending.append(peer)
+        for peer in network.foreign[node].borders if node in network.foreign else ():
+            if peer not in seen:
+                seen.add(peer)
+                yield peer, node
+                pending.append(peer)
         work.spend(1 + len(network.links_at[node]))
 
 

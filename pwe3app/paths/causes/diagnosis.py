@@ -164,6 +164,8 @@ class _Diagnosis:
                 return f"{found.advice()}, though constraints block that path too"
         except PathError:
             return "functions are missing, and the search for which ones gave up"
+        if foreign := next(filter(None, map(self._network.foreign.get, route)), None):
+            return f"domain '{foreign.domain}' offers no crossing that this network could use"
         if any(node in self._network.switches for node in route):
             return "functions are missing, and the search for which ones found none that suffice"
         return "the hosts share no protocol, and the link between them has no switch to convert it"
@@ -267,7 +269,7 @@ class _Diagnosis:
         return f"no feasible path crosses {describe(network, missed)}{after}"
 
     def _depth_needed(self, path: Path, lifted: Sequence[Constraint]) -> str:
-        enough = max(len(path.entering), *(len(step.stack) for step in path.steps))
+        enough = path.depth
         try:
             with self._work.at_most(_STEPS_FOR_LEAST_DEPTH):
                 least = bisect_left(range(enough), True, 1, key=partial(self._has_path, lifted))

@@ -15,7 +15,12 @@ def overrun(problem: Problem, run: Run) -> str:
     worst = max(breaches, key=lambda breach: breach.needed - breach.allowed, default=None)
     if worst is None:
         return _overload(problem, run)
-    limit, where, needed, allowed = worst
+    limit, where, needed, allowed, is_foreign = worst
+    if is_foreign:
+        return f"the best path crosses domain '{where}', where " + {
+            "mtu": f"there is room for a payload of {allowed} bytes, and it needs {needed}",
+            "labels": "it needs more labels than a switch holds",
+        }.get(limit, "a switch would have to open or close an Ethernet pseudowire, and cannot")
     if limit == "labels":
         labels = "1 label" if needed == 1 else f"{needed} labels"
         return f"the best path needs {labels} at switch '{where}', whose label limit is {allowed}"
@@ -78,8 +83,10 @@ def not_avoided(network: Network, query: Query, path: Path) -> str:
     used: dict[str, None] = {}
     for step in path.steps:
         link = step.link.name if step.link else None
-        for kind, name in (("domain", step.domain), ("switch", step.node), ("link", link)):
-            if name in query.avoid and (step.function or kind == "link"):
+        switches = (step.offer.enter, step.offer.leave) if step.offer else (step.node,)
+        named = (("domain", step.domain), *(("switch", x) for x in switches), ("link", link))
+        for kind, name in named:
+            if name in query.avoid and (step.function or step.offer or kind == "link"):
                 used[f"{kind} '{name}'"] = None
         for name in filter(None, (step.node, link)):
             for risk in sorted(network.risks_of(name) & query.avoid):

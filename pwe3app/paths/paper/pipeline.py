@@ -77,6 +77,7 @@ def _check_applies(network: Network, query: Query) -> None:
         "bandwidth_mbps": query.bandwidth_mbps is not None,
         "confine_tunnels": query.confine_tunnels,
         "via": bool(query.via),
+        "the summaries of other domains": bool(network.summaries),
         "a stack at an end": bool(query.source_stack or query.destination_stack),
     }
     if asked := [name for name, is_asked in beyond.items() if is_asked]:

@@ -30,6 +30,9 @@ STEPS_TO_FIND = 1_500_000
 STEPS_TO_IMPROVE = 300_000
 """The work granted to branch and bound while it has no pair, and once it has one."""
 
+_INSIDE = " "
+"""Stands for whatever joins two borders of a foreign domain. No real link has this name."""
+
 _edges: WeakKeyDictionary[Automaton, dict[Objective, Edges]] = WeakKeyDictionary()
 
 
@@ -41,6 +44,7 @@ class PairSearch:
         self._network, self._automaton = problems[0].network, problems[0].automaton
         self._disjoint = disjoint
         self._shareable = shareable(self._network, query.source, query.destination, query.via)
+        self._shareable.add(_INSIDE)
         self._runs: dict[frozenset[Element], Run | None] = {}
         self._best: Pair | None = None
         self._proven = True
@@ -200,5 +204,7 @@ class PairSearch:
                 peer = self._network.links[name].end_opposite(node).node
                 edges[node].append((peer, name, weights[name]))
                 self._work.spend(1)
+            for border, summary in self._network.foreign.items():
+                edges[border] += ((peer, _INSIDE, 0) for peer in summary.borders if peer != border)
             graphs[self._query.objective] = edges
         return graphs[self._query.objective]
