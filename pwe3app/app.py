@@ -10,9 +10,10 @@ from ryu.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
 from ryu.ofproto import ofproto_v1_3
 
 from pwe3app.api.server import serve_api
-from pwe3app.api.tokens import BadTokenFile, read_tokens
+from pwe3app.api.tokens import BadTokenFile, Grant, read_token_file
+from pwe3app.api.watching.receiver import BadWebhook, Receiver
 from pwe3app.control.errors import StoreError
-from pwe3app.host import other_apps, process
+from pwe3app.host import logs, other_apps, process
 from pwe3app.host.runtime import Runtime
 from pwe3app.host.settings import read_settings
 from pwe3app.model.errors import InvalidNetwork
@@ -26,12 +27,20 @@ def _refuse_to_start(cause: object) -> NoReturn:
     raise SystemExit(2)
 
 
+def _grants(file: str) -> dict[str, Grant]:
+    grants, warnings = read_token_file(file)
+    for warning in warnings:
+        LOG.warning("%s", warning)
+    return grants
+
+
 class Pwe3App(RyuApp):  # type: ignore[misc]
     OFP_VERSIONS: ClassVar = [ofproto_v1_3.OFP_VERSION]
     _CONTEXTS: ClassVar = {"wsgi": WSGIApplication}
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        logs.show_times()
         settings = read_settings(self.CONF)
         if settings.network is None:
             _refuse_to_start("name the network file in PWE3_NETWORK, or as network under [pwe3]")
@@ -43,14 +52,16 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
             LOG.warning("%s", warning)
         process.tune_for_latency()
         try:
-            tokens = {} if settings.token_file is None else read_tokens(settings.token_file)
+            tokens = {} if settings.token_file is None else _grants(settings.token_file)
+            url = settings.webhook_url
+            receiver = Receiver(url, settings.webhook_secret) if url else None
             network = load_network(settings.network)
             self._store = SqliteStore(settings.state)
             if cause := process.listening_obstacle(self.CONF):
                 _refuse_to_start(cause)
             self._runtime = Runtime(network, self._store)
-            serve_api(kwargs["wsgi"], self._runtime, settings.network, tokens)
-        except (BadTokenFile, InvalidNetwork, StoreError) as error:
+            serve_api(kwargs["wsgi"], self._runtime, settings.network, tokens, receiver)
+        except (BadTokenFile, BadWebhook, InvalidNetwork, StoreError) as error:
             _refuse_to_start(error)
         self._runtime.take_over_from_ryu()
         other_apps.let_ryu_list_our_rules()

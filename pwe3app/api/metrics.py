@@ -13,6 +13,8 @@ from prometheus_client import (
 )
 
 from pwe3app.api.http.pacing import paced
+from pwe3app.api.watching import samples
+from pwe3app.api.watching.webhook import Webhook
 from pwe3app.control.controller import Controller
 from pwe3app.control.services.service import State
 from pwe3app.control.stepping.commands import Measure
@@ -23,7 +25,7 @@ _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 
 
 
 class Metrics:
-    def __init__(self, core: Controller) -> None:
+    def __init__(self, core: Controller, webhook: Webhook | None) -> None:
         self._core = core
         # Not the default registry, which another app in this process may be using.
         self._registry = registry = CollectorRegistry()
@@ -43,6 +45,11 @@ class Metrics:
         self._switches = gauge("switches", "Switches in the network file")
         self._connected = gauge("switches_connected", "Of those, the ones under control")
         self._drains = gauge("drains", "Switches and links that are drained")
+        store_failing = gauge("store_failing", "Whether the last write to the store failed")
+        store_failing.set_function(lambda: core.saver.failure is not None)
+        if webhook is not None:
+            failing = gauge("webhook_failing", "Whether the last notice was not taken")
+            failing.set_function(lambda: webhook.failure is not None)
         self.requests = counter("http_requests", "Requests answered", "method", "route", "status")
         queries = timer("path_query_seconds", "Time to answer a path query", "origin")
         failovers = timer("failover_seconds", "From a fault until new rules are confirmed", "to")
@@ -70,4 +77,4 @@ class Metrics:
         self._switches.set(len(network.switches))
         self._connected.set(len(topology.ready & network.switch_with_dpid.keys()))
         self._drains.set(len(topology.drains))
-        return generate_latest(self._registry)
+        return generate_latest(self._registry) + samples.render(core)

@@ -7,6 +7,7 @@ from typing import Any
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from ryu.app.wsgi import WSGIServer
+from ryu.lib import hub
 
 from pwe3app.api.http import connections, problems
 from pwe3app.api.http.access import Gate
@@ -14,9 +15,12 @@ from pwe3app.api.http.decoding import read_body, read_query, unescaped, validate
 from pwe3app.api.http.problems import Problem
 from pwe3app.api.http.replies import Reply
 from pwe3app.api.metrics import Metrics
+from pwe3app.api.routes.dry_run import rehearsed
 from pwe3app.api.routes.route import Backend, Call, Route, route_for
 from pwe3app.api.routes.table import ROUTES, description
-from pwe3app.api.tokens import Role
+from pwe3app.api.tokens import Grant, Role
+from pwe3app.api.watching.receiver import Receiver
+from pwe3app.api.watching.webhook import Webhook
 from pwe3app.control.errors import Refused
 from pwe3app.host.runtime import Runtime
 from pwe3app.launch import API_PREFIX
@@ -25,13 +29,18 @@ from pwe3app.openflow.connection import LOG
 
 class Api:
     def __init__(
-        self, other_apps: Any, runtime: Runtime, network_file: str, tokens: Mapping[str, Role]
+        self,
+        other_apps: Any,
+        runtime: Runtime,
+        network_file: str,
+        tokens: Mapping[str, Grant],
+        webhook: Webhook | None,
     ) -> None:
         self.gate = Gate(tokens)
-        self.metrics = Metrics(runtime.core)
+        self.metrics = Metrics(runtime.core, webhook)
         self._other_apps = other_apps
         self._backend = Backend(
-            runtime.core, runtime.run, self.metrics, network_file, self.gate.needs_token
+            runtime.core, runtime.run, self.metrics, network_file, self.gate.needs_token, webhook
         )
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
@@ -56,11 +65,11 @@ class Api:
         return self._other_apps.mapper.match(environ=environ) is not None
 
     def _reply(self, environ: WSGIEnvironment, routes: list[Route]) -> Reply:
-        role = None
+        role = actor = None
         if routes and all(route.needs is None for route in routes):
             self.gate.admit_to_open_route(environ)
         else:
-            role = self.gate.admit(environ)
+            role, actor = self.gate.admit(environ)
         route = route_for(environ["REQUEST_METHOD"], routes)
         if route.needs is Role.FULL and role is not Role.FULL:
             raise Problem(403, "the token is read-only, and this request writes to the switches")
@@ -70,12 +79,15 @@ class Api:
             name = validated(route.name, {"name": unescaped(found["name"])}).name
         query = route.query and read_query(environ, route.query)
         body = route.body and read_body(environ, route.body, route.most_bytes)
-        return route.handler(Call(self._backend, environ, role, name, query, body))
+        call = Call(self._backend, environ, role, actor, name, query, body)
+        if getattr(query, "dry_run", False):
+            return rehearsed(route.handler, call)
+        return route.handler(call)
 
     def _record(self, environ: WSGIEnvironment, routes: list[Route], status: int) -> None:
         """Only what is known to be no token is logged: no query, and no path that was refused."""
         method = environ["REQUEST_METHOD"]
-        method = method if method in ("GET", "HEAD", "PUT", "POST", "DELETE") else "other"
+        method = method if method in ("GET", "HEAD", "PUT", "PATCH", "POST", "DELETE") else "other"
         route = routes[0].path if routes else "other"
         self.metrics.requests.labels(method, route, status).inc()
         is_routine = method in ("GET", "HEAD") and status not in (401, 403)
@@ -93,9 +105,18 @@ def _as_problem(error: Exception) -> Problem:
     return Problem(500, "internal error; the controller's log has the details")
 
 
-def serve_api(wsgi: Any, runtime: Runtime, network_file: str, tokens: Mapping[str, Role]) -> None:
+def serve_api(
+    wsgi: Any,
+    runtime: Runtime,
+    network_file: str,
+    tokens: Mapping[str, Grant],
+    receiver: Receiver | None,
+) -> None:
     """Go in front of Ryu's own routing, which cannot tell %2F from a slash, nor 405 from 404."""
-    api = Api(wsgi, runtime, network_file, tokens)
+    webhook = Webhook(receiver, runtime.core, runtime.run) if receiver else None
+    if webhook is not None:
+        hub.spawn(webhook.keep_sending)
+    api = Api(wsgi, runtime, network_file, tokens, webhook)
     runtime.on_measure = api.metrics.record
     description(needs_token=api.gate.needs_token)  # Now, while no failover can be kept waiting.
     WSGIServer.serve_forever = lambda server: connections.serve(server.server, api)

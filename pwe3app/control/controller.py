@@ -28,6 +28,8 @@ from pwe3app.control.services.traffic import Traffic
 from pwe3app.control.stepping.commands import Command, Log, SwitchFacts
 from pwe3app.control.stepping.tasks import Future, Scheduler
 from pwe3app.control.store import Stored
+from pwe3app.control.switches.confirming import Confirming
+from pwe3app.control.switches.load import LinkLoad
 from pwe3app.control.switches.reconciler import Reconciler, RuleSet
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.lldp import lldp_rules, read_lldp
@@ -39,8 +41,15 @@ T = TypeVar("T")
 
 class Controller:
     def __init__(
-        self, network: Network, stored: Stored, now: float, random_bits: Callable[[], int]
+        self,
+        network: Network,
+        stored: Stored,
+        now: float,
+        random_bits: Callable[[], int],
+        *,
+        still: Topology | None = None,
     ) -> None:
+        """With ``still`` it is the copy for a dry run, in which the network stays like that."""
         self._commands: list[Command] = []
         self._send = send = self._commands.append
         self._lldp: dict[int, RuleSet] = {}
@@ -48,15 +57,19 @@ class Controller:
         # Each part is handed those that it uses, all of which stand above it here. Whatever it has
         # to tell a later one goes through a method of this class.
         self.scheduler = scheduler = Scheduler(now)
-        self.reconciler = reconciler = Reconciler(scheduler, send, self._switch_ready)
-        self.topology = topology = Topology(
-            scheduler, send, self._ports_changed, reconciler.audit_soon
-        )
+        if still is None:
+            reconciler = Reconciler(scheduler, send, self._switch_ready)
+            topology = Topology(scheduler, send, self._ports_changed, reconciler.audit_soon)
+        else:
+            reconciler = Confirming(scheduler, send, self._switch_ready, still.ready)
+            topology = still.still_copy(scheduler)
+        self.reconciler, self.topology = reconciler, topology
+        self.load = LinkLoad(scheduler, send, topology)
         self.services = services = Registry(network, self._removed)
         self.holdings = holdings = Holdings(topology)
         self.journal = journal = Journal(scheduler, send, self._journal_grew)
         self._states = NetworkStates(topology, journal)
-        self.traffic = traffic = Traffic(send)
+        self.traffic = traffic = Traffic(scheduler, send)
         self.saver = saver = Saver(scheduler, send, journal, self._saved)
         self._lifecycle = lifecycle = Lifecycle(
             scheduler, reconciler, holdings, saver, traffic, self._touch
@@ -83,7 +96,9 @@ class Controller:
         self._loader.start(stored)
         for service in services:
             upkeep.touch(service)
-        self.scheduler.start(self.topology.keep_sending_lldp())
+        if still is None:
+            scheduler.start(topology.keep_sending_lldp())
+            scheduler.start(self.load.keep_counting())
 
     def step(self, now: float) -> list[Command]:
         """Do a little of the work that is due. Call it again by ``scheduler.next_due``."""
@@ -100,6 +115,12 @@ class Controller:
             await self._loader.reload(network, self._use, actor)
         self._send(Log("the network file was read again"))
         await self.upkeep.until_quiet(self.services)
+
+    async def as_stored(self) -> Stored:
+        """What another core would need to be like this one, apart from the journal."""
+        services = self.scheduler.pace(self.services, at_a_time=100)
+        records = {each.name: each.record() async for each in services}
+        return Stored(records, self.topology.drains, self._loader.declared)
 
     def switch_connected(self, dpid: int, facts: SwitchFacts, now: float) -> None:
         self.switch_disconnected(dpid, now)

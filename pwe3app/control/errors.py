@@ -33,6 +33,10 @@ class Conflict(Refused):
     """A name, port or VLAN belongs to another service."""
 
 
+class Stale(Refused):
+    """The service is no longer as the request expected it."""
+
+
 class Infeasible(Refused):
     """There is no path, or no capacity, tag or meter for one, even with everything up."""
 

@@ -17,6 +17,7 @@ from pwe3app.control.stepping import commands
 from pwe3app.control.stepping.commands import (
     Command,
     Count,
+    CountPorts,
     Disconnected,
     Log,
     Measure,
@@ -194,7 +195,7 @@ class Runtime:
             case _:
                 self._ask_switch(self._switches[command.dpid], command)
 
-    def _ask_switch(self, switch: Switch, command: Write | Read | Count) -> None:
+    def _ask_switch(self, switch: Switch, command: Write | Read | Count | CountPorts) -> None:
         def wait(result: Callable[[], Any]) -> Any:
             with switch.connection.closing_on_error():
                 return result()

@@ -10,6 +10,8 @@ _HELP = {
     "network": "The network file",
     "state": "The SQLite file that keeps services across restarts",
     "token_file": "A file with the API's bearer tokens",
+    "webhook_url": "Where the journal's events are sent",
+    "webhook_secret": "The key with which they are signed",
 }
 
 
@@ -18,9 +20,14 @@ class Settings:
     network: str | None
     state: str | None
     token_file: str | None
+    webhook_url: str | None
+    webhook_secret: str | None
 
 
 def read_settings(conf: Any) -> Settings:
-    conf.register_opts([cfg.StrOpt(name, help=text) for name, text in _HELP.items()], group="pwe3")
+    options = [
+        cfg.StrOpt(name, help=text, secret="webhook" in name) for name, text in _HELP.items()
+    ]
+    conf.register_opts(options, group="pwe3")
     values = {name: os.environ.get(f"PWE3_{name.upper()}") or conf.pwe3[name] for name in _HELP}
     return Settings(**values)

@@ -14,6 +14,7 @@ from pwe3app.openflow import codec
 _FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
 _FLOW_STATS = struct.Struct("!2xB9xHHH6xQ16x")
 _COUNTERS = struct.Struct("!32xQQ")
+_PORT_COUNTERS = struct.Struct("!I4xQQQQ72x")
 _NO_COUNTER = 2**64 - 1
 _MULTIPART_HEADER = 16
 _MATCH_ALL = struct.pack("!HH4x", 1, 4)
@@ -98,6 +99,7 @@ def flows_request(cookie: int, mask: int) -> Message:
 
 
 METERS_REQUEST = multipart_request(ofp.OFPMP_METER_CONFIG, struct.pack("!I4x", ofp.OFPM_ALL))
+PORT_COUNTERS_REQUEST = multipart_request(ofp.OFPMP_PORT_STATS, struct.pack("!I4x", ofp.OFPP_ANY))
 GROUPS_REQUEST = multipart_request(ofp.OFPMP_GROUP_DESC)
 
 
@@ -138,6 +140,17 @@ def read_rule(flow: bytes) -> Rule:
 def read_counters(flow: bytes) -> Counters:
     """A counter that the switch does not keep is all ones, and counts nothing."""
     return Counters(*(0 if each == _NO_COUNTER else each for each in _COUNTERS.unpack_from(flow)))
+
+
+def read_port_counters(body: bytes) -> dict[tuple[int, bool], Counters]:
+    """By port and by whether it was sent. What the switch does not keep is left out."""
+    whole = body[: len(body) - len(body) % _PORT_COUNTERS.size]
+    return {
+        (port, is_sent): Counters(0 if packets == _NO_COUNTER else packets, size)
+        for port, packets_in, packets_out, size_in, size_out in _PORT_COUNTERS.iter_unpack(whole)
+        for is_sent, packets, size in ((False, packets_in, size_in), (True, packets_out, size_out))
+        if size != _NO_COUNTER
+    }
 
 
 def has_cookie(flow: bytes, cookie: int, mask: int) -> bool:

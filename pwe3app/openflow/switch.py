@@ -11,6 +11,7 @@ from pwe3app.control.stepping.commands import (
     Change,
     Count,
     Counters,
+    CountPorts,
     Disconnected,
     Frame,
     Read,
@@ -81,7 +82,7 @@ class Switch:
     def inject(self, frames: list[Frame]) -> None:
         self.connection.send([messages.packet_out(frame) for frame in frames])
 
-    def send(self, command: Write | Read | Count) -> Callable[[], Any]:
+    def send(self, command: Write | Read | Count | CountPorts) -> Callable[[], Any]:
         """Send at once, to keep the commands' order. The result waits in a green thread."""
         match command:
             case Write():
@@ -90,6 +91,8 @@ class Switch:
                 return self._read(all_apps=command.all_apps)
             case Count():
                 return self._count(command.cookie)
+            case CountPorts():
+                return self._count_ports()
 
     def _write(self, changes: list[Change]) -> Callable[[], dict[Key, str]]:
         phases: dict[Phase, list[tuple[Key | None, Message]]] = {}
@@ -129,13 +132,19 @@ class Switch:
 
         return entries
 
-    def _count(self, cookie: int) -> Callable[[], dict[Match, Counters]]:
-        flows = self._list(cookie, 2**64 - 1)
+    def _count(self, cookie: int | None) -> Callable[[], dict[Match, Counters]]:
+        which = (COOKIE_PREFIX, COOKIE_PREFIX_MASK) if cookie is None else (cookie, 2**64 - 1)
+        flows = self._list(*which)
 
-        def counters() -> dict[Match, Counters]:
-            return {messages.read_rule(flow).match: messages.read_counters(flow) for flow in flows}
+        def match_of(flow: bytes) -> Match:
+            return (self._known.get(messages.fingerprint(flow)) or messages.read_rule(flow)).match
 
-        return counters
+        return lambda: {match_of(flow): messages.read_counters(flow) for flow in flows}
+
+    def _count_ports(self) -> Callable[[], dict[tuple[int, bool], Counters]]:
+        """The barrier ends the wait for a switch that ignores the request."""
+        exchange = self.connection.ask([messages.PORT_COUNTERS_REQUEST, BARRIER])
+        return lambda: messages.read_port_counters(b"".join(self.connection.wait(exchange).bodies))
 
     def _list(self, cookie: int, mask: int) -> Iterator[bytes]:
         """Asks at once, and waits when it is gone through. Some switches ignore the filter."""

@@ -63,7 +63,10 @@ def test_a_read_only_token_writes_nothing_to_the_switches(guarded):
     }
     assert refused == {
         "POST services",
+        "DELETE services",
+        "POST services:reroute",
         "PUT services/none",
+        "PATCH services/none",
         "DELETE services/none",
         "POST services/none/reroute",
         "GET services/none/trace",

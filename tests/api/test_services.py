@@ -235,7 +235,8 @@ def test_the_topology(api):
 
 @pytest.mark.parametrize("spelling", ["ge-0/0/1", "ge-0%2F0%2F1"])
 def test_a_link_with_slashes_is_drained(api, spelling):
-    assert api.send("PUT", f"drains/{spelling}").body == {"name": "ge-0/0/1", "remaining": []}
+    drained = api.send("PUT", f"drains/{spelling}").body
+    assert drained.items() >= {"name": "ge-0/0/1", "remaining": []}.items()
     assert api.get("drains") == {"drains": ["ge-0/0/1"]}
     assert [link["name"] for link in api.get("topology")["links"] if link["drained"]] == [
         "ge-0/0/1"
@@ -249,7 +250,7 @@ def test_a_reload_takes_a_good_file_and_lists_the_errors_of_a_bad_one(api):
     text = api.file.read_text(encoding="utf-8")
     api.file.write_text(text + "services:\n  blue: {a: h1, z: h2}\n", encoding="utf-8")
     counts = {"switches": 6, "hosts": 3, "links": 10, "services": 1}
-    assert api.send("POST", "reload").body == counts
+    assert api.send("POST", "reload").body.items() >= counts.items()
 
     bad = text.replace("pass qinq", "pass qinqq").replace("cost: 20", "cost: -20")
     api.file.write_text(bad, encoding="utf-8")

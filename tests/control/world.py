@@ -34,6 +34,7 @@ class Box:
         self.refuses = lambda entry: False
         self.has_groups = True
         self.counters = {}
+        self.port_counters = {}
 
     def write(self, changes):
         refusals = {}
@@ -242,6 +243,8 @@ class World:
                 )
             case commands.Count():
                 command.reply.resolve({key: box.counters.get(key, Counters()) for key in box.table})
+            case commands.CountPorts():
+                command.reply.resolve(dict(box.port_counters))
             case commands.Inject(_, frames):
                 for port, data, as_received in frames:
                     travel = self.receive if as_received else self._transmit

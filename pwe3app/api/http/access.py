@@ -8,15 +8,15 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from wsgiref.types import WSGIEnvironment
 
 from pwe3app.api.http.problems import Problem
-from pwe3app.api.tokens import Role
+from pwe3app.api.tokens import Grant, Role
 
 _HOST = re.compile(r"(?:\[(?P<ipv6>[^]]+)]|(?P<name>[^:]+))(?::\d*)?")
 _CHALLENGE = 'Bearer realm="pwe3"'
 
 
 class Gate:
-    def __init__(self, tokens: Mapping[str, Role]) -> None:
-        self._digests = [(_digest(token), role) for token, role in tokens.items()]
+    def __init__(self, tokens: Mapping[str, Grant]) -> None:
+        self._digests = [(_digest(token), grant) for token, grant in tokens.items()]
 
     @property
     def needs_token(self) -> bool:
@@ -27,24 +27,24 @@ class Gate:
         if not self.needs_token:
             _require_this_machine(environ)
 
-    def admit(self, environ: WSGIEnvironment) -> Role:
+    def admit(self, environ: WSGIEnvironment) -> Grant:
         if self.needs_token:
-            return self._role_of(environ.get("HTTP_AUTHORIZATION", ""))
+            return self._grant_of(environ.get("HTTP_AUTHORIZATION", ""))
         _require_this_machine(environ)
         _require_own_page(environ)
-        return Role.FULL
+        return Grant(Role.FULL, "local user")
 
-    def _role_of(self, authorization: str) -> Role:
+    def _grant_of(self, authorization: str) -> Grant:
         scheme, _, token = authorization.partition(" ")
         if scheme.lower() != "bearer":
             detail = "this controller needs a token, in the header 'Authorization: Bearer TOKEN'"
             raise Problem(401, detail, headers={"WWW-Authenticate": _CHALLENGE})
         given = _digest(token.strip())
-        roles = [role for digest, role in self._digests if hmac.compare_digest(digest, given)]
-        if not roles:
+        grants = [each for digest, each in self._digests if hmac.compare_digest(digest, given)]
+        if not grants:
             headers = {"WWW-Authenticate": f'{_CHALLENGE}, error="invalid_token"'}
             raise Problem(401, "the token is not one of this controller's", headers=headers)
-        return roles[0]
+        return grants[0]
 
 
 def _digest(token: str) -> bytes:

@@ -12,9 +12,12 @@ from ryu.lib import hub
 from pwe3app.api import limits
 from pwe3app.api.http.pacing import give_way, paced
 from pwe3app.api.http.problems import Problem, malformed, quoted
+from pwe3app.api.http.replies import JSON
 from pwe3app.model.names import did_you_mean
 
 Model = TypeVar("Model", bound=BaseModel)
+
+MERGE_PATCH = "application/merge-patch+json"
 
 _PIECE_BYTES = 4096
 _BYTES_PER_VALUE = 16
@@ -61,7 +64,8 @@ def read_body(environ: WSGIEnvironment, model: type[Model], most_bytes: int) -> 
         raise _too_large(most_bytes)
     if not length and "HTTP_TRANSFER_ENCODING" not in environ:
         raise Problem(400, "the request has no body, and needs one in JSON")
-    if environ["CONTENT_TYPE"].partition(";")[0].strip().lower() != "application/json":
+    media_type = environ["CONTENT_TYPE"].partition(";")[0].strip().lower()
+    if media_type != JSON and (media_type, environ["REQUEST_METHOD"]) != (MERGE_PATCH, "PATCH"):
         raise Problem(415, "the body must be JSON, sent with 'Content-Type: application/json'")
     if environ.get("HTTP_CONTENT_ENCODING", "identity").lower() != "identity":
         raise Problem(415, "the body must not be compressed")

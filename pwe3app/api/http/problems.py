@@ -19,6 +19,7 @@ _STATUS_OF_REFUSAL = {
     errors.Invalid: 400,
     errors.NotFound: 404,
     errors.Conflict: 409,
+    errors.Stale: 412,
     errors.Infeasible: 422,
     errors.GaveUp: 422,
     errors.RulesRefused: 502,

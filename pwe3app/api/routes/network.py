@@ -6,6 +6,8 @@ from pwe3app.api.http import problems
 from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes.route import Call
 from pwe3app.api.shapes import views
+from pwe3app.api.shapes.changes import effects_view
+from pwe3app.control.rehearsal.effects import with_effects
 from pwe3app.host.network_file import load_indexed
 from pwe3app.model.errors import InvalidNetwork
 
@@ -22,8 +24,12 @@ def list_drains(call: Call) -> Reply:
 
 def drain(call: Call) -> Reply:
     """Move all services off a switch or link, without loss, and keep new ones off it."""
-    remaining = call.backend.run(call.backend.core.requests.drain(call.name))
-    return Reply({"name": call.name, "remaining": sorted(each.name for each in remaining)})
+    core = call.backend.core
+    users = {each.name for each in core.holdings.services_using(call.name)}
+    request = core.requests.drain(call.name, call.actor)
+    remaining, effects = call.backend.run(with_effects(core, request, users))
+    done = effects_view(effects, dry_run=call.query.dry_run)
+    return Reply({"name": call.name, "remaining": sorted(each.name for each in remaining), **done})
 
 
 def undrain(call: Call) -> Reply:
@@ -31,7 +37,7 @@ def undrain(call: Call) -> Reply:
 
     Those that left it stay where they are until they are rerouted.
     """
-    call.backend.run(call.backend.core.requests.undrain(call.name))
+    call.backend.run(call.backend.core.requests.undrain(call.name, call.actor))
     return Reply(status=204)
 
 
@@ -43,7 +49,12 @@ def reload(call: Call) -> Reply:
             network, warnings = tpool.execute(load_indexed, backend.network_file)
         except InvalidNetwork as error:
             raise problems.bad_file(error) from None
-        backend.run(backend.core.reload(network))
+        core = backend.core
+        in_a_file = {*core.topology.network.services, *network.services}
+        names = in_a_file.union(each.name for each in core.services)
+        request = core.reload(network, call.actor)
+        _, effects = backend.run(with_effects(core, request, names, edited=in_a_file))
     sections = ("switches", "hosts", "links", "services")
     counts = {section: len(getattr(network, section)) for section in sections}
-    return Reply(counts | {"warnings": problems.placed(warnings)})
+    done = effects_view(effects, dry_run=call.query.dry_run)
+    return Reply({**counts, "warnings": problems.placed(warnings), **done})

@@ -10,6 +10,7 @@ from pydantic import BaseModel, TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
 from pwe3app.api.http import problems
+from pwe3app.api.http.decoding import MERGE_PATCH
 from pwe3app.api.http.replies import JSON
 from pwe3app.api.routes.route import Route
 from pwe3app.api.shapes import answers
@@ -23,10 +24,10 @@ _MEANINGS = {
     401: "The token is missing or wrong",
     403: "The token is read-only or, without a token file, the client is not local",
     409: "A name, port or VLAN is taken; detail names the service that holds it",
-    412: "The service exists, and the request said 'If-None-Match: *'",
+    412: "A service is not as the request expected: it exists, or has changed since it was read",
     422: "No feasible path, even with everything up. Nothing is stored",
     502: "A switch refused a rule, and no path goes round it. Nothing is stored",
-    503: "Too many queries and traces are under way",
+    503: "Too many queries, traces, dry runs or waits are under way",
     507: "The store cannot be written. Nothing has changed",
 }
 
@@ -90,10 +91,20 @@ def _operation(route: Route, schemas: _Schemas) -> Json:
     if route.body is None:
         return operation
     content = schemas.content(route.body, JSON)
+    if route.method == "PATCH":
+        content |= schemas.content(route.body, MERGE_PATCH)
     return operation | {"requestBody": {"required": True, "content": content}}
 
 
 def _parameters(route: Route, schemas: _Schemas) -> Iterator[Json]:
+    if route.is_conditional:
+        text = "The service's ETag as it was read. If it has changed since, the answer is 412"
+        yield {
+            "name": "If-Match",
+            "in": "header",
+            "description": text,
+            "schema": {"type": "string"},
+        }
     models = {"path": route.name if "{name}" in route.path else None, "query": route.query}
     for place, model in models.items():
         whole = {} if model is None else schemas.inline(model)
@@ -109,6 +120,7 @@ def _parameters(route: Route, schemas: _Schemas) -> Iterator[Json]:
 def _responses(route: Route, schemas: _Schemas) -> Iterator[tuple[str, Json]]:
     refusals = {400, 403, *route.refusals}
     refusals.update(() if route.needs is None else [401])
+    refusals.update([503] if route.query and "dry_run" in route.query.model_fields else ())
     refusals.update([404] if "{name}" in route.path else ())
     refusals.update(() if route.body is None else [408, 413, 415])
     for status in (*route.answers, *refusals):

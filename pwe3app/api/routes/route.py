@@ -14,8 +14,11 @@ from pwe3app.api import limits
 from pwe3app.api.http.problems import Problem
 from pwe3app.api.http.replies import JSON, Reply
 from pwe3app.api.metrics import Metrics
+from pwe3app.api.shapes.changes import versions_in
 from pwe3app.api.shapes.inputs import Input, Named
 from pwe3app.api.tokens import Role
+from pwe3app.api.watching.webhook import Webhook
+from pwe3app.control.changes.versions import Versions
 from pwe3app.control.controller import Controller
 from pwe3app.launch import API_PREFIX
 
@@ -36,6 +39,7 @@ class Backend:
     metrics: Metrics
     network_file: str
     needs_token: bool
+    webhook: Webhook | None
     reloading: Any = field(default_factory=hub.Semaphore)
 
 
@@ -46,9 +50,14 @@ class Call:
     backend: Backend
     environ: WSGIEnvironment
     role: Role | None
+    actor: str | None
     name: str
     query: Any
     body: Any
+
+    @property
+    def versions(self) -> Versions:
+        return versions_in(self.environ.get("HTTP_IF_MATCH"))
 
 
 @dataclass(frozen=True)
@@ -70,6 +79,8 @@ class Route:
     body: type[BaseModel] | None = None
     most_bytes: int = limits.MAX_BODY_BYTES
     media_type: str = JSON
+    is_conditional: bool = False
+    """Whether it takes the header If-Match."""
 
     @cached_property
     def pattern(self) -> re.Pattern[str]:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 from urllib.parse import quote
 
 from pwe3app.api import limits
@@ -10,12 +9,16 @@ from pwe3app.api.http.decoding import validated
 from pwe3app.api.http.pacing import costly_work, paced
 from pwe3app.api.http.problems import Problem, quoted
 from pwe3app.api.http.replies import Reply
+from pwe3app.api.routes.choosing import chooser
 from pwe3app.api.routes.route import Call
 from pwe3app.api.shapes import views
+from pwe3app.api.shapes.changes import effects_view, etag_of, patched, versions_in
 from pwe3app.api.shapes.events import history_view
-from pwe3app.api.shapes.inputs import NamedServiceRequest, ServiceFilter
+from pwe3app.api.shapes.inputs import NamedServiceRequest, ServiceFilter, ServiceRequest
+from pwe3app.control.changes.versions import Versions
 from pwe3app.control.controller import Controller
-from pwe3app.control.errors import Conflict, NotFound
+from pwe3app.control.errors import Conflict
+from pwe3app.control.rehearsal.effects import with_effects
 from pwe3app.control.services.service import Service, State
 from pwe3app.launch import API_PREFIX
 from pwe3app.model.names import natural
@@ -26,23 +29,18 @@ def list_services(call: Call) -> Reply:
     """The services, in order of name."""
     core = call.backend.core
     asked: ServiceFilter = call.query
-    users = None if asked.using is None else _users_of(core, asked.using)
-    text = asked.q.casefold()
+    is_chosen = chooser(core, asked)
     counts: Counter[State] = Counter({state: 0 for state in State if state is not State.DISABLED})
     names = []
     for service in paced(core.services):
-        state = core.upkeep.status(service).state
-        counts[state] += 1
-        if (
-            (not asked.state or state in asked.state)
-            and (users is None or service in users)
-            and text in service.name.casefold()
-        ):
+        counts[core.upkeep.status(service).state] += 1
+        if is_chosen(service):
             names.append(service.name)
     names.sort(key=natural if asked.order == "natural" else None)
     page = names[asked.offset :][: asked.limit]
     listed = (  # Rendered as it is sent, by when some may be gone.
-        views.service_view(core, core.services[name], brief=asked.brief)
+        ({"etag": _etag(core.services[name])} if asked.etags else {})
+        | views.service_view(core, core.services[name], brief=asked.brief)
         for name in page
         if name in core.services
     )
@@ -51,7 +49,10 @@ def list_services(call: Call) -> Reply:
 
 def get_service(call: Call) -> Reply:
     """A service, with its state and its paths."""
-    return Reply(views.service_view(call.backend.core, _service(call), picture=call.query.picture))
+    service = _service(call)
+    headers = {"ETag": _etag(service)}  # First, since the view pauses and a change may come in.
+    view = views.service_view(call.backend.core, service, picture=call.query.picture)
+    return Reply(view, headers=headers)
 
 
 def put_service(call: Call) -> Reply:
@@ -60,36 +61,51 @@ def put_service(call: Call) -> Reply:
     The answer comes once the switches have confirmed. With the header 'If-None-Match: *', a service
     that exists is left alone.
     """
-    core, run, name, spec = call.backend.core, call.backend.run, call.name, call.body.spec()
-    if call.body.name not in (None, name):
-        detail = f"the body has the name {quoted(call.body.name)}, and the URL {quoted(name)}"
-        raise Problem(400, detail)
+    core, run, name = call.backend.core, call.backend.run, call.name
+    spec = _spec_for(name, call.body)
     if call.environ.get("HTTP_IF_NONE_MATCH") == "*":
         try:
-            run(core.requests.create_all({name: spec}))
+            run(core.requests.create_all({name: spec}, call.actor))
         except Conflict:
             if name in core.services:
                 raise Problem(412, f"there already is a service named '{name}'") from None
             raise
-    elif not run(core.requests.put(name, spec)):
+    elif not run(core.requests.put(name, spec, call.actor, call.versions)):
         return _changed(core, name, spec, 200)
-    location = f"{API_PREFIX}/services/{quote(name, safe='')}"
-    return replace(_changed(core, name, spec, 201), headers={"Location": location})
+    return _changed(core, name, spec, 201, Location=f"{API_PREFIX}/services/{quote(name, safe='')}")
+
+
+def patch_service(call: Call) -> Reply:
+    """Change some of a service's settings, and keep the others.
+
+    A change of its description or tags alone touches no rule.
+    """
+    core, patch = call.backend.core, call.body.model_dump(exclude_unset=True)
+
+    def change(spec: ServiceSpec) -> ServiceSpec:
+        return _spec_for(call.name, validated(ServiceRequest, patched(spec, patch)))
+
+    spec = call.backend.run(core.requests.patch(call.name, change, call.actor, call.versions))
+    return _changed(core, call.name, spec, 200)
 
 
 def create_services(call: Call) -> Reply:
     """Create many services: all of them, or none."""
-    core, specs = call.backend.core, _specs_of(call.body.services)
-    request = core.requests.put_all if call.query.replace else core.requests.create_all
-    call.backend.run(request(specs))
+    core, (specs, versions) = call.backend.core, _batch(call.body.services)
+    if call.query.replace:
+        request = core.requests.put_all(specs, call.actor, versions)
+    else:
+        request = core.requests.create_all(specs, call.actor)
+    _, effects = call.backend.run(with_effects(core, request, specs, edited=specs))
     must_wait = any(_must_wait(core, name) for name in paced(specs))
     created = (_outcome(core, *each, brief=call.query.brief) for each in specs.items())
-    return Reply({"services": created}, 202 if must_wait else 201)
+    done = effects_view(effects, dry_run=call.query.dry_run)
+    return Reply({"services": created, **done}, 202 if must_wait else 201)
 
 
 def delete_service(call: Call) -> Reply:
     """Remove a service and its rules."""
-    call.backend.run(call.backend.core.requests.delete(call.name))
+    call.backend.run(call.backend.core.requests.delete(call.name, call.actor, call.versions))
     return Reply(status=204)
 
 
@@ -97,7 +113,7 @@ def reroute_service(call: Call) -> Reply:
     """Move a service to the best path that there is now, without loss."""
     core, spec = call.backend.core, _service(call).spec
     assert spec is not None
-    call.backend.run(core.requests.reroute(call.name))
+    call.backend.run(core.requests.reroute(call.name, call.actor, call.versions))
     return _changed(core, call.name, spec, 200)
 
 
@@ -142,19 +158,24 @@ def _service(call: Call) -> Service:
     return call.backend.core.services[call.name]
 
 
-def _users_of(core: Controller, name: str) -> set[Service]:
-    try:
-        core.topology.check_switch_or_link(name)
-    except NotFound as error:  # The name is a parameter here, and not the resource.
-        raise Problem(400, str(error)) from None
-    return set(core.holdings.services_using(name))
+def _etag(service: Service) -> str:
+    assert service.spec is not None
+    return etag_of(service.spec)
 
 
-def _specs_of(entries: list[object]) -> dict[str, ServiceSpec]:
+def _spec_for(name: str, request: ServiceRequest) -> ServiceSpec:
+    if request.name not in (None, name):
+        raise Problem(
+            400, f"the body has the name {quoted(request.name)}, and the URL {quoted(name)}"
+        )
+    return request.spec()
+
+
+def _batch(entries: list[object]) -> tuple[dict[str, ServiceSpec], dict[str, Versions]]:
     if len(entries) > limits.MAX_BATCH:
         detail = f"{len(entries):,} services are more than a batch's limit of {limits.MAX_BATCH:,}"
         raise Problem(413, detail)
-    specs = {}
+    specs, versions = {}, {}
     for index, entry in enumerate(paced(entries)):
         name = entry.get("name") if isinstance(entry, dict) else None
         about = f"service {quoted(name)}: " if isinstance(name, str) else f"services[{index}]: "
@@ -162,12 +183,14 @@ def _specs_of(entries: list[object]) -> dict[str, ServiceSpec]:
         if request.name in specs:
             raise Problem(400, f"the batch has two services named '{request.name}'")
         specs[request.name] = request.spec()
-    return specs
+        versions[request.name] = versions_in(request.if_match)
+    return specs, versions
 
 
-def _changed(core: Controller, name: str, spec: ServiceSpec, success: int) -> Reply:
+def _changed(core: Controller, name: str, spec: ServiceSpec, success: int, **headers: str) -> Reply:
     status = 202 if _must_wait(core, name) else success
-    return Reply(_outcome(core, name, spec), status)
+    headers["ETag"] = _etag(core.services[name]) if name in core.services else etag_of(spec)
+    return Reply(_outcome(core, name, spec), status, headers=headers)
 
 
 def _must_wait(core: Controller, name: str) -> bool:

@@ -4,17 +4,17 @@ from functools import cache
 
 from pwe3app.api import limits, metrics
 from pwe3app.api.http.replies import Reply
-from pwe3app.api.routes import events, network, page, paths, services
+from pwe3app.api.routes import bulk, events, network, page, paths, services, status
 from pwe3app.api.routes.openapi import describe
 from pwe3app.api.routes.route import Call, Route
-from pwe3app.api.shapes import answers, inputs
+from pwe3app.api.shapes import answers, changes, inputs
 from pwe3app.api.shapes.events import EventQuery, Events
 from pwe3app.api.tokens import Role
 from pwe3app.launch import API_PREFIX
 
 _SERVICE = f"{API_PREFIX}/services/{{name}}"
 _DRAIN = f"{API_PREFIX}/drains/{{name}}"
-_CHANGE_REFUSED = (409, 422, 502, 507)
+_CHANGE_REFUSED = (409, 412, 422, 502, 507)
 
 
 def get_health(_: Call) -> Reply:
@@ -29,6 +29,8 @@ def get_access(call: Call) -> Reply:
 
 def get_metrics(call: Call) -> Reply:
     """Metrics for Prometheus."""
+    core = call.backend.core
+    call.backend.run(core.traffic.count_all(core.services))
     return Reply(call.backend.metrics.render(), media_type=metrics.MEDIA_TYPE)
 
 
@@ -72,7 +74,7 @@ _DESCRIBED = (
         "POST",
         f"{API_PREFIX}/services",
         services.create_services,
-        dict.fromkeys((201, 202), answers.Services),
+        dict.fromkeys((200, 201, 202), answers.Created),
         _CHANGE_REFUSED,
         Role.FULL,
         query=inputs.BatchOptions,
@@ -80,17 +82,55 @@ _DESCRIBED = (
         most_bytes=limits.MAX_BATCH_BYTES,
     ),
     Route(
+        "DELETE",
+        f"{API_PREFIX}/services",
+        bulk.delete_services,
+        {200: changes.Matched},
+        [412, 507],
+        Role.FULL,
+        query=inputs.BulkOptions,
+    ),
+    Route(
+        "POST",
+        f"{API_PREFIX}/services:reroute",
+        bulk.reroute_services,
+        {200: changes.Matched},
+        _CHANGE_REFUSED,
+        Role.FULL,
+        query=inputs.BulkOptions,
+    ),
+    Route(
         "PUT",
         _SERVICE,
         services.put_service,
         dict.fromkeys((200, 201, 202), answers.Service),
-        [*_CHANGE_REFUSED, 412],
+        _CHANGE_REFUSED,
         Role.FULL,
         name=inputs.NewName,
         body=inputs.ServiceRequest,
+        is_conditional=True,
+    ),
+    Route(
+        "PATCH",
+        _SERVICE,
+        services.patch_service,
+        dict.fromkeys((200, 202), answers.Service),
+        _CHANGE_REFUSED,
+        Role.FULL,
+        query=inputs.Rehearsable,
+        body=changes.ServicePatch,
+        is_conditional=True,
     ),
     Route("GET", _SERVICE, services.get_service, {200: answers.Service}, query=inputs.Drawing),
-    Route("DELETE", _SERVICE, services.delete_service, {204: None}, [507], Role.FULL),
+    Route(
+        "DELETE",
+        _SERVICE,
+        services.delete_service,
+        {204: None},
+        [412, 507],
+        Role.FULL,
+        is_conditional=True,
+    ),
     Route(
         "POST",
         f"{_SERVICE}/reroute",
@@ -98,6 +138,7 @@ _DESCRIBED = (
         dict.fromkeys((200, 202), answers.Service),
         _CHANGE_REFUSED,
         Role.FULL,
+        is_conditional=True,
     ),
     Route(
         "GET", f"{_SERVICE}/trace", services.trace_service, {200: answers.Trace}, [503], Role.FULL
@@ -110,7 +151,14 @@ _DESCRIBED = (
     ),
     Route("GET", f"{API_PREFIX}/drains", network.list_drains, {200: answers.Drains}),
     Route(
-        "PUT", _DRAIN, network.drain, {200: answers.Drain}, [507], Role.FULL, name_has_slashes=True
+        "PUT",
+        _DRAIN,
+        network.drain,
+        {200: answers.Drain},
+        [507],
+        Role.FULL,
+        query=inputs.Rehearsable,
+        name_has_slashes=True,
     ),
     Route("DELETE", _DRAIN, network.undrain, {204: None}, [507], Role.FULL, name_has_slashes=True),
     Route(
@@ -120,7 +168,9 @@ _DESCRIBED = (
         {200: answers.Reloaded},
         [409, 422, 507],
         Role.FULL,
+        query=inputs.Rehearsable,
     ),
+    Route("GET", f"{API_PREFIX}/status", status.get_status, {200: status.Overview}),
     Route("GET", f"{API_PREFIX}/access", get_access, {200: answers.Access}),
     Route("GET", "/healthz", get_health, {200: answers.Health}, needs=None, query=None),
     Route("GET", "/metrics", get_metrics, {200: str}, query=None, media_type="text/plain"),

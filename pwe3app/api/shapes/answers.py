@@ -7,6 +7,7 @@ from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
+from pwe3app.api.shapes.changes import Effects
 from pwe3app.api.tokens import Role
 from pwe3app.control.services.service import State
 from pwe3app.model.network import Profile, Wire
@@ -94,12 +95,17 @@ class Service(_Placement, ServiceSpec):
     model_config = ConfigDict(extra="ignore")
 
     name: str
+    etag: str = Field(default="", description="For If-Match, in a list that was asked for it")
     state: State
     reason: str | None = Field(description="Why it is not up")
 
 
 class Services(BaseModel):
     services: list[Service]
+
+
+class Created(Services, Effects):
+    pass
 
 
 class ServiceList(Services):
@@ -166,6 +172,7 @@ class Happening(BaseModel):
     time: AwareDatetime
     event: str
     reason: str | None
+    actor: str | None
 
 
 class History(BaseModel):
@@ -218,6 +225,8 @@ class Link(BaseModel):
     risks: list[str] = Field(description="Links and switches with a risk in common fail together")
     capacity_mbps: float | None
     reserved_mbps: list[float] = Field(description="Leaving each of the nodes")
+    load_mbps: list[float | None] | None = Field(description="Measured, leaving each of the nodes")
+    utilization: float | None = Field(description="The higher load, as a share of the capacity")
     state: Literal["up", "down"]
     reason: str | None
     drained: bool
@@ -235,13 +244,13 @@ class Drains(BaseModel):
     drains: list[str]
 
 
-class Drain(BaseModel):
+class Drain(Effects):
     name: str
     remaining: list[str] = Field(description="The services that have no way round it")
 
 
-class Reloaded(BaseModel):
-    """How many of each the file has."""
+class Reloaded(Effects):
+    """How many of each the file has, and what reading it did to the services."""
 
     switches: int
     hosts: int

@@ -87,7 +87,7 @@ def history_view(events: Iterable[journal.Event]) -> dict[str, Any]:
     lines = ((event, *in_words(event)) for event in events)
     return {
         "history": [
-            {"time": time_text(event.time), "event": what, "reason": why}
+            {"time": time_text(event.time), "event": what, "reason": why, "actor": event.actor}
             for event, what, why in lines
         ]
     }

@@ -87,6 +87,7 @@ class ServiceRequest(ServiceSpec, _TakesUnits):
     model_config = ConfigDict(defer_build=False)
 
     name: _NewName | None = None
+    etag: _Ignored = None
     state: _Ignored = None
     reason: _Ignored = None
     forward: _Ignored = None
@@ -122,6 +123,9 @@ class NamedServiceRequest(ServiceRequest):
     """One service of a batch."""
 
     name: _NewName
+    if_match: str | None = Field(
+        default=None, description="With replace: the etag that the service must still have"
+    )
 
 
 class Batch(Input):
@@ -139,14 +143,43 @@ class _Detail(Input):
     brief: bool = Field(default=False, description="Leave the paths out of the answer")
 
 
-class BatchOptions(_Detail):
+class Rehearsable(Input):
+    dry_run: bool = Field(default=False, description="Say what would happen, and change nothing")
+
+
+class BatchOptions(_Detail, Rehearsable):
     replace: bool = Field(default=False, description="Replace services that exist, as PUT does")
 
 
-class ServiceFilter(_Detail):
+class Filter(Input):
+    """A service must pass every part that is given."""
+
     state: list[State] = Field(default=[], description="In any of these states")
     q: str = Field(default="", description="With this in the name, in any letter case")
     using: Name | None = Field(default=None, description="Over this switch or link, backups too")
+    end: Name | None = Field(default=None, description="With an end at this host, switch or port")
+    vlan: int | None = Field(
+        default=None, ge=1, le=4094, description="With an end that takes this VLAN"
+    )
+    tag: list[Name] = Field(default=[], description="With these tags, each as KEY or KEY=VALUE")
+    search: str = Field(
+        default="", description="With each of these words in its name, ends, description or tags"
+    )
+
+    @property
+    def narrows(self) -> bool:
+        """A script's empty variable must not pass for a filter."""
+        values = (getattr(self, field) for field in Filter.model_fields)
+        return any(tidy(value) if isinstance(value, str) else value for value in values)
+
+
+class BulkOptions(Filter, Rehearsable):
+    all: bool = Field(default=False, description="Needed if there is no filter")
+    expect: int | None = Field(default=None, ge=0, description="Refuse unless so many match")
+
+
+class ServiceFilter(_Detail, Filter):
+    etags: bool = Field(default=False, description="Add each service's ETag, as 'etag'")
     order: Literal["name", "natural"] = Field(
         default="name", description="By the characters of the name, or with CKT-2 before CKT-10"
     )

@@ -100,7 +100,7 @@ def topology_view(core: Controller) -> Json:
         }
 
     def link_view(link: Link) -> Json:
-        fault = topology.link_fault(link)
+        fault, load = topology.link_fault(link), core.load.mbps(link)
         return {
             "name": link.name,
             "ends": [str(end) for end in link.ends],
@@ -114,6 +114,8 @@ def topology_view(core: Controller) -> Json:
             "risks": sorted(link.risks),
             "capacity_mbps": link.capacity_mbps,
             "reserved_mbps": [reserved.get((link.name, end.node), 0) for end in link.ends],
+            "load_mbps": None if load == [None, None] else load,
+            "utilization": core.load.utilization(link),
             "state": "down" if fault else "up",
             "reason": fault,
             "drained": link.name in topology.drains,

@@ -47,7 +47,7 @@ class Loader:
         self._lifecycle = lifecycle
         self._saver = saver
         self._journal = journal
-        self._declared: Mapping[str, ServiceSpec] = {}
+        self.declared: Mapping[str, ServiceSpec] = {}
 
     def start(self, stored: Stored) -> None:
         """Only what changed in the file since it was last applied overrides what is stored."""
@@ -77,7 +77,7 @@ class Loader:
                 taken = self._registry.claims.take(service.name, service.spec)
                 self._registry.move_claims(service, taken)
         self._protect_the_homeless()
-        self._declared = declared
+        self.declared = declared
         if declared != before:
             self._scheduler.start(self._remember_declared())
 
@@ -87,11 +87,11 @@ class Loader:
         """The file's services become as it says. Raises Refused before anything has changed."""
         registry = self._registry
         for name, spec in network.services.items():
-            if self._clashes(name, spec, self._declared):
+            if self._clashes(name, spec, self.declared):
                 raise Conflict(_clash(name))
         wanted: dict[str, ServiceSpec | None] = {each.name: each.spec for each in registry}
         present = dict(wanted)
-        wanted |= dict.fromkeys(self._declared) | dict(network.services)
+        wanted |= dict.fromkeys(self.declared) | dict(network.services)
 
         claims = Claims(network)
         taken = await self._claim_all(claims, wanted, present)
@@ -104,7 +104,7 @@ class Loader:
                 edit = (each.name, each.spec, wanted[each.name])
                 told.append(entries.edit(*edit, actor, entries.FROM_THE_FILE))
             await self._saver.save(promised, Stored(declared=network.services), told)
-            self._declared = network.services
+            self.declared = network.services
             for service, (spec_now, _) in promised.items():
                 if spec_now is not None:
                     registry.define(service, spec_now)
@@ -158,7 +158,7 @@ class Loader:
 
     async def _remember_declared(self) -> None:
         with suppress(StoreError):  # Then the same changes are found again at the next start.
-            await self._saver.save(besides=Stored(declared=self._declared))
+            await self._saver.save(besides=Stored(declared=self.declared))
 
     async def _claim_all(
         self,

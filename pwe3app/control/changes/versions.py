@@ -4,7 +4,7 @@ import json
 from collections.abc import Container
 from hashlib import blake2b
 
-from pwe3app.control.errors import Refused
+from pwe3app.control.errors import Stale
 from pwe3app.control.journal.entries import EDITS
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.services.service import Service
@@ -14,10 +14,6 @@ ANY_VERSION = "*"
 
 Versions = Container[str] | None
 """Those of a service that a request may change. None lets it change any, or create the service."""
-
-
-class Stale(Refused):
-    """The service is no longer as the request expected it."""
 
 
 def version_of(spec: ServiceSpec) -> str:

@@ -5,23 +5,47 @@ be removed is read a last time. Only increases are added, so the totals never fa
 """
 
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import partial
+from itertools import count
 
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.stepping.commands import Count, Counters, Disconnected, Send
-from pwe3app.control.stepping.tasks import Future
+from pwe3app.control.stepping.tasks import Future, Scheduler, Signal
 from pwe3app.forwarding.compiler import compile_lane
-from pwe3app.forwarding.rules import Key, key_of
+from pwe3app.forwarding.rules import Key, Match, key_of
 
 RuleAt = tuple[int, Key]
+
+_FRESH_SECONDS = 2.0
+_PATIENCE_SECONDS = 3.0
 
 
 class _Tally:
     def __init__(self) -> None:
         self.totals = [Counters(), Counters()]
         self._last_read: dict[RuleAt, Counters] = {}
+        self._as_of: dict[tuple[int, int], int] = {}
+        self._ingresses: tuple[LiveCircuit, list[list[RuleAt]]] | None = None
 
-    def add(self, direction: int, rule: RuleAt, now: Counters) -> None:
+    def ingresses(self, live: LiveCircuit) -> list[list[RuleAt]]:
+        if self._ingresses is None or self._ingresses[0] is not live:
+            self._ingresses = live, _ingresses(live)
+        return self._ingresses[1]
+
+    def take(
+        self, turn: int, direction: int, rules: list[RuleAt], counters: Mapping[Match, Counters]
+    ) -> None:
+        """A count that was asked for before one that is in already would look like a reset."""
+        source = (direction, rules[0][0])
+        if turn > self._as_of.get(source, -1):
+            self._as_of[source] = turn
+            for dpid, match in rules:
+                if isinstance(match, Match) and match in counters:
+                    self._add(direction, (dpid, match), counters[match])
+
+    def _add(self, direction: int, rule: RuleAt, now: Counters) -> None:
         before = self._last_read.get(rule, Counters())
         if now.packets < before.packets:  # Somebody removed the rule, and it was put back.
             before = Counters()
@@ -38,13 +62,18 @@ class _Tally:
 
 
 class Traffic:
-    def __init__(self, send: Send) -> None:
+    def __init__(self, scheduler: Scheduler, send: Send) -> None:
+        self._scheduler = scheduler
+        self._turns = count()
+        self._counting: set[int] = set()
+        self._counted = Signal()
+        self._fresh_until = 0.0
         self._send = send
         self._tallies: defaultdict[Service, _Tally] = defaultdict(_Tally)
 
     def totals(self, service: Service) -> list[Counters]:
         """The way there and the way back, as of the last count."""
-        return (self._tallies.get(service) or _Tally()).totals
+        return self._tallies[service].totals if service in self._tallies else [Counters()] * 2
 
     async def count(self, service: Service) -> bool:
         """Bring the totals up to date. False if a switch could not be asked."""
@@ -52,6 +81,25 @@ class Traffic:
             return False
         readings = [self._read(service, *each) for each in enumerate(_ingresses(service.active))]
         return all([await reading for reading in readings])
+
+    async def count_all(self, services: Iterable[Service]) -> None:
+        """With one request to each switch where frames enter. A slow one is not waited for."""
+        scheduler = self._scheduler
+        await scheduler.after_rush()
+        if scheduler.now >= self._fresh_until:
+            self._fresh_until = scheduler.now + _FRESH_SECONDS
+            entering: dict[int, list[tuple[LiveCircuit, int]]] = defaultdict(list)
+            async for service in scheduler.pace(services, at_a_time=200):
+                if live := service.active:
+                    for direction in (0, 1):
+                        dpid = live.circuit.lanes[direction].hops[0].dpid
+                        entering[dpid].append((live, direction))
+            for dpid in entering.keys() - self._counting:
+                self._counting.add(dpid)
+                scheduler.start(self._count_switch(dpid, entering[dpid]))
+        deadline = scheduler.now + _PATIENCE_SECONDS
+        scheduler.later(_PATIENCE_SECONDS, self._counted.fire)
+        await self._counted.until(lambda: not self._counting or scheduler.now >= deadline)
 
     def count_last_time(self, leaving: LiveCircuit) -> None:
         """Call this before its ingress is withdrawn, so that the switch hears of it in order."""
@@ -68,8 +116,21 @@ class Traffic:
     def forget(self, service: Service) -> None:
         self._tallies.pop(service, None)
 
+    async def _count_switch(self, dpid: int, entering: list[tuple[LiveCircuit, int]]) -> None:
+        command, turn = Count(dpid, None), next(self._turns)
+        self._send(command)
+        with suppress(Disconnected):
+            counters = await command.reply
+            async for live, direction in self._scheduler.pace(entering):
+                if live.service.active is live:
+                    tally = self._tallies[live.service]
+                    tally.take(turn, direction, tally.ingresses(live)[direction], counters)
+        self._counting.discard(dpid)
+        self._counted.fire()
+
     def _read(self, service: Service, direction: int, rules: list[RuleAt]) -> Future[bool]:
         command, tally = Count(rules[0][0], service.cookie), self._tallies[service]
+        turn = next(self._turns)
         was_read: Future[bool] = Future()
 
         def add() -> None:
@@ -77,9 +138,7 @@ class Traffic:
                 counters = command.reply.result()
             except Disconnected:
                 return was_read.resolve(False)
-            for match, now in counters.items():
-                if (command.dpid, match) in rules:
-                    tally.add(direction, (command.dpid, match), now)
+            tally.take(turn, direction, rules, counters)
             return was_read.resolve(True)
 
         command.reply.when_done(add)

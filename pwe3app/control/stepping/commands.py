@@ -70,9 +70,19 @@ class Read:
 
 @dataclass(frozen=True)
 class Count:
+    """Read the counters of one service's rules, or with no cookie those of all of ours."""
+
     dpid: int
-    cookie: int
+    cookie: int | None
     reply: Future[dict[Match, Counters]] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
+class CountPorts:
+    """The reply has, by port, what was sent (True) and received (False), as far as it is kept."""
+
+    dpid: int
+    reply: Future[dict[tuple[int, bool], Counters]] = field(default_factory=Future)
 
 
 @dataclass(frozen=True)
@@ -111,5 +121,5 @@ class Measure:
     amount: float
 
 
-Command = Write | Read | Count | Inject | Compute | Save | Log | Measure
+Command = Write | Read | Count | CountPorts | Inject | Compute | Save | Log | Measure
 Send = Callable[[Command], None]

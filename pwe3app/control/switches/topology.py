@@ -1,6 +1,7 @@
 """The live state of the network: which switches answer, and which ports and links work."""
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
@@ -70,6 +71,18 @@ class Topology:
         self._invalidate()
         for watch in self.watches.values():
             self._judge(watch)
+
+    def still_copy(self, scheduler: Scheduler) -> "Topology":
+        """For a dry run: it knows what this one knows now, hears of nothing, and tells nobody."""
+        still = copy(self)
+        vars(still).update(
+            (name, copy(value)) for name, value in vars(self).items() if type(value) in (dict, set)
+        )
+        watches = {watch: copy(watch) for watch in set(self.watches.values())}
+        still.watches = {port: watches[watch] for port, watch in self.watches.items()}
+        still._scheduler = scheduler
+        vars(still).update(dict.fromkeys(("_send", "_on_change", "_on_doubt"), lambda *_: None))
+        return still
 
     def set_drains(self, drains: frozenset[str]) -> None:
         self.drains = drains

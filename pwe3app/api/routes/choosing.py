@@ -1,0 +1,86 @@
+"""Which services a filter chooses. Listing, rerouting and deleting all choose this way."""
+
+from collections.abc import Callable, Iterator
+
+from pwe3app.api.http.problems import Problem
+from pwe3app.api.shapes.inputs import Filter
+from pwe3app.control.controller import Controller
+from pwe3app.control.errors import NotFound
+from pwe3app.control.services.service import Service
+from pwe3app.model.parsing.values import tidy
+from pwe3app.model.service import End, ServiceSpec
+
+_Test = Callable[[Service, ServiceSpec], bool]
+
+
+def chooser(core: Controller, asked: Filter) -> Callable[[Service], bool]:
+    """A service is chosen if it passes every part of the filter."""
+    tests = list(_tests(core, asked))
+    return lambda service: (
+        (spec := service.spec) is not None and all(test(service, spec) for test in tests)
+    )
+
+
+def _tests(core: Controller, asked: Filter) -> Iterator[_Test]:
+    if asked.state:
+        yield lambda service, _: core.upkeep.status(service).state in asked.state
+    if text := asked.q.casefold():
+        yield lambda service, _: text in service.name.casefold()
+    if asked.using is not None:
+        users = _users_of(core, asked.using)
+        yield lambda service, _: service in users
+    if asked.end is not None:
+        place = tidy(asked.end)
+        yield lambda service, spec: place in _places(core, service, spec)
+    if (vlan := asked.vlan) is not None:
+        yield lambda _, spec: any(_takes(end, vlan) for end in spec.ends)
+    if asked.tag:
+        yield lambda _, spec: all(_has_tag(spec, tag) for tag in asked.tag)
+    if words := _folded(asked.search).split():
+        yield lambda service, spec: _has_words(core, service, spec, words)
+
+
+def _users_of(core: Controller, name: str) -> set[Service]:
+    try:
+        core.topology.check_switch_or_link(name)
+    except NotFound as error:  # The name is a parameter here, and not the resource.
+        raise Problem(400, str(error)) from None
+    return set(core.holdings.services_using(name))
+
+
+def _places(core: Controller, service: Service, spec: ServiceSpec) -> set[str]:
+    """Its ends as they were written, and the ports and switches that those come down to."""
+    ports = {core.topology.name_of_port(access.port) for access in service.claims or ()}
+    switches = {core.topology.name_of(access.port.dpid) for access in service.claims or ()}
+    return {end.at for end in spec.ends} | ports | switches
+
+
+def _takes(end: End, vlan: int) -> bool:
+    selection = end.selection
+    return vlan in selection.delimiters or (selection.vlans is not None and vlan in selection.vlans)
+
+
+def _has_tag(spec: ServiceSpec, tag: str) -> bool:
+    wanted = _folded(tag)
+    return any(
+        wanted in (_folded(key), _folded(f"{key}={text}")) for key, text in spec.tags.items()
+    )
+
+
+def _has_words(core: Controller, service: Service, spec: ServiceSpec, words: list[str]) -> bool:
+    tags = (f"{key}={text}" for key, text in spec.tags.items())
+    vlans = (end.vlan for end in spec.ends if isinstance(end.vlan, str))
+    parts = (service.name, spec.description or "", *_places(core, service, spec), *tags, *vlans)
+    text = _folded("\n".join(parts))
+    return all(word in text or _is_its_vlan(spec, word) for word in words)
+
+
+def _is_its_vlan(spec: ServiceSpec, word: str) -> bool:
+    """So that 'vlan 10' finds it, as well as '10'."""
+    if word == "vlan":
+        return any(end.vlan is not None for end in spec.ends)
+    return word.isdecimal() and len(word) <= 4 and any(_takes(end, int(word)) for end in spec.ends)
+
+
+def _folded(text: str) -> str:
+    return tidy(text).casefold()

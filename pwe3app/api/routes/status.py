@@ -1,0 +1,101 @@
+"""The route that says whether anything is wrong."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from pwe3app.api.http.pacing import paced
+from pwe3app.api.http.replies import Reply
+from pwe3app.api.routes.route import Call
+from pwe3app.control.controller import Controller
+from pwe3app.control.services.service import State
+from pwe3app.control.switches.mismatches import switch_mismatches
+from pwe3app.model.names import natural
+
+_WORST_FIRST = (State.DOWN, State.PENDING, State.DEGRADED)
+
+
+class Trouble(BaseModel):
+    name: str
+    reason: str
+
+
+class ServicesInTrouble(BaseModel):
+    """Those that are in one state for one reason."""
+
+    state: State
+    reason: str | None
+    names: list[str]
+
+
+class Totals(BaseModel):
+    switches: int = Field(description="Those that have a dpid")
+    links: int
+    services: dict[State, int]
+
+
+class Overview(BaseModel):
+    ok: bool = Field(description="Whether all the lists but 'drains' are empty")
+    totals: Totals
+    controller: list[str] = Field(description="What is wrong with its store or its webhook")
+    switches: list[Trouble] = Field(description="Those that are not under control")
+    links: list[Trouble] = Field(description="Those that are down")
+    mismatches: list[Trouble] = Field(description="Where switches differ from the network file")
+    services: list[ServicesInTrouble] = Field(description="The worst and the most first")
+    drains: list[str]
+
+
+def get_status(call: Call) -> Reply:
+    """The switches, links and services that are not well."""
+    core, webhook = call.backend.core, call.backend.webhook
+    topology, network = core.topology, core.topology.network
+    counts, services = _services(core)
+    faults = ((link.name, topology.link_fault(link)) for link in paced(network.links.values()))
+    troubles = {
+        "controller": [text for text in (core.saver.failure, webhook and webhook.failure) if text],
+        "switches": [
+            {"name": switch.name, "reason": f"switch {switch.name} is not connected"}
+            for dpid, switch in network.switch_with_dpid.items()
+            if dpid not in topology.ready
+        ],
+        "links": [{"name": name, "reason": fault} for name, fault in faults if fault],
+        "mismatches": [{"name": name, "reason": text} for name, text in _mismatches(core)],
+        "services": services,
+    }
+    totals = {"switches": len(network.switch_with_dpid), "links": len(network.links)}
+    return Reply(
+        {
+            "ok": not any(troubles.values()),
+            "totals": {**totals, "services": counts},
+            **troubles,
+            "drains": sorted(topology.drains),
+        }
+    )
+
+
+def _mismatches(core: Controller) -> Iterator[tuple[str, str]]:
+    topology, network = core.topology, core.topology.network
+    for dpid, facts in paced(list(topology.facts.items())):
+        if topology.network is not network:
+            return
+        if switch := network.switch_with_dpid.get(dpid):
+            yield from ((switch.name, text) for text in switch_mismatches(topology, switch))
+        else:
+            yield f"{dpid:016x}", f"it has connected from {facts.address}, and is not in the file"
+
+
+def _services(core: Controller) -> tuple[Counter[State], list[dict[str, Any]]]:
+    counts: Counter[State] = Counter()
+    groups = defaultdict(list)
+    for service in paced(core.services):
+        status = core.upkeep.status(service)
+        counts[status.state] += 1
+        if status.state in _WORST_FIRST:
+            groups[status].append(service.name)
+    order = sorted(groups, key=lambda each: (_WORST_FIRST.index(each.state), -len(groups[each])))
+    return counts, [
+        {**status._asdict(), "names": sorted(groups[status], key=natural)}
+        for status in paced(order)
+    ]

@@ -1,0 +1,76 @@
+"""Changing services safely: patches, versions, and what a request does to them."""
+
+import re
+from typing import Any
+
+from pydantic import BaseModel, Field, create_model
+
+from pwe3app.api.shapes.inputs import Input, ServiceRequest
+from pwe3app.control.changes.versions import ANY_VERSION, Versions, version_of
+from pwe3app.control.rehearsal import effects
+from pwe3app.model.service import ServiceSpec
+
+_DEEPEST_SETTING = 3
+
+ServicePatch = create_model(
+    "ServicePatch",
+    __base__=Input,
+    __doc__="Some fields of a service, as a JSON merge patch (RFC 7396). Null means the default.",
+    **dict.fromkeys(ServiceRequest.model_fields, (Any, None)),  # type: ignore[call-overload]
+)
+
+
+class Effects(BaseModel):
+    """The names of the services that the request affects."""
+
+    dry_run: bool = Field(description="If so, this is what would happen, and nothing has")
+    created: list[str]
+    changed: list[str] = Field(description="They have other settings")
+    deleted: list[str]
+    moved: list[str] = Field(description="They have another working path")
+    new_backup: list[str] = Field(description="They keep their path, and get another backup")
+    without_backup: list[str] = Field(description="They are protected, and left without a backup")
+    without_path: list[str] = Field(description="They are left down or pending")
+    reasons: dict[str, str] = Field(description="For those without a backup or a path")
+
+
+class Matched(Effects):
+    matched: list[str] = Field(description="The services that the filter chose")
+
+
+def effects_view(done: effects.Effects, *, dry_run: bool) -> dict[str, Any]:
+    return {"dry_run": dry_run, **vars(done)}
+
+
+def etag_of(spec: ServiceSpec) -> str:
+    return f'"{version_of(spec)}"'
+
+
+def versions_in(if_match: str | None) -> Versions:
+    """A shell easily drops a tag's quotes, so they are optional. A weak tag matches nothing."""
+    if if_match is None:
+        return None
+    if if_match.strip() == "*":
+        return {ANY_VERSION}
+    return {tag.strip('"') for tag in re.split(r"[\s,]+", if_match)} - {ANY_VERSION}
+
+
+def patched(spec: ServiceSpec, patch: dict[str, Any]) -> object:
+    """The service as a request would give it. ``{"a": {"vlan": 7}}`` keeps the end's place."""
+    settings = spec.model_dump(mode="json", exclude_defaults=True)
+    for key in "az":
+        if isinstance(settings[key], str) and isinstance(patch.get(key), dict):
+            settings[key] = {"at": settings[key]}
+    return _merged(settings, patch, _DEEPEST_SETTING)
+
+
+def _merged(target: object, patch: object, depth: int) -> object:
+    if not isinstance(patch, dict) or not depth:
+        return patch
+    merged = dict(target) if isinstance(target, dict) else {}
+    for key, value in patch.items():
+        if value is None:
+            merged.pop(key, None)
+        else:
+            merged[key] = _merged(merged.get(key), value, depth - 1)
+    return merged

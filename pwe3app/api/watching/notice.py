@@ -1,0 +1,82 @@
+"""Events as one notice for a webhook's receiver: a line for people, the causes, and the events."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pwe3app.api.http.pacing import paced
+from pwe3app.api.shapes.events import event_view, time_text
+from pwe3app.control.event import Event
+from pwe3app.control.journal.entries import Kind, state_after
+from pwe3app.control.services.service import State
+from pwe3app.model.names import counted
+
+_FAULTS = (Kind.LINK_DOWN, Kind.SWITCH_DOWN)
+_REPAIRS = (Kind.FAILED_OVER, Kind.MOVED)
+_MOST_CLAUSES = 5
+_MOST_FAULTS = 100
+"""Each service's reason is held against each of these."""
+
+
+def notice(events: Sequence[Event], now: float, *, after_a_gap: bool) -> dict[str, Any]:
+    outcomes = _outcomes(events)
+    clauses = list(_clauses(events, outcomes))
+    rest = [f"And {len(clauses) - _MOST_CLAUSES:,} more"] if clauses[_MOST_CLAUSES:] else []
+    return {
+        "text": ". ".join(clauses[:_MOST_CLAUSES] + rest),
+        "sent": time_text(now),
+        "after_a_gap": after_a_gap,
+        "causes": [{"cause": cause, "services": dict(what)} for cause, what in outcomes.items()],
+        "events": map(event_view, events),
+    }
+
+
+def _outcomes(events: Sequence[Event]) -> dict[str, Counter[str]]:
+    """For each cause, what has become of its services by the end of these events."""
+    faults = {each.reason: None for each in events if each.kind in _FAULTS and each.reason}
+    suspects = sorted(faults, key=len, reverse=True)[:_MOST_FAULTS]
+    latest: dict[str, tuple[str, str]] = {}
+    for event in paced(events):
+        if event.service is None:
+            continue
+        state, reason = state_after(event), event.reason or ""
+        cause, outcome = latest.get(event.service, (None, None))
+        if event.kind in _REPAIRS or state in (State.DOWN, State.DEGRADED):
+            # A service that failed over and now lacks a backup still owes that to the fault.
+            cause = next((fault for fault in suspects if fault in reason), cause or reason)
+            latest[event.service] = cause, state or event.kind
+        elif cause is not None and event.kind == Kind.DELETED:
+            latest[event.service] = cause, event.kind
+        elif cause is not None and state is not None:
+            was_repaired = state == State.UP and outcome in _REPAIRS
+            latest[event.service] = cause, outcome if outcome and was_repaired else state
+    outcomes: dict[str, Counter[str]] = defaultdict(Counter, {fault: Counter() for fault in faults})
+    for cause, outcome in latest.values():
+        outcomes[cause][outcome] += 1
+    return dict(sorted(outcomes.items(), key=lambda item: -item[1].total()))
+
+
+def _clauses(events: Sequence[Event], outcomes: dict[str, Counter[str]]) -> Iterator[str]:
+    for cause, counts in outcomes.items():
+        yield f"{_tally(counts)}: {cause}" if counts else cause
+    for event in events:
+        if event.service is None and event.kind not in _FAULTS:
+            yield _about_the_network(event)
+    told = (*_REPAIRS, State.DOWN, State.DEGRADED, Kind.NEW_REASON)
+    others = {(each.kind, each.service): None for each in events if each.service}
+    if counts := Counter(kind for kind, _ in others if kind not in told):
+        yield _tally(counts)
+
+
+def _tally(counts: Counter[str]) -> str:
+    words = {Kind.FAILED_OVER.value: "failed over", Kind.NEW_BACKUP.value: "with a new backup"}
+    return ", ".join(
+        f"{counted(count, 'service')} {words.get(kind, kind)}" for kind, count in counts.items()
+    )
+
+
+def _about_the_network(event: Event) -> str:
+    if event.kind == Kind.RELOADED:
+        return "the network file was read again"
+    what = f"link {event.link}" if event.link else f"switch {event.switch}"
+    return f"{what} is {state_after(event) or event.kind}"

@@ -1,0 +1,80 @@
+"""Where notices go, and one attempt to get one there."""
+
+import hmac
+import socket
+import ssl
+from base64 import b64encode
+from contextlib import closing
+from http.client import HTTPConnection, HTTPException
+from urllib.parse import quote, unquote, urlsplit
+
+from eventlet import tpool
+from ryu.lib import hub
+
+from pwe3app.api import limits
+
+SIGNATURE_HEADER = "X-Pwe3-Signature"
+_AS_IT_STANDS = "%/?&=:@!$'()*+,;[]"
+
+
+class BadWebhook(ValueError):
+    """Its message never quotes the URL, whose path is often a secret."""
+
+
+class Receiver:
+    def __init__(self, url: str, secret: str | None) -> None:
+        try:
+            parts = urlsplit(url.strip())
+            self._host = (parts.hostname or "").encode("idna").decode()
+            self._port = parts.port or (443 if parts.scheme == "https" else 80)
+            if parts.scheme not in ("http", "https") or not self._host or " " in self._host:
+                raise ValueError
+        except ValueError:
+            rule = "must be a URL like https://HOST[:PORT]/PATH"
+            raise BadWebhook(f"PWE3_WEBHOOK_URL {rule}") from None
+        self.address = f"{self._host} port {self._port}"
+        self._secret = secret
+        self._tls = ssl.create_default_context() if parts.scheme == "https" else None
+        query = f"?{parts.query}" if parts.query else ""
+        self._target = quote(f"{parts.path or '/'}{query}", _AS_IT_STANDS)
+        self._headers = {"Content-Type": "application/json", "User-Agent": "pwe3app"}
+        if parts.username is not None:
+            login = unquote(f"{parts.username}:{parts.password or ''}").encode()
+            self._headers["Authorization"] = f"Basic {b64encode(login).decode()}"
+
+    @property
+    def is_signed(self) -> bool:
+        return bool(self._secret)
+
+    def post(self, body: bytes) -> int:
+        """The status of the answer. Raises OSError. It blocks only this green thread."""
+        headers = dict(self._headers)
+        if self._secret:
+            key = self._secret.encode(errors="surrogateescape")
+            headers[SIGNATURE_HEADER] = f"sha256={hmac.digest(key, body, 'sha256').hex()}"
+        late = hub.Timeout(limits.WEBHOOK_SECONDS)
+        try:
+            with late, closing(HTTPConnection(self._host, self._port)) as connection:
+                connection.default_port = 443 if self._tls else 80  # For the Host header.
+                connection.sock = self._connect()
+                if self._tls:
+                    connection.sock = self._tls.wrap_socket(
+                        connection.sock, server_hostname=self._host
+                    )
+                connection.request("POST", self._target, body, headers)
+                return connection.getresponse().status
+        except hub.Timeout:
+            raise OSError(f"no answer within {limits.WEBHOOK_SECONDS} s") from None
+        except HTTPException:
+            raise OSError("the answer is not HTTP") from None
+
+    def _connect(self) -> socket.socket:
+        """The name is looked up in a real thread, since the system's resolver blocks."""
+        found = tpool.execute(socket.getaddrinfo, self._host, self._port, 0, socket.SOCK_STREAM)
+        failure = OSError("the name has no address")
+        for *_, address in found:
+            try:
+                return socket.create_connection(address[:2])
+            except OSError as error:
+                failure = error
+        raise failure

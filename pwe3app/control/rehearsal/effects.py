@@ -1,0 +1,97 @@
+"""What a request has done to the services, from a look at them before and after."""
+
+from collections.abc import Awaitable, Collection, Container
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+from pwe3app.control.circuit import Route
+from pwe3app.control.controller import Controller
+from pwe3app.control.services import health
+from pwe3app.control.services.service import Service, State, Status
+from pwe3app.model.service import ServiceSpec
+
+T = TypeVar("T")
+
+
+@dataclass
+class Effects:
+    """Names of services. One that was without a backup or path already is listed only if edited."""
+
+    created: list[str] = field(default_factory=list)
+    changed: list[str] = field(default_factory=list)
+    deleted: list[str] = field(default_factory=list)
+    moved: list[str] = field(default_factory=list)
+    new_backup: list[str] = field(default_factory=list)
+    without_backup: list[str] = field(default_factory=list)
+    without_path: list[str] = field(default_factory=list)
+    reasons: dict[str, str] = field(default_factory=dict)
+    """Why each of the last two kinds is so."""
+
+
+class _Standing(NamedTuple):
+    spec: ServiceSpec | None = None
+    working: Route | None = None
+    backup: Route | None = None
+    status: Status = Status(State.UP)
+    lacks_backup: bool = False
+
+    @property
+    def lacks_path(self) -> bool:
+        return self.status.state in (State.PENDING, State.DOWN)
+
+
+async def with_effects(
+    core: Controller, request: Awaitable[T], names: Collection[str], edited: Container[str] = ()
+) -> tuple[T, Effects]:
+    """``names`` are the services that it may affect, and ``edited`` those that it may redefine.
+
+    Other requests go on meanwhile, and what they do to other services is not put down to this one.
+    """
+    pace = core.scheduler.pace
+    before = {name: _standing(core, name) async for name in pace(names, at_a_time=100)}
+    result = await request
+    effects = Effects()
+    async for name in pace(sorted(names), at_a_time=100):
+        old, new = before[name], _standing(core, name)
+        if old.spec == new.spec or name in edited:
+            _compare(effects, name, old, new)
+    return result, effects
+
+
+def _standing(core: Controller, name: str) -> _Standing:
+    if name not in core.services:
+        return _Standing()
+    service: Service = core.services[name]
+    working, backup, *_ = *(live.circuit.route for live in service.in_use), None, None
+    lacks_backup = health.lack_of_backup(core.topology, service) is not None
+    return _Standing(service.spec, working, backup, core.upkeep.status(service), lacks_backup)
+
+
+def _compare(effects: Effects, name: str, old: _Standing, new: _Standing) -> None:
+    is_edited = old.spec != new.spec
+    if is_edited and new.spec is None:
+        effects.deleted.append(name)
+    elif is_edited:
+        (effects.created if old.spec is None else effects.changed).append(name)
+    if old.spec and new.working and _differ(old.working, new.working):
+        effects.moved.append(name)
+    elif old.spec and new.backup and _differ(old.backup, new.backup):
+        effects.new_backup.append(name)
+
+    if new.lacks_path:
+        if is_edited or not old.lacks_path:
+            effects.without_path.append(name)
+            effects.reasons[name] = new.status.reason or new.status.state
+    elif new.lacks_backup and (is_edited or old.lacks_path or not old.lacks_backup):
+        effects.without_backup.append(name)
+        effects.reasons[name] = new.status.reason or new.status.state
+
+
+def _differ(old: Route | None, new: Route) -> bool:
+    """A route that was planned again over the same links has not moved."""
+    return old is not new and (old is None or _places(old) != _places(new))
+
+
+def _places(route: Route) -> list[tuple[str, str | None]]:
+    steps = (step for path in route for step in path.steps)
+    return [(step.node, step.link.name if step.link else None) for step in steps]

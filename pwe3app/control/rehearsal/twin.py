@@ -1,0 +1,89 @@
+"""A copy of the core, on which a request can be made without anything coming of it.
+
+It is a whole Controller, so the same planner, ledger and upkeep decide as in the real one. Only its
+surroundings differ: the network stands still, switches and the store confirm all that they are
+given, and its clock jumps to whatever is due next.
+"""
+
+from collections.abc import Callable, Coroutine
+from itertools import count
+from typing import Any, NamedTuple, TypeVar
+
+from pwe3app.control.controller import Controller
+from pwe3app.control.stepping.commands import Command, Compute, Disconnected, Save
+from pwe3app.control.store import Stored
+from pwe3app.control.switches.topology import Topology
+from pwe3app.paths.query import Pause
+
+T = TypeVar("T")
+
+_LONGEST_SECONDS = 3600
+"""By its own clock. No request takes so long, so one that does would never end."""
+
+
+class Snapshot(NamedTuple):
+    topology: Topology
+    stored: Stored
+    now: float
+
+
+async def snapshot(core: Controller) -> Snapshot:
+    """Taken between requests, so that it holds no change that may yet be rolled back."""
+    async with core.requests.alone():
+        stored = await core.as_stored()
+        return Snapshot(core.topology.still_copy(core.scheduler), stored, core.scheduler.now)
+
+
+class Twin:
+    """Making one shares nothing that changes with the real core, so any thread may do it.
+
+    ``pause`` is called between steps, and ``search`` runs each of the planner's searches.
+    """
+
+    def __init__(
+        self, taken: Snapshot, pause: Pause, search: Callable[[Callable[[Pause], Any]], Any]
+    ) -> None:
+        topology, stored, now = taken
+        self.core = Controller(topology.network, stored, now, count().__next__, still=topology)
+        self._pause = pause
+        self._search = search
+
+    def __enter__(self) -> "Twin":
+        """It first finds out what the real core knows already: which services cannot do better."""
+        self.run(self.core.upkeep.until_quiet(self.core.services))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Services refer to their circuits and back, and the garbage collector seldom runs."""
+        self.run(self.core.requests.delete_all({each.name: None for each in self.core.services}))
+        self._step_until(lambda: False)  # No task is left half done.
+
+    def run(self, request: Coroutine[Any, Any, T]) -> T:
+        answer = self.core.submit(request)
+        if not self._step_until(lambda: answer.done):
+            raise RuntimeError("a dry run waits for something that will never come")
+        return answer.result()
+
+    def _step_until(self, condition: Callable[[], bool]) -> bool:
+        """False if there was nothing more to do."""
+        scheduler = self.core.scheduler
+        deadline = scheduler.now + _LONGEST_SECONDS
+        while not condition():
+            due = scheduler.next_due
+            if due is None or due > deadline:
+                return False
+            for command in self.core.step(max(due, scheduler.now)):
+                self._carry_out(command)
+            self._pause()
+        return True
+
+    def _carry_out(self, command: Command) -> None:
+        if isinstance(command, Compute):
+            try:
+                command.reply.resolve(self._search(command.job))
+            except Exception as error:
+                command.reply.fail(error)
+        elif isinstance(command, Save):
+            command.reply.resolve(None)
+        elif hasattr(command, "reply"):  # There is no switch to ask.
+            command.reply.fail(Disconnected())
