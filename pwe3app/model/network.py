@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pwe3app.model.functions import Function
 from pwe3app.model.names import counted
+from pwe3app.model.number_set import NumberSet
 from pwe3app.model.summary import Summary
 
 if TYPE_CHECKING:
@@ -84,6 +85,11 @@ class Link:
     protocols: frozenset[str] | None = None
     risks: frozenset[str] = frozenset()
     """Links and switches that have a risk in common, such as a duct, fail together."""
+    vlans: NumberSet | None = None
+    labels: NumberSet | None = None
+    """The outermost numbers that the controller may use here, if not all."""
+    probe: bool = True
+    """Whether the controller sends probes over it, or judges it by its ports alone."""
 
     def end_at(self, node: str) -> LinkEnd:
         return self.ends[self.ends[0].node != node]

@@ -120,6 +120,9 @@ def _link(link: Link, name: str | None) -> dict[str, object]:
         "mtu": link.mtu,
         "protocols": None if link.protocols is None else sorted(link.protocols),
         "risks": sorted(link.risks) or None,
+        "vlans": link.vlans and str(link.vlans),
+        "labels": link.labels and str(link.labels),
+        "probe": None if link.probe else False,
     }
 
 

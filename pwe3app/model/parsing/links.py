@@ -1,12 +1,13 @@
 """The links of a file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import chain
 
 from pwe3app.model.attachment import MAX_PORT
 from pwe3app.model.limits import MAX_METRIC, MAX_NAME_LENGTH
 from pwe3app.model.names import UniqueNames, link_name
 from pwe3app.model.network import Host, Link, LinkEnd, Switch
+from pwe3app.model.number_set import NumberSet
 from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.nodes import read_risks
@@ -24,6 +25,9 @@ LINK_KEYS = (
     "mtu",
     "protocols",
     "risks",
+    "vlans",
+    "labels",
+    "probe",
 )
 
 _NO_ENDS = LinkEnd(""), LinkEnd("")
@@ -35,6 +39,24 @@ parse_delay = values.in_units(DELAY, parse_metric)
 parse_mtu = values.integer(68, 65535)
 _switch_port = values.integer(1, MAX_PORT)
 _host_port = values.integer(0, MAX_PORT)
+
+
+def _numbers(allowed: range) -> Callable[[object], NumberSet]:
+    """One number, a text such as ``100-199,300``, or a list of those."""
+
+    def parse(value: object) -> NumberSet:
+        parts = value if isinstance(value, list | tuple) else [value]
+        texts = (each if isinstance(each, str) else shown(each) for each in parts)
+        try:
+            return NumberSet.parse(values.tidy(",".join(texts)), allowed)
+        except ValueError as error:
+            raise BadValue(f"{error}, not {shown(value)}") from None
+
+    return parse
+
+
+_vlans = _numbers(range(1, 4095))
+_labels = _numbers(range(16, 2**20))
 
 
 def end_text(value: object) -> str:
@@ -81,6 +103,9 @@ class LinkReader:
                 capacity_mbps=entry.get("capacity_mbps", parse_capacity, None),
                 mtu=entry.get("mtu", parse_mtu, None),
                 protocols=protocols if entry.has("protocols") else None,
+                vlans=entry.get("vlans", _vlans, None),
+                labels=entry.get("labels", _labels, None),
+                probe=entry.get("probe", values.truth, True),
                 risks=read_risks(entry),
             )
             if ends is not _NO_ENDS:
