@@ -28,8 +28,10 @@ def listen_options(
     ]
 
 
-def tls_obstacle(cert: str | Path, key: str | Path, authority: str | Path | None) -> str | None:
-    """Why OpenFlow could not be spoken over TLS with these files."""
+def tls_obstacle(
+    cert: str | Path | None, key: str | Path | None, authority: str | Path | None
+) -> str | None:
+    """Why TLS could not be spoken with these files."""
     import ssl
 
     for file in filter(None, (cert, key, authority)):
@@ -39,7 +41,8 @@ def tls_obstacle(cert: str | Path, key: str | Path, authority: str | Path | None
             return f"cannot read {file}: {error.strerror}"
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
-        context.load_cert_chain(cert, key, password="")
+        if cert is not None:
+            context.load_cert_chain(cert, key, password="")
     except OSError:
         return f"{cert} and {key} are no PEM certificate and its unlocked key"
     try:

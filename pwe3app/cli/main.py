@@ -19,6 +19,7 @@ _MODULES = {
     "switch": "files.switch",
     "lab": "lab",
     "serve": "serve",
+    "state": "state",
     "service": "remote.service",
     "drain": "remote.drain",
     "reload": "remote.reload",

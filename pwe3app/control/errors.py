@@ -51,3 +51,10 @@ class RulesRefused(Refused):
 
 class StoreError(Refused):
     """The store cannot be opened or written."""
+
+
+class Unavailable(StoreError):
+    """The store cannot be reached, or this controller does not lead.
+
+    Alone among refusals, it can leave the change made, and its message then says so.
+    """

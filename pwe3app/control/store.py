@@ -33,6 +33,8 @@ class Stored:
     """Saved, the events with lower ids are no longer needed. A store may keep some for a while."""
     notified: int | None = None
     """The id of the last event that the webhook's receiver has taken."""
+    network: Network | None = None
+    """As it was last applied. Only a store that controllers share keeps it, for the standbys."""
 
 
 class Store(Protocol):

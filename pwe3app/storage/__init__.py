@@ -1,4 +1,5 @@
 """The stores behind ``control.store.Store``.
 
-Start at ``sqlite_store``. ``records`` is the stored form of a service.
+Start at ``sqlite_store``. ``etcd`` is for several controllers, and ``copying`` goes between the
+two. ``records`` is the stored form of a service in both.
 """

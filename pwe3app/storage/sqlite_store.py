@@ -80,6 +80,13 @@ class SqliteStore:
         return Stored(services, drains, declared, events, notified=marks.get("notified"))
 
     def save(self, changes: Stored) -> None:
+        self._write(changes, emptying=())
+
+    def replace(self, stored: Stored) -> None:
+        """Let this be all that is stored."""
+        self._write(stored, emptying=("services", "declared", "drains", "events", "marks"))
+
+    def _write(self, changes: Stored, emptying: tuple[str, ...]) -> None:
         services = changes.services.items()
         kept = [(name, record_to_json(record)) for name, record in services if record is not None]
         gone = [(name,) for name, record in services if record is None]
@@ -88,6 +95,8 @@ class SqliteStore:
         self._migrate()
         with self._explaining("write"), db:
             db.execute("BEGIN")
+            for table in emptying:
+                db.execute(f"DELETE FROM {table}")
             db.executemany("DELETE FROM services WHERE name = ?", gone)
             db.executemany(
                 "INSERT INTO services VALUES (?, ?) "

@@ -24,6 +24,7 @@ _STATUS_OF_REFUSAL = {
     errors.GaveUp: 422,
     errors.RulesRefused: 502,
     errors.StoreError: 507,
+    errors.Unavailable: 503,
 }
 _LONGEST_QUOTE = 60
 

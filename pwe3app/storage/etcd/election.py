@@ -1,0 +1,169 @@
+"""Who is a member, and who leads. etcd decides both, by leases.
+
+A member holds one lease, and its keys vanish with it. The leader is whoever made the key
+``LEADER``. Each write of its own is conditional on that key, so none succeeds once it is deposed.
+"""
+
+import json
+from contextlib import suppress
+from typing import NamedTuple
+
+from pwe3app.control.errors import StoreError, Unavailable
+from pwe3app.storage.etcd.client import Client, Json, Outcome, Pair
+
+FORMAT_VERSION = 1
+"""Raise it whenever the keys, or the rows of the log, change."""
+LEASE_SECONDS = 2
+"""The shortest that etcd grants with its default timers."""
+PATIENCE_SECONDS = 5.0
+"""Long enough for etcd to replace a leader of its own."""
+
+LEADER, HEAD = "cluster/leader", "cluster/head"
+_FORMAT, _GENERATION, _MEMBERS = "format", "cluster/generation", "cluster/members/"
+_ALL_SWITCHES = "switches/all"
+_GENERATIONS = 2**64
+
+
+class Deposed(Unavailable):
+    """Another controller leads now, or may."""
+
+
+class Member(NamedTuple):
+    url: str
+    network: str | None = None
+    """The digest of its own network file."""
+    version: str | None = None
+    lease: int = 0
+
+
+class View(NamedTuple):
+    """The cluster at one moment."""
+
+    members: tuple[Member, ...] = ()
+    leader: Member | None = None
+    generation: int = 0
+    """Rises with each new leader. The switches are told it, and refuse any lower one."""
+    head: str = ""
+    """The name of the log's last entry."""
+
+
+class Term:
+    """One spell as the leader."""
+
+    def __init__(self, client: Client, lease: int, generation: int) -> None:
+        self.lease = lease
+        self.generation = generation
+        self._client = client
+
+    def write(
+        self, then: list[Json], when: list[Json] | None = None, otherwise: list[Json] | None = None
+    ) -> Outcome:
+        """A transaction that only this leader can make. Raises Deposed."""
+        client, mine = self._client, b"%d" % self.lease
+        outcome = client.transact(
+            then,
+            when=[client.has_value(LEADER, mine), *(when or ())],
+            otherwise=[client.get(LEADER), *(otherwise or ())],
+            patience=PATIENCE_SECONDS,
+        )
+        if not outcome.succeeded and value_of(outcome.found, LEADER) != mine:
+            raise Deposed("this controller has lost the lead")
+        return outcome
+
+    def outrank(self, generation: int) -> None:
+        """For a switch that remembers a higher generation, from an etcd that is no more."""
+        if (generation - self.generation) % _GENERATIONS < _GENERATIONS // 2:
+            higher = (generation + 1) % _GENERATIONS
+            self.write([self._client.put(_GENERATION, b"%d" % higher)])
+            self.generation = higher
+
+    def adopt(self, dpid: int) -> None:
+        self.write([self._client.put(f"switches/{dpid:016x}", b"")])
+
+
+class Election:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+
+    def join(self, member: Member, seconds: int = LEASE_SECONDS) -> Member:
+        """The member with its new lease, which it must renew."""
+        client = self._client
+        lease = int(client.call("lease/grant", {"TTL": seconds, "ID": 0})["ID"])
+        self.describe(member := member._replace(lease=lease))
+        return member
+
+    def describe(self, member: Member) -> None:
+        key, text = f"{_MEMBERS}{member.lease:x}", json.dumps(member._asdict())
+        self._client.transact([self._client.put(key, text.encode(), member.lease)])
+
+    def renew(self, lease: int) -> bool:
+        """False if it has run out, which etcd tells by leaving out its time to live."""
+        answer = self._client.call("lease/keepalive", {"ID": lease}, timeout=LEASE_SECONDS / 3)
+        return "TTL" in answer["result"]
+
+    def leave(self, lease: int) -> None:
+        with suppress(StoreError):  # Then it runs out.
+            self._client.call("lease/revoke", {"ID": lease}, timeout=LEASE_SECONDS / 3)
+
+    def look(self, patience: float = 0.0) -> View:
+        client = self._client
+        reads = [client.get(_FORMAT), client.get("cluster/")]
+        found = client.transact(reads, timeout=1.0, patience=patience).found
+        self._check_format(value_of(found, _FORMAT))
+        try:
+            members = [_member(each.value) for each in found if each.key.startswith(_MEMBERS)]
+            leading, generation = (int(value_of(found, key) or 0) for key in (LEADER, _GENERATION))
+            head = value_of(found, HEAD).decode()
+        except (ValueError, TypeError, AttributeError):
+            raise StoreError(f"{client.address.url} holds keys that are not ours") from None
+        leader = next((each for each in members if each.lease == leading), None)
+        return View(tuple(sorted(members, key=lambda each: each.url)), leader, generation, head)
+
+    def campaign(self, lease: int, view: View) -> Term | None:
+        """Become the leader, if nobody has since the view was taken."""
+        if view.leader is not None:  # It may have won before, and not have heard the answer.
+            return (
+                Term(self._client, lease, view.generation) if view.leader.lease == lease else None
+            )
+        client, generation = self._client, (view.generation + 1) % _GENERATIONS
+        mine, before = b"%d" % lease, b"%d" % view.generation
+        is_same = client.has_value(_GENERATION, before)
+        outcome = client.transact(
+            [
+                client.put(LEADER, mine, lease),
+                client.put(_GENERATION, b"%d" % generation),
+                client.put(_FORMAT, b"%d" % FORMAT_VERSION),
+            ],
+            when=[
+                client.is_unchanged(LEADER, 0),
+                is_same if view.generation else client.is_unchanged(_GENERATION, 0),
+            ],
+            otherwise=[client.get(LEADER)],
+        )
+        has_won = outcome.succeeded or value_of(outcome.found, LEADER) == mine
+        return Term(client, lease, generation) if has_won else None
+
+    def has_adopted(self, dpid: int) -> bool:
+        """Whether the rules of ours on that switch are this deployment's, to keep or to remove."""
+        keys = (_ALL_SWITCHES, f"switches/{dpid:016x}")
+        return bool(self._client.transact([self._client.get(key) for key in keys]).found)
+
+    def adopt_all(self) -> None:
+        self._client.transact([self._client.put(_ALL_SWITCHES, b"")], patience=PATIENCE_SECONDS)
+
+    def _check_format(self, version: bytes) -> None:
+        if version not in (b"", b"%d" % FORMAT_VERSION):
+            raise StoreError(
+                f"{self._client.address.url} has format version {version[:20].decode('latin-1')}, "
+                f"and this release reads {FORMAT_VERSION}; run the release that wrote it"
+            )
+
+
+def value_of(found: list[Pair], key: str) -> bytes:
+    return next((each.value for each in found if each.key == key), b"")
+
+
+def _member(text: bytes) -> Member:
+    """A later release may say more of itself."""
+    fields = json.loads(text)
+    return Member(**{name: fields[name] for name in Member._fields if name in fields})

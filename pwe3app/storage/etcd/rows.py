@@ -1,0 +1,107 @@
+"""An entry of the log as bytes: compressed lines of a table, a key and a JSON value.
+
+A row takes the place of an earlier one with its table and key. An empty value deletes it.
+"""
+
+import json
+import zlib
+from collections.abc import Iterable, Iterator
+from hashlib import blake2b
+
+from pwe3app.control.store import Stored
+from pwe3app.model.network import Network
+from pwe3app.model.reader import load_network
+from pwe3app.model.service import ServiceSpec
+from pwe3app.model.writer import network_to_mapping
+from pwe3app.storage.records import RecordReader, event_from_json, event_to_json, record_to_json
+
+Rows = dict[tuple[str, str], str]
+
+_SERVICES, _EVENTS, _APPLIED, _WHOLE = "services", "events", "applied", "whole"
+_NETWORK = (_WHOLE, "network")
+
+
+def digest_of(network: Network) -> str:
+    """The same for files that differ only in their layout and comments."""
+    return blake2b(_network_to_json(network).encode(), digest_size=6).hexdigest()
+
+
+def pack(rows: Rows) -> bytes:
+    lines = (f"{table}\t{key}\t{value}\n" for (table, key), value in rows.items())
+    return zlib.compress("".join(lines).encode(), level=1)
+
+
+def merged(entries: Iterable[bytes], *, is_whole: bool) -> Rows:
+    """What these entries come to. From the start, a deletion leaves nothing to remember."""
+    rows: Rows = {}
+    for entry in entries:
+        for line in zlib.decompress(entry).decode().split("\n")[:-1]:
+            table, key, value = line.split("\t", 2)
+            if value or not is_whole:
+                rows[table, key] = value
+            else:
+                rows.pop((table, key), None)
+    first = int(rows.get((_WHOLE, "events_from"), 0))
+    return {at: value for at, value in rows.items() if at[0] != _EVENTS or int(at[1]) >= first}
+
+
+def rows_of(changes: Stored) -> Rows:
+    rows = {
+        (_SERVICES, json.dumps(name)): "" if record is None else record_to_json(record)
+        for name, record in changes.services.items()
+    }
+    rows |= {(_EVENTS, str(event.id)): event_to_json(event) for event in changes.events}
+    rows |= {(_WHOLE, key): json.dumps(value) for key, value in _wholes(changes)}
+    if changes.network is not None:
+        rows[_NETWORK] = _network_to_json(changes.network)
+        rows[_APPLIED, digest_of(changes.network)] = "true"
+    return rows
+
+
+def network_in(rows: Rows) -> Network | None:
+    return load_network(json.loads(rows[_NETWORK])) if _NETWORK in rows else None
+
+
+def applied_in(rows: Rows) -> set[str]:
+    """The digests of the networks that were ever saved."""
+    return {key for table, key in rows if table == _APPLIED}
+
+
+def stored_in(rows: Rows, reader: RecordReader) -> Stored:
+    """All but the network, which the reader needs first."""
+
+    def table(name: str) -> Iterator[tuple[str, str]]:
+        return ((key, value) for (each, key), value in rows.items() if each == name)
+
+    wholes = {key: json.loads(value) for key, value in table(_WHOLE) if key != _NETWORK[1]}
+    drains, declared = wholes.get("drains"), wholes.get("declared")
+    return Stored(
+        {
+            json.loads(name): reader.read(json.loads(v)) if v else None
+            for name, v in table(_SERVICES)
+        },
+        None if drains is None else frozenset(drains),
+        declared and {name: ServiceSpec.model_validate(spec) for name, spec in declared.items()},
+        sorted((event_from_json(text) for _, text in table(_EVENTS)), key=lambda event: event.id),
+        notified=wholes.get("notified"),
+    )
+
+
+def _wholes(changes: Stored) -> Iterator[tuple[str, object]]:
+    """The parts that are saved whole or not at all."""
+    if changes.drains is not None:
+        yield "drains", sorted(changes.drains)
+    if changes.declared is not None:
+        specs = changes.declared.items()
+        yield (
+            "declared",
+            {n: each.model_dump(mode="json", exclude_defaults=True) for n, each in specs},
+        )
+    if changes.events_from is not None:
+        yield "events_from", changes.events_from
+    if changes.notified is not None:
+        yield "notified", changes.notified
+
+
+def _network_to_json(network: Network) -> str:
+    return json.dumps(network_to_mapping(network, whole=True), separators=(",", ":"))
