@@ -1,5 +1,6 @@
 """From a path to the rules that carry it, as plain values.
 
 Read in this order: ``wire`` gives the headers on each link, ``templates`` the rules with blanks,
-and ``compiler`` fills those in with the numbers of a ``lane``.
+and ``compiler`` fills those in with the numbers of a ``lane``. Rules are made of ``recipes``, and
+``abilities`` finds out which of those a switch carries out.
 """

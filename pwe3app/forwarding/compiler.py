@@ -7,15 +7,14 @@ from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import (
     FIRST_TABLE,
     IN_PORT,
-    SECOND_TABLE,
     Action,
     Match,
     Op,
     Placed,
     Rule,
 )
-from pwe3app.forwarding.templates import ActionTemplate, Blank, HopTemplate
-from pwe3app.forwarding.wire import Form
+from pwe3app.forwarding.templates import ActionTemplate, Blank
+from pwe3app.forwarding.wire import Rewrite
 
 _shared_action = lru_cache(maxsize=65536)(Action)
 
@@ -50,16 +49,19 @@ def rules_by_hop(lane: Lane, cookie: int) -> list[list[Rule]]:
     for index, (hop, template) in enumerate(zip(lane.hops, lane.templates, strict=True)):
         # A switch drops what is sent back to where it came from, unless it is told so by name.
         output = _shared_action(Op.OUTPUT, IN_PORT if hop.out_port == hop.in_port else hop.out_port)
-        metadata = _metadata(lane, index, template) if template.second_table else None
+        first, *later = template.tables
+        metadata = _metadata(lane, index, template.rewrite) if later else None
         meter = lane.meter.id if index == 0 and lane.meter else None
         rules = []
-        for priority, vlan, ethertype, label, actions in template.first_table:
+        for priority, vlan, ethertype, label, actions in first:
             match = Match(FIRST_TABLE, priority, hop.in_port, value(vlan), ethertype, value(label))
-            made = filled(actions, output) if metadata is None else filled(actions)
+            made = filled(actions) if later else filled(actions, output)
             rules.append(Rule(match, made, cookie, meter, metadata))
-        for priority, _, ethertype, _, actions in template.second_table:
-            match = Match(SECOND_TABLE, priority, None, None, ethertype, None, metadata)
-            rules.append(Rule(match, filled(actions, output), cookie))
+        for number, table in enumerate(later, start=FIRST_TABLE + 1):
+            last, onward = ([output], None) if number == len(later) else ([], metadata)
+            for priority, _, ethertype, _, actions in table:
+                match = Match(number, priority, None, None, ethertype, None, metadata)
+                rules.append(Rule(match, filled(actions, *last), cookie, None, onward))
         by_hop.append(rules)
     return by_hop
 
@@ -78,9 +80,9 @@ def _numbers(lane: Lane) -> tuple[int, ...]:
     return (*lane.marks, lane.vlan_in or 0, lane.vlan_out or 0, 0)
 
 
-def _metadata(lane: Lane, index: int, template: HopTemplate) -> int:
-    """What names a hop in the second table: the port and mark of its pseudowire."""
-    hop, pushed = lane.hops[index], template.rewrite.pushed
-    if pushed is not None and pushed.form is Form.PSEUDOWIRE:
-        return hop.out_port << 32 | lane.marks[index]
-    return hop.in_port << 32 | 1 << 31 | lane.marks[index - 1]
+def _metadata(lane: Lane, index: int, change: Rewrite) -> int:
+    """What names a hop in its later tables: a port, and the mark that is the lane's alone there."""
+    hop = lane.hops[index]
+    if change.closes_pseudowire:
+        return hop.in_port << 32 | 1 << 31 | lane.marks[index - 1]
+    return hop.out_port << 32 | change.leaving[0].form.is_tag << 30 | lane.marks[index]

@@ -16,7 +16,6 @@ from pwe3app.forwarding.rules import (
     BUCKET_TABLE,
     FIRST_TABLE,
     OUR_GROUP_IDS,
-    SECOND_TABLE,
     Action,
     Bucket,
     Entry,
@@ -81,7 +80,7 @@ class _Buckets:
     def of(self, rule: Rule, match: Match, port: int, way: int) -> Bucket:
         actions = rule.actions
         if rule.continue_with is not None:
-            actions += _resubmit(SECOND_TABLE, rule.continue_with)
+            actions += _resubmit(rule.match.table + 1, rule.continue_with)
         runs = _runs(actions)
         if runs is None:
             # It keeps the match, on which the switch checks that the actions make sense.

@@ -34,10 +34,14 @@ class Lane(NamedTuple):
     meter: Meter | None = None
 
     @property
-    def templates(self) -> tuple[HopTemplate, ...]:
+    def shape(self) -> Shape:
         vlan_in, vlan_out = self.vlan_in, self.vlan_out
         ends = (vlan_in is not None, vlan_out is not None, vlan_in == vlan_out)
-        return templates(Shape(tuple([hop.move for hop in self.hops]), self.frames, *ends))
+        return Shape(tuple([hop.move for hop in self.hops]), self.frames, *ends)
+
+    @property
+    def templates(self) -> tuple[HopTemplate, ...]:
+        return templates(self.shape)
 
 
 def lay_lane(network: Network, path: Path, source: Attachment, destination: Attachment) -> Lane:

@@ -18,7 +18,6 @@ CONTROLLER = 0xFFFFFFFD
 UNTAGGED = 0
 
 FIRST_TABLE = 0
-SECOND_TABLE = 1
 BUCKET_TABLE = 100
 """For actions that a group's bucket cannot hold."""
 PRIORITY = 40000
@@ -80,6 +79,15 @@ class Op(StrEnum):
     DECAP_MPLS = "decap(packet_type(ns=0,type=0))"
     SAVE_ETH_SRC = "push:eth_src[]"
     RESTORE_ETH_SRC = "pop:eth_src[]"
+    SAVE_ETH_DST = "push:eth_dst[]"
+    RESTORE_ETH_DST = "pop:eth_dst[]"
+    SAVE_TAG = "push:vlan_tci[]"
+    RESTORE_TAG = "pop:vlan_tci[]"
+    PRESUME_TAG = "set_field:0x1000->vlan_tci"
+    SAVE_OUTER_STOWED = "push:eth_dst[0..15]"
+    RESTORE_OUTER_STOWED = "pop:eth_dst[0..15]"
+    SAVE_INNER_STOWED = "push:eth_dst[16..31]"
+    RESTORE_INNER_STOWED = "pop:eth_dst[16..31]"
     SET_METADATA = "set_field:{:#x}->metadata"
     RESUBMIT = "resubmit(,{})"
     UNKNOWN = "unknown"
@@ -102,7 +110,7 @@ class Rule(NamedTuple):
     cookie: int
     meter: int | None = None
     continue_with: int | None = None
-    """The metadata with which the frame goes on to the second table."""
+    """The metadata with which the frame goes on to the next table."""
 
 
 class Meter(NamedTuple):
@@ -178,5 +186,5 @@ def describe_actions(rule: Rule) -> list[str]:
     words = [] if rule.meter is None else [f"meter:{rule.meter}"]
     words += map(str, rule.actions)
     if rule.continue_with is not None:
-        words += [f"write_metadata:{rule.continue_with:#x}", f"goto_table:{SECOND_TABLE}"]
+        words += [f"write_metadata:{rule.continue_with:#x}", f"goto_table:{rule.match.table + 1}"]
     return words

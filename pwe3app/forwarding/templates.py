@@ -4,14 +4,18 @@ Each switch matches the port and the outermost header, whose value is the lane's
 A switch cannot rewrite a header that it has only just uncovered. So whoever covers a header first
 gives it the mark that it will need when it comes to light again.
 
+A hop has one table, or several in a row. It needs another wherever the next step depends on what
+the last one uncovered.
+
 Stored services get their rules from here at every start, and a rule that differs is rewritten.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from pwe3app.forwarding.rules import PRIORITY, UNTAGGED, Ethertype, Op
+from pwe3app.forwarding import recipes
+from pwe3app.forwarding.rules import PRIORITY, UNTAGGED, Action, Ethertype, Op
 from pwe3app.forwarding.wire import Form, Header, Headers, Move, Rewrite, rewrites
 
 IP_ETHERTYPES = (Ethertype.IPV4, Ethertype.IPV6, Ethertype.ARP)
@@ -23,8 +27,6 @@ LABEL_MARKS = range(1, (2**19 - _FIRST_LABEL) // _LABELS_PER_MARK)
 """Open vSwitch garbles IP in a SNAP frame as it pushes a label, into what reads as 0xAAAA0."""
 TAG_MARKS = range(2, 4095)
 """VLAN 1 is left out, since many switches treat it as untagged."""
-
-_PSEUDOWIRE_ETH_DST = 0x02_50_33_00_00_01
 
 
 class Blank(NamedTuple):
@@ -52,22 +54,11 @@ def _action(op: Op, value: int = 0) -> ActionTemplate:
     return op, _fixed(value)
 
 
-_FULL_TTL = _action(Op.SET_MPLS_TTL, 255)
-_ENCAP_MPLS = _action(Op.ENCAP_MPLS)
+def _follow(recipe: Iterable[Action]) -> tuple[ActionTemplate, ...]:
+    return tuple(_action(*action) for action in recipe)
 
-# On a frame that is already MPLS, Open vSwitch's encap(mpls) forgets the frame's labels and adds
-# nothing usable. A second one then finds no label, and adds one at the bottom of a new stack. It
-# forgets only under ethertype 0x8847, so a push and a pop, which cancel out and never reach the
-# frame, first make it believe in that one.
-_FORGET_CUSTOMER_LABELS: dict[int | None, tuple[ActionTemplate, ...]] = {
-    None: (),
-    Ethertype.MPLS: (_ENCAP_MPLS,),
-    Ethertype.MPLS_MULTICAST: (
-        _action(Op.PUSH_MPLS, Ethertype.MPLS),
-        _action(Op.POP_MPLS, Ethertype.MPLS),
-        _ENCAP_MPLS,
-    ),
-}
+
+_FULL_TTL = _action(*recipes.FULL_TTL)
 
 
 class Shape(NamedTuple):
@@ -79,6 +70,11 @@ class Shape(NamedTuple):
     has_vlan_out: bool
     keeps_vlan_id: bool
 
+    @property
+    def carries_vlan(self) -> bool:
+        """An Ethernet service between two VLANs carries the tag, so that its priority survives."""
+        return self.frames and self.has_vlan_in and self.has_vlan_out
+
 
 class RuleTemplate(NamedTuple):
     priority: int
@@ -89,14 +85,22 @@ class RuleTemplate(NamedTuple):
     """Without the output, which ends the last rule that a frame meets."""
 
 
+Table = tuple[RuleTemplate, ...]
+
+
 class HopTemplate(NamedTuple):
     rewrite: Rewrite
     arriving_values: tuple[Blank, ...]
     """Of the headers on an ordinary frame, or on IPv4 in an IP service."""
-    first_table: tuple[RuleTemplate, ...]
-    second_table: tuple[RuleTemplate, ...]
-    """Opening a pseudowire takes three rules; here, they leave a single one to rewrite on a
-    failover. And after closing one, Open vSwitch refuses a push in the same rule."""
+    tables: tuple[Table, ...]
+    """A frame meets one rule of each, in this order."""
+
+
+class _Removal(NamedTuple):
+    """How one tag comes off, and the ethertype that shows it while another is still in front."""
+
+    ethertype: int
+    recipe: recipes.Recipe
 
 
 @lru_cache(maxsize=4096)
@@ -110,30 +114,54 @@ class _Hop:
         self.shape = shape
         self.changes = changes
         self.index = index
-        self.arriving, self.popped, self.pushed, self.leaving = changes[index]
-        # An Ethernet service between two VLANs carries the tag, so that its priority survives.
-        self.carries_vlan = shape.frames and shape.has_vlan_in and shape.has_vlan_out
+        self.change = change = changes[index]
+        self.arriving, self.popped, self.pushed, self.leaving, *_ = change
+        self.stows = self.pushed is not None and self.pushed.stows_tags
+        self.commits = shape.moves[index].clears_tags and change.has_tag_in_the_way
 
     def template(self) -> HopTemplate:
-        second = tuple(self._second_table())
-        first = tuple(self._first_table(each, pushes=not second) for each in self._ip_types())
+        removals = [_Removal(tag.ethertype, recipes.DROP_ANY_TAG) for tag in self.change.cleared]
+        removals += [_Removal(Ethertype.VLAN, recipes.KEEP_ANY_TAG)] * self._stowed_tags
+        at_once: recipes.Recipe = ()
+        if removals and not self._pops_tag:
+            removal = removals.pop(0)
+            at_once = (Action(Op.POP_VLAN),) if self.change.cleared else removal.recipe
+
+        last = tuple(self._last_table(after_removals=bool(removals)))
+        first = tuple(
+            self._first_rule(ip_type, at_once, pushes=not last)
+            for ip_type in self._ip_types(pushes=not last)
+        )
+        tables = (first, *map(_removal_table, removals), *filter(None, [last]))
         ordinary = None if self.shape.frames else IP_ETHERTYPES[0]
         values = tuple(self._value(header, self.index - 1, ordinary) for header in self.arriving)
-        return HopTemplate(self.changes[self.index], values, first, second)
+        return HopTemplate(self.change, values, tables)
 
-    def _ip_types(self) -> tuple[int | None, ...]:
-        """The client's ethertypes if this hop must tell them apart, or else just None."""
+    @property
+    def _stowed_tags(self) -> int:
+        return recipes.STOWED_TAGS if self.stows else 0
+
+    @property
+    def _pops_tag(self) -> bool:
+        if self.popped is not None:
+            return self.popped.form.is_tag
+        return self.index == 0 and self.shape.has_vlan_in and not self.shape.carries_vlan
+
+    def _ip_types(self, *, pushes: bool) -> tuple[int | None, ...]:
+        """The client's ethertypes if the first table must tell them apart, or else just None."""
         outermost = self.arriving[0] if self.arriving else None
         tells_apart = not self.shape.frames and (
             self.index == 0
             or _hides_ip_type(outermost, self.arriving)
             or _hides_ip_type(self.popped, self.arriving)
-            or _hides_ip_type(self.pushed, self.leaving)
+            or (pushes and _hides_ip_type(self.pushed, self.leaving))
         )
         return IP_ETHERTYPES if tells_apart else (None,)
 
-    def _first_table(self, ip_type: int | None, *, pushes: bool) -> RuleTemplate:
-        actions = (*self._remark(ip_type), *self._pop(ip_type))
+    def _first_rule(
+        self, ip_type: int | None, clearing: recipes.Recipe, *, pushes: bool
+    ) -> RuleTemplate:
+        actions = (*self._remark(ip_type), *_follow(clearing), *self._pop(ip_type))
         actions += tuple(self._push(ip_type)) if pushes else ()
         if self.index == 0:
             whole_port = None if self.shape.frames else _fixed(UNTAGGED)
@@ -150,49 +178,71 @@ class _Hop:
             return RuleTemplate(PRIORITY, outermost, Ethertype.MPLS, label, actions)
         return RuleTemplate(PRIORITY, outermost, ip_type, None, actions)
 
-    def _second_table(self) -> Iterator[RuleTemplate]:
-        if _is_pseudowire(self.pushed):
-            for ethertype, forget in _FORGET_CUSTOMER_LABELS.items():
-                actions = (_action(Op.SAVE_ETH_SRC), *forget, *self._push(None))
-                yield RuleTemplate(PRIORITY + bool(ethertype), None, ethertype, None, actions)
-        elif _is_pseudowire(self.popped) and (actions := tuple(self._push(None))):
-            yield RuleTemplate(PRIORITY, None, None, None, actions)
+    def _last_table(self, *, after_removals: bool) -> Iterator[RuleTemplate]:
+        """The rules that push, unless those of the first table do."""
+        if self.change.opens_pseudowire:
+            # That takes three rules. Here, they leave a single one to rewrite on a failover.
+            for ethertype, forget in recipes.FORGET_CUSTOMER_LABELS.items():
+                prepare = _follow((Action(Op.SAVE_ETH_SRC), *forget))
+                yield _later_rule(ethertype, *prepare, *self._push(None))
+        elif self.change.closes_pseudowire:
+            yield from self._after_closing()
+        elif after_removals:
+            is_typed = _hides_ip_type(self.pushed, self.leaving)
+            for ip_type in IP_ETHERTYPES if is_typed else (None,):
+                yield _later_rule(ip_type, *self._push(ip_type))
+
+    def _after_closing(self) -> Iterator[RuleTemplate]:
+        """Open vSwitch refuses a push in the rule that closes a pseudowire."""
+        assert self.popped is not None
+        push = tuple(self._push(None))
+        unstow = _follow(recipes.PUT_BACK_KEPT_TAGS) if self.popped.stows_tags else ()
+        if unstow and push:
+            # Its notes hold two tags, so it must look again before it pushes a third.
+            yield _later_rule(None, *unstow, *_follow(recipes.PARSE_AFRESH), *push)
+            for ethertype in Ethertype.MPLS, Ethertype.MPLS_MULTICAST:
+                yield _later_rule(ethertype, *unstow, *push)
+        elif unstow or push:
+            yield _later_rule(None, *unstow, *push)
 
     def _remark(self, ip_type: int | None) -> Iterator[ActionTemplate]:
         """Rewrite the header that the frame arrived with, if that stays."""
         if self.index == 0:
-            if self.carries_vlan and not self.shape.keeps_vlan_id:
+            if self.shape.carries_vlan and not self.shape.keeps_vlan_id:
                 yield Op.SET_VLAN, _VLAN_OUT
-        elif self.arriving[0] != self.popped:
+        elif self.arriving[0] not in (self.popped, *self.change.cleared):
             yield self._set(self.arriving[0], ip_type)
 
     def _pop(self, ip_type: int | None) -> Iterator[ActionTemplate]:
-        if self.popped is None:
-            if self.index == 0 and self.shape.has_vlan_in and not self.carries_vlan:
-                yield _action(Op.POP_VLAN)
-        elif self.popped.form is Form.PSEUDOWIRE:
-            yield from (_action(Op.DECAP_ETHERNET), _action(Op.DECAP_MPLS))
-        elif self.popped.form is Form.LABEL:
-            beneath = self.arriving[self.arriving.index(self.popped) + 1 :]
-            yield _action(Op.POP_MPLS, _ethertype(beneath[0]) if beneath else ip_type or 0)
-        else:
+        if self._pops_tag:
             yield _action(Op.POP_VLAN)
+        elif self.popped is not None and self.popped.form is Form.PSEUDOWIRE:
+            yield from _follow(recipes.KEEP_STOWED_TAGS if self.popped.stows_tags else ())
+            yield from _follow(recipes.CLOSE_PSEUDOWIRE)
+        elif self.popped is not None:
+            beneath = self.arriving[self.arriving.index(self.popped) + 1 :]
+            yield from _follow(recipes.COMMIT if self.commits else ())
+            yield _action(Op.POP_MPLS, beneath[0].ethertype if beneath else ip_type or 0)
 
     def _push(self, ip_type: int | None) -> Iterator[ActionTemplate]:
-        if self.pushed is None:
-            if not self.leaving and self.shape.has_vlan_out and not self.carries_vlan:
-                yield from (_action(Op.PUSH_VLAN, Ethertype.VLAN), (Op.SET_VLAN, _VLAN_OUT))
-        elif self.pushed.form is Form.PSEUDOWIRE:
-            yield from (_ENCAP_MPLS, self._set(self.pushed, ip_type), _FULL_TTL)
+        pushed = self.pushed
+        if pushed is not None and pushed.form is Form.PSEUDOWIRE:
+            yield from (_action(Op.ENCAP_MPLS), self._set(pushed, ip_type), _FULL_TTL)
             # The new header repeats the source address, by which a trace knows its probes.
             yield from (_action(Op.ENCAP_ETHERNET), _action(Op.RESTORE_ETH_SRC))
-            yield _action(Op.SET_ETH_DST, _PSEUDOWIRE_ETH_DST)
-        elif self.pushed.form is Form.LABEL:
+            yield from _follow(recipes.STOW_KEPT_TAGS if self.stows else recipes.ADDRESS_PLAINLY)
+        elif pushed is not None and pushed.form is Form.LABEL:
+            # The first label on a frame commits by itself.
+            yield from _follow(
+                recipes.COMMIT if self.commits and pushed != self.leaving[-1] else ()
+            )
             yield _action(Op.PUSH_MPLS, Ethertype.MPLS)
-            yield from (self._set(self.pushed, ip_type), _FULL_TTL)
-        else:
-            yield _action(Op.PUSH_VLAN, _ethertype(self.pushed))
-            yield self._set(self.pushed, ip_type)
+            yield from (self._set(pushed, ip_type), _FULL_TTL)
+
+        if tag := pushed if pushed is not None and pushed.form.is_tag else self.change.put_back:
+            yield from (_action(Op.PUSH_VLAN, tag.ethertype), self._set(tag, ip_type))
+        elif not self.leaving and self.shape.has_vlan_out and not self.shape.carries_vlan:
+            yield from (_action(Op.PUSH_VLAN, Ethertype.VLAN), (Op.SET_VLAN, _VLAN_OUT))
 
     def _set(self, header: Header, ip_type: int | None) -> ActionTemplate:
         op = Op.SET_VLAN if header.form.is_tag else Op.SET_LABEL
@@ -212,14 +262,18 @@ class _Hop:
         return Blank(next_on_top, _LABELS_PER_MARK, first)
 
 
-def _is_pseudowire(header: Header | None) -> bool:
-    return header is not None and header.form is Form.PSEUDOWIRE
+def _later_rule(ethertype: int | None, *actions: ActionTemplate) -> RuleTemplate:
+    return RuleTemplate(PRIORITY + (ethertype is not None), None, ethertype, None, actions)
+
+
+def _removal_table(removal: _Removal) -> Table:
+    """The second rule is for a frame without the tag, and for a switch that sees it already."""
+    return (
+        _later_rule(removal.ethertype, *_follow(recipes.PARSE_AFRESH + removal.recipe)),
+        _later_rule(None, *_follow(removal.recipe)),
+    )
 
 
 def _hides_ip_type(header: Header | None, headers: Headers) -> bool:
     """Whether this is a label that sits directly on the client."""
     return header is not None and header.form is Form.LABEL and header == headers[-1]
-
-
-def _ethertype(header: Header) -> int:
-    return {Form.VLAN: Ethertype.VLAN, Form.QINQ: Ethertype.QINQ}.get(header.form, Ethertype.MPLS)

@@ -7,12 +7,19 @@ that the outermost header is always the controller's. Labels take one of two for
   frame, behind a new Ethernet header.
 - Any other is a ``push_mpls``, which leaves the frame's Ethernet header, and the one tag that the
   switch saw on arrival, in front of the label.
+
+Some switches cannot push or pop a label while the frame has a tag. Such a switch *clears* the tags
+that are in its way. Ours hold nothing that the rules do not know, so they stay off the wire until
+one is outermost again, and the switch there puts it back. The customer's are stowed in the
+pseudowire's Ethernet header. So what is on a link depends only on the hops before it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from enum import StrEnum
+from itertools import takewhile
 from typing import NamedTuple
 
+from pwe3app.forwarding.rules import Ethertype
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.functions import Kind
 from pwe3app.model.network import Network, Wire
@@ -30,12 +37,21 @@ class Form(StrEnum):
         return self is Form.VLAN or self is Form.QINQ
 
 
+_TAG_TYPES = {Form.VLAN: Ethertype.VLAN, Form.QINQ: Ethertype.QINQ}
+
+
 class Header(NamedTuple):
     form: Form
     pushed_at: int
     """The index of the hop that pushed it, which tells equal forms apart."""
     delimiter: bool = False
     """True for the tag over a bare client, which is no layer of the model."""
+    stows_tags: bool = False
+    """True for a pseudowire whose destination address holds the customer's tags."""
+
+    @property
+    def ethertype(self) -> Ethertype:
+        return _TAG_TYPES.get(self.form, Ethertype.MPLS)
 
 
 Headers = tuple[Header, ...]
@@ -47,15 +63,43 @@ class Move(NamedTuple):
 
     kind: Kind
     wire: Wire
+    clears_tags: bool = False
 
 
 class Rewrite(NamedTuple):
-    """What one switch does to the headers: at most one pop, and then at most one push."""
+    """What one switch does to the headers. Its function is at most one pop, and then one push."""
 
     arriving: Headers
     popped: Header | None
     pushed: Header | None
     leaving: Headers
+    cleared: Headers = ()
+    """The tags that it takes off, besides any that it pops, outermost first."""
+    put_back: Header | None = None
+    """A tag that was cleared here or earlier, and is now outermost."""
+
+    @property
+    def opens_pseudowire(self) -> bool:
+        return self.pushed is not None and self.pushed.form is Form.PSEUDOWIRE
+
+    @property
+    def closes_pseudowire(self) -> bool:
+        return self.popped is not None and self.popped.form is Form.PSEUDOWIRE
+
+    @property
+    def pushes_label(self) -> bool:
+        return self.pushed is not None and self.pushed.form is Form.LABEL
+
+    @property
+    def pops_label(self) -> bool:
+        return self.popped is not None and self.popped.form is Form.LABEL
+
+    @property
+    def has_tag_in_the_way(self) -> bool:
+        """Of a plain label. A tag that gives way to the only label is gone before that comes."""
+        is_tagged = bool(self.arriving) and self.arriving[0].form.is_tag
+        is_alone = self.arriving == (self.popped,)
+        return (self.pushes_label or self.pops_label) and is_tagged and not is_alone
 
 
 def move_of(network: Network, step: Step) -> Move:
@@ -64,22 +108,51 @@ def move_of(network: Network, step: Step) -> Move:
 
 
 def client_of(path: Path) -> str:
-    first = path.steps[0]
-    return first.stack[0] if first.function is None else first.function.takes
+    return path.entering[0]
 
 
-def wire_layout(network: Network, path: Path) -> list[Headers]:
-    """For each step of the path, the controller's headers on the frame that leaves it."""
-    moves = [move_of(network, step) for step in path.steps if step.function is not None]
+def wire_layout(network: Network, path: Path, clearing: Collection[int] = ()) -> list[Headers]:
+    """For each step of the path, the controller's headers on the frame that leaves it.
+
+    ``clearing`` has the steps, by index, whose switches clear tags.
+    """
+    moves = [
+        move_of(network, step)._replace(clears_tags=index in clearing)
+        for index, step in enumerate(path.steps)
+        if step.function is not None
+    ]
     changes = rewrites(moves, frames=carries_frames(client_of(path)))
     return [() if step.function is None else next(changes).leaving for step in path.steps]
 
 
 def rewrites(moves: Sequence[Move], *, frames: bool) -> Iterator[Rewrite]:
     """Run the switches' functions, in order, on a client that enters and leaves bare."""
+    absent: set[Header] = set()
+    arriving: Headers = ()
+    for move, (_, popped, pushed, whole, *_) in zip(moves, _uncleared(moves, frames), strict=True):
+        cleared = _in_the_way(arriving, popped, pushed) if move.clears_tags else ()
+        absent.update(cleared)
+        put_back = whole[0] if whole and whole[0] in absent else None
+        absent.difference_update(whole[:1])
+        leaving = tuple(header for header in whole if header not in absent)
+        yield Rewrite(arriving, popped, pushed, leaving, cleared, put_back)
+        arriving = leaving
+
+
+def _in_the_way(arriving: Headers, popped: Header | None, pushed: Header | None) -> Headers:
+    if popped is not None and not popped.form.is_tag:
+        return arriving[: arriving.index(popped)]
+    if pushed is None or pushed.form.is_tag:
+        return ()
+    staying = (header for header in arriving if header != popped)
+    return tuple(takewhile(lambda header: header.form.is_tag, staying))
+
+
+def _uncleared(moves: Sequence[Move], frames: bool) -> Iterator[Rewrite]:
+    """The rewrites if every header stayed on the wire."""
     layers: list[Header] = []
     arriving: Headers = ()
-    for hop, (kind, wire) in enumerate(moves):
+    for hop, (kind, wire, clears_tags) in enumerate(moves):
         popped = arriving[0] if arriving and not layers else None
         remarks = kind is Kind.CONVERT and bool(layers) and _wire_of(layers[-1]) is not wire
         if kind is Kind.DECAP or remarks:
@@ -87,7 +160,8 @@ def rewrites(moves: Sequence[Move], *, frames: bool) -> Iterator[Rewrite]:
 
         pushed = None
         if kind is Kind.ENCAP or remarks:
-            pushed = Header(_form_over(layers, wire, frames), hop)
+            form = _form_over(layers, wire, frames)
+            pushed = Header(form, hop, stows_tags=clears_tags and form is Form.PSEUDOWIRE)
             layers.append(pushed)
         elif not layers and hop < len(moves) - 1:
             if popped is not None and popped.delimiter:

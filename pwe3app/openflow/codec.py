@@ -11,7 +11,6 @@ from typing import Any
 
 from pwe3app.forwarding.rules import (
     CONTROLLER,
-    SECOND_TABLE,
     Action,
     Bucket,
     Group,
@@ -74,14 +73,23 @@ def _nicira(subtype: int, body: bytes) -> bytes:
     return struct.pack("!HHIH", _EXPERIMENTER, 10 + len(body), 0x2320, subtype) + body
 
 
-_ETH_SRC_BITS = struct.pack("!HIH6x", 0, 0x0406, 48)
+def _stack_actions(save: Op, restore: Op, field: int, bits: range) -> dict[Op, bytes]:
+    body = struct.pack("!HIH6x", bits.start, field, len(bits))
+    return {save: _nicira(27, body), restore: _nicira(28, body)}
+
+
+_NXM_ETH_DST, _NXM_ETH_SRC, _NXM_VLAN_TCI = 0x0206, 0x0406, 0x0802
 _OVS_ACTIONS = {
     Op.ENCAP_MPLS: _nicira(46, struct.pack("!HI", 0, 0x18847)),
     Op.ENCAP_ETHERNET: _nicira(46, struct.pack("!HI", 0, 0)),
     Op.DECAP_ETHERNET: _nicira(47, struct.pack("!HI", 0, 0xFFFE)),
     Op.DECAP_MPLS: _nicira(47, struct.pack("!HI", 0, 0)),
-    Op.SAVE_ETH_SRC: _nicira(27, _ETH_SRC_BITS),
-    Op.RESTORE_ETH_SRC: _nicira(28, _ETH_SRC_BITS),
+    Op.PRESUME_TAG: struct.pack("!HHIH6x", _SET_FIELD, 16, _NXM_VLAN_TCI, _VLAN_PRESENT),
+    **_stack_actions(Op.SAVE_ETH_SRC, Op.RESTORE_ETH_SRC, _NXM_ETH_SRC, range(48)),
+    **_stack_actions(Op.SAVE_ETH_DST, Op.RESTORE_ETH_DST, _NXM_ETH_DST, range(48)),
+    **_stack_actions(Op.SAVE_TAG, Op.RESTORE_TAG, _NXM_VLAN_TCI, range(16)),
+    **_stack_actions(Op.SAVE_OUTER_STOWED, Op.RESTORE_OUTER_STOWED, _NXM_ETH_DST, range(16)),
+    **_stack_actions(Op.SAVE_INNER_STOWED, Op.RESTORE_INNER_STOWED, _NXM_ETH_DST, range(16, 32)),
 }
 _RESUBMIT = _nicira(14, struct.pack("!H4x", 0xFFF8))[:12]
 """With the same arrival port. The table follows."""
@@ -90,7 +98,6 @@ _SET_OPS = {header: op for op, header in _SET_FIELDS.items()}
 _OPS = {kind: op for op, kind in ACTION_TYPES.items() if kind != _SET_FIELD}
 
 _GOTO_TABLE, _WRITE_METADATA, _APPLY_ACTIONS, _METER = 1, 2, 4, 6
-_GOTO_SECOND_TABLE = struct.pack("!HHB3x", _GOTO_TABLE, 8, SECOND_TABLE)
 
 _METER_IN_KBPS, _METER_WITH_BURST = 0b001, 0b100
 _DROP_BAND = 1
@@ -176,6 +183,10 @@ def _decode_action(kind: int, data: bytes) -> Action:
     return Action(_OVS_OPS.get(data, Op.UNKNOWN))
 
 
+def _goto_after(table: int) -> bytes:
+    return struct.pack("!HHB3x", _GOTO_TABLE, 8, table + 1)
+
+
 def encode_instructions(rule: Rule) -> bytes:
     data = b"" if rule.meter is None else struct.pack("!HHI", _METER, 8, rule.meter)
     if rule.actions:
@@ -183,7 +194,7 @@ def encode_instructions(rule: Rule) -> bytes:
         data += struct.pack("!HH4x", _APPLY_ACTIONS, 8 + len(actions)) + actions
     if rule.continue_with is not None:
         data += struct.pack("!HH4xQQ", _WRITE_METADATA, 24, rule.continue_with, _ALL_BITS)
-        data += _GOTO_SECOND_TABLE
+        data += _goto_after(rule.match.table)
     return data
 
 
@@ -198,7 +209,7 @@ def decode_rule(match: Match, cookie: int, instructions: bytes, *, expires: bool
             meter = int.from_bytes(data[4:8])
         elif kind == _WRITE_METADATA and int.from_bytes(data[16:24]) == _ALL_BITS:
             metadata = int.from_bytes(data[8:16])
-        elif data == _GOTO_SECOND_TABLE:
+        elif data == _goto_after(match.table):
             continues = True
         else:
             is_odd = True

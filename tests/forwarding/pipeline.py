@@ -2,9 +2,11 @@
 
 It has the habits of Open vSwitch that lose frames: it sees one tag, holds three labels, ignores
 output to the arrival port, mishandles ``encap(mpls)`` on MPLS, and treats a bucket as a set.
+Its datapath learns of changes late, in ``commit``. A ``Make`` adds more faults.
 """
 
 from contextlib import suppress
+from typing import NamedTuple
 
 from pwe3app.forwarding.rules import IN_PORT, Group, Op, Rule
 
@@ -21,21 +23,68 @@ class Dropped(Exception):
     pass
 
 
+class Make(NamedTuple):
+    """What kind of switch it is."""
+
+    refuses_labels_past_tags: bool = False
+    refuses_wrapping_tags: bool = False
+    tags_seen: int = 1
+    ignores: frozenset = frozenset()
+    """Actions that it accepts and does not carry out."""
+
+
+USERSPACE = Make()
+KERNEL = Make(refuses_labels_past_tags=True, refuses_wrapping_tags=True)
+KERNEL_WITHOUT_ADD_MPLS = KERNEL._replace(refuses_wrapping_tags=False)
+SEES_TWO_TAGS = Make(tags_seen=2)
+NO_FRESH_PARSE = {Op.SET_VLAN, Op.SET_ETH_DST, Op.SET_ETH_SRC, Op.PRESUME_TAG}
+
+
+def _both(save, restore, *span):
+    return (lambda packet, _: save(packet, *span)), (lambda packet, _: restore(packet, *span))
+
+
 class Packet:
     """The frame as the switch parsed it: addresses, visible tags, an ethertype and the rest."""
 
-    def __init__(self, frame):
-        self.parse(frame)
+    def __init__(self, frame, make=USERSPACE):
+        self.make = make
         self.forgot_labels = False
-        self.saved_source = None
+        self.saved = []
+        self.parse(frame)
 
     def parse(self, frame):
         self.addresses, at = frame[:12], 12
         self.tags = []
-        if frame[12:14] in TPIDS:
-            self.tags, at = [frame[12:16]], 16
+        while frame[at : at + 2] in TPIDS and len(self.tags) < self.make.tags_seen:
+            self.tags, at = [*self.tags, frame[at : at + 4]], at + 4
         self.ethertype, self.rest = int.from_bytes(frame[at : at + 2]), frame[at + 2 :]
         self.believed_type = self.ethertype
+        self.covered_types, self.popped_labels, self.is_stale = [], 0, False
+        self.datapath_has_tag = self.is_tagged()
+
+    def is_tagged(self):
+        return bool(self.tags) or self.ethertype.to_bytes(2) in TPIDS
+
+    def commit(self):
+        """The datapath changes labels first, and then tags."""
+        changes_labels = self.covered_types or self.popped_labels
+        if changes_labels and self.datapath_has_tag and self.make.refuses_labels_past_tags:
+            raise Dropped
+        if self.ethertype in MPLS and self.believed_type not in MPLS:
+            raise Dropped  # It would take all the frame's labels off.
+        self.covered_types, self.popped_labels = [], 0
+        self.datapath_has_tag = self.is_tagged()
+
+    def refresh(self):
+        if self.is_stale:
+            self.parse(self.sent())
+
+    def sent(self):
+        self.commit()
+        if self.addresses is None:
+            raise Dropped
+        return bytes(self)
 
     def __bytes__(self):
         return self.addresses + b"".join(self.tags) + self.ethertype.to_bytes(2) + self.rest
@@ -59,34 +108,45 @@ class Packet:
         }
 
     def apply(self, op, value):
+        if op in self.make.ignores:
+            return
+        if op not in NO_FRESH_PARSE:
+            self.refresh()
         if op in (Op.PUSH_MPLS, Op.ENCAP_MPLS) and self.labels() >= 3:
             raise Dropped
         getattr(self, op.name.lower())(value)
 
     def push_vlan(self, tpid):
-        assert len(self.tags) < 2, "a third tag would lose the innermost"
-        self.tags.insert(0, tpid.to_bytes(2) + bytes(2))
+        self.tags = [tpid.to_bytes(2) + bytes(2), *self.tags[:1]]  # A third loses the innermost.
 
     def pop_vlan(self, _):
-        self.tags.pop(0)
+        del self.tags[:1]
 
     def set_vlan(self, vlan):
+        if not self.tags:
+            raise Dropped
         tag = self.tags[0]
         self.tags[0] = tag[:2] + (int.from_bytes(tag[2:]) & 0xF000 | vlan).to_bytes(2)
 
     def push_mpls(self, ethertype):
-        self.covered_type = self.ethertype
+        if not self.labels():
+            self.commit()
+        self.covered_types.append(self.ethertype)
         self.rest = (0 if self.labels() else 0x100).to_bytes(4) + self.rest
         self.ethertype = self.believed_type = ethertype
 
     def pop_mpls(self, ethertype):
-        assert self.labels()
+        if not self.labels():
+            raise Dropped
         self.rest, self.believed_type = self.rest[4:], ethertype
+        self.is_stale = ethertype not in MPLS
         # A push and a pop in one rule cancel out before they reach the frame.
-        self.ethertype = self.__dict__.pop("covered_type", ethertype)
+        self.popped_labels += not self.covered_types
+        self.ethertype = self.covered_types.pop() if self.covered_types else ethertype
 
     def set_label(self, label):
-        assert self.labels()
+        if not self.labels():
+            raise Dropped
         self.rest = (label << 12 | int.from_bytes(self.rest[:4]) & 0xFFF).to_bytes(4) + self.rest[
             4:
         ]
@@ -101,6 +161,9 @@ class Packet:
         self.addresses = self.addresses[:6] + address.to_bytes(6)
 
     def encap_mpls(self, _):
+        self.commit()
+        if self.datapath_has_tag and self.make.refuses_wrapping_tags:
+            raise Dropped
         if self.labels():
             if self.believed_type != 0x8847:
                 raise Dropped
@@ -109,6 +172,7 @@ class Packet:
         self.rest = (0x100).to_bytes(4) + bytes(self)
         self.addresses, self.tags, self.forgot_labels = None, [], False
         self.ethertype = self.believed_type = 0x8847
+        self.datapath_has_tag = False
 
     def encap_ethernet(self, _):
         if self.addresses is not None:
@@ -116,7 +180,8 @@ class Packet:
         self.addresses = bytes(12)
 
     def decap_ethernet(self, _):
-        if self.tags:
+        self.commit()
+        if self.tags or (self.datapath_has_tag and self.make.refuses_labels_past_tags):
             raise Dropped
         self.addresses = None
 
@@ -125,20 +190,54 @@ class Packet:
         assert self.labels() == 1
         self.parse(self.rest[4:])
 
-    def save_eth_src(self, _):
-        self.saved_source = self.addresses[6:]
+    def _save(self, start, end):
+        self.saved.append(self.addresses[start:end])
 
-    def restore_eth_src(self, _):
-        self.addresses = self.addresses[:6] + self.saved_source
+    def _restore(self, start, end):
+        assert len(self.saved[-1]) == end - start
+        if self.addresses is None:
+            raise Dropped
+        self.addresses = self.addresses[:start] + self.saved.pop() + self.addresses[end:]
+
+    save_eth_dst, restore_eth_dst = _both(_save, _restore, 0, 6)
+    save_eth_src, restore_eth_src = _both(_save, _restore, 6, 12)
+    save_inner_stowed, restore_inner_stowed = _both(_save, _restore, 2, 4)
+    save_outer_stowed, restore_outer_stowed = _both(_save, _restore, 4, 6)
+
+    def save_tag(self, _):
+        """The drop-eligible bit stands for the tag's presence."""
+        tci = int.from_bytes(self.tags[0][2:]) | 0x1000 if self.tags else 0
+        self.saved.append(tci.to_bytes(2))
+
+    def restore_tag(self, _):
+        self._set_tci(int.from_bytes(self.saved.pop()))
+
+    def presume_tag(self, _):
+        self._set_tci(0x1000)
+
+    def _set_tci(self, tci):
+        tpid = self.tags[0][:2] if self.tags else TPIDS[0]
+        self.tags = [tpid + (tci & ~0x1000).to_bytes(2), *self.tags[1:]] if tci & 0x1000 else []
 
 
-def forward(entries, in_port, frame, is_live=lambda port: True):
+def try_out(actions, frame, make=USERSPACE):
+    """The frame after a packet-out's actions, or None if it is lost."""
+    packet = Packet(frame, make)
+    with suppress(Dropped):
+        for op, value in actions:
+            packet.apply(op, value)
+        return packet.sent()
+    return None
+
+
+def forward(entries, in_port, frame, is_live=lambda port: True, make=USERSPACE):
     """What a switch with these rules and groups sends out, as (port, frame) pairs."""
-    packet, sent, metadata = Packet(frame), [], 0
+    packet, sent, metadata = Packet(frame, make), [], 0
     rules = [entry for entry in entries if isinstance(entry, Rule)]
 
     def look_up(table):
         nonlocal metadata
+        packet.refresh()
         fields = packet.fields() | {"in_port": in_port, "metadata": metadata}
         if rule := _lookup(rules, table, fields):
             run(rule.actions)
@@ -160,7 +259,7 @@ def forward(entries, in_port, frame, is_live=lambda port: True):
             elif op is not Op.OUTPUT:
                 packet.apply(op, value)
             elif value != in_port:
-                sent.append((in_port if value == IN_PORT else value, bytes(packet)))
+                sent.append((in_port if value == IN_PORT else value, packet.sent()))
 
     with suppress(Dropped):
         look_up(0)

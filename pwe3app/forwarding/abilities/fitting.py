@@ -1,0 +1,148 @@
+"""Suits a lane to what its switches were found to do, and tells what they still cannot."""
+
+from collections.abc import Iterator, Mapping
+from enum import IntEnum
+from functools import lru_cache
+from itertools import takewhile
+from typing import NamedTuple
+
+from pwe3app.forwarding.abilities.ability import Ability, Found
+from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.rules import Op
+from pwe3app.forwarding.templates import HopTemplate, Shape, templates
+from pwe3app.forwarding.wire import Form, Headers, Move, rewrites
+
+
+class Loss(IntEnum):
+    """Which of a service's frames are lost without an ability. Each includes those above it."""
+
+    RARE = 1
+    TAGGED = 2
+    """Those in which the customer has an 802.1Q tag."""
+    ALL = 3
+
+
+class Shortfall(NamedTuple):
+    loss: Loss
+    hop: int
+    ability: Ability
+
+    def describe(self, lane: Lane) -> str:
+        return f"switch {lane.hops[self.hop].switch} cannot {self.ability}"
+
+
+def fitted(lane: Lane, found: Found) -> Lane:
+    """The lane with tags cleared just where they must be. Its marks still hold.
+
+    A hop whose switch has not answered stays as it is, so a restart changes no rule.
+    """
+    moves = tuple([hop.move for hop in lane.hops])
+    lacks = tuple([found[hop.dpid].lacks if hop.dpid in found else None for hop in lane.hops])
+    better = _fitted_moves(moves, lane.frames, lacks)
+    if better == moves:
+        return lane
+    hops = (hop._replace(move=move) for hop, move in zip(lane.hops, better, strict=True))
+    return lane._replace(hops=tuple(hops))
+
+
+def shortfalls(lane: Lane, found: Found) -> list[Shortfall]:
+    """What the lane's rules ask of switches that were found not to do it, the worst first."""
+    lacking = [
+        (index, findings.lacks)
+        for index, hop in enumerate(lane.hops)
+        if (findings := found.get(hop.dpid)) and findings.lacks
+    ]
+    needs = _needs(lane.shape) if lacking else ()
+    missed = (
+        Shortfall(loss, index, ability)
+        for index, lacks in lacking
+        for ability, loss in needs[index].items()
+        if ability in lacks
+    )
+    return sorted(missed, key=lambda each: -each.loss)
+
+
+@lru_cache(maxsize=4096)
+def _fitted_moves(
+    moves: tuple[Move, ...], frames: bool, lacks: tuple[frozenset[Ability] | None, ...]
+) -> tuple[Move, ...]:
+    """What one hop clears is no longer in the next one's way, so they are decided in order."""
+    better = list(moves)
+    for index, lacking in enumerate(lacks):
+        if lacking is not None and (lacking or moves[index].clears_tags):
+            change = list(rewrites(better, frames=frames))[index]
+            must_clear = (change.opens_pseudowire and Ability.WRAP_TAGGED in lacking) or (
+                change.has_tag_in_the_way and Ability.LABEL_PAST_TAG in lacking
+            )
+            better[index] = moves[index]._replace(clears_tags=must_clear)
+    return tuple(better)
+
+
+@lru_cache(maxsize=4096)
+def _needs(shape: Shape) -> tuple[Mapping[Ability, Loss], ...]:
+    hops = zip(shape.moves, templates(shape), strict=True)
+    return tuple(dict(_needs_of_hop(shape, move, template)) for move, template in hops)
+
+
+_NEEDED_FOR = {
+    Op.SET_VLAN: Ability.SET_TAG,
+    Op.POP_VLAN: Ability.POP_TAG,
+    Op.SET_LABEL: Ability.SET_LABEL,
+}
+
+
+def _needs_of_hop(
+    shape: Shape, move: Move, template: HopTemplate
+) -> Iterator[tuple[Ability, Loss]]:
+    change = template.rewrite
+    ops = [op for table in template.tables for rule in table for op, _ in rule.actions]
+    if Op.PUSH_VLAN in ops:
+        yield from _needs_to_push_tag(shape, change.leaving)
+    if change.pushes_label:
+        depth = len(list(takewhile(lambda each: not each.form.is_tag, _from_label(change.leaving))))
+        yield Ability.PUSH_LABEL, Loss.ALL
+        for ability in (Ability.SECOND_LABEL, Ability.THIRD_LABEL)[: depth - 1]:
+            yield ability, Loss.ALL
+    if change.pops_label:
+        yield Ability.POP_LABEL, Loss.ALL
+    if change.has_tag_in_the_way:
+        yield Ability.CLEAR_TAGS if move.clears_tags else Ability.LABEL_PAST_TAG, Loss.ALL
+    if change.opens_pseudowire:
+        yield Ability.OPEN_PSEUDOWIRE, Loss.ALL
+        if move.clears_tags:
+            yield Ability.STOW_TAGS, Loss.ALL
+        else:
+            yield Ability.WRAP_TAGGED, _loss_at(1, _sure_tags(shape, change.leaving[1:]))
+        yield Ability.WRAP_LABELLED, Loss.RARE
+    if change.popped is not None and change.closes_pseudowire:
+        yield Ability.CLOSE_PSEUDOWIRE, Loss.ALL
+        if change.popped.stows_tags:
+            yield Ability.UNSTOW_TAGS, Loss.ALL
+    yield from ((ability, Loss.ALL) for op, ability in _NEEDED_FOR.items() if op in ops)
+
+
+def _needs_to_push_tag(shape: Shape, leaving: Headers) -> Iterator[tuple[Ability, Loss]]:
+    """With no header of ours left, the tag is the one that the customer gets."""
+    is_qinq = bool(leaving) and leaving[0].form is Form.QINQ
+    yield Ability.PUSH_QINQ if is_qinq else Ability.PUSH_TAG, Loss.ALL
+    beneath = leaving[1:]
+    sure = _sure_tags(shape, beneath) if leaving else 0
+    may_have_more = shape.frames and all(header.form.is_tag for header in beneath)
+    for count, ability in enumerate((Ability.SECOND_TAG, Ability.THIRD_TAG), start=1):
+        if sure >= count or may_have_more:
+            yield ability, _loss_at(count, sure)
+
+
+def _sure_tags(shape: Shape, headers: Headers) -> int:
+    """How many tags in a row every frame of the service has, from the first of these headers."""
+    ours = len(list(takewhile(lambda header: header.form.is_tag, headers)))
+    return ours + (shape.carries_vlan and ours == len(headers))
+
+
+def _loss_at(tags: int, sure: int) -> Loss:
+    """Which frames have so many tags."""
+    return Loss(max(min(Loss.ALL + sure - tags, Loss.ALL), Loss.RARE))
+
+
+def _from_label(headers: Headers) -> Headers:
+    return headers[1:] if headers[0].form.is_tag else headers
