@@ -4,7 +4,6 @@ A request is a coroutine of ``requests``, ``tracer`` or this class, handed to ``
 """
 
 from collections.abc import Callable, Coroutine, Iterable
-from functools import partial
 from typing import Any, TypeVar
 
 from pwe3app.control.changes.builder import Builder
@@ -17,6 +16,7 @@ from pwe3app.control.changes.upkeep import Upkeep
 from pwe3app.control.checks.trace import Tracer
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.journal.network_states import RETURN_SECONDS, NetworkStates
+from pwe3app.control.links.prober import LinkProber
 from pwe3app.control.planning.searches import Searches
 from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.holdings import Holdings
@@ -30,10 +30,9 @@ from pwe3app.control.stepping.tasks import Future, Scheduler
 from pwe3app.control.store import Stored
 from pwe3app.control.switches.confirming import Confirming
 from pwe3app.control.switches.load import LinkLoad
-from pwe3app.control.switches.reconciler import Reconciler, RuleSet
+from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
-from pwe3app.forwarding.lldp import lldp_rules, read_lldp
-from pwe3app.forwarding.rules import Placed, Port
+from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Network
 
 T = TypeVar("T")
@@ -52,18 +51,18 @@ class Controller:
         """With ``still`` it is the copy for a dry run, in which the network stays like that."""
         self._commands: list[Command] = []
         self._send = send = self._commands.append
-        self._lldp: dict[int, RuleSet] = {}
 
         # Each part is handed those that it uses, all of which stand above it here. Whatever it has
         # to tell a later one goes through a method of this class.
         self.scheduler = scheduler = Scheduler(now)
         if still is None:
             reconciler = Reconciler(scheduler, send, self._switch_ready)
-            topology = Topology(scheduler, send, self._ports_changed, reconciler.audit_soon)
+            topology = Topology(scheduler, send, self._ports_changed)
         else:
             reconciler = Confirming(scheduler, send, self._switch_ready, still.ready)
             topology = still.still_copy(scheduler)
         self.reconciler, self.topology = reconciler, topology
+        self._links = LinkProber(scheduler, send, topology, reconciler, random_bits())
         self.load = LinkLoad(scheduler, send, topology)
         self.services = services = Registry(network, self._removed)
         self.holdings = holdings = Holdings(topology)
@@ -97,7 +96,7 @@ class Controller:
         for service in services:
             upkeep.touch(service)
         if still is None:
-            scheduler.start(topology.keep_sending_lldp())
+            scheduler.start(self._links.keep_probing())
             scheduler.start(self.load.keep_counting())
 
     def step(self, now: float) -> list[Command]:
@@ -142,38 +141,22 @@ class Controller:
         """``is_up`` is None for a port that was removed."""
         self.scheduler.now = now
         self.topology.port_changed(port, is_up)
+        if is_up:
+            self._links.port_came_up(port)
 
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
         self.scheduler.now = now
-        if lldp := read_lldp(frame):
-            self.topology.heard(port, lldp)
-        else:
+        if not self._links.take(port, frame):
             self.tracer.caught(frame)
 
     def _use(self, network: Network) -> None:
         self.holdings.use(network)
         self.topology.use(network)
-        for dpid in dict.fromkeys((*self._lldp, *network.switch_with_dpid)):
-            self._want_lldp(dpid)
+        self._links.network_changed()
         for dpid in self.topology.facts:
             if not self.reconciler.is_connected(dpid):
                 self._take_charge(dpid)
         self.upkeep.reconsider(self.services)
-
-    def _want_lldp(self, dpid: int) -> None:
-        ports = self.topology.link_ports.get(dpid, ())
-        entries: list[Placed] = [(dpid, rule) for _, port in ports for rule in lldp_rules(port)]
-        before = self._lldp.get(dpid)
-        self._lldp[dpid] = rules = RuleSet(entries, partial(self._lldp_progressed, dpid))
-        self.reconciler.want(rules)
-        if before is not None:
-            self.reconciler.withdraw(before)
-
-    def _lldp_progressed(self, dpid: int) -> None:
-        if self._lldp[dpid].refusal is None:
-            self.topology.without_lldp.discard(dpid)
-        else:
-            self.topology.without_lldp.add(dpid)
 
     def _take_charge(self, dpid: int) -> bool:
         """A switch that has left the file is still ours while stored circuits cross it."""
@@ -185,6 +168,7 @@ class Controller:
     def _switch_ready(self, dpid: int) -> None:
         self._send(Log(f"switch {self.topology.name_of(dpid)}: connected"))
         self.topology.became_ready(dpid)
+        self._links.switch_ready(dpid)
         self._states.switch_changed(dpid)
         self.upkeep.reconsider(self.holdings.services_on(dpid))
         self.upkeep.switch_ready(dpid)

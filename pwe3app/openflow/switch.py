@@ -37,6 +37,7 @@ from pwe3app.openflow.connection import Connection, Exchange, address_of
 from pwe3app.openflow.messages import BARRIER, Message, Phase
 
 _FIRST_OVS_WITH_PSEUDOWIRES = (2, 17)
+_BLOCKED = ofp.OFPPC_PORT_DOWN | ofp.OFPPC_NO_FWD | ofp.OFPPC_NO_RECV
 _CHANGES_PER_BARRIER = 25
 """A switch is silent as it takes rules. The barriers' replies tell a slow one from a dead one."""
 
@@ -55,7 +56,7 @@ class Switch:
         """BFD clears LIVE without setting LINK_DOWN. But some switches never set LIVE at all."""
         is_live = bool(port.state & ofp.OFPPS_LIVE)
         self._reports_liveness |= is_live
-        is_down = port.state & ofp.OFPPS_LINK_DOWN or port.config & ofp.OFPPC_PORT_DOWN
+        is_down = port.state & ofp.OFPPS_LINK_DOWN or port.config & _BLOCKED
         return not is_down and (is_live or not self._reports_liveness)
 
     def learn_facts(self) -> SwitchFacts:

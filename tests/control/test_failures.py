@@ -5,7 +5,7 @@ import pytest
 from pwe3app.control.journal.entries import in_words
 from pwe3app.control.stepping.commands import Measure, SwitchFacts
 from pwe3app.control.switches.mismatches import switch_mismatches
-from pwe3app.forwarding.rules import Action, Match, Op, Rule, cookie_of
+from pwe3app.forwarding.rules import COOKIE_PREFIX, Action, Match, Op, Rule, cookie_of
 from tests.control.networks import BLUE, BRIDGE, FAR, LSR, three_ways
 from tests.control.world import World
 
@@ -101,23 +101,23 @@ def test_a_dead_switch_is_left_although_its_neighbours_ports_stay_up(world):
     assert (world.via("blue"), world.works("blue")) == (BRIDGE, True)
 
 
-def test_a_link_that_stops_carrying_lldp_one_way_is_down(world):
+def test_a_link_that_stops_carrying_probes_one_way_is_down(world):
     world.put("blue", **BLUE)
 
     world.lossy.add(("pe2", 2))
     world.run(5)
     assert (world.via("blue"), world.works("blue")) == (BRIDGE, True)
     link = world.network.links["lsr2"]
-    assert world.core.topology.link_fault(link) == "link lsr2 is down: it carries no LLDP"
+    assert world.core.topology.link_fault(link) == "link lsr2 is down: it carries no probes"
 
     world.lossy.clear()
     world.settle()
     assert world.core.topology.link_fault(link) is None
 
 
-def test_links_stay_up_beside_a_switch_that_cannot_take_the_lldp_rules():
+def test_links_stay_up_beside_a_switch_that_cannot_take_the_rules_for_probes():
     world = World(three_ways(), connect=False)
-    world.boxes["lsr"].refuses = lambda entry: entry.match.ethertype == 0x88CC
+    world.boxes["lsr"].refuses = lambda entry: entry.cookie == COOKIE_PREFIX
     for name in world.boxes:
         world.connect(name)
     world.run(10)

@@ -125,6 +125,6 @@ def test_no_cached_flow_of_a_customer_could_carry_a_probe_past_its_catcher(open_
     cables = [lab.cabling.cables[link["name"]] for link in three_ways()["links"][2:]]
     for plug in (plug for cable in cables for plug in cable.plugs):
         arriving = f"recirc_id(0),in_port({plug.interface})"
-        flows = [each for each in cached if arriving in each and "0x88cc" not in each]
+        flows = [each for each in cached if arriving in each and "dst=03:50:33" not in each]
         assert flows
         assert all(re.search(r"eth\(src=[0-9a-f:]{17}[,)]", each) for each in flows), flows

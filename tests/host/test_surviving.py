@@ -54,15 +54,15 @@ def test_a_switch_without_its_controller_keeps_the_traffic_and_a_dead_one_loses_
     lab = start(open_lab, three_ways())
     put(lab, "blue", BLUE)
 
-    def lldp_sent_back():
-        dump = lab.ofctl("dump-flows", "lsr", "in_port=1,dl_src=02:50:33:00:00:03")
+    def probes_sent_back():
+        dump = lab.ofctl("dump-flows", "lsr", "in_port=1,dl_dst=03:50:33:00:00:01")
         return int(re.search(r"n_packets=(\d+)", dump)[1])
 
     with streaming(lab, [None]) as streams:
         lab.vsctl("set-controller", "lsr", "tcp:127.0.0.1:1")
         lab.wait_for_state("degraded", "blue")
-        rounds = lldp_sent_back()
-        wait_for(lambda: lldp_sent_back() > rounds + 4, "more LLDP rounds than a link may miss")
+        rounds = probes_sent_back()
+        wait_for(lambda: probes_sent_back() > rounds + 4, "more rounds than a link may miss")
     assert not streams.lost
     service = lab.services()["blue"]
     assert (service["reason"], via(service["forward"])) == (
@@ -74,7 +74,7 @@ def test_a_switch_without_its_controller_keeps_the_traffic_and_a_dead_one_loses_
     wait_until_on(lab, "blue", BRIDGE)
     assert carries(lab)
     links = {each["name"]: each for each in call(lab, "GET", "topology", expect=200)["links"]}
-    assert links["lsr1"]["reason"] == "link lsr1 is down: it carries no LLDP"
+    assert links["lsr1"]["reason"] == "link lsr1 is down: it carries no probes"
 
 
 def test_restarts_lose_no_frame_and_rewrite_no_rule(open_lab, tmp_path):
@@ -164,4 +164,4 @@ def test_chaos_mixes_no_services_and_ends_with_the_wanted_rules(open_lab, tmp_pa
     assert lab.services().keys() == wanted.keys()
     for vlan in list(wanted.values()):
         delete(vlan)
-    wait_for(lambda: tables(lab) == empty, "nothing to be left but the LLDP rules")
+    wait_for(lambda: tables(lab) == empty, "nothing to be left but the rules for probes")

@@ -9,8 +9,8 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 from pwe3app.control.stepping.commands import Change
 from pwe3app.forwarding.compiler import compile_lane
 from pwe3app.forwarding.forks import FORK_IDS, fork
-from pwe3app.forwarding.lldp import lldp_rules
-from pwe3app.forwarding.rules import Action, Group, Match, Meter, Op, Rule, cookie_of
+from pwe3app.forwarding.link_probes import Cover, probe_rules
+from pwe3app.forwarding.rules import Action, Group, Match, Meter, Op, Port, Rule, cookie_of
 from pwe3app.openflow import codec
 from pwe3app.openflow.messages import (
     Message,
@@ -26,7 +26,9 @@ from tests.forwarding.test_compiler import random_lane
 def many_rules():
     lanes = (random_lane(seed, frames)[0] for seed in range(60) for frames in (True, False))
     compiled = (compile_lane(lane, cookie_of("blue")) for lane in lanes)
-    return [rule for each in compiled for _, rule in each.ingress + each.transit] + lldp_rules(3)
+    return [rule for each in compiled for _, rule in each.ingress + each.transit] + probe_rules(
+        Port(1, 3), [Cover(0x8100, 7), Cover(0x8847, 16)]
+    )
 
 
 def as_ovs_reads(entries, folder):

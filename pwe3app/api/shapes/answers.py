@@ -221,6 +221,10 @@ class Link(BaseModel):
     cost: float
     delay_ms: float
     mtu: int | None
+    measured_mtu: int | None = Field(description="The most that probes found to fit, if known")
+    vlans: str | None = Field(description="The outermost VLAN IDs that may be used; null for all")
+    labels: str | None = Field(description="The outermost labels that may be used; null for all")
+    probe: bool
     protocols: list[str] | None = Field(description="The outer layers it carries; null for all")
     risks: list[str] = Field(description="Links and switches with a risk in common fail together")
     capacity_mbps: float | None

@@ -10,7 +10,7 @@ from itertools import islice
 
 from pwe3app.control.stepping.commands import Change, Disconnected, Log, Measure, Read, Send, Write
 from pwe3app.control.stepping.tasks import Scheduler, Signal
-from pwe3app.forwarding.rules import Entry, Key, Match, Meter, Placed, key_of
+from pwe3app.forwarding.rules import Entry, Key, Match, Meter, Op, Placed, Rule, key_of
 
 AUDIT_SECONDS = 7.0
 _BATCH = 200
@@ -53,7 +53,7 @@ class Reconciler:
         rules.wanted, rules.refusal = True, None
         for dpid, entry in rules.entries:
             table, key = self._table(dpid), key_of(entry)
-            table.wanted[key] = entry
+            table.wanted[key] = _without_output(entry, table.shut) if table.shut else entry
             table.owners[key] = rules
             table.unsettle(key, rules, urgent)
 
@@ -67,6 +67,19 @@ class Reconciler:
             if table.owners.get(key) is rules:
                 del table.wanted[key], table.owners[key]
             table.unsettle(key, rules)
+
+    def shut(self, dpid: int, ports: frozenset[int]) -> None:
+        """From now on no rule sends frames out of these ports of the switch, and only these."""
+        table = self._table(dpid)
+        if ports == table.shut:
+            return
+        table.shut = ports
+        for rules in dict.fromkeys(table.owners.values()):
+            for entry in (entry for at, entry in rules.entries if at == dpid):
+                key, wanted = key_of(entry), _without_output(entry, ports)
+                if table.owners.get(key) is rules and table.wanted[key] != wanted:
+                    table.wanted[key] = wanted
+                    table.unsettle(key, rules, urgent=True)
 
     def is_at_rest(self, rules: RuleSet) -> bool:
         """Whether waiting can bring no more: all is settled, refused, or on an absent switch."""
@@ -110,6 +123,12 @@ class Reconciler:
         return self._tables[dpid]
 
 
+def _without_output(entry: Entry, ports: frozenset[int]) -> Entry:
+    if isinstance(entry, Rule) and any(op is Op.OUTPUT and to in ports for op, to in entry.actions):
+        return entry._replace(actions=())
+    return entry
+
+
 class _Table:
     """What is wanted on one switch, whether it is connected or not."""
 
@@ -118,6 +137,7 @@ class _Table:
         self.wanted: dict[Key, Entry] = {}
         self.owners: dict[Key, RuleSet] = {}
         self.watchers: dict[Key, list[RuleSet]] = {}
+        self.shut: frozenset[int] = frozenset()
         self.channel: _Channel | None = None
 
     def unsettle(self, key: Key, watcher: RuleSet | None, urgent: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""Whether one link between two switches works, going by its ports, by LLDP and by its past."""
+"""Whether a link between two switches works, going by its ports, its probes and its past."""
 
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Link
@@ -8,6 +8,8 @@ FLAPS_ALLOWED = 3
 FLAP_WINDOW_SECONDS = 30.0
 _FIRST_HOLD_SECONDS = 2.0
 _LONGEST_HOLD_SECONDS = 60.0
+_DOUBT_SECONDS = 1.5
+"""Where a bridge joins several links, right and wrong answers come in the same round."""
 
 
 class LinkWatch:
@@ -17,18 +19,24 @@ class LinkWatch:
         self.fault: str | None = None
         self.miscabled: str | None = None
         self.ever_heard = False
+        self.mtu: int | None = None
+        """As measured. None until then, and for a link that takes all that can be sent."""
+        self.is_measured = False
         self.held_until = 0.0
         self._is_broken = False
+        self._miscabled_at = 0.0
         self._unanswered = dict.fromkeys(self.senders, 0)
         self._failures: list[float] = []
 
     @property
     def senders(self) -> tuple[Port, ...]:
+        if not self.link.probe:
+            return ()
         return self.ports[:1] if self.link.oneway else self.ports
 
     @property
     def is_doubtful(self) -> bool:
-        return max(self._unanswered.values()) > 1
+        return max(self._unanswered.values(), default=0) > 1
 
     def opposite(self, port: Port) -> Port:
         return self.ports[port == self.ports[0]]
@@ -40,13 +48,20 @@ class LinkWatch:
         self.ever_heard = True
         self._unanswered.update((each, 0) for each in senders if each in self._unanswered)
 
+    def cabled(self, wrongly: str | None, now: float) -> None:
+        """``wrongly`` says what is cabled to what, and is None if that is as in the file."""
+        if wrongly is not None:
+            self.miscabled, self._miscabled_at = wrongly, now
+        elif now > self._miscabled_at + _DOUBT_SECONDS:
+            self.miscabled = None
+
     def presume(self, *, silent: bool) -> None:
         self._unanswered = dict.fromkeys(self.senders, (MISSED_ROUNDS + 1) * silent)
 
     def judge(self, port_fault: str | None, now: float) -> bool:
         """Bring ``fault`` up to date, and say whether it changed."""
-        silent = max(self._unanswered.values()) > MISSED_ROUNDS
-        cause = port_fault or self.miscabled or ("it carries no LLDP" if silent else None)
+        silent = max(self._unanswered.values(), default=0) > MISSED_ROUNDS
+        cause = port_fault or self.miscabled or ("it carries no probes" if silent else None)
         if cause and not self._is_broken:
             self._failures = [at for at in self._failures if at > now - FLAP_WINDOW_SECONDS]
             self._failures.append(now)

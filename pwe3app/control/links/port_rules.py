@@ -1,0 +1,53 @@
+"""The rules on the ports of links: those that answer probes, and those that close a link."""
+
+from functools import partial
+
+from pwe3app.control.switches.reconciler import Reconciler, RuleSet
+from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding.link_probes import closing_rule, cover_of, probe_rules
+from pwe3app.forwarding.rules import Placed
+
+
+class PortRules:
+    def __init__(self, topology: Topology, reconciler: Reconciler) -> None:
+        self._topology = topology
+        self._reconciler = reconciler
+        self._answering: dict[int, RuleSet] = {}
+        self._closing: dict[int, RuleSet] = {}
+
+    def can_answer(self, dpid: int) -> bool:
+        """False for a switch that refused the rules for probes."""
+        return self._answering[dpid].refusal is None
+
+    def follow_network(self) -> None:
+        topology = self._topology
+        for dpid in dict.fromkeys((*self._answering, *topology.network.switch_with_dpid)):
+            ports = topology.link_ports.get(dpid, ())
+            links = (topology.watches[port].link for port in ports)
+            covers = sorted(set(map(partial(cover_of, topology.network), links)))
+            rules = (rule for port in ports for rule in probe_rules(port, covers))
+            self._replace(self._answering, dpid, [(dpid, rule) for rule in rules])
+            self.close_miscabled(dpid)
+
+    def close_miscabled(self, dpid: int) -> None:
+        """Let no service's frame in or out at the switch's miscabled ports, and open the others.
+
+        Either would do if both switches could be told, but one may have no control channel.
+        """
+        topology, reconciler = self._topology, self._reconciler
+        ports = topology.link_ports.get(dpid, ())
+        closed = frozenset(port.number for port in ports if topology.watches[port].miscabled)
+        entries: list[Placed] = [(dpid, closing_rule(number)) for number in sorted(closed)]
+        self._replace(self._closing, dpid, entries, urgent=True)
+        if reconciler.is_connected(dpid) or not closed:
+            reconciler.shut(dpid, closed)
+
+    def _replace(
+        self, sets: dict[int, RuleSet], dpid: int, entries: list[Placed], *, urgent: bool = False
+    ) -> None:
+        before = sets.get(dpid)
+        if before is None or before.entries != entries:
+            sets[dpid] = RuleSet(entries, lambda: None)
+            self._reconciler.want(sets[dpid], urgent=urgent)
+            if before is not None:
+                self._reconciler.withdraw(before)

@@ -1,0 +1,18 @@
+"""The Ethernet addresses under which the controller's own frames and headers are sent."""
+
+from functools import lru_cache
+from hashlib import blake2b
+
+from pwe3app.forwarding.rules import Port
+
+
+@lru_cache(maxsize=65536)
+def address_of_port(port: Port) -> int:
+    """Unicast and each port's own, so that a bridge learns it on one side only."""
+    digest = blake2b(port.dpid.to_bytes(8) + port.number.to_bytes(4), digest_size=5).digest()
+    return 0x0A << 40 | int.from_bytes(digest)
+
+
+def probe_address(random_bits: int) -> int:
+    """A unicast source address that no customer can foresee."""
+    return 0x06 << 40 | random_bits & (1 << 40) - 1
