@@ -199,7 +199,8 @@ def _must_wait(core: Controller, name: str) -> bool:
     service = core.services[name]
     # One that is still on its former path carries traffic, but not yet as it was asked to.
     is_out_of_service = core.upkeep.status(service).state in (State.PENDING, State.DOWN)
-    return is_out_of_service or core.upkeep.obstacle(service) is not None
+    obstacle = core.upkeep.obstacle(service)
+    return is_out_of_service or (obstacle is not None and obstacle.state is not State.DEGRADED)
 
 
 def _outcome(

@@ -76,12 +76,14 @@ class Build:
         self._network = topology.network
         """The version that was planned on. Nothing that was planned on an older one is adopted."""
         self._shunned = shunned
+        self._no_backup: Status | None = None
         self._attempts = 0
         self._new: list[LiveCircuit] = []
 
     @property
     def waiting(self) -> Status | None:
-        return Status(State.PENDING, self.obstacle) if self.obstacle else None
+        """It is ``degraded`` where all that the service has to wait for is a backup."""
+        return Status(State.PENDING, self.obstacle) if self.obstacle else self._no_backup
 
     @property
     def outcome(self) -> list[LiveCircuit]:
@@ -106,6 +108,7 @@ class Build:
                     self.cancel()
                     self._shun(error.element, Infeasible(str(error)))
                 else:
+                    self._no_backup = await self._why_no_backup(ends)
                     return
 
     def install(self) -> None:
@@ -169,6 +172,20 @@ class Build:
         except Infeasible as error:
             raise self.setback or error from None
         return routes
+
+    async def _why_no_backup(self, ends: Attachments) -> Status | None:
+        """A repair does not wait to find out. The next attempt at a backup does that."""
+        topology, service = self._topology, self.service
+        if self.spec.protect == "none" or self.obstacle:
+            return None
+        if self._aim is Aim.MEND and service.active and health.fault(topology, service.active):
+            return None
+        staying = (live for live in self.outcome if not health.reason_to_move(topology, live))
+        if len(self.circuits or list(staying)) != 1:
+            return None
+        setback = str(self.setback) if self.setback else None
+        cause = await self._finder.why_no_backup(service, self.spec, ends, self._shunned, setback)
+        return Status(State.DEGRADED, cause)
 
     def _take(self, routes: tuple[Route, ...], ends: Attachments) -> None:
         """Circuits that the service already has on the same routes are kept as they are."""

@@ -43,5 +43,6 @@ class Previewer:
         if not spec.enabled:
             obstacle = "it would be switched off"
         elif len(routes) == 1 and spec.protect != "none":
-            obstacle = f"it would have no {spec.protect}-disjoint backup"
+            cause = await self._finder.why_no_backup(service, spec, ends)
+            obstacle = f"it would have no {spec.protect}-disjoint backup: {cause}"
         return Preview(True, routes, obstacle, conflict)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from pwe3app.control.circuit import Route, bases_of
 from pwe3app.control.errors import Infeasible
+from pwe3app.control.planning.no_backup import why_no_backup
 from pwe3app.control.planning.planner import Conditions
 from pwe3app.control.planning.searches import Question, Searches
 from pwe3app.control.services import health
@@ -68,10 +69,7 @@ class RouteFinder:
         if not spec.enabled:
             return Found()
         topology, active = self._topology, service.active
-        needs_capacity = spec.bandwidth_mbps is not None
-        reserved = self._holdings.reserved_mbps(apart_from=service.name) if needs_capacity else {}
-        conditions = Conditions(topology.unusable_links, shunned, reserved)
-        question = Question(topology.network, spec, ends, conditions)
+        question = self._question(service, spec, ends, shunned)
         obstacle = self._obstacle_at(ends.a) or self._obstacle_at(ends.z)
 
         if active is not None and aim is Aim.REVERT:
@@ -90,6 +88,26 @@ class RouteFinder:
         if is_broken and (routes := await self._over_drains(question)):
             return Found(routes)
         return Found(obstacle=await self._what_is_awaited(question))
+
+    async def why_no_backup(
+        self,
+        service: Service,
+        spec: ServiceSpec,
+        ends: Attachments,
+        shunned: frozenset[str] = frozenset(),
+        setback: str | None = None,
+    ) -> str:
+        question = self._question(service, spec, ends, shunned)
+        return await why_no_backup(self._searches, question, self._topology.link_obstacle, setback)
+
+    def _question(
+        self, service: Service, spec: ServiceSpec, ends: Attachments, shunned: frozenset[str]
+    ) -> Question:
+        topology = self._topology
+        needs_capacity = spec.bandwidth_mbps is not None
+        reserved = self._holdings.reserved_mbps(apart_from=service.name) if needs_capacity else {}
+        conditions = Conditions(topology.unusable_links, shunned, reserved)
+        return Question(topology.network, spec, ends, conditions)
 
     def _ladder(self, service: Service, question: Question) -> list[Question]:
         """The first three rungs. A service without partners has only the third."""

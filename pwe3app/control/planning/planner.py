@@ -11,7 +11,7 @@ from pwe3app.control.errors import Infeasible
 from pwe3app.control.planning.queries import service_queries
 from pwe3app.model.network import Link, Network
 from pwe3app.model.service import ServiceSpec
-from pwe3app.paths.causes.diagnosis import why_no_path
+from pwe3app.paths.causes.diagnosis import causes, why_no_path
 from pwe3app.paths.engine import find_disjoint_pair, find_path, shared_elements
 from pwe3app.paths.errors import NoFeasiblePath, PathError
 from pwe3app.paths.path import Path
@@ -64,6 +64,17 @@ class Planner:
             return self._route(forward, reverse, pause)
         except PathError:
             return None
+
+    def why_no_pair(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> str:
+        """For a service to which ``plan`` has given only one route."""
+        assert spec.protect != "none"
+        for query in self._queries(spec, conditions):
+            try:
+                with causes(self.network, query, pause=pause):
+                    find_disjoint_pair(self.network, query, spec.protect, pause=pause)
+            except PathError as error:
+                return error.reason.rpartition("-disjoint: ")[2]
+        return "each direction could have one, but not both at once"
 
     def ideal(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> Route:
         """The route there would be with everything up. Raises Infeasible, with the cause."""

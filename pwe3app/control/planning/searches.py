@@ -45,6 +45,9 @@ class Searches:
     async def backup_for(self, working: Route, question: Question) -> Route | None:
         return await self._ask(Planner.backup_for, question, working)
 
+    async def why_no_pair(self, question: Question) -> str:
+        return await self._ask(Planner.why_no_pair, question)
+
     async def ideal(self, question: Question) -> Route:
         return await self._ask(Planner.ideal, question)
 

@@ -100,6 +100,9 @@ def status(
 
     ``shared`` is what it shares with a service that it is to be diverse from.
     """
+    no_backup = None
+    if hindrance is not None and hindrance.state is State.DEGRADED:
+        no_backup, hindrance = hindrance.reason, None
     active, obstacle = service.active, hindrance and hindrance.reason
     if service.spec is not None and not service.spec.enabled and active is None:
         return Status(State.DISABLED, "it is switched off")
@@ -130,6 +133,8 @@ def status(
     if reason := reason_to_move(topology, active) or shared:
         return Status(State.DEGRADED, _and_yet(reason, service, obstacle))
     if reason := lack_of_backup(topology, service):
+        if no_backup and service.standby is None:
+            return Status(State.DEGRADED, f"{reason}: {no_backup}")
         return Status(State.DEGRADED, _and_none_found(reason, obstacle))
     return Status(State.UP)
 
