@@ -14,11 +14,11 @@ from pwe3app.api.tokens import BadTokenFile, Grant, read_token_file
 from pwe3app.api.watching.receiver import BadWebhook, Receiver
 from pwe3app.control.errors import StoreError
 from pwe3app.host import logs, other_apps, process
+from pwe3app.host.network_file import load_indexed
 from pwe3app.host.runtime import Runtime
 from pwe3app.host.settings import read_settings
 from pwe3app.model.errors import InvalidNetwork
 from pwe3app.openflow.connection import LOG
-from pwe3app.paths.public import load_network
 from pwe3app.storage.sqlite_store import SqliteStore
 
 
@@ -55,7 +55,9 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
             tokens = {} if settings.token_file is None else _grants(settings.token_file)
             url = settings.webhook_url
             receiver = Receiver(url, settings.webhook_secret) if url else None
-            network = load_network(settings.network)
+            network, warnings = load_indexed(settings.network)
+            for warning in warnings:
+                LOG.warning("%s", warning)
             self._store = SqliteStore(settings.state)
             if cause := process.listening_obstacle(self.CONF):
                 _refuse_to_start(cause)

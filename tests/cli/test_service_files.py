@@ -26,6 +26,36 @@ def test_a_sheet_goes_out_and_comes_back(api, tmp_path):
     assert api.get("services/%3D1%2B1") == before
 
 
+@pytest.mark.parametrize(
+    ("name", "head", "row"),
+    [("s.csv", "name,a,z", "{},{},{}"), ("s.yaml", "services:", "  {}: {{a: '{}', z: '{}'}}")],
+)
+def test_all_that_the_controller_refuses_is_listed_by_line(api, tmp_path, name, head, row):
+    rows = [
+        ("far", "pe1:7", "h3"),
+        ("ok", "h1", "h2"),
+        ("typo", "h9", "pe2:8"),
+        ("x", "pe1:8", "h2"),
+    ]
+    file = save(tmp_path, "\n".join([head, *(row.format(*each) for each in rows)]), name)
+    lines = failed(api.pwe3("service", "import", file), 2).splitlines()[1:]
+    assert [line.removeprefix(str(file))[:36] for line in lines] == [
+        ":2: service 'far': no path from 'pe1",
+        ":4: service 'typo': a: no host is na",
+        ":5: service 'x': port pe2:1 is taken",
+    ]
+    assert api.names() == []
+
+
+def test_errors_of_form_and_of_meaning_come_together(api, tmp_path):
+    file = save(tmp_path, "name,a,z,mtu\ntypo,h9,h2\nbig,h1,h2,big\n", "s.csv")
+    lines = failed(api.pwe3("service", "import", file), 2).splitlines()[1:]
+    assert [line.removeprefix(str(file))[:24] for line in lines] == [
+        ":2: service 'typo': a: n",
+        ":3: service 'big': mtu m",
+    ]
+
+
 @pytest.mark.parametrize("content", [NETWORK, "a-secret-token\n", b"SQLite format 3\0"])
 def test_an_output_destroys_no_other_file(api, tmp_path, content):
     for command in (("service", "export"), ("import", "topozoo/Abilene")):

@@ -19,6 +19,8 @@ from pwe3app.control.stepping.tasks import Lock, Scheduler
 from pwe3app.model.service import ServiceSpec
 
 _SEARCHES_AT_A_TIME = 4
+_MOST_FAILED_SEARCHES = 100
+"""Each costs a diagnosis, so a batch that is refused anyway searches no further."""
 
 
 @dataclass
@@ -41,12 +43,16 @@ class _Edit:
         return -self.build.spec.priority, bool(self.build.spec.diverse_from)
 
     @contextmanager
-    def taking_the_blame(self) -> Iterator[None]:
+    def taking_the_blame(self, refusals: dict[str, Refused] | None = None) -> Iterator[None]:
+        """With ``refusals``, a refusal is added there, so that the user hears of all at once."""
         try:
             yield
         except Refused as error:
             name = self.build.service.name
-            raise (error.about(name) if self.is_one_of_several else error) from None
+            refusal = error.about(name) if self.is_one_of_several else error
+            if refusals is None:
+                raise refusal from None
+            refusals[name] = refusal
 
 
 class Transactions:
@@ -118,9 +124,10 @@ class Transactions:
         names = {edit.build.service.name for edit in edits}
         claims = self._registry.claims
         new_claims = claims.blank()
+        refusals: dict[str, Refused] = {}
         async for edit in self._pace(edits):
             name, spec = edit.build.service.name, edit.build.spec
-            with edit.taking_the_blame():
+            with edit.taking_the_blame(refusals):
                 if edit.keeps_circuits:
                     new_claims.hold(name, edit.build.service.claims or [])
                     continue
@@ -128,9 +135,14 @@ class Transactions:
                 edit.claims = claims.take(name, spec, despite=names)
                 new_claims.hold(name, edit.claims)
         edits = [edit for edit in edits if not edit.keeps_circuits]
+        most = len(refusals) + _MOST_FAILED_SEARCHES
         async for edit in self._pace(sorted(edits, key=_Edit.turn), at_a_time=2):
-            with edit.taking_the_blame():
-                await edit.build.reserve()
+            if edit.build.service.name not in refusals and len(refusals) < most:
+                with edit.taking_the_blame(refusals):
+                    await edit.build.reserve()
+        if refusals:
+            first, *others = refusals.values()
+            raise first.along_with(others)
         async for edit in self._pace(edits):
             edit.build.install()
         async for edit in self._pace(edits):
