@@ -1,11 +1,22 @@
 // The REST client. It holds the token, and announces whether the controller answers and lets us in.
 
+/**
+ * @template T
+ * @typedef {{answer: T, error?: undefined} | {answer?: undefined, error: Refused | Unreachable}} Outcome
+ */
+/** @typedef {Record<string, string | number | boolean | null>} Query */
+/** @typedef {{query?: Query, body?: object, headers?: Record<string, string>, signal?: AbortSignal}} Options */
+
 const PREFIX = "pwe3/v1/";
 const TOKEN_KEY = "pwe3-token";
 const POLL_PATIENCE_MS = 8000;
 
 /** The controller said no. */
 export class Refused extends Error {
+  /**
+   * @param {number} status
+   * @param {string} detail
+   */
   constructor(status, detail) {
     super(detail);
     this.status = status;
@@ -13,6 +24,8 @@ export class Refused extends Error {
 }
 
 export class Unreachable extends Error {
+  status = 0;
+
   constructor() {
     super("the controller did not answer");
   }
@@ -23,24 +36,42 @@ export const apiEvents = new EventTarget();
 
 export const token = {
   get: () => sessionStorage.getItem(TOKEN_KEY),
+  /** @param {string} value */
   set: (value) => sessionStorage.setItem(TOKEN_KEY, value),
   forget: () => sessionStorage.removeItem(TOKEN_KEY),
 };
 
-/** A template tag that escapes the names in a route: route`services/${name}/trace`. */
+/**
+ * A template tag that escapes the names in a route: route`services/${name}/trace`.
+ * @param {TemplateStringsArray} parts
+ * @param {string[]} names
+ */
 export function route(parts, ...names) {
   return String.raw(parts, ...names.map(encodeURIComponent));
 }
 
-/** A quick read, given up when the controller hangs. */
+/**
+ * A quick read, given up when the controller hangs.
+ * @param {string} path
+ * @param {Query} [query]
+ */
 export function read(path, query) {
   return request("GET", path, { query, signal: AbortSignal.timeout(POLL_PATIENCE_MS) });
 }
 
+/**
+ * The caller says which type its route answers with. An ETag becomes a field of the answer.
+ * @param {string} method
+ * @param {string} path
+ * @param {Options} [options]
+ */
 export async function request(method, path, { query = {}, body, headers = {}, signal } = {}) {
-  const search = new URLSearchParams(Object.entries(query).filter(([, value]) => value));
+  const given = Object.entries(query).filter(([, value]) => value);
+  const search = new URLSearchParams(given.map(([key, value]) => [key, String(value)]));
   const sentToken = token.get();
-  let response, text;
+  /** @type {Response} */
+  let response;
+  let text = "";
   try {
     response = await fetch(`${PREFIX}${path}?${search}`, {
       method,
@@ -65,10 +96,16 @@ export async function request(method, path, { query = {}, body, headers = {}, si
   if (!response.headers.get("Content-Type")?.includes("json")) throw new Unreachable();
   const answer = JSON.parse(text);
   if (!response.ok) throw new Refused(response.status, answer.detail);
-  return answer;
+  const etag = response.headers.get("ETag");
+  return etag ? { ...answer, etag } : answer;
 }
 
-/** `{answer}` or `{error}`, for callers that show either. The page's own faults still throw. */
+/**
+ * For callers that show the answer or the error. The page's own faults still throw.
+ * @template T
+ * @param {Promise<T>} promise
+ * @returns {Promise<Outcome<T>>}
+ */
 export async function outcomeOf(promise) {
   try {
     return { answer: await promise };

@@ -1,21 +1,24 @@
 // Starts each part of the page, and keeps the chosen service in the address.
 
-import { byId } from "./dom.js";
+import { byId, closest } from "./dom.js";
+import { offerEnd, startForm } from "./form/form.js";
+import { isolated } from "./format.js";
 import { startMap } from "./map/map.js";
 import { startCard } from "./panels/card.js";
 import { startConnection } from "./panels/connection.js";
+import { startFeed } from "./panels/events.js";
 import { startFinder } from "./panels/finder.js";
-import { offerEnd, startForm } from "./panels/form.js";
 import { startHealth } from "./panels/health.js";
 import { startList } from "./panels/list.js";
 import { startLogin } from "./panels/login.js";
-import { startService } from "./panels/service.js";
+import { startService } from "./service/service.js";
 import { state, update, watch } from "./state.js";
 
 const THEME_KEY = "pwe3-theme";
 
+/** @param {string | null} name */
 function chooseOnMap(name) {
-  if (!offerEnd(name)) update({ inspected: name });
+  if (!name || !offerEnd(name)) update({ inspected: name });
 }
 
 function followAddress() {
@@ -23,7 +26,6 @@ function followAddress() {
   const follow = () => update({ service: named(), form: null });
   watch(["service"], () => {
     const { service } = state;
-    document.title = service ? `${service} · pwe3app` : "pwe3app";
     if (service === named()) return;
     history.pushState(
       null,
@@ -33,6 +35,12 @@ function followAddress() {
   });
   addEventListener("popstate", follow);
   follow();
+}
+
+function showTitle() {
+  const { service, servicesDown: down } = state;
+  const alarm = down === "?" ? "(offline) " : down ? `(${down} down) ` : "";
+  document.title = `${alarm}${service ? `${isolated(service)} · ` : ""}pwe3app`;
 }
 
 function startTheme() {
@@ -46,14 +54,15 @@ function startTheme() {
   });
 }
 
+/** @param {KeyboardEvent} event */
 function handleShortcut(event) {
   if (event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]"))
     return;
-  const field = event.target.closest("input, select, textarea");
+  const field = /** @type {HTMLInputElement | null} */ (closest(event, "input, select, textarea"));
   if (event.key === "Escape") {
     // In a field, Escape is the browser's: it clears a search or closes suggestions.
     if (field?.value) return field.blur();
-    const open = ["inspected", "form", "service"].find((key) => state[key]);
+    const open = /** @type {const} */ (["inspected", "form", "service"]).find((key) => state[key]);
     if (open) update({ [open]: null });
   } else if (!field) {
     const action = {
@@ -76,6 +85,8 @@ startService();
 startForm();
 startLogin();
 startList();
+startFeed();
+watch(["service", "servicesDown"], showTitle);
 startConnection();
 followAddress();
 addEventListener("keydown", handleShortcut);

@@ -3,20 +3,31 @@
 import { outcomeOf } from "./api.js";
 
 const SHORTEST_WAIT_MS = 1000;
+const HIDDEN_WAIT_MS = 5000;
 const REST_PER_WORK = 5;
 const LONGEST_WAIT_MS = 10_000;
 
+/** @type {Set<{start: () => unknown}>} */
 const running = new Set();
 let isPaused = false;
 
-/** Calls `load` again and again, and gives `show` each `{answer}` or `{error}`. */
+/**
+ * Calls `load` again and again, and gives `show` each outcome.
+ * @template T
+ */
 export class Poll {
   #load;
   #show;
-  #timer;
+  #inBackground;
+  #timer = 0;
   #turn = 0;
 
-  constructor(load, show) {
+  /**
+   * @param {() => Promise<T>} load
+   * @param {(outcome: import("./api.js").Outcome<T>) => unknown} show
+   */
+  constructor(load, show, { inBackground = false } = {}) {
+    this.#inBackground = inBackground;
     this.#load = load;
     this.#show = show;
   }
@@ -25,7 +36,7 @@ export class Poll {
   async start() {
     this.stop();
     running.add(this);
-    if (isPaused || document.hidden) return;
+    if (isPaused || (document.hidden && !this.#inBackground)) return;
 
     const turn = this.#turn;
     const began = performance.now();
@@ -34,7 +45,8 @@ export class Poll {
 
     // A busy controller answers slowly, and is then asked less often.
     const rest = outcome.error ? 0 : REST_PER_WORK * (performance.now() - began);
-    const wait = Math.min(LONGEST_WAIT_MS, Math.max(SHORTEST_WAIT_MS, rest));
+    const least = document.hidden ? HIDDEN_WAIT_MS : SHORTEST_WAIT_MS;
+    const wait = Math.min(LONGEST_WAIT_MS, Math.max(least, rest));
     this.#timer = setTimeout(() => this.start(), wait);
     this.#show(outcome);
   }
@@ -50,6 +62,7 @@ export function refreshAll() {
   for (const poll of [...running]) poll.start();
 }
 
+/** @param {boolean} paused */
 export function pausePolls(paused) {
   isPaused = paused;
   refreshAll();

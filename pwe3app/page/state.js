@@ -1,37 +1,72 @@
 // What the parts of the page share. They change it with `update`, and hear of it through `watch`.
 
+/**
+ * The last answer to GET /topology, with its switches, hosts and links by name.
+ * @typedef {object} Network
+ * @property {Api.Topology} topology
+ * @property {Map<string, Api.Switch>} switches
+ * @property {Map<string, Api.Host>} hosts
+ * @property {Map<string, Api.Link>} links
+ * @property {Set<string>} cabledPorts
+ */
+
+/**
+ * A path as the map draws it.
+ * @typedef {object} Route
+ * @property {{steps: {node: string}[], links: string[]}} path
+ * @property {"active" | "backup" | "detour"} role
+ * @property {"forward" | "reverse"} direction
+ * @property {boolean} isShown
+ */
+
+/**
+ * @typedef {object} State
+ * @property {Network | null} network
+ * @property {string} condition All that paths depend on: the topology without its traffic.
+ * @property {boolean} canWrite Whether the controller answers, and our token may change things.
+ * @property {boolean} isReadOnly
+ * @property {number | "?"} servicesDown It is "?" while the list gets no answer.
+ * @property {string | null} service The name of the chosen service.
+ * @property {string | null} inspected The switch, host or link whose card is open.
+ * @property {string | null} using Only services that cross this switch or link are listed.
+ * @property {{editing: Api.Service | null} | null} form Set while the form is open.
+ * @property {string[]} ends The nodes that the form's two ends name.
+ * @property {{subject: string, paths: Route[]} | null} routes What the map draws.
+ * @property {string | null} pointedAt The node under the pointer in the stack picture.
+ */
+
+/** @type {State} */
 export const state = {
-  /** The last answer to GET /topology, with its switches, hosts and links as maps by name. */
   network: null,
-  /** Whether the controller answers and our token may change things. */
+  condition: "",
   canWrite: false,
   isReadOnly: false,
-  /** The name of the chosen service. */
+  servicesDown: 0,
   service: null,
-  /** The name of the switch, host or link whose card is open. */
   inspected: null,
-  /** Only services that cross this switch or link are listed. */
   using: null,
-  /** While the form is open: `{editing}`, the service being changed or null for a new one. */
   form: null,
-  /** The nodes that the form's two ends name. */
   ends: [],
-  /** What the map draws: `{subject, paths: [{path, role, direction, isShown}]}`. */
   routes: null,
-  /** The node under the pointer in the stack picture. */
   pointedAt: null,
 };
 
+/** @type {{keys: (keyof State)[], react: () => unknown}[]} */
 const watchers = [];
 
+/**
+ * @param {(keyof State)[]} keys
+ * @param {() => unknown} react
+ */
 export function watch(keys, react) {
   watchers.push({ keys, react });
 }
 
+/** @param {Partial<State>} changes */
 export function update(changes) {
-  const changed = Object.keys(changes).filter((key) => state[key] !== changes[key]);
-  Object.assign(state, changes);
+  const before = { ...state };
+  const after = { ...Object.assign(state, changes) };
   for (const { keys, react } of watchers) {
-    if (keys.some((key) => changed.includes(key))) react();
+    if (keys.some((key) => before[key] !== after[key])) react();
   }
 }

@@ -2,9 +2,17 @@
 
 import { boundsOf } from "../map/geometry.js";
 
-/** Places the nodes that have coordinates, and returns them. One place alone makes no map. */
+/** @import { Node } from "./graph.js" */
+
+/**
+ * Places the nodes that have coordinates, and returns them. One place alone makes no map.
+ * @param {Node[]} nodes
+ * @returns {Set<Node>}
+ */
 export function project(nodes) {
-  const placed = nodes.filter((node) => node.position);
+  const placed = /** @type {(Node & {position: Api.Position})[]} */ (
+    nodes.filter((node) => node.position)
+  );
   if (new Set(placed.map((node) => JSON.stringify(node.position))).size < 2) return new Set();
 
   const west = westernEdge(placed.map((node) => node.position.longitude));
@@ -24,12 +32,15 @@ export function project(nodes) {
   return new Set(placed);
 }
 
-/** The map is cut at the widest empty stretch, so that a network round the Pacific stays whole. */
+/**
+ * The map is cut at the widest empty stretch, so that a network round the Pacific stays whole.
+ * @param {number[]} longitudes
+ */
 function westernEdge(longitudes) {
   const sorted = longitudes.sort((a, b) => a - b);
   let west = sorted[0];
   // Cutting at the date line is what people expect, so another cut must be much better.
-  let widest = 2 * (sorted[0] + 360 - sorted.at(-1));
+  let widest = 2 * (sorted[0] + 360 - sorted[sorted.length - 1]);
   for (let index = 1; index < sorted.length; index++) {
     const stretch = sorted[index] - sorted[index - 1];
     if (stretch > widest) [west, widest] = [sorted[index], stretch];
@@ -37,7 +48,12 @@ function westernEdge(longitudes) {
   return west;
 }
 
+/**
+ * @param {Node[]} placed
+ * @param {number} nodeCount
+ */
 function typicalLink(placed, nodeCount) {
+  /** @param {Node} node */
   const shortestLinkOf = (node) => {
     const peers = [...node.peers].filter((peer) => peer.position);
     return Math.min(
@@ -50,6 +66,7 @@ function typicalLink(placed, nodeCount) {
   return lengths.length ? Math.min(median(lengths), evenSpacing) : evenSpacing;
 }
 
+/** @param {number[]} values */
 function median(values) {
   return values.sort((a, b) => a - b)[values.length >> 1];
 }

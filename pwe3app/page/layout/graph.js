@@ -1,6 +1,23 @@
 // The topology as nodes and links that point at each other, for the layout and the map.
 
-/** What the layout and the drawn shapes depend on. Live state is not part of it. */
+/**
+ * @typedef {object} Node
+ * @property {string} name
+ * @property {"switch" | "host"} kind
+ * @property {string | null} domain
+ * @property {Api.Position | null} position
+ * @property {string[]} functions
+ * @property {number} x
+ * @property {number} y
+ * @property {Set<Node>} peers
+ */
+/** @typedef {{name: string, from: Node, to: Node, oneway: boolean}} Link */
+/** @typedef {ReturnType<typeof buildGraph>} Graph */
+
+/**
+ * What the layout and the drawn shapes depend on. Live state is not part of it.
+ * @param {Api.Topology} topology
+ */
 export function shapeOf({ switches, hosts, links }) {
   return JSON.stringify([
     switches.map((each) => [each.name, each.domain, each.position, each.functions]),
@@ -9,35 +26,27 @@ export function shapeOf({ switches, hosts, links }) {
   ]);
 }
 
+/** @param {Api.Topology} topology */
 export function buildGraph(topology) {
+  /** @type {Map<string, Node>} */
   const nodes = new Map();
-  for (const [kind, entries] of [
-    ["switch", topology.switches],
-    ["host", topology.hosts],
-  ]) {
-    for (const { name, domain = null, position, functions = [] } of entries) {
-      nodes.set(name, { name, kind, domain, position, functions, x: 0, y: 0, peers: new Set() });
-    }
-  }
+  /** @type {(kind: Node["kind"], entry: Api.Host | Api.Switch) => void} */
+  const add = (kind, entry) => {
+    const { name, domain, position, functions } = { domain: null, functions: [], ...entry };
+    nodes.set(name, { name, kind, domain, position, functions, x: 0, y: 0, peers: new Set() });
+  };
+  for (const each of topology.switches) add("switch", each);
+  for (const each of topology.hosts) add("host", each);
 
+  /** @type {Map<string, Link>} */
   const links = new Map();
   for (const { name, nodes: ends, oneway } of topology.links) {
-    const [from, to] = ends.map((end) => nodes.get(end));
+    const [from, to] = ends.map((end) => /** @type {Node} */ (nodes.get(end)));
     from.peers.add(to);
     to.peers.add(from);
     links.set(name, { name, from, to, oneway });
   }
 
   const members = [...nodes.values()].filter((node) => node.domain);
-  return { nodes, links, domains: groupBy(members, (node) => node.domain) };
-}
-
-export function groupBy(items, keyOf) {
-  const groups = new Map();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.has(key)) groups.set(key, []);
-    groups.get(key).push(item);
-  }
-  return groups;
+  return { nodes, links, domains: Map.groupBy(members, (node) => node.domain ?? "") };
 }

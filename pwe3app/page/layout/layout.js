@@ -2,18 +2,21 @@
 
 import { centreOf, freeAngle } from "../map/geometry.js";
 import { project } from "./geography.js";
-import { groupBy } from "./graph.js";
 import { separateDomains, spread } from "./spacing.js";
 import { minimiseStress } from "./stress.js";
+
+/** @import { Graph, Node } from "./graph.js" */
 
 /** Screens are wide, and so are labels. */
 const WIDENING = 1.4;
 /** Enough for two nodes not to touch. */
 const LEAST_ROOM = 0.42;
 
+/** @param {Graph} graph */
 export function layOut(graph) {
   const all = [...graph.nodes.values()];
   const placed = project(all);
+  /** @param {Node} node */
   const isSatellite = (node) =>
     node.kind === "host" &&
     !placed.has(node) &&
@@ -28,11 +31,11 @@ export function layOut(graph) {
     turnSideways(core);
     spread(core, 0.7);
     separateDomains(core, graph.domains);
-    core.forEach((node) => (node.x *= WIDENING));
+    for (const node of core) node.x *= WIDENING;
   }
 
   const inCore = new Set(core);
-  for (const [hub, hosts] of groupBy(all.filter(isSatellite), hubOf)) {
+  for (const [hub, hosts] of Map.groupBy(all.filter(isSatellite), hubOf)) {
     fanOut(
       hub,
       hosts,
@@ -42,11 +45,16 @@ export function layOut(graph) {
   spread(all, LEAST_ROOM);
 }
 
+/** @param {Node} host */
 function hubOf(host) {
-  return host.peers.values().next().value;
+  const [hub] = host.peers;
+  return hub;
 }
 
-/** Lays the longest axis across the screen, with the start of the file to the left and top. */
+/**
+ * Lays the longest axis across the screen, with the start of the file to the left and top.
+ * @param {Node[]} nodes
+ */
 function turnSideways(nodes) {
   const centre = centreOf(nodes);
   let difference = 0;
@@ -54,21 +62,28 @@ function turnSideways(nodes) {
   for (const node of nodes) {
     node.x -= centre.x;
     node.y -= centre.y;
-    difference += node.x ** 2 - node.y ** 2;
-    product += node.x * node.y;
+    // A ring has no longest axis, and then the switches with hosts go to the sides.
+    const weight = [...node.peers].some((peer) => peer.kind === "host") ? 1.5 : 1;
+    difference += weight * (node.x ** 2 - node.y ** 2);
+    product += weight * node.x * node.y;
   }
   const angle = Math.atan2(2 * product, difference) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   for (const node of nodes) {
     [node.x, node.y] = [node.x * cos + node.y * sin, node.y * cos - node.x * sin];
   }
-  for (const axis of ["x", "y"]) {
+  for (const axis of /** @type {const} */ (["x", "y"])) {
     const first = nodes.find((node) => Math.abs(node[axis]) > 0.3);
-    if (first?.[axis] > 0) nodes.forEach((node) => (node[axis] *= -1));
+    if (first && first[axis] > 0) for (const node of nodes) node[axis] *= -1;
   }
 }
 
-/** Puts the hosts of one switch into the widest angle between its other links. */
+/**
+ * Puts the hosts of one switch into the widest angle between its other links.
+ * @param {Node} hub
+ * @param {Node[]} hosts
+ * @param {Node[]} peers
+ */
 function fanOut(hub, hosts, peers) {
   const { middle, width } = freeAngle(hub, peers);
   const nearest = Math.min(1, ...peers.map((peer) => Math.hypot(peer.x - hub.x, peer.y - hub.y)));

@@ -1,6 +1,8 @@
 // Pushes apart what the layout or the coordinates left on top of each other.
 
-import { groupBy } from "./graph.js";
+/** @import { Point } from "../map/geometry.js" */
+/** @import { Graph, Node } from "./graph.js" */
+/** @typedef {{low: number, high: number}} Shadow */
 
 const ROUNDS = 40;
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
@@ -11,17 +13,23 @@ const AXES = Array.from({ length: 8 }, (_, index) => ({
   y: Math.sin((index * Math.PI) / 8),
 }));
 
-/** Moves nodes until no two are much closer than `room`. */
+/**
+ * Moves nodes until no two are much closer than `room`.
+ * @param {Point[]} nodes
+ * @param {number} room
+ */
 export function spread(nodes, room) {
+  /** @param {Point} node */
   const cellOf = (node) => Math.floor(node.x / room) * 2 ** 20 + Math.floor(node.y / room);
   const adjacentCells = [-1, 0, 1].flatMap((dx) => [-1, 0, 1].map((dy) => dx * 2 ** 20 + dy));
 
-  for (const sharing of groupBy(nodes, ({ x, y }) => `${x} ${y}`).values()) {
-    if (sharing.length > 1) sharing.forEach((node, index) => moveOntoSpiral(node, index, room));
+  for (const sharing of Map.groupBy(nodes, ({ x, y }) => `${x} ${y}`).values()) {
+    if (sharing.length === 1) continue;
+    for (const [index, node] of sharing.entries()) moveOntoSpiral(node, index, room);
   }
   for (let round = 0, isCrowded = true; round < ROUNDS && isCrowded; round++) {
     isCrowded = false;
-    const cells = groupBy(nodes, cellOf);
+    const cells = Map.groupBy(nodes, cellOf);
     for (const [cell, here] of cells) {
       const near = adjacentCells.flatMap((offset) => cells.get(cell + offset) ?? []);
       for (const a of here) {
@@ -31,12 +39,22 @@ export function spread(nodes, room) {
   }
 }
 
+/**
+ * @param {Point} node
+ * @param {number} index
+ * @param {number} room
+ */
 function moveOntoSpiral(node, index, room) {
   const radius = 0.6 * room * Math.sqrt(index + 0.5);
   node.x += radius * Math.cos(index * GOLDEN_ANGLE);
   node.y += radius * Math.sin(index * GOLDEN_ANGLE);
 }
 
+/**
+ * @param {Point} a
+ * @param {Point} b
+ * @param {number} room
+ */
 function pushApart(a, b, room) {
   const dx = a.x - b.x || 1e-6;
   const dy = a.y - b.y;
@@ -48,7 +66,11 @@ function pushApart(a, b, room) {
   return true;
 }
 
-/** Slides whole domains until each is clear of the others, and of the nodes that have none. */
+/**
+ * Slides whole domains until each is clear of the others, and of the nodes that have none.
+ * @param {Node[]} nodes
+ * @param {Graph["domains"]} domains
+ */
 export function separateDomains(nodes, domains) {
   const loners = nodes.filter((node) => !node.domain).map((node) => [node]);
   const groups = [...domains.values(), ...loners];
@@ -71,7 +93,11 @@ export function separateDomains(nodes, domains) {
   }
 }
 
-/** The stretch that the nodes cover along each axis. */
+/**
+ * The stretch that the nodes cover along each axis.
+ * @param {Point[]} nodes
+ * @returns {Shadow[]}
+ */
 function shadowsOf(nodes) {
   return AXES.map((axis) => {
     const shadow = { low: Infinity, high: -Infinity };
@@ -84,7 +110,11 @@ function shadowsOf(nodes) {
   });
 }
 
-/** The shortest move of the second group that clears the first. */
+/**
+ * The shortest move of the second group that clears the first.
+ * @param {Shadow[]} first
+ * @param {Shadow[]} second
+ */
 function leastOverlap(first, second) {
   let least = { axis: AXES[0], depth: Infinity };
   for (let index = 0; index < AXES.length && least.depth; index++) {
@@ -96,6 +126,11 @@ function leastOverlap(first, second) {
   return least;
 }
 
+/**
+ * @param {Point[]} nodes
+ * @param {Point} direction
+ * @param {number} amount
+ */
 function move(nodes, direction, amount) {
   for (const node of nodes) {
     node.x += direction.x * amount;

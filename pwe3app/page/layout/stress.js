@@ -1,48 +1,84 @@
 // Makes distances on the map match distances in the network, by stochastic gradient descent on the
 // stress: each pair of nodes in turn moves towards its wanted distance, in ever smaller steps.
 
-import { centreOf } from "../map/geometry.js";
+import { centreOf, cross } from "../map/geometry.js";
+
+/** @import { Graph, Node } from "./graph.js" */
+/** @typedef {{a: number, b: number, distance: number}} Pair */
 
 const MOST_PAIRS = 50_000;
 const NEAR_NODES = 16;
 const ROUNDS = 30;
+const MOST_TO_RETRY = 80;
+const STRESS_OF_A_CROSSING = 0.5;
 const DOMAIN_GAP = 0.45;
 
-/** Moves all of `nodes` that are not in `pinned`. */
+/**
+ * Moves all of `nodes` that are not in `pinned`.
+ * @param {Node[]} nodes
+ * @param {Set<Node>} pinned
+ * @param {Graph["domains"]} domains
+ */
 export function minimiseStress(nodes, pinned, domains) {
   if (nodes.length === pinned.size) return;
   const random = seededRandom();
   const pairs = shuffled(wantedDistances(nodes, pinned, domains), random);
-  const isFree = Uint8Array.from(nodes, (node) => !pinned.has(node));
+  const isFree = Uint8Array.from(nodes, (node) => Number(!pinned.has(node)));
   const centre = centreOf([...pinned]);
+  /** @param {"x" | "y"} axis */
   const start = (axis) =>
     Float64Array.from(nodes, (node) => (pinned.has(node) ? node[axis] : centre[axis] + random()));
 
   // A small network can end in a twist, and is cheap to try again.
-  let best = null;
-  for (let tries = nodes.length <= 80 ? 8 : 1; tries > 0; tries--) {
+  const isSmall = nodes.length <= MOST_TO_RETRY;
+  const attempts = Array.from({ length: isSmall ? 12 : 1 }, () => {
     const [xs, ys] = [start("x"), start("y")];
     const stress = descend(xs, ys, isFree, pairs);
-    if (!best || stress < best.stress) best = { xs, ys, stress };
-  }
-  nodes.forEach((node, index) => Object.assign(node, { x: best.xs[index], y: best.ys[index] }));
+    const places = new Map(nodes.map((node, index) => [node, { x: xs[index], y: ys[index] }]));
+    return { places, flaws: stress + (isSmall ? STRESS_OF_A_CROSSING * crossings(places) : 0) };
+  });
+  const best = attempts.reduce((a, b) => (b.flaws < a.flaws ? b : a));
+  for (const [node, place] of best.places) Object.assign(node, place);
 }
 
-/** All pairs, or in a large network each node's nearest and its distance to some pivots. */
+/** @param {Map<Node, import("../map/geometry.js").Point>} places */
+function crossings(places) {
+  const lines = [...places].flatMap(([node, here]) =>
+    [...node.peers].flatMap((peer) => {
+      const there = node.name < peer.name && places.get(peer);
+      return there ? [[here, there]] : [];
+    }),
+  );
+  if (lines.length > 4 * MOST_TO_RETRY) return 0; // A full mesh has them wherever its nodes are.
+  return (
+    lines.reduce((sum, line) => sum + lines.filter((other) => cross(line, other)).length, 0) / 2
+  );
+}
+
+/**
+ * All pairs, or in a large network each node's nearest and its distance to some pivots.
+ * @param {Node[]} nodes
+ * @param {Set<Node>} pinned
+ * @param {Graph["domains"]} domains
+ */
 function wantedDistances(nodes, pinned, domains) {
   const indexOf = new Map(nodes.map((node, index) => [node, index]));
-  const peers = nodes.map((node) =>
-    [...node.peers].filter((peer) => indexOf.has(peer)).map((peer) => indexOf.get(peer)),
-  );
-  const radii = nodes.map((node) => Math.sqrt(domains.get(node.domain)?.length ?? 0) / 2);
+  const peers = nodes.map((node) => [...node.peers].flatMap((peer) => indexOf.get(peer) ?? []));
+  const radii = nodes.map((node) => Math.sqrt(domains.get(node.domain ?? "")?.length ?? 0) / 2);
   const unreachable = Math.sqrt(nodes.length) * 0.8 + 0.5;
   const pivotEvery = Math.ceil(nodes.length ** 2 / 2 / MOST_PAIRS);
 
+  /** @type {Pair[]} */
   const pairs = [];
+  /**
+   * @param {number} a
+   * @param {number} b
+   * @param {number} [hops]
+   */
   const want = (a, b, hops) => {
     if (a === b || (pinned.has(nodes[a]) && pinned.has(nodes[b]))) return;
     // Geography ignores hop counts, so a node without coordinates heeds only those nearby.
-    if (hops > 2 && (pinned.has(nodes[a]) || pinned.has(nodes[b]))) return;
+    if (hops && hops > 2 && (pinned.has(nodes[a]) || pinned.has(nodes[b]))) return;
     const room = radii[a] + radii[b];
     let distance = hops ?? unreachable;
     if (!pinned.size && room) {
@@ -66,6 +102,11 @@ function wantedDistances(nodes, pinned, domains) {
   return pairs;
 }
 
+/**
+ * @param {number} source
+ * @param {number[][]} peers
+ * @param {number} enough
+ */
 function hopsFrom(source, peers, enough) {
   const hops = new Map([[source, 0]]);
   for (const [node, distance] of hops) {
@@ -75,7 +116,13 @@ function hopsFrom(source, peers, enough) {
   return hops;
 }
 
-/** Returns the stress that is left. */
+/**
+ * Returns the stress that is left.
+ * @param {Float64Array} xs
+ * @param {Float64Array} ys
+ * @param {Uint8Array} isFree
+ * @param {ReturnType<typeof shuffled>} pairs
+ */
 function descend(xs, ys, isFree, { firsts, seconds, distances }) {
   const longest = distances.reduce((a, b) => Math.max(a, b), 1);
   let stress = 0;
@@ -101,7 +148,11 @@ function descend(xs, ys, isFree, { firsts, seconds, distances }) {
   return stress;
 }
 
-/** As flat arrays, which the descent reads several times faster than objects. */
+/**
+ * As flat arrays, which the descent reads several times faster than objects.
+ * @param {Pair[]} pairs
+ * @param {() => number} random
+ */
 function shuffled(pairs, random) {
   const firsts = new Uint32Array(pairs.length);
   const seconds = new Uint32Array(pairs.length);

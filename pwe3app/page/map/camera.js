@@ -2,7 +2,9 @@
 
 import { boundsOf, centreOf, clamp } from "./geometry.js";
 
-const FIT_MARGIN = { x: 76, y: 72 };
+/** @import { Point } from "./geometry.js" */
+
+const FIT_MARGIN = { x: 64, y: 52 };
 const LARGEST_FIT = 170;
 const LARGEST_SCALE = 900;
 const DRAG_THRESHOLD = 4;
@@ -13,20 +15,29 @@ const ZOOM_STEP = 1.4;
 export class Camera {
   scale = 1;
   offset = { x: 0, y: 0 };
-  /** The points that stay in view as the window changes, until the user takes over. */
+  /**
+   * The points that stay in view as the window changes, until the user takes over.
+   * @type {Point[] | null}
+   */
   #framed = null;
+  /** @type {Point[]} */
   #everything = [];
+  /** @type {Map<number, Point>} */
   #pointers = new Map();
   #dragged = 0;
   #element;
   #onChange;
 
+  /**
+   * @param {HTMLElement} element
+   * @param {() => void} onChange
+   */
   constructor(element, onChange) {
     this.#element = element;
     this.#onChange = onChange;
     element.addEventListener("pointerdown", (event) => this.#press(event));
     element.addEventListener("pointermove", (event) => this.#drag(event));
-    for (const type of ["pointerup", "pointercancel"]) {
+    for (const type of /** @type {const} */ (["pointerup", "pointercancel"])) {
       window.addEventListener(type, (event) => this.#pointers.delete(event.pointerId));
     }
     element.addEventListener("wheel", (event) => this.#wheel(event), { passive: false });
@@ -39,6 +50,7 @@ export class Camera {
     return this.#dragged > DRAG_THRESHOLD;
   }
 
+  /** @param {Point[]} points */
   setWorld(points) {
     this.#everything = points;
     this.showAll();
@@ -48,11 +60,16 @@ export class Camera {
     this.#frame(this.#everything);
   }
 
-  /** Brings the points into view at a scale that can be read, with the whole network if it fits. */
+  /**
+   * Brings the points into view at a scale that can be read, with the whole network if it fits.
+   * @param {Point[]} points
+   * @param {number} legibleScale
+   */
   reveal(points, legibleScale) {
     // A panel may have opened since the last frame.
     if (this.#framed) this.#frame(this.#framed);
     const { width, height } = this.#element.getBoundingClientRect();
+    /** @param {Point} point */
     const isInView = ({ x, y }) => {
       const [left, top] = [x * this.scale + this.offset.x, y * this.scale + this.offset.y];
       return left > 0 && left < width && top > 0 && top < height;
@@ -69,14 +86,16 @@ export class Camera {
     this.#zoom(1 / ZOOM_STEP);
   }
 
+  /** @param {Point[]} points */
   #scaleToFit(points) {
     const { width, height } = this.#element.getBoundingClientRect();
     const { left, right, top, bottom } = boundsOf(points);
-    const across = Math.max(width * 0.75, width - 2 * FIT_MARGIN.x) / (right - left);
-    const down = Math.max(height * 0.55, height - 2 * FIT_MARGIN.y) / (bottom - top);
+    const across = Math.max(width * 0.8, width - 2 * FIT_MARGIN.x) / (right - left);
+    const down = Math.max(height * 0.7, height - 2 * FIT_MARGIN.y) / (bottom - top);
     return Math.min(across, down, LARGEST_FIT) || 1;
   }
 
+  /** @param {Point[]} points */
   #frame(points) {
     const { width, height } = this.#element.getBoundingClientRect();
     const { left, right, top, bottom } = boundsOf(points);
@@ -89,13 +108,21 @@ export class Camera {
     this.#onChange();
   }
 
+  /**
+   * @param {number} dx
+   * @param {number} dy
+   */
   pan(dx, dy) {
     this.#framed = null;
     this.offset = { x: this.offset.x + dx, y: this.offset.y + dy };
     this.#onChange();
   }
 
-  /** Keeps the spot under `pointer`, or else the middle, where it is. */
+  /**
+   * Keeps the spot under `pointer`, or else the middle, where it is.
+   * @param {number} factor
+   * @param {Point} [pointer]
+   */
   #zoom(factor, pointer) {
     const box = this.#element.getBoundingClientRect();
     const x = pointer ? pointer.x - box.left : box.width / 2;
@@ -106,12 +133,14 @@ export class Camera {
     this.pan((x - this.offset.x) * shrink, (y - this.offset.y) * shrink);
   }
 
+  /** @param {PointerEvent} event */
   #press(event) {
     if (event.button !== 0) return;
     if (!this.#pointers.size) this.#dragged = 0;
     this.#pointers.set(event.pointerId, { x: event.x, y: event.y });
   }
 
+  /** @param {PointerEvent} event */
   #drag(event) {
     if (!this.#pointers.has(event.pointerId)) return;
     const before = [...this.#pointers.values()];
@@ -123,10 +152,12 @@ export class Camera {
 
     this.#element.setPointerCapture(event.pointerId);
     this.pan(to.x - from.x, to.y - from.y);
+    /** @param {Point[]} pointers */
     const span = ([a, b]) => Math.hypot(a.x - b.x, a.y - b.y) || 1;
     if (after.length === 2) this.#zoom(span(after) / span(before), to);
   }
 
+  /** @param {WheelEvent} event */
   #wheel(event) {
     event.preventDefault();
     const pixels =
@@ -135,6 +166,7 @@ export class Camera {
     this.#zoom(Math.exp(clamp(-pixels * (event.ctrlKey ? 0.01 : 0.002), -0.5, 0.5)), event);
   }
 
+  /** @param {KeyboardEvent} event */
   #key(event) {
     const action = {
       ArrowLeft: () => this.pan(KEY_STEP, 0),

@@ -1,7 +1,19 @@
-// Plane geometry. A point is anything with an x and a y.
+// Plane geometry.
 
+/** @typedef {{x: number, y: number}} Point */
+/** @typedef {{left: number, right: number, top: number, bottom: number}} Bounds */
+
+/**
+ * @param {number} value
+ * @param {number} low
+ * @param {number} high
+ */
 export const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 
+/**
+ * @param {Point[]} points
+ * @returns {Bounds}
+ */
 export function boundsOf(points) {
   const { x, y } = points[0] ?? { x: 0, y: 0 };
   const bounds = { left: x, right: x, top: y, bottom: y };
@@ -14,12 +26,18 @@ export function boundsOf(points) {
   return bounds;
 }
 
+/** @param {Point[]} points */
 export function centreOf(points) {
+  /** @param {"x" | "y"} axis */
   const mean = (axis) => points.reduce((sum, point) => sum + point[axis] / points.length, 0);
   return { x: mean("x"), y: mean("y") };
 }
 
-/** The widest angle at `origin` that holds none of the points. */
+/**
+ * The widest angle at `origin` that holds none of the points.
+ * @param {Point} origin
+ * @param {Point[]} points
+ */
 export function freeAngle(origin, points) {
   const angles = points
     .map(({ x, y }) => Math.atan2(y - origin.y, x - origin.x))
@@ -32,13 +50,36 @@ export function freeAngle(origin, points) {
   return widest;
 }
 
+/**
+ * @param {Point} a
+ * @param {Point} b
+ * @param {Point} c
+ */
+const turnsLeft = (a, b, c) => (b.x - a.x) * (c.y - a.y) > (b.y - a.y) * (c.x - a.x);
+
+/**
+ * Whether two lines cross. Those that share an end do not.
+ * @param {Point[]} first
+ * @param {Point[]} second
+ */
+export function cross([a, b], [c, d]) {
+  if (a === c || a === d || b === c || b === d) return false;
+  return turnsLeft(a, b, c) !== turnsLeft(a, b, d) && turnsLeft(c, d, a) !== turnsLeft(c, d, b);
+}
+
+/** @param {Point[]} points */
 export function convexHull(points) {
   const sorted = [...points].sort((a, b) => a.x - b.x || a.y - b.y);
-  const turnsLeft = (a, b, c) => (b.x - a.x) * (c.y - a.y) > (b.y - a.y) * (c.x - a.x);
+  /** @param {Point[]} ordered */
   const half = (ordered) => {
+    /** @type {Point[]} */
     const chain = [];
     for (const point of ordered) {
-      while (chain.length > 1 && !turnsLeft(chain.at(-2), chain.at(-1), point)) chain.pop();
+      while (
+        chain.length > 1 &&
+        !turnsLeft(chain[chain.length - 2], chain[chain.length - 1], point)
+      )
+        chain.pop();
       chain.push(point);
     }
     return chain.slice(0, -1);
@@ -46,7 +87,11 @@ export function convexHull(points) {
   return sorted.length < 3 ? sorted : [...half(sorted), ...half(sorted.reverse())];
 }
 
-/** SVG path data for the line that keeps `margin` away from a convex hull. */
+/**
+ * SVG path data for the line that keeps `margin` away from a convex hull.
+ * @param {Point[]} hull
+ * @param {number} margin
+ */
 export function outlineAround(hull, margin) {
   const arc = `A${margin} ${margin} 0 0 1`;
   const sides = (hull.length > 1 ? hull : [hull[0], hull[0]]).map((from, index, corners) => {
@@ -60,6 +105,9 @@ export function outlineAround(hull, margin) {
 /**
  * A line between two points that runs `lane` to the right of them, and bows a further `bow` in the
  * middle. Gives its SVG path data, and the middle with the direction there.
+ * @param {Point} from
+ * @param {Point} to
+ * @param {number} bow
  */
 export function curve(from, to, bow, lane = 0) {
   const right = rightOf(from, to);
@@ -73,20 +121,38 @@ export function curve(from, to, bow, lane = 0) {
   };
 }
 
-/** The SVG transform that puts a shape in the middle of a curve, pointing along it. */
+/**
+ * The SVG transform that puts a shape in the middle of a curve, pointing along it.
+ * @param {ReturnType<typeof curve>} line
+ * @param {number} size
+ */
 export function alongCurve({ middle, degrees }, size) {
   return `translate(${written(middle)})rotate(${degrees})scale(${size})`;
 }
 
+/**
+ * @param {Point} point
+ * @param {number} scale
+ */
 export const scaled = ({ x, y }, scale) => ({ x: x * scale, y: y * scale });
 
+/** @param {Point} point */
 export const written = ({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`;
 
+/**
+ * @param {Point} from
+ * @param {Point} to
+ */
 function rightOf(from, to) {
   const length = Math.hypot(to.x - from.x, to.y - from.y) || 1;
   return { x: (from.y - to.y) / length, y: (to.x - from.x) / length };
 }
 
+/**
+ * @param {Point} point
+ * @param {Point} direction
+ * @param {number} amount
+ */
 function shifted(point, direction, amount) {
   return { x: point.x + direction.x * amount, y: point.y + direction.y * amount };
 }

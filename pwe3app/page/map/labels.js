@@ -6,6 +6,11 @@ import { boundsOf, scaled } from "./geometry.js";
 import { sizeAt } from "./scene.js";
 import { CELL, Space } from "./space.js";
 
+/** @import { Node } from "../layout/graph.js" */
+/** @import { Bounds, Point } from "./geometry.js" */
+/** @import { Scene } from "./scene.js" */
+/** @typedef {ReturnType<typeof boxBeside>} Label */
+
 const LINE = 13;
 const LABEL_REACH = 150;
 const MOST_FUNCTION_LINES = 3;
@@ -22,10 +27,18 @@ const SIDES = [
   { x: -0.8, y: -0.8, anchor: "end" },
 ];
 
-/** The labels within `view`, in pixels. Nodes in `important` come first, and are always named. */
+/**
+ * The labels within `view`, in pixels. Nodes in `important` come first, and are always named.
+ * @param {Scene} scene
+ * @param {number} scale
+ * @param {Bounds} view
+ * @param {Set<Node | undefined>} important
+ */
 export function labelsFor(scene, scale, view, important) {
+  /** @param {Point} point */
   const isInView = ({ x, y }) => x > view.left && x < view.right && y > view.top && y < view.bottom;
   const visible = [...scene.graph.nodes.values()].filter((node) => isInView(scaled(node, scale)));
+  /** @param {Node} node */
   const radiusOf = (node) => (node.kind === "host" ? 8 : 13) * sizeAt(scale);
 
   // Among hundreds of nodes, labels that only just fit are clutter.
@@ -39,6 +52,7 @@ export function labelsFor(scene, scale, view, important) {
   }
   const domains = scene.domains.map((domain) => domainLabel(scene, domain, scale, space));
 
+  /** @param {Node} node */
   const rank = (node) => (important.has(node) ? -1e6 : 0) - node.peers.size;
   const named = visible
     .filter(
@@ -47,10 +61,16 @@ export function labelsFor(scene, scale, view, important) {
     .sort((a, b) => rank(a) - rank(b));
 
   const wires = wiresAt(named, scale);
+  /** @type {Map<Node, Label>} */
   const boxes = new Map();
+  /**
+   * @param {Node} node
+   * @param {string[]} lines
+   */
   const fit = (node, lines) => {
-    const beside = (side) => boxBeside(scaled(node, scale), radiusOf(node) + 5, side, lines);
-    const options = SIDES.map(beside);
+    const options = SIDES.map((side) =>
+      boxBeside(scaled(node, scale), radiusOf(node) + 5, side, lines),
+    );
     const earlier = boxes.get(node);
     if (earlier) space.release(earlier);
     const free = options.filter((each) => !space.crowding(each));
@@ -63,25 +83,40 @@ export function labelsFor(scene, scale, view, important) {
   // Every name gets its chance before any functions do.
   for (const node of named) fit(node, [shortened(node.name, 26)]);
   for (const [node, { lines }] of room >= SCALE_FOR.functions ? boxes : []) {
-    fit(node, [...lines, ...functionLines(node)]);
+    fit(node, [...lines, ...functionLines(node, scene.sharedFunctions)]);
   }
   const nodes = [...boxes].map(([node, box]) => nodeLabel(box, node, important.has(node)));
-  return [...domains.filter(Boolean), ...nodes];
+  return [...domains.filter((each) => each !== null), ...nodes];
 }
 
+/**
+ * @param {Label[]} boxes
+ * @param {Space} space
+ * @returns {Label | undefined}
+ */
 function clearestOf(boxes, space) {
   const crowding = boxes.map((box) => space.crowding(box));
   return boxes[crowding.indexOf(Math.min(...crowding))];
 }
 
-function functionLines(node) {
-  const lines = condensed(node.functions).map((text) => shortened(text, 30));
+/**
+ * Those that every switch has are said once, in the legend.
+ * @param {Node} node
+ * @param {string[]} shared
+ */
+function functionLines(node, shared) {
+  const own = condensed(node.functions).filter((text) => !shared.includes(text));
+  const lines = own.map((text) => shortened(text, 30));
   if (lines.length <= MOST_FUNCTION_LINES) return lines;
   const shown = MOST_FUNCTION_LINES - 1;
   return [...lines.slice(0, shown), `and ${lines.length - shown} more`];
 }
 
-/** The first stretch of each link at these nodes, which is as far as their labels reach. */
+/**
+ * The first stretch of each link at these nodes, which is as far as their labels reach.
+ * @param {Node[]} nodes
+ * @param {number} scale
+ */
 function wiresAt(nodes, scale) {
   const wires = new Space();
   for (const node of nodes) {
@@ -98,6 +133,12 @@ function wiresAt(nodes, scale) {
   return wires;
 }
 
+/**
+ * @param {Point} point
+ * @param {number} distance
+ * @param {typeof SIDES[number]} side
+ * @param {string[]} lines
+ */
 function boxBeside(point, distance, side, lines) {
   const width = Math.max(...lines.map((line, index) => widthOf(line, index ? 5.3 : 7.2)));
   const height = lines.length * LINE;
@@ -107,11 +148,20 @@ function boxBeside(point, distance, side, lines) {
   return { x, y, width, height, lines, anchorX, anchor: side.anchor };
 }
 
-/** An estimate, because measuring a thousand labels would slow the zoom. */
+/**
+ * An estimate, because measuring a thousand labels would slow the zoom.
+ * @param {string} text
+ * @param {number} letterWidth
+ */
 function widthOf(text, letterWidth) {
   return [...text].reduce((sum, letter) => sum + (letter >= "\u2e80" ? 1.8 : 1) * letterWidth, 0);
 }
 
+/**
+ * @param {Label} label
+ * @param {Node} node
+ * @param {boolean} isImportant
+ */
 function nodeLabel({ lines, y, anchorX, anchor }, node, isImportant) {
   const spans = lines.map((line, index) =>
     svg("tspan", { x: anchorX, y: y + index * LINE + 10, class: index ? "function" : null }, line),
@@ -120,7 +170,13 @@ function nodeLabel({ lines, y, anchorX, anchor }, node, isImportant) {
   return svg("text", { class: classes, "text-anchor": anchor, "data-name": node.name }, spans);
 }
 
-/** On the domain's border: above its highest corner, or else below its lowest. */
+/**
+ * On the domain's border: above its highest corner, or else below its lowest.
+ * @param {Scene} scene
+ * @param {Scene["domains"][number]} domain
+ * @param {number} scale
+ * @param {Space} space
+ */
 function domainLabel(scene, { name, hull }, scale, space) {
   const text = shortened(name, 26);
   const width = widthOf(text, 7.6) + 16;

@@ -2,21 +2,30 @@
 // of its own, so that loops and backups can be followed.
 
 import { svg } from "../dom.js";
-import { groupBy } from "../layout/graph.js";
 import { alongCurve } from "./geometry.js";
 import { sizeAt } from "./scene.js";
+
+/** @import { Graph, Link, Node } from "../layout/graph.js" */
+/** @import { Route } from "../state.js" */
+/** @import { Scene } from "./scene.js" */
+/** @typedef {{number: number, link: Link, origin: Node, lane: number, offset: number}} Hop */
 
 const FIRST_LANE = 5;
 const LANE = 6;
 const MOST_LANES = 6;
 const STAGGER = [0, 18, -18];
 
+/**
+ * @param {Scene} scene
+ * @param {Route[]} paths
+ * @param {number} scale
+ */
 export function routeShapes(scene, paths, scale) {
-  const ordered = [...paths].sort((a, b) => b.isShown - a.isShown);
+  const ordered = [...paths].sort((a, b) => Number(b.isShown) - Number(a.isShown));
   const hopsOfPaths = ordered.map((route) => {
     // The second direction is drawn only where it differs from the first.
     const first = ordered.find((each) => each.role === route.role);
-    const covered = new Set(first === route ? [] : first.path.links);
+    const covered = new Set(first === route ? [] : first?.path.links);
     return hopsOf(route.path, scene.graph).filter((hop) => !covered.has(hop.link.name));
   });
   assignLanes(hopsOfPaths.flat(), scene);
@@ -32,22 +41,30 @@ export function routeShapes(scene, paths, scale) {
   return shapes.reverse();
 }
 
-/** Just after a reload, a path may name what the map does not have. Those hops are left out. */
+/**
+ * Just after a reload, a path may name what the map does not have. Those hops are left out.
+ * @param {Route["path"]} path
+ * @param {Graph} graph
+ * @returns {Hop[]}
+ */
 function hopsOf(path, { nodes, links }) {
-  return path.links
-    .map((name, index) => ({
-      number: index + 1,
-      link: links.get(name),
-      origin: nodes.get(path.steps[index].node),
-    }))
-    .filter(({ link, origin }) => link && (origin === link.from || origin === link.to));
+  return path.links.flatMap((name, index) => {
+    const link = links.get(name);
+    const origin = nodes.get(path.steps[index].node);
+    if (!link || (origin !== link.from && origin !== link.to)) return [];
+    return [{ number: index + 1, link, origin, lane: 0, offset: 0 }];
+  });
 }
 
-/** A hop that has its link to itself lies on it, unless that would hide the link's state. */
+/**
+ * A hop that has its link to itself lies on it, unless that would hide the link's state.
+ * @param {Hop[]} hops
+ * @param {Scene} scene
+ */
 function assignLanes(hops, scene) {
-  for (const [link, crossings] of groupBy(hops, (hop) => hop.link)) {
+  for (const [link, crossings] of Map.groupBy(hops, (hop) => hop.link)) {
     const isAlone = crossings.length === 1 && !scene.troubleOf(link);
-    for (const sameWay of groupBy(crossings, (hop) => hop.origin).values()) {
+    for (const sameWay of Map.groupBy(crossings, (hop) => hop.origin).values()) {
       sameWay.forEach((hop, lane) => {
         Object.assign(hop, { lane, offset: isAlone ? 0 : FIRST_LANE + lane * LANE });
       });
@@ -55,6 +72,12 @@ function assignLanes(hops, scene) {
   }
 }
 
+/**
+ * @param {Hop} hop
+ * @param {Scene} scene
+ * @param {number} scale
+ * @param {boolean} isNumbered
+ */
 function hopShapes({ number, link, origin, lane, offset }, scene, scale, isNumbered) {
   const size = Math.max(0.7, sizeAt(scale));
   const line = scene.curveOf(link, origin, scale, offset * size);

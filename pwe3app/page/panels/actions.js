@@ -2,10 +2,12 @@
 
 import { outcomeOf } from "../api.js";
 import { byId, h } from "../dom.js";
-import { sentence } from "../format.js";
+import { isolated, sentence } from "../format.js";
 import { refreshAll } from "../poll.js";
 import { state } from "../state.js";
 import { button, closeButton } from "./widgets.js";
+
+/** @typedef {[tone: Api.State, text: string]} Notice */
 
 const NOTICE_MS = 6000;
 
@@ -15,9 +17,15 @@ export function obstacleToWriting() {
   return state.isReadOnly ? "This token is read-only" : "The controller is not answering";
 }
 
-/** A button for `perform`, which resolves to what to tell the user. `question` may come first. */
-export function actionButton(label, perform, { question, ...attributes } = {}) {
-  const onclick = async ({ currentTarget: pressed }) => {
+/**
+ * A button for `perform`, which resolves to what to tell the user. `question` may come first.
+ * @param {string} label
+ * @param {() => Promise<Notice>} perform
+ * @param {import("../dom.js").Attributes} attributes
+ * @param {[title: string, consequence: string] | null} [question]
+ */
+export function actionButton(label, perform, attributes, question) {
+  const onclick = async () => {
     if (pressed.ariaBusy || (question && !(await confirmed(label, ...question)))) return;
     pressed.ariaBusy = "true";
     const { answer, error } = await outcomeOf(perform());
@@ -27,15 +35,21 @@ export function actionButton(label, perform, { question, ...attributes } = {}) {
     refreshAll();
   };
   const obstacle = obstacleToWriting();
-  return button(label, onclick, {
+  const pressed = button(label, onclick, {
     ...attributes,
     ...(obstacle && { disabled: true, title: obstacle }),
   });
+  return pressed;
 }
 
+/**
+ * @param {string} label
+ * @param {string} title
+ * @param {string} consequence
+ */
 function confirmed(label, title, consequence) {
-  const dialog = byId("confirm");
-  byId("confirm-title").textContent = title;
+  const dialog = byId("confirm", HTMLDialogElement);
+  byId("confirm-title").textContent = isolated(title);
   byId("confirm-text").textContent = consequence;
   byId("confirm-yes").textContent = label;
   dialog.returnValue = "";
@@ -45,8 +59,13 @@ function confirmed(label, title, consequence) {
   });
 }
 
-/** Good news leaves by itself. Anything else stays until it is closed. */
+/**
+ * Good news leaves by itself. Anything else stays until it is closed.
+ * @param {Api.State} tone
+ * @param {string} text
+ */
 export function notify(tone, text) {
+  /** @type {() => void} */
   const dismiss = () => notice.remove();
   const notice = h(
     "div",

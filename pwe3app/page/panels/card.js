@@ -2,49 +2,60 @@
 
 import { request, route } from "../api.js";
 import { byId, h, render } from "../dom.js";
-import { bandwidth, condensed, counted, number } from "../format.js";
+import { bandwidth, condensed, counted, loadOf, number, someOf } from "../format.js";
 import { reveal } from "../map/map.js";
 import { state, update, watch } from "../state.js";
 import { actionButton } from "./actions.js";
-import { button, closeButton, facts, note, stateMark } from "./widgets.js";
+import { button, closeButton, facts, lines, note, stateMark } from "./widgets.js";
 
-const MOST_NAMED = 5;
+/** @import { Notice } from "./actions.js" */
 
 export function startCard() {
   watch(["network", "inspected", "canWrite"], show);
 }
 
 function show() {
-  const { inspected: name, network } = state;
-  const kinds = { switches: switchDetails, hosts: hostDetails, links: linkDetails };
-  const kind = Object.keys(kinds).find((each) => network?.[each].has(name));
+  const { inspected, network } = state;
+  const name = inspected ?? "";
+  const [device, host, link] = [
+    network?.switches.get(name),
+    network?.hosts.get(name),
+    network?.links.get(name),
+  ];
   const card = byId("card");
-  card.hidden = !kind;
-  if (!kind) return;
+  card.hidden = !(device || host || link);
+  if (!network || card.hidden) return;
 
-  const subject = network[kind].get(name);
-  const links = network.topology.links.filter((link) => link.nodes.includes(name));
-  render(card, [subject, links, state.canWrite], () => [
+  const links = network.topology.links.filter((each) => each.nodes.includes(name));
+  const element = device ?? link;
+  render(card, [element, host, links, state.canWrite], () => [
     h(
       "div",
       { class: "heading" },
       h("h2", null, name),
       closeButton(() => update({ inspected: null })),
     ),
-    h("div", { class: "body" }, kinds[kind](subject), links.length > 0 && linkList(name, links)),
-    kind !== "hosts" &&
+    h(
+      "div",
+      { class: "body" },
+      device && switchDetails(device),
+      host && facts({ Host: `speaks ${host.protocols.join(", ")}` }),
+      link && linkDetails(link),
+      links.length > 0 && linkList(name, links),
+    ),
+    element &&
       h(
         "div",
         { class: "buttons" },
         button("Services here", () => update({ using: name, form: null })),
-        drainButton(subject),
+        drainButton(element),
       ),
   ]);
 }
 
+/** @param {Api.Switch} subject */
 function switchDetails(subject) {
   const { connected, drained, mismatches, functions } = subject;
-  const lines = condensed(functions).map((text) => h("div", null, text));
   return [
     facts({
       Switch: [
@@ -52,7 +63,8 @@ function switchDetails(subject) {
         drained && stateMark("degraded", "drained"),
       ],
       Domain: subject.domain,
-      Functions: lines.length ? lines : "none",
+      Risks: subject.risks.join(", "),
+      Functions: lines(condensed(functions)) || "none",
       "Label limit": subject.max_labels,
       Dpid: subject.dpid_hex,
       Profile: subject.profile,
@@ -62,37 +74,55 @@ function switchDetails(subject) {
   ];
 }
 
-function hostDetails({ protocols }) {
-  return facts({ Host: `speaks ${protocols.join(", ")}` });
-}
-
+/** @param {Api.Link} link */
 function linkDetails(link) {
   const { nodes, ends, oneway, capacity_mbps: capacity } = link;
   const [from, to] = ends.map((end, index) => jumpTo(nodes[index], end));
-  const load = (reserved, index) =>
-    h(
-      "div",
-      null,
-      `${bandwidth(reserved)} from ${nodes[index]}`,
-      capacity !== null && h("meter", { value: reserved, max: capacity }),
+  /** @param {(number | null)[]} amounts */
+  const eachWay = (amounts) =>
+    amounts.slice(0, oneway ? 1 : 2).map(
+      (mbps, index) =>
+        mbps !== null &&
+        h(
+          "div",
+          null,
+          `${bandwidth(mbps)} from ${nodes[index]}`,
+          capacity !== null &&
+            h("meter", {
+              value: mbps,
+              max: capacity,
+              low: 0.5 * capacity,
+              high: 0.8 * capacity,
+              optimum: 0,
+            }),
+        ),
     );
   const isMetered = capacity !== null || link.reserved_mbps.some(Boolean);
+  const load = loadOf(link);
   return [
     facts({
       Link: [stateMark(link.state), link.drained && stateMark("degraded", "drained")],
       Ends: [from, oneway ? " → " : " ↔ ", to],
       Carries: link.protocols?.join(", "),
+      Risks: link.risks.join(", "),
       Cost: number(link.cost),
       Delay: link.delay_ms > 0 && `${number(link.delay_ms)} ms`,
       MTU: link.mtu,
       Capacity: capacity !== null && bandwidth(capacity),
-      Reserved: isMetered && link.reserved_mbps.slice(0, oneway ? 1 : 2).map(load),
+      Load: load !== null && `${Math.round(100 * load)}%`,
+      Traffic: link.load_mbps && eachWay(link.load_mbps),
+      Reserved: isMetered && eachWay(link.reserved_mbps),
     }),
     note("down", link.reason),
   ];
 }
 
+/**
+ * @param {string} node
+ * @param {Api.Link[]} links
+ */
 function linkList(node, links) {
+  /** @param {Api.Link} link */
   const row = (link) => {
     const port = link.ports[link.nodes.indexOf(node)];
     const tone = link.state === "up" && link.drained ? "degraded" : link.state;
@@ -109,36 +139,35 @@ function linkList(node, links) {
   return h("ul", { class: "links", "aria-label": "Links" }, links.map(row));
 }
 
+/** @param {string} name */
 function jumpTo(name, label = name) {
   const onclick = () => {
     update({ inspected: name });
     reveal(name);
-    byId("card").querySelector("button").focus();
+    byId("card").querySelector("button")?.focus();
   };
   return button(label, onclick, { class: "text" });
 }
 
+/** @param {Api.Switch | Api.Link} element */
 function drainButton({ name, drained }) {
   const path = route`drains/${name}`;
+  /** @returns {Promise<Notice>} */
   const undrain = async () => {
     await request("DELETE", path);
     return ["up", `Back in service: ${name}.`];
   };
+  /** @returns {Promise<Notice>} */
   const drain = async () => {
+    /** @type {Api.Drain} */
     const { remaining } = await request("PUT", path);
     if (!remaining.length) return ["up", `Drained ${name}. No service uses it now.`];
-    const named =
-      remaining.slice(0, MOST_NAMED).join(", ") + (remaining.length > MOST_NAMED ? "…" : ".");
-    return [
-      "degraded",
-      `Drained ${name}, but ${counted(remaining.length, "service")} could not leave: ${named}`,
-    ];
+    const stayed = `${counted(remaining.length, "service")} could not leave: ${someOf(remaining)}`;
+    return ["degraded", `Drained ${name}, but ${stayed}.`];
   };
-  const question = [
+  if (drained) return actionButton("Undrain", undrain, { "data-key": "drain" });
+  return actionButton("Drain", drain, { "data-key": "drain" }, [
     `Drain ${name}?`,
     "Its services move to other paths without loss. Those that have none stay.",
-  ];
-  return drained
-    ? actionButton("Undrain", undrain, { "data-key": "drain" })
-    : actionButton("Drain", drain, { "data-key": "drain", question });
+  ]);
 }

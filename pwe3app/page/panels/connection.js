@@ -5,13 +5,18 @@ import { byId } from "../dom.js";
 import { Poll, refreshAll } from "../poll.js";
 import { update } from "../state.js";
 
-let lastHeard = null;
-let lastTopology = null;
+/** @typedef {[Api.Topology, Api.Access]} Answers */
+
+const TRAFFIC = ["load_mbps", "utilization"];
+
+let lastHeard = "";
+let lastTopology = "";
 
 export function startConnection() {
   new Poll(() => Promise.all([read("topology"), read("access")]), show).start();
 }
 
+/** @param {import("../api.js").Outcome<Answers>} outcome */
 function show({ answer, error }) {
   const wasOut = !byId("outage").hidden;
   byId("outage").hidden = !error;
@@ -26,23 +31,34 @@ function show({ answer, error }) {
 
   const [topology, { role }] = answer;
   const isReadOnly = role === "read-only";
-  lastHeard = new Date();
+  lastHeard = new Date().toLocaleTimeString();
   update({ isReadOnly, canWrite: !isReadOnly });
   if (JSON.stringify(topology) !== lastTopology) {
     lastTopology = JSON.stringify(topology);
-    const [switches, hosts, links] = [topology.switches, topology.hosts, topology.links].map(
-      byName,
+    const condition = JSON.stringify(topology, (key, value) =>
+      TRAFFIC.includes(key) ? null : value,
     );
-    const cabledPorts = new Set(topology.links.flatMap((link) => link.ends));
-    update({ network: { topology, switches, hosts, links, cabledPorts } });
+    update({ network: indexed(topology), condition });
   }
   if (wasOut) refreshAll();
 }
 
-const byName = (entries) => new Map(entries.map((entry) => [entry.name, entry]));
+/** @param {Api.Topology} topology */
+function indexed(topology) {
+  /** @type {<T extends {name: string}>(entries: T[]) => Map<string, T>} */
+  const byName = (entries) => new Map(entries.map((entry) => [entry.name, entry]));
+  return {
+    topology,
+    switches: byName(topology.switches),
+    hosts: byName(topology.hosts),
+    links: byName(topology.links),
+    cabledPorts: new Set(topology.links.flatMap((link) => link.ends)),
+  };
+}
 
+/** @param {Error & {status: number}} error */
 function outageText(error) {
   const cause = error.status ? `refuses this page: ${error.message}` : "is not answering";
-  const age = lastHeard ? ` What you see is from ${lastHeard.toLocaleTimeString()}.` : "";
+  const age = lastHeard ? ` What you see is from ${lastHeard}.` : "";
   return `The controller ${cause}.${age} Trying again…`;
 }

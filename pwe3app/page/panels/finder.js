@@ -1,13 +1,18 @@
 // Finds a switch, host or link by name, which is also the keyboard's way onto the map.
 
 import { byId, h } from "../dom.js";
+import { naturally } from "../format.js";
 import { reveal } from "../map/map.js";
 import { state } from "../state.js";
 
+/** @import { Network } from "../state.js" */
+
 const MOST_SUGGESTIONS = 50;
 
+/** @param {(name: string) => void} choose */
 export function startFinder(choose) {
-  const input = byId("find");
+  const input = byId("find", HTMLInputElement);
+  /** @param {Network} network */
   const candidates = ({ switches, hosts, links }) => [
     ...switches.keys(),
     ...hosts.keys(),
@@ -28,15 +33,20 @@ export function startFinder(choose) {
   input.addEventListener("input", (event) => {
     input.setCustomValidity("");
     // Browsers differ in how they report that a suggestion was picked.
-    if (!event.inputType || event.inputType === "insertReplacementText") go();
+    const how = event instanceof InputEvent && event.inputType;
+    if (!how || how === "insertReplacementText") go();
   });
 }
 
-/** Suggests the best few of `candidates(network)`, since browsers are slow with thousands. */
+/**
+ * Suggests the best few of `candidates(network)`, since browsers are slow with thousands.
+ * @param {HTMLInputElement} input
+ * @param {(network: Network) => string[]} candidates
+ */
 export function suggestFor(input, candidates) {
   const suggest = () => {
     const names = state.network ? matching(candidates(state.network), input.value) : [];
-    input.list.replaceChildren(
+    input.list?.replaceChildren(
       ...names.slice(0, MOST_SUGGESTIONS).map((value) => h("option", { value })),
     );
   };
@@ -44,14 +54,19 @@ export function suggestFor(input, candidates) {
   input.addEventListener("input", suggest);
 }
 
-/** The exact name first, then those that start with the text, then those that hold it. */
+/**
+ * The exact name first, then those that start with the text, then those that hold it.
+ * @param {string[]} names
+ * @param {string} text
+ */
 function matching(names, text) {
   const wanted = text.trim().toLowerCase();
+  /** @param {string} name */
   const rank = (name) => {
     const folded = name.toLowerCase();
     return [name === text, folded === wanted, folded.startsWith(wanted), true].indexOf(true);
   };
   return names
     .filter((name) => name.toLowerCase().includes(wanted))
-    .sort((a, b) => rank(a) - rank(b));
+    .sort((a, b) => rank(a) - rank(b) || naturally(a, b));
 }

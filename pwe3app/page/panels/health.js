@@ -11,24 +11,33 @@ export function startHealth() {
 }
 
 function show() {
-  const { switches, hosts, links, unknown_dpids: strangers } = state.network.topology;
+  if (!state.network) return;
+  const { switches, hosts, links } = state.network.topology;
   const sizes = [
     counted(switches.length, "switch", "switches"),
     counted(hosts.length, "host"),
     counted(links.length, "link"),
   ];
-  const troubles = [
+  /** @type {[tone: Api.State, cases: {name: string}[], one: string, many: string][]} */
+  const kinds = [
     ["down", switches.filter((each) => !each.connected), "switch offline", "switches offline"],
     ["down", links.filter((each) => each.state === "down"), "link down", "links down"],
     ["degraded", [...switches, ...links].filter((each) => each.drained), "drained", "drained"],
     ["degraded", switches.filter((each) => each.mismatches.length), "mismatch", "mismatches"],
-  ]
+  ];
+  const troubles = kinds
     .filter(([, cases]) => cases.length)
-    .map(([tone, cases, ...nouns]) => [tone, cases.map((each) => each.name), ...nouns]);
+    .map(([tone, cases, one, many]) => ({
+      tone,
+      one,
+      many,
+      names: cases.map((each) => each.name),
+    }));
+  const strangers = state.network.topology.unknown_dpids;
 
   render(byId("health"), [sizes, troubles, strangers], () => [
     h("span", { class: "muted" }, sizes.join(" · ")),
-    troubles.map(([tone, names, one, many]) =>
+    troubles.map(({ tone, names, one, many }) =>
       button(counted(names.length, one, many), () => inspectNext(names), {
         class: `badge ${tone}`,
         title: "Show the next one on the map",
@@ -38,17 +47,15 @@ function show() {
     strangers.length > 0 &&
       h(
         "span",
-        {
-          class: "badge degraded",
-          title: `Connected, but not in the file: dpid ${strangers.join(", ")}`,
-        },
+        { class: "badge degraded", title: `dpid ${strangers.join(", ")}` },
         counted(strangers.length, "unknown switch", "unknown switches"),
       ),
   ]);
 }
 
+/** @param {string[]} names */
 function inspectNext(names) {
-  const inspected = names[(names.indexOf(state.inspected) + 1) % names.length];
+  const inspected = names[(names.indexOf(state.inspected ?? "") + 1) % names.length];
   update({ inspected });
   reveal(inspected);
 }

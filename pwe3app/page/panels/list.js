@@ -2,48 +2,60 @@
 
 import { read } from "../api.js";
 import { byId, h, render } from "../dom.js";
-import { endsText, number } from "../format.js";
+import { number } from "../format.js";
 import { Poll } from "../poll.js";
 import { state, update, watch } from "../state.js";
-import { button, emptyNote, stateMark } from "./widgets.js";
+import { button, emptyNote, endsOf, stateMark } from "./widgets.js";
 
 const PAGE = 100;
-const STATES = ["up", "degraded", "down", "pending"];
+/** @type {Api.State[]} */
+const STATES = ["up", "degraded", "down", "pending", "disabled"];
 
 const list = byId("service-list");
-const search = byId("search");
+const search = byId("search", HTMLInputElement);
+/** @type {{state: Api.State | null, offset: number}} */
 const filter = { state: null, offset: 0 };
+/** @type {Api.ServiceList | null} */
 let page = null;
 
+// It goes on in a hidden tab, because the tab's title counts the services that are down.
 const poll = new Poll(
-  () =>
-    read("services", {
-      ...filter,
-      q: search.value.trim(),
-      using: state.using,
-      limit: PAGE,
-      brief: true,
-    }),
+  () => {
+    const query = { ...filter, search: search.value.trim(), using: state.using };
+    const shape = { order: "natural", limit: PAGE, brief: true };
+    return /** @type {Promise<Api.ServiceList>} */ (read("services", { ...query, ...shape }));
+  },
   ({ answer }) => {
-    if (!answer) return;
+    if (!answer) return page && update({ servicesDown: "?" });
     if (filter.offset && !answer.services.length) return refilter({ offset: 0 });
     page = answer;
+    update({ servicesDown: answer.counts.down });
     show();
   },
+  { inBackground: true },
 );
 
 export function startList() {
   search.addEventListener("input", () => refilter({ offset: 0 }));
   byId("services").addEventListener("keydown", moveAlong);
   watch(["using"], () => refilter({ offset: 0 }));
-  watch(["service"], () => page && show());
+  watch(["service"], show);
   watch(["network"], () => {
-    const { switches, links } = state.network;
-    if (!switches.has(state.using) && !links.has(state.using)) update({ using: null });
+    const { network, using } = state;
+    if (using && !network?.switches.has(using) && !network?.links.has(using))
+      update({ using: null });
   });
   poll.start();
 }
 
+/** @param {string} text */
+export function searchFor(text) {
+  search.value = text;
+  search.scrollIntoView({ block: "nearest" });
+  refilter({ state: null, offset: 0 });
+}
+
+/** @param {Partial<typeof filter>} changes */
 function refilter(changes) {
   Object.assign(filter, changes);
   list.scrollTop = 0;
@@ -51,22 +63,21 @@ function refilter(changes) {
 }
 
 function show() {
+  if (!page) return;
   const { services, counts, total } = page;
   const isEmpty = STATES.every((each) => !counts[each]);
   render(byId("filters"), [counts, filter.state, state.using], () => filterButtons(counts));
   render(list, [services, isEmpty, state.service], () => {
     if (services.length) return services.map(row);
-    return h(
-      "li",
-      null,
-      emptyNote(isEmpty ? "No services yet. Start with New service." : "No service matches."),
-    );
+    const text = isEmpty ? "No services yet. Start with New service." : "No service matches.";
+    return h("li", null, emptyNote(text));
   });
   render(byId("pager"), [total, filter.offset], () => total > PAGE && pager(total));
 }
 
+/** @param {Api.ServiceList["counts"]} counts */
 function filterButtons(counts) {
-  const toggle = (name) =>
+  const toggles = STATES.filter((name) => name in counts || name === filter.state).map((name) =>
     h(
       "button",
       {
@@ -75,19 +86,25 @@ function filterButtons(counts) {
         "aria-pressed": String(filter.state === name),
         onclick: () => refilter({ state: filter.state === name ? null : name, offset: 0 }),
       },
-      h("b", null, number(counts[name])),
+      h("b", null, number(counts[name] ?? 0)),
       " ",
       name,
-    );
+    ),
+  );
   const clear = { class: "badge using", title: "Show all services again" };
   return [
-    STATES.map(toggle),
+    toggles,
     state.using && button(`Through ${state.using} ×`, () => update({ using: null }), clear),
   ];
 }
 
+/**
+ * @param {Api.Service} service
+ * @param {number} index
+ * @param {Api.Service[]} services
+ */
 function row(service, index, services) {
-  const { name, reason } = service;
+  const { name, reason, description } = service;
   const isChosen = name === state.service;
   const isTabStop =
     isChosen || (index === 0 && !services.some((each) => each.name === state.service));
@@ -98,12 +115,19 @@ function row(service, index, services) {
     title: reason,
     onclick: () => update({ service: name }),
   };
-  const cells = [h("b", null, name), stateMark(service.state), h("small", null, endsText(service))];
+  const cells = [
+    h("span", { class: "title" }, h("b", null, name), description && h("small", null, description)),
+    stateMark(service.state),
+    h("small", null, endsOf(service)),
+    reason && service.enabled && h("small", { class: `reason ${service.state}` }, reason),
+  ];
   return h("li", null, h("button", attributes, cells));
 }
 
+/** @param {number} total */
 function pager(total) {
   const { offset } = filter;
+  /** @type {(label: string, to: number) => HTMLElement} */
   const turn = (label, to) =>
     button(label, () => refilter({ offset: to }), {
       class: "quiet",
@@ -114,13 +138,16 @@ function pager(total) {
   return [turn("Previous", offset - PAGE), h("span", null, range), turn("Next", offset + PAGE)];
 }
 
-/** The arrow keys go from the search box down the list, choosing each service on the way. */
+/**
+ * The arrow keys go from the search box down the list, choosing each service on the way.
+ * @param {KeyboardEvent} event
+ */
 function moveAlong(event) {
   const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
   const stops = [search, ...list.querySelectorAll("button")];
-  if (!step || !stops.includes(event.target)) return;
+  const here = stops.indexOf(/** @type {HTMLButtonElement} */ (event.target));
+  if (!step || here < 0) return;
   event.preventDefault();
-  const next = stops[stops.indexOf(event.target) + step];
-  next?.focus();
-  next?.click();
+  stops[here + step]?.focus();
+  stops[here + step]?.click();
 }

@@ -5,7 +5,8 @@ import { byId } from "../dom.js";
 import { pausePolls } from "../poll.js";
 import { state, watch } from "../state.js";
 
-const dialog = byId("login");
+const dialog = byId("login", HTMLDialogElement);
+const input = byId("token", HTMLInputElement);
 
 export function startLogin() {
   apiEvents.addEventListener("locked", ask);
@@ -26,15 +27,16 @@ function ask() {
   token.forget();
   pausePolls(true);
   if (!dialog.open) dialog.showModal();
-  byId("token").select();
+  input.select();
 }
 
+/** @param {Event} event */
 async function signIn(event) {
   event.preventDefault();
-  token.set(byId("token").value.trim());
+  token.set(input.value.trim());
   const { error } = await outcomeOf(read("access"));
   if (error?.status === 401) return;
-  byId("token").value = "";
+  input.value = "";
   byId("sign-out").hidden = false;
   dialog.close();
   pausePolls(false);

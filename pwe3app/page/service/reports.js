@@ -2,14 +2,20 @@
 
 import { h } from "../dom.js";
 import { number, sentence, withPrefix } from "../format.js";
-import { emptyNote, note, stateMark, table } from "./widgets.js";
+import { emptyNote, note, stateMark, table } from "../panels/widgets.js";
+import { DIRECTIONS } from "./paths.js";
 
-const DIRECTIONS = ["forward", "reverse"];
+/** @typedef {typeof DIRECTIONS[number]} Direction */
+/** @typedef {Api.Stats & {time: number}} Reading */
 
+/** @param {Api.Trace} trace */
 export function traceReport(trace) {
   if (!trace.forward) return note("down", trace.reason);
+  /** @param {Direction} direction */
   const column = (direction) => {
-    const { ok, stopped_at: stoppedAt, reason, hops } = trace[direction];
+    const traced = trace[direction];
+    if (!traced) return null;
+    const { ok, stopped_at: stoppedAt, reason, hops } = traced;
     const verdict = ok ? stateMark("up", "as planned") : stateMark("down", `stops at ${stoppedAt}`);
     return h(
       "section",
@@ -22,7 +28,9 @@ export function traceReport(trace) {
   return h("div", { class: "columns" }, DIRECTIONS.map(column));
 }
 
+/** @param {Api.TracedHop} hop */
 function tracedHop({ switch: name, expected, seen }) {
+  /** @param {string[]} list */
   const headers = (list) =>
     list.length
       ? h("code", null, list.join(", "))
@@ -36,11 +44,17 @@ function tracedHop({ switch: name, expected, seen }) {
   return [name, headers(expected), outcome];
 }
 
-/** `earlier` is the reading before, for the rates. Each has the time at which it came. */
+/**
+ * `earlier` is the reading before, for the rates. Each has the time at which it came.
+ * @param {Reading} stats
+ * @param {Reading} earlier
+ */
 export function statsReport(stats, earlier) {
-  const seconds = earlier?.current && stats.current && (stats.time - earlier.time) / 1000;
+  const seconds = earlier.current && stats.current && (stats.time - earlier.time) / 1000;
+  /** @param {Direction} direction */
   const column = (direction) => {
     const { packets, bytes } = stats[direction];
+    /** @type {(key: keyof Api.Traffic, factor: number, unit: string) => string} */
     const rate = (key, factor, unit) =>
       seconds
         ? withPrefix(
@@ -48,6 +62,7 @@ export function statsReport(stats, earlier) {
             unit,
           )
         : "–";
+    /** @type {(label: string, value: string) => Element} */
     const figure = (label, value) => h("div", null, h("b", null, value), h("small", null, label));
     return h(
       "section",
@@ -70,19 +85,12 @@ export function statsReport(stats, earlier) {
   ];
 }
 
-export function historyReport({ history }) {
-  if (!history.length) return emptyNote("Nothing has happened since the controller started.");
-  const row = ({ time, event, reason }) => [
-    h("time", { datetime: time, title: time }, new Date(time).toLocaleString()),
-    h("b", null, event),
-    reason,
-  ];
-  return table(["When", "What", "Why"], history.map(row).reverse());
-}
-
+/** @param {Api.Flows} answer */
 export function flowsReport({ flows }) {
   if (!flows.length) return emptyNote("It has no rules, because it has no path.");
+  /** @param {string | string[]} value */
   const code = (value) => h("code", null, [value].flat().join(", "));
+  /** @param {Api.Flow} flow */
   const row = (flow) => [
     flow.switch,
     flow.role === "backup" ? `${flow.direction}, backup` : flow.direction,

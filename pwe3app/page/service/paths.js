@@ -1,77 +1,100 @@
 // The up to four paths of a service or a preview: which one is shown, and its stack picture.
 
-import { h } from "../dom.js";
+import { closest, h } from "../dom.js";
+import { button, tabs } from "../panels/widgets.js";
 import { update } from "../state.js";
-import { button, tabs } from "./widgets.js";
 
+/** @import { Route } from "../state.js" */
+/** @typedef {Api.Service | Api.Preview | undefined} Placed */
+
+export const DIRECTIONS = /** @type {const} */ (["forward", "reverse"]);
+const ROLES = /** @type {const} */ (["active", "backup"]);
 const SMALLEST_PICTURE = 0.8;
 
 export class PathChoice {
+  /** @type {"active" | "backup"} */
   role = "active";
+  /** @type {Route["direction"]} */
   direction = "forward";
   #onChange;
 
+  /** @param {() => void} onChange */
   constructor(onChange) {
     this.#onChange = onChange;
   }
 
-  /** The paths that `answer` has, as the map wants them. */
+  /**
+   * The paths that `answer` has, as the map wants them.
+   * @param {Placed} answer
+   */
   pathsOf(answer) {
-    const role = this.#roleIn(answer);
-    return Object.entries({ active: answer, backup: answer?.backup }).flatMap(([each, pair]) =>
-      ["forward", "reverse"]
-        .filter((direction) => pair?.[direction])
-        .map((direction) => ({
-          path: pair[direction],
-          role: each,
-          direction,
-          isShown: each === role && direction === this.direction,
-        })),
+    const pairs = { active: answer, backup: answer?.backup };
+    return ROLES.flatMap((role) =>
+      DIRECTIONS.flatMap((direction) => {
+        const path = pairs[role]?.[direction];
+        const isShown = role === this.#roleIn(answer) && direction === this.direction;
+        return path ? [{ path, role, direction, isShown }] : [];
+      }),
     );
   }
 
+  /** @param {Placed} answer */
   shownIn(answer) {
     return this.pathsOf(answer).find((each) => each.isShown)?.path;
   }
 
+  /**
+   * @param {Placed} answer
+   * @param {string} fileName
+   */
   controls(answer, fileName) {
     const path = this.shownIn(answer);
     if (!path) return null;
+    /** @type {(key: "role" | "direction", labels: Record<string, string>, chosen: string) => Element} */
     const choice = (key, labels, chosen) =>
       tabs("segments", labels, chosen, (value) => {
-        this[key] = value;
+        Object.assign(this, { [key]: value });
         this.#onChange();
       });
     return h(
       "div",
       { class: "choices" },
-      answer.backup &&
+      answer?.backup &&
         choice("role", { active: "Working", backup: "Backup" }, this.#roleIn(answer)),
       choice("direction", { forward: "Forward", reverse: "Reverse" }, this.direction),
       button("Save SVG", () => save(path.picture, `${fileName}.svg`), { class: "quiet" }),
     );
   }
 
+  /** @param {Placed} answer */
   #roleIn(answer) {
     return answer?.backup ? this.role : "active";
   }
 }
 
-/** The controller's drawing of a path. Pointing at a node in it lights that node on the map. */
+/**
+ * The controller's drawing of a path. Pointing at a node in it lights that node on the map.
+ * @param {Api.Path} path
+ */
 export function picture(path) {
   const drawing = new DOMParser().parseFromString(path.picture, "image/svg+xml").documentElement;
+  /** @param {Event} event */
   const point = (event) =>
-    update({ pointedAt: event.target.closest("[data-node]")?.dataset.node ?? null });
+    update({ pointedAt: closest(event, "[data-node]")?.dataset.node ?? null });
   const frame = h(
     "div",
     { class: "picture", onpointerover: point, onpointerleave: point },
     drawing,
   );
   // It shrinks a little to fit, and beyond that it scrolls.
-  drawing.style.minWidth = `${SMALLEST_PICTURE * drawing.getAttribute("width")}px`;
+  drawing.style.minWidth = `${SMALLEST_PICTURE * Number(drawing.getAttribute("width"))}px`;
   return frame;
 }
 
+/**
+ * @param {string} text
+ * @param {string} download
+ */
 function save(text, download) {
   const href = URL.createObjectURL(new Blob([text], { type: "image/svg+xml" }));
   h("a", { href, download }).click();

@@ -2,20 +2,26 @@
 
 import { outcomeOf, request } from "../api.js";
 import { byId, h, render } from "../dom.js";
+import { emptyNote, note, stateMark } from "../panels/widgets.js";
+import { PathChoice, picture } from "../service/paths.js";
 import { update } from "../state.js";
-import { PathChoice, picture } from "./paths.js";
-import { emptyNote, note, stateMark } from "./widgets.js";
+
+/** @typedef {import("../api.js").Outcome<Api.Preview>} Outcome */
 
 const TYPING_PAUSE_MS = 200;
 
 const panel = byId("preview");
 const choice = new PathChoice(show);
+/** @type {Outcome | null} */
 let outcome = null;
-let subject = null;
-let timer;
+let subject = "";
+let timer = 0;
 let asking = new AbortController();
 
-/** `body` is the service so far, or null while it lacks an end. */
+/**
+ * `body` is the service so far, or null while it lacks an end.
+ * @param {object | null} body
+ */
 export function preview(body) {
   cancel();
   panel.hidden = false;
@@ -54,7 +60,7 @@ function cancel() {
 function show() {
   const { answer, error } = outcome ?? {};
   const path = choice.shownIn(answer);
-  const [tone, verdict] = outcome ? judge(outcome) : [];
+  const [tone, verdict] = judge(outcome);
   render(panel, [answer, error?.message, choice], () => [
     h(
       "div",
@@ -72,7 +78,13 @@ function show() {
   update({ routes: path ? { subject, paths: choice.pathsOf(answer) } : null });
 }
 
-function judge({ answer, error }) {
+/**
+ * @param {Outcome | null} outcome
+ * @returns {[tone: Api.State, verdict: string]}
+ */
+function judge(outcome) {
+  if (!outcome) return ["pending", ""];
+  const { answer, error } = outcome;
   if (error) return ["down", error.status === 400 ? "not valid" : "no answer"];
   if (answer.feasible === false) return ["down", "no feasible path"];
   if (!answer.feasible) return ["degraded", "no path found"];

@@ -1,14 +1,17 @@
 // The chosen service, beneath the map: its state, its buttons, and a tab for each report.
 
 import { outcomeOf, read, request, route, Unreachable } from "../api.js";
-import { byId, h, render } from "../dom.js";
-import { bandwidth, endsText, number } from "../format.js";
+import { byId, render } from "../dom.js";
+import { notify, obstacleToWriting } from "../panels/actions.js";
+import { eventTable } from "../panels/events.js";
+import { button, emptyNote, note, tabs } from "../panels/widgets.js";
 import { Poll } from "../poll.js";
 import { state, update, watch } from "../state.js";
-import { actionButton, notify, obstacleToWriting } from "./actions.js";
+import { head } from "./head.js";
 import { PathChoice, picture } from "./paths.js";
-import { flowsReport, historyReport, statsReport, traceReport } from "./reports.js";
-import { button, closeButton, emptyNote, note, stateMark, tabs } from "./widgets.js";
+import { flowsReport, statsReport, traceReport } from "./reports.js";
+
+/** @typedef {keyof typeof TABS} Tab */
 
 const TABS = {
   stack: "Stack",
@@ -17,18 +20,23 @@ const TABS = {
   history: "History",
   flows: "Flows",
 };
-const POLLED_REPORTS = { stats: statsReport, history: historyReport, flows: flowsReport };
+const POLLED_TABS = ["stats", "history", "flows"];
 /** Switches refresh their counters about once a second, so a rate needs several readings. */
 const READINGS_PER_RATE = 4;
 
 const choice = new PathChoice(show);
+/** @type {Api.Service | null} */
 let service = null;
+/** @type {Tab} */
 let tab = "stack";
-/** The open tab's last few `{answer}` or `{error}`, newest first. */
+/**
+ * The open tab's last few outcomes, newest first. Each tab has its own kind of answer.
+ * @type {import("../api.js").Outcome<any>[]}
+ */
 let readings = [];
 
 const servicePoll = new Poll(
-  () => read(route`services/${state.service}`, { picture: true }),
+  () => read(address(), { picture: true }),
   ({ answer, error }) => {
     if (error?.status === 400 || error?.status === 404) {
       notify("degraded", error.message);
@@ -43,16 +51,19 @@ const servicePoll = new Poll(
 );
 
 const reportPoll = new Poll(
-  async () => ({
-    ...(await read(route`services/${state.service}/${tab}`)),
-    time: performance.now(),
-  }),
+  async () => {
+    if (tab === "history")
+      return { events: (await read("events", { service: state.service, last: 100 })).events };
+    return { ...(await read(`${address()}/${tab}`)), time: performance.now() };
+  },
   (outcome) => {
     if (outcome.error instanceof Unreachable && readings.length) return;
     readings = [outcome, ...readings].slice(0, READINGS_PER_RATE);
     showBody();
   },
 );
+
+const address = () => route`services/${state.service ?? ""}`;
 
 const isOpen = () => state.service !== null && !state.form;
 
@@ -68,11 +79,12 @@ export function startService() {
   watch(["canWrite"], show);
 }
 
+/** @param {Tab} chosen */
 function openTab(chosen) {
   tab = chosen;
   readings = [];
   reportPoll.stop();
-  if (isOpen() && tab in POLLED_REPORTS) reportPoll.start();
+  if (isOpen() && POLLED_TABS.includes(tab)) reportPoll.start();
   if (tab === "trace" && state.canWrite) trace();
   show();
 }
@@ -80,7 +92,7 @@ function openTab(chosen) {
 /** A trace sends real probes, so it runs when asked and is not polled. */
 async function trace() {
   const waiting = readings;
-  const outcome = await outcomeOf(request("GET", route`services/${state.service}/trace`));
+  const outcome = await outcomeOf(request("GET", `${address()}/trace`));
   if (readings !== waiting) return;
   readings = [outcome];
   showBody();
@@ -89,14 +101,17 @@ async function trace() {
 function show() {
   byId("service").hidden = !service;
   if (service?.name === state.service) byId("service").inert = false;
-  if (service) showPanel();
+  if (service) showPanel(service);
   // The map comes last, when it knows how much room the panel has left it.
   if (!state.form)
     update({ routes: service && { subject: service.name, paths: choice.pathsOf(service) } });
 }
 
-function showPanel() {
-  render(byId("service-head"), [service, state.canWrite], () => head(service));
+/** @param {Api.Service} service */
+function showPanel(service) {
+  render(byId("service-head"), [service, state.canWrite], () =>
+    head(service, () => remove(service)),
+  );
   render(byId("service-bar"), [service, tab, choice, state.canWrite], () => [
     tabs("tabs", TABS, tab, openTab),
     tab === "stack" && choice.controls(service, service.name),
@@ -123,73 +138,23 @@ function showBody() {
         state.canWrite ? "Sending probes…" : `${obstacleToWriting()}, so no probes can be sent.`,
       );
     }
-    return answer ? POLLED_REPORTS[tab](answer, readings.at(-1).answer) : emptyNote("Loading…");
+    if (!answer) return emptyNote("Loading…");
+    if (tab === "stats") return statsReport(answer, readings.at(-1)?.answer ?? answer);
+    return tab === "history" ? eventTable(answer.events, false) : flowsReport(answer);
   });
 }
 
-function head(service) {
-  const { name } = service;
-  const reroute = async () => {
-    const moved = await request("POST", route`services/${name}/reroute`);
-    const links = (each) => JSON.stringify([each.forward?.links, each.reverse?.links]);
-    if (moved.state !== "up")
-      return [moved.state, `After the reroute, ${name} is ${moved.state}: ${moved.reason}`];
-    return [
-      "up",
-      links(moved) === links(service)
-        ? `The path of ${name} is already the best.`
-        : `Rerouted ${name}.`,
-    ];
-  };
-  const remove = async () => {
-    servicePoll.stop();
-    try {
-      await request("DELETE", route`services/${name}`);
-      if (state.service === name) update({ service: null });
-    } finally {
-      if (isOpen()) servicePoll.start();
-    }
-    return ["up", `Deleted ${name}.`];
-  };
-  const obstacle = obstacleToWriting();
-  return [
-    h(
-      "div",
-      { class: "heading" },
-      h("h2", null, name),
-      stateMark(service.state),
-      h("span", { class: "muted summary" }, [endsText(service), ...wishes(service)].join(" · ")),
-      h(
-        "div",
-        { class: "buttons" },
-        button("Edit", () => update({ form: { editing: service } }), {
-          disabled: Boolean(obstacle),
-          title: obstacle,
-        }),
-        actionButton("Reroute", reroute, { title: "Move to the best path, without loss" }),
-        actionButton("Delete", remove, {
-          class: "danger",
-          question: [`Delete ${name}?`, "Its traffic stops at once."],
-        }),
-        closeButton(() => update({ service: null })),
-      ),
-    ),
-    note(service.state, service.reason),
-  ];
-}
-
-function wishes(service) {
-  return [
-    service.protocol,
-    { hops: "fewest hops", adaptations: "fewest adaptations" }[service.objective] ??
-      `least ${service.objective}`,
-    service.protect !== "none" && `${service.protect}-protected`,
-    service.bandwidth_mbps && bandwidth(service.bandwidth_mbps),
-    service.max_delay_ms !== null && `at most ${number(service.max_delay_ms)} ms`,
-    `MTU ${service.mtu}`,
-    service.max_depth && `at most ${service.max_depth} deep`,
-    service.co_routed && "co-routed",
-    service.confine_tunnels && "tunnels confined",
-    service.avoid.length > 0 && `avoids ${service.avoid.join(", ")}`,
-  ].filter(Boolean);
+/**
+ * @param {Api.Service} deleted
+ * @returns {Promise<import("../panels/actions.js").Notice>}
+ */
+async function remove({ name, etag }) {
+  servicePoll.stop();
+  try {
+    await request("DELETE", route`services/${name}`, { headers: { "If-Match": etag } });
+    if (state.service === name) update({ service: null });
+  } finally {
+    if (isOpen()) servicePoll.start();
+  }
+  return ["up", `Deleted ${name}.`];
 }
