@@ -10,7 +10,7 @@ from pwe3app.forwarding.rules import Port
 def address_of_port(port: Port) -> int:
     """Unicast and each port's own, so that a bridge learns it on one side only."""
     digest = blake2b(port.dpid.to_bytes(8) + port.number.to_bytes(4), digest_size=5).digest()
-    return 0x0A << 40 | int.from_bytes(digest)
+    return 0x0E << 40 | int.from_bytes(digest)
 
 
 def probe_address(random_bits: int) -> int:

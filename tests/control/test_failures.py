@@ -201,7 +201,7 @@ def test_a_trace_names_the_switch_where_frames_stop_and_no_probe_leaves(world):
 
     trace = forward_trace()
     assert trace.stopped_at is None
-    assert [each.seen for each in trace.hops] == [[], ["mpls 20"], ["mpls 20"]]
+    assert [each.seen for each in trace.hops] == [[], ["mpls 20"], ["mpls 24"]]
     assert world.tables() == before
 
     world.lossy.add(("lsr", 2))

@@ -1,0 +1,57 @@
+"""Where a lane needs marks, and which ones a link allows."""
+
+from typing import NamedTuple
+
+from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.marks import label_of
+from pwe3app.forwarding.rules import Port
+from pwe3app.forwarding.templates import IP_ETHERTYPES
+from pwe3app.model.network import Link, LinkEnd, Network
+from pwe3app.model.number_set import NumberSet
+
+
+class Crossing(NamedTuple):
+    """A lane's way over one link."""
+
+    sender: Port
+    receiver: Port
+    is_tag: bool
+    width: int
+    """How many numbers in a row its mark stands for."""
+
+    def numbers(self, mark: int) -> range:
+        """The outermost VLAN IDs or labels that its frames have."""
+        first = mark if self.is_tag else label_of(mark)
+        return range(first, first + self.width)
+
+    def link_in(self, network: Network) -> Link | None:
+        switch = network.switch_with_dpid.get(self.sender.dpid)
+        return (
+            network.link_on_port.get(LinkEnd(switch.name, self.sender.number)) if switch else None
+        )
+
+    def lease_in(self, network: Network) -> NumberSet | None:
+        """The numbers that its link allows, if not all."""
+        link = self.link_in(network)
+        return None if link is None else link.vlans if self.is_tag else link.labels
+
+
+def crossings(lane: Lane) -> list[Crossing]:
+    found = []
+    for one, other, template in zip(lane.hops, lane.hops[1:], lane.templates, strict=False):
+        outermost, *inner = template.rewrite.leaving
+        is_tag = outermost.form.is_tag
+        width = 1 if is_tag or inner or lane.frames else len(IP_ETHERTYPES)
+        ports = Port(one.dpid, one.out_port), Port(other.dpid, other.in_port)
+        found.append(Crossing(*ports, is_tag, width))
+    return found
+
+
+def keeps_to_leases(network: Network, lane: Lane) -> bool:
+    """False if a link no longer allows the lane's mark."""
+    return all(
+        number in lease
+        for crossing, mark in zip(crossings(lane), lane.marks, strict=True)
+        if (lease := crossing.lease_in(network)) is not None
+        for number in crossing.numbers(mark)
+    )
