@@ -74,7 +74,7 @@ class Metrics:
             self._services.labels(state).set(states[state])
         self._links.labels("up").set(len(network.links) - down)
         self._links.labels("down").set(down)
-        self._switches.set(len(network.switches))
+        self._switches.set(len(network.own_switches))
         self._connected.set(len(topology.ready & network.switch_with_dpid.keys()))
         self._drains.set(len(topology.drains))
         return generate_latest(self._registry) + samples.render(core)

@@ -70,7 +70,7 @@ def command(
 
     for ending in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(ending, lambda number, _: sys.exit(128 + number))
-    click.echo(f"Starting {len(network.switches)} switches and ryu-manager...", err=True)
+    click.echo(f"Starting {len(network.own_switches)} switches and ryu-manager...", err=True)
     try:
         with lab:
             _check(lab, as_json) if check else _prompt(lab)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, count
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from mininet.cli import CLI
 from pwe3app.lab.errors import LabError
 from pwe3app.model.attachment import attach
 from pwe3app.model.limits import DEFAULT_MTU
-from pwe3app.model.network import Link, LinkEnd, Network
+from pwe3app.model.network import Host, Link, LinkEnd, Network
 
 _LONGEST_NAME = 15
 _HIGHEST_OVS_PORT = 65279
@@ -72,7 +72,8 @@ class Cabling:
 def plan_cabling(network: Network, edge_ports: Iterable[LinkEnd] = ()) -> Cabling:
     """Plan a network that has all its dpids and ports.
 
-    A test host goes on each free port that a service of the file, or ``edge_ports``, names.
+    A test host goes on each free port that a service of the file, or ``edge_ports``, names. A
+    silent host stands in for each border of a foreign domain, so that the cables to it are there.
     """
     wanted = list(edge_ports)
     ip_mtus: dict[str, int] = {}
@@ -82,7 +83,12 @@ def plan_cabling(network: Network, edge_ports: Iterable[LinkEnd] = ()) -> Cablin
             link = network.link_on_port.get(port)
             ip_mtus[link.end_opposite(port.node).node if link else str(port)] = spec.mtu
         wanted += [*ends.a.ports, *ends.z.ports]
-    free = {str(port): port for port in wanted if port not in network.link_on_port}
+    ours = (port for port in wanted if port.node not in network.foreign)
+    free = {str(port): port for port in ours if port not in network.link_on_port}
+    stand_ins = {name: Host(name) for name in network.foreign}
+    network = replace(
+        network, switches=network.own_switches, hosts={**network.hosts, **stand_ins}, summaries={}
+    )
     _refuse_what_cannot_be_built(network, free)
 
     hosts = {name: ip_mtus.get(name, DEFAULT_MTU) for name in (*network.hosts, *free)}

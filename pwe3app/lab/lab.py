@@ -49,7 +49,7 @@ class Lab:
     ) -> None:
         self.datapaths: dict[str, Datapath] = {
             name: datapath if isinstance(datapath, str) else datapath.get(name, "user")
-            for name in network.switches
+            for name in network.own_switches
         }
         if unknown := set(self.datapaths.values()) - {"user", "kernel"}:
             raise LabError(f"a datapath is 'user' or 'kernel', not {unknown.pop()!r}")
@@ -113,7 +113,7 @@ class Lab:
 
     def _set_link(self, link: str, state: str) -> None:
         plugs = self.cabling.cables[link].plugs
-        plug = next((each for each in plugs if each.node in self.network.switches), None)
+        plug = next((each for each in plugs if each.node in self.network.own_switches), None)
         if plug is None:
             raise LabError(f"link '{link}' touches no switch")
         self.sandbox.run("ip", "link", "set", "dev", plug.interface, state)
@@ -142,7 +142,8 @@ class Lab:
 
     def all_connected(self) -> bool:
         """Whether the controller has every switch."""
-        return all(switch["connected"] for switch in self._get("topology")["switches"])
+        switches = self._get("topology")["switches"]
+        return all(each["connected"] or each["name"] in self.network.foreign for each in switches)
 
     def _get(self, route: str) -> Any:
         status, body = self.controller.request("GET", route)

@@ -19,6 +19,7 @@ ROUTES = {
         "fewest-hops": "h1 a wrap unwrap z h2",
         "fewest-adaptations": "h3 a p1 p2 p3 z h4",
     },
+    "transit": {"local": "h1 w1 w2 h2"},
     "metro": {"offices": "office1 pe1 lsr pe2 office2", "routers": "router1 pe1 lsr pe2 router2"},
 }
 EXAMPLES = sorted(file.stem for file in (ROOT / "topologies").glob("*.yaml"))
