@@ -29,6 +29,7 @@ from pwe3app.control.stepping.commands import Command, Log, SwitchFacts
 from pwe3app.control.stepping.tasks import Future, Scheduler
 from pwe3app.control.store import Stored
 from pwe3app.control.switches.confirming import Confirming
+from pwe3app.control.switches.examiner import Examiner
 from pwe3app.control.switches.load import LinkLoad
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
@@ -56,13 +57,14 @@ class Controller:
         # to tell a later one goes through a method of this class.
         self.scheduler = scheduler = Scheduler(now)
         if still is None:
-            reconciler = Reconciler(scheduler, send, self._switch_ready)
+            reconciler = Reconciler(scheduler, send, self._table_ready)
             topology = Topology(scheduler, send, self._ports_changed)
         else:
             reconciler = Confirming(scheduler, send, self._switch_ready, still.ready)
             topology = still.still_copy(scheduler)
         self.reconciler, self.topology = reconciler, topology
         self._links = LinkProber(scheduler, send, topology, reconciler, random_bits())
+        self.examiner = Examiner(scheduler, send, topology, self._findings_changed)
         self.load = LinkLoad(scheduler, send, topology)
         self.services = services = Registry(network, self._removed)
         self.holdings = holdings = Holdings(topology)
@@ -133,6 +135,7 @@ class Controller:
         if dpid in self.topology.facts:
             self._send(Log(f"switch {self.topology.name_of(dpid)}: disconnected", is_warning=True))
             self.reconciler.disconnect(dpid)
+            self.examiner.forget(dpid)
             self.topology.disconnected(dpid)
             self._states.switch_changed(dpid)
             self.upkeep.reconsider(self.holdings.services_on(dpid))
@@ -146,7 +149,7 @@ class Controller:
 
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
         self.scheduler.now = now
-        if not self._links.take(port, frame):
+        if not self._links.take(port, frame) and not self.examiner.caught(frame):
             self.tracer.caught(frame)
 
     def _use(self, network: Network) -> None:
@@ -164,6 +167,13 @@ class Controller:
         if is_ours:
             self.reconciler.connect(dpid, self.topology.name_of(dpid))
         return is_ours
+
+    def _table_ready(self, dpid: int) -> None:
+        self.examiner.watch(dpid, self._switch_ready)
+
+    def _findings_changed(self, dpid: int) -> None:
+        self.upkeep.reconsider(self.holdings.services_on(dpid))
+        self.upkeep.network_improved()
 
     def _switch_ready(self, dpid: int) -> None:
         self._send(Log(f"switch {self.topology.name_of(dpid)}: connected"))

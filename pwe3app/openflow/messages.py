@@ -84,9 +84,9 @@ def packet_out(frame: Frame) -> Message:
     in_port, out_port = (
         (frame.port, ofp.OFPP_TABLE) if frame.as_received else (ofp.OFPP_CONTROLLER, frame.port)
     )
-    output = codec.encode_action(Action(Op.OUTPUT, out_port))
-    fixed = struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, in_port, len(output))
-    return Message(ofp.OFPT_PACKET_OUT, fixed + output + frame.data)
+    actions = b"".join(map(codec.encode_action, (*frame.actions, Action(Op.OUTPUT, out_port))))
+    fixed = struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, in_port, len(actions))
+    return Message(ofp.OFPT_PACKET_OUT, fixed + actions + frame.data)
 
 
 def multipart_request(kind: int, body: bytes = b"") -> Message:

@@ -107,7 +107,7 @@ class Switch:
                 self._known_groups[message.body[2:]] = change.new
             entry = change.new or change.old
             phases.setdefault(phase, []).append((None if entry is None else key_of(entry), message))
-        sent: list[tuple[Key | None, Message]] = []
+        sent: list[tuple[Key | None, Message]] = [] if phases else [(None, BARRIER)]
         for _, listed in sorted(phases.items()):
             for start in range(0, len(listed), _CHANGES_PER_BARRIER):
                 sent += (*listed[start : start + _CHANGES_PER_BARRIER], (None, BARRIER))

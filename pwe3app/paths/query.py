@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from pwe3app.model.functions import Stack
+from pwe3app.model.functions import Function, Stack
 from pwe3app.paths.path import Objective as Objective
 from pwe3app.paths.path import Path
 
@@ -12,6 +12,9 @@ Disjoint = Literal["link", "node"]
 
 Arc = tuple[str, str]
 """One direction of a link: the link's name, and the node that the packet leaves."""
+
+Barred = frozenset[tuple[str, Function]]
+"""Switches, each with a function that it has in the file and is not to apply."""
 
 Pause = Callable[[], None]
 """Called about once a millisecond during a search. It may run other work, or raise to stop."""
@@ -54,3 +57,4 @@ class Query:
     first. Left out, they all opened in the source's."""
     closed_in: tuple[str | None, ...] = ()
     """Likewise where each tunnel of ``destination_stack`` will close."""
+    barred: Barred = frozenset()

@@ -16,6 +16,7 @@ OWNERS = {
     "carrier": {"lifecycle"},
     "stage": {"lifecycle"},
     "port_fault": {"health"},
+    "fit_check": {"health"},
     "basis_check": {"health"},
 }
 

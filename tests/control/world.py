@@ -15,7 +15,7 @@ from pwe3app.forwarding.rules import CONTROLLER, GroupId, Match, Op, Port, Rule,
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.storage.sqlite_store import SqliteStore
-from tests.forwarding.pipeline import forward, frame_of
+from tests.forwarding.pipeline import USERSPACE, forward, frame_of, try_out
 
 FREE_PORTS = range(20, 24)
 MAX_METERS = 64
@@ -33,6 +33,8 @@ class Box:
         self.is_dead = False
         self.refuses = lambda entry: False
         self.has_groups = True
+        self.make = USERSPACE
+        self.answers_trials = True
         self.counters = {}
         self.port_counters = {}
 
@@ -246,9 +248,12 @@ class World:
             case commands.CountPorts():
                 command.reply.resolve(dict(box.port_counters))
             case commands.Inject(_, frames):
-                for port, data, as_received in frames:
-                    travel = self.receive if as_received else self._transmit
-                    self.delivered += travel(name, port, data)
+                for port, data, as_received, actions in frames:
+                    if port != CONTROLLER:
+                        travel = self.receive if as_received else self._transmit
+                        self.delivered += travel(name, port, data)
+                    elif box.answers_trials and (data := try_out(actions, data, box.make)):
+                        self.core.frame_received(Port(box.dpid, port), data, self.now)
 
     # Frames
 
@@ -259,7 +264,7 @@ class World:
         if box.is_dead:
             return []
         left = []
-        for out_port, data in forward(box.table.values(), port, frame, box.ports.get):
+        for out_port, data in forward(box.table.values(), port, frame, box.ports.get, box.make):
             if out_port != CONTROLLER:
                 left += self._transmit(switch, out_port, data, hops_left - 1)
             elif box.is_connected:

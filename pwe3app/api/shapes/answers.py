@@ -10,6 +10,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 from pwe3app.api.shapes.changes import Effects
 from pwe3app.api.tokens import Role
 from pwe3app.control.services.service import State
+from pwe3app.forwarding.abilities.ability import Ability
 from pwe3app.model.network import Profile, Wire
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.query import Objective
@@ -37,6 +38,9 @@ class Step(BaseModel):
     node: str
     function: str | None
     stack: list[str] = Field(description="What leaves the node, innermost protocol first")
+    clears_tags: bool = Field(
+        default=False, description="In a service: the switch takes tags off to get at the label"
+    )
 
 
 class Tunnel(BaseModel):
@@ -98,6 +102,9 @@ class Service(_Placement, ServiceSpec):
     etag: str = Field(default="", description="For If-Match, in a list that was asked for it")
     state: State
     reason: str | None = Field(description="Why it is not up")
+    warnings: list[str] = Field(
+        description="Rarer kinds of frame that it loses or alters: which, where, and the remedy"
+    )
 
 
 class Services(BaseModel):
@@ -189,6 +196,14 @@ class Position(BaseModel):
     latitude: float
 
 
+class SwitchTests(BaseModel):
+    """What a switch did with test frames."""
+
+    passed: list[Ability]
+    worked_round: list[Ability] = Field(description="It failed, and gets rules of another form")
+    failed: list[Ability]
+
+
 class Switch(BaseModel):
     name: str
     dpid: int | None
@@ -203,6 +218,7 @@ class Switch(BaseModel):
     drained: bool
     ports: list[int] = Field(description="Those that the switch reports while it is connected")
     description: str | None = Field(description="What the switch says that it is")
+    tests: SwitchTests | None = Field(description="Null if it has answered no test frame")
     mismatches: list[str] = Field(description="Where the switch differs from the network file")
 
 

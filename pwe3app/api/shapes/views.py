@@ -8,12 +8,15 @@ from eventlet import tpool
 from pwe3app.api.http.pacing import give_way
 from pwe3app.control.changes.preview import Preview
 from pwe3app.control.checks.trace import Trace, TracedHop
-from pwe3app.control.circuit import Route
+from pwe3app.control.circuit import Circuit, Route
 from pwe3app.control.controller import Controller
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
 from pwe3app.control.stepping.commands import Counters
 from pwe3app.control.switches.mismatches import switch_mismatches
+from pwe3app.forwarding.abilities.ability import Findings, Found, in_order
+from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.compiler import rules_by_hop
+from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import describe_actions, describe_match
 from pwe3app.model.network import Host, Link, Switch
 from pwe3app.model.service import ServiceSpec
@@ -32,9 +35,28 @@ def service_view(
 ) -> Json:
     assert service.spec is not None
     view = _service(service.name, service.spec, core.upkeep.status(service))
+    circuits = [each.circuit for each in service.in_use]
+    view["warnings"] = _warnings(circuits, core.topology.found)
     if brief:
         return view
-    return view | _placement([each.circuit.route for each in service.in_use], picture)
+    placement = _placement([each.route for each in circuits], picture)
+    for circuit, drawn in zip(circuits, (placement, placement["backup"]), strict=False):
+        for direction, lane in zip(_DIRECTIONS, circuit.lanes, strict=True):
+            _mark_clearing(drawn[direction]["steps"], lane)
+    return view | placement
+
+
+def _warnings(circuits: Sequence[Circuit], found: Found) -> list[str]:
+    working = warnings_of(circuits[0].lanes, found) if circuits else []
+    backup = warnings_of(circuits[1].lanes, found) if circuits[1:] else []
+    return working + [f"If it takes its backup: {text}" for text in backup if text not in working]
+
+
+def _mark_clearing(steps: list[Json], lane: Lane) -> None:
+    at_switches = (step for step in steps if step["function"] is not None)
+    for step, hop in zip(at_switches, lane.hops, strict=True):
+        if hop.move.clears_tags:
+            step["clears_tags"] = True
 
 
 def deleted_view(name: str, spec: ServiceSpec) -> Json:
@@ -52,7 +74,7 @@ def preview_view(preview: Preview, *, picture: bool) -> Json:
 
 
 def _service(name: str, spec: ServiceSpec, status: Status) -> Json:
-    return {"name": name, **spec.model_dump(mode="json"), **status._asdict()}
+    return {"name": name, **spec.model_dump(mode="json"), **status._asdict(), "warnings": []}
 
 
 def _placement(routes: Sequence[Route], picture: bool) -> Json:
@@ -96,6 +118,7 @@ def topology_view(core: Controller) -> Json:
             "drained": switch.name in topology.drains,
             "ports": topology.ports_of(switch.dpid),
             "description": facts and facts.description,
+            "tests": _tests(None if switch.dpid is None else topology.found.get(switch.dpid)),
             "mismatches": switch_mismatches(topology, switch) if is_current else [],
         }
 
@@ -134,6 +157,16 @@ def topology_view(core: Controller) -> Json:
         "hosts": map(_host_view, network.hosts.values()),
         "links": map(link_view, network.links.values()),
         "unknown_dpids": [dpid for dpid in topology.facts if dpid not in network.switch_with_dpid],
+    }
+
+
+def _tests(findings: Findings | None) -> Json | None:
+    if findings is None:
+        return None
+    return {
+        "passed": in_order(findings.has),
+        "worked_round": in_order(findings.worked_round),
+        "failed": in_order(findings.lacks - findings.worked_round),
     }
 
 

@@ -199,6 +199,7 @@ class Build:
                     if (each.circuit.basis, each.circuit.route) == (basis, route)
                     and each not in taken
                     and not health.path_fault(self._topology, each)
+                    and not health.misfit(self._topology, each)
                 ),
                 None,
             )

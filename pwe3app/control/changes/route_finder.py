@@ -106,7 +106,9 @@ class RouteFinder:
         topology = self._topology
         needs_capacity = spec.bandwidth_mbps is not None
         reserved = self._holdings.reserved_mbps(apart_from=service.name) if needs_capacity else {}
-        conditions = Conditions(topology.unusable_links, shunned, reserved)
+        conditions = Conditions(
+            topology.unusable_links, shunned, reserved, obstacles=topology.obstacles
+        )
         return Question(topology.network, spec, ends, conditions)
 
     def _ladder(self, service: Service, question: Question) -> list[Question]:
@@ -165,7 +167,8 @@ class RouteFinder:
         """A pinned service keeps its links, drained or not. Only a backup may be found anew."""
         network, spec, ends, _ = question
         working = active.circuit.route
-        if bases_of(network).of(spec, ends, working) != active.circuit.basis:
+        is_outdated = bases_of(network).of(spec, ends, working) != active.circuit.basis
+        if is_outdated or health.misfit(self._topology, active):
             confined = self._confined(question, [active]).under(unusable=self._dead_links())
             routes = await self._searches.plan(confined)
             if not routes or self._fault_at(ends.a) or self._fault_at(ends.z):

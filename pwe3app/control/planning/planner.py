@@ -9,13 +9,14 @@ from functools import cached_property
 from pwe3app.control.circuit import Route
 from pwe3app.control.errors import Infeasible
 from pwe3app.control.planning.queries import service_queries
+from pwe3app.forwarding.abilities.ability import Findings
 from pwe3app.model.network import Link, Network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.causes.diagnosis import causes, why_no_path
 from pwe3app.paths.engine import find_disjoint_pair, find_path, shared_elements
 from pwe3app.paths.errors import NoFeasiblePath, PathError
 from pwe3app.paths.path import Path
-from pwe3app.paths.query import Arc, Disjoint, Pause, Query
+from pwe3app.paths.query import Arc, Barred, Disjoint, Pause, Query
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class Conditions:
     reserved_mbps: Mapping[Arc, float] = field(hash=False)
     diverse_from: tuple[Path, ...] = ()
     """Paths of other services, with which it is to share no link or risk."""
+    obstacles: frozenset[tuple[int, Findings]] = frozenset()
+    """What the switches were found to do, by dpid, if any of it is in the way."""
+    barred: Barred = frozenset()
+    """The functions that have proved to be in the way, so far in this search."""
 
 
 class Planner:
@@ -92,6 +97,7 @@ class Planner:
                 avoid=query.avoid | closed,
                 reserved_mbps=conditions.reserved_mbps,
                 diverse_from=conditions.diverse_from,
+                barred=conditions.barred,
             )
             for query in service_queries(self.network, spec)
         )

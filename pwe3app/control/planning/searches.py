@@ -7,13 +7,14 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 from pwe3app.control.circuit import Route
 from pwe3app.control.errors import GaveUp, Infeasible
+from pwe3app.control.planning.obstacles import search_round_obstacles
 from pwe3app.control.planning.planner import Conditions, Planner
 from pwe3app.control.stepping.commands import Compute, Send
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.errors import PathError, SearchGaveUp
-from pwe3app.paths.query import Pause
+from pwe3app.paths.query import Barred, Pause
 
 T = TypeVar("T")
 
@@ -56,7 +57,14 @@ class Searches:
         network, spec, ends, conditions = question
         if self._planner is None or self._planner.network is not network:
             self._planner, self._answers = Planner(network), {}
-        job = partial(search, self._planner, *first, spec, conditions)
+        plain = partial(search, self._planner, *first, spec)
+
+        def job(pause: Pause) -> T:
+            def without(barred: Barred) -> T:
+                return plain(replace(conditions, barred=barred), pause)
+
+            return search_round_obstacles(without, network, ends, dict(conditions.obstacles))
+
         if spec.bandwidth_mbps is not None:
             return await self._run(job)
         where = [(end.node, end.vlan is None) for end in (ends.a, ends.z)]

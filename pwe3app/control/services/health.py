@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from pwe3app.control.circuit import bases_of
+from pwe3app.control.services.fit import Misfit, misfit_of
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
 from pwe3app.control.switches.reconciler import RuleSet
 from pwe3app.control.switches.topology import Topology
@@ -24,8 +25,16 @@ def path_fault(topology: Topology, live: LiveCircuit) -> str | None:
     """Why frames that entered the circuit would not come out."""
     if live.port_fault[0] != topology.version:
         found = next(filter(None, map(topology.fault_at, live.ports)), None)
+        if found is None and (unfit := misfit(topology, live)) and unfit.is_total:
+            found = unfit.reason
         live.port_fault = (topology.version, found)
     return live.port_fault[1] or refusal(topology, live.transit)
+
+
+def misfit(topology: Topology, live: LiveCircuit) -> Misfit | None:
+    if live.fit_check[0] is not topology.found:
+        live.fit_check = (topology.found, misfit_of(live.circuit, topology.found))
+    return live.fit_check[1]
 
 
 def fault(topology: Topology, live: LiveCircuit) -> str | None:
@@ -43,7 +52,8 @@ def reason_to_move(topology: Topology, live: LiveCircuit) -> str | None:
                     return f"link {step.link.name} is drained"
     if is_outdated(topology, live):
         return _OUTDATED
-    return None
+    unfit = misfit(topology, live)
+    return unfit and unfit.reason
 
 
 def flaw(topology: Topology, live: LiveCircuit) -> str | None:
@@ -89,6 +99,8 @@ def need(topology: Topology, service: Service) -> str | None:
     # It waits for its own paths to come back, and only a backup that must leave is replaced.
     if is_outdated(topology, active):
         return _OUTDATED
+    if unfit := misfit(topology, active):
+        return unfit.reason
     is_settled = fault(topology, active) or (standby and not reason_to_move(topology, standby))
     return None if is_settled else lack_of_backup(topology, service)
 

@@ -9,9 +9,10 @@ from collections.abc import Iterable, Mapping
 from pwe3app.control.circuit import Circuit, Route
 from pwe3app.control.planning.capacity import Capacity, Demand, Reservations, demand_of
 from pwe3app.control.planning.ledger import Exhausted, Numbers
+from pwe3app.control.planning.obstacles import lanes_along
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
-from pwe3app.forwarding.lane import Lane, lay_lane
+from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
@@ -72,8 +73,7 @@ class Holdings:
     ) -> Circuit:
         """A circuit on this route, with numbers of its own. Raises Exhausted, and takes none."""
         network, bandwidth = self._topology.network, spec.bandwidth_mbps
-        there = lay_lane(network, route.forward, ends.a, ends.z)
-        back = lay_lane(network, route.reverse, ends.z, ends.a)
+        there, back = lanes_along(network, route, ends, self._topology.found)
         self._capacity.check(network, name, demand_of(network, (there, back), bandwidth))
         there = self._number(there, bandwidth)
         try:

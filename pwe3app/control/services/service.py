@@ -9,6 +9,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from pwe3app.control.circuit import Access, Circuit
+from pwe3app.control.services.fit import Misfit
 from pwe3app.control.services.stages import Stage
 from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Record
@@ -60,6 +61,8 @@ class LiveCircuit:
         """The topology's version when its ports were last looked at, and what was found."""
         self.basis_check: tuple[object, object, bool] = (None, None, False)
         """The network and spec that its basis was last held against, and if it was outdated."""
+        self.fit_check: tuple[object, Misfit | None] = (None, None)
+        """The findings that its rules were last held against, and the outcome."""
 
     @property
     def is_dropped(self) -> bool:

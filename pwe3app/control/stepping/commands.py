@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from pwe3app.control.stepping.tasks import Future
 from pwe3app.control.store import Stored
-from pwe3app.forwarding.rules import Entry, Key, Match, Op
+from pwe3app.forwarding.rules import Action, Entry, Key, Match, Op
 from pwe3app.paths.query import Pause
 
 
@@ -48,11 +48,16 @@ class Frame(NamedTuple):
     data: bytes
     as_received: bool = False
     """Handle it as if it had come in at the port, rather than send it out there."""
+    actions: tuple[Action, ...] = ()
+    """What the switch does to it first."""
 
 
 @dataclass(frozen=True)
 class Write:
-    """Make changes and confirm them by barrier. The reply names the refused ones, and why."""
+    """Make changes and confirm them by barrier. The reply names the refused ones, and why.
+
+    With no changes, the reply says that the switch has dealt with all earlier commands.
+    """
 
     dpid: int
     changes: list[Change]

@@ -9,6 +9,7 @@ from pwe3app.control.errors import NotFound
 from pwe3app.control.stepping.commands import Log, Send, SwitchFacts
 from pwe3app.control.stepping.tasks import Scheduler
 from pwe3app.control.switches.link_watch import LinkWatch
+from pwe3app.forwarding.abilities.ability import Findings, Found
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import MAX_PORT
 from pwe3app.model.names import did_you_mean
@@ -31,7 +32,11 @@ class Topology:
         self.facts: dict[int, SwitchFacts] = {}
         """For each switch with a control channel."""
         self.ready: set[int] = set()
-        """The switches whose tables have been brought to what is wanted since they connected."""
+        """The switches that have had their tables put right and been examined since connecting."""
+        self.found: Found = {}
+        """Replaced as a whole when a switch's answers change."""
+        self.obstacles: frozenset[tuple[int, Findings]] = frozenset()
+        """All that was found if planning must go round any of it, and otherwise empty."""
         self.watches: dict[Port, LinkWatch] = {}
         self.link_ports: dict[int, list[Port]] = {}
         self._scheduler = scheduler
@@ -163,6 +168,14 @@ class Topology:
     def contested(self, dpid: int, rivals: tuple[str, ...]) -> None:
         if dpid in self.facts:
             self.facts[dpid] = replace(self.facts[dpid], rivals=rivals)
+
+    def examined(self, dpid: int, findings: Findings | None) -> None:
+        """None for a switch that answers nothing, which is taken at the file's word."""
+        found = {at: each for at, each in {**self.found, dpid: findings}.items() if each}
+        self.found = found
+        is_obstructed = any(each.lacks and each.obstacles for each in found.values())
+        self.obstacles = frozenset(found.items() if is_obstructed else ())
+        self._invalidate()
 
     def became_ready(self, dpid: int) -> None:
         self.ready.add(dpid)

@@ -144,6 +144,13 @@ def pose(
         problem.delay = DelayLimit.of(automaton.weights("delay", work), query.max_delay_ms)
     if query.avoid or query.diverse_from:
         problem = problem.avoiding(avoided(network, query))
+    if query.barred:
+        problem = problem.closing(
+            number
+            for switch, function in query.barred
+            for number in automaton.at_node.get(switch, ())
+            if automaton.transitions[number].function == function
+        )
     if query.bandwidth_mbps is not None:
         bandwidth = Bandwidth(automaton, query.bandwidth_mbps, query.reserved_mbps, query.co_routed)
         problem.bandwidth = bandwidth
