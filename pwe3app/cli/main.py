@@ -21,6 +21,8 @@ _MODULES = {
     "serve": "serve",
     "state": "state",
     "service": "remote.service",
+    "status": "remote.status",
+    "events": "remote.events",
     "drain": "remote.drain",
     "reload": "remote.reload",
 }

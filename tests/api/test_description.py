@@ -35,7 +35,7 @@ enabled = false  # A well-formed request may still name something that the netwo
 def test_schemathesis_finds_nothing(tmp_path):
     (tmp_path / "schemathesis.toml").write_text(CONFIGURATION)
     network = NETWORK + "services:\n  blue: {a: 'pe1:7', z: 'pe2:7'}\n"
-    with Server(tmp_path, network, tokens=FULL).running() as api:
+    with Server(tmp_path, network, tokens=FULL, limits={"WAIT_SECONDS": 0.01}).running() as api:
         done = run(
             SCRIPTS / "schemathesis",
             "run",

@@ -128,7 +128,7 @@ def test_an_edited_export_changes_services_only_when_told(api, tmp_path):
     assert "1 existing service would change (two)" in failed(api.pwe3("service", "import", file), 1)
     assert api.names() == ["one", "two"]
     imported = api.pwe3("service", "import", file, "--replace")
-    assert done(imported) == "1 created, 1 replaced, 1 unchanged\n"
+    assert done(imported).startswith("1 created, 1 replaced, 1 unchanged\nCreated (1): three\n")
     assert api.get("services/two")["protect"] == "link"
 
 

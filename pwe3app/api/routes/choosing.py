@@ -22,6 +22,8 @@ def chooser(core: Controller, asked: Filter) -> Callable[[Service], bool]:
 
 
 def _tests(core: Controller, asked: Filter) -> Iterator[_Test]:
+    if names := set(map(tidy, asked.name)):
+        yield lambda service, _: service.name in names
     if asked.state:
         yield lambda service, _: core.upkeep.status(service).state in asked.state
     if text := asked.q.casefold():

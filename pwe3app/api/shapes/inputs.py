@@ -154,6 +154,7 @@ class BatchOptions(_Detail, Rehearsable):
 class Filter(Input):
     """A service must pass every part that is given."""
 
+    name: list[Name] = Field(default=[], description="With any of these very names")
     state: list[State] = Field(default=[], description="In any of these states")
     q: str = Field(default="", description="With this in the name, in any letter case")
     using: Name | None = Field(default=None, description="Over this switch or link, backups too")

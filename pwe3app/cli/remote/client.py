@@ -59,7 +59,7 @@ def ask(
         raise BadInput("the name must not be empty")
     url = _url()
     given = {key: value for key, value in (query or {}).items() if value is not None}
-    segments = (quote(each, safe="", errors="surrogateescape") for each in route)
+    segments = (quote(each, safe=":", errors="surrogateescape") for each in route)
     parameters = urlencode(given, doseq=True, errors="surrogateescape")
     target = f"{url}{API_PREFIX}/{'/'.join(segments)}?{parameters}".removesuffix("?")
     data = None if body is None else json.dumps(body, separators=(",", ":")).encode()

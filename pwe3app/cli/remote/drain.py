@@ -4,6 +4,7 @@ import click
 
 from pwe3app.cli.common import AnswerIsNo, json_option, print_json
 from pwe3app.cli.remote.client import ask, controller_options
+from pwe3app.cli.remote.effects import dry_run_option, print_effects
 from pwe3app.cli.remote.service_text import some_of
 from pwe3app.model.names import counted
 
@@ -11,9 +12,10 @@ from pwe3app.model.names import counted
 @click.command("drain")
 @click.argument("name", required=False, metavar="[SWITCH_OR_LINK]")
 @click.option("--undo", is_flag=True, help="Let services use it again.")
+@dry_run_option
 @json_option
 @controller_options
-def command(name: str | None, undo: bool, as_json: bool) -> None:
+def command(name: str | None, undo: bool, dry_run: bool, as_json: bool) -> None:
     """Move all services off a switch or link, without loss.
 
     New services keep off it too, until the drain is undone. If some service has no way round, it
@@ -21,28 +23,36 @@ def command(name: str | None, undo: bool, as_json: bool) -> None:
 
     \b
     Examples:
+      pwe3 drain bridge --dry-run
       pwe3 drain bridge
       pwe3 drain
       pwe3 drain --undo bridge
     """
-    if name is not None:
-        (_undrain if undo else _drain)(name, as_json)
+    if dry_run and (undo or name is None):
+        raise click.UsageError("--dry-run is for draining a switch or link")
+    if name is not None and undo:
+        _undrain(name, as_json)
+    elif name is not None:
+        _drain(name, dry_run, as_json)
     elif undo:
         raise click.UsageError("--undo needs the name of a switch or link")
     else:
         _list_drains(as_json)
 
 
-def _drain(name: str, as_json: bool) -> None:
-    answer = ask("PUT", "drains", name)
+def _drain(name: str, dry_run: bool, as_json: bool) -> None:
+    answer = ask("PUT", "drains", name, query={"dry_run": dry_run or None})
     if as_json:
         print_json(answer)
+    else:
+        print_effects(answer)
     if remaining := answer["remaining"]:
+        outcome = "would still carry" if dry_run else "is drained, but still carries"
         raise AnswerIsNo(
-            f"{name} is drained, but still carries {counted(len(remaining), 'service')} with no "
+            f"{name} {outcome} {counted(len(remaining), 'service')} with no "
             f"way round it: {some_of(remaining)}"
         )
-    if not as_json:
+    if not as_json and not dry_run:
         click.echo(f"{name} is drained, and no service uses it")
 
 

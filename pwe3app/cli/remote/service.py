@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from pwe3app.cli.common import AnswerIsNo, json_option, one_of, print_json
-from pwe3app.cli.remote import service_file, service_text
+from pwe3app.cli.common import AnswerIsNo, json_option, print_json
+from pwe3app.cli.remote import service_changes, service_file, service_text
 from pwe3app.cli.remote.client import ask, controller_options
 from pwe3app.cli.remote.service_options import settings_from, settings_options
 
@@ -91,17 +91,10 @@ def _preview(name: str, body: dict[str, Any], replace: bool, as_json: bool) -> N
 
 
 @command.command("list")
-@click.option(
-    "--state",
-    type=one_of("pending", "up", "degraded", "down", "disabled"),
-    multiple=True,
-    help="Only those in this state. May be repeated.",
-)
-@click.option("--match", metavar="TEXT", help="Only those with this in their name.")
-@click.option("--using", metavar="NAME", help="Only those over this switch or link.")
+@service_changes.filter_options
 @json_option
 @controller_options
-def _list(state: tuple[str, ...], match: str | None, using: str | None, as_json: bool) -> None:
+def _list(as_json: bool, **chosen: Any) -> None:
     """List services and their states.
 
     \b
@@ -109,9 +102,9 @@ def _list(state: tuple[str, ...], match: str | None, using: str | None, as_json:
       pwe3 service list
       pwe3 service list --state down --state degraded
       pwe3 service list --using lsr --json
+      pwe3 service list --end pe1 --tag customer=acme
     """
-    query = {"state": state, "q": match, "using": using, "brief": not as_json}
-    answer = ask("GET", "services", query=query)
+    answer = ask("GET", "services", query=chosen | {"brief": not as_json})
     if as_json or answer["services"]:
         _report(answer, service_text.services, as_json)
     if not as_json:
@@ -132,33 +125,9 @@ def _show(name: str, as_json: bool) -> None:
     _report(ask("GET", "services", name), service_text.service, as_json)
 
 
-@command.command("delete")
-@click.argument("name")
-@json_option
-@controller_options
-def _delete(name: str, as_json: bool) -> None:
-    """Remove a service and its rules.
-
-    \b
-    Examples:
-      pwe3 service delete blue
-    """
-    ask("DELETE", "services", name)
-    _report({"deleted": name}, lambda _: [f"Deleted {name}"], as_json)
-
-
-@command.command("reroute")
-@click.argument("name")
-@json_option
-@controller_options
-def _reroute(name: str, as_json: bool) -> None:
-    """Move a service to the best path that there is now, without loss.
-
-    \b
-    Examples:
-      pwe3 service reroute offices
-    """
-    _report(ask("POST", "services", name, "reroute"), service_text.service, as_json)
+command.add_command(service_changes.set_service)
+command.add_command(service_changes.delete_services)
+command.add_command(service_changes.reroute_services)
 
 
 @command.command("trace")

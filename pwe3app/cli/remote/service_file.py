@@ -20,6 +20,7 @@ from pwe3app.cli.common import (
 )
 from pwe3app.cli.output import force_option, save
 from pwe3app.cli.remote.client import NoAnswer, ask, controller_options
+from pwe3app.cli.remote.effects import dry_run_option, effects_in, print_effects
 from pwe3app.cli.remote.service_text import some_of
 from pwe3app.model.errors import Problem
 from pwe3app.model.names import counted, natural
@@ -67,7 +68,7 @@ def export_services(
         raise BadInput(f"{output} would not be a workbook; export to a .csv file, and open that")
     if as_json and (as_csv or separator):
         raise click.UsageError("give either --json or --csv")
-    services = _present_services()
+    services, _ = _present_services()
     network = Network({}, {}, {}, {}, services)
     if as_csv or separator or (suffix in (".csv", ".tsv") and not as_json):
         separator = separator or ("tab" if suffix == ".tsv" else ",")
@@ -99,9 +100,12 @@ def _text_encoding(ctx: click.Context, param: click.Parameter, name: str | None)
     "--encoding", metavar="NAME", callback=_text_encoding, help="A sheet's code page, as cp1250."
 )
 @click.option("--decimal-mark", type=one_of(".", ","), help="For a sheet that does not show it.")
+@dry_run_option
 @json_option
 @controller_options
-def import_services(file: str, replace: bool, as_json: bool, **dialect: str | None) -> None:
+def import_services(
+    file: str, replace: bool, dry_run: bool, as_json: bool, **dialect: str | None
+) -> None:
     """Create the services of FILE: all of them, or none.
 
     FILE is a spreadsheet saved as CSV, what export wrote, or any network file; - is standard input.
@@ -111,6 +115,7 @@ def import_services(file: str, replace: bool, as_json: bool, **dialect: str | No
     \b
     Examples:
       pwe3 service export -o services.csv
+      pwe3 service import services.csv --replace --dry-run
       pwe3 service import services.csv --replace
     """
     from pwe3app.model.service_file import load_services
@@ -120,7 +125,7 @@ def import_services(file: str, replace: bool, as_json: bool, **dialect: str | No
     print_warnings(read.warnings)
     if read.errors:
         raise _not_imported(BadInput, [*read.errors, *_what_else_is_wrong(read)])
-    wanted, present = read.services, _present_services()
+    wanted, (present, etags) = read.services, _present_services()
     different = {name: spec for name, spec in wanted.items() if not _same(present.get(name), spec)}
     replaced = [name for name in different if name in present]
     if replaced and not replace:
@@ -131,7 +136,7 @@ def import_services(file: str, replace: bool, as_json: bool, **dialect: str | No
     if len(different) > MAX_BATCH:
         raise BadInput(f"one import makes at most {MAX_BATCH:,} services; split the file")
     try:
-        made = _send(different, replace=replace)["services"]
+        answer = _send(different, etags, replace=replace, dry_run=dry_run)
     except NoAnswer:
         raise
     except Refusal as refusal:
@@ -142,20 +147,26 @@ def import_services(file: str, replace: bool, as_json: bool, **dialect: str | No
         "replaced": len(replaced),
         "unchanged": len(wanted) - len(different),
     }
+    made = answer["services"]
     if as_json:
-        print_json(counts | {"services": made})
+        print_json(counts | {"services": made, "effects": effects_in(answer)})
         return
     click.echo(", ".join(f"{count:,} {what}" for what, count in counts.items()))
+    print_effects(answer)
+    if dry_run:
+        return
     for state, count in Counter(each["state"] for each in made if each["state"] != "up").items():
         click.echo(f"{count:,} {state}: see pwe3 service list --state {state}", err=True)
 
 
-def _present_services() -> dict[str, "ServiceSpec"]:
+def _present_services() -> tuple[dict[str, "ServiceSpec"], dict[str, str]]:
+    """Their settings, and their ETags."""
     from pwe3app.model.service import spec_in
 
-    services = ask("GET", "services", query={"brief": True})["services"]
+    services = ask("GET", "services", query={"brief": True, "etags": True})["services"]
     services.sort(key=lambda each: natural(each["name"]))
-    return {each["name"]: spec_in(each) for each in services}
+    specs = {each["name"]: spec_in(each) for each in services}
+    return specs, {each["name"]: each["etag"] for each in services}
 
 
 def _same(present: "ServiceSpec | None", wanted: "ServiceSpec") -> bool:
@@ -165,9 +176,11 @@ def _same(present: "ServiceSpec | None", wanted: "ServiceSpec") -> bool:
     return present.model_copy(update={"a": wanted.a, "z": wanted.z}) == wanted
 
 
-def _send(services: Mapping[str, "ServiceSpec"], **options: bool) -> Any:
+def _send(services: Mapping[str, "ServiceSpec"], etags: Mapping[str, str], **options: bool) -> Any:
+    """A service that somebody changes meanwhile is not replaced."""
     batch = [
         {"name": name, **spec.model_dump(mode="json", exclude_defaults=True)}
+        | ({"if_match": etags[name]} if name in etags else {})
         for name, spec in services.items()
     ]
     return ask("POST", "services", query={"brief": True, **options}, body={"services": batch})
@@ -177,7 +190,7 @@ def _what_else_is_wrong(read: "ServiceFile") -> list[Problem]:
     """Only the controller can judge what the well-formed services name, so it is asked too."""
     try:
         if read.services:
-            _send(read.services, replace=True, dry_run=True)
+            _send(read.services, {}, replace=True, dry_run=True)
     except Refusal as refusal:
         return _placed(refusal, read)
     return []

@@ -27,6 +27,11 @@ def _hand_off(_: click.Context, __: click.Parameter, text: str | None) -> dict[s
     raise click.BadParameter(f"'{text}' is not like 777,888,02:00:00:00:00:99")
 
 
+def _tags(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, str] | None:
+    pairs = (text.partition("=") for text in texts)
+    return {key.strip(): value for key, _, value in pairs} or None
+
+
 def _at_each_end(name: str, text: str, **options: Any) -> list[Callable[[Command], Command]]:
     return [
         click.option(f"--{end}-{name}", help=text.format(end.upper()), **options) for end in "az"
@@ -90,6 +95,15 @@ _OPTIONS = (
         help="Return to the best path once that has been well for so long: 300, or 5min.",
     ),
     _switch("--enabled/--disabled", "A disabled service keeps its ends and carries nothing."),
+    click.option("--description", metavar="TEXT", help="Your own words about it."),
+    click.option(
+        "--tag",
+        "tags",
+        callback=_tags,
+        metavar="KEY=VALUE",
+        multiple=True,
+        help="Something to find it by. May be repeated.",
+    ),
 )
 
 

@@ -11,7 +11,7 @@ from pwe3app.model.names import counted, isolated, natural
 Json = dict[str, Any]
 
 _DIRECTIONS = ("forward", "reverse")
-_NOT_SETTINGS = ("name", "a", "z", "state", "reason", *_DIRECTIONS, "backup")
+_NOT_SETTINGS = ("name", "a", "z", "state", "reason", *_DIRECTIONS, "backup", "description", "tags")
 
 
 def services(answer: Json) -> Iterator[str]:
@@ -19,8 +19,8 @@ def services(answer: Json) -> Iterator[str]:
         (
             each["name"],
             each["state"],
-            _end(each["a"]),
-            _end(each["z"]),
+            end_text(each["a"]),
+            end_text(each["z"]),
             "" if each["protect"] == "none" else each["protect"],
             each["bandwidth_mbps"] and f"{each['bandwidth_mbps']:,.10g}",
             each["reason"],
@@ -43,12 +43,17 @@ def tally(answer: Json) -> str:
 def service(answer: Json) -> Iterator[str]:
     reason = f" ({answer['reason']})" if answer["reason"] else ""
     yield isolated(f"{answer['name']}: {answer['state']}{reason}")
-    yield f"Between {_end(answer['a'])} and {_end(answer['z'])}"
+    yield f"Between {end_text(answer['a'])} and {end_text(answer['z'])}"
     yield "; ".join(
         _setting(key, value)
         for key, value in answer.items()
         if key not in _NOT_SETTINGS and _is_worth_saying(key, value)
     )
+    if answer["description"]:
+        yield "Description: " + "\n  ".join(map(isolated, answer["description"].split("\n")))
+    if answer["tags"]:
+        tags = (isolated(f"{key}={' '.join(text.split())}") for key, text in answer["tags"].items())
+        yield f"Tags: {', '.join(tags)}"
     yield from _placement(answer)
 
 
@@ -85,8 +90,11 @@ def stats(answer: Json) -> Iterator[str]:
 
 
 def history(answer: Json) -> Iterator[str]:
-    rows = ((_local(each["time"]), each["event"], each["reason"]) for each in answer["history"])
-    return table(("TIME", "EVENT", "REASON"), rows)
+    rows = (
+        (local_time(each["time"]), each["event"], each["actor"], each["reason"])
+        for each in answer["history"]
+    )
+    return table(("TIME", "EVENT", "BY", "REASON"), rows)
 
 
 def flows(answer: Json) -> Iterator[str]:
@@ -133,7 +141,7 @@ def _path(title: str, path: Json) -> Iterator[str]:
     yield from emulations(path["emulated"])
 
 
-def _end(end: str | Json) -> str:
+def end_text(end: str | Json) -> str:
     if isinstance(end, str):
         return end
     words = [end["at"]]
@@ -164,5 +172,5 @@ def _headers(headers: list[str] | None) -> str:
     return "no probe" if headers is None else ", ".join(headers) or "customer's frame"
 
 
-def _local(time: str) -> str:
+def local_time(time: str) -> str:
     return datetime.fromisoformat(time).astimezone().isoformat(" ", "milliseconds")
