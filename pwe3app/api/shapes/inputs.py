@@ -90,6 +90,7 @@ class ServiceRequest(ServiceSpec, _TakesUnits):
     etag: _Ignored = None
     state: _Ignored = None
     reason: _Ignored = None
+    warnings: _Ignored = None
     forward: _Ignored = None
     reverse: _Ignored = None
     backup: _Ignored = None
