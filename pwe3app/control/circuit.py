@@ -52,8 +52,8 @@ class Circuit:
             access
             for lane in self.lanes
             for access in (
-                Access(Port(lane.hops[0].dpid, lane.hops[0].in_port), Selection(lane.vlan_in)),
-                Access(Port(lane.hops[-1].dpid, lane.hops[-1].out_port), Selection(lane.vlan_out)),
+                Access(Port(lane.hops[0].dpid, lane.hops[0].in_port), lane.entry),
+                Access(Port(lane.hops[-1].dpid, lane.hops[-1].out_port), lane.exit),
             )
         }
 

@@ -1,19 +1,23 @@
 """From a lane to its flow rules: the templates of its shape, filled in with its numbers."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from hashlib import blake2b
 from typing import NamedTuple
 
+from pwe3app.forwarding import ends
+from pwe3app.forwarding.blanks import Actions, Blank
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import (
     FIRST_TABLE,
     IN_PORT,
+    SHARED_COOKIE,
     Action,
     Match,
     Op,
     Placed,
     Rule,
 )
-from pwe3app.forwarding.templates import ActionTemplate, Blank
 from pwe3app.forwarding.wire import Rewrite
 
 _shared_action = lru_cache(maxsize=65536)(Action)
@@ -29,9 +33,23 @@ def compile_lane(lane: Lane, cookie: int) -> LaneRules:
     by_hop = rules_by_hop(lane, cookie)
     hops = zip(lane.hops, by_hop, strict=True)
     placed: list[Placed] = [(hop.dpid, rule) for hop, rules in hops for rule in rules]
-    ingress = sum(rule.match.table == FIRST_TABLE for rule in by_hop[0])
+    ingress = len(entering(lane, by_hop[0]))
     meter: list[Placed] = [] if lane.meter is None else [(lane.hops[0].dpid, lane.meter)]
     return LaneRules(placed[:ingress], meter + placed[ingress:])
+
+
+def entering(lane: Lane, first_hop: Sequence[Rule]) -> Sequence[Rule]:
+    """Which of the first hop's rules are the ingress. They come before its others.
+
+    A lane of one hop has no mark that would keep its later rules apart from its successor's.
+    """
+    table = own_first_table(first_hop)
+    return [rule for rule in first_hop if rule.match.table <= table or not lane.hops[1:]]
+
+
+def own_first_table(rules: Sequence[Rule]) -> int:
+    """Where a hop's rules begin, apart from any that it shares with other services."""
+    return next(rule.match.table for rule in rules if rule.cookie != SHARED_COOKIE)
 
 
 def rules_by_hop(lane: Lane, cookie: int) -> list[list[Rule]]:
@@ -41,7 +59,7 @@ def rules_by_hop(lane: Lane, cookie: int) -> list[list[Rule]]:
     def value(blank: Blank | None) -> int | None:
         return None if blank is None else numbers[blank[0]] * blank[1] + blank[2]
 
-    def filled(actions: tuple[ActionTemplate, ...], *last: Action) -> tuple[Action, ...]:
+    def filled(actions: Actions, *last: Action) -> tuple[Action, ...]:
         made = [_shared_action(op, numbers[at] * scale + plus) for op, (at, scale, plus) in actions]
         return (*made, *last)
 
@@ -55,13 +73,21 @@ def rules_by_hop(lane: Lane, cookie: int) -> list[list[Rule]]:
         rules = []
         for priority, vlan, ethertype, label, actions in first:
             match = Match(FIRST_TABLE, priority, hop.in_port, value(vlan), ethertype, value(label))
-            made = filled(actions) if later else filled(actions, output)
-            rules.append(Rule(match, made, cookie, meter, metadata))
-        for number, table in enumerate(later, start=FIRST_TABLE + 1):
-            last, onward = ([output], None) if number == len(later) else ([], metadata)
-            for priority, _, ethertype, _, actions in table:
-                match = Match(number, priority, None, None, ethertype, None, metadata)
-                rules.append(Rule(match, filled(actions, *last), cookie, None, onward))
+            if actions is None:
+                rules.append(Rule(match, (), cookie))
+            else:
+                made = filled(actions) if later else filled(actions, output)
+                rules.append(Rule(match, made, cookie, meter, metadata))
+        if index == 0:
+            rules = _at_entry(lane, rules)
+        for number, table in enumerate(later, start=rules[-1].match.table + 1):
+            last, onward = ([output], None) if table is later[-1] else ([], metadata)
+            for priority, vlan, ethertype, _, actions in table:
+                match = Match(number, priority, None, value(vlan), ethertype, None, metadata)
+                if actions is None:
+                    rules.append(Rule(match, (), cookie))
+                else:
+                    rules.append(Rule(match, filled(actions, *last), cookie, None, onward))
         by_hop.append(rules)
     return by_hop
 
@@ -76,13 +102,38 @@ def headers_planned(lane: Lane, index: int) -> list[str]:
     ]
 
 
+def _at_entry(lane: Lane, rules: list[Rule]) -> list[Rule]:
+    """What a template cannot say of the first rules, since it depends on the end's numbers."""
+    outer, inner, vlans, hand_off = lane.entry
+    if vlans is not None:
+        return [x._replace(match=match) for x in rules for match in ends.covering(x.match, vlans)]
+    if hand_off is not None:
+        return [rule._replace(match=rule.match._replace(bottom=1)) for rule in rules]
+    if outer is None or inner is None:
+        return rules
+    shared = ends.shared_rules(lane.hops[0].in_port, outer)
+    table, metadata = FIRST_TABLE + 1, shared[0].continue_with
+    moved = (x._replace(match=x.match._replace(table=table, metadata=metadata)) for x in rules)
+    return [*shared, *moved]
+
+
 def _numbers(lane: Lane) -> tuple[int, ...]:
-    return (*lane.marks, lane.vlan_in or 0, lane.vlan_out or 0, 0)
+    """In the order that ``blanks`` names them."""
+    entry, exit = lane.entry, lane.exit
+    number_in = entry.hand_off.label_in if entry.hand_off else entry.inner_vlan or entry.vlan
+    if exit.hand_off:
+        return (*lane.marks, number_in or 0, exit.hand_off.label_out, 0, exit.hand_off.next_hop, 0)
+    return (*lane.marks, number_in or 0, exit.inner_vlan or exit.vlan or 0, exit.vlan or 0, 0, 0)
 
 
 def _metadata(lane: Lane, index: int, change: Rewrite) -> int:
     """What names a hop in its later tables: a port, and the mark that is the lane's alone there."""
-    hop = lane.hops[index]
-    if change.closes_pseudowire:
-        return hop.in_port << 32 | 1 << 31 | lane.marks[index - 1]
-    return hop.out_port << 32 | change.leaving[0].form.is_tag << 30 | lane.marks[index]
+    hop, is_last = lane.hops[index], index == len(lane.marks)
+    if index > 0 and (change.closes_pseudowire or is_last):
+        is_tag = change.arriving[0].form.is_tag
+        return hop.in_port << 32 | 1 << 31 | is_tag << 30 | lane.marks[index - 1]
+    if not is_last:
+        return hop.out_port << 32 | change.leaving[0].form.is_tag << 30 | lane.marks[index]
+    # With no link between its ends it has no mark, and goes by a digest of all that it is.
+    digest = blake2b(repr((hop[1:], lane.frames, lane.entry, lane.exit)).encode(), digest_size=8)
+    return int.from_bytes(digest.digest()) & ~(0xF << 28) | 1 << 27

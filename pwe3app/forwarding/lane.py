@@ -7,11 +7,13 @@ has since happened to the network file.
 from typing import NamedTuple
 
 from pwe3app.forwarding.rules import Meter
-from pwe3app.forwarding.templates import HopTemplate, Shape, templates
+from pwe3app.forwarding.shape import EndKind, Shape
+from pwe3app.forwarding.templates import HopTemplate, templates
 from pwe3app.forwarding.wire import Move, client_of, move_of
 from pwe3app.model.attachment import Attachment
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import Network
+from pwe3app.model.selection import WHOLE_PORT, Selection
 from pwe3app.paths.path import Path
 
 
@@ -27,16 +29,17 @@ class Lane(NamedTuple):
     hops: tuple[Hop, ...]
     frames: bool
     """True for an Ethernet service, false for an IP service."""
-    vlan_in: int | None = None
-    vlan_out: int | None = None
+    entry: Selection = WHOLE_PORT
+    exit: Selection = WHOLE_PORT
     marks: tuple[int, ...] = ()
     """For each link between two hops, the number that tells this lane from all others there."""
     meter: Meter | None = None
 
     @property
     def shape(self) -> Shape:
-        vlan_in, vlan_out = self.vlan_in, self.vlan_out
-        ends = (vlan_in is not None, vlan_out is not None, vlan_in == vlan_out)
+        entry, exit = self.entry, self.exit
+        keeps_vlan_id = (entry.inner_vlan or entry.vlan) == (exit.inner_vlan or exit.vlan)
+        ends = (EndKind.of(entry), EndKind.of(exit), keeps_vlan_id)
         return Shape(tuple([hop.move for hop in self.hops]), self.frames, *ends)
 
     @property
@@ -58,4 +61,6 @@ def lay_lane(network: Network, path: Path, source: Attachment, destination: Atta
         assert entering.port is not None
         assert leaving.port is not None
         hops.append(Hop(step.node, dpid, entering.port, leaving.port, move_of(network, step)))
-    return Lane(tuple(hops), carries_frames(client_of(path)), source.vlan, destination.vlan)
+    return Lane(
+        tuple(hops), carries_frames(client_of(path)), source.selection, destination.selection
+    )

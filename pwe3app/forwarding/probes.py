@@ -4,9 +4,9 @@ As with traceroute, each hop gets a probe of its own. The probe enters at the se
 through the service's real rules, and is caught as it reaches its hop. So none passes the last one.
 """
 
-import struct
 from collections.abc import Iterable
 
+from pwe3app.forwarding.ends import dressed
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import (
     CONTROLLER,
@@ -33,9 +33,9 @@ def probe_address(random_bits: int) -> int:
 
 
 def probe_frame(lane: Lane, address: int) -> bytes:
-    tag = b"" if lane.vlan_in is None else struct.pack("!HH", Ethertype.VLAN, lane.vlan_in)
     body = _probe_ethertype(lane).to_bytes(2) + (b"" if lane.frames else _EMPTY_IPV4)
-    return (_PROBE_ETH_DST.to_bytes(6) + address.to_bytes(6) + tag + body).ljust(64, b"\0")
+    frame = _PROBE_ETH_DST.to_bytes(6) + address.to_bytes(6) + body
+    return dressed(frame, lane.entry).ljust(64, b"\0")
 
 
 def catch_rule(arrival: Match, address: int) -> Rule:

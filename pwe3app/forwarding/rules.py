@@ -9,6 +9,8 @@ from typing import NamedTuple
 COOKIE_PREFIX = 0x5033 << 48
 COOKIE_PREFIX_MASK = 0xFFFF << 48
 """A rule is ours if and only if its cookie has the prefix. No other rule is ever touched."""
+SHARED_COOKIE = COOKIE_PREFIX | 1
+"""For a rule that several services need alike. It stays until the last of them lets go."""
 
 OUR_GROUP_IDS = range(0x5033_0000, 0x5133_0000)
 """Groups have no cookie, so these ids are ours and the rest are left alone."""
@@ -16,6 +18,8 @@ OUR_GROUP_IDS = range(0x5033_0000, 0x5133_0000)
 IN_PORT = 0xFFFFFFF8
 CONTROLLER = 0xFFFFFFFD
 UNTAGGED = 0
+PRIORITY_TAGGED = 0x1000
+"""As a match's VLAN: a tag with ID 0."""
 
 FIRST_TABLE = 0
 BUCKET_TABLE = 100
@@ -54,6 +58,10 @@ class Match(NamedTuple):
     metadata: int | None = None
     eth_dst: int | None = None
     eth_src: int | None = None
+    bottom: int | None = None
+    """1 if the label must be the last of its stack."""
+    vlan_mask: int | None = None
+    """The bits of ``vlan`` that count, if not all."""
     other_fields: bytes = b""
     """Whatever else a rule that was read back matches on, kept so that it can be deleted."""
 
@@ -169,12 +177,15 @@ def our_meter_ids(max_meters: int) -> range:
 
 
 def describe_match(match: Match) -> str:
-    vlan = "none" if match.vlan == UNTAGGED else match.vlan
+    vlan = {UNTAGGED: "none", PRIORITY_TAGGED: "0", None: None}.get(match.vlan, str(match.vlan))
+    if match.vlan is not None and match.vlan_mask is not None:
+        vlan = f"{match.vlan}-{match.vlan | match.vlan_mask ^ 0xFFF}"
     fields = (
         ("in_port={}", match.in_port),
         ("vlan={}", vlan),
         ("eth_type={:#06x}", match.ethertype),
         ("mpls_label={}", match.label),
+        ("mpls_bos={}", match.bottom),
         ("metadata={:#x}", match.metadata),
         ("eth_dst={:#014x}", match.eth_dst),
         ("eth_src={:#014x}", match.eth_src),

@@ -10,13 +10,27 @@ the last one uncovered.
 Stored services get their rules from here at every start, and a rule that differs is rewritten.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from pwe3app.forwarding import recipes
+from pwe3app.forwarding import ends, recipes
+from pwe3app.forwarding.blanks import (
+    NUMBER_IN,
+    NUMBER_OUT,
+    Actions,
+    ActionTemplate,
+    Blank,
+    RuleTemplate,
+    Table,
+    action,
+    fixed,
+    follow,
+    later_rule,
+)
 from pwe3app.forwarding.rules import PRIORITY, UNTAGGED, Action, Ethertype, Op
-from pwe3app.forwarding.wire import Form, Header, Headers, Move, Rewrite, rewrites
+from pwe3app.forwarding.shape import Shape
+from pwe3app.forwarding.wire import Form, Header, Headers, Rewrite
 
 IP_ETHERTYPES = (Ethertype.IPV4, Ethertype.IPV6, Ethertype.ARP)
 """push_mpls overwrites the ethertype, so the label over an IP client has a value for each."""
@@ -29,63 +43,7 @@ TAG_MARKS = range(2, 4095)
 """VLAN 1 is left out, since many switches treat it as untagged."""
 
 
-class Blank(NamedTuple):
-    """Stands for ``numbers[position] * scale + offset``.
-
-    A lane's numbers are its marks, then its VLAN in, its VLAN out, and a zero.
-    """
-
-    position: int
-    scale: int = 1
-    offset: int = 0
-
-
-_VLAN_IN, _VLAN_OUT = Blank(-3), Blank(-2)
-
-
-def _fixed(value: int) -> Blank:
-    return Blank(-1, 0, value)
-
-
-ActionTemplate = tuple[Op, Blank]
-
-
-def _action(op: Op, value: int = 0) -> ActionTemplate:
-    return op, _fixed(value)
-
-
-def _follow(recipe: Iterable[Action]) -> tuple[ActionTemplate, ...]:
-    return tuple(_action(*action) for action in recipe)
-
-
-_FULL_TTL = _action(*recipes.FULL_TTL)
-
-
-class Shape(NamedTuple):
-    """All that a lane's rules depend on, apart from numbers."""
-
-    moves: tuple[Move, ...]
-    frames: bool
-    has_vlan_in: bool
-    has_vlan_out: bool
-    keeps_vlan_id: bool
-
-    @property
-    def carries_vlan(self) -> bool:
-        """An Ethernet service between two VLANs carries the tag, so that its priority survives."""
-        return self.frames and self.has_vlan_in and self.has_vlan_out
-
-
-class RuleTemplate(NamedTuple):
-    priority: int
-    vlan: Blank | None
-    ethertype: int | None
-    label: Blank | None
-    actions: tuple[ActionTemplate, ...]
-    """Without the output, which ends the last rule that a frame meets."""
-
-
-Table = tuple[RuleTemplate, ...]
+_FULL_TTL = action(*recipes.FULL_TTL)
 
 
 class HopTemplate(NamedTuple):
@@ -105,7 +63,7 @@ class _Removal(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def templates(shape: Shape) -> tuple[HopTemplate, ...]:
-    changes = tuple(rewrites(shape.moves, frames=shape.frames))
+    changes = shape.rewrites()
     return tuple(_Hop(shape, changes, index).template() for index in range(len(changes)))
 
 
@@ -114,6 +72,7 @@ class _Hop:
         self.shape = shape
         self.changes = changes
         self.index = index
+        self.is_last = index == len(changes) - 1
         self.change = change = changes[index]
         self.arriving, self.popped, self.pushed, self.leaving, *_ = change
         self.stows = self.pushed is not None and self.pushed.stows_tags
@@ -129,10 +88,12 @@ class _Hop:
 
         last = tuple(self._last_table(after_removals=bool(removals)))
         first = tuple(
-            self._first_rule(ip_type, at_once, pushes=not last)
+            rule
             for ip_type in self._ip_types(pushes=not last)
+            for rule in self._first_rules(ip_type, at_once, pushes=not last)
         )
-        tables = (first, *map(_removal_table, removals), *filter(None, [last]))
+        at_exit = ends.exit_table(self.shape) if self.is_last else ()
+        tables = (first, *map(_removal_table, removals), *filter(None, [last, at_exit]))
         ordinary = None if self.shape.frames else IP_ETHERTYPES[0]
         values = tuple(self._value(header, self.index - 1, ordinary) for header in self.arriving)
         return HopTemplate(self.change, values, tables)
@@ -145,7 +106,7 @@ class _Hop:
     def _pops_tag(self) -> bool:
         if self.popped is not None:
             return self.popped.form.is_tag
-        return self.index == 0 and self.shape.has_vlan_in and not self.shape.carries_vlan
+        return self.index == 0 and self.shape.entry.tags > 0 and not self.shape.carries_vlan
 
     def _ip_types(self, *, pushes: bool) -> tuple[int | None, ...]:
         """The client's ethertypes if the first table must tell them apart, or else just None."""
@@ -158,21 +119,21 @@ class _Hop:
         )
         return IP_ETHERTYPES if tells_apart else (None,)
 
-    def _first_rule(
+    def _first_rules(
         self, ip_type: int | None, clearing: recipes.Recipe, *, pushes: bool
-    ) -> RuleTemplate:
-        actions = (*self._remark(ip_type), *_follow(clearing), *self._pop(ip_type))
+    ) -> Iterator[RuleTemplate]:
+        actions = (*self._remark(ip_type), *follow(clearing), *self._pop(ip_type))
         actions += tuple(self._push(ip_type)) if pushes else ()
-        if self.index == 0:
-            whole_port = None if self.shape.frames else _fixed(UNTAGGED)
-            vlan = _VLAN_IN if self.shape.has_vlan_in else whole_port
-            # While an edit replaces one kind of end by another, both kinds of rule are there.
-            priority = PRIORITY + 2 * (vlan is not None) + (ip_type is not None)
-            return RuleTemplate(priority, vlan, ip_type, None, actions)
+        if self.index > 0:
+            yield self._transit_rule(ip_type, actions)
+            return
+        for rule in ends.entry_rules(self.shape, ip_type):
+            yield rule if rule.actions is None else rule._replace(actions=rule.actions + actions)
 
+    def _transit_rule(self, ip_type: int | None, actions: Actions) -> RuleTemplate:
         outermost = self._value(self.arriving[0], self.index - 1, ip_type)
         if not self.arriving[0].form.is_tag:
-            return RuleTemplate(PRIORITY, _fixed(UNTAGGED), Ethertype.MPLS, outermost, actions)
+            return RuleTemplate(PRIORITY, fixed(UNTAGGED), Ethertype.MPLS, outermost, actions)
         if self.popped is not None and self.popped.form is Form.LABEL:
             label = self._value(self.popped, self.index - 1, ip_type)
             return RuleTemplate(PRIORITY, outermost, Ethertype.MPLS, label, actions)
@@ -183,66 +144,61 @@ class _Hop:
         if self.change.opens_pseudowire:
             # That takes three rules. Here, they leave a single one to rewrite on a failover.
             for ethertype, forget in recipes.FORGET_CUSTOMER_LABELS.items():
-                prepare = _follow((Action(Op.SAVE_ETH_SRC), *forget))
-                yield _later_rule(ethertype, *prepare, *self._push(None))
+                prepare = follow((Action(Op.SAVE_ETH_SRC), *forget))
+                yield later_rule(ethertype, *prepare, *self._push(None))
         elif self.change.closes_pseudowire:
             yield from self._after_closing()
         elif after_removals:
             is_typed = _hides_ip_type(self.pushed, self.leaving)
             for ip_type in IP_ETHERTYPES if is_typed else (None,):
-                yield _later_rule(ip_type, *self._push(ip_type))
+                yield later_rule(ip_type, *self._push(ip_type))
 
     def _after_closing(self) -> Iterator[RuleTemplate]:
         """Open vSwitch refuses a push in the rule that closes a pseudowire."""
         assert self.popped is not None
         push = tuple(self._push(None))
-        unstow = _follow(recipes.PUT_BACK_KEPT_TAGS) if self.popped.stows_tags else ()
+        unstow = follow(recipes.PUT_BACK_KEPT_TAGS) if self.popped.stows_tags else ()
         if unstow and push:
             # Its notes hold two tags, so it must look again before it pushes a third.
-            yield _later_rule(None, *unstow, *_follow(recipes.PARSE_AFRESH), *push)
+            yield later_rule(None, *unstow, *follow(recipes.PARSE_AFRESH), *push)
             for ethertype in Ethertype.MPLS, Ethertype.MPLS_MULTICAST:
-                yield _later_rule(ethertype, *unstow, *push)
+                yield later_rule(ethertype, *unstow, *push)
         elif unstow or push:
-            yield _later_rule(None, *unstow, *push)
+            yield later_rule(None, *unstow, *push)
 
     def _remark(self, ip_type: int | None) -> Iterator[ActionTemplate]:
         """Rewrite the header that the frame arrived with, if that stays."""
-        if self.index == 0:
-            if self.shape.carries_vlan and not self.shape.keeps_vlan_id:
-                yield Op.SET_VLAN, _VLAN_OUT
-        elif self.arriving[0] not in (self.popped, *self.change.cleared):
+        if self.arriving and self.arriving[0] not in (self.popped, *self.change.cleared):
             yield self._set(self.arriving[0], ip_type)
 
     def _pop(self, ip_type: int | None) -> Iterator[ActionTemplate]:
         if self._pops_tag:
-            yield _action(Op.POP_VLAN)
+            yield action(Op.POP_VLAN)
         elif self.popped is not None and self.popped.form is Form.PSEUDOWIRE:
-            yield from _follow(recipes.KEEP_STOWED_TAGS if self.popped.stows_tags else ())
-            yield from _follow(recipes.CLOSE_PSEUDOWIRE)
+            yield from follow(recipes.KEEP_STOWED_TAGS if self.popped.stows_tags else ())
+            yield from follow(recipes.CLOSE_PSEUDOWIRE)
         elif self.popped is not None:
             beneath = self.arriving[self.arriving.index(self.popped) + 1 :]
-            yield from _follow(recipes.COMMIT if self.commits else ())
-            yield _action(Op.POP_MPLS, beneath[0].ethertype if beneath else ip_type or 0)
+            yield from follow(recipes.COMMIT if self.commits else ())
+            yield action(Op.POP_MPLS, beneath[0].ethertype if beneath else ip_type or 0)
 
     def _push(self, ip_type: int | None) -> Iterator[ActionTemplate]:
         pushed = self.pushed
         if pushed is not None and pushed.form is Form.PSEUDOWIRE:
-            yield from (_action(Op.ENCAP_MPLS), self._set(pushed, ip_type), _FULL_TTL)
+            yield from (action(Op.ENCAP_MPLS), self._set(pushed, ip_type), _FULL_TTL)
             # The new header repeats the source address, by which a trace knows its probes.
-            yield from (_action(Op.ENCAP_ETHERNET), _action(Op.RESTORE_ETH_SRC))
-            yield from _follow(recipes.STOW_KEPT_TAGS if self.stows else recipes.ADDRESS_PLAINLY)
+            yield from (action(Op.ENCAP_ETHERNET), action(Op.RESTORE_ETH_SRC))
+            yield from follow(recipes.STOW_KEPT_TAGS if self.stows else recipes.ADDRESS_PLAINLY)
         elif pushed is not None and pushed.form is Form.LABEL:
             # The first label on a frame commits by itself.
-            yield from _follow(
-                recipes.COMMIT if self.commits and pushed != self.leaving[-1] else ()
-            )
-            yield _action(Op.PUSH_MPLS, Ethertype.MPLS)
+            yield from follow(recipes.COMMIT if self.commits and pushed != self.leaving[-1] else ())
+            yield action(Op.PUSH_MPLS, Ethertype.MPLS)
             yield from (self._set(pushed, ip_type), _FULL_TTL)
 
         if tag := pushed if pushed is not None and pushed.form.is_tag else self.change.put_back:
-            yield from (_action(Op.PUSH_VLAN, tag.ethertype), self._set(tag, ip_type))
-        elif not self.leaving and self.shape.has_vlan_out and not self.shape.carries_vlan:
-            yield from (_action(Op.PUSH_VLAN, Ethertype.VLAN), (Op.SET_VLAN, _VLAN_OUT))
+            yield from (action(Op.PUSH_VLAN, tag.ethertype), self._set(tag, ip_type))
+        if self.is_last:
+            yield from ends.exit_actions(self.shape)
 
     def _set(self, header: Header, ip_type: int | None) -> ActionTemplate:
         op = Op.SET_VLAN if header.form.is_tag else Op.SET_LABEL
@@ -250,27 +206,27 @@ class _Hop:
 
     def _value(self, header: Header, link: int, ip_type: int | None) -> Blank:
         """The header's number on a link: the mark of the next link where it is outermost."""
-        links = range(link, len(self.changes) - 1)
-        next_on_top = next((at for at in links if self.changes[at].leaving[0] == header), None)
+        if link < 0:
+            return NUMBER_IN
+        links = range(link, len(self.changes))
+        next_on_top = next((at for at in links if header in self.changes[at].leaving[:1]), None)
+        if next_on_top == links[-1]:  # Only a hand-off's label leaves the last switch.
+            return NUMBER_OUT
         if header.form.is_tag:
             assert next_on_top is not None
             return Blank(next_on_top)
         typed = ip_type is not None and _hides_ip_type(header, self.changes[link].leaving)
         first = _FIRST_LABEL + (IP_ETHERTYPES.index(ip_type) if typed else 0)
         if next_on_top is None:  # A label under a tag never is, and needs no mark.
-            return _fixed(first)
+            return fixed(first)
         return Blank(next_on_top, _LABELS_PER_MARK, first)
-
-
-def _later_rule(ethertype: int | None, *actions: ActionTemplate) -> RuleTemplate:
-    return RuleTemplate(PRIORITY + (ethertype is not None), None, ethertype, None, actions)
 
 
 def _removal_table(removal: _Removal) -> Table:
     """The second rule is for a frame without the tag, and for a switch that sees it already."""
     return (
-        _later_rule(removal.ethertype, *_follow(recipes.PARSE_AFRESH + removal.recipe)),
-        _later_rule(None, *_follow(removal.recipe)),
+        later_rule(removal.ethertype, *follow(recipes.PARSE_AFRESH + removal.recipe)),
+        later_rule(None, *follow(removal.recipe)),
     )
 
 

@@ -121,15 +121,21 @@ def wire_layout(network: Network, path: Path, clearing: Collection[int] = ()) ->
         for index, step in enumerate(path.steps)
         if step.function is not None
     ]
-    changes = rewrites(moves, frames=carries_frames(client_of(path)))
+    changes = rewrites(
+        moves, frames=carries_frames(client_of(path)), taken_over=len(path.entering) > 1
+    )
     return [() if step.function is None else next(changes).leaving for step in path.steps]
 
 
-def rewrites(moves: Sequence[Move], *, frames: bool) -> Iterator[Rewrite]:
-    """Run the switches' functions, in order, on a client that enters and leaves bare."""
+def rewrites(moves: Sequence[Move], *, frames: bool, taken_over: bool = False) -> Iterator[Rewrite]:
+    """Run the switches' functions, in order, on a client that enters bare.
+
+    One that is ``taken_over`` at a hand-off enters in the other operator's pseudowire instead.
+    """
     absent: set[Header] = set()
-    arriving: Headers = ()
-    for move, (_, popped, pushed, whole, *_) in zip(moves, _uncleared(moves, frames), strict=True):
+    arriving: Headers = (Header(Form.PSEUDOWIRE, -1),) if taken_over else ()
+    uncleared = _uncleared(moves, frames, arriving)
+    for move, (_, popped, pushed, whole, *_) in zip(moves, uncleared, strict=True):
         cleared = _in_the_way(arriving, popped, pushed) if move.clears_tags else ()
         absent.update(cleared)
         put_back = whole[0] if whole and whole[0] in absent else None
@@ -148,10 +154,9 @@ def _in_the_way(arriving: Headers, popped: Header | None, pushed: Header | None)
     return tuple(takewhile(lambda header: header.form.is_tag, staying))
 
 
-def _uncleared(moves: Sequence[Move], frames: bool) -> Iterator[Rewrite]:
+def _uncleared(moves: Sequence[Move], frames: bool, arriving: Headers) -> Iterator[Rewrite]:
     """The rewrites if every header stayed on the wire."""
-    layers: list[Header] = []
-    arriving: Headers = ()
+    layers = list(arriving)
     for hop, (kind, wire, clears_tags) in enumerate(moves):
         popped = arriving[0] if arriving and not layers else None
         remarks = kind is Kind.CONVERT and bool(layers) and _wire_of(layers[-1]) is not wire

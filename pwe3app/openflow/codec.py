@@ -38,11 +38,13 @@ _FIELDS = {
     "ethertype": _oxm(5, 2),
     "vlan": _oxm(6, 2),
     "label": _oxm(34, 4),
+    "bottom": _oxm(36, 1),
     "metadata": _oxm(2, 8),
 }
 _FIELD_INDEXES = {header: Match._fields.index(name) for name, header in _FIELDS.items()}
 _FIELD_LAYOUT = [(index, header, header[3]) for header, index in _FIELD_INDEXES.items()]
-_VLAN_INDEX = Match._fields.index("vlan")
+_VLAN_INDEX, _VLAN_MASK_INDEX = map(Match._fields.index, ("vlan", "vlan_mask"))
+_MASKED_VLAN = struct.pack("!HBB", 0x8000, 6 << 1 | 1, 4)
 
 _OUTPUT, _SET_FIELD, _EXPERIMENTER = 0, 25, 0xFFFF
 ACTION_TYPES = {
@@ -121,12 +123,15 @@ def elements(data: bytes, *, padded: bool = False) -> Iterator[tuple[int, bytes]
 def encode_match(match: Match) -> bytes:
     values = list(match[:-1])
     if match.vlan:
-        values[_VLAN_INDEX] = match.vlan | _VLAN_PRESENT
+        values[_VLAN_INDEX] = match.vlan | _VLAN_PRESENT if match.vlan_mask is None else None
     body = b""
     for index, header, size in _FIELD_LAYOUT:
         value = values[index]
         if value is not None:
             body += header + value.to_bytes(size)
+    if match.vlan and match.vlan_mask is not None:
+        masked = struct.pack("!HH", match.vlan | _VLAN_PRESENT, match.vlan_mask | _VLAN_PRESENT)
+        body += _MASKED_VLAN + masked
     body += match.other_fields
     return b"\0\1" + (4 + len(body)).to_bytes(2) + body + bytes((4 - len(body)) % 8)
 
@@ -134,17 +139,26 @@ def encode_match(match: Match) -> bytes:
 def decode_match(table: int, priority: int, data: bytes) -> tuple[Match, bytes]:
     """The match at the start of ``data``, and what follows it."""
     length = int.from_bytes(data[2:4])
-    values: list[Any] = [table, priority, *[None] * len(_FIELDS), b""]
+    values: list[Any] = [table, priority, *[None] * len(_FIELDS), None, b""]
     at = 4
     while at < length:
         end = at + 4 + data[at + 3]
         index, value = _FIELD_INDEXES.get(data[at : at + 4]), int.from_bytes(data[at + 4 : end])
-        if index is None or (index == _VLAN_INDEX and value == _VLAN_PRESENT):
-            values[-1] += data[at:end]
+        if index == _VLAN_INDEX:
+            values[index] = value & ~_VLAN_PRESENT or value  # A priority tag keeps the bit.
+        elif index is not None:
+            values[index] = value
+        elif data[at : at + 4] == _MASKED_VLAN and _is_block_of_vlans(*divmod(value, 1 << 16)):
+            values[_VLAN_INDEX], values[_VLAN_MASK_INDEX] = value >> 16 & 0xFFF, value & 0xFFF
         else:
-            values[index] = value & ~_VLAN_PRESENT if index == _VLAN_INDEX else value
+            values[-1] += data[at:end]
         at = end
     return Match._make(values), data[length + -length % 8 :]
+
+
+def _is_block_of_vlans(vlan: int, mask: int) -> bool:
+    """Whether a masked VLAN has the form that we write, and so encodes back the same."""
+    return vlan > _VLAN_PRESENT and vlan >> 12 == mask >> 12 == 1
 
 
 @lru_cache(maxsize=65536)

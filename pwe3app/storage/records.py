@@ -11,6 +11,8 @@ from pwe3app.forwarding.rules import Meter
 from pwe3app.forwarding.wire import Move
 from pwe3app.model.functions import Function, Kind
 from pwe3app.model.network import Link, LinkEnd, Network, Wire
+from pwe3app.model.number_set import NumberSet
+from pwe3app.model.selection import VLAN_IDS, HandOff, Selection
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.path import Path, Step
 
@@ -62,10 +64,27 @@ def _lane(lane: Lane) -> dict[str, Any]:
     return {
         "hops": lane.hops,
         "frames": lane.frames,
-        "vlans": (lane.vlan_in, lane.vlan_out),
+        "vlans": (_end(lane.entry), _end(lane.exit)),
         "marks": lane.marks,
         "meter": lane.meter,
     }
+
+
+def _end(end: Selection) -> object:
+    """A whole port is null, and one VLAN is its ID."""
+    if end.hand_off is not None:
+        return end.hand_off._asdict()
+    if end.vlans is not None:
+        return str(end.vlans)
+    return end.vlan if end.inner_vlan is None else end.delimiters
+
+
+def _read_end(data: Any) -> Selection:
+    if isinstance(data, dict):
+        return Selection(hand_off=HandOff(**data))
+    if isinstance(data, str):
+        return Selection(vlans=NumberSet.parse(data, VLAN_IDS))
+    return Selection(*data) if isinstance(data, list) else Selection(data)
 
 
 class RecordReader:
@@ -96,11 +115,12 @@ class RecordReader:
                 Hop(switch, dpid, in_port, out_port, Move(Kind(kind), Wire(wire)))
                 for switch, dpid, in_port, out_port, (kind, wire) in data["hops"]
             )
-        hops, (vlan_in, vlan_out), marks = self._hops[key], data["vlans"], tuple(data["marks"])
+        hops, marks = self._hops[key], tuple(data["marks"])
+        entry, exit = map(_read_end, data["vlans"])
         if len(marks) != len(hops) - 1:
             raise ValueError("a lane has a mark for each link")
         meter = data["meter"] and Meter(*data["meter"])
-        return Lane(hops, data["frames"], vlan_in, vlan_out, marks, meter)
+        return Lane(hops, data["frames"], entry, exit, marks, meter)
 
     def _path(self, data: Any) -> Path:
         key = repr(data)

@@ -100,7 +100,8 @@ class Packet:
     def fields(self):
         is_mpls = self.ethertype in MPLS
         return {
-            "vlan": int.from_bytes(self.tags[0][2:]) & 0xFFF if self.tags else 0,
+            "vlan": (int.from_bytes(self.tags[0][2:]) & 0xFFF or 0x1000) if self.tags else 0,
+            "bottom": self.rest[2] & 1 if is_mpls else None,
             "ethertype": self.ethertype,
             "label": int.from_bytes(self.rest[:4]) >> 12 if is_mpls else None,
             "eth_dst": int.from_bytes(self.addresses[:6]),
@@ -277,13 +278,19 @@ def _as_a_set(actions):
     return [last[op] for op in order + ways_out[:1] if op in last]
 
 
+def _agrees(match, name, value):
+    if name == "vlan" and match.vlan_mask is not None:
+        value &= match.vlan_mask
+    return getattr(match, name) in (None, value)
+
+
 def _lookup(rules, table, fields):
     hits = [
         rule
         for rule in rules
         if rule.match.table == table
         and rule.match.in_port in (None, fields["in_port"])
-        and all(getattr(rule.match, name) in (None, value) for name, value in fields.items())
+        and all(_agrees(rule.match, *field) for field in fields.items())
     ]
     hits.sort(key=lambda rule: -rule.match.priority)
     assert len(hits) < 2 or hits[0].match.priority > hits[1].match.priority, f"ambiguous: {hits}"

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from pwe3app.forwarding.shape import EndKind, carries_vlan
 from pwe3app.model.attachment import attach
 from pwe3app.model.framing import TAG_OR_LABEL_BYTES, carries_frames
 from pwe3app.model.network import Network
@@ -12,7 +13,12 @@ from pwe3app.paths.query import Query
 def service_queries(network: Network, spec: ServiceSpec) -> tuple[Query, Query]:
     """The way there and the way back, with everything up. Raises InvalidService."""
     ends = attach(network, spec)
-    carries_tag = carries_frames(ends.client) and None not in (ends.a.vlan, ends.z.vlan)
+    kinds, frames = (
+        [EndKind.of(end.selection) for end in (ends.a, ends.z)],
+        carries_frames(ends.client),
+    )
+    carries_tag = carries_vlan(*kinds, frames=frames) or carries_vlan(*kinds[::-1], frames=frames)
+    at_a, at_z = ((ends.client, "mpls") if kind is EndKind.HAND_OFF else () for kind in kinds)
     forward = Query(
         ends.a.node,
         ends.z.node,
@@ -24,11 +30,18 @@ def service_queries(network: Network, spec: ServiceSpec) -> tuple[Query, Query]:
         customer_tag_bytes=TAG_OR_LABEL_BYTES if carries_tag else 0,
         avoid=frozenset(spec.avoid),
         via=spec.via,
+        source_stack=at_a,
+        destination_stack=at_z,
         max_delay_ms=spec.max_delay_ms,
         bandwidth_mbps=spec.bandwidth_mbps,
         co_routed=spec.co_routed,
         confine_tunnels=spec.confine_tunnels,
     )
     return forward, replace(
-        forward, source=ends.z.node, destination=ends.a.node, via=spec.via[::-1]
+        forward,
+        source=ends.z.node,
+        destination=ends.a.node,
+        via=spec.via[::-1],
+        source_stack=at_z,
+        destination_stack=at_a,
     )

@@ -14,6 +14,7 @@ class Ability(StrEnum):
     POP_TAG = "pop a tag"
     SECOND_TAG = "push a tag onto another"
     THIRD_TAG = "push a tag onto two others"
+    INNER_TAG = "find the inner one of two tags"
     PUSH_LABEL = "push a label"
     SET_LABEL = "rewrite a label"
     POP_LABEL = "pop a label"

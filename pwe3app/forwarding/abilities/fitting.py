@@ -7,10 +7,12 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from pwe3app.forwarding.abilities.ability import Ability, Found
+from pwe3app.forwarding.ends import pushes_two_tags_on_any_frame
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Op
-from pwe3app.forwarding.templates import HopTemplate, Shape, templates
-from pwe3app.forwarding.wire import Form, Headers, Move, rewrites
+from pwe3app.forwarding.shape import EndKind, Shape
+from pwe3app.forwarding.templates import HopTemplate, templates
+from pwe3app.forwarding.wire import Form, Headers, Move
 
 
 class Loss(IntEnum):
@@ -36,10 +38,10 @@ def fitted(lane: Lane, found: Found) -> Lane:
 
     A hop whose switch has not answered stays as it is, so a restart changes no rule.
     """
-    moves = tuple([hop.move for hop in lane.hops])
+    shape = lane.shape
     lacks = tuple([found[hop.dpid].lacks if hop.dpid in found else None for hop in lane.hops])
-    better = _fitted_moves(moves, lane.frames, lacks)
-    if better == moves:
+    better = _fitted_moves(shape, lacks)
+    if better == shape.moves:
         return lane
     hops = (hop._replace(move=move) for hop, move in zip(lane.hops, better, strict=True))
     return lane._replace(hops=tuple(hops))
@@ -63,15 +65,16 @@ def shortfalls(lane: Lane, found: Found) -> list[Shortfall]:
 
 
 @lru_cache(maxsize=4096)
-def _fitted_moves(
-    moves: tuple[Move, ...], frames: bool, lacks: tuple[frozenset[Ability] | None, ...]
-) -> tuple[Move, ...]:
+def _fitted_moves(shape: Shape, lacks: tuple[frozenset[Ability] | None, ...]) -> tuple[Move, ...]:
     """What one hop clears is no longer in the next one's way, so they are decided in order."""
-    better = list(moves)
+    moves, better = shape.moves, list(shape.moves)
     for index, lacking in enumerate(lacks):
         if lacking is not None and (lacking or moves[index].clears_tags):
-            change = list(rewrites(better, frames=frames))[index]
-            must_clear = (change.opens_pseudowire and Ability.WRAP_TAGGED in lacking) or (
+            changes = shape._replace(moves=tuple(better)).rewrites()
+            change = changes[index]
+            # Another operator's router would not know to put stowed tags back.
+            may_stow = change.opens_pseudowire and change.pushed not in changes[-1].leaving
+            must_clear = (may_stow and Ability.WRAP_TAGGED in lacking) or (
                 change.has_tag_in_the_way and Ability.LABEL_PAST_TAG in lacking
             )
             better[index] = moves[index]._replace(clears_tags=must_clear)
@@ -81,7 +84,12 @@ def _fitted_moves(
 @lru_cache(maxsize=4096)
 def _needs(shape: Shape) -> tuple[Mapping[Ability, Loss], ...]:
     hops = zip(shape.moves, templates(shape), strict=True)
-    return tuple(dict(_needs_of_hop(shape, move, template)) for move, template in hops)
+    needs = tuple(dict(_needs_of_hop(shape, move, template)) for move, template in hops)
+    if shape.entry is EndKind.TWO_TAGS:
+        needs[0][Ability.INNER_TAG] = Loss.ALL
+    if pushes_two_tags_on_any_frame(shape):
+        needs[-1][Ability.INNER_TAG] = Loss.TAGGED
+    return needs
 
 
 _NEEDED_FOR = {
@@ -95,8 +103,10 @@ def _needs_of_hop(
     shape: Shape, move: Move, template: HopTemplate
 ) -> Iterator[tuple[Ability, Loss]]:
     change = template.rewrite
-    ops = [op for table in template.tables for rule in table for op, _ in rule.actions]
-    if Op.PUSH_VLAN in ops:
+    ops = [op for table in template.tables for rule in table for op, _ in rule.actions or ()]
+    if Op.PUSH_VLAN in ops and change.leaving and not change.leaving[0].form.is_tag:
+        yield Ability.PUSH_TAG, Loss.ALL  # The tag that an untagged frame gets at the entry.
+    elif Op.PUSH_VLAN in ops:
         yield from _needs_to_push_tag(shape, change.leaving)
     if change.pushes_label:
         depth = len(list(takewhile(lambda each: not each.form.is_tag, _from_label(change.leaving))))
@@ -112,7 +122,10 @@ def _needs_of_hop(
         if move.clears_tags:
             yield Ability.STOW_TAGS, Loss.ALL
         else:
-            yield Ability.WRAP_TAGGED, _loss_at(1, _sure_tags(shape, change.leaving[1:]))
+            loss = _loss_at(1, _sure_tags(shape, change.leaving[1:]))
+            # Where the end itself selects by tag, a further tag is the exception.
+            is_rare = loss is Loss.TAGGED and shape.entry not in (EndKind.PORT, EndKind.HAND_OFF)
+            yield Ability.WRAP_TAGGED, Loss.RARE if is_rare else loss
         yield Ability.WRAP_LABELLED, Loss.RARE
     if change.popped is not None and change.closes_pseudowire:
         yield Ability.CLOSE_PSEUDOWIRE, Loss.ALL
@@ -126,7 +139,7 @@ def _needs_to_push_tag(shape: Shape, leaving: Headers) -> Iterator[tuple[Ability
     is_qinq = bool(leaving) and leaving[0].form is Form.QINQ
     yield Ability.PUSH_QINQ if is_qinq else Ability.PUSH_TAG, Loss.ALL
     beneath = leaving[1:]
-    sure = _sure_tags(shape, beneath) if leaving else 0
+    sure = _sure_tags(shape, beneath) if leaving else max(shape.exit.tags - 1, 0)
     may_have_more = shape.frames and all(header.form.is_tag for header in beneath)
     for count, ability in enumerate((Ability.SECOND_TAG, Ability.THIRD_TAG), start=1):
         if sure >= count or may_have_more:

@@ -135,6 +135,9 @@ CLEARING_TRIALS: dict[Ability, list[Trial]] = {
 """These use Open vSwitch's actions. Whatever its profile, a switch gets them if it needs them."""
 
 PSEUDOWIRE_TRIALS: dict[Ability, list[Trial]] = {
+    Ability.INNER_TAG: [
+        _trial(_TWO_TAGS, (*_POP_TAG, *recipes.PARSE_AFRESH, Action(Op.SET_VLAN, 7)), _tag(7) + _IP)
+    ],
     Ability.OPEN_PSEUDOWIRE: [_wrapping(_IP)],
     Ability.CLOSE_PSEUDOWIRE: [
         Trial(_wrapped(_TWO_TAGS), recipes.CLOSE_PSEUDOWIRE, _ADDRESSES + _TWO_TAGS)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from pwe3app.forwarding.abilities.ability import Ability, Found
 from pwe3app.forwarding.abilities.fitting import Loss, shortfalls
+from pwe3app.forwarding.ends import pushes_two_tags_on_any_frame
 from pwe3app.forwarding.lane import Lane
 
 _STOWING = (
@@ -13,7 +14,17 @@ _STOWING = (
     "BRIDGE add_mpls false' on {switch}, which is slower and lasts until Open vSwitch restarts, or "
     "give its bridge datapath_type=netdev."
 )
+_TWO_PUSHES = (
+    "Switch {switch} drops MPLS frames that have a tag of the customer's own, since it cannot put "
+    "both of the end's tags on those. To carry them, give the other end a VLAN."
+)
 _OF_SHORTFALL = {
+    Ability.WRAP_TAGGED: (
+        "Switch {switch} loses frames that still have a tag once the end's own is off, since it "
+        "cannot put those into the plain pseudowire that a hand-off needs. To carry them, run "
+        "'ovs-appctl dpif/set-dp-features BRIDGE add_mpls false' on {switch}, or give its bridge "
+        "datapath_type=netdev."
+    ),
     Ability.THIRD_TAG: (
         "Switch {switch} may lose or alter frames in which the customer has two or more tags. "
         "To carry them, run 'ovs-vsctl set Open_vSwitch . other_config:vlan-limit=1' on {switch}, "
@@ -35,6 +46,8 @@ def _warnings(lane: Lane, found: Found) -> Iterator[str]:
         if hop.move.clears_tags and lane.templates[index].rewrite.opens_pseudowire:
             own = ", counting the service's own" if lane.shape.carries_vlan else ""
             yield _STOWING.format(switch=hop.switch, too_many=f"more than two tags{own}")
+    if pushes_two_tags_on_any_frame(lane.shape):
+        yield _TWO_PUSHES.format(switch=lane.hops[-1].switch)
     for loss, index, ability in shortfalls(lane, found):
         if loss is Loss.RARE:
             yield _OF_SHORTFALL[ability].format(switch=lane.hops[index].switch)

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from functools import cache
 from typing import NamedTuple
 
+from pwe3app.forwarding.ends import dressed
 from pwe3app.forwarding.rules import Ethertype
 from pwe3app.forwarding.wire import client_of, wire_layout
 from pwe3app.lab import frames
@@ -60,8 +61,10 @@ class Prober:
             if step.link is not None
         ]
         frame, _ = self._deliver(way, size)
-        vlans = (None, way.source.selection.vlan, way.destination.selection.vlan)
-        clients = [frames.tagged(frame, vlan) for vlan in vlans]
+        # At most the far end's innermost tag travels along.
+        far = way.destination.selection
+        carried = far._replace(vlan=far.inner_vlan or far.vlan, inner_vlan=None, hand_off=None)
+        clients = [frame, dressed(frame, carried)]
         crossings = []
         for step, following, headers, tap in legs:
             assert step.link is not None
@@ -93,11 +96,11 @@ class Prober:
             self._sent.append(way)
             frame = _probe(way, self._prefix + serial.to_bytes(4), size)
             try:
-                source.send(frames.tagged(frame, way.source.selection.vlan))
+                source.send(dressed(frame, way.source.selection))
             except OSError as error:
                 return frame, f"{way.source.at} cannot send it: {error.strerror}"
             arrived = self._await(destination, serial, _ARRIVAL_SECONDS)
-            if arrived == frames.tagged(frame, way.destination.selection.vlan):
+            if arrived == dressed(frame, way.destination.selection, leaving=True):
                 return frame, None
             if arrived is not None:
                 return frame, f"changed on the way to {way.destination.at}: {arrived[:60].hex()}"
