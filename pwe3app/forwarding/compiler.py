@@ -11,12 +11,12 @@ from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import (
     FIRST_TABLE,
     IN_PORT,
-    SHARED_COOKIE,
     Action,
     Match,
     Op,
     Placed,
     Rule,
+    is_shared,
 )
 from pwe3app.forwarding.wire import Rewrite
 
@@ -49,7 +49,7 @@ def entering(lane: Lane, first_hop: Sequence[Rule]) -> Sequence[Rule]:
 
 def own_first_table(rules: Sequence[Rule]) -> int:
     """Where a hop's rules begin, apart from any that it shares with other services."""
-    return next(rule.match.table for rule in rules if rule.cookie != SHARED_COOKIE)
+    return next(rule.match.table for rule in rules if not is_shared(rule))
 
 
 def rules_by_hop(lane: Lane, cookie: int) -> list[list[Rule]]:

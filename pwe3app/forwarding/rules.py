@@ -171,6 +171,10 @@ def is_ours(rule: Rule) -> bool:
     return rule.cookie & COOKIE_PREFIX_MASK == COOKIE_PREFIX
 
 
+def is_shared(entry: Entry) -> bool:
+    return isinstance(entry, Rule) and entry.cookie == SHARED_COOKIE
+
+
 def our_meter_ids(max_meters: int) -> range:
     """Meters have no cookie, so the upper half of the ids is ours and the rest is left alone."""
     return range(max_meters // 2 + 1, max_meters)

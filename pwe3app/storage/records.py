@@ -112,8 +112,8 @@ class RecordReader:
         key = repr(data["hops"])
         if key not in self._hops:
             self._hops[key] = tuple(
-                Hop(switch, dpid, in_port, out_port, Move(Kind(kind), Wire(wire)))
-                for switch, dpid, in_port, out_port, (kind, wire) in data["hops"]
+                Hop(switch, dpid, in_port, out_port, Move(Kind(kind), Wire(wire), *more))
+                for switch, dpid, in_port, out_port, (kind, wire, *more) in data["hops"]
             )
         hops, marks = self._hops[key], tuple(data["marks"])
         entry, exit = map(_read_end, data["vlans"])

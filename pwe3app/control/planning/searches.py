@@ -10,6 +10,7 @@ from pwe3app.control.errors import GaveUp, Infeasible
 from pwe3app.control.planning.obstacles import search_round_obstacles
 from pwe3app.control.planning.planner import Conditions, Planner
 from pwe3app.control.stepping.commands import Compute, Send
+from pwe3app.forwarding.shape import EndKind
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
@@ -67,7 +68,7 @@ class Searches:
 
         if spec.bandwidth_mbps is not None:
             return await self._run(job)
-        where = [(end.node, end.vlan is None) for end in (ends.a, ends.z)]
+        where = [(end.node, EndKind.of(end.selection)) for end in (ends.a, ends.z)]
         how = [value for name, value in spec.circuit_fields().items() if name not in ("a", "z")]
         key = (search, *first, *where, *how, conditions)
         answers = self._answers  # The network may be another by the time that the search ends.

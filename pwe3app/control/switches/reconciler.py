@@ -10,7 +10,7 @@ from itertools import islice
 
 from pwe3app.control.stepping.commands import Change, Disconnected, Log, Measure, Read, Send, Write
 from pwe3app.control.stepping.tasks import Scheduler, Signal
-from pwe3app.forwarding.rules import Entry, Key, Match, Meter, Op, Placed, Rule, key_of
+from pwe3app.forwarding.rules import Entry, Key, Match, Meter, Op, Placed, Rule, is_shared, key_of
 
 AUDIT_SECONDS = 7.0
 _BATCH = 200
@@ -55,6 +55,8 @@ class Reconciler:
             table, key = self._table(dpid), key_of(entry)
             table.wanted[key] = _without_output(entry, table.shut) if table.shut else entry
             table.owners[key] = rules
+            if is_shared(entry):
+                table.sharers.setdefault(key, {})[rules] = None
             table.unsettle(key, rules, urgent)
 
     def withdraw(self, rules: RuleSet) -> None:
@@ -64,7 +66,9 @@ class Reconciler:
         rules.wanted, rules.refusal = False, None
         for dpid, entry in rules.entries:
             table, key = self._table(dpid), key_of(entry)
-            if table.owners.get(key) is rules:
+            if heir := table.unshare(key, rules):
+                table.owners[key] = heir
+            elif table.owners.get(key) is rules:
                 del table.wanted[key], table.owners[key]
             table.unsettle(key, rules)
 
@@ -136,9 +140,21 @@ class _Table:
         self.dpid = dpid
         self.wanted: dict[Key, Entry] = {}
         self.owners: dict[Key, RuleSet] = {}
+        self.sharers: dict[Key, dict[RuleSet, None]] = {}
+        """For a rule that several services need alike, all the sets that want it."""
         self.watchers: dict[Key, list[RuleSet]] = {}
         self.shut: frozenset[int] = frozenset()
         self.channel: _Channel | None = None
+
+    def unshare(self, key: Key, rules: RuleSet) -> RuleSet | None:
+        """Another set that still wants this shared rule, if there is one."""
+        if not self.sharers or key not in self.sharers:
+            return None
+        others = self.sharers[key]
+        others.pop(rules, None)
+        if not others:
+            del self.sharers[key]
+        return next(iter(others), None)
 
     def unsettle(self, key: Key, watcher: RuleSet | None, urgent: bool = False) -> None:
         if watcher is not None:
