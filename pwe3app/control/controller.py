@@ -1,6 +1,9 @@
 """The core, put together. Events go in through its methods, and ``step`` gives the commands.
 
 A request is a coroutine of ``requests``, ``tracer`` or this class, handed to ``submit``.
+
+A core starts as a *standby*, which only ``follow``s the store: it runs no task and gives no
+command. So all that it does once it is told to ``lead`` is what it would do after a restart.
 """
 
 from collections.abc import Callable, Coroutine, Iterable
@@ -35,6 +38,7 @@ from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Network
+from pwe3app.paths.query import Pause
 
 T = TypeVar("T")
 
@@ -47,6 +51,7 @@ class Controller:
         now: float,
         random_bits: Callable[[], int],
         *,
+        leads: bool = True,
         still: Topology | None = None,
     ) -> None:
         """With ``still`` it is the copy for a dry run, in which the network stays like that."""
@@ -91,18 +96,44 @@ class Controller:
             scheduler, send, topology, services, holdings, lifecycle, saver, journal
         )
 
-        journal.take_up(stored)
         scheduler.later(RETURN_SECONDS, self._states.note_absent)
         self._use(network)
-        self._loader.start(stored)
-        for service in services:
-            upkeep.touch(service)
+        scheduler.is_halted = True
+        self.follow(stored)
+        if leads:
+            self.lead(now)
         if still is None:
             scheduler.start(self._links.keep_probing())
             scheduler.start(self.load.keep_counting())
 
+    @property
+    def leads(self) -> bool:
+        return not self.scheduler.is_halted
+
+    def follow(self, stored: Stored, pause: Pause = lambda: None) -> None:
+        """Take in what a leader has stored: all of it at first, and then the changes."""
+        assert not self.leads
+        if stored.network is not None and stored.network is not self.topology.network:
+            self._use(stored.network)
+        self.journal.take_up(stored)
+        self._loader.follow(stored, pause)
+        self._commands.clear()
+
+    def lead(self, now: float) -> None:
+        """From here on it is told of the switches. It finds its rules there, and writes none."""
+        self.scheduler.resume(now)
+        self._loader.take_over()
+        for service in self.services:
+            self.upkeep.touch(service)
+
+    def step_down(self) -> None:
+        """For good, since it may hold what was never stored. A new core follows the next leader."""
+        self.scheduler.is_halted = True
+
     def step(self, now: float) -> list[Command]:
         """Do a little of the work that is due. Call it again by ``scheduler.next_due``."""
+        if not self.leads:
+            return []
         self.scheduler.run(now)
         commands = self._commands.copy()
         self._commands.clear()
@@ -203,4 +234,5 @@ class Controller:
         self._lifecycle.free_cleared(service)
 
     def _touch(self, service: Service) -> None:
-        self.upkeep.touch(service)
+        if self.leads:  # A standby looks at all of them when it takes over.
+            self.upkeep.touch(service)

@@ -34,14 +34,12 @@ class Arrivals:
         self._placed_early.pop(service, None)
 
     async def until_settled(self) -> None:
-        await self._changed.until(
-            lambda: self._are_all_here() or self._scheduler.now >= self._patient_until
-        )
+        await self._changed.until(lambda: self._are_all_here() or self._patience.done)
 
     def _wait_anew(self) -> None:
-        self._patient_until = self._scheduler.now + ARRIVAL_SECONDS
+        self._patience = self._scheduler.sleep(ARRIVAL_SECONDS)
         self._changed.fire()
-        self._scheduler.later(ARRIVAL_SECONDS, self._changed.fire)
+        self._patience.when_done(self._changed.fire)
 
     def _are_all_here(self) -> bool:
         return self._seen >= self._topology.network.switch_with_dpid.keys()

@@ -1,10 +1,11 @@
-"""Takes up a version of the network file: at the start, with what was stored, and on request.
+"""Takes up a version of the network file: with what was stored, and on request.
 
 Both only change what is wanted. Upkeep then moves the circuits that no longer fit, without loss.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from typing import TypeVar
 
 from pwe3app.control.circuit import Access, accesses_of, bases_of
 from pwe3app.control.errors import Conflict, Infeasible, Refused, StoreError
@@ -12,6 +13,7 @@ from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.planning.planner import Conditions
 from pwe3app.control.planning.searches import Question, Searches
+from pwe3app.control.services import health
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.registry import Claims, Registry, attach_or_refuse
@@ -23,6 +25,9 @@ from pwe3app.control.store import Record, Stored
 from pwe3app.control.switches.topology import Topology
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
+from pwe3app.paths.query import Pause
+
+T = TypeVar("T")
 
 _EVERYTHING_UP = Conditions(frozenset(), frozenset(), {})
 
@@ -49,37 +54,54 @@ class Loader:
         self._journal = journal
         self.declared: Mapping[str, ServiceSpec] = {}
 
-    def start(self, stored: Stored) -> None:
+    def follow(self, stored: Stored, pause: Pause) -> None:
+        """Become as the store is, given all of it or its changes.
+
+        A number or a port may have passed from one service to another, so all let go first.
+        """
+        registry = self._registry
+        if stored.drains is not None:
+            self._topology.set_drains(stored.drains)
+        if stored.declared is not None:
+            self.declared = stored.declared
+        gone = [registry[name] for name in stored.services if name in registry]
+        for service in _paused(gone, pause):
+            self._discard(service)
+        records = [(name, record) for name, record in stored.services.items() if record]
+        for name, record in _paused(records, pause):
+            self._restore(registry.place_for(name), record)
+        if stored.network is not None:
+            self._claim_afresh(pause)
+        else:
+            self._claim([registry[name] for name, _ in records], pause)
+
+    def take_over(self) -> None:
         """Only what changed in the file since it was last applied overrides what is stored."""
-        before = stored.declared or {}
-        self._topology.set_drains(stored.drains or frozenset())
+        registry, before = self._registry, self.declared
         declared = dict(self._topology.network.services)
-        for name, record in stored.services.items():
-            if name in before and name not in declared:
+        for name in before.keys() - declared.keys():
+            if name in registry:
+                self._note_from_file(name, registry[name].spec, None)
+                self._discard(registry[name])
                 self._saver.changed(Service(name))
-                self._note_from_file(name, record.spec if record else None, None)
-            elif record is not None:
-                self._restore(self._registry.place_for(name), record)
         for name, spec in self._topology.network.services.items():
             if self._clashes(name, spec, before):
                 del declared[name]
                 self._send(Log(f"{_clash(name)}; the file's is ignored", is_warning=True))
             elif before.get(name) != spec:
-                service = self._registry.place_for(name)
+                service = registry.place_for(name)
                 self._note_from_file(name, service.spec, spec)
-                self._registry.define(service, spec)
+                registry.define(service, spec)
                 self._saver.changed(service)
-
-        # Where a changed file gives two services one port, the one that is using it keeps it.
-        for service in sorted(self._registry, key=self._is_on_its_ends, reverse=True):
-            assert service.spec is not None
-            with suppress(Refused):
-                taken = self._registry.claims.take(service.name, service.spec)
-                self._registry.move_claims(service, taken)
-        self._protect_the_homeless()
         self.declared = declared
         if declared != before:
+            self._claim_afresh(lambda: None)
             self._scheduler.start(self._remember_declared())
+        else:
+            self._claim([each for each in registry if each.claims is None], lambda: None)
+        self._protect_the_homeless()
+        for service in registry:
+            self._lifecycle.retire(service)
 
     async def reload(
         self, network: Network, use: Callable[[Network], None], actor: str | None
@@ -103,7 +125,8 @@ class Loader:
             async for each in self._scheduler.pace(services, at_a_time=100):
                 edit = (each.name, each.spec, wanted[each.name])
                 told.append(entries.edit(*edit, actor, entries.FROM_THE_FILE))
-            await self._saver.save(promised, Stored(declared=network.services), told)
+            besides = Stored(declared=network.services, network=network)
+            await self._saver.save(promised, besides, told)
             self.declared = network.services
             for service, (spec_now, _) in promised.items():
                 if spec_now is not None:
@@ -131,6 +154,26 @@ class Loader:
         self._registry.define(service, record.spec)
         self._saver.loaded(service, record)
         self._lifecycle.restore(service, record)
+        for live in service.in_use:  # The answer is kept, and a takeover has no time for it.
+            health.is_outdated(self._topology, live)
+
+    def _discard(self, service: Service) -> None:
+        self._lifecycle.discard(service)
+        self._registry.discard(service)
+        self._saver.loaded(service, None)
+
+    def _claim_afresh(self, pause: Pause) -> None:
+        self._registry.replace_claims(Claims(self._topology.network), {})
+        self._claim(list(self._registry), pause)
+
+    def _claim(self, services: list[Service], pause: Pause) -> None:
+        """Where a changed file gives two services one port, the one that is using it keeps it."""
+        is_there = {each: self._is_on_its_ends(each) for each in _paused(services, pause)}
+        for service in _paused(sorted(services, key=is_there.__getitem__, reverse=True), pause):
+            assert service.spec is not None
+            with suppress(Refused):
+                taken = self._registry.claims.take(service.name, service.spec)
+                self._registry.move_claims(service, taken)
 
     def _ends_of(self, service: Service) -> list[Access] | None:
         """None if the service names something that the network does not have."""
@@ -205,6 +248,13 @@ class Loader:
                     f"services hold {held:g} Mbit/s on link {link}, which is more than its new "
                     "capacity; drain the link first"
                 )
+
+
+def _paused(items: Iterable[T], pause: Pause) -> Iterator[T]:
+    for index, item in enumerate(items, 1):
+        yield item
+        if index % 20 == 0:
+            pause()
 
 
 def _clash(name: str) -> str:

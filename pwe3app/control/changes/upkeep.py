@@ -125,6 +125,7 @@ class Upkeep:
 
     def forget(self, service: Service) -> None:
         self._conditions.pop(service, None)
+        self._touched.pop(service, None)
         self._wishes.pop(service, None)
         self._arrivals.forget(service)
         self._reverter.look_again()  # What it held is free.

@@ -61,7 +61,15 @@ class Lifecycle:
             _move(live, stage)
         if service.active is not None:
             self._reconciler.want(service.active.ingress)
-        self.retire(service)
+
+    def discard(self, service: Service) -> None:
+        """Undo ``restore``, on a standby. The leader has seen to the switches and the store."""
+        for live in service.circuits:
+            self.drop(live)
+            self._reconciler.abandon(live.ingress)
+            self._reconciler.abandon(live.transit)
+        self._saver.loaded(service, None)
+        self.free_cleared(service)
 
     def install(self, live: LiveCircuit) -> None:
         _move(live, Stage.INSTALLED)

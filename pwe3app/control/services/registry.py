@@ -129,6 +129,11 @@ class Registry:
         self._set_spec(service, None)
         self._on_removed(service)
 
+    def discard(self, service: Service) -> None:
+        """For a standby, where no request can be holding it."""
+        self.remove(service)
+        del self._services[service.name]
+
     def move_claims(self, service: Service, taken: list[Access] | None) -> None:
         """Give up the service's claims in favour of those that were taken for it since."""
         self.claims.give_up(service.name, service.claims)

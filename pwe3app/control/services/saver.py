@@ -66,8 +66,12 @@ class Saver:
             self._is_journal_scheduled = True
             self._scheduler.start(self._save_journal())
 
-    def loaded(self, service: Service, record: Record) -> None:
+    def loaded(self, service: Service, record: Record | None) -> None:
+        """The store has this for the service, and so does the core."""
+        self._changed.pop(service.name, None)
         self._stored[service.name] = record
+        if record is None:
+            del self._stored[service.name]
 
     def may_hold(self, service: Service, circuit: Circuit) -> bool:
         """Whether a controller that started now could find this circuit in the store."""

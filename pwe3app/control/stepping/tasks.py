@@ -111,6 +111,8 @@ class Lock:
 class Scheduler:
     def __init__(self, now: float) -> None:
         self.now = now
+        self.is_halted = False
+        """No task runs and no timer counts down, though both can be added."""
         self._ready: _Queue = deque()
         self._urgent: _Queue = deque()
         self._timers: list[tuple[float, int, Callable[[], object]]] = []
@@ -121,6 +123,8 @@ class Scheduler:
     @property
     def next_due(self) -> float | None:
         """When there is work to do next, if no event comes first."""
+        if self.is_halted:
+            return None
         if self._urgent or self._ready:
             return self.now
         return self._timers[0][0] if self._timers else None
@@ -174,6 +178,10 @@ class Scheduler:
             yield item
             if index % at_a_time == 0:
                 await self.sleep(0)
+
+    def resume(self, now: float) -> None:
+        halted_for, self.now, self.is_halted = now - self.now, now, False
+        self._timers = [(due + halted_for, order, call) for due, order, call in self._timers]
 
     def run(self, now: float) -> None:
         self.now = now

@@ -85,6 +85,19 @@ class Reconciler:
                     table.wanted[key] = wanted
                     table.unsettle(key, rules, urgent=True)
 
+    def abandon(self, rules: RuleSet) -> None:
+        """For a withdrawn set, of which the switches will not be asked."""
+        for dpid, entry in rules.entries:
+            watchers, key = self._table(dpid).watchers, key_of(entry)
+            if rules in watchers.get(key, ()):
+                watchers[key].remove(rules)
+                if not watchers[key]:
+                    del watchers[key]
+        rules.unsettled.clear()
+
+    def wanted_on(self, dpid: int) -> list[Entry]:
+        return list(self._tables[dpid].wanted.values()) if dpid in self._tables else []
+
     def is_at_rest(self, rules: RuleSet) -> bool:
         """Whether waiting can bring no more: all is settled, refused, or on an absent switch."""
         return rules.refusal is not None or not any(

@@ -1,0 +1,125 @@
+"""A core that follows the store, and takes over, in the simulated world."""
+
+from dataclasses import replace
+from functools import partial
+
+import pytest
+
+from pwe3app.control.controller import Controller
+from pwe3app.control.stepping import commands
+from pwe3app.control.store import Stored
+from pwe3app.model.reader import load_network
+from pwe3app.storage.etcd import rows
+from pwe3app.storage.records import RecordReader
+from tests.control import test_any_order
+from tests.control.networks import BRIDGE, on_vlan, three_ways
+from tests.control.world import World
+
+
+class WorldWithStandby(World):
+    """A crash is a takeover. The standby hears of the saves in bunches, in etcd's form."""
+
+    standby = None
+
+    def start(self):
+        if self.standby is None:
+            super().start()
+        else:
+            self.catch_up()
+            self.jobs, self.core = [], self.standby
+            self.core.lead(self.now)
+        self.unheard = []
+        bits = partial(self.rng.getrandbits, 64)
+        self.standby = Controller(self.network, Stored(), self.now, bits, leads=False)
+        self.standby.follow(self.store.load(self.network))
+
+    def catch_up(self):
+        found, self.unheard = rows.merged(self.unheard, is_whole=False), []
+        network = rows.network_in(found)
+        stored = rows.stored_in(found, RecordReader(network or self.standby.topology.network))
+        self.standby.follow(replace(stored, network=network))
+        assert self.standby.step(self.now) == []
+
+    def _do_job(self, job):
+        answer = super()._do_job(job)
+        if isinstance(job, commands.Save) and not self.disk_is_full:
+            self.unheard.append(rows.pack(rows.rows_of(job.changes)))
+            if self.rng.random() < 0.5:
+                self.catch_up()
+        return answer
+
+
+@pytest.fixture
+def world():
+    world = WorldWithStandby(three_ways(services={"filed": on_vlan(9)}))
+    world.put("safe", **on_vlan(1, protect="link", bandwidth_mbps=5))
+    world.put("quick", **on_vlan(2))
+    world.settle()
+    return world
+
+
+def test_a_takeover_writes_nothing_and_notes_nothing_however_long_it_has_stood_by(world):
+    world.call(world.core.requests.drain("lsr1"))
+    world.run(60)
+    events = world.core.journal.after(0)
+    world.writes.clear()
+
+    world.restart()
+    world.run(20)
+
+    assert (world.writes, world.core.journal.after(0)) == ([], events)
+    assert (world.status("safe").state, world.core.topology.drains) == ("up", {"lsr1"})
+
+
+def test_a_cut_while_nobody_leads_is_repaired(world):
+    world.crash()
+    world.set_link("lsr2", False)
+    for name in world.boxes:
+        world.connect(name)
+    world.settle()
+
+    assert (world.via("safe"), world.via("filed")) == (BRIDGE, BRIDGE)
+    assert world.works("filed")
+
+
+def test_a_standby_with_the_old_file_keeps_the_reloaded_one(world):
+    edited = three_ways(without=["lsr1"], services={"other": on_vlan(9)})
+    world.call(world.core.reload(load_network(edited)))
+    world.settle()
+    world.writes.clear()
+
+    world.restart()
+
+    assert world.writes == []
+    assert {each.name for each in world.core.services} == {"safe", "quick", "other"}
+    assert "lsr1" not in world.core.topology.network.links
+
+
+def test_a_standby_keeps_nothing_of_what_was_deleted(world):
+    def held():
+        world.catch_up()
+        tables = world.standby.reconciler._tables.values()
+        waiting = world.standby.upkeep._touched, world.standby.saver._changed
+        return [(len(each.wanted), len(each.watchers)) for each in tables], [*map(len, waiting)]
+
+    before, tasks = held(), len(world.standby.scheduler._ready)
+    for _ in range(3):
+        world.put("passing", **on_vlan(3, protect="link", bandwidth_mbps=1))
+        world.catch_up()
+        world.call(world.core.requests.delete("passing"))
+
+    assert held() == before
+    assert len(world.standby.scheduler._ready) <= tasks + 1
+
+
+def test_a_deposed_core_gives_no_command(world):
+    world.set_link("lsr2", False)
+    world.core.step_down()
+
+    assert (world.core.step(world.now + 60), world.core.scheduler.next_due) == ([], None)
+
+
+@pytest.mark.parametrize("seed", test_any_order.SEEDS[::3])
+def test_any_order_of_events_with_takeovers(seed, monkeypatch):
+    monkeypatch.setattr(test_any_order, "World", WorldWithStandby)
+    test_any_order.test_any_order_of_events(seed, monkeypatch)
