@@ -1,7 +1,6 @@
 """pwe3 publish: the summary of a domain."""
 
-import sys
-from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import click
@@ -45,6 +44,7 @@ def command(file: str, domain: str, max_depth: int, output: str, force: bool) ->
       pwe3 publish topologies/transit/core.yaml core -o /tmp/core.json
       pwe3 publish topologies/three-domains.yaml east --max-depth 3
     """
+    from pwe3app.cli.planning.copies import in_copies
     from pwe3app.model.parsing.values import tidy
     from pwe3app.model.summary_file import BEGINNING, summary_to_json
     from pwe3app.paths.summaries.publishing import publish
@@ -53,7 +53,7 @@ def command(file: str, domain: str, max_depth: int, output: str, force: bool) ->
     if is_same_file(output, file):
         raise BadInput(f"{output} is the network file; choose another name for the summary")
     with refusals(as_json=False):
-        summary = publish(network, tidy(domain), max_depth, progress=_with_a_bar)
+        summary = publish(network, tidy(domain), max_depth, each=partial(in_copies, "Borders"))
     text = summary_to_json(summary)
     if output == "-":
         click.echo(text.encode(), nl=False)
@@ -65,9 +65,3 @@ def command(file: str, domain: str, max_depth: int, output: str, force: bool) ->
         f"{counted(len(summary.offers), 'offer')}, exact {depth}",
         err=True,
     )
-
-
-def _with_a_bar(borders: list[str]) -> Iterator[str]:
-    hidden = not sys.stderr.isatty()
-    with click.progressbar(borders, label="Borders", file=sys.stderr, hidden=hidden) as bar:
-        yield from bar

@@ -15,35 +15,47 @@ from pwe3app.paths.summaries.crossings import Crossing, Crossings, legs_of, too_
 from pwe3app.paths.summaries.effects import Effect, Effects
 from pwe3app.paths.validation import check_count
 
+_Found = tuple[list[Offer], bool]
+"""The offers from one border, and whether a crossing was too deep for them."""
+
 
 def publish(
     network: Network,
     domain: str,
     max_depth: int = DEFAULT_DEPTH,
     *,
-    progress: Callable[[list[str]], Iterable[str]] = iter,
+    each: Callable[[Callable[[str], _Found], list[str]], Iterable[_Found]] = map,
 ) -> Summary:
     """Of what lies outside the domain, this reads only which switches have a link there.
 
-    ``progress`` is given the borders, and hands them back one by one. Raises InvalidQuery.
+    ``each`` maps a search over the borders, perhaps on several cores. Raises InvalidQuery.
     """
     check_count("max_depth", max_depth, MAX_SUMMARY_DEPTH)
     crossings = _crossings(network, domain, max_depth)
+    effects = crossings.effects
+
+    def search(enter: str) -> _Found:
+        found = []
+        for leave, effect, figures, _ in _unbeaten(crossings.best_from(enter), effects):
+            takes, gives, clearance = effects.by_number[effect]
+            found.append(Offer(domain, enter, takes, leave, gives, *figures, clearance))
+        return found, effects.went_too_deep
+
     offers: list[Offer] = []
-    for enter in progress(crossings.borders):
-        for leave, effect, figures, _ in _unbeaten(crossings.best_from(enter), crossings.effects):
-            takes, gives, clearance = crossings.effects.by_number[effect]
-            offers.append(Offer(domain, enter, takes, leave, gives, *figures, clearance))
+    is_complete = True
+    for found, went_too_deep in each(search, crossings.borders):
+        offers += found
+        is_complete = is_complete and not went_too_deep
         if len(offers) > MAX_OFFERS:
             raise too_many_crossings(domain, max_depth)
     named = {protocol for offer in offers for protocol in offer.takes + offer.gives}
-    switches = [each for each in network.switches.values() if each.domain == domain]
+    switches = [switch for switch in network.switches.values() if switch.domain == domain]
     return Summary(
         domain,
         max_depth,
-        is_complete=not crossings.effects.went_too_deep,
+        is_complete=is_complete,
         is_symmetric=not any(link.oneway for link in crossings.links)
-        and all(f.inverse() in each.functions for each in switches for f in each.functions),
+        and all(f.inverse() in x.functions for x in switches for f in x.functions),
         wires={protocol: network.protocols[protocol].value for protocol in sorted(named)},
         borders={name: label_limit(network.switches[name]) for name in crossings.borders},
         offers=tuple(sorted(offers)),  # The order of the search would tell of the inside.

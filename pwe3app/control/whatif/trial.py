@@ -1,0 +1,162 @@
+"""A copy of the real core, with a file's services placed on switches that all work.
+
+Nothing here decides where a service goes. The copy is told of a failure as the real core would be,
+and is left to do all that it can; this module only looks at the services before and after.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from pwe3app.control.changes.upkeep import RETRY_SECONDS
+from pwe3app.control.circuit import Route
+from pwe3app.control.rehearsal.twin import Snapshot, Twin
+from pwe3app.control.services import health
+from pwe3app.control.services.service import Service, State, Status
+from pwe3app.control.stepping.commands import SwitchFacts
+from pwe3app.control.stepping.tasks import Scheduler
+from pwe3app.control.store import Stored
+from pwe3app.control.switches.topology import Topology
+from pwe3app.control.whatif.causes import Aftermath, Reserved
+from pwe3app.control.whatif.failures import Failure
+from pwe3app.control.whatif.outcome import Loss, Outcome
+from pwe3app.control.whatif.remedies import remedy
+from pwe3app.forwarding.rules import Port
+from pwe3app.model.attachment import attach
+from pwe3app.model.network import Network
+from pwe3app.model.service import ServiceSpec
+
+_METERS = 200_000
+"""What Open vSwitch reports."""
+
+
+class Standing(NamedTuple):
+    status: Status
+    working: Route | None
+    lack_of_protection: str | None
+
+    @property
+    def runs(self) -> bool:
+        return self.status.state in (State.UP, State.DEGRADED)
+
+
+class Trial:
+    """Takes a network with all its dpids and ports. ``suffer`` uses the trial up."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._twin = Twin(
+            Snapshot(_all_well(network), Stored(), 0), _nothing, lambda job: job(_nothing)
+        )
+        self._core = core = self._twin.core
+        self._twin.run(self._come_to_rest(list(core.services)))
+        self.before = {service.name: self._standing(service) for service in core.services}
+        specs = network.services
+        self._partnered = {*(x for x in specs if specs[x].diverse_from)}.union(
+            *(spec.diverse_from for spec in specs.values())
+        ) & specs.keys()
+        self._order = {name: index for index, name in enumerate(specs)}
+        self._full_before = set(self._full_links())
+
+    def suffer(self, failure: Failure) -> Outcome:
+        core, network = self._core, self._network
+        ends = (end for name in sorted(failure.links) for end in network.links[name].ends)
+        ports = list(filter(None, map(core.topology.port_at, ends)))
+        for port in ports:
+            core.port_changed(port, False, core.scheduler.now)
+        hit = core.holdings.services_at(ports)
+        for name in sorted(failure.switches & network.own_switches.keys()):
+            dpid = network.switches[name].dpid
+            assert dpid is not None
+            for number in core.topology.ports_of(dpid):
+                core.port_changed(Port(dpid, number), False, core.scheduler.now)
+            core.switch_disconnected(dpid, core.scheduler.now)
+            hit += core.holdings.services_on(dpid)
+        core.upkeep.reconsider(hit)
+        names = sorted(
+            self._partnered.union(each.name for each in hit), key=self._order.__getitem__
+        )
+        services = [core.services[name] for name in names]
+        self._twin.run(self._come_to_rest(services))
+        return self._outcome(Aftermath(network, failure), services)
+
+    async def _come_to_rest(self, services: Sequence[Service]) -> None:
+        """One that found no capacity tries again, and may get what others have left meanwhile."""
+        circuits = [service.in_use for service in services]
+        await self._core.upkeep.until_quiet(services)
+        while circuits != (circuits := [service.in_use for service in services]):
+            if any(map(self._waits_for_room, services)):
+                await self._core.scheduler.sleep(RETRY_SECONDS)
+            await self._core.upkeep.until_quiet(services)
+
+    def _waits_for_room(self, service: Service) -> bool:
+        is_reserving = self._network.services[service.name].bandwidth_mbps is not None
+        return is_reserving and health.need(self._core.topology, service) is not None
+
+    def _standing(self, service: Service) -> Standing:
+        working = service.active.circuit.route if service.active else None
+        lack = health.lack_of_backup(self._core.topology, service)
+        return Standing(self._core.upkeep.status(service), working, lack)
+
+    def _outcome(self, aftermath: Aftermath, services: Iterable[Service]) -> Outcome:
+        outcome, specs = Outcome(aftermath.failure), self._network.services
+        full = [name for name in self._full_links() if name not in self._full_before]
+        for service in services:
+            name, old, new = service.name, self.before[service.name], self._standing(service)
+            spec, reason = specs[name], new.status.reason or ""
+            if not old.runs:
+                continue
+            if not new.runs or new.working is None:
+                why = aftermath.why_lost(spec, self._reserved(name, spec), reason)
+                outcome.lost.append(Loss(name, is_protected(spec), why))
+                full += why.full_links
+                continue
+            if new.working is not old.working:
+                outcome.moved[name] = [link.name for link in new.working.forward.links]
+            if new.lack_of_protection and not old.lack_of_protection:
+                tight = aftermath.full_on_backup(spec, new.working, self._reserved(name, spec))
+                outcome.unprotected[name] = (
+                    f"there is no room for a backup on {' and '.join(tight)}"
+                    if tight
+                    else f"no {spec.protect}-disjoint backup is left"
+                )
+                full += tight
+            elif (old.status.state, new.status.state) == (State.UP, State.DEGRADED):
+                outcome.degraded[name] = reason
+        outcome.full_links = sorted(set(full) - aftermath.failure.links)
+        lacking = (loss.service for loss in outcome.lost if loss.why.cause == "function")
+        held = self._core.holdings.reserved_mbps()
+        outcome.remedy = remedy(aftermath, {name: specs[name] for name in lacking}, held)
+        return outcome
+
+    def _reserved(self, name: str, spec: ServiceSpec) -> Reserved:
+        is_reserving = spec.bandwidth_mbps is not None
+        return self._core.holdings.reserved_mbps(apart_from=name) if is_reserving else {}
+
+    def _full_links(self) -> Iterable[str]:
+        for (name, _), mbps in self._core.holdings.reserved_mbps().items():
+            if (capacity := self._network.links[name].capacity_mbps) and mbps >= capacity:
+                yield name
+
+
+def is_protected(spec: ServiceSpec) -> bool:
+    return spec.protect != "none"
+
+
+def _all_well(network: Network) -> Topology:
+    topology = Topology(Scheduler(0), _nothing, _nothing)
+    topology.use(network)
+    in_use = set(network.link_on_port)
+    for ends in (attach(network, spec) for spec in network.services.values()):
+        in_use.update(ends.a.ports + ends.z.ports)
+    ports: dict[int, dict[int, bool]] = {dpid: {} for dpid in network.switch_with_dpid}
+    for dpid, number in filter(None, map(topology.port_at, in_use)):
+        ports[dpid][number] = True
+    for dpid, up in ports.items():
+        topology.connected(dpid, SwitchFacts(up, _METERS))
+    for dpid in ports:
+        topology.became_ready(dpid)
+    return topology
+
+
+def _nothing(*_: object) -> None:
+    pass
