@@ -12,6 +12,7 @@ _MODULES = {
     "path": "paths.path",
     "explain": "paths.explain",
     "reach": "paths.reach",
+    "whatif": "planning.whatif",
     "publish": "planning.publish",
     "expand": "planning.expand",
     "check": "files.check",

@@ -3,7 +3,7 @@
 Views build plain dicts, which is several times faster. The tests hold every answer against these.
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
@@ -34,8 +34,24 @@ class Problem(BaseModel):
     errors: list[Fault] = []
 
 
+class Offer(BaseModel):
+    """What to ask of a foreign domain. Its owner can expand this into real hops."""
+
+    domain: str
+    enter: str
+    takes: list[str] = Field(description="The outer layers with which the packet arrives")
+    leave: str
+    gives: list[str] = Field(description="Those that have taken their place when it leaves")
+    hops: int
+    adaptations: int
+    cost: float
+    delay_ms: float
+    clearance: dict[str, Any] = Field(description="The depth, labels and MTU on the way")
+
+
 class Step(BaseModel):
-    node: str
+    node: str = Field(description="A host, a switch, or a whole foreign domain")
+    offer: Offer | None = None
     function: str | None
     stack: list[str] = Field(description="What leaves the node, innermost protocol first")
     clears_tags: bool = Field(
@@ -66,6 +82,7 @@ class Path(BaseModel):
     domains: list[str]
     tunnels: list[Tunnel]
     emulated: dict[str, Wire]
+    notes: list[str] = Field(default=[], description="What summaries leave open about it")
     picture: str = Field(default="", description="An SVG document, if it was asked for")
 
 
@@ -78,7 +95,7 @@ class Paths(BaseModel):
 
 
 class NoPath(BaseModel):
-    feasible: bool | None = Field(description="Null if the search gave up, true if too long")
+    feasible: bool | None = Field(description="Null if it is not known, true if too long")
     reason: str
     gave_up: bool = False
     too_long: str | None = Field(default=None, description="The number of hops")
@@ -214,6 +231,7 @@ class Switch(BaseModel):
     risks: list[str]
     functions: list[str]
     position: Position | None
+    foreign: bool = Field(description="A border of another's domain, which never connects")
     connected: bool
     drained: bool
     ports: list[int] = Field(description="Those that the switch reports while it is connected")

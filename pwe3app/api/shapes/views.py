@@ -114,6 +114,7 @@ def topology_view(core: Controller) -> Json:
             "risks": sorted(switch.risks),
             "functions": [str(function) for function in switch.functions],
             "position": switch.position and switch.position._asdict(),
+            "foreign": switch.name in network.foreign,
             "connected": switch.dpid in topology.ready,
             "drained": switch.name in topology.drains,
             "ports": topology.ports_of(switch.dpid),

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 import click
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pwe3app.model.network import Network
     from pwe3app.model.service import ServiceSpec
     from pwe3app.model.slips import Slip
+    from pwe3app.model.summary import Offer
 
 _SERVICES_WORTH_A_BAR = 100
 
@@ -71,16 +72,21 @@ def _service_slips(network: "Network") -> Iterator["Slip"]:
 
 
 def _path_trouble(network: "Network", spec: "ServiceSpec") -> str | None:
+    from pwe3app.control.planning.planner import why_beyond_control
     from pwe3app.control.planning.queries import service_queries
     from pwe3app.paths.causes.diagnosis import why_no_path
     from pwe3app.paths.engine import find_disjoint_pair, find_path
     from pwe3app.paths.errors import NoFeasiblePath, PathError
 
     queries = service_queries(network, spec)
+    offers: tuple[Offer, ...] = ()
     try:
         for query in queries:
-            find_path(network, query)
+            if offers := find_path(network, query).offers:
+                find_path(network, replace(query, avoid=query.avoid.union(network.summaries)))
     except NoFeasiblePath:
+        if offers:
+            return why_beyond_control(network, offers[0].enter)
         return why_no_path(network, query)
     except PathError as error:
         return f"no usable path: {error.reason}"

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from pwe3app.control.circuit import Route, bases_of
 from pwe3app.control.errors import Infeasible
 from pwe3app.control.planning.no_backup import why_no_backup
-from pwe3app.control.planning.planner import Conditions
+from pwe3app.control.planning.planner import Conditions, why_beyond_control
 from pwe3app.control.planning.searches import Question, Searches
 from pwe3app.control.services import health
 from pwe3app.control.services.diversity import Diversity
@@ -234,5 +234,5 @@ class RouteFinder:
             return None
         port = topology.port_at(end.ports[0])
         if port is None:
-            raise Infeasible(f"switch {switch.name} has no dpid in the network file")
+            raise Infeasible(why_beyond_control(topology.network, switch.name))
         return self._absence(switch.name) or topology.fault_at(port)

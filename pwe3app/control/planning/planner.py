@@ -14,9 +14,13 @@ from pwe3app.model.network import Link, Network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.causes.diagnosis import causes, why_no_path
 from pwe3app.paths.engine import find_disjoint_pair, find_path, shared_elements
-from pwe3app.paths.errors import NoFeasiblePath, PathError
+from pwe3app.paths.errors import BeyondSummary, NoFeasiblePath, PathError
 from pwe3app.paths.path import Path
 from pwe3app.paths.query import Arc, Barred, Disjoint, Pause, Query
+
+_NO_WAY_OF_OUR_OWN = (
+    "no path keeps to this controller's switches, and it installs nothing in a foreign domain"
+)
 
 
 @dataclass(frozen=True)
@@ -138,6 +142,8 @@ class Planner:
                 paths.append(find_path(self.network, query, pause=pause))
             except NoFeasiblePath:
                 return why_no_path(self.network, query, pause=pause)
+            except BeyondSummary as error:
+                return f"{_NO_WAY_OF_OUR_OWN}; besides, {error}"
             except PathError as error:
                 return str(error)
         links = (step.link for path in paths for step in path.steps if step.link)
@@ -175,10 +181,20 @@ class Planner:
         ends = [end for end in link.ends if end.node in self.network.switches]
         for node, port in ends:
             if self.network.switches[node].dpid is None:
-                return f"switch {node} has no dpid in the network file"
+                return why_beyond_control(self.network, node)
             if port is None:
                 return f"link {link.name} has no port at switch {node} in the network file"
         return None if ends else f"link {link.name} joins two hosts, with no switch between them"
+
+
+def why_beyond_control(network: Network, switch: str) -> str:
+    """For a switch without a dpid."""
+    if summary := network.foreign.get(switch):
+        return (
+            f"it needs switch {switch} of domain {summary.domain}, which is known only by its "
+            "summary, and the controller installs nothing in a foreign domain"
+        )
+    return f"switch {switch} has no dpid in the network file"
 
 
 def _avoiding(query: Query, links: frozenset[str]) -> Query:
