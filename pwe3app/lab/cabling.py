@@ -14,7 +14,9 @@ from pwe3app.lab.errors import LabError
 from pwe3app.model.attachment import attach
 from pwe3app.model.limits import DEFAULT_MTU
 from pwe3app.model.network import Host, Link, LinkEnd, Network
+from pwe3app.model.selection import NO_VLAN, WHOLE_PORT, Selection
 
+_UNTAGGED = (WHOLE_PORT, Selection(NO_VLAN))
 _LONGEST_NAME = 15
 _HIGHEST_OVS_PORT = 65279
 _HIGHEST_VETH_MTU = 65535
@@ -79,7 +81,9 @@ def plan_cabling(network: Network, edge_ports: Iterable[LinkEnd] = ()) -> Cablin
     ip_mtus: dict[str, int] = {}
     for spec in network.services.values():
         ends = attach(network, spec)
-        for port in (port for end in (ends.a, ends.z) if end.vlan is None for port in end.ports):
+        for port in (
+            port for end in (ends.a, ends.z) if end.selection in _UNTAGGED for port in end.ports
+        ):
             link = network.link_on_port.get(port)
             ip_mtus[link.end_opposite(port.node).node if link else str(port)] = spec.mtu
         wanted += [*ends.a.ports, *ends.z.ports]

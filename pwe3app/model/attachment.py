@@ -35,10 +35,6 @@ class Attachment:
     selection: Selection
 
     @property
-    def vlan(self) -> int | None:
-        return self.selection.vlan
-
-    @property
     def taken(self) -> list[tuple[LinkEnd, Selection]]:
         """For an ``EndTable``. A host stands in for a port that has no number yet."""
         places = (LinkEnd(self.node) if port.port is None else port for port in self.ports)

@@ -35,13 +35,24 @@ def network_for(seed):
 class Run:
     def __init__(self, seed):
         self.seed = seed
-        self.world = World(network_for(seed), seed)
+        self.world = World(self.network(), seed)
         self.rng = self.world.rng
         self.world.after_each_step = self.check_safety
         self.open_requests = []
         self.may_be = {name: [None] for name in NAMES}
         """What each service may be, going by the answers that its requests got."""
         self.checked_writes = 0
+
+    def network(self):
+        return network_for(self.seed)
+
+    def run(self):
+        for _ in range(80):
+            self.act()
+        self.mend()
+
+        self.check_settled()
+        self.check_all_is_given_back()
 
     def random_spec(self, name):
         """Each service has VLANs of its own on shared ports, so that a leak shows."""
@@ -100,7 +111,7 @@ class Run:
                     self.submit(requests.undrain(n)) for n in sorted(world.core.topology.drains)
                 ],
             ),
-            (1, lambda: self.submit(world.core.reload(load_network(network_for(self.seed))))),
+            (1, lambda: self.submit(world.core.reload(load_network(self.network())))),
             (3, partial(world.set_link, link, False)),
             (5, partial(world.set_link, link, True)),
             (2, partial(world.disconnect, switch)),
@@ -177,12 +188,7 @@ class Run:
         for service in services:
             records[service.name] = service.record()
             assert service.retiring == service.clearing == []
-            state, reason = world.status(service.name)
-            if service.active is None or "former ends" in (reason or ""):
-                assert "bandwidth" in reason or "Mbit" in reason or "run out" in reason
-            else:
-                assert state == "up" or "backup" in reason or "changed" in reason
-                assert world.works(service.name)
+            self.check_state(service)
             wanted.update(service.active.ingress.entries if service.active else ())
             wanted.update(e for each in service.in_use for e in each.transit.entries)
 
@@ -192,6 +198,14 @@ class Run:
         assert {(dpid, e) for dpid, e in installed if e[2] != COOKIE_PREFIX} == wanted
         assert world.store.load(world.network).services == records
 
+    def check_state(self, service):
+        state, reason = self.world.status(service.name)
+        if service.active is None or "former ends" in (reason or ""):
+            assert "bandwidth" in reason or "Mbit" in reason or "run out" in reason
+        else:
+            assert state == "up" or "backup" in reason or "changed" in reason
+            assert self.world.works(service.name)
+
     def check_all_is_given_back(self):
         world, holdings = self.world, self.world.core.holdings
         for service in world.core.services:
@@ -200,16 +214,14 @@ class Run:
         assert not holdings.reserved_mbps()
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_any_order_of_events(seed, monkeypatch):
-    # So few numbers that they are reused all the time.
+@pytest.fixture
+def few_numbers(monkeypatch):
+    """So few that they are reused all the time."""
     monkeypatch.setattr(ledger, "TAG_MARKS", range(2, 8))
     monkeypatch.setattr(ledger, "LABEL_MARKS", range(1, 7))
-    run = Run(seed)
 
-    for _ in range(80):
-        run.act()
-    run.mend()
 
-    run.check_settled()
-    run.check_all_is_given_back()
+@pytest.mark.usefixtures("few_numbers")
+@pytest.mark.parametrize("seed", SEEDS)
+def test_any_order_of_events(seed):
+    Run(seed).run()

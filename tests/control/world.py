@@ -11,10 +11,12 @@ from pwe3app.control.controller import Controller
 from pwe3app.control.errors import StoreError
 from pwe3app.control.stepping import commands
 from pwe3app.control.stepping.commands import Counters, Disconnected, SwitchFacts
+from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import CONTROLLER, GroupId, Match, Op, Port, Rule, is_ours, key_of
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.storage.sqlite_store import SqliteStore
+from tests.forwarding.end_reference import owed, own_frame
 from tests.forwarding.pipeline import USERSPACE, forward, frame_of, try_out
 
 FREE_PORTS = range(20, 24)
@@ -294,8 +296,13 @@ class World:
         ]
 
     def carries(self, spec):
-        a, z = map(self.place_of, spec.ends)
-        return self.reached_from(a) == [z] and self.reached_from(z) == [a]
+        for source, destination in spec.ends, spec.ends[::-1]:
+            frame = own_frame(source.selection)
+            expected = owed(Lane((), True, source.selection, destination.selection), frame)
+            left = self.receive(*self.place_of(source)[:2], frame)
+            if left != [(*self.place_of(destination)[:2], expected)]:
+                return False
+        return True
 
     # Shorthand for tests
 

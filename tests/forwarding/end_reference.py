@@ -35,6 +35,13 @@ def frames_at(end):
     return [*(pseudowire(frame, label) for frame in frames[:12]), *strays, *frames[:8]]
 
 
+def own_frame(end):
+    """An IPv4 frame that belongs to the end."""
+    vlans = list(end.vlans)[-1:] if end.vlans else filter(None, (end.vlan, end.inner_vlan))
+    frame = frame_of(0x800, *vlans)
+    return pseudowire(frame, end.hand_off.label_in) if end.hand_off else frame
+
+
 def split(frame):
     """The addresses, each tag's priority and ID, and the rest."""
     tags, at = [], 12

@@ -14,6 +14,11 @@ from pwe3app.forwarding.shape import EndKind, Shape
 from pwe3app.forwarding.templates import HopTemplate, templates
 from pwe3app.forwarding.wire import Form, Headers, Move
 
+_FOR_A_HAND_OFF = (
+    "for a hand-off (give the other end a VLAN or 'untagged', or on that switch run "
+    "'ovs-appctl dpif/set-dp-features BRIDGE add_mpls false')"
+)
+
 
 class Loss(IntEnum):
     """Which of a service's frames are lost without an ability. Each includes those above it."""
@@ -30,7 +35,9 @@ class Shortfall(NamedTuple):
     ability: Ability
 
     def describe(self, lane: Lane) -> str:
-        return f"switch {lane.hops[self.hop].switch} cannot {self.ability}"
+        text = f"switch {lane.hops[self.hop].switch} cannot {self.ability}"
+        is_plain = self.ability is Ability.WRAP_TAGGED and lane.exit.hand_off is not None
+        return f"{text} {_FOR_A_HAND_OFF}" if is_plain else text
 
 
 def fitted(lane: Lane, found: Found) -> Lane:

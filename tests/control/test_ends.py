@@ -1,0 +1,176 @@
+"""Who may share a port, and the life of services with the rarer kinds of end."""
+
+from itertools import permutations, product
+
+import pytest
+
+from pwe3app.control.errors import Conflict, Infeasible, Invalid
+from pwe3app.model.errors import InvalidNetwork
+from pwe3app.model.reader import load_network
+from pwe3app.model.service import ServiceSpec
+from tests.control.networks import BRIDGE, FAR, LSR, three_ways
+from tests.control.test_policy import carrying_throughout, set_links
+from tests.control.world import World
+from tests.forwarding.pipeline import KERNEL, Make, Op
+
+
+def hand_off(label_in=777, label_out=888):
+    agreed = {"label_in": label_in, "label_out": label_out, "next_hop": "02:00:00:00:00:99"}
+    return {"pseudowire": agreed}
+
+
+ENDS = {
+    "port": {},
+    "untagged": {"vlan": "untagged"},
+    "7": {"vlan": 7},
+    "8": {"vlan": 8},
+    "5-7": {"vlan": "5-7"},
+    "8-9,30": {"vlan": "8-9,30"},
+    "7.20": {"vlan": 7, "inner_vlan": 20},
+    "7.21": {"vlan": 7, "inner_vlan": 21},
+    "777>888": hand_off(),
+    "778>889": hand_off(778, 889),
+    "779>888": hand_off(779, 888),
+}
+CLASHES = [
+    {"7", "5-7"},
+    {"8", "8-9,30"},
+    {"777>888", "779>888"},
+    *map(set, product(["7", "5-7"], ["7.20", "7.21"])),
+    *({"untagged", each} for each in ENDS if ">" in each),
+]
+
+
+def service(a, z=None, far_port=20, **fields):
+    """A set of VLANs needs the same at the far end. By default, any other end gets a whole port."""
+    z = z or (a if "-" in a else "port")
+    ends = {"a": {"at": "pe1:20", **ENDS[a]}, "z": {"at": f"pe2:{far_port}", **ENDS[z]}}
+    return ends | {"objective": "cost"} | fields
+
+
+def test_one_check_decides_who_may_share_a_port_in_the_file_and_in_the_controller(world):
+    for first, second in product(ENDS, repeat=2):
+        may_be_ip = "-" not in second and ">" not in second
+        holder = service(first)
+        other = service(second, far_port=21, protocol="ip" if may_be_ip else None)
+        file = three_ways(services={"holder": holder, "other": other})
+        world.put("holder", **holder)
+
+        if first == second or "port" in (first, second) or {first, second} in CLASHES:
+            with pytest.raises(Conflict, match="port pe1:20 is taken by service 'holder'"):
+                world.put("other", **other)
+            with pytest.raises(InvalidNetwork, match="already used by service 'holder'"):
+                load_network(file)
+        else:
+            world.put("other", **other)
+            assert world.works("other"), (first, second)
+            assert load_network(file).services.keys() == {"holder", "other"}
+            world.call(world.core.requests.delete("other"))
+        assert world.works("holder"), (first, second)
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        (service("5-7", "7"), "a: a set of VLANs keeps its tags.*'5-7'"),
+        (service("port", "5-7"), "z: a set of VLANs keeps its tags"),
+        (service("5-7", protocol="ip"), "a set of VLANs needs an ethernet service"),
+        (service("7", "777>888", protocol="ip"), "z: a hand-off needs an ethernet service"),
+    ],
+)
+def test_ends_that_cannot_be_joined(world, fields, cause):
+    with pytest.raises(Invalid, match=cause):
+        world.put("blue", **fields)
+
+
+@pytest.mark.parametrize(
+    "ends", [("untagged", "7"), ("5-7", "5-7"), ("7.20", "8"), ("port", "7.21")]
+)
+def test_each_kind_keeps_its_traffic_through_failovers_and_a_restart(ends):
+    world = World(three_ways(capacity_mbps=100))
+    empty = world.tables()
+    world.put("blue", **service(*ends, protect="link", bandwidth_mbps=10))
+
+    for link, route in (None, LSR), ("lsr1", BRIDGE), ("bridge2", FAR):
+        set_links(world, False, *filter(None, [link]))
+        assert (world.via("blue"), world.works("blue")) == (route, True)
+        traces = world.call(world.core.tracer.trace(world.core.services["blue"]))
+        assert [each.reason for each in traces] == [None, None]
+    tables = world.tables()
+    world.restart()
+    assert (world.tables(), world.works("blue")) == (tables, True)
+
+    world.call(world.core.requests.delete("blue"))
+    assert world.tables() == empty
+
+
+def test_a_hand_off_keeps_its_labels_whatever_the_path(world):
+    network = three_ways()
+    network["switches"]["pe2"]["functions"] = ["pass mpls", "adapt mpls in vlan"]
+    network["switches"]["pe1"]["functions"] = ["adapt ethernet in mpls"]
+    network["switches"]["lsr"]["functions"] += ["adapt mpls in vlan"]
+    network["links"].append({"ends": ["lsr:3", "bridge:3"], "name": "across"})
+    world = World(network)
+    world.put("blue", **service("7", "777>888"))
+    assert (world.via("blue"), world.works("blue")) == (LSR, True)
+
+    set_links(world, False, "lsr2")
+
+    assert (world.via("blue"), world.works("blue")) == (["pe1", "lsr", "bridge", "pe2"], True)
+    last = world.core.services["blue"].active.circuit.route.forward.steps[-1]
+    assert (last.node, last.stack) == ("pe2", ("ethernet", "mpls"))
+
+
+@pytest.mark.parametrize(("before", "after"), list(permutations(["port", "7", "7.20", "5-7"], 2)))
+def test_changing_the_kind_of_an_end_loses_no_frame_that_belongs_to_both(world, before, after):
+    world.put("blue", **service(before, before))
+    both = ServiceSpec(**service("7.20", "7.20"))
+
+    def check():
+        assert world.carries(both)
+
+    world.after_each_step = check
+    world.put("blue", **service(after, after, avoid=["lsr"]))
+    assert world.via("blue") == BRIDGE
+
+
+def test_services_inside_one_outer_vlan_come_and_go_without_disturbing_each_other(world):
+    empty = world.tables()
+    world.put("first", **service("7.20", "7.20"))
+    world.put("second", **service("7.21", "7.21"))
+    carrying_throughout(world, "second")
+
+    world.put("first", **service("7.20", "7.20", avoid=["lsr"]))
+    world.call(world.core.requests.delete("first"))
+    world.restart()
+
+    world.after_each_step = lambda: None
+    world.call(world.core.requests.delete("second"))
+    assert world.tables() == empty
+
+
+@pytest.mark.parametrize(
+    ("make", "ends", "cause"),
+    [
+        (
+            KERNEL,
+            ("port", "777>888"),
+            "cannot put a tagged frame into a pseudowire.*add_mpls false",
+        ),
+        (Make(ignores=frozenset([Op.POP_MPLS])), ("7.20", "8"), "cannot find the inner one of two"),
+    ],
+)
+def test_an_end_that_a_datapath_cannot_serve_is_refused_with_that_cause(make, ends, cause):
+    network = three_ways()
+    network["switches"]["pe2"]["functions"] = [
+        *network["switches"]["pe2"]["functions"],
+        "pass mpls",
+    ]
+    world = World(network, connect=False)
+    for name, box in world.boxes.items():
+        box.make = make
+        world.connect(name)
+    world.settle()
+
+    with pytest.raises(Infeasible, match=f"switch pe[12] {cause}"):
+        world.put("blue", **service(*ends))
