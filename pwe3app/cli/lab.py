@@ -99,6 +99,8 @@ def _prompt(lab: "Lab") -> None:
     for name, service in settled_services(lab).items():
         reason = f": {service['reason']}" if service.get("reason") else ""
         click.echo(f"Service {name} is {service['state']}{reason}", err=True)
+        for warning in service["warnings"]:
+            click.echo(f"  Warning: {warning}", err=True)
     for name, label in lab.cabling.labels.items():
         if name != label:
             click.echo(f"At the prompt, '{name}' is called {label}", err=True)

@@ -10,13 +10,15 @@ from pwe3app.forwarding.wire import Form, Headers
 _ADDRESSES = bytes.fromhex("02 50 33 00 00 0b  02 50 33 00 00 0a")
 _IPV4_HEADER = struct.Struct("!BxH4xBB2x4s4s")
 _EXPERIMENTAL_IP_PROTOCOL = 253
-_TYPE_OF = {Form.VLAN: Ethertype.VLAN, Form.QINQ: Ethertype.QINQ}
+_TAG_IS_THERE = 0x1000
 
 
 class Captured(NamedTuple):
     form: Form
     value: int
     """The label, or the VLAN ID."""
+    stowed: tuple[int, ...] = ()
+    """The IDs of the customer's tags that a pseudowire has in its address, outermost first."""
 
 
 def ethernet_frame(ethertype: int, payload: bytes) -> bytes:
@@ -49,9 +51,10 @@ def read_headers(
     addresses, rest = frame[:12], frame[12:]
     has_type = True
     captured: list[Captured] = []
-    for form in (header.form for header in expected):
+    for header in expected:
+        form, stowed = header.form, []
         if has_type:
-            if int.from_bytes(rest[:2]) != _TYPE_OF.get(form, Ethertype.MPLS):
+            if int.from_bytes(rest[:2]) != header.ethertype:
                 return None
             rest = rest[2:]
         if form.is_tag:
@@ -59,9 +62,13 @@ def read_headers(
         else:
             value, rest = int.from_bytes(rest[:4]) >> 12, rest[4:]
         if form is Form.PSEUDOWIRE:
+            if header.stows_tags:
+                stowed = [tci for tci in struct.unpack_from("!HH", addresses, 2)[::-1] if tci]
+            for tci in reversed(stowed):
+                rest = tagged(rest, tci & ~_TAG_IS_THERE)
             addresses, rest = rest[:12], rest[12:]
         has_type = form is not Form.LABEL
-        captured.insert(0, Captured(form, value))
+        captured.insert(0, Captured(form, value, tuple(tci & 0xFFF for tci in stowed)))
     start = 12 if has_type else 14
     is_whole = any((addresses, rest) == (client[:12], client[start:]) for client in clients)
     return captured if is_whole else None

@@ -6,6 +6,7 @@ import socket
 from contextlib import suppress
 from typing import Any
 
+import ryu.base.app_manager  # noqa: F401  Ryu's modules form a circle, which must start here.
 from ryu.controller import controller
 from ryu.lib import hub
 

@@ -25,6 +25,11 @@ class Kind(NamedTuple):
     is_ip: bool = False
     counts_as_ip: bool = False
     """OpenFlow takes a SNAP header's type for the ethertype, so an IP service may carry it."""
+    tags: int = 0
+
+    def is_warned_of(self, more_tags):
+        """By a service whose pseudowire stows tags."""
+        return "88a8" in self.headers or self.tags + more_tags + bool(self.labels) > 2
 
 
 KINDS = {
@@ -35,12 +40,13 @@ KINDS = {
     "unknown ethertype": Kind("1234"),
     "shortest": Kind("88b6", size=60),
     "full size": Kind("88b5", size=1514),
-    "tagged": Kind("8100 a002 1234"),
-    "priority tagged": Kind("8100 6000" + IPV4),
-    "full size, tagged": Kind("8100 0003 88b5", size=1518),
-    "802.1ad tagged": Kind("88a8 2004 1234"),
-    "double tagged": Kind("88a8 e002 8100 4003" + IPV4),
-    "triple tagged": Kind("8100 0005 8100 0002 8100 0003 1234"),
+    "tagged": Kind("8100 a002 1234", tags=1),
+    "priority tagged": Kind("8100 6000" + IPV4, tags=1),
+    "full size, tagged": Kind("8100 0003 88b5", size=1518, tags=1),
+    "802.1ad tagged": Kind("88a8 2004 1234", tags=1),
+    "double tagged": Kind("88a8 e002 8100 4003" + IPV4, tags=2),
+    "two 802.1Q tags": Kind("8100 e002 8100 4003" + IPV4, tags=2),
+    "triple tagged": Kind("8100 0005 8100 0002 8100 0003 1234", tags=3),
     "LLDP": Kind("88cc 0207 04 02aa00000001 0402 0731 0602 0078 0000", "0180c200000e"),
     "STP": Kind("0026 424203 0000 00 00", "0180c2000000"),
     "LACP": Kind("8809 0101 0114", "0180c2000002"),
@@ -51,9 +57,9 @@ KINDS = {
     "MPLS, TTL 1": Kind("8847 00018101", labels=1),
     "two labels": Kind("8847 00018a3f 00014140", labels=2),
     "multicast MPLS": Kind("8848 00014140", "01005e800014", labels=1),
-    "tagged MPLS": Kind("8100 c002 8847 00018140", labels=1),
-    "tagged multicast MPLS": Kind("8100 0003 8848 00014140", labels=1),
-    "double-tagged MPLS": Kind("88a8 0002 8100 0003 8847 00014140", labels=1),
+    "tagged MPLS": Kind("8100 c002 8847 00018140", labels=1, tags=1),
+    "tagged multicast MPLS": Kind("8100 0003 8848 00014140", labels=1, tags=1),
+    "double-tagged MPLS": Kind("88a8 0002 8100 0003 8847 00014140", labels=1, tags=2),
     "another pseudowire": Kind("8847 00014140 02bb00000001 02bb00000002 1234", labels=1),
 }
 
@@ -65,7 +71,10 @@ def with_tag(frame, vlan, priority):
 
 
 def faults_in_delivery(lab):
-    """Send every kind of frame through every service, both ways. Returns all that went wrong."""
+    """Send every kind of frame through every service, both ways. Returns all that went wrong.
+
+    A service with a warning need not deliver the kinds that it names, nor deliver them intact.
+    """
     with ExitStack() as stack:
         ends = {end.at for spec in lab.network.services.values() for end in spec.ends}
         trial = _Trial({at: stack.enter_context(lab.tap(at)) for at in ends})
@@ -74,7 +83,9 @@ def faults_in_delivery(lab):
             is_ip = attach(lab.network, spec).client == "ip"
             for way, (source, destination) in ("forward", spec.ends), ("reverse", spec.ends[::-1]):
                 room = MOST_LABELS - _most_labels(lab.network, service[way])
-                trial.send_all(f"{name} {way}", source, destination, is_ip, room)
+                stows = any(step.get("clears_tags") for step in service[way]["steps"])
+                is_warned = stows and any("802.1ad" in text for text in service["warnings"])
+                trial.send_all(f"{name} {way}", source, destination, is_ip, room, is_warned)
         return trial.finish()
 
 
@@ -90,6 +101,7 @@ class _Trial:
         self.names = {}
         self.allowed = {at: set() for at in taps}
         self.received = {at: Counter() for at in taps}
+        self.may_be_altered = {}
         self.faults = []
 
     def frame(self, name, kind):
@@ -99,7 +111,7 @@ class _Trial:
         head = bytes.fromhex(kind.destination + "02aa00000001" + kind.headers)
         return head.ljust(kind.size - len(mark), b"\x55") + mark
 
-    def send_all(self, way, source, destination, is_ip, room_for_labels):
+    def send_all(self, way, source, destination, is_ip, room_for_labels, is_warned):
         owed = {}
         for index, (name, kind) in enumerate(KINDS.items()):
             frame = self.frame(f"{way}, {name}", kind)
@@ -109,7 +121,9 @@ class _Trial:
             belongs = kind.is_ip or not is_ip
             if belongs or kind.counts_as_ip:
                 self.allowed[destination.at].add(arriving)
-            if belongs and kind.labels <= room_for_labels:
+            if is_warned and kind.is_warned_of(None not in (source.vlan, destination.vlan)):
+                self.may_be_altered[frame[-8:]] = destination.at
+            elif belongs and kind.labels <= room_for_labels:
                 owed[arriving] = name
         if source.vlan is not None:
             for vlan in None, UNUSED_VLAN:
@@ -127,7 +141,7 @@ class _Trial:
             self.received[at].update(tap.frames(0 if index else 0.2))
             for frame, times in self.received[at].items():
                 name = self.names.get(frame[-8:], "an unknown frame")
-                if frame not in self.allowed[at]:
+                if frame not in self.allowed[at] and self.may_be_altered.get(frame[-8:]) != at:
                     self.faults.append(f"{name}: must not reach {at} as {frame[:48].hex()}")
                 elif times > 1:
                     self.faults.append(f"{name}: reached {at} {times} times")

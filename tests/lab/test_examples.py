@@ -7,7 +7,7 @@ import pytest
 from pwe3app.lab.checking.check import check_services
 from tests.lab.commands import pwe3
 from tests.lab.customer_frames import faults_in_delivery
-from tests.support import ROOT
+from tests.support import DATAPATH, ROOT
 
 pytestmark = pytest.mark.lab
 
@@ -25,6 +25,7 @@ ROUTES = {
 EXAMPLES = sorted(file.stem for file in (ROOT / "topologies").glob("*.yaml"))
 
 
+@pytest.mark.kernel
 @pytest.mark.parametrize("example", [name for name in EXAMPLES if name != "no-path"])
 def test_example_carries_traffic(open_lab, example):
     lab = open_lab(ROOT / f"topologies/{example}.yaml")
@@ -40,8 +41,9 @@ def test_example_carries_traffic(open_lab, example):
         assert passed == ["full-size frames", "headers", "isolation", "ping", "TCP"]
 
 
+@pytest.mark.kernel
 def test_example_with_no_path_says_so():
-    done = pwe3("lab", "topologies/no-path.yaml", "--check")
+    done = pwe3("lab", "topologies/no-path.yaml", "--datapath", DATAPATH, "--check")
 
     assert done.returncode == 1
     assert "stranded is down" in done.stdout

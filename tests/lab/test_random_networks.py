@@ -1,6 +1,7 @@
 """Raw frames over random networks on real Open vSwitch. PWE3_LAB_SEEDS=50 tries more of them."""
 
 import os
+import random
 from itertools import pairwise, product
 
 import pytest
@@ -9,14 +10,19 @@ from pwe3app import load_network, shortest_path
 from pwe3app.lab.checking.check import check_services
 from tests.lab.customer_frames import faults_in_delivery
 from tests.lab.random_networks import WIRES, random_network
+from tests.support import DATAPATH
 
 SEEDS = range(int(os.environ.get("PWE3_LAB_SEEDS", "5")))
 
 
+@pytest.mark.kernel
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_frame_arrives_intact_and_only_where_it_should(open_lab, seed):
-    lab = open_lab(random_network(seed))
-    lab.wait_for_state("up")
+    network, rng = random_network(seed), random.Random(seed)
+    # On the kernel datapath, every other network has switches of both kinds.
+    kinds = [DATAPATH, DATAPATH, "user"] if seed % 2 else [DATAPATH]
+    lab = open_lab(network, datapath={name: rng.choice(kinds) for name in network["switches"]})
+    lab.wait_for_state("up", seconds=60)
 
     assert faults_in_delivery(lab) == []
     assert [each.to_dict() for each in check_services(lab) if not each.passed] == []

@@ -1,6 +1,6 @@
 """The controller's answers about services, as lines for a terminal."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -11,7 +11,18 @@ from pwe3app.model.names import counted, isolated, natural
 Json = dict[str, Any]
 
 _DIRECTIONS = ("forward", "reverse")
-_NOT_SETTINGS = ("name", "a", "z", "state", "reason", *_DIRECTIONS, "backup", "description", "tags")
+_NOT_SETTINGS = (
+    "name",
+    "a",
+    "z",
+    "state",
+    "reason",
+    "warnings",
+    *_DIRECTIONS,
+    "backup",
+    "description",
+    "tags",
+)
 
 
 def services(answer: Json) -> Iterator[str]:
@@ -23,11 +34,25 @@ def services(answer: Json) -> Iterator[str]:
             end_text(each["z"]),
             "" if each["protect"] == "none" else each["protect"],
             each["bandwidth_mbps"] and f"{each['bandwidth_mbps']:,.10g}",
-            each["reason"],
+            "; ".join(filter(None, [each["reason"], _count_of(each["warnings"])])),
         )
         for each in sorted(answer["services"], key=lambda each: natural(each["name"]))
     )
-    return table(("NAME", "STATE", "A", "Z", "PROTECT", "MBIT/S", "REASON"), rows)
+    yield from table(("NAME", "STATE", "A", "Z", "PROTECT", "MBIT/S", "REASON"), rows)
+    yield from warnings(answer["services"])
+
+
+def warnings(services: Iterable[Json]) -> Iterator[str]:
+    """Each once, however many services it holds for."""
+    names: dict[str, list[str]] = {}
+    for each in services:
+        for text in each["warnings"]:
+            names.setdefault(text, []).append(isolated(each["name"]))
+    return (f"Warning for {some_of(listed)}: {text}" for text, listed in names.items())
+
+
+def _count_of(warnings: list[str]) -> str | None:
+    return counted(len(warnings), "warning") if warnings else None
 
 
 def tally(answer: Json) -> str:
@@ -54,6 +79,7 @@ def service(answer: Json) -> Iterator[str]:
     if answer["tags"]:
         tags = (isolated(f"{key}={' '.join(text.split())}") for key, text in answer["tags"].items())
         yield f"Tags: {', '.join(tags)}"
+    yield from (f"Warning: {text}" for text in answer["warnings"])
     yield from _placement(answer)
 
 

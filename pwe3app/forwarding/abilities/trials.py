@@ -136,7 +136,7 @@ CLEARING_TRIALS: dict[Ability, list[Trial]] = {
 
 PSEUDOWIRE_TRIALS: dict[Ability, list[Trial]] = {
     Ability.INNER_TAG: [
-        _trial(_TWO_TAGS, (*_POP_TAG, *recipes.PARSE_AFRESH, Action(Op.SET_VLAN, 7)), _tag(7) + _IP)
+        _trial(_TWO_TAGS, (*_POP_TAG, *recipes.PARSE_AFRESH, *recipes.DROP_ANY_TAG), _IP)
     ],
     Ability.OPEN_PSEUDOWIRE: [_wrapping(_IP)],
     Ability.CLOSE_PSEUDOWIRE: [

@@ -6,11 +6,13 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
+from pwe3app.forwarding.wire import client_of
 from pwe3app.lab import traffic
 from pwe3app.lab.checking.findings import Findings, Outcome, judged
 from pwe3app.lab.checking.probing import Prober, Way
 from pwe3app.lab.errors import LabError, Timeout, wait_for
 from pwe3app.lab.lab import Lab
+from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import Network
 from pwe3app.model.selection import NO_VLAN, WHOLE_PORT, Selection
 from pwe3app.model.service import ServiceSpec, spec_in
@@ -54,7 +56,10 @@ def settled_services(lab: Lab) -> dict[str, Any]:
 
 def check_services(lab: Lab) -> list[Findings]:
     services = settled_services(lab)
-    found = [Findings(name, each["state"], each.get("reason")) for name, each in services.items()]
+    found = [
+        Findings(name, each["state"], each.get("reason"), each["warnings"])
+        for name, each in services.items()
+    ]
     working = [(each, services[each.name]) for each in found if each.carries_traffic]
     with ExitStack() as taps:
         prober = Prober(lab, taps)
@@ -81,9 +86,12 @@ def _check_frames(lab: Lab, prober: Prober, service: Mapping[str, Any], into: Fi
     except LabError as error:
         into.outcomes.append(Outcome("frames", "skipped", str(error)))
         return
-    there = Way(into.name, a, z, _path_of(lab.network, service["forward"]))
-    back = Way(into.name, z, a, _path_of(lab.network, service["reverse"]))
+    there = Way(into.name, a, z, *_path_of(lab.network, service["forward"]))
+    back = Way(into.name, z, a, *_path_of(lab.network, service["reverse"]))
     fault = prober.send(there, spec.mtu) or prober.send(back, spec.mtu)
+    if carries_frames(client_of(there.path)) and a.selection == z.selection == WHOLE_PORT:
+        for way in there, back:
+            fault = fault or prober.send_tagged(way, _SMALL_PACKET)
     success = f"{spec.mtu:,} bytes of payload, byte for byte, both ways"
     into.outcomes.append(judged("full-size frames", fault, success))
     into.forward, into.reverse = (prober.follow(way, _SMALL_PACKET) for way in (there, back))
@@ -108,11 +116,15 @@ def _check_ip(lab: Lab, spec: ServiceSpec) -> Iterator[Outcome]:
     yield judged("TCP", traffic.tcp_echo(lab, a, z, size), f"{size:,} bytes there and back")
 
 
-def _path_of(network: Network, path: Mapping[str, Any]) -> Path:
+def _path_of(network: Network, path: Mapping[str, Any]) -> tuple[Path, frozenset[int]]:
+    """With the steps whose switches clear tags."""
+
     def step_of(step: Mapping[str, Any], link_name: str) -> Step:
         switch = network.switches.get(step["node"])
         functions = {str(each): each for each in switch.functions} if switch else {}
         link = network.links.get(link_name)
         return Step(step["node"], functions.get(step["function"]), tuple(step["stack"]), link)
 
-    return Path(path["objective"], tuple(map(step_of, path["steps"], [*path["links"], ""])))
+    steps = tuple(map(step_of, path["steps"], [*path["links"], ""]))
+    clearing = (index for index, step in enumerate(path["steps"]) if step.get("clears_tags"))
+    return Path(path["objective"], steps), frozenset(clearing)

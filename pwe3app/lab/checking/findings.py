@@ -28,6 +28,8 @@ class Crossing(NamedTuple):
     captured: list[Captured] | None
     """Innermost first. None if the probe was not seen there, or did not look as predicted."""
     fault: str | None
+    clears_tags: bool
+    """Whether the sender takes tags off to get at a label."""
 
     def to_dict(self) -> dict[str, Any]:
         headers = None if self.captured is None else [each._asdict() for each in self.captured]
@@ -41,6 +43,7 @@ class Findings:
     name: str
     state: str
     reason: str | None
+    warnings: list[str] = field(default_factory=list)
     forward: list[Crossing] = field(default_factory=list)
     reverse: list[Crossing] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
@@ -59,6 +62,7 @@ class Findings:
             "passed": self.passed,
             "state": self.state,
             "reason": self.reason,
+            "warnings": self.warnings,
             "tests": [each._asdict() for each in self.outcomes],
             "forward": [each.to_dict() for each in self.forward],
             "reverse": [each.to_dict() for each in self.reverse],

@@ -17,6 +17,7 @@ from pwe3app.model.service import End
 from pwe3app.paths.path import Path
 
 _ARRIVAL_SECONDS = 1
+_CUSTOMERS_TCI = 0xA007
 _ATTEMPTS = 3
 """A meter may drop a frame, and a switch's datapath takes up new rules a moment late."""
 
@@ -28,6 +29,8 @@ class Way(NamedTuple):
     source: End
     destination: End
     path: Path
+    clearing: frozenset[int]
+    """The steps whose switches clear tags."""
 
 
 class Prober:
@@ -50,14 +53,18 @@ class Prober:
         """Why a frame with a payload of this size does not arrive byte for byte, if so."""
         return self._deliver(way, size)[1]
 
+    def send_tagged(self, way: Way, size: int) -> str | None:
+        """The same for a frame with an 802.1Q tag of the customer's own."""
+        fault = self._deliver(way, size, _CUSTOMERS_TCI)[1]
+        return fault and f"with an 802.1Q tag, {fault}"
+
     def follow(self, way: Way, size: int) -> list[Crossing]:
         """What is on each link as one frame goes by."""
         steps = way.path.steps
+        layout = wire_layout(self._lab.network, way.path, way.clearing)
         legs = [
             (step, following, headers, self._link_tap(step.link.name, following.node))
-            for step, following, headers in zip(
-                steps, steps[1:], wire_layout(self._lab.network, way.path), strict=False
-            )
+            for step, following, headers in zip(steps, steps[1:], layout, strict=False)
             if step.link is not None
         ]
         frame, _ = self._deliver(way, size)
@@ -66,7 +73,7 @@ class Prober:
         carried = far._replace(vlan=far.inner_vlan or far.vlan, inner_vlan=None, hand_off=None)
         clients = [frame, dressed(frame, carried)]
         crossings = []
-        for step, following, headers, tap in legs:
+        for index, (step, following, headers, tap) in enumerate(legs):
             assert step.link is not None
             seen = self._await(tap, self._serial_in(frame), 0)
             captured = None if seen is None else frames.read_headers(seen, headers, clients)
@@ -75,7 +82,9 @@ class Prober:
                 fault = "nothing came" if seen is None else f"not as predicted: {seen[:60].hex()}"
             function = None if step.function is None else str(step.function)
             ends = (step.link.name, step.node, following.node)
-            crossings.append(Crossing(*ends, function, step.stack, captured, fault))
+            crossings.append(
+                Crossing(*ends, function, step.stack, captured, fault, index in way.clearing)
+            )
         return crossings
 
     def strays(self) -> dict[str, str]:
@@ -89,12 +98,12 @@ class Prober:
                         strays[way.service] = plug.node
         return strays
 
-    def _deliver(self, way: Way, size: int) -> tuple[bytes, str | None]:
+    def _deliver(self, way: Way, size: int, tci: int | None = None) -> tuple[bytes, str | None]:
         source, destination = (self._customer_tap(end.at) for end in (way.source, way.destination))
         for _ in range(_ATTEMPTS):
             serial = len(self._sent)
             self._sent.append(way)
-            frame = _probe(way, self._prefix + serial.to_bytes(4), size)
+            frame = frames.tagged(_probe(way, self._prefix + serial.to_bytes(4), size), tci)
             try:
                 source.send(dressed(frame, way.source.selection))
             except OSError as error:

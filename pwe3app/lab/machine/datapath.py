@@ -7,15 +7,21 @@ from typing import Literal
 
 Datapath = Literal["user", "kernel"]
 
+_MODULE = Path("/sys/module/openvswitch")
+
 
 def kernel_obstacle() -> str | None:
     """Why no switch can use the kernel datapath here, if so. Loads the module if it can."""
-    module = Path("/sys/module/openvswitch")
-    if not module.exists() and shutil.which("modprobe"):
-        subprocess.run(["modprobe", "--quiet", "openvswitch"], capture_output=True)
-    if module.exists():
+    if not _MODULE.exists():
+        _load_module()
+    if _MODULE.exists():
         return None
     return (
         "the kernel datapath needs the module openvswitch, which this machine's kernel lacks. "
         "In a clone of pwe3app, 'scripts/test-kernel --check FILE' runs the check in QEMU"
     )
+
+
+def _load_module() -> None:
+    if shutil.which("modprobe"):
+        subprocess.run(["modprobe", "--quiet", "openvswitch"], capture_output=True)

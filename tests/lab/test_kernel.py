@@ -1,0 +1,83 @@
+"""The README's example on the kernel datapath: what it carries, what it warns of, and the cure."""
+
+import pytest
+
+from pwe3app.control.switches.examiner import EXAMINE_SECONDS
+from pwe3app.forwarding.abilities.ability import Ability
+from pwe3app.lab.checking.check import check_services
+from pwe3app.lab.checking.report import print_findings
+from pwe3app.lab.errors import wait_for
+from pwe3app.lab.machine import datapath
+from tests.host.support import call, streaming
+from tests.lab.customer_frames import faults_in_delivery
+from tests.support import ROOT, invoke
+
+EXAMPLE = ROOT / "topologies/three-domains.yaml"
+
+
+def answers_of_switches(lab):
+    return {each["name"]: each for each in call(lab, "GET", "topology", expect=200)["switches"]}
+
+
+@pytest.mark.kernel(only=True)
+@pytest.mark.quick
+def test_three_domains_carry_tagged_frames_and_after_the_remedy_all_frames(open_lab, capsys):
+    lab = open_lab(EXAMPLE)
+    lab.wait_for_state("up")
+
+    for switch in answers_of_switches(lab).values():
+        assert switch["tests"]["worked_round"] == [Ability.LABEL_PAST_TAG, Ability.WRAP_TAGGED]
+        assert switch["tests"]["failed"] == switch["mismatches"] == []
+    assert faults_in_delivery(lab) == []
+    (found,) = check_services(lab)
+    assert found.passed, found.to_dict()
+    print_findings(lab.network, [found])
+    report = capsys.readouterr().out
+    assert "w2 takes tags off" in report
+    assert "warning Switch w2 cannot put a tagged frame into a pseudowire" in report
+    trace = call(lab, "GET", "services/west-east/trace", expect=200)
+    at_c1 = next(hop for hop in trace["forward"]["hops"] if hop["switch"] == "c1")
+    assert trace["ok"], trace
+    assert [header.split()[0] for header in at_c1["seen"]] == ["mpls"]
+
+    remedy = found.warnings[0].split("'ovs-appctl ")[1].split("'")[0].replace("BRIDGE", "w2")
+    with streaming(lab, [None, 7], pause=0.05) as streams:
+        lab.sandbox.run("ovs-appctl", *remedy.split())
+        wait_for(
+            lambda: not lab.services()["west-east"]["warnings"],
+            "the warnings to go",
+            2 * EXAMINE_SECONDS,
+        )
+        lab.wait_for_state("up")
+    assert (streams.lost, streams.strays) == (set(), [])
+    assert faults_in_delivery(lab) == []
+    (found,) = check_services(lab)
+    assert found.passed, found.to_dict()
+    assert [header.form for header in found.forward[2].captured] == ["vlan", "pseudowire"]
+
+
+def test_the_userspace_datapath_passes_every_trial_and_a_changed_setting_is_noticed(open_lab):
+    lab = open_lab(ROOT / "topologies/loop.yaml", datapath="user")
+    lab.wait_for_state("up")
+
+    for switch in answers_of_switches(lab).values():
+        assert set(switch["tests"]["passed"]) == set(Ability) - {Ability.CLEAR_TAGS}
+    assert lab.services()["detour"]["warnings"] == []
+
+    lab.sandbox.run("ovs-vsctl", "set", "Open_vSwitch", ".", "other_config:vlan-limit=2")
+    warnings = wait_for(
+        lambda: lab.services()["detour"]["warnings"], "a warning", 2 * EXAMINE_SECONDS
+    )
+    assert "vlan-limit=1" in warnings[0]
+    assert lab.services()["detour"]["state"] == "up"
+
+
+@pytest.mark.lab
+def test_without_the_module_the_command_points_to_the_emulator(monkeypatch, tmp_path):
+    monkeypatch.setattr(datapath, "_MODULE", tmp_path / "absent")
+    monkeypatch.setattr(datapath, "_load_module", lambda: None)
+
+    done = invoke("lab", EXAMPLE, "--datapath", "kernel", "--check")
+
+    assert done.exit_code == 2
+    assert "scripts/test-kernel --check" in done.stderr

@@ -1,0 +1,162 @@
+"""The present controller takes over a release's services while they carry traffic.
+
+The release's state and rules come from a recording. To run the release itself instead, name its
+ryu-manager in PWE3_RELEASE. A folder that has no recording yet then gets one.
+"""
+
+import json
+import os
+import re
+import sqlite3
+import threading
+from contextlib import ExitStack, closing, contextmanager
+from itertools import count
+from pathlib import Path
+
+import pytest
+
+from pwe3app.lab.errors import LabError, wait_for
+from pwe3app.lab.frames import ipv4_frame, tagged
+from pwe3app.lab.lab import Lab
+from pwe3app.launch import listen_options, manager_environment
+from pwe3app.model.reader import load_network
+from tests.releases.record import dump
+from tests.support import DATAPATH
+
+RELEASES = sorted(Path(__file__).parent.glob("*/takeover"))
+MANAGER = os.environ.get("PWE3_RELEASE")
+CARRIED_BY_THE_RELEASE = {
+    "user": {"port-mpls", "port-nested", "vlan-mpls", "vlan-bare", "ip-mpls", "ip-nested"},
+    "kernel": {"port-mpls", "vlan-bare", "ip-mpls"},
+}
+UNCHANGED = {"user": CARRIED_BY_THE_RELEASE["user"], "kernel": {"vlan-bare", "ip-mpls"}}
+
+
+def lab_of(folder, state):
+    file = folder / "network.yaml"
+    return Lab(
+        load_network(file), file=file, state=state, start_controller=False, datapath=DATAPATH
+    )
+
+
+def run_release(lab):
+    controller = lab.controller
+    environment = manager_environment(controller.network_file, controller.state, None)
+    command = [MANAGER, *listen_options(), "pwe3app.app"]
+    process = lab.sandbox.spawn(command, lab.sandbox.folder / "release.log", environment)
+
+    def is_up():
+        try:
+            return {each["state"] for each in lab.services().values()} == {"up"}
+        except LabError:
+            return False
+
+    wait_for(is_up, "the release's services to be up", 60)
+    process.terminate()
+    process.wait()
+
+
+def record(lab, folder):
+    (folder / "state.sql").write_text(dump(lab.controller.state), encoding="utf-8")
+    (folder / "rules.json").write_text(json.dumps(held_by(lab), indent=1), encoding="utf-8")
+
+
+def restore_recording(lab, folder):
+    with closing(sqlite3.connect(lab.controller.state)) as db:
+        db.executescript((folder / "state.sql").read_text(encoding="utf-8"))
+    for switch, held in json.loads((folder / "rules.json").read_text(encoding="utf-8")).items():
+        for meter in held["meters"]:
+            lab.ofctl("add-meter", switch, meter)
+        (file := lab.sandbox.folder / "rules").write_text("\n".join(held["rules"]))
+        lab.ofctl("add-flows", switch, str(file))
+
+
+def held_by(lab):
+    def meters(switch):
+        listed = lab.ofctl("dump-meters", switch).split("meter=")[1:]
+        return [" ".join(f"meter={each}".split()).replace("= ", "=") for each in listed]
+
+    def rules(switch):
+        return sorted(map(str.strip, lab.ofctl("dump-flows", switch, "--no-stats").splitlines()))
+
+    return {name: {"meters": meters(name), "rules": rules(name)} for name in lab.network.switches}
+
+
+def rules_of(lab, held, services):
+    flows = (lab.controller.request("GET", f"services/{name}/flows").body for name in services)
+    cookies = {answer["flows"][0]["cookie"] for answer in flows}
+    listed = ((switch, rule) for switch in held for rule in held[switch]["rules"])
+    return [each for each in listed if re.match(r"cookie=(\w+)", each[1])[1] in cookies]
+
+
+class Traffic:
+    """Numbered frames through every service, both ways."""
+
+    def __init__(self, lab, stack):
+        self.services = lab.network.services
+        places = {end.at for spec in self.services.values() for end in spec.ends}
+        self.taps = {at: stack.enter_context(lab.tap(at)) for at in places}
+        self.numbers = count()
+        self.under_way = {}
+        self.strays = []
+
+    def send(self):
+        for name, spec in self.services.items():
+            for source, destination in spec.ends, spec.ends[::-1]:
+                frame = ipv4_frame(b"takeover %d." % next(self.numbers), 60)
+                self.under_way[destination.at, tagged(frame, destination.vlan)] = name
+                self.taps[source.at].send(tagged(frame, source.vlan))
+
+    def collect(self, seconds=0):
+        for at, tap in self.taps.items():
+            arrived = ((at, frame) for frame in tap.frames(seconds))
+            self.strays += [each for each in arrived if not self.under_way.pop(each, None)]
+
+    def lossless(self):
+        """The services that lost nothing since the last time that this was asked."""
+        for _ in range(3):
+            self.collect(0.05 * bool(self.under_way))
+        losing, self.under_way = set(self.under_way.values()), {}
+        return self.services.keys() - losing
+
+    @contextmanager
+    def flowing(self):
+        stop = threading.Event()
+
+        def keep_sending():
+            while not stop.wait(0.02):
+                self.send()
+                self.collect()
+
+        (thread := threading.Thread(target=keep_sending)).start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+
+
+@pytest.mark.lab
+@pytest.mark.kernel
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.parent.name)
+def test_no_frame_is_lost_and_only_rules_that_lose_frames_change(folder, tmp_path):
+    with lab_of(folder, tmp_path / "state.db") as lab, ExitStack() as stack:
+        run_release(lab) if MANAGER else restore_recording(lab, folder)
+        if not (folder / "rules.json").exists():
+            record(lab, folder)
+        before, traffic = held_by(lab), Traffic(lab, stack)
+        traffic.send()
+        assert traffic.lossless() == CARRIED_BY_THE_RELEASE[DATAPATH]
+
+        with traffic.flowing():
+            lab.controller.start()
+            lab.wait_for_state("up", seconds=60)
+            wait_for(lambda: held_by(lab) == held_by(lab), "the replaced rules to go")
+        assert traffic.lossless() >= CARRIED_BY_THE_RELEASE[DATAPATH]
+
+        traffic.send()
+        assert traffic.lossless() == lab.network.services.keys()
+        assert traffic.strays == []
+        kept = rules_of(lab, before, UNCHANGED[DATAPATH])
+        assert kept
+        assert rules_of(lab, held_by(lab), UNCHANGED[DATAPATH]) == kept
