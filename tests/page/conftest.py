@@ -6,6 +6,8 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests.api.conftest import _open_server, api  # noqa: F401
+
 _FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 _PATIENCE_MS = 30_000
 

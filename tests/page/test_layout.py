@@ -2,12 +2,15 @@
 
 import json
 import math
+import random
 from importlib.resources import files
 from itertools import combinations
 
 import pytest
 
+import pwe3app
 from tests.page.networks import backbone
+from tests.support import ROOT
 
 LAY_OUT = """async (json) => {
   const { buildGraph } = await import("/layout/graph.js");
@@ -82,3 +85,28 @@ def test_coordinates_may_be_missing_shared_or_across_the_date_line(lay_out):
             assert len(places) == count
             assert all(math.isfinite(x + y) for x, y in places.values())
             assert_none_touch(places)
+
+
+def crossings(places, links):
+    def side(a, b, c):
+        return ((b - a).conjugate() * (c - a)).imag > 0
+
+    lines = [[complex(*places[node]) for node in link["nodes"]] for link in links]
+    return sum(
+        len({a, b, c, d}) == 4 and side(a, b, c) != side(a, b, d) and side(c, d, a) != side(c, d, b)
+        for (a, b), (c, d) in combinations(lines, 2)
+    )
+
+
+@pytest.mark.parametrize("example", ["metro", "three-domains", "objectives", "loop"])
+def test_the_examples_have_no_crossing_in_any_order(lay_out, example):
+    network = pwe3app.load_network(ROOT / "topologies" / f"{example}.yaml")
+    switches = [{"name": each.name, "domain": each.domain} for each in network.switches.values()]
+    links = [
+        {"name": x.name, "nodes": [end.node for end in x.ends]} for x in network.links.values()
+    ]
+    for seed in range(12):
+        hosts = [{"name": name} for name in network.hosts]
+        places = lay_out({"switches": switches, "hosts": hosts, "links": links})
+        assert crossings(places, links) == 0, seed
+        random.Random(seed).shuffle(switches)

@@ -1,6 +1,6 @@
 // Gives every node an x and a y, in units of about one link. The same network gets the same map.
 
-import { centreOf, freeAngle } from "../map/geometry.js";
+import { centreOf, cross, freeAngle } from "../map/geometry.js";
 import { project } from "./geography.js";
 import { separateDomains, spread } from "./spacing.js";
 import { minimiseStress } from "./stress.js";
@@ -12,8 +12,43 @@ const WIDENING = 1.4;
 /** Enough for two nodes not to touch. */
 const LEAST_ROOM = 0.42;
 
-/** @param {Graph} graph */
+const MOST_TO_RETRY = 150;
+const ATTEMPTS = 12;
+const STRESS_OF_A_CROSSING = 0.5;
+
+/**
+ * A small network can end in a twist, and is cheap to try again.
+ * @param {Graph} graph
+ */
 export function layOut(graph) {
+  let seed = 1;
+  const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
+  if (Math.max(graph.links.size, graph.nodes.size) > MOST_TO_RETRY) {
+    arrange(graph, random);
+    return;
+  }
+
+  const nodes = [...graph.nodes.values()];
+  const attempts = Array.from({ length: ATTEMPTS }, () => ({
+    flaws: arrange(graph, random) + STRESS_OF_A_CROSSING * crossings(graph),
+    places: nodes.map(({ x, y }) => ({ x, y })),
+  }));
+  const best = attempts.reduce((a, b) => (b.flaws < a.flaws ? b : a));
+  for (const [index, node] of nodes.entries()) Object.assign(node, best.places[index]);
+}
+
+/** @param {Graph} graph */
+function crossings({ links }) {
+  const lines = [...links.values()].map(({ from, to }) => [from, to]);
+  return lines.flatMap((line) => lines.filter((other) => cross(line, other))).length / 2;
+}
+
+/**
+ * One attempt. Returns how far its distances are from those in the network.
+ * @param {Graph} graph
+ * @param {() => number} random
+ */
+function arrange(graph, random) {
   const all = [...graph.nodes.values()];
   const placed = project(all);
   /** @param {Node} node */
@@ -24,7 +59,7 @@ export function layOut(graph) {
     hubOf(node).kind !== "host";
   const core = all.filter((node) => !isSatellite(node));
 
-  minimiseStress(core, placed, graph.domains);
+  const stress = minimiseStress(core, placed, graph.domains, random);
   if (placed.size) {
     spread(core, LEAST_ROOM);
   } else {
@@ -43,6 +78,7 @@ export function layOut(graph) {
     );
   }
   spread(all, LEAST_ROOM);
+  return stress;
 }
 
 /** @param {Node} host */

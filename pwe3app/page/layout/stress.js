@@ -1,7 +1,7 @@
 // Makes distances on the map match distances in the network, by stochastic gradient descent on the
 // stress: each pair of nodes in turn moves towards its wanted distance, in ever smaller steps.
 
-import { centreOf, cross } from "../map/geometry.js";
+import { centreOf } from "../map/geometry.js";
 
 /** @import { Graph, Node } from "./graph.js" */
 /** @typedef {{a: number, b: number, distance: number}} Pair */
@@ -9,19 +9,17 @@ import { centreOf, cross } from "../map/geometry.js";
 const MOST_PAIRS = 50_000;
 const NEAR_NODES = 16;
 const ROUNDS = 30;
-const MOST_TO_RETRY = 80;
-const STRESS_OF_A_CROSSING = 0.5;
 const DOMAIN_GAP = 0.45;
 
 /**
- * Moves all of `nodes` that are not in `pinned`.
+ * Moves all of `nodes` that are not in `pinned`, and returns the stress that is left.
  * @param {Node[]} nodes
  * @param {Set<Node>} pinned
  * @param {Graph["domains"]} domains
+ * @param {() => number} random
  */
-export function minimiseStress(nodes, pinned, domains) {
-  if (nodes.length === pinned.size) return;
-  const random = seededRandom();
+export function minimiseStress(nodes, pinned, domains, random) {
+  if (nodes.length === pinned.size) return 0;
   const pairs = shuffled(wantedDistances(nodes, pinned, domains), random);
   const isFree = Uint8Array.from(nodes, (node) => Number(!pinned.has(node)));
   const centre = centreOf([...pinned]);
@@ -29,30 +27,10 @@ export function minimiseStress(nodes, pinned, domains) {
   const start = (axis) =>
     Float64Array.from(nodes, (node) => (pinned.has(node) ? node[axis] : centre[axis] + random()));
 
-  // A small network can end in a twist, and is cheap to try again.
-  const isSmall = nodes.length <= MOST_TO_RETRY;
-  const attempts = Array.from({ length: isSmall ? 12 : 1 }, () => {
-    const [xs, ys] = [start("x"), start("y")];
-    const stress = descend(xs, ys, isFree, pairs);
-    const places = new Map(nodes.map((node, index) => [node, { x: xs[index], y: ys[index] }]));
-    return { places, flaws: stress + (isSmall ? STRESS_OF_A_CROSSING * crossings(places) : 0) };
-  });
-  const best = attempts.reduce((a, b) => (b.flaws < a.flaws ? b : a));
-  for (const [node, place] of best.places) Object.assign(node, place);
-}
-
-/** @param {Map<Node, import("../map/geometry.js").Point>} places */
-function crossings(places) {
-  const lines = [...places].flatMap(([node, here]) =>
-    [...node.peers].flatMap((peer) => {
-      const there = node.name < peer.name && places.get(peer);
-      return there ? [[here, there]] : [];
-    }),
-  );
-  if (lines.length > 4 * MOST_TO_RETRY) return 0; // A full mesh has them wherever its nodes are.
-  return (
-    lines.reduce((sum, line) => sum + lines.filter((other) => cross(line, other)).length, 0) / 2
-  );
+  const [xs, ys] = [start("x"), start("y")];
+  const stress = descend(xs, ys, isFree, pairs);
+  for (const [index, node] of nodes.entries()) Object.assign(node, { x: xs[index], y: ys[index] });
+  return stress;
 }
 
 /**
@@ -163,9 +141,4 @@ function shuffled(pairs, random) {
     pairs[chosen] = pairs[last];
   }
   return { firsts, seconds, distances };
-}
-
-function seededRandom() {
-  let state = 1;
-  return () => (state = (state * 48271) % 2147483647) / 2147483647;
 }

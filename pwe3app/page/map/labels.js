@@ -11,6 +11,8 @@ import { CELL, Space } from "./space.js";
 /** @import { Scene } from "./scene.js" */
 /** @typedef {ReturnType<typeof boxBeside>} Label */
 
+/** Labels are made this far beyond the edge, so that a pan finds some waiting. */
+const OVERSCAN = 200;
 const LINE = 13;
 const LABEL_REACH = 150;
 const MOST_FUNCTION_LINES = 3;
@@ -28,27 +30,39 @@ const SIDES = [
 ];
 
 /**
- * The labels within `view`, in pixels. Nodes in `important` come first, and are always named.
+ * The labels on and near `screen`, in pixels. Nodes in `important` come first, and are always named.
  * @param {Scene} scene
  * @param {number} scale
- * @param {Bounds} view
+ * @param {Bounds} screen
  * @param {Set<Node | undefined>} important
  */
-export function labelsFor(scene, scale, view, important) {
+export function labelsFor(scene, scale, screen, important) {
+  const view = {
+    left: screen.left - OVERSCAN,
+    right: screen.right + OVERSCAN,
+    top: screen.top - OVERSCAN,
+    bottom: screen.bottom + OVERSCAN,
+  };
   /** @param {Point} point */
   const isInView = ({ x, y }) => x > view.left && x < view.right && y > view.top && y < view.bottom;
   const visible = [...scene.graph.nodes.values()].filter((node) => isInView(scaled(node, scale)));
   /** @param {Node} node */
   const radiusOf = (node) => (node.kind === "host" ? 8 : 13) * sizeAt(scale);
 
-  // Among hundreds of nodes, labels that only just fit are clutter.
-  const room = scene.graph.nodes.size > 100 ? scale / 1.7 : scale;
+  // Among many nodes, labels that only just fit are clutter.
+  const { size } = scene.graph.nodes;
+  const room = scale / (size > 100 ? 1.7 : size > 30 ? 1.4 : 1);
 
   const space = new Space();
   for (const node of visible) {
     const { x, y } = scaled(node, scale);
     const radius = radiusOf(node) - CELL / 2;
     space.take({ x: x - radius, y: y - radius, width: 2 * radius, height: 2 * radius });
+  }
+  for (const link of scene.graph.links.values()) {
+    if (!scene.troubleOf(link)) continue;
+    const { x, y } = scene.curveOf(link, link.from, scale).middle;
+    space.take({ x: x - 4, y: y - 4, width: 8, height: 8 });
   }
   const domains = scene.domains.map((domain) => domainLabel(scene, domain, scale, space));
 
@@ -68,8 +82,10 @@ export function labelsFor(scene, scale, view, important) {
    * @param {string[]} lines
    */
   const fit = (node, lines) => {
-    const options = SIDES.map((side) =>
-      boxBeside(scaled(node, scale), radiusOf(node) + 5, side, lines),
+    const place = scaled(node, scale);
+    const isOnScreen = place.x > screen.left && place.x < screen.right;
+    const options = SIDES.map((side) => boxBeside(place, radiusOf(node) + 5, side, lines)).filter(
+      ({ x, width }) => !isOnScreen || (x > screen.left && x + width < screen.right),
     );
     const earlier = boxes.get(node);
     if (earlier) space.release(earlier);

@@ -14,8 +14,8 @@ const lane = (role) =>
 
 /** @type {[onTheMap: string, meaning: string, sample: () => SVGElement][]} */
 const ENTRIES = [
-  [".adapts", "adapts", () => svg("use", { href: "#adapts", class: "glyph" })],
-  [".passes", "only passes", () => svg("use", { href: "#passes", class: "glyph" })],
+  ["#map:not(.far) .adapts", "adapts", () => svg("use", { href: "#adapts", class: "glyph" })],
+  ["#map:not(.far) .passes", "only passes", () => svg("use", { href: "#passes", class: "glyph" })],
   [".cut", "down", () => svg("use", { href: "#cut" })],
   [".drained", "drained", () => svg("use", { href: "#paused" })],
   ["[data-load=light]", "load under 50%", () => wire("light")],

@@ -12,8 +12,6 @@ import { Scene, sizeAt } from "./scene.js";
 
 const LEGIBLE_SCALE = 34;
 const CARD_CLEARANCE = 60;
-/** Labels are made this far beyond the edge, so that a pan finds some waiting. */
-const OVERSCAN = 200;
 const MOST_SHAPES_EACH_FRAME = 80;
 const SETTLE_MS = 140;
 
@@ -149,8 +147,6 @@ function moveWorld({ x, y }, stretch) {
 
 function redraw() {
   const { scale, offset } = camera;
-  const [left, top] = [-offset.x - OVERSCAN, -offset.y - OVERSCAN];
-  const [width, height] = [element.clientWidth + 2 * OVERSCAN, element.clientHeight + 2 * OVERSCAN];
   if (scale !== drawnScale) {
     element.classList.toggle("far", sizeAt(scale) < 0.62);
     scene.place(scale);
@@ -158,7 +154,8 @@ function redraw() {
     showLegend(scene.sharedFunctions);
     drawnScale = scale;
   }
-  const view = { left, top, right: left + width, bottom: top + height };
+  const [left, top] = [-offset.x, -offset.y];
+  const view = { left, top, right: left + element.clientWidth, bottom: top + element.clientHeight };
   const chosen = chosenNames().map((name) => scene.graph.nodes.get(name ?? ""));
   labelLayer.replaceChildren(
     ...labelsFor(scene, scale, view, new Set([...nodesOnRoutes(), ...chosen])),

@@ -109,6 +109,7 @@ export class Scene {
   /** @param {number} scale */
   place(scale) {
     const size = Number(sizeAt(scale).toFixed(2));
+    const markSize = Math.max(size, 0.75);
     for (const { hull, shape } of this.domains) {
       const corners = hull.map((corner) => scaled(corner, scale));
       shape.setAttribute("d", outlineAround(corners, this.domainMargin(scale)));
@@ -121,7 +122,10 @@ export class Scene {
       marks.forEach((mark, index) => {
         const along = MARK_GAP * (index - (marks.length - 1) / 2);
         const upright = mark.matches(".one-way") ? "" : `rotate(${-line.degrees})`;
-        mark.setAttribute("transform", `${alongCurve(line, size)}translate(${along})${upright}`);
+        mark.setAttribute(
+          "transform",
+          `${alongCurve(line, markSize)}translate(${along})${upright}`,
+        );
       });
     }
     for (const node of this.graph.nodes.values()) {

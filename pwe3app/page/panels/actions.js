@@ -22,7 +22,7 @@ export function obstacleToWriting() {
  * @param {string} label
  * @param {() => Promise<Notice>} perform
  * @param {import("../dom.js").Attributes} attributes
- * @param {[title: string, consequence: string] | null} [question]
+ * @param {[title: string, consequence: string | (() => Promise<string>)] | null} [question]
  */
 export function actionButton(label, perform, attributes, question) {
   const onclick = async () => {
@@ -45,12 +45,18 @@ export function actionButton(label, perform, attributes, question) {
 /**
  * @param {string} label
  * @param {string} title
- * @param {string} consequence
+ * @param {string | (() => Promise<string>)} consequence
  */
 function confirmed(label, title, consequence) {
   const dialog = byId("confirm", HTMLDialogElement);
   byId("confirm-title").textContent = isolated(title);
-  byId("confirm-text").textContent = consequence;
+  const text = h("span", null, typeof consequence === "string" ? consequence : "Trying it out…");
+  byId("confirm-text").replaceChildren(text);
+  if (typeof consequence !== "string") {
+    outcomeOf(consequence()).then(({ answer, error }) => {
+      text.textContent = isolated(answer ?? `Its effects are not known: ${error?.message}`);
+    });
+  }
   byId("confirm-yes").textContent = label;
   dialog.returnValue = "";
   dialog.showModal();

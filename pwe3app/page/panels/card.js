@@ -2,7 +2,7 @@
 
 import { request, route } from "../api.js";
 import { byId, h, render } from "../dom.js";
-import { bandwidth, condensed, counted, loadOf, number, someOf } from "../format.js";
+import { bandwidth, condensed, counted, loadOf, naturally, number, someOf } from "../format.js";
 import { reveal } from "../map/map.js";
 import { state, update, watch } from "../state.js";
 import { actionButton } from "./actions.js";
@@ -57,6 +57,7 @@ function show() {
 function switchDetails(subject) {
   const { connected, drained, mismatches, functions } = subject;
   return [
+    mismatches.map((text) => note("degraded", text)),
     facts({
       Switch: [
         connected ? stateMark("up", "connected") : stateMark("down", "offline"),
@@ -70,7 +71,6 @@ function switchDetails(subject) {
       Profile: subject.profile,
       Model: subject.description,
     }),
-    mismatches.map((text) => note("degraded", text)),
   ];
 }
 
@@ -100,6 +100,7 @@ function linkDetails(link) {
   const isMetered = capacity !== null || link.reserved_mbps.some(Boolean);
   const load = loadOf(link);
   return [
+    note("down", link.reason),
     facts({
       Link: [stateMark(link.state), link.drained && stateMark("degraded", "drained")],
       Ends: [from, oneway ? " → " : " ↔ ", to],
@@ -113,7 +114,6 @@ function linkDetails(link) {
       Traffic: link.load_mbps && eachWay(link.load_mbps),
       Reserved: isMetered && eachWay(link.reserved_mbps),
     }),
-    note("down", link.reason),
   ];
 }
 
@@ -166,8 +166,20 @@ function drainButton({ name, drained }) {
     return ["degraded", `Drained ${name}, but ${stayed}.`];
   };
   if (drained) return actionButton("Undrain", undrain, { "data-key": "drain" });
-  return actionButton("Drain", drain, { "data-key": "drain" }, [
-    `Drain ${name}?`,
-    "Its services move to other paths without loss. Those that have none stay.",
-  ]);
+  const consequence = async () => {
+    /** @type {Api.Drain} */
+    const effects = await request("PUT", path, { query: { dry_run: true } });
+    /** @type {(names: string[], fate: string) => string | false} */
+    const said = (names, fate) =>
+      names.length > 0 &&
+      `${counted(names.length, "service")} would ${fate}: ${someOf(names.toSorted(naturally))}.`;
+    const fates = [
+      said(effects.moved, "move without loss"),
+      said(effects.new_backup, "get a new backup"),
+      said(effects.without_backup, "be left without a backup"),
+      said(effects.remaining, "stay, having no other way"),
+    ];
+    return fates.filter(Boolean).join("\n") || "No service uses it.";
+  };
+  return actionButton("Drain", drain, { "data-key": "drain" }, [`Drain ${name}?`, consequence]);
 }

@@ -2,7 +2,7 @@
 
 import { read } from "../api.js";
 import { byId, h, render } from "../dom.js";
-import { differences, naturally, number } from "../format.js";
+import { counted, differences, naturally, number } from "../format.js";
 import { reveal } from "../map/map.js";
 import { Poll } from "../poll.js";
 import { state, update, watch } from "../state.js";
@@ -82,7 +82,7 @@ export function eventTable(oldestFirst, withSubjects) {
       moment(first.time),
       stateMark(...KINDS[first.kind]),
       ...(withSubjects ? [subjects(group, Date.parse(first.time) < cutOff)] : []),
-      group.length > 1 ? first.reason : details(first),
+      group.length > 1 ? commonReason(group) : details(first),
       first.actor,
     ];
   });
@@ -101,9 +101,10 @@ function bursts(oldestFirst) {
   const latest = new Map();
   /** @type {Map<string, number>} */
   const lastPlaces = new Map();
-  for (const event of oldestFirst) {
-    const { kind, reason, actor, service, link, switch: switchName } = event;
-    const key = JSON.stringify([kind, reason, actor, nounFor(event)]);
+  // A service that stays as it is for another reason is news only in its own history.
+  for (const event of oldestFirst.filter((each) => each.kind !== "new_reason")) {
+    const { kind, actor, service, link, switch: switchName } = event;
+    const key = JSON.stringify([kind, actor, nounFor(event)]);
     const subject = JSON.stringify([service, link, switchName]);
     const time = Date.parse(event.time);
     let open = latest.get(key);
@@ -161,6 +162,14 @@ function jumpTo(event) {
     if (!event.service) reveal(name);
   };
   return button(name, go, { class: "text", "data-key": `${event.id} ${name}` });
+}
+
+/** @param {Api.Event[]} group */
+function commonReason(group) {
+  const byReason = [...Map.groupBy(group, (event) => event.reason)];
+  const [[reason], ...others] = byReason.sort(([, a], [, b]) => b.length - a.length);
+  const more = `and ${counted(others.length, "other reason")}`;
+  return [reason, reason && others.length > 0 && [" ", h("span", { class: "muted" }, `(${more})`)]];
 }
 
 /** @param {Api.Event} event */
