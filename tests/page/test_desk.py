@@ -1,5 +1,7 @@
 """What an operator sees without choosing a service, on real switches."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -97,3 +99,30 @@ def test_the_map_shows_load_and_says_shared_functions_once(desk, width):
     expect(card).to_contain_text("duct-7")
     button(page, "New service").click()
     assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_a_card_says_what_was_found_by_test_frames(lab, desk):
+    page = desk()
+    switch = lab.controller.request("GET", "topology").body["switches"][0]
+    card = find(page, switch["name"])
+    card.get_by_text(f"{len(switch['tests']['passed'])} passed").click()
+    expect(card.get_by_text("open a pseudowire")).to_be_visible()
+    expect(find(page, "west")).to_contain_text(re.compile(r"Measured MTU\d+"))
+    button(card, "east").click()
+    expect(card).to_contain_text("duct-7, shared with west")
+
+
+def test_a_warning_is_in_the_list_and_beside_the_service(desk):
+    """The userspace datapath gives no cause for one, so one is added to the real answers."""
+
+    def with_warning(route):
+        answer = route.fetch()
+        text = answer.text().replace('"warnings":[]', '"warnings":["it loses <such> frames"]')
+        route.fulfill(response=answer, body=text)
+
+    page = desk()
+    page.route("**/pwe3/v1/services**", with_warning)
+    page.route("**/pwe3/v1/services/*", with_warning)
+    page.locator("#service-list").get_by_text("1 warning: it loses <such> frames").first.click()
+    expect(page.locator("#service-head .note")).to_have_text("It loses <such> frames")
+    page.unroute_all(behavior="wait")

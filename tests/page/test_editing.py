@@ -1,11 +1,14 @@
 """The form and the list, against a controller without switches."""
 
+import shutil
+
 import pytest
 from playwright.sync_api import expect
 
 from pwe3app.model.service import ServiceSpec, spec_in
 from tests.api.harness import on_vlan
-from tests.page.looking import address_of, button
+from tests.page.looking import address_of, button, find, shape
+from tests.support import ROOT
 
 HAND_OFF = {"label_in": 777, "label_out": 888, "next_hop": "02:00:00:00:00:99"}
 EVERYTHING = {
@@ -57,11 +60,22 @@ def test_every_setting_can_be_typed_with_units_and_commas(api, open_page):
     for fold in form.locator("summary").all():
         fold.click()
     texts = {
-        **{"service": "all", "a": "pe1:9", "a_vlan": "300", "a_inner_vlan": "7", "z": "pe2:8"},
+        "service": "all",
+        "a": "pe1:9",
+        "a_vlan": "300",
+        "a_inner_vlan": "7",
+        "z": "pe2:8",
         **{f"z_{key}": str(value) for key, value in HAND_OFF.items()},
-        **{"bandwidth_mbps": "2,5", "max_delay_ms": "0.5 s", "revert_after_s": "5 min"},
-        **{"mtu": "1400", "max_depth": "3", "priority": "5", "description": "Two\nlines"},
-        **{"avoid": "Zürich, Hbf\nstub,", "via": "lsr", "diverse_from": "other"},
+        "bandwidth_mbps": "2,5",
+        "max_delay_ms": "0.5 s",
+        "revert_after_s": "5 min",
+        "mtu": "1400",
+        "max_depth": "3",
+        "priority": "5",
+        "description": "Two\nlines",
+        "avoid": "Zürich, Hbf\nstub,",
+        "via": "lsr",
+        "diverse_from": "other",
         "tags": "customer = Acme\nnote=a=b",
     }
     for name, value in EVERYTHING.items():
@@ -146,3 +160,18 @@ def test_a_name_cannot_reverse_its_neighbours(api, open_page):
         expect(page.locator(scope)).to_contain_text("second")
         first, second = page.locator(scope).evaluate(LEFT_EDGES, ["first", "second"])
         assert first < second
+
+
+def test_a_foreign_domain_is_no_fault(api, open_page):
+    shutil.copytree(ROOT / "topologies" / "transit", api.file.parent / "transit")
+    api.file.write_text(
+        (ROOT / "topologies" / "transit.yaml").read_text().partition("services:")[0]
+    )
+    assert api.send("POST", "reload").status == 200
+    page = open_page(api)
+    expect(button(page, "3 switches offline")).to_be_visible()
+    expect(page.locator("#map .domain.foreign")).to_have_attribute("data-domain", "core")
+    expect(shape(page, "c1")).not_to_contain_class("offline")
+    card = find(page, "c1")
+    expect(card).to_contain_text("installs nothing there")
+    expect(button(card, "Drain")).to_have_count(0)

@@ -44,7 +44,9 @@ export function startForm() {
   for (const end of [first, second]) {
     suggestFor(end, (network) => [
       ...network.hosts.keys(),
-      ...[...network.switches.keys()].map(freePort),
+      ...network.topology.switches
+        .filter((each) => !each.foreign)
+        .map((each) => freePort(each.name)),
     ]);
     end.addEventListener("focus", () => aimAt(end));
   }

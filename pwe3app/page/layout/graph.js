@@ -5,6 +5,7 @@
  * @property {string} name
  * @property {"switch" | "host"} kind
  * @property {string | null} domain
+ * @property {boolean} foreign It is a border of a domain that is known only by its summary.
  * @property {Api.Position | null} position
  * @property {string[]} functions
  * @property {number} x
@@ -20,7 +21,7 @@
  */
 export function shapeOf({ switches, hosts, links }) {
   return JSON.stringify([
-    switches.map((each) => [each.name, each.domain, each.position, each.functions]),
+    switches.map((each) => [each.name, each.domain, each.position, each.functions, each.foreign]),
     hosts.map((each) => [each.name, each.position]),
     links.map((each) => [each.name, each.nodes, each.oneway]),
   ]);
@@ -32,8 +33,8 @@ export function buildGraph(topology) {
   const nodes = new Map();
   /** @type {(kind: Node["kind"], entry: Api.Host | Api.Switch) => void} */
   const add = (kind, entry) => {
-    const { name, domain, position, functions } = { domain: null, functions: [], ...entry };
-    nodes.set(name, { name, kind, domain, position, functions, x: 0, y: 0, peers: new Set() });
+    const usual = { domain: null, foreign: false, functions: [] };
+    nodes.set(entry.name, { ...usual, ...entry, kind, x: 0, y: 0, peers: new Set() });
   };
   for (const each of topology.switches) add("switch", each);
   for (const each of topology.hosts) add("host", each);
@@ -45,6 +46,15 @@ export function buildGraph(topology) {
     from.peers.add(to);
     to.peers.add(from);
     links.set(name, { name, from, to, oneway });
+  }
+
+  // A foreign domain's links are hidden, but its borders belong together.
+  const borders = [...nodes.values()].filter((node) => node.foreign);
+  for (const chain of Map.groupBy(borders, (node) => node.domain).values()) {
+    for (const [index, node] of chain.slice(1).entries()) {
+      node.peers.add(chain[index]);
+      chain[index].peers.add(node);
+    }
   }
 
   const members = [...nodes.values()].filter((node) => node.domain);

@@ -16,6 +16,7 @@ const lane = (role) =>
 const ENTRIES = [
   ["#map:not(.far) .adapts", "adapts", () => svg("use", { href: "#adapts", class: "glyph" })],
   ["#map:not(.far) .passes", "only passes", () => svg("use", { href: "#passes", class: "glyph" })],
+  [".foreign", "foreign domain", () => svg("circle", { class: "foreign", r: 7 })],
   [".cut", "down", () => svg("use", { href: "#cut" })],
   [".drained", "drained", () => svg("use", { href: "#paused" })],
   ["[data-load=light]", "load under 50%", () => wire("light")],

@@ -41,7 +41,10 @@ export class Scene {
     this.domains = [...graph.domains].map(([name, members]) => ({
       name,
       hull: convexHull(members),
-      shape: svg("path", { class: `domain ${this.hues.get(name)}`, "data-domain": name }),
+      shape: svg("path", {
+        class: `domain ${this.hues.get(name)} ${members[0].foreign ? "foreign" : ""}`,
+        "data-domain": name,
+      }),
     }));
 
     /** @param {Link} link */
@@ -139,9 +142,9 @@ export class Scene {
    * @param {Network} network
    */
   showState({ switches, links }) {
-    for (const { name, connected, drained, mismatches } of switches.values()) {
+    for (const { name, connected, foreign, drained, mismatches } of switches.values()) {
       const shape = this.#drawn({ name });
-      shape.classList.toggle("offline", !connected);
+      shape.classList.toggle("offline", !connected && !foreign);
       shape.classList.toggle("drained", drained);
       shape.querySelector(".warning")?.remove();
       if (mismatches.length)
@@ -172,7 +175,7 @@ function loadBand(load) {
  * @param {Node[]} nodes
  */
 function sharedFunctions(nodes) {
-  const able = nodes.filter((node) => node.kind === "switch");
+  const able = nodes.filter((node) => node.kind === "switch" && !node.foreign);
   const [first, ...others] = able.map((node) => condensed(node.functions));
   return others.length ? first.filter((text) => others.every((own) => own.includes(text))) : [];
 }

@@ -27,8 +27,8 @@ function show() {
   if (!network || card.hidden) return;
 
   const links = network.topology.links.filter((each) => each.nodes.includes(name));
-  const element = device ?? link;
-  render(card, [element, host, links, state.canWrite], () => [
+  const element = device?.foreign ? undefined : (device ?? link);
+  render(card, [device, link, host, state.condition, state.canWrite], () => [
     h(
       "div",
       { class: "heading" },
@@ -56,6 +56,14 @@ function show() {
 /** @param {Api.Switch} subject */
 function switchDetails(subject) {
   const { connected, drained, mismatches, functions } = subject;
+  if (subject.foreign) {
+    const explanation =
+      "Only its domain's summary is known. The controller installs nothing there.";
+    return [
+      facts({ Switch: "a foreign border", Domain: subject.domain }),
+      note("pending", explanation),
+    ];
+  }
   return [
     mismatches.map((text) => note("degraded", text)),
     facts({
@@ -64,14 +72,58 @@ function switchDetails(subject) {
         drained && stateMark("degraded", "drained"),
       ],
       Domain: subject.domain,
-      Risks: subject.risks.join(", "),
+      Risks: risksOf(subject),
       Functions: lines(condensed(functions)) || "none",
       "Label limit": subject.max_labels,
       Dpid: subject.dpid_hex,
       Profile: subject.profile,
       Model: subject.description,
     }),
+    connected && testResults(subject.tests),
   ];
+}
+
+/** @param {Api.Switch["tests"]} tests */
+function testResults(tests) {
+  if (!tests)
+    return note("pending", "It answered no test frame, so it is taken at the file's word.");
+  /** @type {[tone: Api.State, verdict: string, abilities: string[]][]} */
+  const outcomes = [
+    ["down", "failed", tests.failed],
+    ["degraded", "worked round", tests.worked_round],
+    ["up", "passed", tests.passed],
+  ];
+  const found = outcomes.filter(([, , abilities]) => abilities.length);
+  const tally = found.map(([, verdict, abilities]) => `${abilities.length} ${verdict}`);
+  return h(
+    "details",
+    { class: "tests" },
+    h("summary", null, `Test frames: ${tally.join(", ")}`),
+    found.map(([tone, verdict, abilities]) => [
+      h("h3", null, stateMark(tone, verdict)),
+      lines(abilities),
+    ]),
+  );
+}
+
+/**
+ * Each risk, with what else would fail with it.
+ * @param {Api.Switch | Api.Link} element
+ */
+function risksOf({ name, risks }) {
+  const { switches = [], links = [] } = state.network?.topology ?? {};
+  const rows = risks.map((risk) => {
+    const others = [...switches, ...links].filter(
+      (each) => each.name !== name && each.risks.includes(risk),
+    );
+    return h(
+      "div",
+      null,
+      risk,
+      others.map((each, index) => [index ? ", " : ", shared with ", jumpTo(each.name)]),
+    );
+  });
+  return rows.length > 0 && rows;
 }
 
 /** @param {Api.Link} link */
@@ -105,10 +157,14 @@ function linkDetails(link) {
       Link: [stateMark(link.state), link.drained && stateMark("degraded", "drained")],
       Ends: [from, oneway ? " → " : " ↔ ", to],
       Carries: link.protocols?.join(", "),
-      Risks: link.risks.join(", "),
+      Risks: risksOf(link),
       Cost: number(link.cost),
       Delay: link.delay_ms > 0 && `${number(link.delay_ms)} ms`,
       MTU: link.mtu,
+      "Measured MTU": link.measured_mtu,
+      Probes: !link.probe && "off: it is judged by its ports",
+      VLANs: link.vlans,
+      Labels: link.labels,
       Capacity: capacity !== null && bandwidth(capacity),
       Load: load !== null && `${Math.round(100 * load)}%`,
       Traffic: link.load_mbps && eachWay(link.load_mbps),

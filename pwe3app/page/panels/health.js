@@ -20,7 +20,12 @@ function show() {
   ];
   /** @type {[tone: Api.State, cases: {name: string}[], one: string, many: string][]} */
   const kinds = [
-    ["down", switches.filter((each) => !each.connected), "switch offline", "switches offline"],
+    [
+      "down",
+      switches.filter((each) => !each.connected && !each.foreign),
+      "switch offline",
+      "switches offline",
+    ],
     ["down", links.filter((each) => each.state === "down"), "link down", "links down"],
     ["degraded", [...switches, ...links].filter((each) => each.drained), "drained", "drained"],
     ["degraded", switches.filter((each) => each.mismatches.length), "mismatch", "mismatches"],

@@ -2,7 +2,7 @@
 
 import { read } from "../api.js";
 import { byId, h, render } from "../dom.js";
-import { number } from "../format.js";
+import { counted, number } from "../format.js";
 import { Poll } from "../poll.js";
 import { state, update, watch } from "../state.js";
 import { button, emptyNote, endsOf, stateMark } from "./widgets.js";
@@ -104,7 +104,7 @@ function filterButtons(counts) {
  * @param {Api.Service[]} services
  */
 function row(service, index, services) {
-  const { name, reason, description } = service;
+  const { name, reason, description, warnings } = service;
   const isChosen = name === state.service;
   const isTabStop =
     isChosen || (index === 0 && !services.some((each) => each.name === state.service));
@@ -120,6 +120,12 @@ function row(service, index, services) {
     stateMark(service.state),
     h("small", null, endsOf(service)),
     reason && service.enabled && h("small", { class: `reason ${service.state}` }, reason),
+    warnings.length > 0 &&
+      h(
+        "small",
+        { class: "warning degraded", title: warnings.join("\n") },
+        `${counted(warnings.length, "warning")}: ${warnings[0]}`,
+      ),
   ];
   return h("li", null, h("button", attributes, cells));
 }

@@ -65,6 +65,7 @@ export function head(service, remove) {
       wishes(service).map((text) => ` · ${text}`),
     ),
     note(service.state, service.reason),
+    service.warnings.map((text) => note("degraded", text)),
   ];
 }
 

@@ -1,6 +1,7 @@
 // The up to four paths of a service or a preview: which one is shown, and its stack picture.
 
 import { closest, h } from "../dom.js";
+import { sentence } from "../format.js";
 import { button, tabs } from "../panels/widgets.js";
 import { update } from "../state.js";
 
@@ -81,10 +82,15 @@ export function picture(path) {
   /** @param {Event} event */
   const point = (event) =>
     update({ pointedAt: closest(event, "[data-node]")?.dataset.node ?? null });
+  const clearing = path.steps.filter((step) => step.clears_tags).map((step) => step.node);
+  const remarks = [...(path.notes ?? [])];
+  if (clearing.length)
+    remarks.push(`tags are taken off to reach the label at ${clearing.join(", ")}.`);
   const frame = h(
     "div",
     { class: "picture", onpointerover: point, onpointerleave: point },
     drawing,
+    remarks.map((text) => h("p", { class: "hint" }, sentence(text))),
   );
   // It shrinks a little to fit, and beyond that it scrolls.
   drawing.style.minWidth = `${SMALLEST_PICTURE * Number(drawing.getAttribute("width"))}px`;
