@@ -116,13 +116,13 @@ def test_a_warning_is_in_the_list_and_beside_the_service(desk):
     """The userspace datapath gives no cause for one, so one is added to the real answers."""
 
     def with_warning(route):
-        answer = route.fetch()
-        text = answer.text().replace('"warnings":[]', '"warnings":["it loses <such> frames"]')
-        route.fulfill(response=answer, body=text)
+        answer = route.fetch().json()
+        for service in answer.get("services", [answer]):
+            service["warnings"] = [*service["warnings"], "it loses <such> frames"]
+        route.fulfill(json=answer)
 
     page = desk()
-    page.route("**/pwe3/v1/services**", with_warning)
-    page.route("**/pwe3/v1/services/*", with_warning)
+    page.route(re.compile("/pwe3/v1/services"), with_warning)
     page.locator("#service-list").get_by_text("1 warning: it loses <such> frames").first.click()
     expect(page.locator("#service-head .note")).to_have_text("It loses <such> frames")
     page.unroute_all(behavior="wait")
