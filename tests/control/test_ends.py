@@ -149,28 +149,30 @@ def test_services_inside_one_outer_vlan_come_and_go_without_disturbing_each_othe
     assert world.tables() == empty
 
 
-@pytest.mark.parametrize(
-    ("make", "ends", "cause"),
-    [
-        (
-            KERNEL,
-            ("port", "777>888"),
-            "cannot put a tagged frame into a pseudowire.*add_mpls false",
-        ),
-        (Make(ignores=frozenset([Op.POP_MPLS])), ("7.20", "8"), "cannot find the inner one of two"),
-    ],
-)
-def test_an_end_that_a_datapath_cannot_serve_is_refused_with_that_cause(make, ends, cause):
+def on_switches_of(make):
     network = three_ways()
-    network["switches"]["pe2"]["functions"] = [
-        *network["switches"]["pe2"]["functions"],
-        "pass mpls",
-    ]
+    switch = network["switches"]["pe2"]
+    switch["functions"] = [*switch["functions"], "pass mpls"]
     world = World(network, connect=False)
     for name, box in world.boxes.items():
         box.make = make
         world.connect(name)
     world.settle()
+    return world
 
-    with pytest.raises(Infeasible, match=f"switch pe[12] {cause}"):
-        world.put("blue", **service(*ends))
+
+def test_an_end_that_a_datapath_cannot_serve_is_refused_with_that_cause():
+    world = on_switches_of(Make(ignores=frozenset([Op.POP_MPLS])))
+    with pytest.raises(Infeasible, match="switch pe1 cannot find the inner one of two tags"):
+        world.put("blue", **service("7.20", "8"))
+
+
+def test_on_the_kernel_datapath_a_hand_off_says_which_tagged_frames_it_loses():
+    world = on_switches_of(KERNEL)
+    world.put("blue", **service("port", "777>888"))
+    state, reason = world.status("blue")
+    assert (state, world.works("blue")) == ("degraded", True)
+    assert "add_mpls false" in reason
+
+    world.put("blue", **service("7", "777>888"))
+    assert (world.status("blue").state, world.works("blue")) == ("up", True)

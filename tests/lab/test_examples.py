@@ -26,7 +26,7 @@ EXAMPLES = sorted(file.stem for file in (ROOT / "topologies").glob("*.yaml"))
 
 
 @pytest.mark.kernel
-@pytest.mark.parametrize("example", [name for name in EXAMPLES if name != "no-path"])
+@pytest.mark.parametrize("example", [name for name in EXAMPLES if name not in ("no-path", "ends")])
 def test_example_carries_traffic(open_lab, example):
     lab = open_lab(ROOT / f"topologies/{example}.yaml")
     lab.wait_for_state("up")
@@ -39,6 +39,13 @@ def test_example_carries_traffic(open_lab, example):
         assert [crossings[0].sender, *(each.receiver for each in crossings)] == route.split()
         passed = [each.test for each in found[name].outcomes if each.result == "passed"]
         assert passed == ["full-size frames", "headers", "isolation", "ping", "TCP"]
+
+
+@pytest.mark.kernel
+def test_example_of_the_rarer_ends_passes_its_check(open_lab):
+    found = check_services(open_lab(ROOT / "topologies/ends.yaml"))
+
+    assert [(each.state, each.passed) for each in found] == [("up", True)] * 5
 
 
 @pytest.mark.kernel

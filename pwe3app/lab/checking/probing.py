@@ -68,10 +68,10 @@ class Prober:
             if step.link is not None
         ]
         frame, _ = self._deliver(way, size)
-        # At most the far end's innermost tag travels along.
+        # Between the access links, at most the far end's innermost tag travels along.
         far = way.destination.selection
         carried = far._replace(vlan=far.inner_vlan or far.vlan, inner_vlan=None, hand_off=None)
-        clients = [frame, dressed(frame, carried)]
+        clients = [frame, *(dressed(frame, each) for each in (way.source.selection, far, carried))]
         crossings = []
         for index, (step, following, headers, tap) in enumerate(legs):
             assert step.link is not None
