@@ -14,12 +14,11 @@ from pwe3app.api.tokens import BadTokenFile, Grant, read_token_file
 from pwe3app.api.watching.receiver import BadWebhook, Receiver
 from pwe3app.control.errors import StoreError
 from pwe3app.host import logs, other_apps, process
+from pwe3app.host.cluster.opening import open_seat
 from pwe3app.host.network_file import load_indexed
-from pwe3app.host.runtime import Runtime
 from pwe3app.host.settings import read_settings
 from pwe3app.model.errors import InvalidNetwork
 from pwe3app.openflow.connection import LOG
-from pwe3app.storage.sqlite_store import SqliteStore
 
 
 def _refuse_to_start(cause: object) -> NoReturn:
@@ -56,13 +55,14 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
             url = settings.webhook_url
             receiver = Receiver(url, settings.webhook_secret) if url else None
             network, warnings = load_indexed(settings.network)
-            for warning in warnings:
-                LOG.warning("%s", warning)
-            self._store = SqliteStore(settings.state)
+            for problem in warnings:
+                LOG.warning("%s", problem)
+            api = (self.CONF.wsapi_host, self.CONF.wsapi_port)
+            self._seat = open_seat(settings, settings.network, network, *api)
             if cause := process.listening_obstacle(self.CONF):
                 _refuse_to_start(cause)
-            self._runtime = Runtime(network, self._store)
-            serve_api(kwargs["wsgi"], self._runtime, settings.network, tokens, receiver)
+            self._runtime = self._seat.runtime
+            serve_api(kwargs["wsgi"], self._seat, settings.network, tokens, receiver)
         except (BadTokenFile, BadWebhook, InvalidNetwork, StoreError) as error:
             _refuse_to_start(error)
         self._runtime.take_over_from_ryu()
@@ -71,11 +71,10 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
     def start(self) -> None:
         super().start()
         process.stop_on_signals()
-        self._runtime.start()
+        self._seat.start()
 
     def close(self) -> None:
-        self._runtime.stop()
-        self._store.close()
+        self._seat.stop()
         LOG.info("stopped; the switches keep forwarding")
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])  # type: ignore[untyped-decorator]

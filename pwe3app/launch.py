@@ -1,6 +1,7 @@
 """Where the controller listens, and how to start it: the stock ``ryu-manager``, told its files."""
 
 import os
+import re
 import shutil
 import sysconfig
 from collections.abc import Iterable
@@ -53,6 +54,11 @@ def tls_obstacle(
     return None
 
 
+def is_url(state: str) -> bool:
+    """Whatever looks like one, so that a misspelt URL does not become the name of a file."""
+    return re.match(r"\s*([a-z][a-z0-9+]*://|etcds?:)", state, re.IGNORECASE) is not None
+
+
 def manager_command(options: Iterable[str]) -> list[str]:
     """Prefer the script of our own environment, which need not be on PATH."""
     script = shutil.which("ryu-manager", path=sysconfig.get_path("scripts"))
@@ -60,11 +66,14 @@ def manager_command(options: Iterable[str]) -> list[str]:
 
 
 def manager_environment(
-    network: Path, state: Path | None, token_file: Path | None
+    network: Path, state: Path | str | None, token_file: Path | None
 ) -> dict[str, str]:
     """Our environment with exactly these files, whatever it said about them before."""
     files = {"PWE3_NETWORK": network, "PWE3_STATE": state, "PWE3_TOKEN_FILE": token_file}
     inherited = {name: value for name, value in os.environ.items() if name not in files}
     # The controller looks up no names, and eventlet's resolver is a fifth of its start-up time.
     inherited.setdefault("EVENTLET_NO_GREENDNS", "yes")
-    return inherited | {name: str(file.absolute()) for name, file in files.items() if file}
+    given = {name: str(file) for name, file in files.items() if file}
+    return inherited | {
+        name: text if is_url(text) else str(Path(text).absolute()) for name, text in given.items()
+    }

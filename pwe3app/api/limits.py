@@ -28,3 +28,8 @@ CLIENT_SECONDS = 30
 """To send a request's head, to send its body, and to accept each piece of the answer."""
 MAX_CONNECTIONS = 512
 MAX_IDLE_CONNECTIONS = 256
+
+TAKEOVER_SECONDS = 10
+"""How long a request waits for a controller to lead."""
+OUTAGE_SECONDS = 3
+"""Once etcd has been away for so long, no request waits for it."""

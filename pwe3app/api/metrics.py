@@ -15,9 +15,9 @@ from prometheus_client import (
 from pwe3app.api.http.pacing import paced
 from pwe3app.api.watching import samples
 from pwe3app.api.watching.webhook import Webhook
-from pwe3app.control.controller import Controller
 from pwe3app.control.services.service import State
 from pwe3app.control.stepping.commands import Measure
+from pwe3app.host.cluster.seat import Seat
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -25,14 +25,24 @@ _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 
 
 
 class Metrics:
-    def __init__(self, core: Controller, webhook: Webhook | None) -> None:
-        self._core = core
+    def __init__(self, seat: Seat, webhook: Webhook | None) -> None:
+        self._seat = seat
         # Not the default registry, which another app in this process may be using.
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
 
+        self._leaders = CollectorRegistry()
+        """A standby knows nothing of these, and must not report them as zero."""
+
         def gauge(name: str, text: str, *labels: str) -> Gauge:
-            return Gauge(f"pwe3_{name}", text, labels, registry=registry)
+            return Gauge(f"pwe3_{name}", text, labels, registry=self._leaders)
+
+        def own(name: str, text: str, read: Callable[[], float]) -> None:
+            Gauge(f"pwe3_{name}", text, registry=registry).set_function(read)
+
+        own("leader", "Whether this controller leads", lambda: seat.standing().leads)
+        own("cluster_members", "Controllers that run", lambda: len(seat.standing().members))
+        own("cluster_warnings", "Warnings in /cluster", lambda: len(seat.warnings()))
 
         def counter(name: str, text: str, *labels: str) -> Counter:
             return Counter(f"pwe3_{name}", text, labels, registry=registry)
@@ -45,8 +55,7 @@ class Metrics:
         self._switches = gauge("switches", "Switches in the network file")
         self._connected = gauge("switches_connected", "Of those, the ones under control")
         self._drains = gauge("drains", "Switches and links that are drained")
-        store_failing = gauge("store_failing", "Whether the last write to the store failed")
-        store_failing.set_function(lambda: core.saver.failure is not None)
+        own("store_failing", "Whether the store cannot be used", self._is_store_failing)
         if webhook is not None:
             failing = gauge("webhook_failing", "Whether the last notice was not taken")
             failing.set_function(lambda: webhook.failure is not None)
@@ -65,8 +74,13 @@ class Metrics:
     def record(self, measure: Measure) -> None:
         self._recorders[measure.what](measure.amount)
 
+    def _is_store_failing(self) -> bool:
+        return bool(self._seat.runtime.core.saver.failure or self._seat.standing().trouble)
+
     def render(self) -> bytes:
-        core = self._core
+        core, everyones = self._seat.runtime.core, generate_latest(self._registry)
+        if not core.leads:
+            return everyones
         network, topology = core.topology.network, core.topology
         states = Tally(core.upkeep.status(service).state for service in paced(core.services))
         down = sum(topology.link_fault(link) is not None for link in paced(network.links.values()))
@@ -77,4 +91,4 @@ class Metrics:
         self._switches.set(len(network.own_switches))
         self._connected.set(len(topology.ready & network.switch_with_dpid.keys()))
         self._drains.set(len(topology.drains))
-        return generate_latest(self._registry) + samples.render(core)
+        return everyones + generate_latest(self._leaders) + samples.render(core)

@@ -13,6 +13,7 @@ from pwe3app.api.http import connections, problems
 from pwe3app.api.http.access import Gate
 from pwe3app.api.http.decoding import read_body, read_query, unescaped, validated
 from pwe3app.api.http.problems import Problem
+from pwe3app.api.http.relay import answer_of_leader
 from pwe3app.api.http.replies import Reply
 from pwe3app.api.metrics import Metrics
 from pwe3app.api.routes.dry_run import rehearsed
@@ -22,7 +23,7 @@ from pwe3app.api.tokens import Grant, Role
 from pwe3app.api.watching.receiver import Receiver
 from pwe3app.api.watching.webhook import Webhook
 from pwe3app.control.errors import Refused
-from pwe3app.host.runtime import Runtime
+from pwe3app.host.cluster.seat import Seat
 from pwe3app.launch import API_PREFIX
 from pwe3app.openflow.connection import LOG
 
@@ -31,16 +32,23 @@ class Api:
     def __init__(
         self,
         other_apps: Any,
-        runtime: Runtime,
+        seat: Seat,
         network_file: str,
         tokens: Mapping[str, Grant],
         webhook: Webhook | None,
     ) -> None:
         self.gate = Gate(tokens)
-        self.metrics = Metrics(runtime.core, webhook)
+        self.metrics = Metrics(seat, webhook)
         self._other_apps = other_apps
-        self._backend = Backend(
-            runtime.core, runtime.run, self.metrics, network_file, self.gate.needs_token, webhook
+        self._seat = seat
+        self._backend_for = partial(
+            Backend,
+            seat=seat,
+            metrics=self.metrics,
+            network_file=network_file,
+            needs_token=self.gate.needs_token,
+            webhook=webhook,
+            reloading=hub.Semaphore(),
         )
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
@@ -73,13 +81,20 @@ class Api:
         route = route_for(environ["REQUEST_METHOD"], routes)
         if route.needs is Role.FULL and role is not Role.FULL:
             raise Problem(403, "the token is read-only, and this request writes to the switches")
+        if not route.is_local:
+            is_change = route.needs is Role.FULL and route.method != "GET"
+            standing = self._seat.standing
+            if reply := answer_of_leader(standing, environ, route.most_bytes, is_change=is_change):
+                return reply
 
         name = ""
         if (found := route.pattern.fullmatch(environ["RAW_PATH_INFO"])) and found.groups():
             name = validated(route.name, {"name": unescaped(found["name"])}).name
         query = route.query and read_query(environ, route.query)
         body = route.body and read_body(environ, route.body, route.most_bytes)
-        call = Call(self._backend, environ, role, actor, name, query, body)
+        runtime = self._seat.runtime
+        backend = self._backend_for(runtime.core, partial(runtime.run, core=runtime.core))
+        call = Call(backend, environ, role, actor, name, query, body)
         if getattr(query, "dry_run", False):
             return rehearsed(route.handler, call)
         return route.handler(call)
@@ -107,16 +122,17 @@ def _as_problem(error: Exception) -> Problem:
 
 def serve_api(
     wsgi: Any,
-    runtime: Runtime,
+    seat: Seat,
     network_file: str,
     tokens: Mapping[str, Grant],
     receiver: Receiver | None,
 ) -> None:
     """Go in front of Ryu's own routing, which cannot tell %2F from a slash, nor 405 from 404."""
-    webhook = Webhook(receiver, runtime.core, runtime.run) if receiver else None
+    runtime = seat.runtime
+    webhook = Webhook(receiver, runtime.run) if receiver else None
     if webhook is not None:
-        hub.spawn(webhook.keep_sending)
-    api = Api(wsgi, runtime, network_file, tokens, webhook)
+        runtime.leaders_jobs.append(webhook.keep_sending)
+    api = Api(wsgi, seat, network_file, tokens, webhook)
     runtime.on_measure = api.metrics.record
     description(needs_token=api.gate.needs_token)  # Now, while no failover can be kept waiting.
     WSGIServer.serve_forever = lambda server: connections.serve(server.server, api)

@@ -17,10 +17,18 @@ _PORT = click.IntRange(1, 65535)
 @click.argument("ryu_options", nargs=-1, metavar="[-- RYU_OPTIONS]")
 @click.option(
     "--state",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=click.Path(dir_okay=False),
+    metavar="FILE|URL",
     envvar="PWE3_STATE",
     show_envvar=True,
-    help="The SQLite file that keeps services across restarts.",
+    help="What keeps the services: an SQLite file, or etcd://HOST:PORT[,HOST:PORT...]/PREFIX.",
+)
+@click.option(
+    "--advertise",
+    metavar="URL",
+    envvar="PWE3_ADVERTISE",
+    show_envvar=True,
+    help="Where the other controllers reach this one's API.",
 )
 @click.option(
     "--token-file",
@@ -39,7 +47,8 @@ _PORT = click.IntRange(1, 65535)
 def command(
     file: Path,
     ryu_options: tuple[str, ...],
-    state: Path | None,
+    state: str | None,
+    advertise: str | None,
     token_file: Path | None,
     api_host: str,
     api_port: int,
@@ -63,7 +72,10 @@ def command(
     options = launch.listen_options(openflow_host, openflow_port, api_host, api_port)
     options += _tls_options(tls_cert, tls_key, tls_ca)
     manager = launch.manager_command([*options, *ryu_options])
-    os.execvpe(manager[0], manager, launch.manager_environment(file, state, token_file))
+    environment = launch.manager_environment(file, state, token_file)
+    if advertise:
+        environment["PWE3_ADVERTISE"] = advertise
+    os.execvpe(manager[0], manager, environment)
 
 
 def _tls_options(cert: Path | None, key: Path | None, authority: Path | None) -> list[str]:

@@ -12,7 +12,7 @@ from eventlet import tpool
 from ryu.lib import hub
 
 from pwe3app.control.controller import Controller
-from pwe3app.control.errors import StoreError
+from pwe3app.control.errors import StoreError, Unavailable
 from pwe3app.control.stepping import commands
 from pwe3app.control.stepping.commands import (
     Command,
@@ -25,7 +25,7 @@ from pwe3app.control.stepping.commands import (
     Write,
 )
 from pwe3app.control.stepping.tasks import Future
-from pwe3app.control.store import Store, Stored
+from pwe3app.control.store import Stored
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Network
 from pwe3app.openflow.admission import Admission
@@ -43,6 +43,8 @@ _SLICE_SECONDS = 0.003
 _LOG_LINES_AT_A_TIME = 5
 _MOST_LINES_WAITING = 10_000
 _LOG_DELAY_SECONDS = 0.02
+_DEMOTED_SECONDS = 0.1
+_NOT_LEADING = "this controller does not lead"
 _THREADS_ON_THE_WAY = 3
 """A message passes this many green threads between a socket and the core, a turn for each."""
 
@@ -67,18 +69,34 @@ def pause_for_at_most(seconds: float, give_way: Pause = pause) -> Pause:
 
 
 class Runtime:
-    def __init__(self, network: Network, store: Store) -> None:
+    """Its core is a standby until ``lead``. Both ``save`` and ``claim`` block a green thread.
+
+    ``claim`` returns once this controller may write to the switch. The core hears of a switch, and
+    reaches it, only from then on, and only until the switch or the store names another leader.
+    """
+
+    def __init__(
+        self, network: Network, save: Callable[[Stored], None], claim: Callable[[Switch], None]
+    ) -> None:
         self._epoch = time.time() - time.monotonic()
-        self._store = store
+        self._save = save
+        self._claim = claim
+        self._connected: dict[int, Switch] = {}
         self._switches: dict[int, Switch] = {}
+        """Of those, the ones that are claimed."""
         self._listener = Listener()
         self._admission = Admission(self._listener.admitted, self._rivals_changed)
         self._wake = hub.Event()
         self._lines = hub.Queue()
+        self._requests: set[Future[Any]] = set()
+        self._leaders_threads: list[object] = []
         self.on_measure: Callable[[Measure], None] = lambda _: None
-        self.core = Controller(
-            network, store.load(network), self.now(), partial(secrets.randbits, 64)
-        )
+        self.leaders_jobs: list[Callable[[Controller], None]] = []
+        """Each runs in a green thread for as long as this controller leads."""
+        self.core = self.new_core(network)
+
+    def new_core(self, network: Network) -> Controller:
+        return Controller(network, Stored(), self.now(), partial(secrets.randbits, 64), leads=False)
 
     def now(self) -> float:
         """Seconds since 1970, but never set back."""
@@ -94,31 +112,74 @@ class Runtime:
         hub.spawn(self._keep_stepping)
         hub.spawn(self._keep_logging)
 
+    def lead(self) -> None:
+        self.core.lead(self.now())
+        self._leaders_threads = [hub.spawn(job, self.core) for job in self.leaders_jobs]
+        self._wake.set()
+
+    def step_down(self) -> None:
+        self.core.step_down()
+        for switch in list(self._switches.values()):
+            self._claim_again(switch)
+        for thread in self._leaders_threads:
+            hub.kill(thread)
+        for answer in list(self._requests):
+            answer.fail(Unavailable(f"{_NOT_LEADING}; the request may or may not be carried out"))
+
     def stop(self) -> None:
         """Store what is not stored yet. The switches keep their rules and go on forwarding."""
         with suppress(StoreError):  # The saver has logged it.
             self.run(self.core.saver.save())
 
-    def run(self, request: Coroutine[Any, Any, T]) -> T:
+    def run(self, request: Coroutine[Any, Any, T], core: Controller | None = None) -> T:
         """Give the core a request, and block this green thread until it has the answer."""
+        if not (core or self.core).leads:
+            request.close()
+            raise Unavailable(f"{_NOT_LEADING}; nothing has changed")
         answer, answered = self.core.submit(request), hub.Event()
         answer.when_done(answered.set)
         self._wake.set()
-        answered.wait()
+        self._requests.add(answer)
+        try:
+            answered.wait()
+        finally:
+            self._requests.remove(answer)
         return answer.result()
 
+    @property
+    def connected(self) -> list[Switch]:
+        return list(self._connected.values())
+
+    @property
+    def has_all_switches(self) -> bool:
+        """Whether the core is ready for each switch that is connected, or was under control."""
+        topology, journal = self.core.topology, self.core.journal
+        return not any(
+            dpid in self._connected or journal.state_of(switch=switch.name) == "up"
+            for dpid, switch in topology.network.switch_with_dpid.items()
+            if dpid not in topology.ready
+        )
+
+    def prepare_switches(self) -> None:
+        """Do now, as a standby, what would slow down the first reading of their tables."""
+        for switch in self.connected:
+            if not self.core.leads:
+                switch.expect(self.core.reconciler.wanted_on(switch.connection.dpid))
+
     def switch_arrived(self, datapath: Any) -> None:
-        if earlier := self._switches.get(datapath.id):
+        if earlier := self._connected.get(datapath.id):
             self.switch_left(earlier.connection.datapath)
-        self._switches[datapath.id] = switch = Switch(Connection(datapath))
+        self._connected[datapath.id] = switch = Switch(Connection(datapath))
+        switch.connection.on_demoted = partial(self._claim_again, switch, _DEMOTED_SECONDS)
         hub.spawn(self._introduce, switch)
 
     def switch_left(self, datapath: Any) -> None:
         self._admission.closed(datapath)
-        if self._is_current(datapath):
-            self._switches.pop(datapath.id).connection.close()
-            self.core.switch_disconnected(datapath.id, self.now())
-            self._wake.set()
+        switch = self._connected.get(datapath.id)
+        if switch is not None and switch.connection.datapath is datapath:
+            del self._connected[datapath.id]
+            switch.connection.close()
+            self._let_go(switch)
 
     def port_changed(self, datapath: Any, port: Any, *, is_gone: bool) -> None:
         if self._is_current(datapath):
@@ -136,12 +197,33 @@ class Runtime:
         return switch is not None and switch.connection.datapath is datapath
 
     def _introduce(self, switch: Switch) -> None:
-        with suppress(Disconnected):
-            facts = switch.learn_facts()
-            if self._is_current(switch.connection.datapath):
-                self.core.switch_connected(switch.connection.dpid, facts, self.now())
-                self._rivals_changed(switch.connection.dpid)
+        connection = switch.connection
+        with suppress(Disconnected), connection.closing_on_error():
+            while True:
+                self._claim(switch)
+                core, facts = self.core, switch.learn_facts()
+                if core.leads:  # Or it was deposed meanwhile, and must become a slave.
+                    break
+            if self._connected.get(connection.dpid) is switch:
+                self._switches[connection.dpid] = switch
+                core.switch_connected(connection.dpid, facts, self.now())
+                self._rivals_changed(connection.dpid)
                 self._wake.set()
+
+    def _claim_again(self, switch: Switch, after_seconds: float = 0) -> None:
+        if self._let_go(switch):
+            hub.spawn_after(after_seconds, self._introduce, switch)
+
+    def _let_go(self, switch: Switch) -> bool:
+        """False if the core did not have it."""
+        dpid = switch.connection.dpid
+        if self._switches.get(dpid) is not switch:
+            return False
+        del self._switches[dpid]
+        if self.core.leads:
+            self.core.switch_disconnected(dpid, self.now())
+            self._wake.set()
+        return True
 
     def _rivals_changed(self, dpid: int) -> None:
         self.core.topology.contested(dpid, self._admission.rivals_of(dpid))
@@ -218,10 +300,6 @@ class Runtime:
             return answer
         finally:
             self.on_measure(Measure("search_seconds", time.monotonic() - start))
-
-    def _save(self, changes: Stored) -> None:
-        """In a real thread, since waiting for the disk would stall every green one."""
-        tpool.execute(self._store.save, changes)
 
     def _answer(self, reply: Future[T], work: Callable[[], T]) -> None:
         def run() -> None:

@@ -12,13 +12,16 @@ from pwe3app.lab.errors import LabError, Timeout, wait_for
 from pwe3app.lab.machine import emulation
 from pwe3app.lab.machine.controller import Controller
 from pwe3app.lab.machine.datapath import Datapath
+from pwe3app.lab.machine.etcd import Etcd
 from pwe3app.lab.machine.relay import Relay
 from pwe3app.lab.machine.sandbox import Sandbox, inside
 from pwe3app.lab.tap import Tap
-from pwe3app.launch import API_PORT, LOOPBACK
+from pwe3app.launch import LOOPBACK
 from pwe3app.model.lab_copy import numbered_copy
 from pwe3app.model.network import LinkEnd, Network
 from pwe3app.model.numbering import with_dpids_and_ports
+
+_ETCD_PORT = 2379
 
 
 class Lab:
@@ -32,6 +35,8 @@ class Lab:
     ``start_controller`` is false; ``wait_for_state`` waits for services.
 
     ``datapath`` holds for all switches, or is a mapping by name in which ``user`` is the default.
+
+    Several ``controllers`` share an ``etcd`` of the lab's own, and ``url`` leads to one that runs.
     """
 
     def __init__(
@@ -46,7 +51,12 @@ class Lab:
         start_controller: bool = True,
         api_ports: Sequence[int] = (0,),
         datapath: Datapath | Mapping[str, Datapath] = "user",
+        controllers: int = 1,
+        etcd_members: int = 1,
     ) -> None:
+        if controllers > 1 and state is not None:
+            raise LabError("several controllers keep their state in the lab's etcd, not in a file")
+        self._counts = (controllers, etcd_members)
         self.datapaths: dict[str, Datapath] = {
             name: datapath if isinstance(datapath, str) else datapath.get(name, "user")
             for name in network.own_switches
@@ -64,26 +74,52 @@ class Lab:
     def __enter__(self) -> Self:
         with ExitStack() as undo:
             self.sandbox = undo.enter_context(Sandbox())
-            relay = Relay(lambda: self.sandbox.connect(API_PORT), self._api_ports)
+            relay = Relay(lambda: self.sandbox.connect(self.controller.api_port), self._api_ports)
             undo.callback(relay.close)
             self.url = f"http://{LOOPBACK}:{relay.port}"
 
-            self.controller = Controller(self.sandbox, self._network_file(), **self._settings)
-            if self._start_controller:
-                self.controller.launch()
+            self.controllers = self._make_controllers()
+            starting = self.controllers if self._start_controller else []
+            for controller in starting:
+                controller.launch()
             needs_kernel = "kernel" in self.datapaths.values()
             emulation.start_open_vswitch(self.sandbox, "kernel" if needs_kernel else "user")
-            self.mininet = emulation.build_network(self.sandbox, self.cabling, self.datapaths)
+            ports = {each.name: each.openflow_port for each in self.controllers}
+            self.mininet = emulation.build_network(
+                self.sandbox, self.cabling, self.datapaths, ports
+            )
             undo.callback(emulation.release, self.mininet)
-            if self._start_controller:
+            for controller in starting:
                 # A switch that finds no controller waits a whole second before it tries again.
-                self.controller.wait_until_listening()
+                controller.wait_until_listening()
             emulation.start_switches(self.sandbox, self.mininet)
             self._undo = undo.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._undo.close()
+
+    @property
+    def controller(self) -> Controller:
+        """The only one or, of several, one that runs. Any of them answers for the leader."""
+        return next((each for each in self.controllers if each.is_running), self.controllers[0])
+
+    def leader(self) -> Controller | None:
+        """The one that runs and says that it leads."""
+        for each in self.controllers:
+            if each.is_running and each.request("GET", "cluster").body["role"] == "leader":
+                return each
+        return None
+
+    def _make_controllers(self) -> list[Controller]:
+        (count, members), sandbox, settings = self._counts, self.sandbox, self._settings
+        if count > 1:
+            ports = [(_ETCD_PORT + 2 * n, _ETCD_PORT + 2 * n + 1) for n in range(members)]
+            self.etcd = Etcd(sandbox.folder, ports, sandbox.spawn, sandbox.connect)
+            self.etcd.start()
+            settings = settings | {"state": self.etcd.url()}
+        file = self._network_file()
+        return [Controller(sandbox, file, number=number, **settings) for number in range(count)]
 
     def _network_file(self) -> Path:
         if self._file is not None and self._is_complete:

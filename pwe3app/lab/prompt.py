@@ -1,6 +1,8 @@
 """Mininet's prompt, with some commands of the lab's own."""
 
+import os
 import shlex
+import signal
 import subprocess
 import sys
 from contextlib import suppress
@@ -14,8 +16,10 @@ from pwe3app.lab.checking.check import check_services
 from pwe3app.lab.checking.report import print_findings
 from pwe3app.lab.errors import LabError, wait_for
 from pwe3app.lab.lab import Lab
+from pwe3app.lab.machine.controller import Controller
 
 _PWE3 = [sys.executable, "-c", "from pwe3app.cli.main import main; main(prog_name='pwe3')"]
+_SIGNALS = {"kill": signal.SIGKILL, "stop": signal.SIGTERM, "freeze": signal.SIGSTOP}
 
 
 class _Prompt(CLI):
@@ -54,6 +58,22 @@ class _Prompt(CLI):
         """Send traffic through every service, and show the headers on each link."""
         print_findings(self._lab.network, check_services(self._lab))
 
+    def do_controller(self, line: str) -> None:
+        """List the controllers, or act on one: controller kill|stop|freeze|start NAME|leader"""
+        lab = self._lab
+        if line.strip():
+            verb, _, name = line.strip().partition(" ")
+            named = {each.name: each for each in lab.controllers}
+            chosen = lab.leader() if name.strip() == "leader" else named.get(name.strip())
+            if chosen is None or verb not in ("start", *_SIGNALS):
+                names = "|".join(named)
+                raise LabError(f"usage: controller kill|stop|freeze|start leader|{names}")
+            _act_on(chosen, verb)
+        leader = lab.leader()
+        for each in lab.controllers:
+            role = "leader" if each is leader else "standby" if each.is_running else "not running"
+            output(f"{each.name}  {each.url}  pid {each.process.pid}  {role}\n")
+
     def do_iperf(self, line: str) -> None:
         """Measure TCP from one host to another: iperf h1 h2"""
         # Mininet's own kills every iperf on the machine, and then hangs with iperf 2.1.
@@ -74,10 +94,24 @@ class _Prompt(CLI):
 
     def do_pwe3(self, line: str) -> None:
         """Run a pwe3 command against this lab's controller: pwe3 service list"""
+        environment = os.environ | {"PWE3_URL": self._lab.controller.url}
         try:
-            subprocess.run([*_PWE3, *shlex.split(line)], stdin=subprocess.DEVNULL)
+            subprocess.run([*_PWE3, *shlex.split(line)], stdin=subprocess.DEVNULL, env=environment)
         except ValueError as failure:
             error(f"{failure}\n")
+
+
+def _act_on(controller: Controller, verb: str) -> None:
+    has_ended = controller.process.poll() is not None
+    if verb == "start" and has_ended:
+        controller.start()
+    elif not has_ended:
+        controller.process.send_signal(signal.SIGCONT)
+        if verb == "freeze":
+            controller.process.send_signal(signal.SIGSTOP)
+            wait_for(lambda: not controller.is_running, "the controller to freeze")
+        elif verb != "start":
+            controller.stop(_SIGNALS[verb])
 
 
 def run_prompt(lab: Lab) -> None:

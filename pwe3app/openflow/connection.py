@@ -20,6 +20,7 @@ LOG = logging.getLogger("pwe3app")
 
 REPLY_SECONDS = 10.0
 """A switch that is silent for so long is disconnected, and synchronised anew when it is back."""
+_IS_SLAVE = "OFPBRC_IS_SLAVE"
 _ECHO_SECONDS = 3.0
 _ECHO_LOOKS = 60
 
@@ -40,9 +41,11 @@ class Connection:
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
         self.dpid: int = datapath.id
-        self._is_open = True
+        self.is_open = True
         self._awaited: dict[int, tuple[Exchange, int]] = {}
         self.replies = 0
+        self.on_demoted: Callable[[], None] = lambda: None
+        """Called when the switch refuses a message because another controller is its master."""
         # Ryu's own queue blocks its caller when it is full, and one switch must not stall all.
         self._outgoing = hub.Queue()
         datapath.pwe3_connection = self
@@ -58,21 +61,21 @@ class Connection:
         return xids
 
     def ask(self, messages: Sequence[Message]) -> Exchange:
-        """Send the messages now. The last is a barrier or a multipart request."""
+        """Send the messages now. The last is one that the switch answers."""
         exchange = Exchange(self.send(messages))
         self._awaited.update((xid, (exchange, index)) for index, xid in enumerate(exchange.xids))
         return exchange
 
     def wait(self, exchange: Exchange) -> Exchange:
         """Raises Disconnected."""
-        while self._is_open and not exchange.is_complete:
+        while self.is_open and not exchange.is_complete:
             replies = self.replies
             exchange.ended.wait(REPLY_SECONDS)
-            if self.replies == replies and self._is_open:
+            if self.replies == replies and self.is_open:
                 self.give_up(f"it did not answer for {REPLY_SECONDS:g} s")
         for xid in exchange.xids:
             self._awaited.pop(xid, None)
-        if not exchange.is_complete:
+        if not exchange.is_complete or _IS_SLAVE in exchange.errors.values():
             raise Disconnected
         return exchange
 
@@ -92,8 +95,8 @@ class Connection:
         self.close()
 
     def close(self) -> None:
-        if self._is_open:
-            self._is_open = False
+        if self.is_open:
+            self.is_open = False
             self._outgoing.put(None)
             for exchange, _ in list(self._awaited.values()):
                 exchange.ended.set()
@@ -101,6 +104,8 @@ class Connection:
 
     def take_reply(self, kind: int, xid: int, reply: bytes) -> bool:
         """False if the message answers another app."""
+        if kind == ofp.OFPT_ERROR and read_error(reply) == _IS_SLAVE:
+            self.on_demoted()
         if xid not in self._awaited:
             return False
         exchange, index = self._awaited[xid]
@@ -112,6 +117,8 @@ class Connection:
             body, has_more = multipart_body(reply)
             exchange.bodies.append(body)
             is_last = is_last and not has_more
+        elif kind == ofp.OFPT_ROLE_REPLY:
+            exchange.bodies.append(reply[ofp.OFP_HEADER_SIZE :])
         if is_last:
             exchange.is_complete = True
             exchange.ended.set()
@@ -155,7 +162,8 @@ def is_answering(datapath: Any) -> bool:
 def intercept_replies() -> None:
     """Take the replies to our own requests before Ryu parses them, and leave it all others."""
     parsers = ofproto_v1_3_parser._MSG_PARSERS
-    for kind in (ofp.OFPT_ERROR, ofp.OFPT_BARRIER_REPLY, ofp.OFPT_MULTIPART_REPLY):
+    replies = (ofp.OFPT_BARRIER_REPLY, ofp.OFPT_MULTIPART_REPLY, ofp.OFPT_ROLE_REPLY)
+    for kind in (ofp.OFPT_ERROR, *replies):
         parsers[kind] = partial(_parse, parsers[kind])
 
 

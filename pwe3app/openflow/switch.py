@@ -80,6 +80,22 @@ class Switch:
         address = address_of(self.connection.datapath)
         return SwitchFacts(ports_up, max_meters, description, actions, address, can_fail_over)
 
+    def expect(self, wanted: list[Entry]) -> None:
+        """Learn how these rules will be listed, so that a first reading need not decode them."""
+        before = {id(rule): seen for seen, rule in self._known.items()}
+        known = {}
+        for index, entry in enumerate(wanted):
+            if isinstance(entry, Rule):
+                seen = before.get(id(entry))
+                if seen is None:
+                    seen = messages.fingerprint_after(
+                        messages.change_message(Change(None, entry))[1]
+                    )
+                known[seen] = entry
+            if index % 500 == 0:
+                hub.sleep(0)
+        self._known = known
+
     def inject(self, frames: list[Frame]) -> None:
         self.connection.send([messages.packet_out(frame) for frame in frames])
 

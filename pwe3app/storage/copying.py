@@ -8,8 +8,9 @@ from tempfile import TemporaryDirectory
 
 from pwe3app.control.errors import Conflict, StoreError
 from pwe3app.control.store import Stored
+from pwe3app.launch import is_url
 from pwe3app.model.network import Network
-from pwe3app.storage.etcd.address import is_url, read_address
+from pwe3app.storage.etcd.address import read_address
 from pwe3app.storage.etcd.client import Client
 from pwe3app.storage.etcd.election import PATIENCE_SECONDS, Election, Member
 from pwe3app.storage.etcd.store import EtcdStore

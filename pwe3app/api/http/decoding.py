@@ -69,11 +69,7 @@ def read_body(environ: WSGIEnvironment, model: type[Model], most_bytes: int) -> 
         raise Problem(415, "the body must be JSON, sent with 'Content-Type: application/json'")
     if environ.get("HTTP_CONTENT_ENCODING", "identity").lower() != "identity":
         raise Problem(415, "the body must not be compressed")
-    late = Problem(408, f"the body did not arrive within {limits.CLIENT_SECONDS} s")
-    with hub.Timeout(limits.CLIENT_SECONDS, late):
-        data = b"".join(paced(_pieces(environ["wsgi.input"], most_bytes)))
-    if len(data) < length:
-        raise Problem(400, f"the body ends after {len(data):,} of its {length:,} bytes")
+    data = read_bytes(environ, most_bytes)
     # The parser cannot pause inside a list of tiny values.
     if data.count(b",") > (most := most_bytes // _BYTES_PER_VALUE):
         raise Problem(413, f"the body has more than this route's limit of {most:,} values")
@@ -81,6 +77,18 @@ def read_body(environ: WSGIEnvironment, model: type[Model], most_bytes: int) -> 
     if not isinstance(document, dict):
         raise Problem(400, "the body must be a JSON object")
     return validated(model, document)
+
+
+def read_bytes(environ: WSGIEnvironment, most_bytes: int) -> bytes:
+    length = int(environ.get("CONTENT_LENGTH", 0))
+    if length > most_bytes:
+        raise _too_large(most_bytes)
+    late = Problem(408, f"the body did not arrive within {limits.CLIENT_SECONDS} s")
+    with hub.Timeout(limits.CLIENT_SECONDS, late):
+        data = b"".join(paced(_pieces(environ["wsgi.input"], most_bytes)))
+    if len(data) < length:
+        raise Problem(400, f"the body ends after {len(data):,} of its {length:,} bytes")
+    return data
 
 
 def _pieces(stream: Any, most_bytes: int) -> Iterator[bytes]:

@@ -27,7 +27,7 @@ _MEANINGS = {
     412: "A service is not as the request expected: it exists, or has changed since it was read",
     422: "No feasible path, even with everything up. Nothing is stored",
     502: "A switch refused a rule, and no path goes round it. Nothing is stored",
-    503: "Too many queries, traces, dry runs or waits are under way",
+    503: "No controller leads, etcd is away, or too many costly requests are under way",
     507: "The store cannot be written. Nothing has changed",
 }
 
@@ -120,7 +120,7 @@ def _parameters(route: Route, schemas: _Schemas) -> Iterator[Json]:
 def _responses(route: Route, schemas: _Schemas) -> Iterator[tuple[str, Json]]:
     refusals = {400, 403, *route.refusals}
     refusals.update(() if route.needs is None else [401])
-    refusals.update([503] if route.query and "dry_run" in route.query.model_fields else ())
+    refusals.update(() if route.is_local else [503])
     refusals.update([404] if "{name}" in route.path else ())
     refusals.update(() if route.body is None else [408, 413, 415])
     for status in (*route.answers, *refusals):

@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Callable, Coroutine, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol, TypeVar
 from wsgiref.types import WSGIEnvironment
 
 from pydantic import BaseModel
-from ryu.lib import hub
 
 from pwe3app.api import limits
 from pwe3app.api.http.problems import Problem
@@ -20,6 +19,7 @@ from pwe3app.api.tokens import Role
 from pwe3app.api.watching.webhook import Webhook
 from pwe3app.control.changes.versions import Versions
 from pwe3app.control.controller import Controller
+from pwe3app.host.cluster.seat import Seat
 from pwe3app.launch import API_PREFIX
 
 T = TypeVar("T")
@@ -32,15 +32,17 @@ class Run(Protocol):
 
 @dataclass(frozen=True)
 class Backend:
-    """What the handlers work on. It is the same for every request."""
+    """What the handlers work on. Only the core changes, when a leader is deposed."""
 
     core: Controller
     run: Run
+    seat: Seat
     metrics: Metrics
     network_file: str
     needs_token: bool
     webhook: Webhook | None
-    reloading: Any = field(default_factory=hub.Semaphore)
+    reloading: Any
+    """A semaphore."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,8 @@ class Route:
     body: type[BaseModel] | None = None
     most_bytes: int = limits.MAX_BODY_BYTES
     media_type: str = JSON
+    is_local: bool = False
+    """Whether a standby answers for itself, rather than asking the leader."""
     is_conditional: bool = False
     """Whether it takes the header If-Match."""
 

@@ -39,7 +39,7 @@ class Totals(BaseModel):
 class Overview(BaseModel):
     ok: bool = Field(description="Whether all the lists but 'drains' are empty")
     totals: Totals
-    controller: list[str] = Field(description="What is wrong with its store or its webhook")
+    controller: list[str] = Field(description="What is wrong with the cluster, store or webhook")
     switches: list[Trouble] = Field(description="Those that are not under control")
     links: list[Trouble] = Field(description="Those that are down")
     mismatches: list[Trouble] = Field(description="Where switches differ from the network file")
@@ -53,8 +53,10 @@ def get_status(call: Call) -> Reply:
     topology, network = core.topology, core.topology.network
     counts, services = _services(core)
     faults = ((link.name, topology.link_fault(link)) for link in paced(network.links.values()))
+    own = [None if core.leads else "no controller leads", *call.backend.seat.warnings()]
+    own += core.saver.failure, webhook.failure if webhook else None
     troubles = {
-        "controller": [text for text in (core.saver.failure, webhook and webhook.failure) if text],
+        "controller": list(dict.fromkeys(filter(None, own))),
         "switches": [
             {"name": switch.name, "reason": f"switch {switch.name} is not connected"}
             for dpid, switch in network.switch_with_dpid.items()

@@ -4,7 +4,7 @@ from functools import cache
 
 from pwe3app.api import limits, metrics
 from pwe3app.api.http.replies import Reply
-from pwe3app.api.routes import bulk, events, network, page, paths, services, status
+from pwe3app.api.routes import bulk, cluster, events, network, page, paths, services, status
 from pwe3app.api.routes.openapi import describe
 from pwe3app.api.routes.route import Call, Route
 from pwe3app.api.shapes import answers, changes, inputs
@@ -30,7 +30,8 @@ def get_access(call: Call) -> Reply:
 def get_metrics(call: Call) -> Reply:
     """Metrics for Prometheus."""
     core = call.backend.core
-    call.backend.run(core.traffic.count_all(core.services))
+    if core.leads:
+        call.backend.run(core.traffic.count_all(core.services))
     return Reply(call.backend.metrics.render(), media_type=metrics.MEDIA_TYPE)
 
 
@@ -171,16 +172,36 @@ _DESCRIBED = (
         query=inputs.Rehearsable,
     ),
     Route("GET", f"{API_PREFIX}/status", status.get_status, {200: status.Overview}),
-    Route("GET", f"{API_PREFIX}/access", get_access, {200: answers.Access}),
-    Route("GET", "/healthz", get_health, {200: answers.Health}, needs=None, query=None),
-    Route("GET", "/metrics", get_metrics, {200: str}, query=None, media_type="text/plain"),
-    Route("GET", "/openapi.json", get_openapi, {200: dict}, query=None),
+    Route("GET", f"{API_PREFIX}/access", get_access, {200: answers.Access}, is_local=True),
+    Route(
+        "GET", f"{API_PREFIX}/cluster", cluster.get_cluster, {200: cluster.Cluster}, is_local=True
+    ),
+    Route(
+        "GET", "/healthz", get_health, {200: answers.Health}, needs=None, is_local=True, query=None
+    ),
+    Route(
+        "GET",
+        "/metrics",
+        get_metrics,
+        {200: str},
+        query=None,
+        media_type="text/plain",
+        is_local=True,
+    ),
+    Route("GET", "/openapi.json", get_openapi, {200: dict}, query=None, is_local=True),
 )
 
 ROUTES = (
     *_DESCRIBED,
-    Route("GET", "/", page.get_file, {}, needs=None, query=None),
+    Route("GET", "/", page.get_file, {}, needs=None, is_local=True, query=None),
     Route(
-        "GET", "/static/{name}", page.get_file, {}, needs=None, query=None, name_has_slashes=True
+        "GET",
+        "/static/{name}",
+        page.get_file,
+        {},
+        needs=None,
+        is_local=True,
+        query=None,
+        name_has_slashes=True,
     ),
 )

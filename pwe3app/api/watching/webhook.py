@@ -16,6 +16,7 @@ from pwe3app.api.http.replies import json_bytes
 from pwe3app.api.watching.notice import notice
 from pwe3app.api.watching.receiver import Receiver
 from pwe3app.control.controller import Controller
+from pwe3app.control.journal.journal import Journal
 from pwe3app.openflow.connection import LOG
 
 _IDLE_SECONDS = 60.0
@@ -25,19 +26,17 @@ class Webhook:
     def __init__(
         self,
         receiver: Receiver,
-        core: Controller,
         run: Callable[[Coroutine[Any, Any, None]], None],
     ) -> None:
         self.failure: str | None = None
         """Why the last notice was not taken."""
         self._receiver = receiver
-        self._core = core
         self._run = run
         self._most_events = limits.MAX_NOTICE_EVENTS
 
-    def keep_sending(self) -> None:
+    def keep_sending(self, core: Controller) -> None:
         """Only the leader runs this. A receiver that is new to the store gets no earlier events."""
-        journal = self._core.journal
+        journal = core.journal
         if not self._receiver.is_signed:
             LOG.warning("PWE3_WEBHOOK_SECRET is not set: the webhook's notices are not signed")
         if journal.notified is None:
@@ -46,12 +45,12 @@ class Webhook:
             sent = journal.notified or 0
             self._run(journal.until_after(sent, _IDLE_SECONDS))
             if journal.newest > sent:
-                self._let_the_dust_settle()
-                self._run(journal.note_notified(self._deliver(sent)))
+                self._let_the_dust_settle(core)
+                self._run(journal.note_notified(self._deliver(journal, sent)))
 
-    def _let_the_dust_settle(self) -> None:
+    def _let_the_dust_settle(self, core: Controller) -> None:
         """A fault and all that follows from it belong in one notice."""
-        core, seen = self._core, None
+        seen = None
         deadline = time.monotonic() + limits.NOTICE_DELAY_SECONDS
         while (seen != core.journal.newest or core.scheduler.is_busy) and (
             time.monotonic() < deadline
@@ -59,9 +58,9 @@ class Webhook:
             seen = core.journal.newest
             hub.sleep(limits.NOTICE_QUIET_SECONDS)
 
-    def _deliver(self, after: int) -> int:
+    def _deliver(self, journal: Journal, after: int) -> int:
         """Returns the id of the last event that the receiver took."""
-        journal, pause = self._core.journal, limits.FIRST_RETRY_SECONDS
+        pause = limits.FIRST_RETRY_SECONDS
         events = journal.after(after, most=self._most_events)
         after_a_gap = journal.is_full and events[0] is journal.after(0, most=1)[0]
         while True:

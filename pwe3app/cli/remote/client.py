@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from urllib.request import OpenerDirector
 
 _DEFAULT_URL = f"http://{LOOPBACK}:{API_PORT}"
+_CHOICE_SECONDS = 2
 _READ_SECONDS = 30
 _CHANGE_SECONDS = 600
 _ANSWER_IS_NO = (409, 412, 422)
@@ -35,7 +36,7 @@ def controller_options(command: Command) -> Command:
     """They may stand before or after a subcommand, so ``ask`` finds them in the context."""
     options = {
         ("--token-file", "FILE"): "A file with the token. Also PWE3_TOKEN, or PWE3_TOKEN_FILE.",
-        ("--url", "URL"): f"The controller. Also PWE3_URL; by default {_DEFAULT_URL}.",
+        ("--url", "URL"): f"One or more, with commas. Also PWE3_URL; by default {_DEFAULT_URL}.",
     }
     for (flag, metavar), text in options.items():
         command = click.option(
@@ -82,7 +83,37 @@ def _setting(name: str) -> str | None:
 
 
 def _url() -> str:
-    text = (_setting("url") or os.environ.get("PWE3_URL") or _DEFAULT_URL).strip()
+    listed = (_setting("url") or os.environ.get("PWE3_URL") or "").replace(",", " ").split()
+    urls = [_checked(each) for each in listed or [_DEFAULT_URL]]
+    return _choose(urls) if urls[1:] else urls[0]
+
+
+def _choose(urls: list[str]) -> str:
+    """The leader, or else the first that answers. So no change is sent to a frozen controller."""
+    from http.client import HTTPException
+    from urllib.request import Request
+
+    headers = {"Authorization": f"Bearer {token}"} if (token := _token()) else {}
+    answering, causes = [], []
+    for url in urls:
+        request = Request(f"{url}{API_PREFIX}/cluster", headers=headers)
+        try:
+            with _opener(url).open(request, timeout=_CHOICE_SECONDS) as response:
+                answer = json.load(response)
+            if answer.get("role") == "leader":
+                return url
+            answering.append(url)
+        except (ValueError, AttributeError):
+            causes.append(f"{url}: it is not a pwe3 controller")
+        except (OSError, HTTPException) as error:
+            cause = getattr(error, "reason", error)
+            causes.append(f"{url}: {getattr(cause, 'strerror', None) or cause}")
+    if not answering:
+        raise NoAnswer(f"cannot reach any controller ({'; '.join(causes)})")
+    return answering[0]
+
+
+def _checked(text: str) -> str:
     if "@" in text or "?" in text:
         raise BadInput(f"the URL must hold no credentials and no query. {_HOW_TO_GIVE_A_TOKEN}")
     with suppress(ValueError):

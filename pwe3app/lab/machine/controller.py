@@ -15,12 +15,15 @@ from pwe3app.launch import (
     API_PORT,
     API_PREFIX,
     LOOPBACK,
+    OPENFLOW_PORT,
     listen_options,
     manager_command,
     manager_environment,
 )
 
 _REQUEST_SECONDS = 120
+_FOREIGN = ("PWE3_ADVERTISE", "PWE3_ETCD_")
+"""The user's settings for a real deployment, which do not fit the lab's."""
 
 
 class Reply(NamedTuple):
@@ -37,7 +40,8 @@ class Controller:
         sandbox: Sandbox,
         network_file: Path,
         *,
-        state: Path | None = None,
+        number: int = 0,
+        state: Path | str | None = None,
         token: str | None = None,
         options: Sequence[str] = (),
     ) -> None:
@@ -45,7 +49,11 @@ class Controller:
         self.state = state
         self.token = token
         self.options = options
-        self.log_file = sandbox.folder / "controller.log"
+        self.name = f"c{number}"
+        self.api_port, self.openflow_port = API_PORT + number, OPENFLOW_PORT + number
+        self.url = f"http://{LOOPBACK}:{self.api_port}"
+        """Inside the sandbox."""
+        self.log_file = sandbox.folder / f"controller{number or ''}.log"
         self._sandbox = sandbox
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -55,6 +63,14 @@ class Controller:
         if self._process is None:
             raise LabError("the controller was never started")
         return self._process
+
+    @property
+    def is_running(self) -> bool:
+        """Started, and neither ended nor frozen."""
+        if self._process is None or self._process.poll() is not None:
+            return False
+        status = Path(f"/proc/{self._process.pid}/stat").read_text()
+        return status.rpartition(")")[2].split()[0] not in "TZ"
 
     def log(self) -> str:
         """The output of all its runs."""
@@ -67,10 +83,12 @@ class Controller:
             token_file = self._sandbox.folder / "token"
             token_file.touch(mode=0o600)
             token_file.write_text(f"{self.token}\n")
+        environment = manager_environment(self.network_file, self.state, token_file)
+        listening = listen_options(openflow_port=self.openflow_port, api_port=self.api_port)
         self._process = self._sandbox.spawn(
-            manager_command([*listen_options(), *self.options]),
+            manager_command([*listening, *self.options]),
             self.log_file,
-            manager_environment(self.network_file, self.state, token_file),
+            {name: value for name, value in environment.items() if not name.startswith(_FOREIGN)},
         )
 
     def wait_until_listening(self) -> None:
@@ -98,8 +116,8 @@ class Controller:
             headers["Content-Type"] = "application/json"
         target = route if route.startswith("/") else f"{API_PREFIX}/{route}"
         try:
-            with closing(HTTPConnection(LOOPBACK, API_PORT)) as connection:
-                connection.sock = self._sandbox.connect(API_PORT)
+            with closing(HTTPConnection(LOOPBACK, self.api_port)) as connection:
+                connection.sock = self._sandbox.connect(self.api_port)
                 connection.sock.settimeout(_REQUEST_SECONDS)
                 content = None if body is None else json.dumps(body).encode()
                 connection.request(method, target, content, headers)
@@ -115,7 +133,7 @@ class Controller:
             status = self.process.returncode
             raise LabError(f"the controller exited with status {status}{self._last_words()}")
         try:
-            self._sandbox.connect(API_PORT).close()
+            self._sandbox.connect(self.api_port).close()
         except ConnectionRefusedError:
             return False
         return True

@@ -11,7 +11,7 @@ from pwe3app.lab.errors import LabError, wait_for
 from pwe3app.lab.machine.datapath import Datapath
 from pwe3app.lab.machine.sandbox import Sandbox, obstacle
 from pwe3app.lab.topo import NetworkTopo
-from pwe3app.launch import LOOPBACK, OPENFLOW_PORT
+from pwe3app.launch import LOOPBACK
 
 
 class _Switch(OVSSwitch):
@@ -38,13 +38,19 @@ def start_open_vswitch(sandbox: Sandbox, datapath: Datapath = "user") -> None:
     sandbox.spawn(["ovs-vswitchd", "--pidfile", *options], folder / "ovs-vswitchd.log")
 
 
-def build_network(sandbox: Sandbox, cabling: Cabling, datapaths: Mapping[str, Datapath]) -> Mininet:
-    """Hosts and cables, with the switches still off."""
+def build_network(
+    sandbox: Sandbox,
+    cabling: Cabling,
+    datapaths: Mapping[str, Datapath],
+    controllers: Mapping[str, int],
+) -> Mininet:
+    """Hosts and cables, with the switches still off. ``controllers`` has the port of each."""
     Mininet.inited = True  # Or it would change settings that hold for the whole machine.
     with sandbox.entered():
         topo = NetworkTopo(cabling, datapaths)
         net = Mininet(topo, switch=_Switch, controller=None, build=False)
-        net.addController("c0", _Controller, ip=LOOPBACK, port=OPENFLOW_PORT)
+        for name, port in controllers.items():
+            net.addController(name, _Controller, ip=LOOPBACK, port=port)
         net.build()
     return net
 

@@ -32,11 +32,6 @@ class Address:
     login: tuple[str, str] | None = field(default=None, repr=False)
 
 
-def is_url(state: str) -> bool:
-    """Whatever looks like one, so that a misspelt URL does not become the name of a file."""
-    return re.match(r"\s*([a-z][a-z0-9+]*://|etcds?:)", state, re.IGNORECASE) is not None
-
-
 def read_address(url: str, settings: Mapping[str, str | None]) -> Address:
     """``settings`` has any of ``SETTINGS``. Raises StoreError."""
     url = url.strip()

@@ -122,6 +122,9 @@ class Client:
             except _NoAnswer as error:
                 causes[index] = "{}:{}: {}".format(*endpoints[index], error)
                 self._current = (index + 1) % len(endpoints)
+            except StoreError:  # It may be this member alone, as with a certificate.
+                self._current = (index + 1) % len(endpoints)
+                raise
         raise Unavailable(f"etcd cannot be reached ({'; '.join(sorted(causes.values()))})")
 
     def _pair(self, pair: Json) -> Pair:
@@ -172,7 +175,7 @@ class Client:
             if cause == "user name is empty" and self.address.login is None:
                 cause = "it wants a user; set PWE3_ETCD_USER and PWE3_ETCD_PASSWORD_FILE"
             return StoreError(f"etcd at {self.address.url} refused: {cause}")
-        if tls := re.search(r"\[SSL[^]]*] (.*?) ?\(_ssl", text):
+        if tls := re.search(r"\[SSL: \w*(?:CERT|CA|VERSION)\w*] (.*?) ?\(_ssl", text):
             return StoreError(f"TLS with etcd at {self.address.url} failed: {tls[1]}")
         if "CommonName" in text or "HTTPS server" in text:
             return StoreError(f"etcd at {self.address.url} refused: {text.strip()}")

@@ -5,6 +5,7 @@ A member holds one lease, and its keys vanish with it. The leader is whoever mad
 """
 
 import json
+import threading
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ PATIENCE_SECONDS = 5.0
 
 LEADER, HEAD = "cluster/leader", "cluster/head"
 _FORMAT, _GENERATION, _MEMBERS = "format", "cluster/generation", "cluster/members/"
-_ALL_SWITCHES = "switches/all"
+_SWITCHES, _ALL_SWITCHES = "switches/", "switches/all"
 _GENERATIONS = 2**64
 
 
@@ -33,6 +34,8 @@ class Member(NamedTuple):
     network: str | None = None
     """The digest of its own network file."""
     version: str | None = None
+    switches: int = 0
+    """How many are connected to it."""
     lease: int = 0
 
 
@@ -54,6 +57,8 @@ class Term:
         self.lease = lease
         self.generation = generation
         self._client = client
+        self._adopted: set[str] = set()
+        self._reading = threading.Lock()
 
     def write(
         self, then: list[Json], when: list[Json] | None = None, otherwise: list[Json] | None = None
@@ -77,8 +82,18 @@ class Term:
             self.write([self._client.put(_GENERATION, b"%d" % higher)])
             self.generation = higher
 
+    def has_adopted(self, dpid: int) -> bool:
+        """Whether the services on that switch are this deployment's, to keep or to remove."""
+        keys = {_ALL_SWITCHES, f"{_SWITCHES}{dpid:016x}"}
+        with self._reading:  # All switches ask at once, and one answer serves them.
+            if not keys & self._adopted:
+                found = self._client.transact([self._client.get(_SWITCHES)]).found
+                self._adopted |= {each.key for each in found}
+        return bool(keys & self._adopted)
+
     def adopt(self, dpid: int) -> None:
-        self.write([self._client.put(f"switches/{dpid:016x}", b"")])
+        self.write([self._client.put(key := f"{_SWITCHES}{dpid:016x}", b"")])
+        self._adopted.add(key)
 
 
 class Election:
@@ -142,11 +157,6 @@ class Election:
         )
         has_won = outcome.succeeded or value_of(outcome.found, LEADER) == mine
         return Term(client, lease, generation) if has_won else None
-
-    def has_adopted(self, dpid: int) -> bool:
-        """Whether the rules of ours on that switch are this deployment's, to keep or to remove."""
-        keys = (_ALL_SWITCHES, f"switches/{dpid:016x}")
-        return bool(self._client.transact([self._client.get(key) for key in keys]).found)
 
     def adopt_all(self) -> None:
         self._client.transact([self._client.put(_ALL_SWITCHES, b"")], patience=PATIENCE_SECONDS)

@@ -6,6 +6,7 @@ A row takes the place of an earlier one with its table and key. An empty value d
 import json
 import zlib
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from hashlib import blake2b
 
 from pwe3app.control.store import Stored
@@ -21,6 +22,7 @@ _SERVICES, _EVENTS, _APPLIED, _WHOLE = "services", "events", "applied", "whole"
 _NETWORK = (_WHOLE, "network")
 
 
+@lru_cache(maxsize=2)
 def digest_of(network: Network) -> str:
     """The same for files that differ only in their layout and comments."""
     return blake2b(_network_to_json(network).encode(), digest_size=6).hexdigest()
