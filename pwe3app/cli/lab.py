@@ -31,9 +31,21 @@ if TYPE_CHECKING:
     show_default=True,
     help="Where Open vSwitch forwards frames. The kernel needs its module openvswitch.",
 )
+@click.option(
+    "--controllers",
+    type=click.IntRange(1, 9),
+    default=1,
+    metavar="N",
+    help="Run N controllers, with an etcd of their own, to try a takeover.",
+)
 @json_option
 def command(
-    file: Path, check: bool, api_port: int | None, datapath: "Datapath", as_json: bool
+    file: Path,
+    check: bool,
+    api_port: int | None,
+    datapath: "Datapath",
+    controllers: int,
+    as_json: bool,
 ) -> None:
     """Run the network in FILE in Mininet, under the controller. Needs root.
 
@@ -44,10 +56,12 @@ def command(
     Examples:
       sudo pwe3 lab topologies/three-domains.yaml
       sudo pwe3 lab topologies/metro.yaml --datapath kernel --check
+      sudo pwe3 lab topologies/metro.yaml --controllers 3
     """
     from pwe3app.lab.checking.check import with_trial_services
     from pwe3app.lab.errors import LabError
     from pwe3app.lab.lab import Lab
+    from pwe3app.lab.machine.etcd import etcd_obstacle
     from pwe3app.lab.machine.sandbox import obstacle
 
     check |= as_json
@@ -58,12 +72,16 @@ def command(
         if not network.services:
             raise BadInput(f"{file} has nothing to check: give it a service, or two hosts")
         click.echo("The file has no services, so its hosts are paired off.", err=True)
-    if reason := obstacle(datapath):
+    if reason := obstacle(datapath) or (etcd_obstacle() if controllers > 1 else None):
         raise BadInput(reason)
     api_ports = [api_port] if api_port else [0] if check else [API_PORT, 0]
     try:
         lab = Lab(
-            network, file=file if as_written else None, api_ports=api_ports, datapath=datapath
+            network,
+            file=file if as_written else None,
+            api_ports=api_ports,
+            datapath=datapath,
+            controllers=controllers,
         )
     except LabError as error:
         raise BadInput(str(error)) from None
@@ -104,7 +122,12 @@ def _prompt(lab: "Lab") -> None:
     for name, label in lab.cabling.labels.items():
         if name != label:
             click.echo(f"At the prompt, '{name}' is called {label}", err=True)
-    click.echo(f"The controller's log: {lab.controller.log_file}", err=True)
+    if lab.controllers[1:]:
+        for each in lab.controllers:
+            click.echo(f"Controller {each.name}: pid {each.process.pid}, {each.log_file}", err=True)
+        click.echo("To see a takeover: controller kill leader, then pwe3 cluster.", err=True)
+    else:
+        click.echo(f"The controller's log: {lab.controller.log_file}", err=True)
     click.echo("Type check, pwe3 service list, help or exit.", err=True)
     click.echo(f"The page and the API: {lab.url}/")
     run_prompt(lab)

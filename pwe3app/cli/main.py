@@ -24,6 +24,7 @@ _MODULES = {
     "service": "remote.service",
     "status": "remote.status",
     "events": "remote.events",
+    "cluster": "remote.cluster",
     "drain": "remote.drain",
     "reload": "remote.reload",
 }

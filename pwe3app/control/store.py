@@ -6,6 +6,7 @@ from typing import Protocol
 
 from pwe3app.control.circuit import Circuit
 from pwe3app.control.event import Event
+from pwe3app.forwarding.abilities.ability import Findings
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 
@@ -33,8 +34,12 @@ class Stored:
     """Saved, the events with lower ids are no longer needed. A store may keep some for a while."""
     notified: int | None = None
     """The id of the last event that the webhook's receiver has taken."""
+
+    # Only a store that controllers share keeps these, for the standbys.
     network: Network | None = None
-    """As it was last applied. Only a store that controllers share keeps it, for the standbys."""
+    """As it was last applied."""
+    found: Mapping[int, Findings] = field(default_factory=dict)
+    """What the switches were found to do, by dpid. To find a lack anew takes a second."""
 
 
 class Store(Protocol):

@@ -77,7 +77,7 @@ def everything(records):
 
 def test_the_contract_covers_every_part_of_the_state(records):
     unused = {each.name for each in fields(Stored) if not getattr(everything(records), each.name)}
-    assert unused == {"events_from", "network"}
+    assert unused == {"events_from", "network", "found"}
 
 
 def test_a_new_store_is_empty(place):

@@ -8,6 +8,7 @@ import pytest
 from pwe3app.control.circuit import Bases
 from pwe3app.control.errors import StoreError, Unavailable
 from pwe3app.control.store import Record, Stored
+from pwe3app.forwarding.abilities.ability import Ability, Findings
 from pwe3app.lab.errors import wait_for
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
@@ -125,8 +126,10 @@ def test_of_those_who_saw_no_leader_one_wins_and_a_dead_lease_is_told(url):
 def test_a_standby_gets_only_the_changes_and_old_revisions_are_dropped(url):
     client, standby = client_of(url), EtcdStore(client_of(url))
     store, written = leading(client, NETWORK), 0
-    store.save(Stored(network=NETWORK))
-    assert standby.load(load_network({"version": 1})).network.links == NETWORK.links
+    found = {2**63: Findings(frozenset(list(Ability)[:2]), frozenset(list(Ability)[2:]))}
+    store.save(Stored(network=NETWORK, found=found))
+    loaded = standby.load(load_network({"version": 1}))
+    assert (loaded.network.links, loaded.found) == (NETWORK.links, found)
     first = client.transact([]).revision
 
     for _ in range(30):

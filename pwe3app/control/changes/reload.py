@@ -60,6 +60,8 @@ class Loader:
         A number or a port may have passed from one service to another, so all let go first.
         """
         registry = self._registry
+        for dpid, findings in stored.found.items():
+            self._topology.examined(dpid, findings)
         if stored.drains is not None:
             self._topology.set_drains(stored.drains)
         if stored.declared is not None:

@@ -254,7 +254,7 @@ class Elected:
 
     def _keep_doing_chores(self) -> None:
         told: set[str] = set()
-        prepared = None
+        prepared = shared = None
         while True:
             hub.sleep(_CHORE_SECONDS)
             failure = []
@@ -262,6 +262,9 @@ class Elected:
                 self._describe_itself()
                 if self.runtime.core.leads and self._trouble is None:
                     self._store.tidy()
+                    if shared != (found := self.runtime.core.topology.found):
+                        self._store.save(Stored(found=found))
+                        shared = found
                 elif prepared != (state := (self._followed, self.runtime.connected)):
                     prepared = state
                     self.runtime.prepare_switches()

@@ -10,6 +10,7 @@ from functools import lru_cache
 from hashlib import blake2b
 
 from pwe3app.control.store import Stored
+from pwe3app.forwarding.abilities.ability import Ability, Findings
 from pwe3app.model.network import Network
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
@@ -19,6 +20,7 @@ from pwe3app.storage.records import RecordReader, event_from_json, event_to_json
 Rows = dict[tuple[str, str], str]
 
 _SERVICES, _EVENTS, _APPLIED, _WHOLE = "services", "events", "applied", "whole"
+_FOUND = "found"
 _NETWORK = (_WHOLE, "network")
 
 
@@ -54,6 +56,9 @@ def rows_of(changes: Stored) -> Rows:
     }
     rows |= {(_EVENTS, str(event.id)): event_to_json(event) for event in changes.events}
     rows |= {(_WHOLE, key): json.dumps(value) for key, value in _wholes(changes)}
+    for dpid, findings in changes.found.items():
+        names = [sorted(ability.name for ability in part) for part in findings]
+        rows[_FOUND, str(dpid)] = json.dumps(names)
     if changes.network is not None:
         rows[_NETWORK] = _network_to_json(changes.network)
         rows[_APPLIED, digest_of(changes.network)] = "true"
@@ -86,7 +91,14 @@ def stored_in(rows: Rows, reader: RecordReader) -> Stored:
         declared and {name: ServiceSpec.model_validate(spec) for name, spec in declared.items()},
         sorted((event_from_json(text) for _, text in table(_EVENTS)), key=lambda event: event.id),
         notified=wholes.get("notified"),
+        found={int(dpid): _findings(text) for dpid, text in table(_FOUND)},
     )
+
+
+def _findings(text: str) -> Findings:
+    """Another release may test for other things."""
+    parts = json.loads(text)
+    return Findings(*(frozenset(each for each in Ability if each.name in part) for part in parts))
 
 
 def _wholes(changes: Stored) -> Iterator[tuple[str, object]]:
