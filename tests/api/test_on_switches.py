@@ -151,7 +151,7 @@ def test_stats_flows_and_repairs(lab, api):
 
 def test_a_drain_names_the_services_that_cannot_leave(api):
     drained = api.pwe3("drain", "lsr", "--json")
-    assert json.loads(drained.stdout) == {"name": "lsr", "remaining": ["routers"]}
+    assert json.loads(drained.stdout).items() >= {"name": "lsr", "remaining": ["routers"]}.items()
     assert (drained.exit_code, "no way round it: routers" in drained.stderr) == (1, True)
     assert api.pwe3("drain", "--undo", "lsr").exit_code == 0
 

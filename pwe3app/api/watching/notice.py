@@ -33,27 +33,43 @@ def notice(events: Sequence[Event], now: float, *, after_a_gap: bool) -> dict[st
 
 def _outcomes(events: Sequence[Event]) -> dict[str, Counter[str]]:
     """For each cause, what has become of its services by the end of these events."""
-    faults = {each.reason: None for each in events if each.kind in _FAULTS and each.reason}
-    suspects = sorted(faults, key=len, reverse=True)[:_MOST_FAULTS]
+    faults = _faults(events)
+    suspects = list(faults.items())[:_MOST_FAULTS]
     latest: dict[str, tuple[str, str]] = {}
+    repairs: dict[str, str] = {}
     for event in paced(events):
         if event.service is None:
             continue
-        state, reason = state_after(event), event.reason or ""
-        cause, outcome = latest.get(event.service, (None, None))
+        name, state, reason = event.service, state_after(event), event.reason or ""
+        cause = latest[name][0] if name in latest else None
+        if event.kind in _REPAIRS:
+            repairs[name] = event.kind
         if event.kind in _REPAIRS or state in (State.DOWN, State.DEGRADED):
             # A service that failed over and now lacks a backup still owes that to the fault.
-            cause = next((fault for fault in suspects if fault in reason), cause or reason)
-            latest[event.service] = cause, state or event.kind
-        elif cause is not None and event.kind == Kind.DELETED:
-            latest[event.service] = cause, event.kind
-        elif cause is not None and state is not None:
-            was_repaired = state == State.UP and outcome in _REPAIRS
-            latest[event.service] = cause, outcome if outcome and was_repaired else state
-    outcomes: dict[str, Counter[str]] = defaultdict(Counter, {fault: Counter() for fault in faults})
+            cause = next((fault for words, fault in suspects if words in reason), cause or reason)
+        if cause is not None and state == State.UP:
+            latest[name] = cause, repairs.get(name, state)
+        elif cause is not None and (state or event.kind in (*_REPAIRS, Kind.DELETED)):
+            latest[name] = cause, state or event.kind
+    outcomes: dict[str, Counter[str]] = defaultdict(
+        Counter, {x: Counter() for x in faults.values()}
+    )
     for cause, outcome in latest.values():
         outcomes[cause][outcome] += 1
     return dict(sorted(outcomes.items(), key=lambda item: -item[1].total()))
+
+
+def _faults(events: Sequence[Event]) -> dict[str, str]:
+    """Each fault, by the words with which a service's reason names it.
+
+    A cut is heard of from one end and then from the other, so the rest of a reason may differ.
+    """
+    faults: dict[str, str] = {}
+    for event in events:
+        if event.kind in _FAULTS and event.reason:
+            name = f"link {event.link} is down" if event.link else f"switch {event.switch} "
+            faults.setdefault(name if name in event.reason else event.reason, event.reason)
+    return faults
 
 
 def _clauses(events: Sequence[Event], outcomes: dict[str, Counter[str]]) -> Iterator[str]:

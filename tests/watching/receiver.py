@@ -1,14 +1,14 @@
+"""A receiver for the webhook, on loopback."""
+
 import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-
-import pytest
 
 from pwe3app.launch import LOOPBACK
 
 
 class Receiver(ThreadingHTTPServer):
-    """A webhook's receiver. ``answer`` gives the status for a body, or None to hang."""
+    """``answer`` gives the status for a body, or None to hang."""
 
     def __init__(self):
         super().__init__((LOOPBACK, 0), _Handler)
@@ -17,6 +17,15 @@ class Receiver(ThreadingHTTPServer):
         self.attempts = []
         self.notices = []
         self.closing = threading.Event()
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.closing.set()
+        self.shutdown()
+        self.server_close()
 
     def events(self, *kinds):
         told = (event for notice in self.notices for event in notice["events"])
@@ -38,12 +47,3 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
-
-
-@pytest.fixture
-def receiver():
-    with Receiver() as server:
-        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
-        yield server
-        server.closing.set()
-        server.shutdown()
