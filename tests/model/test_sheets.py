@@ -174,12 +174,17 @@ def test_all_bad_rows_are_reported_with_their_lines(read):
         ('name,a,z,description\nx,h1,h2,"open\ny,h3,h4,\n', 2, "not closed"),
         ("name,a,z,bandwidth\nx,h1,h2,10\n", 2, "needs a unit"),
         ('name,a,z,a_vlan\nx,h1,h2,"1,200"\n', 2, "1200 for one number"),
+        ("name,a,a_vlan,z\nx,,5,h2\n", 2, "the end 'a' is missing"),
         ("name,a,z" + ",t" * 600, 1, "more columns than the limit"),
     ],
 )
 def test_refusals(read, content, line, cause):
     [(found_line, message)] = said(read(content).errors)
     assert (found_line, cause in message) == (line, True), message
+
+
+def test_text_that_another_program_protected(read):
+    assert list(read('name,a,z\n"=""007""",h1,h2\n').services) == ["007"]
 
 
 def test_every_field_has_a_column():

@@ -33,6 +33,8 @@ def guarded(text: str) -> str:
 
 
 def unguarded(cell: str) -> str:
+    if as_formula := re.fullmatch('="([^"]*)"', cell):  # How other programs protect 007.
+        return as_formula[1]
     return cell[1:] if cell.startswith("'") and _GETS_ALTERED.fullmatch(cell) else cell
 
 

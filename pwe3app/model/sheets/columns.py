@@ -6,13 +6,25 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
+from pwe3app.model.limits import MAX_NAME_LENGTH
 from pwe3app.model.parsing.values import BadValue, shown, tidy
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.units import measure_of
 
 _TAG_TITLE = re.compile(r"tags? *[:.] *(.+)", re.IGNORECASE | re.DOTALL)
 _TITLE_AND_UNIT = re.compile(r"(.+?)(?: ?[(\[](?:in )?(.+)[)\]]|[ _](?:in[ _])?([^ _]+))")
-_WORDS_OF_THEIR_OWN = {"project", "plan", "lan", "wan", "wlan", "vxlan", "game", "same", "mean"}
+_WORDS_OF_THEIR_OWN = {
+    "project",
+    "plan",
+    "lan",
+    "wan",
+    "wlan",
+    "vxlan",
+    "tag",
+    "game",
+    "same",
+    "mean",
+}
 """These are one letter from a field, and no slip."""
 
 
@@ -84,6 +96,8 @@ def tag_column(name: str) -> Column:
 
 def known_columns(title: str) -> tuple[Column, ...]:
     """What a title stands for, if anything: ``vlan`` is both ``a_vlan`` and ``z_vlan``."""
+    if len(title) > MAX_NAME_LENGTH:
+        return ()
     if tag := _TAG_TITLE.fullmatch(title):
         return (tag_column(tag[1]),)
     key = _key(title)
@@ -114,7 +128,7 @@ def unknown_column(title: str) -> Column:
 
 
 def _key(title: str) -> str:
-    return "_".join(re.findall(r"[^\W_]+", tidy(title[:200]).casefold()))
+    return "_".join(re.findall(r"[^\W_]+", tidy(title[:MAX_NAME_LENGTH]).casefold()))
 
 
 def _resembles(key: str, known: str) -> bool:

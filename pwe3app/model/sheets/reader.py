@@ -109,8 +109,8 @@ def _service(row: Row, layout: Layout, numbers: cells.Numbers, problems: Problem
             names = (cell for cell, column in _cells(row, layout) if column is NAME)
             problems.add(f"service {shown(next(names, ''))}: {column.title} {error}", row.line)
     for key in ("a", "z"):
-        if isinstance(end := service.get(key), Table) and end.keys() == {"at"}:
-            service[key] = end["at"]
+        if isinstance(end := service.get(key), Table) and ("at" not in end or len(end) == 1):
+            service[key] = end.get("at")
     return service
 
 

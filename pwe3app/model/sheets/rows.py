@@ -20,6 +20,7 @@ MAX_COLUMNS = 500
 _SEPARATORS = ",;\t|"
 _ROWS_ABOVE_HEADER = 100
 _HEAD_CHARACTERS = 100_000
+_SAMPLES = 1000
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CODE_PAGES = {"cp1252": "Windows-1252", "mac_roman": "Mac Roman", "cp850": "DOS code page 850"}
 """Those of Excel's three kinds of CSV in western Europe and the Americas."""
@@ -50,18 +51,18 @@ def sheet_text(data: bytes, encoding: str | None, problems: Problems) -> str:
         raise Unreadable("this is a workbook or an archive; save the sheet as CSV UTF-8")
     if encoding or marked_encoding(data) or _decoded(data, "utf-8") is not None:
         return decode(data, encoding or "utf-8")
+    foreign = [match.start() for match in islice(re.finditer(rb"[\x80-\xff]", data), _SAMPLES)]
+    sample = b" ".join(data[max(0, at - 30) : at + 30] for at in foreign)
     for code_page, name in _CODE_PAGES.items():
-        text = _decoded(data, code_page)
-        if text is not None and not _GARBLED.search(text):
-            text = decode(data, code_page)
-            word = _FOREIGN_WORD.search(text)
-            assert word is not None
+        words = _decoded(sample, code_page)
+        if words is not None and not _GARBLED.search(words):
+            word = _FOREIGN_WORD.findall(words)[0]
             problems.warn(
-                f"the file is not UTF-8, so it was read as {name}, which gives {shown(word[0])};"
+                f"the file is not UTF-8, so it was read as {name}, which gives {shown(word)};"
                 " if that is wrong, name its --encoding",
-                line_at(text, word.start()),
+                len(data[: foreign[0] + 1].splitlines()),
             )
-            return text
+            return decode(data, code_page)
     before = re.split("\ufffd", data.decode(errors="replace"), maxsplit=1)[0]
     raise Unreadable(
         "the file is not UTF-8, and its code page cannot be told; save it as CSV UTF-8,"
