@@ -16,6 +16,31 @@ tests:
           - exp_labels: {severity: critical, job: pwe3, instance: "a:8080"}
             exp_annotations: {summary: "The controller at a:8080 does not answer"}
 
+  - name: a standby needs no alert while another leads
+    interval: 1m
+    input_series:
+      - {series: 'pwe3_leader{job="pwe3", instance="a"}', values: 1x4 0x5}
+      - {series: 'pwe3_leader{job="pwe3", instance="b"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: Pwe3NoLeader, eval_time: 4m}
+      - alertname: Pwe3NoLeader
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: pwe3}
+            exp_annotations: {summary: "No controller leads, so nothing is repaired. Run pwe3 cluster"}
+
+  - name: files may differ while they are being copied
+    interval: 1m
+    input_series:
+      - {series: 'pwe3_cluster_warnings{job="pwe3", instance="a"}', values: 1x20}
+    alert_rule_test:
+      - {alertname: Pwe3ClusterNotWell, eval_time: 9m}
+      - alertname: Pwe3ClusterNotWell
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: pwe3}
+            exp_annotations: {summary: "The controllers have warnings. Run pwe3 cluster"}
+
   - name: a cut is one alert, and it lasts through a takeover
     interval: 1m
     input_series:

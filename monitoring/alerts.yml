@@ -13,6 +13,20 @@ groups:
         annotations:
           summary: The controller at {{ $labels.instance }} does not answer
 
+      - alert: Pwe3NoLeader
+        expr: max by (job) (pwe3_leader) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: No controller leads, so nothing is repaired. Run pwe3 cluster
+
+      - alert: Pwe3ClusterNotWell
+        expr: max by (job) (pwe3_cluster_warnings) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The controllers have warnings. Run pwe3 cluster
+
       - alert: Pwe3ServicesDown
         expr: max by (job) (pwe3_services{state="down"}) > 0
         for: 1m

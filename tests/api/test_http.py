@@ -25,9 +25,9 @@ def test_an_unknown_route(api, path):
 @pytest.mark.parametrize(
     ("method", "route", "allowed"),
     [
-        ("POST", "services/blue", "DELETE, GET, HEAD, PUT"),
+        ("POST", "services/blue", "DELETE, GET, HEAD, PATCH, PUT"),
         ("GET", "reload", "POST"),
-        ("OPTIONS", "services", "GET, HEAD, POST"),
+        ("OPTIONS", "services", "DELETE, GET, HEAD, POST"),
         ("PUT", "/", "GET, HEAD"),
     ],
 )

@@ -2,12 +2,15 @@
 
 import hmac
 import re
+import ssl
+import subprocess
 
 import pytest
 
 from pwe3app.lab.errors import wait_for
 from tests.api.conftest import NETWORK
 from tests.api.harness import Server, on_vlan
+from tests.storage.etcds import an_etcd
 from tests.watching.receiver import Receiver
 
 QUICK = {"NOTICE_QUIET_SECONDS": 0.05, "FIRST_RETRY_SECONDS": 0.02, "LONGEST_RETRY_SECONDS": 0.1}
@@ -19,9 +22,9 @@ def receiver():
         yield receiver
 
 
-def controller(folder, url, **limits):
-    settings = [f"PWE3_STATE={folder / 'state.db'}", "PWE3_WEBHOOK_SECRET=sesame"]
-    wrapper = ["env", *settings, f"PWE3_WEBHOOK_URL={url}"]
+def controller(folder, url, *settings, **limits):
+    usual = [f"PWE3_STATE={folder / 'state.db'}", "PWE3_WEBHOOK_SECRET=sesame"]
+    wrapper = ["env", *usual, f"PWE3_WEBHOOK_URL={url}", *settings]
     return Server(folder, NETWORK, limits=QUICK | limits, wrapper=wrapper)
 
 
@@ -76,6 +79,49 @@ def test_a_new_controller_sends_what_the_last_could_not(tmp_path, receiver):
     with controller(tmp_path, receiver.url).running():
         wait_for(lambda: len(receiver.events("created")) >= 3, "the rest")
     assert [event["service"] for event in receiver.events("created")] == ["s2", "s3", "s4"]
+
+
+def test_only_the_leader_sends_and_its_successor_goes_on(tmp_path, receiver):
+    def member(name):
+        (tmp_path / name).mkdir()
+        return controller(tmp_path / name, receiver.url, f"PWE3_STATE={etcd.url('desk')}").running()
+
+    with an_etcd(tmp_path) as etcd, member("first") as first:
+        create(first, 1)
+        with member("second") as second:
+            create(second, 2)
+            until_told_all(second, receiver)
+            receiver.answer = lambda _: 503
+            create(second, 3)
+            wait_for(lambda: first.get("status")["controller"], "a failed attempt")
+            first.process.terminate()
+            first.process.wait(20)
+            receiver.answer = lambda _: 200
+            create(second, 4)
+            until_told_all(second, receiver)
+
+    assert [event["service"] for event in receiver.events("created")] == ["s1", "s2", "s3", "s4"]
+
+
+def test_over_https_the_certificate_is_checked(tmp_path):
+    pem, key = tmp_path / "hook.pem", tmp_path / "hook.key"
+    make = "openssl req -x509 -nodes -newkey ed25519 -subj /CN=hook"
+    make += " -addext subjectAltName=DNS:localhost"
+    subprocess.run([*make.split(), "-keyout", key, "-out", pem], check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(pem, key)
+    receiver = Receiver()
+    receiver.socket = tls.wrap_socket(receiver.socket, server_side=True)
+    url = f"https://localhost:{receiver.server_port}"
+
+    with receiver:
+        with controller(tmp_path, url).running() as api:
+            create(api, 1)
+            wait_for(lambda: "certificate verify failed" in api.log(), "the refusal")
+        with controller(tmp_path, url, f"SSL_CERT_FILE={pem}").running() as api:
+            until_told_all(api, receiver)
+
+    assert [event["service"] for event in receiver.events("created")] == ["s1"]
 
 
 @pytest.mark.parametrize("url", ["localhost/s3cret", "http://localhost:port/s3cret"])

@@ -19,8 +19,10 @@ _MOST_FAULTS = 100
 
 
 def notice(events: Sequence[Event], now: float, *, after_a_gap: bool) -> dict[str, Any]:
-    outcomes = _outcomes(events)
-    clauses = list(_clauses(events, outcomes))
+    faults = _faults(events)
+    fates = _fates(events, faults)
+    outcomes = _by_cause(fates, faults)
+    clauses = list(_clauses([each for each in events if each.service not in fates], outcomes))
     rest = [f"And {len(clauses) - _MOST_CLAUSES:,} more"] if clauses[_MOST_CLAUSES:] else []
     return {
         "text": ". ".join(clauses[:_MOST_CLAUSES] + rest),
@@ -31,9 +33,8 @@ def notice(events: Sequence[Event], now: float, *, after_a_gap: bool) -> dict[st
     }
 
 
-def _outcomes(events: Sequence[Event]) -> dict[str, Counter[str]]:
-    """For each cause, what has become of its services by the end of these events."""
-    faults = _faults(events)
+def _fates(events: Sequence[Event], faults: dict[str, str]) -> dict[str, tuple[str, str]]:
+    """For each service that was hit: by what, and what has become of it in the end."""
     suspects = list(faults.items())[:_MOST_FAULTS]
     latest: dict[str, tuple[str, str]] = {}
     repairs: dict[str, str] = {}
@@ -51,10 +52,14 @@ def _outcomes(events: Sequence[Event]) -> dict[str, Counter[str]]:
             latest[name] = cause, repairs.get(name, state)
         elif cause is not None and (state or event.kind in (*_REPAIRS, Kind.DELETED)):
             latest[name] = cause, state or event.kind
+    return latest
+
+
+def _by_cause(fates: dict[str, tuple[str, str]], faults: dict[str, str]) -> dict[str, Counter[str]]:
     outcomes: dict[str, Counter[str]] = defaultdict(
         Counter, {x: Counter() for x in faults.values()}
     )
-    for cause, outcome in latest.values():
+    for cause, outcome in fates.values():
         outcomes[cause][outcome] += 1
     return dict(sorted(outcomes.items(), key=lambda item: -item[1].total()))
 
@@ -73,14 +78,14 @@ def _faults(events: Sequence[Event]) -> dict[str, str]:
 
 
 def _clauses(events: Sequence[Event], outcomes: dict[str, Counter[str]]) -> Iterator[str]:
+    """``events`` are those that no cause accounts for."""
     for cause, counts in outcomes.items():
         yield f"{_tally(counts)}: {cause}" if counts else cause
     for event in events:
         if event.service is None and event.kind not in _FAULTS:
             yield _about_the_network(event)
-    told = (*_REPAIRS, State.DOWN, State.DEGRADED, Kind.NEW_REASON)
-    others = {(each.kind, each.service): None for each in events if each.service}
-    if counts := Counter(kind for kind, _ in others if kind not in told):
+    others = {(state_after(x) or x.kind, x.service): None for x in events if x.service}
+    if counts := Counter(kind for kind, _ in others):
         yield _tally(counts)
 
 
