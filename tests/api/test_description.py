@@ -27,6 +27,10 @@ names = {values = ["blue", "lsr", "ge-0/0/1"]}
 include-operation-id = ["create_services", "preview_service"]
 phases.coverage.enabled = false
 
+# Its own list, and 414: a long list of bad values is refused for the length of its URL.
+[checks.negative_data_rejection]
+expected-statuses = [400, 401, 403, 404, 405, 406, 409, 414, 415, 422, 428, 429, "5xx"]
+
 [checks.positive_data_acceptance]
 enabled = false  # A well-formed request may still name something that the network lacks.
 """
@@ -48,7 +52,7 @@ def test_schemathesis_finds_nothing(tmp_path):
             cwd=tmp_path,
             timeout=300,
         )
-        assert done.returncode == 0, done.stdout[-8000:] + done.stderr
+        assert done.returncode == 0, re.sub(r"\S{300,}", "...", done.stdout + done.stderr)[-8000:]
         for method, route in (("GET", "paths"), ("POST", "preview")):
             labels = f'method="{method}",route="/pwe3/v1/{route}",status="200"'
             assert api.metric(f"pwe3_http_requests_total{{{labels}}}") > 0

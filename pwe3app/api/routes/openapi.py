@@ -118,7 +118,7 @@ def _parameters(route: Route, schemas: _Schemas) -> Iterator[Json]:
 
 
 def _responses(route: Route, schemas: _Schemas) -> Iterator[tuple[str, Json]]:
-    refusals = {400, 403, *route.refusals}
+    refusals = {400, 403, 414, *route.refusals}
     refusals.update(() if route.needs is None else [401])
     refusals.update(() if route.is_local else [503])
     refusals.update([404] if "{name}" in route.path else ())
