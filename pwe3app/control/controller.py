@@ -16,6 +16,8 @@ from pwe3app.control.changes.requests import Requests
 from pwe3app.control.changes.route_finder import RouteFinder
 from pwe3app.control.changes.transaction import Transactions
 from pwe3app.control.changes.upkeep import Upkeep
+from pwe3app.control.checks.courier import Courier
+from pwe3app.control.checks.paths import PathChecks, Verdicts
 from pwe3app.control.checks.trace import Tracer
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.journal.network_states import RETURN_SECONDS, NetworkStates
@@ -53,6 +55,7 @@ class Controller:
         *,
         leads: bool = True,
         still: Topology | None = None,
+        verdicts: Verdicts | None = None,
     ) -> None:
         """With ``still`` it is the copy for a dry run, in which the network stays like that."""
         self._commands: list[Command] = []
@@ -80,20 +83,41 @@ class Controller:
         self._lifecycle = lifecycle = Lifecycle(
             scheduler, reconciler, holdings, saver, traffic, self._touch
         )
-        self.tracer = Tracer(scheduler, send, topology, reconciler, random_bits)
+        final = None if still is None else verdicts or {}
+        self._courier = courier = Courier(scheduler, send, topology, reconciler, random_bits)
+        self.checks = checks = PathChecks(
+            scheduler,
+            topology,
+            holdings,
+            saver,
+            courier,
+            self._touch,
+            self._network_improved,
+            final,
+        )
+        self.tracer = Tracer(scheduler, send, topology, reconciler, courier, checks.check_again)
         diversity = Diversity(topology, services)
         finder = RouteFinder(topology, holdings, diversity, Searches(send))
-        builder = Builder(topology, lifecycle, finder)
+        builder = Builder(topology, lifecycle, finder, checks)
         self.previewer = Previewer(topology, services, finder)
         self.upkeep = upkeep = Upkeep(
-            scheduler, send, topology, reconciler, services, diversity, builder, lifecycle, journal
+            scheduler,
+            send,
+            topology,
+            reconciler,
+            services,
+            diversity,
+            builder,
+            checks,
+            lifecycle,
+            journal,
         )
         transactions = Transactions(scheduler, services, builder, lifecycle, saver, upkeep, journal)
         self.requests = Requests(
             scheduler, topology, services, holdings, lifecycle, saver, upkeep, transactions, journal
         )
         self._loader = Loader(
-            scheduler, send, topology, services, holdings, lifecycle, saver, journal
+            scheduler, send, topology, services, holdings, lifecycle, checks, saver, journal
         )
 
         scheduler.later(RETURN_SECONDS, self._states.note_absent)
@@ -181,7 +205,7 @@ class Controller:
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
         self.scheduler.now = now
         if not self._links.take(port, frame) and not self.examiner.caught(frame):
-            self.tracer.caught(frame)
+            self._courier.take(frame)
 
     def _use(self, network: Network) -> None:
         self.holdings.use(network)
@@ -216,9 +240,14 @@ class Controller:
 
     def _ports_changed(self, ports: Iterable[Port], improved: bool) -> None:
         self._states.ports_changed(ports)
+        if improved:
+            self.checks.doubt(ports)
         self.upkeep.reconsider(self.holdings.services_at(ports))
         if improved:
             self.upkeep.network_improved()
+
+    def _network_improved(self) -> None:
+        self.upkeep.network_improved()
 
     def _removed(self, service: Service) -> None:
         self.traffic.forget(service)

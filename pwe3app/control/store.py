@@ -18,6 +18,8 @@ class Record:
     standby: Circuit | None = None
     retiring: tuple[Circuit, ...] = ()
     """Circuits that may still carry frames until the ingress of the active one is confirmed."""
+    passed: bool = False
+    """Whether the paths in use have passed their checks, so that a restart need not repeat them."""
 
 
 @dataclass(frozen=True)

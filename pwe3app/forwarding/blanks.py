@@ -9,7 +9,7 @@ from pwe3app.forwarding.rules import PRIORITY, Action, Op
 class Blank(NamedTuple):
     """Stands for ``numbers[position] * scale + offset``.
 
-    A lane's numbers are its marks, then the four that are named below, and a zero.
+    A lane's numbers are its marks, the labels for those, the five that are named below, and a zero.
     """
 
     position: int
@@ -17,6 +17,8 @@ class Blank(NamedTuple):
     offset: int = 0
 
 
+OWN_SOURCE = Blank(-6)
+"""The source address of a pseudowire's header."""
 NUMBER_IN, NUMBER_OUT = Blank(-5), Blank(-4)
 """What names the service at its entry and at its exit: the innermost tag, or a hand-off's label."""
 OUTER_VLAN_OUT, NEXT_HOP = Blank(-3), Blank(-2)

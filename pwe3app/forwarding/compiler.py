@@ -6,8 +6,10 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from pwe3app.forwarding import ends
+from pwe3app.forwarding.addresses import address_of_port
 from pwe3app.forwarding.blanks import Actions, Blank
 from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.rules import (
     FIRST_TABLE,
     IN_PORT,
@@ -15,6 +17,7 @@ from pwe3app.forwarding.rules import (
     Match,
     Op,
     Placed,
+    Port,
     Rule,
     is_shared,
 )
@@ -121,9 +124,11 @@ def _numbers(lane: Lane) -> tuple[int, ...]:
     """In the order that ``blanks`` names them."""
     entry, exit = lane.entry, lane.exit
     number_in = entry.hand_off.label_in if entry.hand_off else entry.inner_vlan or entry.vlan
+    source = address_of_port(Port(lane.hops[0].dpid, 0))
+    first = (*lane.marks, *map(label_of, lane.marks), source, number_in or 0)
     if exit.hand_off:
-        return (*lane.marks, number_in or 0, exit.hand_off.label_out, 0, exit.hand_off.next_hop, 0)
-    return (*lane.marks, number_in or 0, exit.inner_vlan or exit.vlan or 0, exit.vlan or 0, 0, 0)
+        return (*first, exit.hand_off.label_out, 0, exit.hand_off.next_hop, 0)
+    return (*first, exit.inner_vlan or exit.vlan or 0, exit.vlan or 0, 0, 0)
 
 
 def _metadata(lane: Lane, index: int, change: Rewrite) -> int:

@@ -34,13 +34,18 @@ class Lane(NamedTuple):
     marks: tuple[int, ...] = ()
     """For each link between two hops, the number that tells this lane from all others there."""
     meter: Meter | None = None
+    has_own_source: bool = True
+    """Whether its pseudowires come from an address of the first switch. Those of the first release
+    repeat the customer's, which a bridge on a link may refuse, and would have to learn."""
 
     @property
     def shape(self) -> Shape:
         entry, exit = self.entry, self.exit
         keeps_vlan_id = (entry.inner_vlan or entry.vlan) == (exit.inner_vlan or exit.vlan)
         ends = (EndKind.of(entry), EndKind.of(exit), keeps_vlan_id)
-        return Shape(tuple([hop.move for hop in self.hops]), self.frames, *ends)
+        return Shape(
+            tuple([hop.move for hop in self.hops]), self.frames, *ends, self.has_own_source
+        )
 
     @property
     def templates(self) -> tuple[HopTemplate, ...]:

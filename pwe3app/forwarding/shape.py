@@ -45,6 +45,7 @@ class Shape(NamedTuple):
     entry: EndKind
     exit: EndKind
     keeps_vlan_id: bool
+    has_own_source: bool
 
     @property
     def carries_vlan(self) -> bool:

@@ -18,6 +18,7 @@ from pwe3app.forwarding import ends, recipes
 from pwe3app.forwarding.blanks import (
     NUMBER_IN,
     NUMBER_OUT,
+    OWN_SOURCE,
     Actions,
     ActionTemplate,
     Blank,
@@ -28,20 +29,13 @@ from pwe3app.forwarding.blanks import (
     follow,
     later_rule,
 )
+from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.rules import PRIORITY, UNTAGGED, Action, Ethertype, Op
 from pwe3app.forwarding.shape import Shape
 from pwe3app.forwarding.wire import Form, Header, Headers, Rewrite
 
 IP_ETHERTYPES = (Ethertype.IPV4, Ethertype.IPV6, Ethertype.ARP)
 """push_mpls overwrites the ethertype, so the label over an IP client has a value for each."""
-
-_FIRST_LABEL = 16
-_LABELS_PER_MARK = 4
-LABEL_MARKS = range(1, (2**19 - _FIRST_LABEL) // _LABELS_PER_MARK)
-"""Open vSwitch garbles IP in a SNAP frame as it pushes a label, into what reads as 0xAAAA0."""
-TAG_MARKS = range(2, 4095)
-"""VLAN 1 is left out, since many switches treat it as untagged."""
-
 
 _FULL_TTL = action(*recipes.FULL_TTL)
 
@@ -144,8 +138,8 @@ class _Hop:
         if self.change.opens_pseudowire:
             # That takes three rules. Here, they leave a single one to rewrite on a failover.
             for ethertype, forget in recipes.FORGET_CUSTOMER_LABELS.items():
-                prepare = follow((Action(Op.SAVE_ETH_SRC), *forget))
-                yield later_rule(ethertype, *prepare, *self._push(None))
+                save = () if self.shape.has_own_source else (action(Op.SAVE_ETH_SRC),)
+                yield later_rule(ethertype, *save, *follow(forget), *self._push(None))
         elif self.change.closes_pseudowire:
             yield from self._after_closing()
         elif after_removals:
@@ -186,8 +180,9 @@ class _Hop:
         pushed = self.pushed
         if pushed is not None and pushed.form is Form.PSEUDOWIRE:
             yield from (action(Op.ENCAP_MPLS), self._set(pushed, ip_type), _FULL_TTL)
-            # The new header repeats the source address, by which a trace knows its probes.
-            yield from (action(Op.ENCAP_ETHERNET), action(Op.RESTORE_ETH_SRC))
+            yield action(Op.ENCAP_ETHERNET)
+            own = self.shape.has_own_source
+            yield (Op.SET_ETH_SRC, OWN_SOURCE) if own else action(Op.RESTORE_ETH_SRC)
             yield from follow(recipes.STOW_KEPT_TAGS if self.stows else recipes.ADDRESS_PLAINLY)
         elif pushed is not None and pushed.form is Form.LABEL:
             # The first label on a frame commits by itself.
@@ -216,10 +211,10 @@ class _Hop:
             assert next_on_top is not None
             return Blank(next_on_top)
         typed = ip_type is not None and _hides_ip_type(header, self.changes[link].leaving)
-        first = _FIRST_LABEL + (IP_ETHERTYPES.index(ip_type) if typed else 0)
+        offset = IP_ETHERTYPES.index(ip_type) if typed else 0
         if next_on_top is None:  # A label under a tag never is, and needs no mark.
-            return fixed(first)
-        return Blank(next_on_top, _LABELS_PER_MARK, first)
+            return fixed(label_of(0) + offset)
+        return Blank(len(self.changes) - 1 + next_on_top, offset=offset)
 
 
 def _removal_table(removal: _Removal) -> Table:

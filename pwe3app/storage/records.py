@@ -34,6 +34,7 @@ def record_to_json(record: Record) -> str:
             "active": record.active and _circuit(record.active),
             "standby": record.standby and _circuit(record.standby),
             "retiring": [_circuit(each) for each in record.retiring],
+            "passed": record.passed,
         }
     )
 
@@ -67,6 +68,7 @@ def _lane(lane: Lane) -> dict[str, Any]:
         "vlans": (_end(lane.entry), _end(lane.exit)),
         "marks": lane.marks,
         "meter": lane.meter,
+        "own_source": lane.has_own_source,
     }
 
 
@@ -101,6 +103,7 @@ class RecordReader:
             data["active"] and self._circuit(data["active"]),
             data["standby"] and self._circuit(data["standby"]),
             tuple(self._circuit(each) for each in data["retiring"]),
+            data.get("passed", False),
         )
 
     def _circuit(self, data: Any) -> Circuit:
@@ -120,7 +123,7 @@ class RecordReader:
         if len(marks) != len(hops) - 1:
             raise ValueError("a lane has a mark for each link")
         meter = data["meter"] and Meter(*data["meter"])
-        return Lane(hops, data["frames"], entry, exit, marks, meter)
+        return Lane(hops, data["frames"], entry, exit, marks, meter, data.get("own_source", False))
 
     def _path(self, data: Any) -> Path:
         key = repr(data)

@@ -15,6 +15,7 @@ OWNERS = {
     "circuits": {"lifecycle"},
     "carrier": {"lifecycle"},
     "stage": {"lifecycle"},
+    "verdict": {"paths"},
     "port_fault": {"health"},
     "fit_check": {"health"},
     "basis_check": {"health"},

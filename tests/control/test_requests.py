@@ -8,7 +8,7 @@ import yaml
 from pwe3app.control.errors import Conflict, Infeasible, Invalid, NotFound, RulesRefused, StoreError
 from pwe3app.control.planning import ledger
 from pwe3app.control.stepping.commands import Counters
-from pwe3app.forwarding.rules import Match, Meter, Rule
+from pwe3app.forwarding.rules import COOKIE_PREFIX, Match, Meter, Rule
 from pwe3app.model.service import ServiceSpec
 from tests.control.networks import BLUE, BRIDGE, FAR, LSR, on_vlan, three_ways
 from tests.control.world import World
@@ -34,7 +34,8 @@ def test_the_ingress_goes_in_last_and_a_delete_leaves_nothing(world):
 
     assert world.put("blue", **BLUE) is True
     assert (world.status("blue").state, world.via("blue"), world.works("blue")) == ("up", LSR, True)
-    order = [name != "lsr" and is_ingress(change.new) for name, change in world.writes]
+    own = [(name, new) for name, (_, new) in world.writes if new and new.cookie != COOKIE_PREFIX]
+    order = [name != "lsr" and is_ingress(rule) for name, rule in own]
     assert order == [False] * (len(order) - 2) + [True] * 2
 
     world.call(world.core.requests.delete("blue"))
@@ -200,7 +201,7 @@ def test_a_tag_is_reused_only_once_an_absent_switch_has_confirmed_its_removal(mo
 
     world.disconnect("bridge")
     world.call(world.core.requests.delete("s1"))
-    assert world.core.holdings._numbers._pools[1, "out", 3, True].taken == {2, 3}
+    assert set(world.core.holdings._numbers._pools["out", (1, 3), True].taken) == {2, 3}
     world.connect("bridge")
     world.settle()
     world.put("s3", **on_vlan(3))

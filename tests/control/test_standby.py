@@ -13,6 +13,7 @@ from pwe3app.storage.etcd import rows
 from pwe3app.storage.records import RecordReader
 from tests.control import test_any_order
 from tests.control.networks import BRIDGE, on_vlan, three_ways
+from tests.control.test_any_order import few_numbers  # noqa: F401
 from tests.control.world import World
 
 
@@ -74,8 +75,9 @@ def test_a_takeover_writes_nothing_and_notes_nothing_however_long_it_has_stood_b
 def test_a_cut_while_nobody_leads_is_repaired(world):
     world.crash()
     world.set_link("lsr2", False)
-    for name in world.boxes:
+    for name in reversed(world.boxes):  # A repair takes the best path that is there at the time.
         world.connect(name)
+        world.run()
     world.settle()
 
     assert (world.via("safe"), world.via("filed")) == (BRIDGE, BRIDGE)
@@ -119,7 +121,8 @@ def test_a_deposed_core_gives_no_command(world):
     assert (world.core.step(world.now + 60), world.core.scheduler.next_due) == ([], None)
 
 
+@pytest.mark.usefixtures("few_numbers")
 @pytest.mark.parametrize("seed", test_any_order.SEEDS[::3])
 def test_any_order_of_events_with_takeovers(seed, monkeypatch):
     monkeypatch.setattr(test_any_order, "World", WorldWithStandby)
-    test_any_order.test_any_order_of_events(seed, monkeypatch)
+    test_any_order.Run(seed).run()

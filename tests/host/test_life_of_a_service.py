@@ -105,9 +105,9 @@ def test_a_trace_follows_real_probes_and_names_where_they_stop(open_lab):
         assert [len(hop["seen"]) for hop in sound["hops"]] == [0, 1, 2, 3, 3, 2, 1]
         assert tables(lab) == before
 
-        lab.ofctl("mod-port", "e1", "2", "no-forward")
+        lab.sandbox.run("ip", "link", "set", "e1-eth2", "mtu", "68")  # No probe fits, unannounced.
         assert trace()["reason"] == "a probe from switch e1 did not reach switch e2"
-        lab.ofctl("mod-port", "e1", "2", "forward")
+        lab.sandbox.run("ip", "link", "set", "e1-eth2", "mtu", "9216")
 
         lab.ofctl("add-flow", "w1", "priority=65535,in_port=1,actions=in_port")
         assert trace()["stopped_at"] == "w1"

@@ -1,5 +1,6 @@
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from pwe3app.control.errors import StoreError
 from pwe3app.control.event import Event
 from pwe3app.control.store import Record, Stored
+from pwe3app.forwarding.rules import COOKIE_PREFIX, Rule, describe_actions, describe_match
 from pwe3app.model.service import ServiceSpec
 from pwe3app.storage.sqlite_store import SCHEMA_VERSION, SqliteStore
 from tests.control.networks import BLUE, on_vlan, three_ways
@@ -37,19 +39,40 @@ def file(tmp_path):
 
 
 def test_a_database_of_version_1_opens_whole_and_asks_for_the_same_rules(tmp_path):
-    """The dump is what the first release wrote for ``fill``. It must never be made anew."""
+    """The dump is what the first release wrote for ``fill``, and the rules are what it installed.
+
+    Neither must ever be made anew.
+    """
     execute(tmp_path / "old.db", VERSION_1.read_text(encoding="utf-8"))
     world = World(three_ways(services={"declared": on_vlan(3)}))
     fill(world)
     records = {each.name: each.record() for each in world.core.services}
-    world.writes.clear()
 
     world.store = SqliteStore(str(tmp_path / "old.db"))
     world.restart()
 
-    assert {each.name: each.record() for each in world.core.services} == records
-    assert (world.writes, world.core.topology.drains) == ([], {"far-b"})
+    for service in world.core.services:
+        assert unnumbered(service.record()) == unnumbered(records.pop(service.name))
+    rules = sorted(
+        f"{name} {rule.match.table} {rule.match.priority} {describe_match(rule.match)} "
+        + " ".join(describe_actions(rule))
+        for name, box in world.boxes.items()
+        for rule in box.table.values()
+        if isinstance(rule, Rule) and rule.cookie != COOKIE_PREFIX
+    )
+    assert rules == VERSION_1.with_name("rules-version-1.txt").read_text("utf-8").splitlines()
+    assert (records, world.core.topology.drains) == ({}, {"far-b"})
     assert version_of(tmp_path / "old.db") == SCHEMA_VERSION == 2
+
+
+def unnumbered(record):
+    """Without what is chosen differently for a new circuit today."""
+
+    def plain(circuit):
+        lanes = [lane._replace(marks=(), has_own_source=False) for lane in circuit.lanes]
+        return replace(circuit, lanes=lanes)
+
+    return record.spec, [plain(each) for each in (record.active, record.standby) if each]
 
 
 def version_of(file):

@@ -157,6 +157,9 @@ class _Verdict(BaseModel):
 
 class TracedDirection(_Verdict):
     hops: list[TracedHop]
+    frames: dict[str, bool] = Field(
+        description="Whether each kind that was sent (untagged, 802.1Q, full-size) came through"
+    )
 
 
 class Trace(_Verdict):

@@ -212,7 +212,8 @@ def trace_view(traces: tuple[Trace, Trace] | None, status: Status) -> Json:
         return {"ok": False, "stopped_at": None, "reason": reason, **dict.fromkeys(_DIRECTIONS)}
     worst = next((trace for trace in traces if trace.stopped_at is not None), traces[0])
     return _verdict(worst) | {
-        direction: _verdict(trace) | {"hops": list(map(_traced_hop, trace.hops))}
+        direction: _verdict(trace)
+        | {"hops": list(map(_traced_hop, trace.hops)), "frames": trace.frames}
         for direction, trace in zip(_DIRECTIONS, traces, strict=True)
     }
 

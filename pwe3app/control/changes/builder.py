@@ -1,9 +1,14 @@
 """Gets circuits ready for a service: planned, reserved, and confirmed but for the ingress."""
 
+from collections.abc import Iterator
+
 from pwe3app.control.changes.route_finder import Aim, RouteFinder
+from pwe3app.control.checks.paths import PathChecks
 from pwe3app.control.circuit import Route, bases_of
 from pwe3app.control.errors import Infeasible, Refused, RulesRefused
+from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.planning.ledger import Exhausted
+from pwe3app.control.planning.narrowing import Bar
 from pwe3app.control.services import health
 from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.registry import attach_or_refuse
@@ -15,13 +20,18 @@ from pwe3app.model.attachment import Attachments
 from pwe3app.model.service import ServiceSpec
 
 _MOST_ATTEMPTS = 32
+_MOST_BARS = 12
+"""After so many lossy places, a service makes do with the route that it has come to."""
 
 
 class Builder:
-    def __init__(self, topology: Topology, lifecycle: Lifecycle, finder: RouteFinder) -> None:
+    def __init__(
+        self, topology: Topology, lifecycle: Lifecycle, finder: RouteFinder, checks: PathChecks
+    ) -> None:
         self._topology = topology
         self._lifecycle = lifecycle
         self._finder = finder
+        self._checks = checks
 
     def start(
         self,
@@ -32,7 +42,7 @@ class Builder:
         shunned: frozenset[str] = frozenset(),
     ) -> "Build":
         """``queue`` bounds how many searches of the caller's kind run at a time."""
-        parts = (self._topology, self._lifecycle, self._finder)
+        parts = (self._topology, self._lifecycle, self._finder, self._checks)
         return Build(*parts, service, spec, queue, aim, shunned)
 
     async def ingress_refusal(self, service: Service) -> str | None:
@@ -45,7 +55,7 @@ class Builder:
 
 
 class Build:
-    """One search for circuits, which goes round whatever runs out or refuses on the way.
+    """One search for circuits, which goes round whatever runs out, refuses or loses frames.
 
     Once ``finish`` returns, ``circuits`` is ready to be adopted: the active one, and then any
     standby. If it is empty, ``obstacle`` says what the service is waiting for.
@@ -56,6 +66,7 @@ class Build:
         topology: Topology,
         lifecycle: Lifecycle,
         finder: RouteFinder,
+        checks: PathChecks,
         service: Service,
         spec: ServiceSpec,
         queue: Lock,
@@ -71,12 +82,14 @@ class Build:
         self._topology = topology
         self._lifecycle = lifecycle
         self._finder = finder
+        self._checks = checks
         self._queue = queue
         self._aim = aim
         self._network = topology.network
         """The version that was planned on. Nothing that was planned on an older one is adopted."""
         self._shunned = shunned
         self._no_backup: Status | None = None
+        self._bars: frozenset[Bar] = frozenset()
         self._attempts = 0
         self._new: list[LiveCircuit] = []
 
@@ -107,9 +120,11 @@ class Build:
                 except Exhausted as error:
                     self.cancel()
                     self._shun(error.element, Infeasible(str(error)))
-                else:
+                    continue
+            if not self._bar_losses(despite_doubt=False):
+                async with self._queue:
                     self._no_backup = await self._why_no_backup(ends)
-                    return
+                return
 
     def install(self) -> None:
         for live in self._new:
@@ -122,8 +137,10 @@ class Build:
             self.install()
             for live in self._new:
                 await self._lifecycle.until_transit_answered(live)
-            is_current = self._network is self._topology.network
-            if is_current and all(map(self._is_sound, self.circuits)):
+            if self._is_ready() and not self._is_repair():
+                await self._checks.until_checked(self.circuits)
+            if self._is_ready() and not self._bar_losses(despite_doubt=True):
+                self._mind_loss()
                 return
             refused = self._first_refusal()
             self.cancel()
@@ -141,6 +158,37 @@ class Build:
         for live in self._new:
             self._lifecycle.drop(live)
         self._new, self.circuits = [], []
+
+    def _is_ready(self) -> bool:
+        return self._network is self._topology.network and all(map(self._is_sound, self.circuits))
+
+    def _is_repair(self) -> bool:
+        """Traffic is waiting, so the new path is used first and checked afterwards."""
+        active = self.service.active
+        return active is not None and bool(health.fault(self._topology, active))
+
+    def _bar_losses(self, *, despite_doubt: bool) -> bool:
+        """Give up the circuits if they lose frames at a place that was not tried around yet."""
+        bars = {bar for live in self.circuits for bar in _bars_of(live, despite_doubt)}
+        if bars <= self._bars or len(self._bars) >= _MOST_BARS:
+            return False
+        self._bars |= bars
+        self.cancel()
+        return True
+
+    def _mind_loss(self) -> None:
+        """A service takes a path that loses frames only if it must, or if its own loses more."""
+        if not self.circuits or not (loss := health.loss(self.circuits[0])):
+            return
+        self.obstacle = loss
+        new, active = self.circuits[0], self.service.active
+        if active in (None, new) or self.service.spec != self.spec or self._is_repair():
+            return
+        assert active is not None
+        must_leave = health.reason_to_move(self._topology, active)
+        gain = _harm(active) - _harm(new)
+        if gain < 0 or (gain == 0 and not must_leave):
+            self.cancel()
 
     def _is_sound(self, live: LiveCircuit) -> bool:
         ready = self._topology.ready
@@ -167,10 +215,12 @@ class Build:
     async def _find_routes(self, ends: Attachments) -> tuple[Route, ...]:
         try:
             routes, self.obstacle = await self._finder.find(
-                self.service, self.spec, ends, self._aim, self._shunned
+                self.service, self.spec, ends, self._aim, self._shunned, self._bars
             )
         except Infeasible as error:
             raise self.setback or error from None
+        if self.obstacle and self.setback:  # That is why it could not go round the obstacle.
+            self.obstacle += f"; {self.setback}"
         return routes
 
     async def _why_no_backup(self, ends: Attachments) -> Status | None:
@@ -199,6 +249,7 @@ class Build:
                     if (each.circuit.basis, each.circuit.route) == (basis, route)
                     and each not in taken
                     and not health.path_fault(self._topology, each)
+                    and keeps_to_leases(self._network, each.circuit.lanes)
                     and not health.misfit(self._topology, each)
                 ),
                 None,
@@ -207,5 +258,21 @@ class Build:
                 live = self._lifecycle.reserve(self.service, self.spec, ends, route, basis)
                 health.note_up_to_date(live, self._network, self.spec)
                 self._new.append(live)
+            self._checks.enrol(live, self.spec.mtu)
             taken.append(live)
         self.circuits = taken
+
+
+def _bars_of(live: LiveCircuit, despite_doubt: bool) -> Iterator[Bar]:
+    verdict = live.verdict
+    if verdict is None or (verdict.is_due and not despite_doubt):
+        return
+    for path, losses in zip(live.circuit.route, verdict.losses, strict=True):
+        for loss in losses:
+            step = [each for each in path.steps if each.function][loss.hop]
+            if step.link is not None:
+                yield Bar(step.link.name, step.stack[-1], loss.is_total)
+
+
+def _harm(live: LiveCircuit) -> int:
+    return bool(health.loss(live)) + bool(health.total_loss(live))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import TypeVar
 
+from pwe3app.control.checks.paths import PathChecks
 from pwe3app.control.circuit import Access, accesses_of, bases_of
 from pwe3app.control.errors import Conflict, Infeasible, Refused, StoreError
 from pwe3app.control.journal import entries
@@ -41,6 +42,7 @@ class Loader:
         registry: Registry,
         holdings: Holdings,
         lifecycle: Lifecycle,
+        checks: PathChecks,
         saver: Saver,
         journal: Journal,
     ) -> None:
@@ -50,6 +52,7 @@ class Loader:
         self._registry = registry
         self._holdings = holdings
         self._lifecycle = lifecycle
+        self._checks = checks
         self._saver = saver
         self._journal = journal
         self.declared: Mapping[str, ServiceSpec] = {}
@@ -158,6 +161,7 @@ class Loader:
         self._lifecycle.restore(service, record)
         for live in service.in_use:  # The answer is kept, and a takeover has no time for it.
             health.is_outdated(self._topology, live)
+            self._checks.restore(live, record.spec.mtu, passed=record.passed)
 
     def _discard(self, service: Service) -> None:
         self._lifecycle.discard(service)

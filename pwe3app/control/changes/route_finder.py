@@ -7,6 +7,9 @@ first, and the service takes the first rung on which the planner finds a route:
 2. Apart from their working paths.
 3. Anywhere that is up and not drained.
 4. Over what is drained, but only if the service was running and is now broken.
+
+The first three are climbed for a route that has room for the service's frames and is not known to
+lose any, and only then for a worse one: see ``narrowings``.
 """
 
 from collections.abc import Iterable
@@ -16,6 +19,8 @@ from typing import NamedTuple
 
 from pwe3app.control.circuit import Route, bases_of
 from pwe3app.control.errors import Infeasible
+from pwe3app.control.planning.crossings import keeps_to_leases
+from pwe3app.control.planning.narrowing import Bar, narrowings
 from pwe3app.control.planning.no_backup import why_no_backup
 from pwe3app.control.planning.planner import Conditions, why_beyond_control
 from pwe3app.control.planning.searches import Question, Searches
@@ -64,12 +69,13 @@ class RouteFinder:
         ends: Attachments,
         aim: Aim,
         shunned: frozenset[str] = frozenset(),
+        bars: frozenset[Bar] = frozenset(),
     ) -> Found:
         """Nothing is reserved. Raises Infeasible if there is no route even with everything up."""
         if not spec.enabled:
             return Found()
         topology, active = self._topology, service.active
-        question = self._question(service, spec, ends, shunned)
+        question = self._question(service, spec, ends, shunned).under(bars=bars)
         obstacle = self._obstacle_at(ends.a) or self._obstacle_at(ends.z)
 
         if active is not None and aim is Aim.REVERT:
@@ -114,7 +120,9 @@ class RouteFinder:
     def _ladder(self, service: Service, question: Question) -> list[Question]:
         """The first three rungs. A service without partners has only the third."""
         choices = self._diversity.paths_to_avoid(service.name, question.spec)
-        return [*(question.under(diverse_from=paths) for paths in choices), question]
+        rungs = [*(question.under(diverse_from=paths) for paths in choices), question]
+        steps = narrowings(self._topology.narrow_links, question.spec.mtu, question.conditions.bars)
+        return rungs if len(steps) == 1 else [x.under(narrowing=y) for y in steps for x in rungs]
 
     async def _climb(
         self, service: Service, sound: LiveCircuit | None, question: Question
@@ -125,7 +133,7 @@ class RouteFinder:
         if sound is None:
             return await self._first_plan(ladder, wanted, ladder)
         # A route that is shared with a partner is left for a diverse one, and for no other.
-        diverse = ladder[:-1] if self._diversity.breach(service) else []
+        diverse = _diverse(ladder) if self._diversity.breach(service) else []
         routes = await self._first_plan(diverse, wanted, ladder)
         if routes or not health.lack_of_backup(self._topology, service):
             return routes
@@ -141,9 +149,9 @@ class RouteFinder:
     async def _first_plan(
         self, rungs: list[Question], wanted: int, ladder: list[Question]
     ) -> tuple[Route, ...]:
-        for height, rung in enumerate(rungs):
+        for rung in rungs:
             if routes := await self._searches.plan(rung):
-                lower = ladder[height + 1 :] if len(routes) < wanted else []
+                lower = ladder[ladder.index(rung) + 1 :] if len(routes) < wanted else []
                 backup = await self._first_backup(routes[0], lower)
                 return (*routes, backup) if backup else routes
         return ()
@@ -168,6 +176,7 @@ class RouteFinder:
         network, spec, ends, _ = question
         working = active.circuit.route
         is_outdated = bases_of(network).of(spec, ends, working) != active.circuit.basis
+        is_outdated |= not keeps_to_leases(network, active.circuit.lanes)
         if is_outdated or health.misfit(self._topology, active):
             confined = self._confined(question, [active]).under(unusable=self._dead_links())
             routes = await self._searches.plan(confined)
@@ -190,7 +199,7 @@ class RouteFinder:
         if question.spec.pinned:
             question = self._confined(question, service.in_use)
         ladder = self._ladder(service, question)
-        routes = await self._first_plan(ladder[:-1] or ladder, len(service.in_use), ladder)
+        routes = await self._first_plan(_diverse(ladder) or ladder, len(service.in_use), ladder)
         is_no_loss = len(routes) >= len(service.in_use) and routes[0].weight <= present.weight
         return routes if is_no_loss and routes[0] != present else ()
 
@@ -236,3 +245,7 @@ class RouteFinder:
         if port is None:
             raise Infeasible(why_beyond_control(topology.network, switch.name))
         return self._absence(switch.name) or topology.fault_at(port)
+
+
+def _diverse(ladder: list[Question]) -> list[Question]:
+    return [rung for rung in ladder if rung.conditions.diverse_from]

@@ -15,6 +15,7 @@ from pwe3app.control.changes.builder import Build, Builder
 from pwe3app.control.changes.precedence import Precedence, by_priority
 from pwe3app.control.changes.reverting import Reverter
 from pwe3app.control.changes.route_finder import Aim
+from pwe3app.control.checks.paths import PathChecks
 from pwe3app.control.errors import Conflict, GaveUp, Refused, RulesRefused
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
@@ -61,6 +62,7 @@ class Upkeep:
         registry: Registry,
         diversity: Diversity,
         builder: Builder,
+        checks: PathChecks,
         lifecycle: Lifecycle,
         journal: Journal,
     ) -> None:
@@ -71,6 +73,7 @@ class Upkeep:
         self._registry = registry
         self._diversity = diversity
         self._builder = builder
+        self._checks = checks
         self._lifecycle = lifecycle
         self._journal = journal
         self._conditions: defaultdict[Service, _Condition] = defaultdict(_Condition)
@@ -158,6 +161,8 @@ class Upkeep:
             self._tried.pop(service, None)
             return
         self._follow_ingress(service)
+        for live in service.in_use:
+            self._checks.request(live, service.spec.mtu)
 
         need, condition = self._need(service), self._conditions[service]
         if need is None:
@@ -207,6 +212,8 @@ class Upkeep:
     def _is_passing(self, service: Service) -> bool:
         """Whether the status is about to change, and so not worth an event."""
         active, condition = service.active, self._conditions[service]
+        if condition.status is health.BEING_CHECKED:
+            return True
         if active is None:
             return condition.obstacle is None and condition.status.state is not State.DISABLED
         if condition.reported is None and not self._topology.ready >= {
@@ -219,13 +226,13 @@ class Upkeep:
 
     def _fail_over(self, service: Service) -> None:
         active = service.active
-        fault = None if active is None else health.path_fault(self._topology, active)
+        fault = None if active is None else health.dead_end(self._topology, active)
         if active is None or fault is None:
             return
         standby, condition = service.standby, self._conditions[service]
         if condition.broken_since is None:
             condition.broken_since = self._scheduler.now
-        if standby is not None and not health.path_fault(self._topology, standby):
+        if standby is not None and not health.dead_end(self._topology, standby):
             self._lifecycle.adopt(service, [standby, active], urgent=True)
             self._note_move(entries.Kind.FAILED_OVER, active, standby, fault)
 

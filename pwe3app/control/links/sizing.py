@@ -11,7 +11,7 @@ from pwe3app.forwarding.rules import Port
 LARGEST_PROBE = 65_000
 """An OpenFlow message holds little more."""
 _USUAL_SIZES = (9216, 9217, 9000, 9001, 1500, 1501, LARGEST_PROBE)
-_TRIES = 3
+_TRIES = 4
 _ANSWER_SECONDS = 2.0
 _STRAGGLER_SECONDS = 0.01
 
@@ -29,9 +29,10 @@ async def largest_that_fits(fits: Callable[[int], Awaitable[bool]], low: int, hi
 
 
 class Sizer:
-    """Each large probe is followed by a small one. It is lost if that one comes back alone.
+    """Small and large probes take turns. A large one is lost if the next small one overtakes it.
 
     So a measurement waits for no timeout, and a slow controller cannot make a link look narrow.
+    The small one leads, since Open vSwitch drops all of a batch after an oversized frame.
     """
 
     def __init__(self, scheduler: Scheduler, send: Send, probes: Probes) -> None:
@@ -60,7 +61,7 @@ class Sizer:
             Frame(sender.number, self._probes.self_test(sender, each), as_received=True)
             if journey is Journey.SELF_TEST
             else Frame(sender.number, self._probes.across(sender, cover, each))
-            for each in (size, chaser)
+            for each in (chaser, size)
         ]
         large = self._awaited[sender, journey, size] = Future()
         try:

@@ -1,5 +1,7 @@
 """Where a lane needs marks, and which ones a link allows."""
 
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from pwe3app.forwarding.lane import Lane
@@ -47,11 +49,17 @@ def crossings(lane: Lane) -> list[Crossing]:
     return found
 
 
-def keeps_to_leases(network: Network, lane: Lane) -> bool:
-    """False if a link no longer allows the lane's mark."""
-    return all(
+def keeps_to_leases(network: Network, lanes: Iterable[Lane]) -> bool:
+    """False if a link no longer allows the mark that one of the lanes has on it."""
+    return not _has_leases(network) or all(
         number in lease
+        for lane in lanes
         for crossing, mark in zip(crossings(lane), lane.marks, strict=True)
         if (lease := crossing.lease_in(network)) is not None
         for number in crossing.numbers(mark)
     )
+
+
+@lru_cache(maxsize=2)
+def _has_leases(network: Network) -> bool:
+    return any(link.vlans or link.labels for link in network.links.values())

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from pwe3app.control.circuit import Route
 from pwe3app.control.errors import Infeasible
+from pwe3app.control.planning.narrowing import AS_FILED, Bar, Narrowing
 from pwe3app.control.planning.queries import service_queries
 from pwe3app.forwarding.abilities.ability import Findings
 from pwe3app.model.network import Link, Network
@@ -36,6 +37,10 @@ class Conditions:
     """What the switches were found to do, by dpid, if any of it is in the way."""
     barred: Barred = frozenset()
     """The functions that have proved to be in the way, so far in this search."""
+    bars: frozenset[Bar] = frozenset()
+    """Where this very service's frames were seen to be lost."""
+    narrowing: Narrowing = AS_FILED
+    """Those of the bars, and of the measured MTUs, that this search is to honour."""
 
 
 class Planner:

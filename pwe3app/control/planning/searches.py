@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar, cast
 
 from pwe3app.control.circuit import Route
 from pwe3app.control.errors import GaveUp, Infeasible
+from pwe3app.control.planning.narrowing import AS_FILED, Narrowing, on_filed_links
 from pwe3app.control.planning.obstacles import search_round_obstacles
 from pwe3app.control.planning.planner import Conditions, Planner
 from pwe3app.control.stepping.commands import Compute, Send
@@ -58,11 +59,14 @@ class Searches:
         network, spec, ends, conditions = question
         if self._planner is None or self._planner.network is not network:
             self._planner, self._answers = Planner(network), {}
-        plain = partial(search, self._planner, *first, spec)
+        is_narrowed = conditions.narrowing != AS_FILED
+        planner = _narrowed_planner(network, conditions.narrowing) if is_narrowed else self._planner
+        plain = partial(search, planner, *first, spec)
 
         def job(pause: Pause) -> T:
             def without(barred: Barred) -> T:
-                return plain(replace(conditions, barred=barred), pause)
+                answer = plain(replace(conditions, barred=barred), pause)
+                return cast(T, _refiled(answer, network)) if is_narrowed else answer
 
             return search_round_obstacles(without, network, ends, dict(conditions.obstacles))
 
@@ -89,3 +93,15 @@ class Searches:
             raise GaveUp(error.reason) from None
         except PathError as error:
             raise Infeasible(error.reason) from None
+
+
+@lru_cache(maxsize=8)
+def _narrowed_planner(network: Network, narrowing: Narrowing) -> Planner:
+    return Planner(narrowing.of(network))
+
+
+def _refiled(answer: Any, network: Network) -> Any:
+    """A search's route or routes, over the links as the file has them."""
+    if isinstance(answer, Route):
+        return on_filed_links(answer, network)
+    return answer and tuple(on_filed_links(route, network) for route in answer)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Coroutine
 from itertools import count
 from typing import Any, NamedTuple, TypeVar
 
+from pwe3app.control.checks.paths import Verdicts
 from pwe3app.control.controller import Controller
 from pwe3app.control.stepping.commands import Command, Compute, Disconnected, Save
 from pwe3app.control.store import Stored
@@ -25,13 +26,19 @@ class Snapshot(NamedTuple):
     topology: Topology
     stored: Stored
     now: float
+    verdicts: Verdicts | None = None
 
 
 async def snapshot(core: Controller) -> Snapshot:
     """Taken between requests, so that it holds no change that may yet be rolled back."""
     async with core.requests.alone():
         stored = await core.as_stored()
-        return Snapshot(core.topology.still_copy(core.scheduler), stored, core.scheduler.now)
+        return Snapshot(
+            core.topology.still_copy(core.scheduler),
+            stored,
+            core.scheduler.now,
+            core.checks.losses_known(),
+        )
 
 
 class Twin:
@@ -43,8 +50,10 @@ class Twin:
     def __init__(
         self, taken: Snapshot, pause: Pause, search: Callable[[Callable[[Pause], Any]], Any]
     ) -> None:
-        topology, stored, now = taken
-        self.core = Controller(topology.network, stored, now, count().__next__, still=topology)
+        topology, stored, now, verdicts = taken
+        self.core = Controller(
+            topology.network, stored, now, count().__next__, still=topology, verdicts=verdicts
+        )
         self._pause = pause
         self._search = search
 

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from pwe3app.control.circuit import bases_of
+from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.services.fit import Misfit, misfit_of
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
 from pwe3app.control.switches.reconciler import RuleSet
@@ -12,6 +13,7 @@ from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 
 _OUTDATED = "the service or the network has changed since its path was chosen"
+BEING_CHECKED = Status(State.PENDING, "its path is being checked")
 
 
 def refusal(topology: Topology, rules: RuleSet) -> str | None:
@@ -41,6 +43,20 @@ def fault(topology: Topology, live: LiveCircuit) -> str | None:
     return path_fault(topology, live) or refusal(topology, live.ingress)
 
 
+def loss(live: LiveCircuit) -> str | None:
+    """What the circuit's path was seen to lose, and where."""
+    return live.verdict.reason if live.verdict else None
+
+
+def total_loss(live: LiveCircuit) -> str | None:
+    return loss(live) if live.verdict and live.verdict.is_total else None
+
+
+def dead_end(topology: Topology, live: LiveCircuit) -> str | None:
+    """Why any backup that works is better."""
+    return path_fault(topology, live) or total_loss(live)
+
+
 def reason_to_move(topology: Topology, live: LiveCircuit) -> str | None:
     """Why a circuit that may well work should be replaced."""
     if drains := topology.drains:
@@ -57,7 +73,7 @@ def reason_to_move(topology: Topology, live: LiveCircuit) -> str | None:
 
 
 def flaw(topology: Topology, live: LiveCircuit) -> str | None:
-    return fault(topology, live) or reason_to_move(topology, live)
+    return fault(topology, live) or loss(live) or reason_to_move(topology, live)
 
 
 def is_outdated(topology: Topology, live: LiveCircuit) -> bool:
@@ -68,7 +84,7 @@ def is_outdated(topology: Topology, live: LiveCircuit) -> bool:
         with suppress(InvalidService):
             if spec is not None:
                 basis = bases_of(network).of(spec, attach(network, spec), circuit.route)
-                outdated = basis != circuit.basis
+                outdated = basis != circuit.basis or not keeps_to_leases(network, circuit.lanes)
         live.basis_check = (network, spec, outdated)
     return outdated
 
@@ -127,7 +143,7 @@ def status(
     ):
         state, reason = hindrance or Status(State.PENDING, "waiting for a path")
         return Status(state, f"{reason}; meanwhile it still joins its former ends")
-    if reason := fault(topology, active):
+    if reason := fault(topology, active) or total_loss(active):
         return Status(State.DOWN, _and_yet(reason, service, obstacle))
 
     if unconfirmed := active.ingress.unsettled or active.transit.unsettled:
@@ -142,13 +158,15 @@ def status(
         if dpid not in topology.ready:
             name = topology.name_of(dpid)
             return Status(State.DEGRADED, f"switch {name} has lost its control channel")
-    if reason := reason_to_move(topology, active) or shared:
+    if reason := loss(active) or reason_to_move(topology, active) or shared:
         return Status(State.DEGRADED, _and_yet(reason, service, obstacle))
     if reason := lack_of_backup(topology, service):
         if no_backup and service.standby is None:
             return Status(State.DEGRADED, f"{reason}: {no_backup}")
         return Status(State.DEGRADED, _and_none_found(reason, obstacle))
-    return Status(State.UP)
+    return (
+        BEING_CHECKED if active.verdict is None or active.verdict.is_awaited else Status(State.UP)
+    )
 
 
 def _and_yet(reason: str, service: Service, obstacle: str | None) -> str:
@@ -161,6 +179,5 @@ def _and_yet(reason: str, service: Service, obstacle: str | None) -> str:
 def _and_none_found(reason: str, obstacle: str | None) -> str:
     if obstacle is None:
         return reason
-    return f"{reason}, and no other path was found" + (
-        "" if obstacle == reason else f" ({obstacle})"
-    )
+    news = obstacle.removeprefix(reason).removeprefix("; ")
+    return f"{reason}, and no other path was found" + (news and f" ({news})")

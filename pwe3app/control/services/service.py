@@ -11,6 +11,7 @@ from typing import NamedTuple
 from pwe3app.control.circuit import Access, Circuit
 from pwe3app.control.services.fit import Misfit
 from pwe3app.control.services.stages import Stage
+from pwe3app.control.services.verdict import Verdict
 from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Record
 from pwe3app.control.switches.reconciler import RuleSet
@@ -55,6 +56,9 @@ class LiveCircuit:
 
         # Changed by lifecycle.
         self.stage = Stage.RESERVED
+
+        # Changed by the checks of paths.
+        self.verdict: Verdict | None = None
 
         # Changed by health, which is asked the same far more often than the answers change.
         self.port_fault: tuple[int, str | None] = (-1, None)
@@ -124,7 +128,8 @@ class Service:
         kept = [None if each.is_dropped else each.circuit for each in in_use]
         active, standby, *_ = *kept, None, None
         leaving = [each for each in (*self.retiring, *self.in_use) if each not in in_use]
-        return Record(spec, active, standby, tuple(each.circuit for each in leaving))
+        passed = all(each.verdict and each.verdict.has_passed for each in in_use)
+        return Record(spec, active, standby, tuple(each.circuit for each in leaving), passed)
 
     def _first_at(self, stage: Stage) -> LiveCircuit | None:
         for each in self.circuits:

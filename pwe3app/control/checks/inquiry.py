@@ -1,0 +1,143 @@
+"""Finds out which kinds of frame a lane loses, and where. Traces and path checks both ask this."""
+
+from pwe3app.control.checks.courier import Arrivals, Courier, Course
+from pwe3app.control.links.sizing import LARGEST_PROBE, Inconclusive, largest_that_fits
+from pwe3app.control.services.service import LiveCircuit
+from pwe3app.control.services.verdict import Loss
+from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding.compiler import headers_planned
+from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.probes import headers_seen
+from pwe3app.forwarding.rules import Port
+from pwe3app.forwarding.samples import (
+    SMALLEST_PAYLOAD,
+    FrameKind,
+    Sample,
+    full_size_sample,
+    samples_for,
+)
+
+_ETHERNET_BYTES = 14
+
+
+class Inquiry:
+    """Into one lane of a circuit. Its coroutines raise Inconclusive."""
+
+    def __init__(
+        self, courier: Courier, topology: Topology, live: LiveCircuit, lane: Lane, mtu: int
+    ) -> None:
+        self.arrivals: list[Arrivals] = []
+        """At each hop that ``follow`` has reached."""
+        self.losses: list[Loss] = []
+        self._courier = courier
+        self._topology = topology
+        self._live = live
+        self._lane = lane
+        self._mtu = min(mtu, LARGEST_PROBE)
+        self.samples = samples_for(lane, self._mtu)
+
+    async def kinds_failing(self) -> frozenset[FrameKind]:
+        """The quick test: from end to end."""
+        goal = len(self._lane.hops)
+        async with self._courier.course(self._live, self._lane, goal) as course:
+            arrivals = await course.carry(self.samples)
+        failing = (each for each in self.samples if not self._is_intact(each, arrivals, goal))
+        return frozenset(each.kind for each in failing)
+
+    async def follow(self, last_goal: int) -> None:
+        """As traceroute does: to the first hop, then to the second, as far as any kind gets."""
+        samples = self.samples
+        for goal in range(last_goal + 1):
+            async with self._courier.course(self._live, self._lane, goal) as course:
+                arrivals = await course.carry(samples)
+                self.arrivals.append(arrivals)
+                failing = [each for each in samples if not self._is_intact(each, arrivals, goal)]
+                samples = [each for each in samples if each not in failing]
+                # At the first hop only the control channel is tried, which may limit their size.
+                if goal == 0 and not samples:
+                    raise Inconclusive(f"switch {self._lane.hops[0].switch} answers no probe")
+                if goal > 0 and failing:
+                    self.losses.append(await self._loss(course, goal, failing, samples))
+            if not samples:
+                return
+
+    def outcomes(self) -> dict[FrameKind, bool]:
+        """Whether ``follow`` saw each kind leave the last switch intact."""
+        goal = len(self._lane.hops)
+        arrivals = self.arrivals[goal] if self.arrivals[goal:] else {}
+        return {each.kind: self._is_intact(each, arrivals, goal) for each in self.samples}
+
+    def headers_seen_at(self, index: int) -> list[str] | None:
+        """On the ordinary frame, if ``follow`` caught it there."""
+        frame = self.arrivals[index].get(self.samples[0]) if self.arrivals[index:] else None
+        return None if frame is None else self._headers(index, frame)
+
+    def _headers(self, index: int, frame: bytes) -> list[str]:
+        return headers_seen(frame, self._lane.templates[index].rewrite.arriving)
+
+    def _is_intact(self, sample: Sample, arrivals: Arrivals, goal: int) -> bool:
+        frame = arrivals.get(sample)
+        if frame is None or goal == len(self._lane.hops):
+            return frame == sample.expected
+        is_ordinary = sample.kind is self.samples[0].kind
+        return frame.endswith(sample.payload) and (
+            not is_ordinary or self._headers(goal, frame) == headers_planned(self._lane, goal)
+        )
+
+    async def _loss(
+        self, course: Course, goal: int, failing: list[Sample], passing: list[Sample]
+    ) -> Loss:
+        hops, sample = self._lane.hops, failing[0]
+        kinds = [each.kind for each in failing if each.kind is not FrameKind.FULL_SIZE]
+        what = "all" if failing == self.samples else " and ".join(kinds) or sample.kind
+        fate = "altered" if sample in self.arrivals[goal] else "lost"
+        at = goal - 1
+        if not kinds and passing and fate == "lost" and goal < len(hops):
+            where = f"on {self._link_after(at)}, {await self._room(course, passing[0])}"
+        elif (misread_at := await self._misreading_hop(course, goal, sample)) is not None:
+            at = misread_at - 1
+            where = (
+                f"after {self._link_after(at)}, since switch {hops[misread_at].switch} does not "
+                "parse afresh what comes over it, as happens with patch ports"
+            )
+        elif goal < len(hops):
+            where = f"on {self._link_after(at)}, from {hops[at].switch} to {hops[goal].switch}"
+        else:
+            where = f"by switch {hops[at].switch}"
+            at = max(at - 1, 0)
+            where += f" or on {self._link_after(at)}" if hops[1:] else ""
+        reason = f"{what} frames are {fate} {where}"
+        return Loss(reason, at, is_total=not passing)
+
+    async def _room(self, course: Course, small: Sample) -> str:
+        growth = len(next(iter((await course.carry([small])).values()), b"")) - SMALLEST_PAYLOAD
+
+        async def fits(size: int) -> bool:
+            sample = full_size_sample(self._lane, size)
+            arrivals = await course.carry([small, sample])
+            if small not in arrivals or growth < 0:
+                raise Inconclusive("its probes are lost now and then")
+            return sample in arrivals
+
+        payload = await largest_that_fits(fits, SMALLEST_PAYLOAD, self._mtu - 1)
+        headers = growth - _ETHERNET_BYTES
+        return (
+            f"which has an MTU of {payload + headers} where they need {self._mtu + headers}: "
+            f"a payload of {payload} bytes fits"
+        )
+
+    async def _misreading_hop(self, course: Course, goal: int, sample: Sample) -> int | None:
+        """The last hop that treats the frame rightly when given its bytes, but not off its link."""
+        for index in range(goal - 1, 0, -1):
+            again = sample._replace(sent=self.arrivals[index][sample])
+            arrivals = await course.carry([again], start=index)
+            if self._is_intact(again, arrivals, goal):
+                return index
+            if not arrivals:
+                break
+        return None
+
+    def _link_after(self, index: int) -> str:
+        port = Port(self._lane.hops[index].dpid, self._lane.hops[index].out_port)
+        watch = self._topology.watches.get(port)
+        return f"link {watch.link.name if watch else 'at ' + self._topology.name_of_port(port)}"

@@ -1,0 +1,58 @@
+"""A network as probes have shown it to be, for a search that would rather avoid their findings."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from pwe3app.control.circuit import Route
+from pwe3app.model.network import Network
+from pwe3app.paths.path import Path
+
+_HEADROOM = 100
+"""Links with so much room to spare are left as they are, which keeps the search at its fastest."""
+
+
+class Bar(NamedTuple):
+    """Frames were lost on the link while this protocol was outermost."""
+
+    link: str
+    protocol: str
+    is_total: bool
+
+
+class Narrowing(NamedTuple):
+    mtus: frozenset[tuple[str, int]] = frozenset()
+    bars: frozenset[Bar] = frozenset()
+
+    def of(self, network: Network) -> Network:
+        links = dict(network.links)
+        for name, mtu in self.mtus:
+            links[name] = replace(links[name], mtu=mtu)
+        for name, protocol, _ in self.bars:
+            if link := links.get(name):
+                carried = network.protocols if link.protocols is None else link.protocols
+                links[name] = replace(link, protocols=frozenset(carried) - {protocol})
+        return replace(network, links=links)
+
+
+AS_FILED = Narrowing()
+
+
+def narrowings(measured: Mapping[str, int], mtu: int, bars: frozenset[Bar]) -> list[Narrowing]:
+    """In order of preference: a route with room, one that works, one that loses only some, any."""
+    mtus = frozenset(each for each in measured.items() if each[1] < mtu + _HEADROOM)
+    if not mtus and not bars:
+        return [AS_FILED]
+    total = frozenset(bar for bar in bars if bar.is_total)
+    steps = Narrowing(mtus, bars), Narrowing(bars=bars), Narrowing(bars=total), AS_FILED
+    return list(dict.fromkeys(steps))
+
+
+def on_filed_links(route: Route, network: Network) -> Route:
+    """A route that was found in a narrowed network, so that it equals one found in the file's."""
+
+    def restored(path: Path) -> Path:
+        steps = (replace(x, link=x.link and network.links[x.link.name]) for x in path.steps)
+        return replace(path, steps=tuple(steps))
+
+    return Route(*map(restored, route))

@@ -1,0 +1,60 @@
+"""The rules that take a probe into a lane, and out again before it can reach a customer.
+
+They are copies of the lane's own rules that apply to one source address alone. A hop needs them if
+it lets frames in, so that a probe is neither counted nor metered and can test a lane that is not in
+use yet; if it would write over that address; or if the probe ends there. At every other hop the
+probe meets the very rules that the customer's frames meet.
+"""
+
+from collections.abc import Iterator
+
+from pwe3app.forwarding.compiler import rules_by_hop
+from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.rules import (
+    CONTROLLER,
+    COOKIE_PREFIX,
+    FIRST_TABLE,
+    Action,
+    Op,
+    Placed,
+    Rule,
+)
+
+_HIGHEST_PRIORITY = 0xFFFF
+_TO_CONTROLLER = Action(Op.OUTPUT, CONTROLLER)
+
+
+def escort_rules(lane: Lane, goal: int, address: int) -> list[Placed]:
+    """The probe is caught as it reaches the hop ``goal``, or else as it would leave the last."""
+    placed: list[Placed] = []
+    for index, rules in enumerate(rules_by_hop(lane, COOKIE_PREFIX)[: goal + 1]):
+        is_last = index == len(lane.hops) - 1
+        if index == goal:
+            entering = (rule.match for rule in rules if rule.match.table == FIRST_TABLE)
+            rules = [Rule(match, (_TO_CONTROLLER,), COOKIE_PREFIX) for match in entering]
+        elif not (index == 0 or is_last or any(map(_sets_source, rules))):
+            continue
+        placed += ((lane.hops[index].dpid, rule) for rule in _copies(rules, address, is_last))
+    return placed
+
+
+def _sets_source(rule: Rule) -> bool:
+    return any(action.op is Op.SET_ETH_SRC for action in rule.actions)
+
+
+def _copies(rules: list[Rule], address: int, is_last: bool) -> Iterator[Rule]:
+    """In later tables, the copies go by metadata of their own."""
+
+    def own(metadata: int | None) -> int | None:
+        return None if metadata is None else metadata ^ (1 << 63 | address)
+
+    instead = _TO_CONTROLLER if is_last else Action(Op.SET_ETH_SRC, address)
+    lift = _HIGHEST_PRIORITY - max(
+        rule.match.priority for rule in rules if rule.match.table == FIRST_TABLE
+    )
+    for rule in rules:
+        match = rule.match._replace(metadata=own(rule.match.metadata))
+        if match.table == FIRST_TABLE:
+            match = match._replace(priority=match.priority + lift, eth_src=address)
+        actions = tuple(instead if action.op is instead.op else action for action in rule.actions)
+        yield Rule(match, actions, COOKIE_PREFIX, None, own(rule.continue_with))

@@ -1,0 +1,84 @@
+"""The kinds of frame that are sent through a lane to see whether it carries them."""
+
+import struct
+from enum import StrEnum
+from typing import NamedTuple
+
+from pwe3app.forwarding.ends import dressed
+from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.rules import Ethertype
+
+SENDER = bytes.fromhex("06 50 33 00 00 06")
+"""The source of every sample. On the wire, an address that no customer can foresee stands in."""
+SMALLEST_PAYLOAD = 68
+"""The least that a service's MTU can be."""
+
+_RECEIVER = bytes.fromhex("02 50 33 00 00 05")
+_CUSTOMER_VLAN = 2345
+_MAGIC = b"pwe3"
+_MARKER = struct.Struct("!4s6s?H")
+_IPV4_HEADER = struct.Struct("!BxH4xBBH4s4s")
+_EXPERIMENTAL_IP_PROTOCOL = 253
+_DOCUMENTATION_ADDRESSES = bytes([192, 0, 2, 1]), bytes([192, 0, 2, 2])
+
+
+class FrameKind(StrEnum):
+    UNTAGGED = "untagged"
+    TAGGED = "802.1Q"
+    FULL_SIZE = "full-size"
+
+
+class Sample(NamedTuple):
+    kind: FrameKind
+    sent: bytes
+    expected: bytes
+    """As it should leave the last switch."""
+    payload: bytes
+    """The end of the frame, which no switch has any reason to touch."""
+
+
+def samples_for(lane: Lane, mtu: int) -> list[Sample]:
+    """The lane's ordinary frame first, and a full-size one last."""
+    shape = lane.shape
+    kind = FrameKind.TAGGED if shape.entry.tags else FrameKind.UNTAGGED
+    small = [_sample(lane, kind, SMALLEST_PAYLOAD)]
+    if shape.takes_tagged and not shape.entry.tags:
+        small.append(_sample(lane, FrameKind.TAGGED, SMALLEST_PAYLOAD, _CUSTOMER_VLAN))
+    return [*small, full_size_sample(lane, mtu)] if mtu > SMALLEST_PAYLOAD else small
+
+
+def full_size_sample(lane: Lane, mtu: int) -> Sample:
+    return _sample(lane, FrameKind.FULL_SIZE, mtu)
+
+
+def marker_in(frame: bytes) -> bytes:
+    """What tells one sample of a lane from the others, whatever headers it has by now."""
+    start = frame.find(_MAGIC, 14)
+    return frame[start : start + _MARKER.size] if start >= 0 else b""
+
+
+def sender_in(frame: bytes) -> bytes:
+    """A sample repeats its source address, since a hand-off writes over the one in front."""
+    return marker_in(frame)[len(_MAGIC) :][: len(SENDER)]
+
+
+def ipv4_packet(content: bytes, size: int) -> bytes:
+    """A packet of that size, between addresses that are reserved for documentation."""
+
+    def header(checksum: int) -> bytes:
+        fields = (0x45, size, 64, _EXPERIMENTAL_IP_PROTOCOL, checksum)
+        return _IPV4_HEADER.pack(*fields, *_DOCUMENTATION_ADDRESSES)
+
+    checksum = -sum(struct.unpack("!10H", header(0))) % 0xFFFF
+    return (header(checksum) + content).ljust(size, b".")
+
+
+def _sample(lane: Lane, kind: FrameKind, size: int, own_vlan: int | None = None) -> Sample:
+    marker = _MARKER.pack(_MAGIC, SENDER, own_vlan is not None, size)
+    payload = marker.ljust(size, b".") if lane.frames else ipv4_packet(marker, size)
+    ethertype = Ethertype.EXPERIMENT if lane.frames else Ethertype.IPV4
+    tag = b"" if own_vlan is None else struct.pack("!HH", Ethertype.VLAN, own_vlan)
+    frame = _RECEIVER + SENDER + tag + ethertype.to_bytes(2) + payload
+    return Sample(
+        kind, dressed(frame, lane.entry), dressed(frame, lane.exit, leaving=True), payload
+    )
