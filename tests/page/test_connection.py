@@ -54,3 +54,25 @@ def test_tokens_and_an_outage(browser, open_lab, open_page, tmp_path):
     expect(page.locator("#outage")).to_be_hidden()
     expect(shape(page, "newcomer")).to_be_visible()
     expect(button(page, "Delete")).to_be_enabled()
+
+
+def test_who_leads_and_a_takeover(browser, open_lab, open_page):
+    lab = open_lab("topologies/loop.yaml", controllers=2)
+    lab.wait_for_state("up")
+    page = open_page(lab)
+    badge, dialog = page.locator("#cluster button"), page.get_by_role("dialog")
+    expect(badge).to_have_class("badge")
+    leader = lab.leader()
+    expect(badge).to_contain_text("This controller" if leader is lab.controller else "Standby")
+    badge.click()
+    expect(dialog.locator("tbody tr")).to_have_count(2)
+    expect(dialog.locator(".state.up")).to_have_text("leader")
+    button(dialog, "Close").click()
+
+    leader.stop()
+    expect(badge).to_have_text("This controller leads")
+    expect(badge).to_contain_class("degraded")
+    expect(page.locator("#outage")).to_be_hidden()
+    expect(button(page, "1 up")).to_be_visible()
+    badge.click()
+    expect(dialog).to_contain_text("There is no standby")

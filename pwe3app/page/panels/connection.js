@@ -58,7 +58,8 @@ function indexed(topology) {
 
 /** @param {Error & {status: number}} error */
 function outageText(error) {
-  const cause = error.status ? `refuses this page: ${error.message}` : "is not answering";
+  const refusal = error.status === 503 ? "cannot answer just now" : "refuses this page";
+  const cause = error.status ? `${refusal}: ${error.message}` : "is not answering";
   const age = lastHeard ? ` What you see is from ${lastHeard}.` : "";
   return `The controller ${cause}.${age} Trying again…`;
 }

@@ -1,6 +1,6 @@
 // Small pieces that several panels use.
 
-import { closest, h, svg } from "../dom.js";
+import { byId, closest, h, svg } from "../dom.js";
 import { endText, sentence } from "../format.js";
 
 /** @import { Attributes, Child } from "../dom.js" */
@@ -32,6 +32,22 @@ export const endsOf = ({ a, z }) => [h("bdi", null, endText(a)), " ↔ ", h("bdi
  */
 export function button(label, onclick, attributes) {
   return h("button", { type: "button", "data-key": label, onclick, ...attributes }, label);
+}
+
+/**
+ * A badge of the top bar that opens a dialog.
+ * @param {string} label
+ * @param {Tone | ""} tone
+ * @param {string} title
+ * @param {() => Child} content
+ */
+export function detailsButton(label, tone, title, content) {
+  const open = () => {
+    byId("details-title").textContent = title;
+    byId("details-body").replaceChildren(h("div", null, content()));
+    byId("details", HTMLDialogElement).showModal();
+  };
+  return button(label, open, { class: `badge ${tone}`, "data-key": title });
 }
 
 /** @param {() => unknown} onclick */
