@@ -61,7 +61,7 @@ def test_who_leads_and_a_takeover(browser, open_lab, open_page):
     lab.wait_for_state("up")
     page = open_page(lab)
     badge, dialog = page.locator("#cluster button"), page.get_by_role("dialog")
-    expect(badge).to_have_class("badge")
+    expect(badge).not_to_contain_class("degraded")
     leader = lab.leader()
     expect(badge).to_contain_text("This controller" if leader is lab.controller else "Standby")
     badge.click()

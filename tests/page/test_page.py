@@ -69,6 +69,9 @@ def test_a_service_shows_its_paths_and_reports(lab, open_page):
     body = page.locator("#service-body")
     page.get_by_role("tab", name="Trace").click()
     expect(body.get_by_text("as planned")).to_have_count(2)
+    expect(body.locator(".frames").first.locator(".state")).to_have_text(
+        ["untagged arrives", "802.1Q arrives", "full-size arrives"]
+    )
     page.get_by_role("tab", name="Flows").click()
     expect(body).to_contain_text("reverse, backup")
     page.get_by_role("tab", name="History").click()

@@ -15,12 +15,18 @@ export function traceReport(trace) {
   const column = (direction) => {
     const traced = trace[direction];
     if (!traced) return null;
-    const { ok, stopped_at: stoppedAt, reason, hops } = traced;
-    const verdict = ok ? stateMark("up", "as planned") : stateMark("down", `stops at ${stoppedAt}`);
+    const { ok, stopped_at: stoppedAt, reason, hops, frames } = traced;
+    const verdict = ok
+      ? stateMark("up", "as planned")
+      : stateMark("down", stoppedAt ? `stops at ${stoppedAt}` : "loses frames");
+    const kinds = Object.entries(frames).map(([kind, came]) =>
+      stateMark(came ? "up" : "down", `${kind} ${came ? "arrives" : "is lost"}`),
+    );
     return h(
       "section",
       null,
       h("h3", null, sentence(direction), verdict),
+      h("p", { class: "frames" }, kinds),
       note("down", reason),
       table(["Switch", "Planned on arrival", "Probe"], hops.map(tracedHop)),
     );
