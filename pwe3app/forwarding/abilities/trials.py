@@ -93,6 +93,8 @@ def _wrapping(inner: str, ethertype: int | None = None) -> Trial:
 
 _POP_TAG = (Action(Op.POP_VLAN),)
 _ONE_LABEL, _TWO_LABELS = _labels(20) + _PACKET, _labels(24, 20) + _PACKET
+_PLAIN_TAGS = _tag(5) + _tag(6) + _IP
+"""Without a priority, which the standard has a new tag inherit and Open vSwitch does not."""
 _TWO_TAGS = _tag(0xA005) + _tag(6) + _IP
 _BOTH_STOWED = recipes.STOWING_ETH_DST | 0x1006_B005
 """The two tags, each with the bit that says that it is there."""
@@ -106,14 +108,14 @@ STANDARD_TRIALS: dict[Ability, list[Trial]] = {
     Ability.SET_TAG: [_trial(_tag(5) + _IP, (Action(Op.SET_VLAN, 7),), _tag(7) + _IP)],
     Ability.POP_TAG: [_trial(_tag(5) + _IP, _POP_TAG, _IP)],
     Ability.SECOND_TAG: [_trial(_tag(5) + _IP, _push_tag(7), _tag(7) + _tag(5) + _IP)],
-    Ability.THIRD_TAG: [_trial(_TWO_TAGS, _push_tag(7), _tag(7) + _TWO_TAGS)],
+    Ability.THIRD_TAG: [_trial(_PLAIN_TAGS, _push_tag(7), _tag(7) + _PLAIN_TAGS)],
     Ability.PUSH_LABEL: [_trial(_IP, _push_label(20), _ONE_LABEL)],
     Ability.SET_LABEL: [_trial(_ONE_LABEL, (Action(Op.SET_LABEL, 24),), _labels(24) + _PACKET)],
     Ability.POP_LABEL: [_trial(_ONE_LABEL, _pop_label(Ethertype.IPV4), _IP)],
     Ability.SECOND_LABEL: [_trial(_ONE_LABEL, _push_label(24), _TWO_LABELS)],
     Ability.THIRD_LABEL: [_trial(_TWO_LABELS, _push_label(28), _labels(28, 24, 20) + _PACKET)],
     Ability.LABEL_PAST_TAG: [
-        _trial(_tag(5) + _tag(6) + _IP, _push_label(20), _tag(5) + _labels(20) + "0006" + _IP),
+        _trial(_PLAIN_TAGS, _push_label(20), _tag(5) + _labels(20) + "0006" + _IP),
         _trial(_tag(5) + _TWO_LABELS, _pop_label(Ethertype.MPLS), _tag(5) + _ONE_LABEL),
     ],
 }

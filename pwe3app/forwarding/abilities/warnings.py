@@ -11,8 +11,7 @@ _STOWING = (
     "Switch {switch} cannot put a tagged frame into a pseudowire, so it carries the tags apart. "
     "It may lose or alter frames with an 802.1ad tag, with {too_many}, with a tag's drop-eligible "
     "bit set, or with MPLS under two tags. To carry them, run 'ovs-appctl dpif/set-dp-features "
-    "BRIDGE add_mpls false' on {switch}, which is slower and lasts until Open vSwitch restarts, or "
-    "give its bridge datapath_type=netdev."
+    "BRIDGE add_mpls false' on {switch}, which is slower and lasts until Open vSwitch restarts."
 )
 _TWO_PUSHES = (
     "Switch {switch} drops MPLS frames that have a tag of the customer's own, since it cannot put "
