@@ -4,7 +4,6 @@ Usage: python benchmarks/controller/operations.py [SERVICES]
 """
 
 import sys
-import time
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -27,8 +26,6 @@ from pwe3app.lab.errors import wait_for
 from pwe3app.lab.lab import Lab
 from pwe3app.model.network import LinkEnd
 
-COUNTS_STAY_FRESH_SECONDS = 2
-
 
 def measure(count, folder):
     network, taken = fifty_switches(), set()
@@ -41,13 +38,14 @@ def measure(count, folder):
         wait_until_all_up(lab)
 
         def seconds_for(route):
-            time.sleep(COUNTS_STAY_FRESH_SECONDS)
             return timed(lambda: build_opener(ProxyHandler({})).open(lab.url + route).read())
 
+        counting = seconds_for("/metrics")
         listing, *others = (
             median(seconds_for(route) for _ in range(3))
             for route in ("/pwe3/v1/services?brief=true", "/metrics", "/pwe3/v1/status")
         )
+        report("Metrics, with a count on the switches", counting, listing, "listing them")
         for name, seconds in zip(("Metrics", "Status"), others, strict=True):
             report(f"{name} of {count:,} services, median", seconds, listing, "listing them")
 

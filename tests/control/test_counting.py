@@ -30,6 +30,10 @@ def test_all_services_are_counted_with_one_request_to_each_edge(world):
     assert sorted(each.dpid for each in asked.values() if isinstance(each, Count)) == [1, 2]
     assert totals(world, "s7") == [Counters(7, 700), Counters()]
 
+    asked.clear()
+    world.call(world.core.traffic.count_all(world.core.services))
+    assert not [each for each in asked.values() if isinstance(each, Count)]
+
 
 def test_a_count_of_all_that_is_overtaken_by_a_count_of_one_adds_nothing_twice(world):
     for number in range(1, 101):

@@ -66,6 +66,8 @@ class Twin:
         """Services refer to their circuits and back, and the garbage collector seldom runs."""
         self.run(self.core.requests.delete_all({each.name: None for each in self.core.services}))
         self._step_until(lambda: False)  # No task is left half done.
+        for part in (self.core.upkeep, self.core):  # Both hand their own methods to others.
+            vars(part).clear()
 
     def run(self, request: Coroutine[Any, Any, T]) -> T:
         answer = self.core.submit(request)

@@ -12,13 +12,16 @@ from itertools import count
 
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.stepping.commands import Count, Counters, Disconnected, Send
-from pwe3app.control.stepping.tasks import Future, Scheduler, Signal
+from pwe3app.control.stepping.tasks import Future, Lock, Scheduler, Signal
 from pwe3app.forwarding.compiler import compile_lane
 from pwe3app.forwarding.rules import Key, Match, key_of
 
 RuleAt = tuple[int, Key]
 
 _FRESH_SECONDS = 2.0
+_SERVICES_PER_SECOND = 200
+"""A count of all reads whole tables, so the more services there are, the longer it has to last."""
+_SWITCHES_AT_A_TIME = 3
 _PATIENCE_SECONDS = 3.0
 
 
@@ -67,6 +70,7 @@ class Traffic:
         self._turns = count()
         self._counting: set[int] = set()
         self._counted = Signal()
+        self._places = Lock(_SWITCHES_AT_A_TIME)
         self._fresh_until = 0.0
         self._send = send
         self._tallies: defaultdict[Service, _Tally] = defaultdict(_Tally)
@@ -82,12 +86,14 @@ class Traffic:
         readings = [self._read(service, *each) for each in enumerate(_ingresses(service.active))]
         return all([await reading for reading in readings])
 
-    async def count_all(self, services: Iterable[Service]) -> None:
+    async def count_all(self, registry: Iterable[Service]) -> None:
         """With one request to each switch where frames enter. A slow one is not waited for."""
         scheduler = self._scheduler
         await scheduler.after_rush()
         if scheduler.now >= self._fresh_until:
-            self._fresh_until = scheduler.now + _FRESH_SECONDS
+            services = list(registry)
+            lasts = max(_FRESH_SECONDS, len(services) / _SERVICES_PER_SECOND)
+            self._fresh_until = scheduler.now + lasts
             entering: dict[int, list[tuple[LiveCircuit, int]]] = defaultdict(list)
             async for service in scheduler.pace(services, at_a_time=200):
                 if live := service.active:
@@ -117,10 +123,12 @@ class Traffic:
         self._tallies.pop(service, None)
 
     async def _count_switch(self, dpid: int, entering: list[tuple[LiveCircuit, int]]) -> None:
-        command, turn = Count(dpid, None), next(self._turns)
-        self._send(command)
         with suppress(Disconnected):
-            counters = await command.reply
+            async with self._places:
+                await self._scheduler.after_rush()
+                command, turn = Count(dpid, None), next(self._turns)
+                self._send(command)
+                counters = await command.reply
             async for live, direction in self._scheduler.pace(entering):
                 if live.service.active is live:
                     tally = self._tallies[live.service]
