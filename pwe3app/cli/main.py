@@ -21,6 +21,7 @@ _MODULES = {
     "lab": "lab",
     "serve": "serve",
     "state": "state",
+    "discover": "remote.discover",
     "service": "remote.service",
     "status": "remote.status",
     "events": "remote.events",

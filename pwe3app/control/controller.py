@@ -19,6 +19,7 @@ from pwe3app.control.changes.upkeep import Upkeep
 from pwe3app.control.checks.courier import Courier
 from pwe3app.control.checks.paths import PathChecks, Verdicts
 from pwe3app.control.checks.trace import Tracer
+from pwe3app.control.discovery.surveyor import Surveyor
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.journal.network_states import RETURN_SECONDS, NetworkStates
 from pwe3app.control.links.prober import LinkProber
@@ -96,6 +97,9 @@ class Controller:
             final,
         )
         self.tracer = Tracer(scheduler, send, topology, reconciler, courier, checks.check_again)
+        self.surveyor = Surveyor(
+            scheduler, send, topology, reconciler, holdings, self.examiner, random_bits
+        )
         diversity = Diversity(topology, services)
         finder = RouteFinder(topology, holdings, diversity, Searches(send))
         builder = Builder(topology, lifecycle, finder, checks)
@@ -183,6 +187,7 @@ class Controller:
         self.topology.connected(dpid, facts)
         if not self._take_charge(dpid):
             text = f"switch {dpid:016x} is not in the network file, and gets no rules"
+            text += f" (it connected from {facts.address})" if facts.address else ""
             self._send(Log(text, is_warning=True))
 
     def switch_disconnected(self, dpid: int, now: float) -> None:
@@ -204,7 +209,8 @@ class Controller:
 
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
         self.scheduler.now = now
-        if not self._links.take(port, frame) and not self.examiner.caught(frame):
+        is_probe = self._links.take(port, frame) or self.surveyor.take(port, frame)
+        if not is_probe and not self.examiner.caught(frame):
             self._courier.take(frame)
 
     def _use(self, network: Network) -> None:

@@ -34,7 +34,8 @@ from pwe3app.forwarding.rules import (
 from pwe3app.model.network import Link, Network, Wire
 
 _CLOSED = PRIORITY + 20
-_PROBES = PRIORITY + 21
+_LISTENING = PRIORITY + 21
+_PROBES = PRIORITY + 22
 
 _PROBE_ADDRESS = 0x03_50_33_00_00_01
 _ECHO_ADDRESS = 0x03_50_33_00_00_02
@@ -116,6 +117,13 @@ def probe_rules(port: Port, covers: Iterable[Cover] = ()) -> list[Rule]:
     # frames past the rule that is to catch them.
     lldp = Match(FIRST_TABLE, PRIORITY + 4, port.number, UNTAGGED, Ethertype.LLDP)
     return [*rules, Rule(lldp._replace(eth_src=_LLDP_ECHO_SOURCE), (report,), COOKIE_PREFIX)]
+
+
+def listening_rules() -> list[Rule]:
+    """For discovery: they take probes from every port that has no rules of its own for them."""
+    report = (Action(Op.OUTPUT, CONTROLLER),)
+    matches = (BARE.match(None, address) for address in (_PROBE_ADDRESS, _ECHO_ADDRESS))
+    return [Rule(each._replace(priority=_LISTENING), report, COOKIE_PREFIX) for each in matches]
 
 
 def closing_rule(port: int) -> Rule:

@@ -31,7 +31,7 @@ from pwe3app.model.network import Network
 from pwe3app.openflow.admission import Admission
 from pwe3app.openflow.connection import LOG, Connection, intercept_replies
 from pwe3app.openflow.listener import Listener
-from pwe3app.openflow.switch import Switch
+from pwe3app.openflow.switch import Switch, port_facts
 from pwe3app.paths.errors import SearchGaveUp
 from pwe3app.paths.query import Pause
 
@@ -184,7 +184,9 @@ class Runtime:
     def port_changed(self, datapath: Any, port: Any, *, is_gone: bool) -> None:
         if self._is_current(datapath):
             is_up = None if is_gone else self._switches[datapath.id].is_port_up(port)
-            self.core.port_changed(Port(datapath.id, port.port_no), is_up, self.now())
+            place = Port(datapath.id, port.port_no)
+            self.core.topology.port_described(place, None if is_gone else port_facts(port))
+            self.core.port_changed(place, is_up, self.now())
             self._wake.set()
 
     def frame_received(self, datapath: Any, number: int, frame: bytes) -> None:

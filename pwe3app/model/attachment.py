@@ -87,6 +87,16 @@ def _check_against_far_end(key: str, end: Selection, other: Selection, client: s
         raise InvalidService(key, f"{what} needs an ethernet service, and this one is for ip")
 
 
+def about_port_names(port: str) -> str:
+    """A clause to append to an error about a port, if that looks like a name."""
+    if not any(map(str.isalpha, port)):
+        return ""
+    return (
+        "; a port's name works only in a request to a running controller, if its switch is "
+        "connected and has such a port (pwe3 discover lists the names and numbers)"
+    )
+
+
 def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Attachment:
     if end.at in network.hosts:
         ports = (link.end_opposite(end.at) for link in network.links_at[end.at])
@@ -107,7 +117,8 @@ def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Att
         hint = suggest(switch, network.switches)
         raise InvalidService(key, f"no switch is named '{switch}'{hint}")
     if not (number.isdecimal() and 1 <= int(number) <= MAX_PORT):
-        raise InvalidService(key, f"the port in '{end.at}' must be a number from 1 to {MAX_PORT}")
+        cause = f"the port in '{end.at}' must be a number from 1 to {MAX_PORT}"
+        raise InvalidService(key, cause + about_port_names(number))
     port = LinkEnd(switch, int(number))
     link = network.link_on_port.get(port)
     if link is not None and network.joins_switches(link):

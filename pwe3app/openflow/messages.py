@@ -168,10 +168,14 @@ def read_error(reply: bytes) -> str:
     return name if name.startswith("OFP") else f"OpenFlow error type {kind}, code {code}"
 
 
-def read_description(body: bytes) -> tuple[str, str]:
-    """What the switch calls its hardware and its software."""
-    hardware, software = (body[at : at + 256].partition(b"\0")[0] for at in (256, 512))
-    return hardware.decode(errors="replace"), software.decode(errors="replace")
+def read_description(body: bytes) -> tuple[str, str, str]:
+    """What the switch calls its hardware, its software and itself."""
+    hardware, software, name = (read_text(body[at : at + 256]) for at in (256, 512, 800))
+    return hardware, software, "" if name == "None" else name
+
+
+def read_text(field: bytes) -> str:
+    return field.partition(b"\0")[0].decode(errors="replace")
 
 
 def read_max_meters(features: bytes) -> int:

@@ -14,6 +14,7 @@ from pwe3app.control.stepping.commands import (
     CountPorts,
     Disconnected,
     Frame,
+    PortFacts,
     Read,
     SwitchFacts,
     Write,
@@ -38,8 +39,14 @@ from pwe3app.openflow.messages import BARRIER, Message, Phase
 
 _FIRST_OVS_WITH_PSEUDOWIRES = (2, 17)
 _BLOCKED = ofp.OFPPC_PORT_DOWN | ofp.OFPPC_NO_FWD | ofp.OFPPC_NO_RECV
+_UNKNOWN_KBPS = 2**32 - 1
 _CHANGES_PER_BARRIER = 25
 """A switch is silent as it takes rules. The barriers' replies tell a slow one from a dead one."""
+
+
+def port_facts(port: Any) -> PortFacts:
+    is_known = 0 < port.curr_speed < _UNKNOWN_KBPS
+    return PortFacts(messages.read_text(port.name), port.curr_speed / 1000 if is_known else None)
 
 
 class Switch:
@@ -61,7 +68,7 @@ class Switch:
 
     def learn_facts(self) -> SwitchFacts:
         """Blocks. Raises Disconnected."""
-        hardware, software = messages.read_description(self._query(ofp.OFPMP_DESC))
+        hardware, software, name = messages.read_description(self._query(ofp.OFPMP_DESC))
         meter_features = self._query(ofp.OFPMP_METER_FEATURES)
         max_meters = messages.read_max_meters(meter_features)
         self._has_burst = messages.meters_have_burst(meter_features)
@@ -78,7 +85,19 @@ class Switch:
         can_fail_over = self._has_groups and (self._reports_liveness or not any(ports_up.values()))
         description = f"{hardware} {software}".strip()
         address = address_of(self.connection.datapath)
-        return SwitchFacts(ports_up, max_meters, description, actions, address, can_fail_over)
+        described = {number: port_facts(port) for number, port in ports.items()}
+        if ofp.OFPP_LOCAL in described and "Open vSwitch" in hardware:  # It is the bridge's name.
+            name = described[ofp.OFPP_LOCAL].name
+        return SwitchFacts(
+            ports_up,
+            max_meters,
+            description,
+            actions,
+            address,
+            can_fail_over,
+            name=name,
+            ports=described,
+        )
 
     def expect(self, wanted: list[Entry]) -> None:
         """Learn how these rules will be listed, so that a first reading need not decode them."""

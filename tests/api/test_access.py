@@ -73,6 +73,7 @@ def test_a_read_only_token_writes_nothing_to_the_switches(guarded):
         "PUT drains/none",
         "DELETE drains/none",
         "POST reload",
+        "POST discover",
     }
     assert "none" not in guarded.names()
 

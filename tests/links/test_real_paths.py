@@ -144,7 +144,7 @@ def test_a_narrow_link_that_takes_no_probes_is_sized_by_the_check(open_lab):
     lab = start(open_lab, network)
     shell(lab, "ip link set lsr-eth2 mtu 1510", "ip link set pe2-eth2 mtu 1510")
 
-    service = put(lab, "blue", BLUE | {"avoid": ["bridge", "far1"]}, expect=202)
+    service = put(lab, "blue", BLUE | {"avoid": ["bridge", "far1"]})
 
     assert (service["state"], service["reason"]) == (
         "degraded",

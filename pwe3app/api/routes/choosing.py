@@ -7,6 +7,7 @@ from pwe3app.api.shapes.inputs import Filter
 from pwe3app.control.controller import Controller
 from pwe3app.control.errors import NotFound
 from pwe3app.control.services.service import Service
+from pwe3app.control.switches.port_names import numbered
 from pwe3app.model.parsing.values import tidy
 from pwe3app.model.service import End, ServiceSpec
 
@@ -32,7 +33,7 @@ def _tests(core: Controller, asked: Filter) -> Iterator[_Test]:
         users = _users_of(core, asked.using)
         yield lambda service, _: service in users
     if asked.end is not None:
-        place = tidy(asked.end)
+        place = numbered(core.topology, tidy(asked.end), "end")
         yield lambda service, spec: place in _places(core, service, spec)
     if (vlan := asked.vlan) is not None:
         yield lambda _, spec: any(_takes(end, vlan) for end in spec.ends)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from urllib.parse import quote
 
 from pwe3app.api import limits
@@ -17,9 +18,11 @@ from pwe3app.api.shapes.events import history_view
 from pwe3app.api.shapes.inputs import NamedServiceRequest, ServiceFilter, ServiceRequest
 from pwe3app.control.changes.versions import Versions
 from pwe3app.control.controller import Controller
-from pwe3app.control.errors import Conflict
+from pwe3app.control.errors import Conflict, Invalid
 from pwe3app.control.rehearsal.effects import with_effects
+from pwe3app.control.services import health
 from pwe3app.control.services.service import Service, State
+from pwe3app.control.switches.port_names import with_port_numbers
 from pwe3app.launch import API_PREFIX
 from pwe3app.model.names import natural
 from pwe3app.model.service import ServiceSpec
@@ -62,7 +65,7 @@ def put_service(call: Call) -> Reply:
     that exists is left alone.
     """
     core, run, name = call.backend.core, call.backend.run, call.name
-    spec = _spec_for(name, call.body)
+    spec = _spec_for(core, name, call.body)
     if call.environ.get("HTTP_IF_NONE_MATCH") == "*":
         try:
             run(core.requests.create_all({name: spec}, call.actor))
@@ -83,7 +86,7 @@ def patch_service(call: Call) -> Reply:
     core, patch = call.backend.core, call.body.model_dump(exclude_unset=True)
 
     def change(spec: ServiceSpec) -> ServiceSpec:
-        return _spec_for(call.name, validated(ServiceRequest, patched(spec, patch)))
+        return _spec_for(core, call.name, validated(ServiceRequest, patched(spec, patch)))
 
     spec = call.backend.run(core.requests.patch(call.name, change, call.actor, call.versions))
     return _changed(core, call.name, spec, 200)
@@ -91,7 +94,8 @@ def patch_service(call: Call) -> Reply:
 
 def create_services(call: Call) -> Reply:
     """Create many services: all of them, or none."""
-    core, (specs, versions) = call.backend.core, _batch(call.body.services)
+    core = call.backend.core
+    specs, versions = _batch(core, call.body.services)
     if call.query.replace:
         request = core.requests.put_all(specs, call.actor, versions)
     else:
@@ -122,7 +126,8 @@ def preview_service(call: Call) -> Reply:
 
     With a name, the preview is for a replacement of that service.
     """
-    core, name, spec = call.backend.core, call.body.name or "", call.body.spec()
+    core, name = call.backend.core, call.body.name or ""
+    spec = with_port_numbers(core.topology, call.body.spec())
     with costly_work():
         outcome = call.backend.run(core.previewer.preview(name, spec))
     return Reply(views.preview_view(outcome, picture=call.query.picture))
@@ -163,15 +168,17 @@ def _etag(service: Service) -> str:
     return etag_of(service.spec)
 
 
-def _spec_for(name: str, request: ServiceRequest) -> ServiceSpec:
+def _spec_for(core: Controller, name: str, request: ServiceRequest) -> ServiceSpec:
     if request.name not in (None, name):
         raise Problem(
             400, f"the body has the name {quoted(request.name)}, and the URL {quoted(name)}"
         )
-    return request.spec()
+    return with_port_numbers(core.topology, request.spec())
 
 
-def _batch(entries: list[object]) -> tuple[dict[str, ServiceSpec], dict[str, Versions]]:
+def _batch(
+    core: Controller, entries: list[object]
+) -> tuple[dict[str, ServiceSpec], dict[str, Versions]]:
     if len(entries) > limits.MAX_BATCH:
         detail = f"{len(entries):,} services are more than a batch's limit of {limits.MAX_BATCH:,}"
         raise Problem(413, detail)
@@ -183,6 +190,8 @@ def _batch(entries: list[object]) -> tuple[dict[str, ServiceSpec], dict[str, Ver
         if request.name in specs:
             raise Problem(400, f"the batch has two services named '{request.name}'")
         specs[request.name] = request.spec()
+        with suppress(Invalid):  # Its refusal comes with those of the batch's other services.
+            specs[request.name] = with_port_numbers(core.topology, specs[request.name])
         versions[request.name] = versions_in(request.if_match)
     return specs, versions
 
@@ -200,7 +209,9 @@ def _must_wait(core: Controller, name: str) -> bool:
     # One that is still on its former path carries traffic, but not yet as it was asked to.
     is_out_of_service = core.upkeep.status(service).state in (State.PENDING, State.DOWN)
     obstacle = core.upkeep.obstacle(service)
-    return is_out_of_service or (obstacle is not None and obstacle.state is not State.DEGRADED)
+    if obstacle is None or (service.active and obstacle.reason == health.loss(service.active)):
+        return is_out_of_service
+    return is_out_of_service or obstacle.state is not State.DEGRADED
 
 
 def _outcome(

@@ -4,7 +4,17 @@ from functools import cache
 
 from pwe3app.api import limits, metrics
 from pwe3app.api.http.replies import Reply
-from pwe3app.api.routes import bulk, cluster, events, network, page, paths, services, status
+from pwe3app.api.routes import (
+    bulk,
+    cluster,
+    discovery,
+    events,
+    network,
+    page,
+    paths,
+    services,
+    status,
+)
 from pwe3app.api.routes.openapi import describe
 from pwe3app.api.routes.route import Call, Route
 from pwe3app.api.shapes import answers, changes, inputs
@@ -170,6 +180,14 @@ _DESCRIBED = (
         [409, 422, 507],
         Role.FULL,
         query=inputs.Rehearsable,
+    ),
+    Route(
+        "POST",
+        f"{API_PREFIX}/discover",
+        discovery.discover,
+        {200: discovery.Discovery},
+        [503],
+        Role.FULL,
     ),
     Route("GET", f"{API_PREFIX}/status", status.get_status, {200: status.Overview}),
     Route("GET", f"{API_PREFIX}/access", get_access, {200: answers.Access}, is_local=True),

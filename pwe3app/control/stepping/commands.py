@@ -14,6 +14,11 @@ class Disconnected(Exception):
     """Fails every command that waits on a switch when its control channel closes."""
 
 
+class PortFacts(NamedTuple):
+    name: str
+    speed_mbps: float | None = None
+
+
 @dataclass(frozen=True)
 class SwitchFacts:
     """What a switch says of itself as it connects."""
@@ -29,6 +34,9 @@ class SwitchFacts:
     """Whether fast-failover groups work on it."""
     rivals: tuple[str, ...] = ()
     """The addresses of other switches that have connected with the same dpid."""
+    name: str = ""
+    """What it calls itself. Like the names of its ports, that may be any text."""
+    ports: Mapping[int, PortFacts] = field(default_factory=dict)
 
 
 class Change(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from pwe3app.control.errors import NotFound
-from pwe3app.control.stepping.commands import Log, Send, SwitchFacts
+from pwe3app.control.stepping.commands import Log, PortFacts, Send, SwitchFacts
 from pwe3app.control.stepping.tasks import Scheduler
 from pwe3app.control.switches.link_watch import LinkWatch
 from pwe3app.forwarding.abilities.ability import Findings, Found
@@ -196,6 +196,13 @@ class Topology:
         self._last_seen_down[dpid] = {port for port in ports if port not in self.watches}
         self.ready.discard(dpid)
         self._judge_switch(dpid)
+
+    def port_described(self, port: Port, described: PortFacts | None) -> None:
+        """With None for a port that was removed."""
+        if facts := self.facts.get(port.dpid):
+            ports = {**facts.ports, port.number: described}
+            present = {number: each for number, each in ports.items() if each is not None}
+            self.facts[port.dpid] = replace(facts, ports=present)
 
     def port_changed(self, port: Port, is_up: bool | None) -> None:
         """``is_up`` is None for a port that was removed."""

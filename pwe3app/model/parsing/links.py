@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from itertools import chain
 
-from pwe3app.model.attachment import MAX_PORT
+from pwe3app.model.attachment import MAX_PORT, about_port_names
 from pwe3app.model.limits import MAX_METRIC, MAX_NAME_LENGTH
 from pwe3app.model.names import UniqueNames, link_name
 from pwe3app.model.network import Host, Link, LinkEnd, Switch
@@ -163,4 +163,4 @@ class LinkReader:
         try:
             return LinkEnd(node, (_host_port if node in self._hosts else _switch_port)(port))
         except BadValue as error:
-            raise BadValue(f"the port in '{text}' {error}") from None
+            raise BadValue(f"the port in '{text}' {error}{about_port_names(port)}") from None
