@@ -7,7 +7,10 @@ from pwe3app.forwarding.abilities.ability import Ability
 from pwe3app.lab.checking.check import check_services
 from pwe3app.lab.checking.report import print_findings
 from pwe3app.lab.errors import wait_for
+from pwe3app.lab.frames import ethernet_frame, tagged
+from pwe3app.lab.lab import Lab
 from pwe3app.lab.machine import datapath
+from pwe3app.model.reader import load_network
 from tests.host.support import call, streaming
 from tests.lab.customer_frames import faults_in_delivery
 from tests.support import ROOT, invoke
@@ -19,12 +22,17 @@ def answers_of_switches(lab):
     return {each["name"]: each for each in call(lab, "GET", "topology", expect=200)["switches"]}
 
 
+@pytest.fixture(scope="module")
+def lab():
+    with Lab(load_network(EXAMPLE), datapath="kernel") as lab:
+        lab.wait_for_state("up")
+        yield lab
+
+
+@pytest.mark.lab
 @pytest.mark.kernel(only=True)
 @pytest.mark.quick
-def test_three_domains_carry_tagged_frames_and_after_the_remedy_all_frames(open_lab, capsys):
-    lab = open_lab(EXAMPLE)
-    lab.wait_for_state("up")
-
+def test_three_domains_carry_untagged_and_tagged_frames_and_say_how(lab, capsys):
     for switch in answers_of_switches(lab).values():
         assert switch["tests"]["worked_round"] == [Ability.LABEL_PAST_TAG, Ability.WRAP_TAGGED]
         assert switch["tests"]["failed"] == switch["mismatches"] == []
@@ -40,7 +48,12 @@ def test_three_domains_carry_tagged_frames_and_after_the_remedy_all_frames(open_
     assert trace["ok"], trace
     assert [header.split()[0] for header in at_c1["seen"]] == ["mpls"]
 
-    remedy = found.warnings[0].split("'ovs-appctl ")[1].split("'")[0].replace("BRIDGE", "w2")
+
+@pytest.mark.lab
+@pytest.mark.kernel(only=True)
+def test_the_remedy_in_the_warning_loses_no_frame_and_brings_all_others(lab):
+    warning, _ = lab.services()["west-east"]["warnings"]
+    remedy = warning.split("'ovs-appctl ")[1].split("'")[0].replace("BRIDGE", "w2")
     with streaming(lab, [None, 7], pause=0.05) as streams:
         lab.sandbox.run("ovs-appctl", *remedy.split())
         wait_for(
@@ -51,6 +64,10 @@ def test_three_domains_carry_tagged_frames_and_after_the_remedy_all_frames(open_
         lab.wait_for_state("up")
     assert (streams.lost, streams.strays) == (set(), [])
     assert faults_in_delivery(lab) == []
+    drop_eligible = tagged(ethernet_frame(0x1234, bytes(46)), 0x1007)
+    with lab.tap("h1") as one, lab.tap("h2") as other:
+        one.send(drop_eligible)
+        assert drop_eligible in other.frames(1)
     (found,) = check_services(lab)
     assert found.passed, found.to_dict()
     assert [header.form for header in found.forward[2].captured] == ["vlan", "pseudowire"]

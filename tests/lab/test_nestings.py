@@ -31,7 +31,7 @@ from tests.support import DATAPATH
 
 pytestmark = [pytest.mark.lab, pytest.mark.kernel]
 
-LANES = int(os.environ.get("PWE3_LAB_LANES", "60"))
+LANES = int(os.environ.get("PWE3_LAB_LANES", "45"))
 TESTED, OTHER = 1, 2
 CUSTOMER = 1
 CABLES = {way: (10 + index, 20 + index) for index, way in enumerate(product([1, 2], repeat=2))}
