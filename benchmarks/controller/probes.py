@@ -34,7 +34,7 @@ def repeatedly(action):
         thread.join()
 
 
-def longest_gap(lab, ends, vlans, disturb):
+def longest_gap(lab, ends, vlans, disturb, pause=_SECONDS_BETWEEN_FRAMES):
     """Seconds between two delivered frames, at most, of any of the VLANs in either direction."""
     arrived = defaultdict(list)
     streams = [(side, vlan) for side in (0, 1) for vlan in vlans]
@@ -47,7 +47,7 @@ def longest_gap(lab, ends, vlans, disturb):
             if frame[18:22] == _MARK:
                 _, side, vlan, sent = _BODY.unpack_from(frame, 18)
                 arrived[side, vlan].append((sent, time.monotonic()))
-        time.sleep(_SECONDS_BETWEEN_FRAMES * len(streams))
+        time.sleep(pause * len(streams))
 
     def wait_for_all(since):
         def flow():

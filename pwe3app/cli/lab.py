@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 import click
 
 from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json, read_network
+from pwe3app.cli.files.switch import bfd_interval_option
 from pwe3app.launch import API_PORT
+from pwe3app.switch_setup import BFD_INTERVAL_MS
 
 if TYPE_CHECKING:
     from pwe3app.lab.lab import Lab
@@ -38,6 +40,8 @@ if TYPE_CHECKING:
     metavar="N",
     help="Run N controllers, with an etcd of their own, to try a takeover.",
 )
+@click.option("--bfd", is_flag=True, help="Have links between switches notice silent cuts.")
+@bfd_interval_option
 @json_option
 def command(
     file: Path,
@@ -45,6 +49,8 @@ def command(
     api_port: int | None,
     datapath: "Datapath",
     controllers: int,
+    bfd: bool,
+    bfd_interval: int | None,
     as_json: bool,
 ) -> None:
     """Run the network in FILE in Mininet, under the controller. Needs root.
@@ -82,6 +88,7 @@ def command(
             api_ports=api_ports,
             datapath=datapath,
             controllers=controllers,
+            bfd_interval_ms=bfd_interval or BFD_INTERVAL_MS * bfd,
         )
     except LabError as error:
         raise BadInput(str(error)) from None

@@ -1,18 +1,21 @@
 """One complete way to carry a service: a path and a lane in each direction."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from hashlib import blake2b
+from itertools import pairwise
 from typing import NamedTuple
 
+from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachment, Attachments
 from pwe3app.model.network import Link, Network, Switch
 from pwe3app.model.selection import Selection
 from pwe3app.model.service import NOT_OF_THE_CIRCUIT, ServiceSpec
-from pwe3app.paths.path import Path
+from pwe3app.paths.path import Path, Step
 
 
 class Route(NamedTuple):
@@ -31,6 +34,30 @@ class Route(NamedTuple):
         return float(sum(getattr(path, total) for path in self))
 
 
+Detours = tuple[tuple[Detour, ...], tuple[Detour, ...]]
+"""Those of the way there and those of the way back, each in the order of their forks."""
+NO_DETOURS: Detours = ((), ())
+
+
+def uncovered(route: Route, detours: Detours, *, switches: bool) -> list[str]:
+    """The links, and perhaps the transit switches, that have no detour, once for each direction.
+
+    What counts is the first time that a path comes to each, since frames get no further.
+    """
+    names = []
+    for path, way in zip(route, detours, strict=True):
+        steps = [step for step in path.steps if step.function is not None]
+        protected = {each.forks: each.protects for each in way}
+        met = {steps[0].node, steps[-1].node}
+        for hop, (step, after) in enumerate(pairwise(steps)):
+            assert step.link is not None
+            for name in (step.link.name, after.node)[: 1 + switches]:
+                if name not in met and name not in protected.get(hop, ()):
+                    names.append(name)
+                met.add(name)
+    return names
+
+
 class Access(NamedTuple):
     """A customer's port, and which of its frames belong to the service."""
 
@@ -45,6 +72,17 @@ class Circuit:
     bandwidth_mbps: float | None
     basis: str
     """A digest of the request and of the parts of the network that the circuit was built on."""
+    detours: Detours = NO_DETOURS
+    detour_basis: str = ""
+    """Likewise of the parts that its detours cross."""
+
+    @property
+    def ways(self) -> list[tuple[Lane, tuple[Detour, ...]]]:
+        """Each direction's lane, with its detours."""
+        return list(zip(self.lanes, self.detours, strict=True))
+
+    def detours_of(self, lane: Lane) -> tuple[Detour, ...]:
+        return self.detours[self.lanes.index(lane)]
 
     @property
     def accesses(self) -> set[Access]:
@@ -55,6 +93,12 @@ class Circuit:
                 Access(Port(lane.hops[0].dpid, lane.hops[0].in_port), lane.entry),
                 Access(Port(lane.hops[-1].dpid, lane.hops[-1].out_port), lane.exit),
             )
+        } | {
+            # A detour may reach a host by another of its links.
+            Access(Port(each.lane.hops[-1].dpid, each.lane.hops[-1].out_port), each.lane.exit)
+            for way in self.detours
+            for each in way
+            if each.own.stop == len(each.lane.hops)
         }
 
 
@@ -80,12 +124,17 @@ class Bases:
 
     def of(self, spec: ServiceSpec, ends: Attachments, route: Route) -> str:
         asked = spec.model_dump_json(exclude_defaults=True, exclude=set(NOT_OF_THE_CIRCUIT))
-        parts = [asked, ends.client]
-        for path in route:
-            for step in path.steps:
-                parts.append(self._facts_of(step.node))
-                if step.link is not None:
-                    parts.append(self._facts_of(step.link.name))
+        return self._digest([asked, ends.client], (step for path in route for step in path.steps))
+
+    def of_detours(self, detours: Detours) -> str:
+        steps = [step for way in detours for each in way for step in each.steps]
+        return self._digest([], steps) if steps else ""
+
+    def _digest(self, parts: list[str], steps: Iterable[Step]) -> str:
+        for step in steps:
+            parts.append(self._facts_of(step.node))
+            if step.link is not None:
+                parts.append(self._facts_of(step.link.name))
         return blake2b("\n".join(parts).encode(), digest_size=8).hexdigest()
 
     def _facts_of(self, name: str) -> str:

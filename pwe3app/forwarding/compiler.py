@@ -55,9 +55,9 @@ def own_first_table(rules: Sequence[Rule]) -> int:
     return next(rule.match.table for rule in rules if not is_shared(rule))
 
 
-def rules_by_hop(lane: Lane, cookie: int) -> list[list[Rule]]:
+def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[list[Rule]]:
     """Each hop's rules. The first of them takes ordinary frames, or IPv4 in an IP service."""
-    numbers = _numbers(lane)
+    numbers, templates = _numbers(lane), lane.templates
 
     def value(blank: Blank | None) -> int | None:
         return None if blank is None else numbers[blank[0]] * blank[1] + blank[2]
@@ -67,7 +67,8 @@ def rules_by_hop(lane: Lane, cookie: int) -> list[list[Rule]]:
         return (*made, *last)
 
     by_hop = []
-    for index, (hop, template) in enumerate(zip(lane.hops, lane.templates, strict=True)):
+    for index in only or range(len(templates)):
+        hop, template = lane.hops[index], templates[index]
         # A switch drops what is sent back to where it came from, unless it is told so by name.
         output = _shared_action(Op.OUTPUT, IN_PORT if hop.out_port == hop.in_port else hop.out_port)
         first, *later = template.tables

@@ -12,9 +12,9 @@ actions go into a bucket in the first of these forms that fits:
 from collections.abc import Iterator, Sequence
 from itertools import product
 
+from pwe3app.forwarding.compiler import own_first_table
 from pwe3app.forwarding.rules import (
     BUCKET_TABLE,
-    FIRST_TABLE,
     OUR_GROUP_IDS,
     Action,
     Bucket,
@@ -29,7 +29,6 @@ from pwe3app.forwarding.rules import (
 FORK_IDS = OUR_GROUP_IDS[::64]
 """Each fork has a block of group ids, and is known by the first."""
 
-_DETOUR_METADATA = 1 << 29
 _ORDER_IN_A_SET = {
     op: place
     for place, ops in enumerate(
@@ -52,16 +51,20 @@ def fork(
 ) -> list[Entry]:
     """What takes the place of one hop's rules on two lanes, which leave by these two ports.
 
-    The rules of the first table come first, and each group after those that it calls.
+    The rules that frames meet first come first, and each group after those that it calls. The
+    rules of the two ways' later tables must not collide.
     """
-    ways = (working, _apart(detour, working))
-    first = [[rule for rule in way if rule.match.table == FIRST_TABLE] for way in ways]
+    table = own_first_table(working)
+    first = [[rule for rule in way if rule.match.table == table] for way in (working, detour)]
     buckets = _Buckets(fork_id)
-    entering: list[Entry] = []
+    entering = [rule for rule in working if rule.match.table < table]
     for match, one, other in _pairs(*first):
-        both = (buckets.of(one, match, ports[0], 0), buckets.of(other, match, ports[1], 1))
-        entering.append(Rule(match, (buckets.call(both),), one.cookie, one.meter))
-    later = [rule for way in ways for rule in way if rule.match.table != FIRST_TABLE]
+        if all(rule.actions or rule.continue_with is not None for rule in (one, other)):
+            both = (buckets.of(one, match, ports[0], 0), buckets.of(other, match, ports[1], 1))
+            entering.append(Rule(match, (buckets.call(both),), one.cookie, one.meter))
+        else:
+            entering.append(Rule(match, (), one.cookie))
+    later = [rule for rule in (*working, *detour) if rule.match.table > table]
     return [*entering, *later, *buckets.rules, *buckets.groups.values()]
 
 
@@ -113,24 +116,6 @@ def _runs(actions: tuple[Action, ...]) -> list[tuple[Action, ...]] | None:
     return [*runs, actions[start:]]
 
 
-def _apart(detour: Sequence[Rule], working: Sequence[Rule]) -> Sequence[Rule]:
-    """Where both ways would go on to later tables with the same metadata, one takes another."""
-    taken = {rule.continue_with for rule in working} - {None}
-    if all(rule.continue_with not in taken for rule in detour):
-        return detour
-
-    def moved(metadata: int | None) -> int | None:
-        return None if metadata is None else metadata | _DETOUR_METADATA
-
-    return [
-        rule._replace(
-            match=rule.match._replace(metadata=moved(rule.match.metadata)),
-            continue_with=moved(rule.continue_with),
-        )
-        for rule in detour
-    ]
-
-
 def _pairs(working: list[Rule], detour: list[Rule]) -> Iterator[tuple[Match, Rule, Rule]]:
     """For each kind of frame that either way tells apart, the rule that it meets on each."""
     if [rule.match for rule in working] == [rule.match for rule in detour]:
@@ -144,7 +129,7 @@ def _pairs(working: list[Rule], detour: list[Rule]) -> Iterator[tuple[Match, Rul
             priority = max(one.match.priority, other.match.priority)
             rival = best.get(both)
             if rival is None or _rank(one, other) > _rank(*rival[1:]):
-                best[both] = (Match._make((FIRST_TABLE, priority, *both)), one, other)
+                best[both] = (Match._make((one.match.table, priority, *both)), one, other)
     yield from best.values()
 
 

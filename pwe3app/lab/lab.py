@@ -53,6 +53,7 @@ class Lab:
         datapath: Datapath | Mapping[str, Datapath] = "user",
         controllers: int = 1,
         etcd_members: int = 1,
+        bfd_interval_ms: int = 0,
     ) -> None:
         if controllers > 1 and state is not None:
             raise LabError("several controllers keep their state in the lab's etcd, not in a file")
@@ -70,6 +71,7 @@ class Lab:
         self._settings: dict[str, Any] = {"state": state, "token": token, "options": options}
         self._start_controller = start_controller
         self._api_ports = api_ports
+        self._bfd_interval_ms = bfd_interval_ms
 
     def __enter__(self) -> Self:
         with ExitStack() as undo:
@@ -80,6 +82,8 @@ class Lab:
 
             self.controllers = self._make_controllers()
             starting = self.controllers if self._start_controller else []
+            # Under BFD links come up one by one, and the first paths would be poor ones.
+            starting, late = ([], starting) if self._bfd_interval_ms else (starting, [])
             for controller in starting:
                 controller.launch()
             needs_kernel = "kernel" in self.datapaths.values()
@@ -93,6 +97,10 @@ class Lab:
                 # A switch that finds no controller waits a whole second before it tries again.
                 controller.wait_until_listening()
             emulation.start_switches(self.sandbox, self.mininet)
+            if self._bfd_interval_ms:
+                emulation.start_bfd(self.sandbox, self.cabling, self._bfd_interval_ms)
+            for controller in late:
+                controller.start()
             self._undo = undo.pop_all()
         return self
 

@@ -163,6 +163,9 @@ class ServiceSpec(_Frozen):
     )
     objective: Literal["hops", "adaptations", "cost", "delay"] = "hops"
     protect: Literal["none", "link", "node"] = "none"
+    fast_reroute: bool = Field(
+        default=False, strict=True, description="The switches repair a cut by themselves"
+    )
     bandwidth_mbps: float | None = Field(default=None, gt=0, le=4_000_000, strict=True)
     max_delay_ms: float | None = Field(default=None, ge=0, le=1e9, strict=True)
     mtu: int = Field(default=DEFAULT_MTU, ge=68, le=65535, strict=True)

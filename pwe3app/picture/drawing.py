@@ -5,7 +5,7 @@ security policy. Its ink is ``currentColor`` and its background has the class ``
 changes those two for its dark theme.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby, pairwise
 from xml.etree.ElementTree import Element, tostring
 
@@ -34,6 +34,7 @@ _OTHER_COLOURS = (
     ("#e6d6c3", "#a07c50"),
 )
 
+_MOST_DETOURS = 16
 _MARGIN = 16
 _HEADING = 40
 _DOMAIN_NAMES = 28
@@ -46,9 +47,13 @@ _NARROWEST_GAP = 88
 _LARGE, _NORMAL, _SMALL = 14, 12, 11
 
 
-def stack_picture(*paths: Path) -> str:
-    """An SVG document with these paths one below another. Its size is bounded for any path."""
+def stack_picture(*paths: Path, detours: Sequence[tuple[str, Path]] = ()) -> str:
+    """An SVG document with these paths one below another. Its size is bounded for any path.
+
+    Below them come the ``detours``, each with the name of what it goes round.
+    """
     figures = [_Figure(path) for path in paths]
+    figures += (_Figure(path, name) for name, path in detours[:_MOST_DETOURS])
     width = max(figure.width for figure in figures)
     *tops, height = accumulate((figure.height for figure in figures), initial=0)
     svg = add(
@@ -75,11 +80,13 @@ def stack_picture(*paths: Path) -> str:
 class _Figure:
     """One path. Gap ``i`` runs from ``edges[i]`` to ``edges[i + 1]``, where stop ``i`` stands."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, goes_round: str | None = None) -> None:
         self.path = path
         self.outline = outline_of(path)
         self.emulated = path.emulated
         self.title = " to ".join(map(shortened, path.ends))
+        if goes_round is not None:
+            self.title += f", a detour round {shortened(goes_round)}"
         self.summary = " · ".join(_figures(path))
         self.notes = [
             f"Dashed: {shortened(protocol)} is emulated, and rides as {wire}"

@@ -1,11 +1,14 @@
 """Records and events as JSON. These are stored formats, versioned by ``SCHEMA_VERSION``."""
 
 import json
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from pwe3app.control.circuit import Circuit, Route
 from pwe3app.control.event import Event
 from pwe3app.control.store import Record
+from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Hop, Lane
 from pwe3app.forwarding.rules import Meter
 from pwe3app.forwarding.wire import Move
@@ -40,25 +43,47 @@ def record_to_json(record: Record) -> str:
 
 
 def _circuit(circuit: Circuit) -> dict[str, Any]:
-    return {
+    data: dict[str, Any] = {
         "basis": circuit.basis,
         "bandwidth_mbps": circuit.bandwidth_mbps,
         "paths": [_path(path) for path in circuit.route],
         "lanes": [_lane(lane) for lane in circuit.lanes],
     }
+    if any(circuit.detours):
+        data["detours"] = [[_detour(each) for each in way] for way in circuit.detours]
+        data["detour_basis"] = circuit.detour_basis
+    return data
+
+
+def _detour(detour: Detour) -> dict[str, Any]:
+    """From its fork on. All before that is as on the working lane."""
+    forks = detour.forks
+    return {
+        "steps": _steps(detour.path.steps[detour.step_of(forks) :]),
+        "hops": detour.lane.hops[forks:],
+        "marks": detour.lane.marks[forks:],
+        "own": (forks, detour.own.stop),
+        "rejoins": detour.rejoins,
+        "protects": detour.protects,
+        "fork_id": detour.fork_id,
+    }
 
 
 def _path(path: Path) -> dict[str, Any]:
-    steps = [
+    steps = _steps(path.steps)
+    return {"objective": path.objective, "proven_best": path.proven_best, "steps": steps}
+
+
+def _steps(steps: Iterable[Step]) -> list[object]:
+    return [
         (
             step.node,
             step.function and (step.function.kind, step.function.takes, step.function.gives),
             step.stack,
             step.link and step.link.name,
         )
-        for step in path.steps
+        for step in steps
     ]
-    return {"objective": path.objective, "proven_best": path.proven_best, "steps": steps}
 
 
 def _lane(lane: Lane) -> dict[str, Any]:
@@ -109,16 +134,35 @@ class RecordReader:
     def _circuit(self, data: Any) -> Circuit:
         there, back = map(self._lane, data["lanes"])
         route = Route(*map(self._path, data["paths"]))
-        return Circuit(route, (there, back), data["bandwidth_mbps"], data["basis"])
+        ways = zip(data.get("detours", ((), ())), route, (there, back), strict=True)
+        one, other = (tuple(self._detour(x, path, lane) for x in way) for way, path, lane in ways)
+        bases = data["basis"], (one, other), data.get("detour_basis", "")
+        return Circuit(route, (there, back), data["bandwidth_mbps"], *bases)
 
-    def _lane(self, data: Any) -> Lane:
-        key = repr(data["hops"])
+    def _detour(self, data: Any, path: Path, lane: Lane) -> Detour:
+        own = range(*data["own"])
+        hops = lane.hops[: own.start] + self._shared_hops(data["hops"])
+        marks = (*lane.marks[: own.start], *data["marks"])
+        if len(marks) != len(hops) - 1 or not own.start < own.stop <= data["rejoins"] + 1 <= len(
+            hops
+        ):
+            raise ValueError("a detour has a mark for each link, and some hops of its own")
+        onward = self._path({"objective": None, "proven_best": True, "steps": data["steps"]}).steps
+        steps = path.steps[: own.start + (path.steps[0].function is None)] + onward
+        whole = replace(path, steps=steps), lane._replace(hops=hops, marks=marks)
+        return Detour(*whole, own, data["rejoins"], tuple(data["protects"]), data["fork_id"])
+
+    def _shared_hops(self, rows: Any) -> tuple[Hop, ...]:
+        key = repr(rows)
         if key not in self._hops:
             self._hops[key] = tuple(
                 Hop(switch, dpid, in_port, out_port, Move(Kind(kind), Wire(wire), *more))
-                for switch, dpid, in_port, out_port, (kind, wire, *more) in data["hops"]
+                for switch, dpid, in_port, out_port, (kind, wire, *more) in rows
             )
-        hops, marks = self._hops[key], tuple(data["marks"])
+        return self._hops[key]
+
+    def _lane(self, data: Any) -> Lane:
+        hops, marks = self._shared_hops(data["hops"]), tuple(data["marks"])
         entry, exit = map(_read_end, data["vlans"])
         if len(marks) != len(hops) - 1:
             raise ValueError("a lane has a mark for each link")

@@ -18,6 +18,8 @@ OWNERS = {
     "verdict": {"paths"},
     "port_fault": {"health"},
     "fit_check": {"health"},
+    "exposure": {"protection"},
+    "detour_check": {"protection"},
     "basis_check": {"health"},
 }
 

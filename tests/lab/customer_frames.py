@@ -70,7 +70,7 @@ def with_tag(frame, vlan, priority):
     return frame[:12] + b"\x81\x00" + (priority << 13 | vlan).to_bytes(2) + frame[12:]
 
 
-def faults_in_delivery(lab):
+def faults_in_delivery(lab, services=None):
     """Send every kind of frame through every service, both ways. Returns all that went wrong.
 
     A service with a warning need not deliver the kinds that it names, nor deliver them intact.
@@ -78,11 +78,12 @@ def faults_in_delivery(lab):
     with ExitStack() as stack:
         ends = {end.at for spec in lab.network.services.values() for end in spec.ends}
         trial = _Trial({at: stack.enter_context(lab.tap(at)) for at in ends})
-        for name, service in lab.services().items():
+        for name, service in (services or lab.services()).items():
             spec = lab.network.services[name]
             is_ip = attach(lab.network, spec).client == "ip"
             for way, (source, destination) in ("forward", spec.ends), ("reverse", spec.ends[::-1]):
-                room = MOST_LABELS - _most_labels(lab.network, service[way])
+                paths = (service[way], *service["detours"])
+                room = MOST_LABELS - max(_most_labels(lab.network, path) for path in paths)
                 stows = any(step.get("clears_tags") for step in service[way]["steps"])
                 is_warned = stows and any("802.1ad" in text for text in service["warnings"])
                 trial.send_all(f"{name} {way}", source, destination, is_ip, room, is_warned)

@@ -13,7 +13,11 @@ pytestmark = pytest.mark.lab
 
 @pytest.mark.parametrize(
     ("script", "expected"),
-    [("failover", "pe1 [qinq] > bridge [qinq]"), ("provision", "arrived in VLAN 20: True")],
+    [
+        ("fast_reroute", "p1 [sdh] > sdh-core [sdh] > p2 [mpls]. Ping: answered"),
+        ("failover", "pe1 [qinq] > bridge [qinq]"),
+        ("provision", "arrived in VLAN 20: True"),
+    ],
 )
 def test_scenario(script, expected):
     done = run(sys.executable, f"mininet_scripts/{script}.py")

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from pwe3app.api.shapes.changes import Effects
+from pwe3app.api.shapes.detours import DetourAnswer, GroupAnswer
 from pwe3app.api.tokens import Role
 from pwe3app.control.services.service import State
 from pwe3app.forwarding.abilities.ability import Ability
@@ -110,6 +111,10 @@ class _Placement(BaseModel):
     forward: Path | None = None
     reverse: Path | None = None
     backup: Backup | None = None
+    unprotected: list[str] = Field(
+        description="With fast reroute, the links and switches that it has no detour round"
+    )
+    detours: list[DetourAnswer] = []
 
 
 class Service(_Placement, ServiceSpec):
@@ -182,7 +187,7 @@ class Stats(BaseModel):
 
 class Flow(BaseModel):
     switch: str
-    role: Literal["active", "backup"]
+    role: Literal["active", "backup", "detour"]
     direction: Literal["forward", "reverse"]
     table: int
     priority: int
@@ -193,6 +198,7 @@ class Flow(BaseModel):
 
 class Flows(BaseModel):
     flows: list[Flow]
+    groups: list[GroupAnswer]
 
 
 class Happening(BaseModel):

@@ -94,6 +94,8 @@ class ServiceRequest(ServiceSpec, _TakesUnits):
     forward: _Ignored = None
     reverse: _Ignored = None
     backup: _Ignored = None
+    unprotected: _Ignored = None
+    detours: _Ignored = None
 
     @field_validator("a", "z", mode="wrap")
     @classmethod

@@ -6,18 +6,20 @@ from typing import Any, cast
 from eventlet import tpool
 
 from pwe3app.api.http.pacing import give_way
+from pwe3app.api.shapes import detours
 from pwe3app.control.changes.preview import Preview
 from pwe3app.control.checks.trace import Trace, TracedHop
-from pwe3app.control.circuit import Circuit, Route
+from pwe3app.control.circuit import NO_DETOURS, Circuit, Detours, Route
 from pwe3app.control.controller import Controller
+from pwe3app.control.services import protection
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
 from pwe3app.control.stepping.commands import Counters
 from pwe3app.control.switches.mismatches import switch_mismatches
 from pwe3app.forwarding.abilities.ability import Findings, Found, in_order
 from pwe3app.forwarding.abilities.warnings import warnings_of
-from pwe3app.forwarding.compiler import rules_by_hop
+from pwe3app.forwarding.detours import Detour, entries_by_hop
 from pwe3app.forwarding.lane import Lane
-from pwe3app.forwarding.rules import describe_actions, describe_match
+from pwe3app.forwarding.rules import Entry, Group, Rule, describe_actions, describe_match
 from pwe3app.model.network import Host, Link, Switch
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.path import Path
@@ -37,9 +39,12 @@ def service_view(
     view = _service(service.name, service.spec, core.upkeep.status(service))
     circuits = [each.circuit for each in service.in_use]
     view["warnings"] = _warnings(circuits, core.topology.found)
+    view["unprotected"] = protection.unprotected(core.topology, service)
     if brief:
         return view
-    placement = _placement([each.route for each in circuits], picture)
+    view["detours"] = detours.of_service(core.topology, service)
+    working = circuits[0].detours if circuits else NO_DETOURS
+    placement = _placement([each.route for each in circuits], picture, working)
     for circuit, drawn in zip(circuits, (placement, placement["backup"]), strict=False):
         for direction, lane in zip(_DIRECTIONS, circuit.lanes, strict=True):
             _mark_clearing(drawn[direction]["steps"], lane)
@@ -49,7 +54,14 @@ def service_view(
 def _warnings(circuits: Sequence[Circuit], found: Found) -> list[str]:
     working = warnings_of(circuits[0].lanes, found) if circuits else []
     backup = warnings_of(circuits[1].lanes, found) if circuits[1:] else []
-    return working + [f"If it takes its backup: {text}" for text in backup if text not in working]
+    lanes = (each.lane for circuit in circuits[:1] for way in circuit.detours for each in way)
+    spares = (("its backup", backup), ("a detour", warnings_of(lanes, found)))
+    return working + [
+        f"If it takes {way}: {text}"
+        for way, texts in spares
+        for text in texts
+        if text not in working
+    ]
 
 
 def _mark_clearing(steps: list[Json], lane: Lane) -> None:
@@ -61,7 +73,7 @@ def _mark_clearing(steps: list[Json], lane: Lane) -> None:
 
 def deleted_view(name: str, spec: ServiceSpec) -> Json:
     status = Status(State.DOWN, "another request has deleted it since")
-    return _service(name, spec, status) | _placement([], picture=False)
+    return _service(name, spec, status) | {"detours": []} | _placement([], picture=False)
 
 
 def preview_view(preview: Preview, *, picture: bool) -> Json:
@@ -69,29 +81,38 @@ def preview_view(preview: Preview, *, picture: bool) -> Json:
         "feasible": preview.is_feasible,
         "reason": preview.reason,
         "conflict": preview.conflict,
-        **_placement(preview.routes, picture),
+        "unprotected": list(preview.unprotected),
+        "detours": detours.as_planned(preview.detours),
+        **_placement(preview.routes, picture, preview.detours),
     }
 
 
 def _service(name: str, spec: ServiceSpec, status: Status) -> Json:
-    return {"name": name, **spec.model_dump(mode="json"), **status._asdict(), "warnings": []}
+    settings = spec.model_dump(mode="json")
+    return {"name": name, **settings, **status._asdict(), "warnings": [], "unprotected": []}
 
 
-def _placement(routes: Sequence[Route], picture: bool) -> Json:
-    """The working route comes first, and then any backup."""
+def _placement(routes: Sequence[Route], picture: bool, beside: Detours = NO_DETOURS) -> Json:
+    """The working route comes first, with those detours in its pictures, and then any backup."""
     drawn = [
-        {way: path_view(path, picture) for way, path in zip(_DIRECTIONS, route, strict=True)}
-        for route in routes
+        {
+            way: path_view(path, picture, its_detours)
+            for way, path, its_detours in zip(_DIRECTIONS, *parts, strict=True)
+        }
+        for parts in zip(routes, (beside, NO_DETOURS), strict=False)
     ]
     working = drawn[0] if drawn else dict.fromkeys(_DIRECTIONS)
     return {**working, "backup": drawn[1] if drawn[1:] else None}
 
 
-def path_view(path: Path, picture: bool) -> Json:
-    def render() -> Json:
-        return path.to_dict() | ({"picture": stack_picture(path)} if picture else {})
+def path_view(path: Path, picture: bool, beside: Sequence[Detour] = ()) -> Json:
+    below = detours.for_the_picture(beside) if picture else []
 
-    is_slow = path.hops > (_HOPS_DRAWN_IN_A_SLICE if picture else _HOPS_LISTED_IN_A_SLICE)
+    def render() -> Json:
+        return path.to_dict() | ({"picture": stack_picture(path, detours=below)} if picture else {})
+
+    hops = path.hops + sum(each.hops for _, each in below)
+    is_slow = hops > (_HOPS_DRAWN_IN_A_SLICE if picture else _HOPS_LISTED_IN_A_SLICE)
     give_way()
     return cast(Json, tpool.execute(render)) if is_slow else render()
 
@@ -177,28 +198,37 @@ def _host_view(host: Host) -> Json:
 
 
 def flows_view(service: Service) -> Json:
-    roles = zip(("active", "backup"), service.in_use, strict=False)
-    return {"flows": [flow for role, each in roles for flow in _flows(role, each)]}
+    view: Json = {"flows": [], "groups": []}
+    for role, live in zip(("active", "backup"), service.in_use, strict=False):
+        for place, entry in _entries(role, live):
+            if isinstance(entry, Rule):
+                view["flows"].append(place | _flow(entry))
+            elif isinstance(entry, Group):
+                view["groups"].append(place | detours.group_view(entry))
+    return view
 
 
-def _flows(role: str, live: LiveCircuit) -> Iterator[Json]:
+def _entries(role: str, live: LiveCircuit) -> Iterator[tuple[Json, Entry]]:
     # A backup's ingress rules go in only when it takes over.
     absent = live.ingress.entries if role == "backup" else ()
-    for direction, lane in zip(_DIRECTIONS, live.circuit.lanes, strict=True):
-        by_hop = rules_by_hop(lane, live.service.cookie)
-        for hop, rules in zip(lane.hops, by_hop, strict=True):
-            for rule in rules:
-                if (hop.dpid, rule) not in absent:
-                    yield {
-                        "switch": hop.switch,
-                        "role": role,
-                        "direction": direction,
-                        "table": rule.match.table,
-                        "priority": rule.match.priority,
-                        "cookie": f"{rule.cookie:#x}",
-                        "match": describe_match(rule.match),
-                        "actions": describe_actions(rule),
-                    }
+    for direction, (lane, beside) in zip(_DIRECTIONS, live.circuit.ways, strict=True):
+        by_hop, aside = entries_by_hop(lane, beside, live.service.cookie)
+        for hop, entries in zip(lane.hops, by_hop, strict=True):
+            place = {"switch": hop.switch, "role": role, "direction": direction}
+            yield from ((place, each) for each in entries if (hop.dpid, each) not in absent)
+        names = {hop.dpid: hop.switch for each in beside for hop in each.lane.hops}
+        for dpid, entry in aside:
+            yield {"switch": names[dpid], "role": "detour", "direction": direction}, entry
+
+
+def _flow(rule: Rule) -> Json:
+    return {
+        "table": rule.match.table,
+        "priority": rule.match.priority,
+        "cookie": f"{rule.cookie:#x}",
+        "match": describe_match(rule.match),
+        "actions": describe_actions(rule),
+    }
 
 
 def stats_view(traffic: Sequence[Counters], *, is_current: bool) -> Json:

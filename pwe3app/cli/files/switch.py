@@ -18,6 +18,13 @@ _TARGET = re.compile(
 _INTERFACE = re.compile(r"[^\s/:-][^\s/:]{0,14}")
 _DATAPATH_TYPES = {"kernel": "system", "user": "netdev"}
 
+bfd_interval_option = click.option(
+    "--bfd-interval",
+    type=click.IntRange(10, 60_000),
+    metavar="MS",
+    help=f"Implies --bfd.  [default: {BFD_INTERVAL_MS}]",
+)
+
 
 @click.group("switch")
 def command() -> None:
@@ -53,12 +60,7 @@ def command() -> None:
 @click.option(
     "--bfd/--no-bfd", default=None, help="Have links between switches notice silent cuts."
 )
-@click.option(
-    "--bfd-interval",
-    type=click.IntRange(10, 60_000),
-    metavar="MS",
-    help=f"Implies --bfd.  [default: {BFD_INTERVAL_MS}]",
-)
+@bfd_interval_option
 def setup(
     file: Path,
     switch: str,

@@ -12,6 +12,8 @@ Json = dict[str, Any]
 
 _DIRECTIONS = ("forward", "reverse")
 _NOT_SETTINGS = (
+    "unprotected",
+    "detours",
     "name",
     "a",
     "z",
@@ -81,6 +83,7 @@ def service(answer: Json) -> Iterator[str]:
         yield f"Tags: {', '.join(tags)}"
     yield from (f"Warning: {text}" for text in answer["warnings"])
     yield from _placement(answer)
+    yield from _detours(answer)
 
 
 def preview(answer: Json) -> Iterator[str]:
@@ -91,6 +94,7 @@ def preview(answer: Json) -> Iterator[str]:
     else:
         yield "It would take this path."
     yield from _placement(answer)
+    yield from _detours(answer)
 
 
 def trace(answer: Json) -> Iterator[str]:
@@ -129,7 +133,15 @@ def flows(answer: Json) -> Iterator[str]:
         (*(str(each[key]) for key in keys), ",".join(each["actions"]) or "drop")
         for each in answer["flows"]
     )
-    return table([key.upper() for key in (*keys, "actions")], rows)
+    yield from table([key.upper() for key in (*keys, "actions")], rows)
+    if answer["groups"]:
+        buckets = (
+            (each["switch"], each["direction"], str(each["id"]), str(port), ",".join(actions))
+            for each in answer["groups"]
+            for port, actions in (bucket.values() for bucket in each["buckets"])
+        )
+        yield ""
+        yield from table(("SWITCH", "DIRECTION", "GROUP", "IF LIVE", "ACTIONS"), buckets)
 
 
 def some_of(names: Sequence[str], most: int = 5) -> str:
@@ -146,6 +158,24 @@ def _placement(answer: Json) -> Iterator[str]:
         else:
             yield from _path(f"{title} there", there)
             yield from _path(f"{title} back", back)
+
+
+def _detours(answer: Json) -> Iterator[str]:
+    if answer["detours"]:
+        rows = (
+            (
+                each["direction"],
+                ", ".join(each["protects"]),
+                each["state"].replace("_", " "),
+                " > ".join(f"{step['node']} {stack_text(step['stack'])}" for step in each["steps"]),
+                each["reason"],
+            )
+            for each in answer["detours"]
+        )
+        yield from ("", "Detours:")
+        yield from table(("DIRECTION", "ROUND", "STATE", "WAY", "REASON"), rows)
+    if answer["unprotected"]:
+        yield from ("", f"Unprotected: {', '.join(map(isolated, answer['unprotected']))}")
 
 
 def _mirrors(there: Json, back: Json) -> bool:

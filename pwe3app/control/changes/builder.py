@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from pwe3app.control.changes.detouring import Detouring
 from pwe3app.control.changes.route_finder import Aim, RouteFinder
 from pwe3app.control.checks.paths import PathChecks
-from pwe3app.control.circuit import Route, bases_of
+from pwe3app.control.circuit import NO_DETOURS, Route, bases_of
 from pwe3app.control.errors import Infeasible, Refused, RulesRefused
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.planning.ledger import Exhausted
@@ -92,16 +93,29 @@ class Build:
         self._bars: frozenset[Bar] = frozenset()
         self._attempts = 0
         self._new: list[LiveCircuit] = []
+        self._detouring = Detouring(topology, finder, service, spec)
+        self._kept_backup: list[LiveCircuit] = []
+        """Where all that changes is the working circuit's detours."""
 
     @property
     def waiting(self) -> Status | None:
-        """It is ``degraded`` where all that the service has to wait for is a backup."""
-        return Status(State.PENDING, self.obstacle) if self.obstacle else self._no_backup
+        """It is ``degraded`` where all that the service has to wait for is a backup or detours."""
+        if self.obstacle:
+            return Status(State.PENDING, self.obstacle)
+        setback = self._detouring.setback
+        return self._no_backup or (Status(State.DEGRADED, setback) if setback else None)
+
+    @property
+    def may_do_better(self) -> bool:
+        """Whether something ran out or was refused, of whose return no event would tell."""
+        return self.setback is not None or self._detouring.setback is not None
 
     @property
     def outcome(self) -> list[LiveCircuit]:
         """The circuits to use from now on. A service that has to wait keeps those that it has."""
-        return self.circuits or (self.service.in_use if self.spec.enabled else [])
+        if self.circuits:
+            return self.circuits + self._kept_backup
+        return self.service.in_use if self.spec.enabled else []
 
     async def reserve(self) -> None:
         """Plan, and take what the routes need. Nothing reaches a switch yet. Raises Refused."""
@@ -113,10 +127,12 @@ class Build:
                 self._network = self._topology.network
                 ends = attach_or_refuse(self._network, self.spec)
                 routes = await self._find_routes(ends)
-                if self._network is not self._topology.network:
+                working = await self._detouring.find(routes, ends, self._shunned, self._bars)
+                if self._network is not self._topology.network or self._detouring.is_stale:
                     continue
+                self._kept_backup = self.service.in_use[1:] if working and not routes else []
                 try:
-                    self._take(routes, ends)
+                    self._take(routes or working, ends)
                 except Exhausted as error:
                     self.cancel()
                     self._shun(error.element, Infeasible(str(error)))
@@ -194,19 +210,22 @@ class Build:
         ready = self._topology.ready
         if live.is_dropped or health.path_fault(self._topology, live):
             return False
+        is_confirmed = not (live.transit.unsettled or live.detour_rules.unsettled)
         return live not in self._new or (
-            not live.transit.unsettled and all(dpid in ready for dpid, _ in live.ports)
+            is_confirmed and all(at.dpid in ready for at in live.ports)
         )
 
     def _first_refusal(self) -> tuple[str, RulesRefused] | None:
         """The switch that refused, and its reason. Cancelling forgets both."""
-        for rules in (live.transit for live in self._new):
+        for rules in (each for live in self._new for each in (live.transit, live.detour_rules)):
             if rules.refusal is not None:
                 switch = self._topology.name_of(rules.refusal[0])
                 return switch, RulesRefused(health.refusal(self._topology, rules))
         return None
 
     def _shun(self, element: str, setback: Refused) -> None:
+        if self._detouring.give_way_at(element, str(setback)):
+            return
         if element in self._shunned:  # There was no way round it.
             raise setback
         self._shunned |= {element}
@@ -231,7 +250,7 @@ class Build:
         if self._aim is Aim.MEND and service.active and health.fault(topology, service.active):
             return None
         staying = (live for live in self.outcome if not health.reason_to_move(topology, live))
-        if len(self.circuits or list(staying)) != 1:
+        if len(self.circuits if self.circuits and not self._kept_backup else list(staying)) != 1:
             return None
         setback = str(self.setback) if self.setback else None
         cause = await self._finder.why_no_backup(service, self.spec, ends, self._shunned, setback)
@@ -242,12 +261,14 @@ class Build:
         taken: list[LiveCircuit] = []
         for route in routes:
             basis = bases_of(self._network).of(self.spec, ends, route)
+            detours = NO_DETOURS if taken else self._detouring.detours
             live = next(
                 (
                     each
                     for each in self.service.in_use
                     if (each.circuit.basis, each.circuit.route) == (basis, route)
                     and each not in taken
+                    and (taken or not self._detouring.improves_on(each))
                     and not health.path_fault(self._topology, each)
                     and keeps_to_leases(self._network, each.circuit.lanes)
                     and not health.misfit(self._topology, each)
@@ -255,7 +276,7 @@ class Build:
                 None,
             )
             if live is None:
-                live = self._lifecycle.reserve(self.service, self.spec, ends, route, basis)
+                live = self._lifecycle.reserve(self.service, self.spec, ends, route, basis, detours)
                 health.note_up_to_date(live, self._network, self.spec)
                 self._new.append(live)
             self._checks.enrol(live, self.spec.mtu)

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from pwe3app.control.changes.route_finder import Aim, RouteFinder
-from pwe3app.control.circuit import Route
+from pwe3app.control.circuit import NO_DETOURS, Detours, Route, uncovered
 from pwe3app.control.errors import Conflict, Infeasible
+from pwe3app.control.services import protection
 from pwe3app.control.services.registry import Registry, attach_or_refuse
 from pwe3app.control.services.service import Service
 from pwe3app.control.switches.topology import Topology
@@ -18,6 +19,8 @@ class Preview(NamedTuple):
     """Why it would be refused, have to wait, or lack its backup."""
     conflict: str | None
     """Who holds one of its ends. The paths are worked out all the same."""
+    detours: Detours = NO_DETOURS
+    unprotected: tuple[str, ...] = ()
 
 
 class Previewer:
@@ -45,4 +48,12 @@ class Previewer:
         elif len(routes) == 1 and spec.protect != "none":
             cause = await self._finder.why_no_backup(service, spec, ends)
             obstacle = f"it would have no {spec.protect}-disjoint backup: {cause}"
-        return Preview(True, routes, obstacle, conflict)
+        if not (routes and spec.fast_reroute):
+            return Preview(True, routes, obstacle, conflict)
+        detours = await self._finder.detours(service, spec, ends, routes[0])
+        names = uncovered(routes[0], detours, switches=spec.protect == "node")
+        unprotected = tuple(dict.fromkeys(names))
+        if unprotected and obstacle is None:
+            what = protection.describe(self._topology, routes[0], unprotected)
+            obstacle = f"it would have no detour round {what}"
+        return Preview(True, routes, obstacle, conflict, detours, unprotected)

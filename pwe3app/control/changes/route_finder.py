@@ -17,7 +17,7 @@ from contextlib import suppress
 from enum import Enum, auto
 from typing import NamedTuple
 
-from pwe3app.control.circuit import Route, bases_of
+from pwe3app.control.circuit import Detours, Route, bases_of
 from pwe3app.control.errors import Infeasible
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.planning.narrowing import Bar, narrowings
@@ -105,6 +105,30 @@ class RouteFinder:
     ) -> str:
         question = self._question(service, spec, ends, shunned)
         return await why_no_backup(self._searches, question, self._topology.link_obstacle, setback)
+
+    async def detours(
+        self,
+        service: Service,
+        spec: ServiceSpec,
+        ends: Attachments,
+        route: Route,
+        shunned: frozenset[str] = frozenset(),
+        bars: frozenset[Bar] = frozenset(),
+        without_groups: frozenset[str] = frozenset(),
+    ) -> Detours:
+        """They keep to the top rung, though diversity gives way where it must."""
+        topology = self._topology
+        facts, switches = topology.facts, topology.network.switches
+        on_route = (switches[x.node] for path in route for x in path.steps if x.node in switches)
+        able = {x.name: x.dpid in facts and facts[x.dpid].has_groups for x in on_route}
+        question = self._question(service, spec, ends, shunned).under(
+            bars=bars,
+            without_groups=without_groups.union(name for name in able if not able[name]),
+            obstacles=frozenset(each for each in topology.found.items() if each[1].lacks),
+            reservations=spec.bandwidth_mbps
+            and self._holdings.reservations(apart_from=service.name),
+        )
+        return await self._searches.detours(route, self._ladder(service, question)[0])
 
     def _question(
         self, service: Service, spec: ServiceSpec, ends: Attachments, shunned: frozenset[str]

@@ -33,6 +33,8 @@ from pwe3app.model.service import ServiceSpec
 _SEARCHES_AT_A_TIME = 2
 RETRY_SECONDS = 3.0
 """No event tells of a switch that would now take a rule, or of capacity that was freed."""
+HOLD_OFF_SECONDS = 0.1
+"""After a cut that the switches repair by themselves. Taking rules would slow them down."""
 _WISHES = {Aim.BEST: "more switches are here", Aim.REVERT: "its best path is well again"}
 _NOT_REVIEWED = Status(State.PENDING)
 
@@ -207,12 +209,23 @@ class Upkeep:
         return health.status(self._topology, service, self.obstacle(service), shared)
 
     def _is_broken(self, service: Service) -> bool:
-        return service.active is not None and bool(health.fault(self._topology, service.active))
+        """Whether its frames are being lost, so that it cannot wait."""
+        active, topology = service.active, self._topology
+        if active is None or not health.fault(topology, active):
+            return False
+        return not health.is_detoured(topology, active)
+
+    def _hold_off(self, service: Service) -> float:
+        """How much longer the switches are left alone, as both ends of a link turn frames aside."""
+        active, since = service.active, self._conditions[service].broken_since
+        if active and since and health.is_detoured(self._topology, active, sure=False):
+            return max(since + HOLD_OFF_SECONDS - self._scheduler.now, 0)
+        return 0
 
     def _is_passing(self, service: Service) -> bool:
         """Whether the status is about to change, and so not worth an event."""
         active, condition = service.active, self._conditions[service]
-        if condition.status is health.BEING_CHECKED:
+        if condition.status is health.BEING_CHECKED or self._hold_off(service):
             return True
         if active is None:
             return condition.obstacle is None and condition.status.state is not State.DISABLED
@@ -232,8 +245,13 @@ class Upkeep:
         standby, condition = service.standby, self._conditions[service]
         if condition.broken_since is None:
             condition.broken_since = self._scheduler.now
+            if any(active.circuit.detours):
+                self._scheduler.later(HOLD_OFF_SECONDS + 0.001, partial(self.touch, service))
+        if self._hold_off(service):
+            return
         if standby is not None and not health.dead_end(self._topology, standby):
-            self._lifecycle.adopt(service, [standby, active], urgent=True)
+            is_urgent = not health.is_detoured(self._topology, active)
+            self._lifecycle.adopt(service, [standby, active], urgent=is_urgent)
             self._note_move(entries.Kind.FAILED_OVER, active, standby, fault)
 
     def _follow_ingress(self, service: Service) -> None:
@@ -252,6 +270,8 @@ class Upkeep:
 
     async def _tend(self, service: Service) -> None:
         try:
+            if service.spec is not None and (seconds := self._hold_off(service)):
+                await self._scheduler.sleep(seconds + 0.002)
             is_broken = self._is_broken(service)
             if not is_broken:
                 await self._arrivals.until_settled()
@@ -309,7 +329,7 @@ class Upkeep:
             self.set_obstacle(service, Status(State.DOWN, str(error)))
             may_pass |= isinstance(error, Conflict | GaveUp | RulesRefused)
         self._shed_flawed_backup(service)
-        if may_pass or build.setback is not None:
+        if may_pass or build.may_do_better:
             if not self._retrying:
                 self._scheduler.later(RETRY_SECONDS, self._retry)
             self._retrying[service] = None
@@ -342,7 +362,10 @@ class Upkeep:
         if refusal is not None:
             raise RulesRefused(refusal)
         if before and circuits and circuits[0] is not before[0]:
-            self._note_move(entries.Kind.MOVED, before[0], circuits[0], need)
+            has_stayed = circuits[0].circuit.route == before[0].circuit.route
+            is_for_detours = has_stayed and circuits[0].circuit.detours != before[0].circuit.detours
+            kind = entries.Kind.NEW_DETOURS if is_for_detours else entries.Kind.MOVED
+            self._note_move(kind, before[0], circuits[0], need)
         elif before and circuits[1:]:
             old = before[1] if before[1:] else None
             self._note_move(entries.Kind.NEW_BACKUP, old, circuits[1], need)

@@ -49,7 +49,8 @@ class Courier:
         """To the hop ``goal``, or with the number of hops as the goal, through all of them."""
         reconciler, address = self._reconciler, probe_address(self._random_bits())
         progress = Signal()
-        escort = RuleSet(escort_rules(lane, goal, address), progress.fire)
+        forks = [each.forks for each in live.circuit.detours_of(lane)]
+        escort = RuleSet(escort_rules(lane, goal, address, forks), progress.fire)
         course = Course(
             self._scheduler, self._send, self._topology, live, lane, goal, escort, address
         )

@@ -1,6 +1,6 @@
 """Follows real probe frames through a service, and compares each hop with the plan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from pwe3app.control.checks.courier import Courier
@@ -12,9 +12,10 @@ from pwe3app.control.stepping.tasks import Scheduler
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding import probes
-from pwe3app.forwarding.compiler import headers_planned, rules_by_hop
+from pwe3app.forwarding.compiler import headers_planned
+from pwe3app.forwarding.detours import entries_by_hop
 from pwe3app.forwarding.lane import Hop, Lane
-from pwe3app.forwarding.rules import Port, Rule, describe_match
+from pwe3app.forwarding.rules import Entry, Port, Rule, describe_match, key_of
 from pwe3app.forwarding.samples import FrameKind
 
 
@@ -73,7 +74,8 @@ class Tracer:
 
     async def _follow(self, live: LiveCircuit, lane: Lane, mtu: int) -> Trace:
         """A probe is sent only through rules that were found as planned, so that none can stray."""
-        hops, rules = lane.hops, rules_by_hop(lane, live.service.cookie)
+        hops = lane.hops
+        rules, _ = entries_by_hop(lane, live.circuit.detours_of(lane), live.service.cookie)
         sound, problem = 0, None
         while sound < len(hops) and problem is None:
             problem = await self._inspect(lane, hops[sound], rules[sound])
@@ -97,7 +99,7 @@ class Tracer:
         ]
         return Trace(traced, inquiry.outcomes(), *stop or ())
 
-    async def _inspect(self, lane: Lane, hop: Hop, wanted: list[Rule]) -> str | None:
+    async def _inspect(self, lane: Lane, hop: Hop, wanted: Sequence[Entry]) -> str | None:
         if fault := self._topology.fault_at(Port(hop.dpid, hop.out_port)):
             return fault
         try:
@@ -105,14 +107,19 @@ class Tracer:
                 raise Disconnected
             reading = Read(hop.dpid, all_apps=True)
             self._send(reading)
-            table = {each.match: each for each in await reading.reply if isinstance(each, Rule)}
+            table = {key_of(each): each for each in await reading.reply}
         except Disconnected:
             return f"switch {hop.switch} is not connected, so it cannot be probed"
+        rules = [each for each in table.values() if isinstance(each, Rule)]
         for rule in wanted:
+            if not isinstance(rule, Rule):
+                if table.get(key_of(rule)) != rule:
+                    return f"switch {hop.switch} lacks a group of the service, or has altered it"
+                continue
             if table.get(rule.match) != rule:
                 what = "has altered" if rule.match in table else "lacks"
                 return f"switch {hop.switch} {what} the rule for {describe_match(rule.match)}"
-            if other := probes.shadowing_rule(rule.match, lane, table.values()):
+            if other := probes.shadowing_rule(rule.match, lane, rules):
                 return (
                     f"on switch {hop.switch} another application's rule takes the frames: "
                     f"priority {other.match.priority}, cookie {other.cookie:#x}"

@@ -24,6 +24,7 @@ class Kind(StrEnum):
     MOVED = "moved"
     FAILED_OVER = "failed_over"
     NEW_BACKUP = "new_backup"
+    NEW_DETOURS = "new_detours"
     # Before and after are states.
     NEW_REASON = "new_reason"
     LINK_UP = "link_up"
@@ -43,6 +44,7 @@ _WORDING: dict[str, str] = {
     Kind.MOVED: "moved to another path",
     Kind.FAILED_OVER: "switched to its backup",
     Kind.NEW_BACKUP: "got a new backup",
+    Kind.NEW_DETOURS: "got new detours",
 }
 
 

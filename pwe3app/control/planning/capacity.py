@@ -9,14 +9,15 @@ Two kinds of reservation are shared, because they are never used at the same tim
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from pwe3app.control.planning.ledger import Exhausted
+from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
 from pwe3app.model.network import LinkEnd, Network
 from pwe3app.paths.query import Arc
-from pwe3app.paths.sharing import Element
+from pwe3app.paths.sharing import Element, elements_of
 
 _BITS_PER_MEGABIT = 1_000_000
 
@@ -118,18 +119,20 @@ def _share(demands: Iterable[Demand]) -> Demand:
 
 
 def demand_of(
-    network: Network,
-    lanes: Iterable[Lane],
-    mbps: float | None,
-    after_failures: Iterable[tuple[Element, Iterable[Lane]]] = (),
+    network: Network, ways: Sequence[tuple[Lane, Sequence[Detour]]], mbps: float | None
 ) -> Demand:
-    """``after_failures`` has, for each failure that a detour meets, the lanes that frames take."""
+    """For a lane each way, with its detours."""
     if mbps is None:
         return Counter()
-    bits, usual = _bits(mbps), Counter(_crossings(network, lanes))
+    bits, usual = _bits(mbps), Counter(_crossings(network, (lane for lane, _ in ways)))
     demand: Demand = Counter({(arc, None): times * bits for arc, times in usual.items()})
-    for failure, taken in after_failures:
-        for arc, times in Counter(_crossings(network, taken)).items():
+    taken: dict[Element, list[Lane]] = {}
+    for direction, (_, detours) in enumerate(ways):
+        for detour in reversed(detours):  # Frames take the first of those that a failure starts.
+            for failure in elements_of(network, detour.protects, "node"):
+                taken.setdefault(failure, [lane for lane, _ in ways])[direction] = detour.lane
+    for failure, lanes in taken.items():
+        for arc, times in Counter(_crossings(network, lanes)).items():
             if times > usual[arc]:
                 demand[arc, failure] = times * bits
     return demand

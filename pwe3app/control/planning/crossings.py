@@ -38,10 +38,12 @@ class Crossing(NamedTuple):
         return None if link is None else link.vlans if self.is_tag else link.labels
 
 
-def crossings(lane: Lane) -> list[Crossing]:
-    found = []
-    for one, other, template in zip(lane.hops, lane.hops[1:], lane.templates, strict=False):
-        outermost, *inner = template.rewrite.leaving
+def crossings(lane: Lane, links: range | None = None) -> list[Crossing]:
+    """Over all its links, or over those that these hops send to."""
+    found, templates = [], lane.templates
+    for index in range(len(lane.hops) - 1) if links is None else links:
+        one, other = lane.hops[index : index + 2]
+        outermost, *inner = templates[index].rewrite.leaving
         is_tag = outermost.form.is_tag
         width = 1 if is_tag or inner or lane.frames else len(IP_ETHERTYPES)
         ports = Port(one.dpid, one.out_port), Port(other.dpid, other.in_port)

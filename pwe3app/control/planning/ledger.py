@@ -5,6 +5,8 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import chain, filterfalse
 
 from pwe3app.control.planning.crossings import Crossing, crossings
+from pwe3app.forwarding.detours import Detour
+from pwe3app.forwarding.forks import FORK_IDS
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.marks import GARBLED_LABEL, LABEL_MARKS, TAG_MARKS, label_of, mark_of
 from pwe3app.forwarding.rules import Meter, our_meter_ids
@@ -32,7 +34,7 @@ class _Pool:
 
 
 class Numbers:
-    """Tags, labels and meter ids.
+    """Tags, labels, and the ids of meters and groups.
 
     A mark is held at both ports of its link, which keeps it unique if a new network file pairs the
     ports differently. And as far as numbers last, no other link gets it either: a frame that comes
@@ -43,24 +45,50 @@ class Numbers:
         self._pools: defaultdict[Hashable, _Pool] = defaultdict(_Pool)
 
     def number(
-        self, network: Network, lane: Lane, bandwidth_mbps: float | None, max_meters: int
-    ) -> Lane:
-        """The lane with marks of its own, and a meter if it can have one. All or nothing."""
-        marks: list[int] = []
+        self,
+        network: Network,
+        lane: Lane,
+        detours: Sequence[Detour],
+        bandwidth_mbps: float | None,
+        max_meters: int,
+    ) -> tuple[Lane, tuple[Detour, ...]]:
+        """The lane with marks of its own, and a meter if it can have one. All or nothing.
+
+        Its detours come with placeholders for marks, of which the lane's own are 0, 1, 2 and so on.
+        """
+        places = {index: [crossing] for index, crossing in enumerate(crossings(lane))}
+        for detour in detours:
+            for crossing, placeholder in _marks_of(detour):
+                places.setdefault(placeholder, []).append(crossing)
+        marks: dict[int, int] = {}
+        fork_ids: list[int] = []
         try:
-            for crossing in crossings(lane):
-                marks.append(self.take_mark(network, [crossing]))
+            for placeholder, crossed in places.items():
+                marks[placeholder] = self.take_mark(network, crossed)
+            for detour in detours:
+                fork_ids.append(self._fork_id(detour))
             meter = self._meter(lane, bandwidth_mbps, max_meters)
         except Exhausted:
-            self.release(lane._replace(marks=tuple(marks)))
+            for placeholder, mark in marks.items():
+                for crossing in places[placeholder]:
+                    self.count_mark(crossing, mark, -1)
+            for detour, fork_id in zip(detours, fork_ids, strict=False):
+                self._pools[_forks_at(detour)].count([fork_id], -1)
             raise
-        return lane._replace(marks=tuple(marks), meter=meter)
 
-    def hold(self, lane: Lane) -> None:
-        self._count(lane, 1)
+        def numbered(way: Lane, placeholders: Iterable[int]) -> Lane:
+            return way._replace(marks=tuple([marks[each] for each in placeholders]), meter=meter)
 
-    def release(self, lane: Lane) -> None:
-        self._count(lane, -1)
+        return numbered(lane, range(len(lane.hops) - 1)), tuple(
+            detour._replace(lane=numbered(detour.lane, detour.lane.marks), fork_id=fork_id)
+            for detour, fork_id in zip(detours, fork_ids, strict=True)
+        )
+
+    def hold(self, lane: Lane, detours: Sequence[Detour]) -> None:
+        self._count(lane, detours, 1)
+
+    def release(self, lane: Lane, detours: Sequence[Detour]) -> None:
+        self._count(lane, detours, -1)
 
     def take_mark(self, network: Network, places: Sequence[Crossing]) -> int:
         """One mark that is allowed and free on all these crossings. Raises Exhausted."""
@@ -81,7 +109,7 @@ class Numbers:
                     for place in places:
                         self.count_mark(place, mark, 1)
                     return mark
-        link = next((x for x in places if x.lease_in(network)), first).link_in(network)
+        link = next((x for x in places[::-1] if x.lease_in(network)), places[-1]).link_in(network)
         assert link is not None
         what = "VLAN tags" if first.is_tag else "MPLS labels"
         raise Exhausted(link.name, f"link {link.name} has run out of {what}")
@@ -103,11 +131,15 @@ class Numbers:
             [pools["in", receiver, is_tag], pools["out", sender, is_tag]],
         )
 
-    def _count(self, lane: Lane, change: int) -> None:
+    def _count(self, lane: Lane, detours: Sequence[Detour], change: int) -> None:
         for crossing, mark in zip(crossings(lane), lane.marks, strict=False):
             self.count_mark(crossing, mark, change)
         if lane.meter is not None:
             self._pools[lane.hops[0].dpid].count([lane.meter.id], change)
+        for detour in detours:
+            for crossing, mark in _marks_of(detour):
+                self.count_mark(crossing, mark, change)
+            self._pools[_forks_at(detour)].count([detour.fork_id], change)
 
     def take_id(self, owner: Hashable, ids: range) -> int | None:
         """The next one that is free among those of a switch's meters, say."""
@@ -117,6 +149,13 @@ class Numbers:
             pool.count([number], 1)
             pool.cursor = number + 1
         return number
+
+    def _fork_id(self, detour: Detour) -> int:
+        fork_id = self.take_id(_forks_at(detour), FORK_IDS)
+        if fork_id is None:
+            switch = detour.lane.hops[detour.forks].switch
+            raise Exhausted(switch, f"switch {switch} has no free group")
+        return fork_id
 
     def _meter(self, lane: Lane, bandwidth_mbps: float | None, max_meters: int) -> Meter | None:
         ids = our_meter_ids(max_meters)
@@ -128,6 +167,16 @@ class Numbers:
             raise Exhausted(first.switch, f"switch {first.switch} has no free meter")
         kbps = max(round(bandwidth_mbps * 1000), 1)
         return Meter.at_rate(meter_id, kbps)
+
+
+def _marks_of(detour: Detour) -> Iterator[tuple[Crossing, int]]:
+    """On the links that no other lane has for it."""
+    links = detour.own[:-1]
+    return zip(crossings(detour.lane, links), detour.lane.marks[links.start :], strict=False)
+
+
+def _forks_at(detour: Detour) -> Hashable:
+    return "forks", detour.lane.hops[detour.forks].dpid
 
 
 def _usual_numbers(is_tag: bool) -> range:

@@ -6,11 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from pwe3app.control.circuit import Route
+from pwe3app.control.circuit import Detours, Route
 from pwe3app.control.errors import Infeasible
+from pwe3app.control.planning.capacity import Reservations
+from pwe3app.control.planning.detours import DetourPlanner, Direction
 from pwe3app.control.planning.narrowing import AS_FILED, Bar, Narrowing
 from pwe3app.control.planning.queries import service_queries
 from pwe3app.forwarding.abilities.ability import Findings
+from pwe3app.model.attachment import attach
 from pwe3app.model.network import Link, Network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.causes.diagnosis import causes, why_no_path
@@ -41,6 +44,10 @@ class Conditions:
     """Where this very service's frames were seen to be lost."""
     narrowing: Narrowing = AS_FILED
     """Those of the bars, and of the measured MTUs, that this search is to honour."""
+    without_groups: frozenset[str] = frozenset()
+    """The switches at which no detour can start."""
+    reservations: Reservations | None = field(default=None, hash=False)
+    """What other services hold, for detours that reserve bandwidth."""
 
 
 class Planner:
@@ -48,6 +55,7 @@ class Planner:
 
     def __init__(self, network: Network) -> None:
         self.network = network
+        self._detours = DetourPlanner(network)
 
     def plan(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> tuple[Route, ...]:
         """The best route that can be built now, and then a backup if one is wanted and exists."""
@@ -78,6 +86,20 @@ class Planner:
             return self._route(forward, reverse, pause)
         except PathError:
             return None
+
+    def detours(
+        self, working: Route, spec: ServiceSpec, conditions: Conditions, pause: Pause
+    ) -> Detours:
+        (forward, reverse), ends = self._queries(spec, conditions), attach(self.network, spec)
+        return self._detours.plan(
+            Direction(working.forward, forward, ends.a, ends.z),
+            Direction(working.reverse, reverse, ends.z, ends.a),
+            round_switches=spec.protect == "node",
+            without_groups=conditions.without_groups,
+            found=dict(conditions.obstacles),
+            reservations=conditions.reservations or Reservations({}, {}),
+            pause=pause,
+        )
 
     def why_no_pair(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> str:
         """For a service to which ``plan`` has given only one route."""

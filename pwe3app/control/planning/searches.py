@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar, cast
 
-from pwe3app.control.circuit import Route
+from pwe3app.control.circuit import Detours, Route
 from pwe3app.control.errors import GaveUp, Infeasible
 from pwe3app.control.planning.narrowing import AS_FILED, Narrowing, on_filed_links
 from pwe3app.control.planning.obstacles import search_round_obstacles
@@ -54,14 +54,15 @@ class Searches:
     async def ideal(self, question: Question) -> Route:
         return await self._ask(Planner.ideal, question)
 
+    async def detours(self, working: Route, question: Question) -> Detours:
+        _, spec, _, conditions = question
+        job = partial(self._planner_for(question).detours, working, spec, conditions)
+        return await self._remembered(job, question, Planner.detours, working)
+
     async def _ask(self, search: Callable[..., T], question: Question, *first: Route) -> T:
-        """Services that differ only in their ports and VLANs share one search, and its paths."""
         network, spec, ends, conditions = question
-        if self._planner is None or self._planner.network is not network:
-            self._planner, self._answers = Planner(network), {}
         is_narrowed = conditions.narrowing != AS_FILED
-        planner = _narrowed_planner(network, conditions.narrowing) if is_narrowed else self._planner
-        plain = partial(search, planner, *first, spec)
+        plain = partial(search, self._planner_for(question), *first, spec)
 
         def job(pause: Pause) -> T:
             def without(barred: Barred) -> T:
@@ -70,11 +71,24 @@ class Searches:
 
             return search_round_obstacles(without, network, ends, dict(conditions.obstacles))
 
+        return await self._remembered(job, question, search, *first)
+
+    def _planner_for(self, question: Question) -> Planner:
+        network, narrowing = question.network, question.conditions.narrowing
+        if self._planner is None or self._planner.network is not network:
+            self._planner, self._answers = Planner(network), {}
+        return self._planner if narrowing == AS_FILED else _narrowed_planner(network, narrowing)
+
+    async def _remembered(
+        self, job: Callable[[Pause], T], question: Question, *what: Hashable
+    ) -> T:
+        """Services that differ only in their ports and VLANs share one search, and its paths."""
+        _, spec, ends, conditions = question
         if spec.bandwidth_mbps is not None:
             return await self._run(job)
         where = [(end.node, EndKind.of(end.selection)) for end in (ends.a, ends.z)]
         how = [value for name, value in spec.circuit_fields().items() if name not in ("a", "z")]
-        key = (search, *first, *where, *how, conditions)
+        key = (*what, *where, *how, conditions)
         answers = self._answers  # The network may be another by the time that the search ends.
         if key in answers:
             return cast(T, answers[key])

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from pwe3app.control.circuit import bases_of
 from pwe3app.control.planning.crossings import keeps_to_leases
+from pwe3app.control.services import protection
 from pwe3app.control.services.fit import Misfit, misfit_of
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
 from pwe3app.control.switches.reconciler import RuleSet
@@ -55,6 +56,14 @@ def total_loss(live: LiveCircuit) -> str | None:
 def dead_end(topology: Topology, live: LiveCircuit) -> str | None:
     """Why any backup that works is better."""
     return path_fault(topology, live) or total_loss(live)
+
+
+def is_detoured(topology: Topology, live: LiveCircuit, *, sure: bool = True) -> bool:
+    """Whether the switches carry its frames round all that is wrong with it, by themselves."""
+    if not any(live.circuit.detours) or live.transit.refusal or live.ingress.refusal:
+        return False
+    unfit = misfit(topology, live)
+    return not (unfit and unfit.is_total) and protection.go_round(topology, live, sure=sure)
 
 
 def reason_to_move(topology: Topology, live: LiveCircuit) -> str | None:
@@ -111,14 +120,18 @@ def need(topology: Topology, service: Service) -> str | None:
     if spec is None or active is None:
         return "it has no path"
     if not spec.pinned:
-        return flaw(topology, active) or lack_of_backup(topology, service)
+        lack = flaw(topology, active) or lack_of_backup(topology, service)
+        return lack or protection.lack_of_detours(topology, service)
     # It waits for its own paths to come back, and only a backup that must leave is replaced.
     if is_outdated(topology, active):
         return _OUTDATED
     if unfit := misfit(topology, active):
         return unfit.reason
-    is_settled = fault(topology, active) or (standby and not reason_to_move(topology, standby))
-    return None if is_settled else lack_of_backup(topology, service)
+    if fault(topology, active):
+        return None
+    is_settled = standby and not reason_to_move(topology, standby)
+    lack = None if is_settled else lack_of_backup(topology, service)
+    return lack or protection.lack_of_detours(topology, service)
 
 
 def status(
@@ -128,9 +141,9 @@ def status(
 
     ``shared`` is what it shares with a service that it is to be diverse from.
     """
-    no_backup = None
+    cause = None
     if hindrance is not None and hindrance.state is State.DEGRADED:
-        no_backup, hindrance = hindrance.reason, None
+        cause, hindrance = hindrance.reason, None
     active, obstacle = service.active, hindrance and hindrance.reason
     if service.spec is not None and not service.spec.enabled and active is None:
         return Status(State.DISABLED, "it is switched off")
@@ -144,6 +157,9 @@ def status(
         state, reason = hindrance or Status(State.PENDING, "waiting for a path")
         return Status(state, f"{reason}; meanwhile it still joins its former ends")
     if reason := fault(topology, active) or total_loss(active):
+        if is_detoured(topology, active):
+            reason += ", so its frames take a detour"
+            return Status(State.DEGRADED, _and_yet(reason, service, obstacle))
         return Status(State.DOWN, _and_yet(reason, service, obstacle))
 
     if unconfirmed := active.ingress.unsettled or active.transit.unsettled:
@@ -151,7 +167,7 @@ def status(
         carrier = service.carrier
         if carrier is None or carrier is active or active.transit.unsettled:
             return Status(State.PENDING, waiting)
-        if reason := path_fault(topology, carrier):
+        if (reason := path_fault(topology, carrier)) and not is_detoured(topology, carrier):
             return Status(State.DOWN, f"{reason}; {waiting}")
 
     for dpid, _ in active.ports:
@@ -161,9 +177,14 @@ def status(
     if reason := loss(active) or reason_to_move(topology, active) or shared:
         return Status(State.DEGRADED, _and_yet(reason, service, obstacle))
     if reason := lack_of_backup(topology, service):
-        if no_backup and service.standby is None:
-            return Status(State.DEGRADED, f"{reason}: {no_backup}")
+        if cause and service.standby is None:
+            return Status(State.DEGRADED, f"{reason}: {cause}")
         return Status(State.DEGRADED, _and_none_found(reason, obstacle))
+    if reason := protection.lack_of_detours(topology, service):
+        return Status(State.DEGRADED, f"{reason}: {cause}" if cause else reason)
+    if absent := active.detour_rules.unsettled:
+        name = topology.name_of(min(absent))
+        return Status(State.DEGRADED, f"switch {name} has not confirmed the rules of its detours")
     return (
         BEING_CHECKED if active.verdict is None or active.verdict.is_awaited else Status(State.UP)
     )

@@ -4,14 +4,15 @@ A circuit holds all three from the moment that it is reserved. It gives back its
 when it is dropped, and its numbers only when it is freed.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
-from pwe3app.control.circuit import Circuit, Route
+from pwe3app.control.circuit import Circuit, Detours, Route, bases_of
 from pwe3app.control.planning.capacity import Capacity, Demand, Reservations, demand_of
 from pwe3app.control.planning.ledger import Exhausted, Numbers
 from pwe3app.control.planning.obstacles import lanes_along
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachments
@@ -69,28 +70,37 @@ class Holdings:
         return list({other: None for *_, other in overlapping if other.service is not live.service})
 
     def lay_out(
-        self, name: str, spec: ServiceSpec, ends: Attachments, route: Route, basis: str
+        self,
+        name: str,
+        spec: ServiceSpec,
+        ends: Attachments,
+        route: Route,
+        basis: str,
+        detours: Detours,
     ) -> Circuit:
         """A circuit on this route, with numbers of its own. Raises Exhausted, and takes none."""
         network, bandwidth = self._topology.network, spec.bandwidth_mbps
-        there, back = lanes_along(network, route, ends, self._topology.found)
-        self._capacity.check(network, name, demand_of(network, (there, back), bandwidth))
-        there = self._number(there, bandwidth)
+        lanes = lanes_along(network, route, ends, self._topology.found)
+        ways = [(x, [d.beside(x) for d in way]) for x, way in zip(lanes, detours, strict=True)]
+        self._capacity.check(network, name, demand_of(network, ways, bandwidth))
+        there = self._number(*ways[0], bandwidth)
         try:
-            back = self._number(back, bandwidth)
+            back = self._number(*ways[1], bandwidth)
         except Exhausted:
-            self._numbers.release(there)
+            self._numbers.release(*there)
             raise
-        return Circuit(route, (there, back), bandwidth, basis)
+        detours = (there[1], back[1])
+        detour_basis = bases_of(network).of_detours(detours)
+        return Circuit(route, (there[0], back[0]), bandwidth, basis, detours, detour_basis)
 
     def hold_numbers(self, circuit: Circuit) -> None:
         """For a stored circuit, which was numbered before."""
-        for lane in circuit.lanes:
-            self._numbers.hold(lane)
+        for lane, detours in circuit.ways:
+            self._numbers.hold(lane, detours)
 
     def release_numbers(self, circuit: Circuit) -> None:
-        for lane in circuit.lanes:
-            self._numbers.release(lane)
+        for lane, detours in circuit.ways:
+            self._numbers.release(lane, detours)
 
     def hold(self, live: LiveCircuit) -> None:
         """Take the circuit's ports and bandwidth."""
@@ -98,21 +108,23 @@ class Holdings:
             self._demands[live] = _demand(self._topology.network, live)
             self._capacity.hold(live.service.name, self._demands[live])
         self._at_access.add(live.circuit.accesses, live)
-        for dpid, number in live.ports:
+        for dpid, number in live.all_ports:
             self._at_port.setdefault(dpid, {}).setdefault(number, {})[live] = None
 
     def release(self, live: LiveCircuit) -> None:
         if demand := self._demands.pop(live, None):
             self._capacity.release(live.service.name, demand)
         self._at_access.remove(live.circuit.accesses, live)
-        for dpid, number in live.ports:
+        for dpid, number in live.all_ports:
             del self._at_port[dpid][number][live]
 
-    def _number(self, lane: Lane, bandwidth_mbps: float | None) -> Lane:
-        facts = self._topology.facts.get(lane.hops[0].dpid)
+    def _number(
+        self, lane: Lane, detours: Sequence[Detour], bandwidth_mbps: float | None
+    ) -> tuple[Lane, tuple[Detour, ...]]:
+        network, facts = self._topology.network, self._topology.facts.get(lane.hops[0].dpid)
         max_meters = 0 if facts is None else facts.max_meters
-        return self._numbers.number(self._topology.network, lane, bandwidth_mbps, max_meters)
+        return self._numbers.number(network, lane, detours, bandwidth_mbps, max_meters)
 
 
 def _demand(network: Network, live: LiveCircuit) -> Demand:
-    return demand_of(network, live.circuit.lanes, live.circuit.bandwidth_mbps)
+    return demand_of(network, live.circuit.ways, live.circuit.bandwidth_mbps)

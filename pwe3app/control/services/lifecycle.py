@@ -6,7 +6,7 @@ Nothing else changes a circuit's stage. ``stages`` has the table of moves, and t
 from collections.abc import Callable, Sequence
 from itertools import takewhile
 
-from pwe3app.control.circuit import Circuit, Route
+from pwe3app.control.circuit import Circuit, Detours, Route
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.saver import Saver
 from pwe3app.control.services.service import LiveCircuit, Service
@@ -45,10 +45,17 @@ class Lifecycle:
         self._on_change = on_change
 
     def reserve(
-        self, service: Service, spec: ServiceSpec, ends: Attachments, route: Route, basis: str
+        self,
+        service: Service,
+        spec: ServiceSpec,
+        ends: Attachments,
+        route: Route,
+        basis: str,
+        detours: Detours,
     ) -> LiveCircuit:
         """Take all that a circuit on this route needs, or nothing. Raises Exhausted."""
-        return self._add(service, self._holdings.lay_out(service.name, spec, ends, route, basis))
+        circuit = self._holdings.lay_out(service.name, spec, ends, route, basis, detours)
+        return self._add(service, circuit)
 
     def restore(self, service: Service, record: Record) -> None:
         """Take up a stored service's circuits, each in the stage that it was stored in."""
@@ -66,14 +73,15 @@ class Lifecycle:
         """Undo ``restore``, on a standby. The leader has seen to the switches and the store."""
         for live in service.circuits:
             self.drop(live)
-            self._reconciler.abandon(live.ingress)
-            self._reconciler.abandon(live.transit)
+            for rules in live.rule_sets:
+                self._reconciler.abandon(rules)
         self._saver.loaded(service, None)
         self.free_cleared(service)
 
     def install(self, live: LiveCircuit) -> None:
         _move(live, Stage.INSTALLED)
         self._reconciler.want(live.transit)
+        self._reconciler.want(live.detour_rules)
 
     def adopt(
         self, service: Service, circuits: Sequence[LiveCircuit], *, urgent: bool = False
@@ -124,22 +132,24 @@ class Lifecycle:
             service.carrier = None
         self._close_ingress(live)
         self._reconciler.withdraw(live.transit)
+        self._reconciler.withdraw(live.detour_rules)
         self._holdings.release(live)
         self._progressed(live)
 
     def free_cleared(self, service: Service) -> None:
         """A circuit that is still in the store would come back with its numbers after a crash."""
         for live in service.clearing:
-            is_on_a_switch = live.ingress.unsettled or live.transit.unsettled
+            is_on_a_switch = any(rules.unsettled for rules in live.rule_sets)
             if not is_on_a_switch and not self._saver.may_hold(service, live.circuit):
                 _move(live, Stage.FREED)
                 service.circuits = tuple(each for each in service.circuits if each is not live)
-                live.ingress.close()
-                live.transit.close()
+                for rules in live.rule_sets:
+                    rules.close()
                 self._holdings.release_numbers(live.circuit)
 
     async def until_transit_answered(self, live: LiveCircuit) -> None:
-        await self._reconciler.until_at_rest(live.transit, live.service.progress)
+        for rules in live.transit, live.detour_rules:
+            await self._reconciler.until_at_rest(rules, live.service.progress)
 
     async def until_ingress_answered(self, live: LiveCircuit) -> None:
         await self._reconciler.until_at_rest(live.ingress, live.service.progress)
@@ -155,7 +165,7 @@ class Lifecycle:
             ingresses += [active.ingress] if active else []
             is_blocked = any(rules.unsettled and is_at_rest(rules) for rules in ingresses)
             return (is_blocked or not retiring) and all(
-                is_at_rest(live.ingress) and is_at_rest(live.transit) for live in service.clearing
+                is_at_rest(rules) for live in service.clearing for rules in live.rule_sets
             )
 
         await service.progress.until(is_done)

@@ -15,7 +15,7 @@ from pwe3app.control.services.verdict import Verdict
 from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Record
 from pwe3app.control.switches.reconciler import RuleSet
-from pwe3app.forwarding.compiler import compile_lane
+from pwe3app.forwarding.detours import compile_with_detours
 from pwe3app.forwarding.rules import Port, cookie_of
 from pwe3app.model.service import ServiceSpec
 
@@ -46,13 +46,20 @@ class LiveCircuit:
         hops = circuit.lanes[0].hops + circuit.lanes[1].hops
         ends = [(hop.dpid, port) for hop in hops for port in (hop.in_port, hop.out_port)]
         self.ports = tuple(map(Port._make, dict.fromkeys(ends)))
+        beside = [port for way in circuit.detours for each in way for port in each.ports]
+        self.all_ports = tuple(dict.fromkeys([*self.ports, *beside])) if beside else self.ports
+        """Those of its detours too."""
 
         def notify() -> None:
             on_progress(self)
 
-        there, back = (compile_lane(lane, service.cookie) for lane in circuit.lanes)
+        (there, aside), (back, more) = (
+            compile_with_detours(*way, service.cookie) for way in circuit.ways
+        )
         self.ingress = RuleSet(there.ingress + back.ingress, notify)
         self.transit = RuleSet(there.transit + back.transit, notify)
+        self.detour_rules = RuleSet(aside + more, notify)
+        """Those off its path, on which its frames depend only after a failure."""
 
         # Changed by lifecycle.
         self.stage = Stage.RESERVED
@@ -67,6 +74,16 @@ class LiveCircuit:
         """The network and spec that its basis was last held against, and if it was outdated."""
         self.fit_check: tuple[object, Misfit | None] = (None, None)
         """The findings that its rules were last held against, and the outcome."""
+
+        # Changed by protection, likewise.
+        self.exposure: tuple[object, list[str]] = (None, [])
+        """The state of the network when its detours were last judged, and what had none."""
+        self.detour_check: tuple[object, bool] = (None, False)
+        """The network and findings that they were last held against, and if they were outdated."""
+
+    @property
+    def rule_sets(self) -> tuple[RuleSet, ...]:
+        return self.ingress, self.transit, self.detour_rules
 
     @property
     def is_dropped(self) -> bool:

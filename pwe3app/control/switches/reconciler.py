@@ -10,7 +10,18 @@ from itertools import islice
 
 from pwe3app.control.stepping.commands import Change, Disconnected, Log, Measure, Read, Send, Write
 from pwe3app.control.stepping.tasks import Scheduler, Signal
-from pwe3app.forwarding.rules import Entry, Key, Match, Meter, Op, Placed, Rule, is_shared, key_of
+from pwe3app.forwarding.rules import (
+    Entry,
+    Group,
+    Key,
+    Match,
+    Meter,
+    Op,
+    Placed,
+    Rule,
+    is_shared,
+    key_of,
+)
 
 AUDIT_SECONDS = 7.0
 _BATCH = 200
@@ -143,6 +154,8 @@ class Reconciler:
 def _without_output(entry: Entry, ports: frozenset[int]) -> Entry:
     if isinstance(entry, Rule) and any(op is Op.OUTPUT and to in ports for op, to in entry.actions):
         return entry._replace(actions=())
+    if isinstance(entry, Group):
+        return entry._replace(buckets=tuple(x for x in entry.buckets if x.watch_port not in ports))
     return entry
 
 

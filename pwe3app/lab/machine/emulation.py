@@ -12,6 +12,7 @@ from pwe3app.lab.machine.datapath import Datapath
 from pwe3app.lab.machine.sandbox import Sandbox, obstacle
 from pwe3app.lab.topo import NetworkTopo
 from pwe3app.launch import LOOPBACK
+from pwe3app.switch_setup import bfd_settings, can_run_bfd
 
 
 class _Switch(OVSSwitch):
@@ -63,6 +64,24 @@ def start_switches(sandbox: Sandbox, net: Mininet) -> None:
     failed = sandbox.run("ovs-vsctl", "--bare", "--columns=error", "list", "Interface").strip()
     if failed:
         raise LabError(f"Open vSwitch could not add a port: {failed.splitlines()[0]}")
+
+
+def start_bfd(sandbox: Sandbox, cabling: Cabling, interval_ms: int) -> None:
+    """On the links between switches. Returns once it is up on all of them."""
+    network = cabling.network
+    interfaces = [
+        plug.interface
+        for name, cable in cabling.cables.items()
+        if name in network.links and can_run_bfd(network, network.links[name])
+        for plug in cable.plugs
+    ]
+    settings = (("--", "set", "interface", name, *bfd_settings(interval_ms)) for name in interfaces)
+    sandbox.run("ovs-vsctl", "init", *(word for command in settings for word in command))
+
+    def is_up() -> bool:
+        return sandbox.run("ovs-appctl", "bfd/show").count("Forwarding: true") == len(interfaces)
+
+    wait_for(is_up, "BFD to come up", 60)
 
 
 def release(net: Mininet) -> None:

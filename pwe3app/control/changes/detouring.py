@@ -1,0 +1,91 @@
+"""The part of a build that finds the working route's detours, and gives up some where it must."""
+
+from pwe3app.control.changes.route_finder import RouteFinder
+from pwe3app.control.circuit import NO_DETOURS, Route
+from pwe3app.control.planning.narrowing import Bar
+from pwe3app.control.services import health, protection
+from pwe3app.control.services.service import LiveCircuit, Service
+from pwe3app.control.switches.topology import Topology
+from pwe3app.model.attachment import Attachments
+from pwe3app.model.service import ServiceSpec
+
+
+class Detouring:
+    """A circuit never changes. One that needs other detours is replaced, like any other."""
+
+    def __init__(
+        self, topology: Topology, finder: RouteFinder, service: Service, spec: ServiceSpec
+    ) -> None:
+        self.detours = NO_DETOURS
+        """As last found."""
+        self.setback: str | None = None
+        """Why some were given up."""
+        self._topology = topology
+        self._finder = finder
+        self._service = service
+        self._spec = spec
+        self._found = topology.found
+        self._closed: frozenset[str] = frozenset()
+        self._without_groups: frozenset[str] = frozenset()
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether a switch's tests, which decide the headers, have changed since ``find`` began."""
+        return any(self.detours) and self._found is not self._topology.found
+
+    async def find(
+        self,
+        routes: tuple[Route, ...],
+        ends: Attachments,
+        shunned: frozenset[str],
+        bars: frozenset[Bar],
+    ) -> tuple[Route, ...]:
+        """For the first of the routes. With none, for the route that the service has.
+
+        Returns that route if it is to be built again for the sake of its detours.
+        """
+        self.detours, self._found = NO_DETOURS, self._topology.found
+        if not self._spec.fast_reroute:
+            return ()
+        staying = None if routes else self._staying()
+        for route in routes[:1] if staying is None else [staying.circuit.route]:
+            self.detours = await self._finder.detours(
+                self._service,
+                self._spec,
+                ends,
+                route,
+                shunned | self._closed,
+                bars,
+                self._without_groups,
+            )
+        if staying is not None and staying is self._staying() and self.improves_on(staying):
+            return (staying.circuit.route,)
+        return ()
+
+    def improves_on(self, live: LiveCircuit) -> bool:
+        return self._spec.fast_reroute and protection.would_gain(self._topology, live, self.detours)
+
+    def give_way_at(self, element: str, setback: str) -> bool:
+        """A link or switch has run out or refused. True if the detours may be too much for it.
+
+        They then do without it, before the service itself has to.
+        """
+        detours = [each for way in self.detours for each in way]
+        crossed = {step.node for each in detours for step in each.steps}
+        crossed.update(step.link.name for each in detours for step in each.steps[:-1] if step.link)
+        if any(each.steps[0].node == element for each in detours):
+            self._without_groups |= {element}
+        elif element in crossed - self._closed:
+            self._closed |= {element}
+        else:
+            return False
+        self.setback = setback
+        return True
+
+    def _staying(self) -> LiveCircuit | None:
+        """The service's working circuit, if a copy of it would do for these settings."""
+        topology, active = self._topology, self._service.active
+        if active is None or self._service.spec != self._spec or not self._spec.enabled:
+            return None
+        is_unfit = health.is_outdated(topology, active) or health.misfit(topology, active)
+        return None if is_unfit or health.fault(topology, active) else active

@@ -1,0 +1,173 @@
+"""Judgements on a circuit's detours: which would work, which are in use, and what has none."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from pwe3app.control.circuit import Detours, Route, bases_of, uncovered
+from pwe3app.control.planning.crossings import keeps_to_leases
+from pwe3app.control.services.service import LiveCircuit, Service
+from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding.abilities.fitting import Loss, fitted, shortfalls
+from pwe3app.forwarding.detours import Detour
+from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.rules import Port
+from pwe3app.model.framing import TAG_OR_LABEL_BYTES, header_bytes
+from pwe3app.model.network import Wire
+
+_NAMES_IN_A_REASON = 5
+
+
+def detour_fault(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:
+    """Why frames that took the detour would not get back to the working lane."""
+    refusal = live.detour_rules.refusal
+    for port in detour.ports:
+        if refusal is not None and refusal[0] == port.dpid:
+            return f"switch {topology.name_of(port.dpid)} refused a rule: {refusal[1]}"
+        if fault := topology.fault_at(port):
+            return fault
+    for shortfall in shortfalls(detour.lane, topology.found):
+        if shortfall.loss >= Loss.TAGGED and detour.forks <= shortfall.hop <= detour.rejoins:
+            return shortfall.describe(detour.lane)
+    return None
+
+
+def detour_flaw(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:
+    """Why the service should not count on it."""
+    fault = detour_fault(topology, live, detour)
+    return fault or _drain_on(topology, detour) or _bottleneck_on(topology, live, detour)
+
+
+def unprotected(topology: Topology, service: Service) -> list[str]:
+    """The links, and under ``protect: node`` the switches, that it has no sound detour round."""
+    spec, active = service.spec, service.active
+    if spec is None or active is None or not spec.fast_reroute:
+        return []
+    return list(dict.fromkeys(_uncovered_now(topology, active)))
+
+
+def lack_of_detours(topology: Topology, service: Service) -> str | None:
+    if service.active is None or service.spec is None or not service.spec.fast_reroute:
+        return None
+    if names := unprotected(topology, service):
+        return f"it has no detour round {describe(topology, service.active.circuit.route, names)}"
+    if _must_go(topology, service.active):
+        return "the network has changed since its detours were chosen"
+    return None
+
+
+def describe(topology: Topology, route: Route, names: Sequence[str]) -> str:
+    """The first few of what is unprotected, and any switch that is the cause."""
+    network = topology.network
+    words = [f"{'link' if name in network.links else 'switch'} {name}" for name in names]
+    more = len(words) - _NAMES_IN_A_REASON
+    text = ", ".join(words[:_NAMES_IN_A_REASON]) + (f" and {more} more" if more > 0 else "")
+    for step in (step for path in route for step in path.steps):
+        switch = network.switches.get(step.node)
+        facts = topology.facts.get(switch.dpid or -1) if switch else None
+        if facts and not facts.has_groups and step.link and step.link.name in names:
+            return f"{text}, and switch {step.node} has no fast-failover groups"
+    return text
+
+
+def would_gain(topology: Topology, live: LiveCircuit, detours: Detours) -> bool:
+    """Whether a copy of the circuit with these detours is worth building, and can be built.
+
+    A detour with a link that is down is better than none, since the link may come back.
+    """
+    if not all(dpid in topology.ready for dpid, _ in live.ports):
+        return False
+    then = uncovered(live.circuit.route, detours, switches=_guards_switches(live))
+    return len(then) < len(_uncovered_now(topology, live)) or _must_go(topology, live)
+
+
+def detours_in_use(topology: Topology, live: LiveCircuit) -> list[Detour]:
+    """Those into which the switches are turning frames, by what they say of their ports."""
+    ways = live.circuit.ways
+    return [each for way in ways for each in _turns(topology, live, *way, sure=True) if each]
+
+
+def go_round(topology: Topology, live: LiveCircuit, *, sure: bool) -> bool:
+    """Whether detours take the frames round every fault on the circuit's ports, and there is one.
+
+    Without ``sure``, a port counts as down when the one at the other end of its link is.
+    """
+    turns = [each for way in live.circuit.ways for each in _turns(topology, live, *way, sure=sure)]
+    return bool(turns) and None not in turns
+
+
+def _turns(
+    topology: Topology, live: LiveCircuit, lane: Lane, detours: tuple[Detour, ...], *, sure: bool
+) -> Iterator[Detour | None]:
+    """The detours that a frame takes, one after another. None where it is lost."""
+    forks, index = {each.forks: each for each in detours}, 0
+    if topology.fault_at(Port(lane.hops[0].dpid, lane.hops[0].in_port)):
+        yield None
+        return
+    while index < len(lane.hops):
+        port = Port(lane.hops[index].dpid, lane.hops[index].out_port)
+        if topology.fault_at(port):
+            detour, far = forks.get(index), lane.hops[min(index + 1, len(lane.hops) - 1)]
+            can_tell = sure and port.dpid in topology.facts
+            ends = [port] if can_tell else [port, Port(far.dpid, far.in_port)]
+            has_turned = any(map(topology.port_fault, ends))
+            if detour is None or not has_turned or detour_fault(topology, live, detour):
+                yield None
+                return
+            yield detour
+            index = len(lane.hops) - len(detour.lane.hops) + detour.rejoins
+        index += 1
+
+
+def _uncovered_now(topology: Topology, live: LiveCircuit) -> list[str]:
+    seen_as = (topology.version, live.detour_rules.refusal, _guards_switches(live))
+    if live.exposure[0] != seen_as:
+        flaw = partial(detour_flaw, topology, live)
+        there, back = (tuple(x for x in way if not flaw(x)) for way in live.circuit.detours)
+        live.exposure = (
+            seen_as,
+            uncovered(live.circuit.route, (there, back), switches=seen_as[-1]),
+        )
+    return live.exposure[1]
+
+
+def _guards_switches(live: LiveCircuit) -> bool:
+    return live.service.spec is not None and live.service.spec.protect == "node"
+
+
+def _must_go(topology: Topology, live: LiveCircuit) -> bool:
+    """Whether a detour is drained, or no longer suits the network or its switches."""
+    circuit, network = live.circuit, topology.network
+    if live.detour_check[0] != (network, topology.found):
+        lanes = [each.lane for way in circuit.detours for each in way]
+        is_outdated = (
+            bases_of(network).of_detours(circuit.detours) != circuit.detour_basis
+            or not keeps_to_leases(network, lanes)
+            or any(fitted(lane, topology.found) is not lane for lane in lanes)
+        )
+        live.detour_check = ((network, topology.found), is_outdated)
+    return live.detour_check[1] or any(
+        _drain_on(topology, each) for way in circuit.detours for each in way if topology.drains
+    )
+
+
+def _bottleneck_on(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:
+    """Probes may have found a link to be narrower than the file says."""
+    spec, lane, wires = live.service.spec, detour.lane, topology.network.protocols
+    for step in detour.steps[:-1] if topology.narrow_links else ():
+        if spec and step.link and (mtu := topology.narrow_links.get(step.link.name)):
+            labels = sum(wires.get(layer) is Wire.MPLS for layer in step.stack[1:])
+            headers = header_bytes(frames=lane.frames, layers=len(step.stack) - 1, labels=labels)
+            if spec.mtu + headers + TAG_OR_LABEL_BYTES * lane.shape.carries_vlan > mtu:
+                return f"link {step.link.name} has an MTU of only {mtu}"
+    return None
+
+
+def _drain_on(topology: Topology, detour: Detour) -> str | None:
+    for step in detour.steps[:-1] if topology.drains else ():
+        assert step.link is not None
+        if step.link.name in topology.drains:
+            return f"link {step.link.name} is drained"
+        for end in step.link.ends:
+            if end.node in topology.drains:
+                return f"switch {end.node} is drained"
+    return None

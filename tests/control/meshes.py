@@ -1,0 +1,89 @@
+"""Random networks with many ways round, whose switches each have only some of the functions."""
+
+import random
+from itertools import combinations
+
+WIRES = {"mpls": "mpls", "sdh": "mpls", "vlan": "vlan", "qinq": "qinq"}
+CLIENTS = ("ethernet", "ip")
+
+
+def random_mesh(seed, *, risks=True):
+    """A network file's content, with a service of each kind. Not every one has a path."""
+    rng = random.Random(seed)
+    names = [f"s{number}" for number in range(1, rng.randint(5, 7) + 1)]
+    layers = rng.sample(list(WIRES), rng.randint(2, 3))
+    ends = [names[0], names[len(names) // 2]]
+    switches = {name: _switch(rng, layers, name in ends) for name in names}
+    for dpid, switch in enumerate(switches.values(), 1):
+        switch["dpid"] = dpid
+
+    ring = list(zip(names, names[1:] + names[:1], strict=True))
+    pairs = ring + rng.sample([x for x in combinations(names, 2) if list(x) != ends], 3)
+    ports = {name: iter(range(1, 20)) for name in names}
+    links = [
+        {"name": f"l{number}", "ends": [f"{name}:{next(ports[name])}" for name in pair]}
+        for number, pair in enumerate(pairs)
+    ]
+    for link in links:
+        if rng.random() < 0.15:
+            link["mtu"] = rng.choice([1508, 1522, 1526])
+        if rng.random() < 0.3:
+            link["protocols"] = rng.sample([*layers, *CLIENTS], 3)
+    if risks and rng.random() < 0.3:
+        for link in rng.sample(links, 3):
+            link["risks"] = ["duct"]
+    return {
+        "version": 1,
+        "protocols": {"sdh": {"wire": "mpls"}},
+        "switches": switches,
+        "links": links,
+        "services": dict(_services(rng, ends, names)),
+    }
+
+
+def _switch(rng, layers, is_an_end):
+    functions = [f"pass {layer}" for layer in layers if rng.random() < 0.6]
+    for outer in layers:
+        if rng.random() < (0.6 if is_an_end else 0.25):
+            functions += [f"adapt {client} in {outer}" for client in CLIENTS]
+        functions += [f"adapt {inner} in {outer}" for inner in layers if rng.random() < 0.22]
+    if rng.random() < 0.25:
+        one, other = rng.sample(layers, 2)
+        functions += [f"convert {one} to {other}", f"convert {other} to {one}"]
+    if rng.random() < 0.25:
+        functions += [f"pass {client}" for client in CLIENTS]
+    if rng.random() < 0.15 and functions:  # The way back may have to differ.
+        functions.append("encap {} in {}".format(*rng.sample(layers, 2)))
+    return {
+        "functions": functions,
+        "profile": "openflow13" if rng.random() < 0.25 and not is_an_end else "ovs",
+        "max_labels": rng.choice([1, 2, 3, 3, 3]),
+    }
+
+
+def _services(rng, ends, names):
+    """Some share a port, on VLANs that the controller uses for tags of its own too."""
+    kinds = [
+        ("ethernet", (20, None), (20, None)),
+        ("ethernet", (21, 2), (21, 3)),
+        ("ethernet", (21, 3), (22, None)),
+        ("ip", (21, 4), (21, 2)),
+    ]
+    for number, (protocol, *places) in enumerate(kinds):
+        a, z = (
+            {"at": f"{switch}:{port}", "vlan": vlan} if vlan else f"{switch}:{port}"
+            for switch, (port, vlan) in zip(ends, places, strict=True)
+        )
+        yield (
+            f"service-{number}",
+            {
+                "a": a,
+                "z": z,
+                "protocol": protocol,
+                "fast_reroute": True,
+                "protect": rng.choice(["none", "none", "link", "node"]),
+                "objective": rng.choice(["hops", "adaptations"]),
+                "max_depth": 4,
+                "avoid": [names[-1]] if rng.random() < 0.1 else [],
+            },
+        )

@@ -1,0 +1,170 @@
+"""Every cut of random networks while the controller hears nothing, against brute force.
+
+PWE3_TEST_SEEDS=0:1000 tries more of them.
+"""
+
+import os
+from contextlib import contextmanager
+from itertools import combinations
+
+import pytest
+
+from pwe3app.control.services import protection
+from pwe3app.forwarding.rules import Group, Op, Rule
+from pwe3app.model import framing
+from tests.control.meshes import random_mesh
+from tests.control.world import World
+
+SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:40").split(":")))
+
+
+@contextmanager
+def cut_unheard(world, links):
+    ends = [end for name in links for end in world.network.links[name].ends]
+    for switch, port in ends:
+        world.boxes[switch].ports[port] = False
+    yield
+    for switch, port in ends:
+        world.boxes[switch].ports[port] = True
+
+
+def can_go_on(network, spec, switch, stack, destination, closed):
+    """Whether a frame that has come to the switch can reach the far end. It tries every stack."""
+    client = stack[0]
+    frames, tagged = framing.carries_frames(client), all(end.vlan for end in spec.ends)
+    seen, waiting = set(), [(switch, stack)]
+    while waiting:
+        node, before = here = waiting.pop()
+        if here in seen or node in closed:
+            continue
+        seen.add(here)
+        for function in network.switches[node].functions:
+            after = function.apply(before)
+            if after is None or len(after) > spec.max_depth:
+                continue
+            had, has = (sum(network.protocols[x] == "mpls" for x in s[1:]) for s in (before, after))
+            box = network.switches[node]
+            if not framing.can_change_labels(box, frames=frames, before=had, after=has):
+                continue
+            if node == destination and after == (client,):
+                return True
+            size = spec.mtu + 4 * (frames and tagged)
+            size += framing.header_bytes(frames=frames, layers=len(after) - 1, labels=has)
+            waiting += [
+                (link.end_opposite(node).node, after)
+                for link in network.links_at[node]
+                if link.name not in closed
+                and after[-1] in (link.protocols or after)
+                and size <= (link.mtu or size)
+                and all(has <= framing.label_limit(network.switches[x.node]) for x in link.ends)
+            ]
+    return False
+
+
+def without_a_way_round(network, spec, route):
+    names = set()
+    for path in route:
+        ends, met = (path.steps[0].node, path.steps[-1].node), set()
+        stacks = [path.entering, *(step.stack for step in path.steps)]
+        for step, stack, after in zip(path.steps, stacks, path.steps[1:], strict=False):
+            closed = {step.link.name, *spec.avoid}
+            closed.update(name for risk in step.link.risks for name in network.at_risk[risk])
+            guarded = [after.node] if spec.protect == "node" and after.node not in ends else []
+            for name in {step.link.name, *guarded} - met:
+                met.add(name)
+                if not can_go_on(network, spec, step.node, stack, ends[1], closed | {name}):
+                    names.add(name)
+    return names
+
+
+def running(world):
+    return [service for service in world.core.services if service.active]
+
+
+def links_of(network, name):
+    return [name] if name in network.links else [link.name for link in network.links_at[name]]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_failure_is_survived_exactly_where_brute_force_finds_a_way(seed):
+    world = World(random_mesh(seed), seed)
+    network = world.network
+
+    for service in running(world):
+        spec, route = service.spec, service.active.circuit.route
+        unprotected = protection.unprotected(world.core.topology, service)
+        assert set(unprotected) == without_a_way_round(network, spec, route)
+        state, reason = world.status(service.name)
+        assert state == "degraded" if unprotected else state == "up" or "backup" in reason
+
+        ends = [route.forward.steps[at].node for at in (0, -1)]
+        switches = [x for x in network.switches if x not in ends and spec.protect == "node"]
+        for name in [*network.links, *switches]:
+            with cut_unheard(world, links_of(network, name)):
+                assert world.works(service.name) == (name not in unprotected), name
+        duct = network.at_risk.get("duct", ())
+        with cut_unheard(world, duct):
+            assert world.works(service.name) or set(duct) & set(unprotected)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_two_failures_send_no_frame_astray_and_a_restart_writes_nothing(seed):
+    world = World(random_mesh(seed), seed)
+    places = [[*map(world.place_of, service.spec.ends)] for service in running(world)]
+
+    for links in combinations(world.network.links, 2):
+        with cut_unheard(world, links):
+            for a, z in places:  # The world itself fails a frame that circles.
+                assert world.reached_from(a) in ([], [z])
+                assert world.reached_from(z) in ([], [a])
+
+    tables = world.tables()
+    world.writes.clear()
+    world.restart()
+    assert world.tables() == tables
+    cookies = {service.cookie for service in world.core.services}
+    entries = [entry for _, change in world.writes for entry in change]
+    assert not [x for x in entries if isinstance(x, Group) or getattr(x, "cookie", 0) in cookies]
+
+
+def test_the_batch_holds_every_kind_of_detour():
+    found = set()
+    for seed in range(40):
+        world = World(random_mesh(seed), seed)
+        for service in running(world):
+            circuit = service.active.circuit
+            for lane, detours in zip(circuit.lanes, circuit.detours, strict=True):
+                for detour in detours:
+                    found.update(kinds_of(lane, detour))
+        for name, box in world.boxes.items():
+            groups = [entry for entry in box.table.values() if isinstance(entry, Group)]
+            rules = [entry for entry in box.table.values() if isinstance(entry, Rule)]
+            ops = {op for group in groups for bucket in group.buckets for op, _ in bucket.actions}
+            found.update(ops & {Op.GROUP, Op.RESUBMIT})
+            if world.network.switches[name].profile == "openflow13":
+                assert Op.RESUBMIT not in ops
+                assert {rule.match.table for rule in rules} <= {0}
+
+    assert found == {
+        *("turns back", "deeper", "joins a detour", "to the far end", "uncovers", "round a switch"),
+        *(Op.GROUP, Op.RESUBMIT),
+    }
+
+
+def kinds_of(lane, detour):
+    fork, own = detour.lane.hops[detour.forks], detour.own
+    depth = max(len(each.rewrite.leaving) for each in lane.templates)
+    kinds = {
+        "turns back": fork.out_port == fork.in_port,
+        "deeper": any(len(each.rewrite.leaving) > depth for each in detour.lane.templates),
+        "joins a detour": detour.rejoins > own[-1],
+        "to the far end": own[-1] == len(detour.lane.hops) - 1,
+        "uncovers": any(
+            header.pushed_at < own.start
+            for hop in own[:-1]
+            if (change := detour.lane.templates[hop].rewrite).popped and not change.pushed
+            for header in change.leaving[:1]
+        ),
+        "round a switch": len(detour.protects) == 2,
+    }
+    return [kind for kind, holds in kinds.items() if holds]
