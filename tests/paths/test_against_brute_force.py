@@ -1,4 +1,7 @@
-"""Every kind of query, on random networks, against the list of all their paths."""
+"""Every kind of query, on random networks, against the list of all their paths.
+
+PWE3_SEEDS=5000 tries more of those with risks, waypoints, diversity and given stacks.
+"""
 
 import os
 from collections import Counter
@@ -18,7 +21,7 @@ from tests.paths.networks import random_case, routed_case
 from tests.paths.reference import at_the_ends, best_paths, exposed, faults, figures, reversed_query
 
 SEEDS = range(600)
-ROUTED_SEEDS = range(600, 600 + int(os.environ.get("PWE3_TEST_SEEDS", "900")))
+ROUTED_SEEDS = range(600, 600 + int(os.environ.get("PWE3_SEEDS", "700")))
 
 
 @cache

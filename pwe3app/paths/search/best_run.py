@@ -1,8 +1,8 @@
 """The best run of a problem, by the cheapest search that settles it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
+from functools import cache
 
-from pwe3app.paths.automaton.budgets import Budget
 from pwe3app.paths.automaton.problem import Problem, Run
 from pwe3app.paths.errors import PathTooLong, SearchGaveUp
 from pwe3app.paths.query import Arc
@@ -15,9 +15,9 @@ BUDGET_STEPS = 1_500_000
 """The work granted to a delay limit or to bandwidth, either of which makes the problem NP-hard."""
 
 _MEETING_STEPS_PER_STATE = 8
-_FURTHER_TURNS = 12
-_CONFIGURATIONS_PER_STACK = 10
-"""With fewer than this, stacks are multiplying, and more turns would be wasted."""
+_MEETING_TURNS = 12
+_STEPS_BEFORE_CLOSURE = 5
+"""For each transition. The closure takes about half as long, and is wasted where a path exists."""
 _FIRST_HORIZON = 4
 
 
@@ -47,7 +47,7 @@ def _within_budgets(problem: Problem, work: Work) -> Run | None:
     except PathTooLong:
         arcs = [arc for arc, _ in problem.automaton.capacities]
         with work.at_most(BUDGET_STEPS):
-            return _saturate(problem, work, _budgets(problem, arcs))
+            return _budgeted(problem, work, arcs)
     if run is None or problem.within_budgets(run.transitions):
         return run
     fallback = None
@@ -63,7 +63,7 @@ def _within_budgets(problem: Problem, work: Work) -> Run | None:
             while run is not None and not problem.within_budgets(run.transitions):
                 if problem.bandwidth is not None:
                     watched += (arc for arc, _ in problem.bandwidth.overloaded(run.transitions))
-                run = _saturate(problem, work, _budgets(problem, watched))
+                run = _budgeted(problem, work, watched)
     except SearchGaveUp:
         if fallback is None:
             raise
@@ -71,48 +71,58 @@ def _within_budgets(problem: Problem, work: Work) -> Run | None:
     return run
 
 
-def _budgets(problem: Problem, arcs: Iterable[Arc]) -> list[Budget]:
+def _budgeted(problem: Problem, work: Work, arcs: Iterable[Arc]) -> Run | None:
     budgets = [] if problem.delay is None else [problem.delay.budget()]
     if problem.bandwidth is not None:
         budgets += map(problem.bandwidth.budget, arcs)
-    return budgets
+    return _within_limits(
+        problem, lambda horizon: Saturation(problem, work, horizon, budgets).run()
+    )
 
 
 def _lightest(problem: Problem, work: Work) -> Run | None:
-    """The best run within the limits, whatever the budgets."""
-    states = 16 + len(problem.automaton.states)
-    meeting = Meeting(problem, work)
-    steps = _MEETING_STEPS_PER_STATE * states
+    """The best run within the limits, whatever the budgets.
+
+    Either search can take long to prove that there is none, so the first that drags on asks the
+    closure.
+    """
+    automaton = problem.automaton
+    meeting, steps = Meeting(problem, work), _MEETING_STEPS_PER_STATE * (16 + len(automaton.states))
     if meeting.advance(steps, work):
         return meeting.run()
-    if not _may_finish(problem, work):
-        return None
-    for _ in range(_FURTHER_TURNS):
-        if meeting.configurations_per_stack < _CONFIGURATIONS_PER_STACK:
-            break
-        if meeting.advance(steps, work):
+    may_finish = cache(lambda: _may_finish(problem, work))
+    if not meeting.stacks_multiply:
+        if not may_finish():
+            return None
+        if meeting.advance(_MEETING_TURNS * steps, work):
             return meeting.run()
     del meeting
-    return _saturate(problem, work, ())
+
+    def saturate(horizon: int) -> Run | None:
+        saturation = Saturation(problem, work, horizon)
+        is_settled = saturation.advance(_STEPS_BEFORE_CLOSURE * len(automaton.transitions))
+        return saturation.run() if is_settled or may_finish() else None
+
+    return _within_limits(problem, saturate)
 
 
 def _may_finish(problem: Problem, work: Work) -> bool:
-    if problem.ending:
-        return True
-    starts = [start.at for start in problem.starts]
-    return any(goals_reached(problem.automaton, problem.weights, starts, [problem.finishes], work))
+    starts, goals = [start.at for start in problem.starts], [problem.finishes]
+    return any(
+        goals_reached(problem.automaton, problem.weights, starts, goals, work, problem.ending)
+    )
 
 
-def _saturate(problem: Problem, work: Work, budgets: Sequence[Budget]) -> Run | None:
+def _within_limits(problem: Problem, search: Callable[[int], Run | None]) -> Run | None:
     """Count layers only as far as it proves necessary: an MTU may allow thousands."""
     limits, horizon = problem.limits, _FIRST_HORIZON
     while True:
         try:
-            run = Saturation(problem, work, budgets, horizon).run()
+            run = search(horizon)
         except PathTooLong:
             if limits is None or limits.treats_alike_above(horizon):
                 raise
         else:
-            if run is None or limits is None or not any(problem.breaches(run.transitions)):
+            if run is None or not any(problem.breaches(run.transitions)):
                 return run
         horizon *= 4

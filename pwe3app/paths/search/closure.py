@@ -13,7 +13,7 @@ It is added only if the landing is not yet reached, which keeps the edges few.
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 
-from pwe3app.paths.automaton.ends import Configuration
+from pwe3app.paths.automaton.ends import Configuration, Symbols
 from pwe3app.paths.automaton.pushdown import OUTSIDE, Automaton
 from pwe3app.paths.work import Work
 
@@ -24,9 +24,13 @@ def goals_reached(
     starts: Sequence[Configuration],
     goals: Sequence[Sequence[int]],
     work: Work,
+    ending: Symbols = (),
 ) -> list[int]:
-    """For each start, a set of bits: bit i if a run from it ends with a transition in goals[i]."""
-    closure = _Closure(automaton, weights, goals, work)
+    """For each start, a set of bits: bit i if a run from it ends with a transition in goals[i].
+
+    ``ending`` is the stack that such a run must be left with.
+    """
+    closure = _Closure(automaton, weights, goals, ending, work)
     closure.explore(start.state for start in starts)
     closure.spread()
     return [closure.unwind(start) & (1 << len(goals)) - 1 for start in starts]
@@ -38,6 +42,7 @@ class _Closure:
         automaton: Automaton,
         weights: Sequence[int | None],
         goals: Sequence[Sequence[int]],
+        ending: Symbols,
         work: Work,
     ) -> None:
         self._automaton, self._weights, self._work = automaton, weights, work
@@ -50,9 +55,13 @@ class _Closure:
         self._landings: dict[int, int] = {}
         self._first_bit = len(goals)
         for index, finishes in enumerate(goals):
-            # A goal is a state of its own, so that a last pop can land on it.
+            # A goal is a state of its own, so that a last pop can land on it. Further states
+            # before it pop the ending.
             goal = OUTSIDE - index
             self._reaches[goal] = 1 << index
+            for symbol in ending:
+                self._add(goal - len(goals), goal, -symbol)
+                goal -= len(goals)
             for number in finishes:
                 source, _, symbol = automaton.transitions[number][:3]
                 if weights[number] is not None:

@@ -16,6 +16,8 @@ from pwe3app.paths.work import Work
 _IMPOSSIBLE = -1
 _BATCH = 64
 """Configurations expanded between two chances to pause, or to turn to the other end."""
+_FEW_STACKS = 40
+_CONFIGURATIONS_PER_STACK = 10
 
 
 class _Stacks:
@@ -105,7 +107,7 @@ class Meeting:
             work.spend(1 + len(forbidden.stack) // 4)
         for index, start in enumerate(problem.starts):
             ahead.seed(stacks.number(start.at), problem.weigh(start.lead), ~index)
-        ending = stacks.number(Configuration(0, problem.ending))
+        ending = stacks.number(Configuration(0, problem.ending)) if problem.ending else 0
         for number in problem.finishes:
             transition, weight = automaton.transitions[number], problem.weights[number]
             stack = stacks.apply(ending, -transition.symbol)
@@ -129,19 +131,22 @@ class Meeting:
         return self._ahead.queue[0] + self._problem.objective.lightest + self._behind.queue[0]
 
     @property
-    def configurations_per_stack(self) -> float:
-        return (len(self._ahead.via) + len(self._behind.via)) / len(self._stacks.shapes)
+    def stacks_multiply(self) -> bool:
+        """Whether it keeps finding new stacks, and so searches the same places over and over."""
+        stacks = len(self._stacks.shapes)
+        configurations = len(self._ahead.via) + len(self._behind.via)
+        return stacks > _FEW_STACKS and configurations < _CONFIGURATIONS_PER_STACK * stacks
 
     def advance(self, steps: int, work: Work) -> bool:
-        """Search on for about this many steps, and tell whether the answer is settled."""
+        """Search on for this many steps, or until stacks multiply. True if that settles it."""
         ahead, behind = self._ahead, self._behind
-        lightest = self._problem.objective.lightest
+        lightest, shapes = self._problem.objective.lightest, self._stacks.shapes
         deadline = work.spent + steps
         while ahead.queue and behind.queue:
             # A run not yet seen leaves one frontier, takes a transition, and enters the other.
             if self._best is not None and ahead.queue[0] + lightest + behind.queue[0] >= self._best:
                 break
-            if work.spent > deadline:
+            if work.spent > deadline or (len(shapes) > _FEW_STACKS and self.stacks_multiply):
                 return False
             if len(ahead.via) <= len(behind.via):
                 work.spend(self._expand(ahead, behind))

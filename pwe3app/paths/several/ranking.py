@@ -49,7 +49,9 @@ class _Branch:
             run = meeting.run()
             if run and not self.rest.within_budgets(run.transitions):
                 run = solve([self.rest], work)
-        elif self.spent > _STEPS_PER_STATE * len(self.rest.automaton.states):
+        elif meeting.stacks_multiply or self.spent > _STEPS_PER_STATE * len(
+            self.rest.automaton.states
+        ):
             run = solve([self.rest], work)
         else:
             return min(meeting.lower_bound, self.best.weight) if self.best else meeting.lower_bound
