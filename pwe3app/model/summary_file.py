@@ -13,7 +13,7 @@ from pwe3app.model.functions import Stack
 from pwe3app.model.network import Wire
 from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
-from pwe3app.model.parsing.json_syntax import parse_json
+from pwe3app.model.parsing.json_syntax import looks_like_json, parse_json
 from pwe3app.model.parsing.problems import Problems, Unreadable
 from pwe3app.model.parsing.protocols import protocol_name
 from pwe3app.model.parsing.text import decode, read_bytes
@@ -25,6 +25,7 @@ T = TypeVar("T")
 FORMAT, VERSION = "pwe3-summary", 1
 BEGINNING = f'{{\n"format": "{FORMAT}"'
 
+_NO_SUMMARY = "this is no summary of a domain; its owner makes one with pwe3 publish"
 _KEYS = (
     *("format", "version", "domain", "max_depth", "complete", "symmetric"),
     *("protocols", "borders", "clearances", "offers"),
@@ -70,17 +71,20 @@ def summary_to_json(summary: Summary) -> str:
 
 def load_summary(file: str) -> Summary:
     """Raises InvalidNetwork, which lists every error with its line."""
-    return _load(file, partial(read_summary, file=os.path.abspath(file)))
+    return _load(file, None, partial(read_summary, file=os.path.abspath(file)), _NO_SUMMARY)
 
 
-def load_asked_offers(file: str) -> list[Offer]:
+def load_asked_offers(file: str, content: bytes | None = None) -> list[Offer]:
     """The offers in what ``pwe3 path --json`` printed, or in one step or offer out of that."""
-    return _load(file, lambda document: list(dict.fromkeys(_asked(document))))
+    not_json = "this is not JSON; give what pwe3 path --json printed, or one step of it"
+    return _load(file, content, lambda document: list(dict.fromkeys(_asked(document))), not_json)
 
 
-def _load(file: str, read: Callable[[Entry], T]) -> T:
+def _load(file: str, content: bytes | None, read: Callable[[Entry], T], not_json: str) -> T:
     with Problems(file) as problems:
-        text = decode(read_bytes(file))
+        text = decode(read_bytes(file) if content is None else content)
+        if not looks_like_json(text):
+            raise Unreadable(not_json, 1)
         # Keeping lines takes many times as long, so that is left until there is an error to place.
         with suppress(InvalidNetwork, ValueError, RecursionError), Problems(file) as unplaced:
             return read(Entry(json.loads(text, object_pairs_hook=_unique), "", None, unplaced))
@@ -95,9 +99,7 @@ def _unique(pairs: Sequence[tuple[str, object]]) -> dict[str, object]:
 
 def read_summary(document: Entry, file: str | None = None) -> Summary:
     if document.values.get("format") != FORMAT:
-        raise Unreadable(
-            "this is no summary of a domain; its owner makes one with pwe3 publish", document.line
-        )
+        raise Unreadable(_NO_SUMMARY, document.line)
     if (version := document.get("version", _count, VERSION)) != VERSION:
         raise Unreadable(
             f"this summary has version {version}, and this pwe3app reads version {VERSION}",

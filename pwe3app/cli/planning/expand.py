@@ -1,11 +1,14 @@
 """pwe3 expand: the real hops behind the step that another's path takes across your domain."""
 
+import sys
+
 import click
 
 from pwe3app.cli.common import BadInput, json_option, print_json, read_network
 from pwe3app.cli.paths.path_text import describe_offer, describe_path
 from pwe3app.cli.paths.query import refusals
 from pwe3app.model.errors import InvalidNetwork
+from pwe3app.model.limits import MAX_FILE_BYTES
 
 
 @click.command("expand")
@@ -28,8 +31,11 @@ def command(file: str, request: str, as_json: bool) -> None:
     from pwe3app.paths.summaries.publishing import expand
 
     network = read_network(file, services=False)
+    content = None
+    if request == "-":
+        request, content = "standard input", sys.stdin.buffer.read(MAX_FILE_BYTES)
     try:
-        asked = load_asked_offers("/dev/stdin" if request == "-" else request)
+        asked = load_asked_offers(request, content)
     except InvalidNetwork as error:
         raise BadInput(str(error)) from None
     if not asked:

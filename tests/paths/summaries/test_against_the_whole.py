@@ -1,6 +1,6 @@
 """Whatever is answered with summaries is what the whole network answers, on random networks.
 
-PWE3_SEEDS=2000 tries more of them.
+PWE3_TEST_SEEDS=0:2000 tries more of them.
 """
 
 import os
@@ -21,7 +21,7 @@ from pwe3app.picture import stack_picture
 from tests.paths.reference import faults, figures
 from tests.paths.summaries.splitting import owners_file, random_domains, with_summaries
 
-SEEDS = range(int(os.environ.get("PWE3_SEEDS", 60)))
+SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:60").split(":")))
 OBJECTIVES = ("hops", "adaptations", "cost", "delay")
 
 
@@ -80,7 +80,7 @@ def answer(find, *arguments):
 
 def test_every_objective_has_the_same_best_value_up_to_the_published_depth(cases):
     met = Counter()
-    for seed, case in enumerate(cases):
+    for seed, case in zip(SEEDS, cases, strict=True):
         case.draw.seed(seed)
         for objective in OBJECTIVES * 2:
             query = case.query(
@@ -117,7 +117,7 @@ def test_every_objective_has_the_same_best_value_up_to_the_published_depth(cases
 
 def test_beyond_that_an_answer_is_right_or_says_that_it_may_not_be(cases):
     met = Counter()
-    for seed, case in enumerate(cases):
+    for seed, case in zip(SEEDS, cases, strict=True):
         case.draw.seed(seed)
         for objective in OBJECTIVES:
             query = case.query(
@@ -146,7 +146,7 @@ def test_beyond_that_an_answer_is_right_or_says_that_it_may_not_be(cases):
 
 def test_several_paths_are_feasible_and_a_pair_is_the_best_or_not_given(cases):
     met = Counter()
-    for seed, case in enumerate(cases):
+    for seed, case in zip(SEEDS, cases, strict=True):
         case.draw.seed(seed)
         query, disjoint = case.query("cost"), case.draw.choice(["link", "node"])
         ranked = answer(find_paths, case.seen, query, 3) or []
