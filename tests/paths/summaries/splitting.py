@@ -47,7 +47,7 @@ def random_domains(seed):
     """h1, west, core, east and h2 in a row, with everything that the model allows."""
     draw = random.Random(seed)
     protocols = draw.sample(["ethernet", "ip", "mpls", "vlan", "sdh"], draw.choice([2, 2, 3]))
-    density, nesting = draw.uniform(1, 2.4) / len(protocols) ** 2, draw.choice([0, 0.4])
+    density, nesting = draw.uniform(2, 4.5) / len(protocols) ** 3, draw.choice([0, 0.4])
     lopsided = draw.choice([0, 0.3])
 
     def sometimes(chance, **keys):

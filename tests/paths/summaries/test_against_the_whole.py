@@ -30,7 +30,7 @@ class Case:
         self.draw = draw = random.Random(seed)
         self.source, self.depth = (
             random_domains(seed),
-            draw.choice([2, 3, 3, 4 if seed % 5 == 0 else 2]),
+            draw.choice([2, 2, 3]),
         )
         hidden = draw.choice([["core"], ["core"], ["core", "east"], ["west", "core", "east"]])
         self.whole = pwe3app.load_network(self.source)

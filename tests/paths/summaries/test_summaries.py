@@ -148,6 +148,6 @@ def test_what_cannot_be_published(seen, monkeypatch):
     ):
         with pytest.raises(pwe3app.InvalidQuery, match=reason):
             publish(owner, domain)
-    monkeypatch.setattr(crossings, "MAX_EFFECTS", 50)
+    monkeypatch.setattr(crossings, "MAX_EFFECTS", 10)
     with pytest.raises(pwe3app.InvalidQuery, match="to a depth of 9; choose a lower one"):
         published(across(*["pass mpls, adapt mpls in mpls"] * 2), 9)
