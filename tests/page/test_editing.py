@@ -19,6 +19,7 @@ EVERYTHING = {
     "protect": "link",
     "bandwidth_mbps": 2.5,
     "max_delay_ms": 500,
+    "fast_reroute": True,
     "mtu": 1400,
     "max_depth": 3,
     "avoid": ["Zürich, Hbf", "stub"],
@@ -56,7 +57,7 @@ def test_every_setting_can_be_typed_with_units_and_commas(api, open_page):
     expect(page.locator("#map .node")).not_to_have_count(0)
     button(page, "New service").click()
     form = page.locator("#form")
-    expect(form.locator("[name]:visible")).to_have_count(8)
+    expect(form.locator("[name]:visible")).to_have_count(9)
     for fold in form.locator("summary").all():
         fold.click()
     texts = {

@@ -178,6 +178,25 @@ def test_a_drain_and_a_cut_show_without_a_reload(lab, open_page):
     expect(page.locator("#service .heading .state")).to_have_text("up")
 
 
+def test_detours_are_drawn_and_what_lacks_one_is_named(lab, open_page):
+    ends = {"a": "h3", "z": "h4", "objective": "cost", "avoid": ["twin", "express"]}
+    lab.controller.request("PUT", "services/quick", ends | {"fast_reroute": True})
+    lab.wait_for_state("up", "quick")
+    page = open_page(lab, address_of("quick"))
+    detours = lab.services()["quick"]["detours"]
+    page.get_by_role("tab", name="Detours").click()
+    expect(page.locator("#service-body .state")).to_have_text(["ready"] * len(detours))
+    forward = {link for each in detours if each["direction"] == "forward" for link in each["links"]}
+    assert set(lanes(page, "detour")) == forward >= {"south-west", "south-east"}
+    expect(page.locator("#legend")).to_contain_text("detour")
+
+    lab.controller.request("PATCH", "services/quick", {"avoid": ["twin", "express", BOLD]})
+    expect(page.locator("#service-head .note.degraded").first).to_contain_text("first")
+    expect(page.locator("#map .route.detour")).to_have_count(0)
+    page.close()
+    lab.controller.request("DELETE", "services/quick")
+
+
 def test_the_keyboard_and_the_pointer_get_around(lab, open_page):
     page = open_page(lab)
     expect(page.locator("#service-list li")).to_have_count(2)

@@ -174,6 +174,7 @@ export const FIELDS = {
   z: end("To", "second"),
   protect: choice("main", "Backup", { none: "None", link: "Link-disjoint", node: "Node-disjoint" }),
   bandwidth_mbps: amount("main", "Bandwidth, Mb/s", "100, or 10G"),
+  fast_reroute: flag("main", "Fast reroute: the switches repair a cut"),
   description: prose("main", "Description", "", 1),
 
   protocol: choice("route", "Protocol", { "": "Automatic", ethernet: "Ethernet", ip: "IP" }),

@@ -3,6 +3,7 @@
 import { outcomeOf, request } from "../api.js";
 import { byId, h, render } from "../dom.js";
 import { emptyNote, note, stateMark } from "../panels/widgets.js";
+import { unprotectedNote } from "../service/detours.js";
 import { PathChoice, picture } from "../service/paths.js";
 import { update } from "../state.js";
 
@@ -71,11 +72,12 @@ function show() {
       choice.controls(answer, "preview"),
     ),
     note(tone, error?.message ?? answer?.reason),
+    answer && unprotectedNote(answer),
     note("down", answer?.conflict),
     !outcome && emptyNote("Pick two ends to see their path, or why there is none."),
     path && h("div", { class: "body", tabindex: 0 }, picture(path)),
   ]);
-  update({ routes: path ? { subject, paths: choice.pathsOf(answer) } : null });
+  update({ routes: path ? { subject, paths: choice.routesOf(answer) } : null });
 }
 
 /**

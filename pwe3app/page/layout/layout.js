@@ -99,7 +99,7 @@ function turnSideways(nodes) {
     node.x -= centre.x;
     node.y -= centre.y;
     // A ring has no longest axis, and then the switches with hosts go to the sides.
-    const weight = [...node.peers].some((peer) => peer.kind === "host") ? 1.5 : 1;
+    const weight = [...node.peers].some((peer) => peer.kind === "host") ? 3 : 1;
     difference += weight * (node.x ** 2 - node.y ** 2);
     product += weight * node.x * node.y;
   }

@@ -22,7 +22,15 @@ const STAGGER = [0, 18, -18];
  */
 export function routeShapes(scene, paths, scale) {
   const ordered = [...paths].sort((a, b) => Number(b.isShown) - Number(a.isShown));
+  const onDetours = new Set();
   const hopsOfPaths = ordered.map((route) => {
+    if (route.role === "detour") {
+      // Detours share most of their links, and each crossing is drawn once.
+      return hopsOf(route.path, scene.graph).filter(({ link, origin }) => {
+        const crossing = JSON.stringify([link.name, origin.name]);
+        return !onDetours.has(crossing) && onDetours.add(crossing);
+      });
+    }
     // The second direction is drawn only where it differs from the first.
     const first = ordered.find((each) => each.role === route.role);
     const covered = new Set(first === route ? [] : first?.path.links);

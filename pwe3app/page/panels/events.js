@@ -23,6 +23,7 @@ const KINDS = {
   moved: ["pending", "moved"],
   failed_over: ["degraded", "took the backup"],
   new_backup: ["pending", "new backup"],
+  new_detours: ["pending", "new detours"],
   new_reason: ["pending", "new reason"],
   link_up: ["up", "link up"],
   link_down: ["down", "link down"],

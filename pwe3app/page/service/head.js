@@ -7,6 +7,7 @@ import { actionButton, obstacleToWriting } from "../panels/actions.js";
 import { searchFor } from "../panels/list.js";
 import { button, closeButton, endsOf, note, stateMark } from "../panels/widgets.js";
 import { update } from "../state.js";
+import { unprotectedNote } from "./detours.js";
 
 /** @import { Notice } from "../panels/actions.js" */
 
@@ -65,6 +66,7 @@ export function head(service, remove) {
       wishes(service).map((text) => ` · ${text}`),
     ),
     note(service.state, service.reason),
+    unprotectedNote(service),
     service.warnings.map((text) => note("degraded", text)),
   ];
 }
@@ -110,6 +112,7 @@ function wishes(service) {
     service.protocol,
     `${objective.endsWith("s") ? "fewest" : "least"} ${objective}`,
     service.protect !== "none" && `${service.protect}-protected`,
+    service.fast_reroute && "fast reroute",
     service.bandwidth_mbps && bandwidth(service.bandwidth_mbps),
     delay !== null && `at most ${number(delay)} ms`,
     `MTU ${service.mtu}`,

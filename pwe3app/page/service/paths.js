@@ -25,7 +25,7 @@ export class PathChoice {
   }
 
   /**
-   * The paths that `answer` has, as the map wants them.
+   * The paths that `answer` has.
    * @param {Placed} answer
    */
   pathsOf(answer) {
@@ -37,6 +37,22 @@ export class PathChoice {
         return path ? [{ path, role, direction, isShown }] : [];
       }),
     );
+  }
+
+  /**
+   * The paths, and with the working one the detours of the direction that is shown.
+   * @param {Placed} answer
+   * @returns {Route[]}
+   */
+  routesOf(answer) {
+    const { direction } = this;
+    const detours = this.#roleIn(answer) === "active" ? (answer?.detours ?? []) : [];
+    return [
+      ...this.pathsOf(answer),
+      ...detours
+        .filter((each) => each.direction === direction && each.state !== "broken")
+        .map((path) => /** @type {Route} */ ({ path, role: "detour", direction, isShown: false })),
+    ];
   }
 
   /** @param {Placed} answer */

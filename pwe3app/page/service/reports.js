@@ -91,19 +91,35 @@ export function statsReport(stats, earlier) {
   ];
 }
 
+/** @param {{role: string, direction: string}} rule */
+const way = ({ role, direction }) => (role === "active" ? direction : `${direction}, ${role}`);
+
 /** @param {Api.Flows} answer */
-export function flowsReport({ flows }) {
+export function flowsReport({ flows, groups }) {
   if (!flows.length) return emptyNote("It has no rules, because it has no path.");
   /** @param {string | string[]} value */
   const code = (value) => h("code", null, [value].flat().join(", "));
   /** @param {Api.Flow} flow */
   const row = (flow) => [
     flow.switch,
-    flow.role === "backup" ? `${flow.direction}, backup` : flow.direction,
+    way(flow),
     flow.table,
     flow.priority,
     code(flow.match),
     code(flow.actions),
   ];
-  return table(["Switch", "Way", "Table", "Priority", "Match", "Actions"], flows.map(row));
+  const buckets = groups.flatMap((group) =>
+    group.buckets.map((each) => [
+      group.switch,
+      way(group),
+      code(String(group.id)),
+      each.watch_port,
+      code(each.actions),
+    ]),
+  );
+  return [
+    table(["Switch", "Way", "Table", "Priority", "Match", "Actions"], flows.map(row)),
+    buckets.length > 0 &&
+      table(["Switch", "Way", "Failover group", "If this port is live", "Actions"], buckets),
+  ];
 }

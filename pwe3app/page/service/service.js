@@ -7,6 +7,7 @@ import { eventTable } from "../panels/events.js";
 import { button, emptyNote, note, tabs } from "../panels/widgets.js";
 import { Poll } from "../poll.js";
 import { state, update, watch } from "../state.js";
+import { detoursReport } from "./detours.js";
 import { head } from "./head.js";
 import { PathChoice, picture } from "./paths.js";
 import { flowsReport, statsReport, traceReport } from "./reports.js";
@@ -15,6 +16,7 @@ import { flowsReport, statsReport, traceReport } from "./reports.js";
 
 const TABS = {
   stack: "Stack",
+  detours: "Detours",
   trace: "Trace",
   stats: "Traffic",
   history: "History",
@@ -104,17 +106,19 @@ function show() {
   if (service) showPanel(service);
   // The map comes last, when it knows how much room the panel has left it.
   if (!state.form)
-    update({ routes: service && { subject: service.name, paths: choice.pathsOf(service) } });
+    update({ routes: service && { subject: service.name, paths: choice.routesOf(service) } });
 }
 
 /** @param {Api.Service} service */
 function showPanel(service) {
+  const { detours: _, ...withoutDetours } = TABS;
+  if (tab === "detours" && !service.fast_reroute) tab = "stack";
   render(byId("service-head"), [service, state.canWrite], () =>
     head(service, () => remove(service)),
   );
   render(byId("service-bar"), [service, tab, choice, state.canWrite], () => [
-    tabs("tabs", TABS, tab, openTab),
-    tab === "stack" && choice.controls(service, service.name),
+    tabs("tabs", service.fast_reroute ? TABS : withoutDetours, tab, openTab),
+    (tab === "stack" || tab === "detours") && choice.controls(service, service.name),
     tab === "trace" &&
       state.canWrite &&
       button("Trace again", () => openTab("trace"), { class: "quiet" }),
@@ -124,6 +128,9 @@ function showPanel(service) {
 
 function showBody() {
   if (!service) return;
+  const shown = service;
+  if (tab === "detours")
+    return render(byId("service-body"), [tab, shown.detours], () => detoursReport(shown));
   const path = choice.shownIn(service);
   const { answer, error } = readings[0] ?? {};
   // Only the rates depend on when an answer came.
