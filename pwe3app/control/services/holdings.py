@@ -32,6 +32,10 @@ class Holdings:
         self._demands: dict[LiveCircuit, Demand] = {}
         """Only of the circuits that reserve bandwidth."""
 
+    def number_with(self, numbers: Numbers) -> None:
+        """Before there is any circuit."""
+        self._numbers = numbers
+
     def use(self, network: Network) -> None:
         """A new version of the network may give the same ports to other links."""
         self._capacity = self.capacity_in(network)

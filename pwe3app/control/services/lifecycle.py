@@ -14,6 +14,7 @@ from pwe3app.control.services.stages import Stage, moved
 from pwe3app.control.services.traffic import Traffic
 from pwe3app.control.stepping.tasks import Scheduler
 from pwe3app.control.store import Record
+from pwe3app.control.switches.confirming import Confirming
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.service import ServiceSpec
@@ -189,7 +190,8 @@ class Lifecycle:
                 self.drop(live)
 
     def _add(self, service: Service, circuit: Circuit) -> LiveCircuit:
-        live = LiveCircuit(service, circuit, self._progressed)
+        has_rules = not isinstance(self._reconciler, Confirming)  # That one reads none.
+        live = LiveCircuit(service, circuit, self._progressed, has_rules=has_rules)
         service.circuits += (live,)
         self._holdings.hold(live)
         return live

@@ -16,7 +16,7 @@ from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Record
 from pwe3app.control.switches.reconciler import RuleSet
 from pwe3app.forwarding.detours import compile_with_detours
-from pwe3app.forwarding.rules import Port, cookie_of
+from pwe3app.forwarding.rules import Placed, Port, cookie_of
 from pwe3app.model.service import ServiceSpec
 
 _DROPPED = (Stage.CLEARING, Stage.FREED)
@@ -39,7 +39,12 @@ class LiveCircuit:
     """A circuit of a service, with its rules and the stage that it has reached."""
 
     def __init__(
-        self, service: "Service", circuit: Circuit, on_progress: Callable[["LiveCircuit"], None]
+        self,
+        service: "Service",
+        circuit: Circuit,
+        on_progress: Callable[["LiveCircuit"], None],
+        *,
+        has_rules: bool = True,
     ) -> None:
         self.service = service
         self.circuit = circuit
@@ -53,12 +58,16 @@ class LiveCircuit:
         def notify() -> None:
             on_progress(self)
 
-        (there, aside), (back, more) = (
-            compile_with_detours(*way, service.cookie) for way in circuit.ways
-        )
-        self.ingress = RuleSet(there.ingress + back.ingress, notify)
-        self.transit = RuleSet(there.transit + back.transit, notify)
-        self.detour_rules = RuleSet(aside + more, notify)
+        ingress: list[Placed] = []
+        transit: list[Placed] = []
+        aside: list[Placed] = []
+        for way in circuit.ways if has_rules else ():
+            rules, more = compile_with_detours(*way, service.cookie)
+            ingress += rules.ingress
+            transit += rules.transit
+            aside += more
+        self.ingress, self.transit = RuleSet(ingress, notify), RuleSet(transit, notify)
+        self.detour_rules = RuleSet(aside, notify)
         """Those off its path, on which its frames depend only after a failure."""
 
         # Changed by lifecycle.
