@@ -118,7 +118,8 @@ def behind_linux(lab):
         ],
     }
     for host, lines in commands.items():
-        _, errors, status = lab.node(host).pexec(["bash", "-ec", "\n".join(lines)])
+        script = "\n".join(["ip link delete br0", *lines])  # The lab joins a host's links in that.
+        _, errors, status = lab.node(host).pexec(["bash", "-ec", script])
         assert status == 0, errors
 
 
