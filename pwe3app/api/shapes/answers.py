@@ -244,6 +244,7 @@ class Switch(BaseModel):
     connected: bool
     drained: bool
     ports: list[int] = Field(description="Those that the switch reports while it is connected")
+    port_names: dict[str, str] = Field(description="What the switch calls them, by number")
     description: str | None = Field(description="What the switch says that it is")
     tests: SwitchTests | None = Field(description="Null if it has answered no test frame")
     mismatches: list[str] = Field(description="Where the switch differs from the network file")
@@ -279,12 +280,20 @@ class Link(BaseModel):
     drained: bool
 
 
+class UnknownSwitch(BaseModel):
+    dpid: int
+    dpid_hex: str
+    address: str = Field(description="Where its control channel comes from")
+    description: str
+
+
 class Topology(BaseModel):
     protocols: dict[str, Protocol]
     switches: list[Switch]
     hosts: list[Host]
     links: list[Link]
     unknown_dpids: list[int] = Field(description="Connected, but not in the network file")
+    unknown_switches: list[UnknownSwitch] = Field(description="The same, and what is known of them")
 
 
 class Drains(BaseModel):

@@ -15,6 +15,7 @@ from pwe3app.control.services import protection
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
 from pwe3app.control.stepping.commands import Counters
 from pwe3app.control.switches.mismatches import switch_mismatches
+from pwe3app.control.switches.port_names import port_names
 from pwe3app.forwarding.abilities.ability import Findings, Found, in_order
 from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.detours import Detour, entries_by_hop
@@ -139,6 +140,7 @@ def topology_view(core: Controller) -> Json:
             "connected": switch.dpid in topology.ready,
             "drained": switch.name in topology.drains,
             "ports": topology.ports_of(switch.dpid),
+            "port_names": {str(n): name for n, name in port_names(topology, switch.dpid).items()},
             "description": facts and facts.description,
             "tests": _tests(None if switch.dpid is None else topology.found.get(switch.dpid)),
             "mismatches": switch_mismatches(topology, switch) if is_current else [],
@@ -170,6 +172,16 @@ def topology_view(core: Controller) -> Json:
             "drained": link.name in topology.drains,
         }
 
+    unknown = [
+        {
+            "dpid": dpid,
+            "dpid_hex": f"{dpid:016x}",
+            "address": facts.address,
+            "description": facts.description,
+        }
+        for dpid, facts in topology.facts.items()
+        if dpid not in network.switch_with_dpid
+    ]
     return {
         "protocols": {
             name: {"wire": wire, "emulated": network.is_emulated(name)}
@@ -178,7 +190,8 @@ def topology_view(core: Controller) -> Json:
         "switches": map(switch_view, network.switches.values()),
         "hosts": map(_host_view, network.hosts.values()),
         "links": map(link_view, network.links.values()),
-        "unknown_dpids": [dpid for dpid in topology.facts if dpid not in network.switch_with_dpid],
+        "unknown_dpids": [each["dpid"] for each in unknown],
+        "unknown_switches": unknown,
     }
 
 

@@ -109,6 +109,8 @@ def trace(answer: Json) -> Iterator[str]:
             for hop in traced["hops"]
         )
         yield from table(("SWITCH", "EXPECTED", "SEEN"), rows)
+        if carried := [kind for kind, arrived in traced.get("frames", {}).items() if arrived]:
+            yield f"Carried intact: {', '.join(carried)} frames"
 
 
 def stats(answer: Json) -> Iterator[str]:
