@@ -12,10 +12,12 @@ from multiprocessing import get_context
 from pathlib import Path
 from statistics import geometric_mean, mean, median
 from tempfile import TemporaryDirectory
+from time import process_time
 from typing import Any
 
 import click
-from paths_networks import Mapping, carrier, questions, scattered, synthetic, topology
+from paths_networks import Mapping, carrier, questions, scattered, synthetic, thin, topology
+from paths_textbook import Textbook
 from paths_timing import Unfinished, ask, dijkstra_seconds, plain_search, seconds
 
 import pwe3app
@@ -58,20 +60,27 @@ def answer(network: pwe3app.Network, question: Mapping) -> Mapping | None:
     return None
 
 
+def check(name: str, question: Mapping, result: Mapping | None, expected: Mapping | None) -> None:
+    if result != expected:
+        raise click.ClickException(f"{name}: got {result} for {question}, and not {expected}")
+
+
+def read_cases(file: str) -> Iterator[Mapping]:
+    return map(json.loads, gzip.decompress(Path(file).read_bytes()).splitlines())
+
+
 @main.command()
 @click.option("--cases", type=click.Path(exists=True), help="Gzipped JSON Lines of networks.")
 def queries(cases: str | None) -> None:
     """Cold queries on eight large networks, in Dijkstras."""
-    lines = gzip.decompress(Path(cases).read_bytes()).splitlines() if cases else None
     row("Network", "Switches", "With a path", "Median", "Worst", "Slowest, ms", "PDAAAL")
     gains = []
-    for case in map(json.loads, lines) if lines else generated_cases():
+    for case in read_cases(cases) if cases else generated_cases():
         network = pwe3app.load_network(case["network"])
         times, slowest, found, unit = [], 0.0, 0, dijkstra_seconds(network)
         for question in case["queries"]:
             result = answer(network, question)
-            if result != question.get("expect", result):
-                raise click.ClickException(f"{case['name']}: got {result} for {question}")
+            check(case["name"], question, result, question.get("expect", result))
             spent = seconds(partial(ask, network, question))
             slowest = max(slowest, spent)
             if question.get("max_depth") is None:
@@ -87,6 +96,53 @@ def queries(cases: str | None) -> None:
         click.echo(f"Times as fast as PDAAAL: {typical:.1f} at the median, {worst:.0f} at worst")
 
 
+@main.command()
+@click.argument("cases", type=click.Path(exists=True))
+def hard(cases: str) -> None:
+    """Queries that each record PDAAAL's time, as a multiple of that time."""
+    row("Network", "Query", "Hops", "Dijkstras", "PDAAAL's", "Ratio")
+    ratios = []
+    for case in read_cases(cases):
+        network = pwe3app.load_network(case["network"])
+        for question in case["queries"]:
+            check(case["name"], question, answer(network, question), question["expect"])
+            # Side by side, so that both meet the same load.
+            runs = [
+                (seconds(partial(ask, network, question)), dijkstra_seconds(network))
+                for _ in range(5)
+            ]
+            ours, theirs = median(a / b for a, b in runs), question["pdaaal_in_dijkstras"]
+            ratios.append(ours / theirs)
+            ends = f"{question['src']} to {question['dst']}"
+            row(case["name"], ends, question["expect"]["hops"], ours, theirs, ratios[-1])
+    click.echo(f"Of PDAAAL's time: {geometric_mean(ratios):.2f}, and {max(ratios):.2f} at worst")
+
+
+@main.command()
+def textbook() -> None:
+    """Beside a plain backward saturation, on generated networks. It needs no case file."""
+    networks = {
+        "germany50, carrier": carrier(topology(TOPOLOGIES["germany50"])),
+        "tata, carrier": carrier(topology(TOPOLOGIES["tata"])),
+        **{f"150 switches, {n} protocols": thin(synthetic(150), n) for n in (4, 6, 8)},
+    }
+    row("Network", "With a path", "Compared", "Engine, ms", "Textbook, ms", "Ratio", "Worst ratio")
+    for name, mapping in networks.items():
+        network = pwe3app.load_network(mapping)
+        rivals = {each: Textbook(network, each) for each in ("hops", "adaptations")}
+        found = [question for question in questions() if answer(network, question)]
+        times = []
+        for question in found:
+            with suppress(Unfinished):
+                start, expected = process_time(), rivals[question["objective"]].answer(question)
+                theirs = process_time() - start
+                times.append((seconds(partial(ask, network, question), runs=1), theirs))
+                check(name, question, answer(network, question), expected)
+        ratios = [ours / theirs for ours, theirs in times]
+        means = (geometric_mean(each) * 1000 for each in zip(*times, strict=True))
+        row(name, len(found), len(times), *means, geometric_mean(ratios), max(ratios))
+
+
 def in_a_fresh_process(file: Path) -> tuple[float, ...]:
     loaded = []
     load = seconds(lambda: loaded.append(pwe3app.load_network(file)), runs=1)
@@ -97,17 +153,19 @@ def in_a_fresh_process(file: Path) -> tuple[float, ...]:
 
 
 @main.command()
-def growth() -> None:
+@click.option("--only", type=click.Choice(["carrier", "scattered"]))
+def growth(only: str | None) -> None:
     """Time and memory with ten times the switches, and with more protocols."""
     networks = [("carrier", partial(synthetic, size), 4) for size in (50, 500, 5000, 50_000)]
     networks += [("carrier", partial(topology, TOPOLOGIES["world"]), n) for n in (4, 8, 16)]
     networks += [("scattered", partial(synthetic, 150), n) for n in (2, 4, 8)]
+    networks += [("scattered", partial(synthetic, 500), 4)]
     titles = ("Load, s", "Median, ms", "Worst, ms", "Median, Dijkstras", "Peak, MB")
     row("Functions", "Switches", "Protocols", *titles)
     with TemporaryDirectory() as folder:
         file = Path(folder, "network.json")
-        for kind, graph, protocols in networks:
-            equip = carrier if kind == "carrier" else partial(scattered, chance=0.6 / protocols)
+        for kind, graph, protocols in (each for each in networks if only in (None, each[0])):
+            equip = carrier if kind == "carrier" else thin
             network = equip(graph(), protocols)
             file.write_text(json.dumps(network))
             with ProcessPoolExecutor(1, get_context("spawn")) as pool:

@@ -63,6 +63,11 @@ def scattered(graph: nx.Graph, protocols: int = 3, chance: float = 0.3, seed: in
     return _network(graph, functions, draw.choices(list(graph), k=HOSTS), names, names)
 
 
+def thin(graph: nx.Graph, protocols: int) -> Mapping:
+    """Scattered so thinly that a path barely exists."""
+    return scattered(graph, protocols, 0.6 / protocols)
+
+
 def questions(count: int = 20) -> list[Mapping]:
     """Between random hosts, every fourth for the fewest adaptations."""
     draw = random.Random(0)

@@ -14,7 +14,7 @@ MOST_STACKS = 20_000
 
 
 class Unfinished(Exception):
-    """The plain search ran into its limit."""
+    """A search that the engine is compared with ran into its limit."""
 
 
 def seconds(task: Callable[[], object], runs: int = RUNS) -> float:
