@@ -44,6 +44,13 @@ def nodes(path):
     return [step["node"] for step in path["steps"]]
 
 
+def test_a_path_that_is_diverse_from_a_running_service(api):
+    taken = api.send("PUT", "services/first", on_vlan(77)).body["forward"]
+    answer = api.get("paths", src="office1", dst="office2", diverse_from="first")
+    assert len(answer["links"]) > 2
+    assert not set(answer["links"][1:-1]) & set(taken["links"])
+
+
 def examples(page):
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
     return "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))

@@ -23,6 +23,8 @@ QUERIES = [
     {"objective": "cost", "bandwidth_mbps": 101},
     {"confine_tunnels": True},
     {"co_routed": True, "protocol": "ip"},
+    {"via": ["Zürich, Hbf", "qinq-west,bridge"]},
+    {"via": ["stub"]},
     {"k": 5},
     {"k": 2, "max_depth": 1},
     {"disjoint": "node", "objective": "delay"},
@@ -50,9 +52,8 @@ def test_every_option_of_the_command_is_a_parameter(api):
     described = api.get("/openapi.json")["paths"]["/pwe3/v1/paths"]["get"]["parameters"]
     options = {each.name for each in path_command.params if each.param_type_name == "option"}
     names = {each["name"] for each in described}
-    assert (
-        names - {"src", "dst", "picture"} == options - {"as_json", "svg"} == set().union(*QUERIES)
-    )
+    tried = {"diverse_from"}.union(*QUERIES)
+    assert names - {"src", "dst", "picture"} == options - {"as_json", "svg"} == tried
 
 
 def test_the_picture_is_that_of_the_command(api, tmp_path):
@@ -89,6 +90,9 @@ def test_the_model_alone_answers_whatever_is_drained(api):
         ("src=h1&dst=h2&max_delay_ms=nan", "max_delay_ms must be a finite number"),
         ("src=h1&dst=h2&max_depth=two", "max_depth must be a valid integer, not 'two'"),
         ("src=h1&dst=h2&max-depth=2", "did you mean 'max_depth'?"),
+        ("src=h1&dst=h2&via=h3", "'h3' is a host"),
+        ("src=h1&dst=h2&via=core", "no switch or link is named 'core'"),
+        ("src=h1&dst=h2&diverse_from=blue", "diverse_from: no service is named 'blue'"),
         ("src=h1&dst=h2&k=101", "k must be less than or equal to 100"),
         ("src=h1&dst=h2&k=2&disjoint=link", "either k or disjoint"),
         ("src=h1&dst=h2&k=2&engine=paper", "one path only"),

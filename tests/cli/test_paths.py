@@ -170,3 +170,56 @@ def test_reach(square):
         "does_not_reach": ["h2", "h3"],
         "unknown": [],
     }
+
+
+@pytest.fixture
+def ducts(tmp_path):
+    """Three ways from a to z, each dearer than the last. Those by p and q lie in one duct."""
+    switches = {"a": EDGE, "z": f"{EDGE}, pass mpls"} | dict.fromkeys("pqr", "pass mpls")
+    links = ["h1 a", "z h2", ("a p", {"risks": ["duct"]}), "p z", ("a q", {"cost": 2})]
+    links += [("q z", {"risks": ["duct"]}), ("a r", {"cost": 3}), "r z"]
+    services = {
+        "blue": {"a": "a:9", "z": "z:9", "objective": "cost"},
+        "green": {"a": "a:8", "z": "z:8", "objective": "cost", "protect": "link"},
+        "off": {"a": "a:7", "z": "z:7", "enabled": False},
+    }
+    file = tmp_path / "ducts.json"
+    file.write_text(json.dumps(mapping(switches, links) | {"services": services}))
+    return file
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        (["--avoid", "duct"], ["a r z"]),
+        (["--via", "q"], ["a q z"]),
+        (["--via", "p--z,r", "--via", "q"], ["a p z r z q z"]),
+        (["--via", "q", "-k", 2], ["a q z", "a p z q z"]),
+        (["--disjoint", "link"], ["a p z", "a r z"]),
+        (["--diverse-from", "blue"], ["a r z"]),
+    ],
+)
+def test_risks_waypoints_and_diversity(ducts, options, expected):
+    answer = pwe3_json("path", ducts, "h1", "h2", "--objective", "cost", *options)
+    paths = answer.get("paths", [answer])
+    assert [" ".join(step["node"] for step in path["steps"][1:-1]) for path in paths] == expected
+
+
+@pytest.mark.parametrize(
+    ("options", "status", "cause"),
+    [
+        (["--avoid", "duct,r"], 1, "the best path uses link 'a--p' with risk 'duct'"),
+        (["--avoid", "r", "--disjoint", "link"], 1, "every path uses risk 'duct'"),
+        (["--diverse-from", "green"], 1, "blocked by diverse_from (the best path shares link"),
+        (["--via", "q", "--avoid", "duct,a--q"], 1, "lifting via instead would also open one"),
+        (["--via", "p--z,a--p"], 1, "no feasible path crosses link 'a--p' after 'p--z'"),
+        (["--via", "h2"], 2, "'h2' is a host"),
+        (["--via", ",".join("p" * 33)], 2, "via takes at most 32 names, not 33"),
+        (["--via", "p", "--engine", "paper"], 2, "does not handle via"),
+        (["--avoid", "duckt"], 2, "or risk is named 'duckt'; did you mean 'duct'?"),
+        (["--diverse-from", "blu"], 2, "no service is named 'blu'; did you mean 'blue'?"),
+        (["--diverse-from", "off"], 2, "service 'off' has no path"),
+    ],
+)
+def test_why_a_route_is_refused(ducts, options, status, cause):
+    assert cause in pwe3("path", ducts, "h1", "h2", *options, status=status).stderr

@@ -6,7 +6,14 @@ from itertools import pairwise
 
 import pytest
 
-from pwe3app import NoFeasiblePath, PathTooLong, SearchGaveUp, shortest_path, shortest_paths
+from pwe3app import (
+    NoFeasiblePath,
+    PathTooLong,
+    SearchGaveUp,
+    disjoint_paths,
+    shortest_path,
+    shortest_paths,
+)
 from pwe3app.paths import engine, work
 from pwe3app.paths.causes.diagnosis import why_no_path
 from pwe3app.paths.engine import find_disjoint_pair, find_path, find_paths
@@ -161,3 +168,18 @@ def test_the_index_goes_with_its_network():
     gc.collect()
     assert alive() is None
     assert path.hops == 2
+
+
+def test_a_switch_that_every_path_needs_is_found_before_the_work_runs_out(monkeypatch):
+    """Bare links lead round it, and a grid on either side has endless conflicts to branch on."""
+    monkeypatch.setattr(pairs, "STEPS_TO_FIND", 5000)
+    cells = [(side, x, y) for side in "ab" for x in range(6) for y in range(6)]
+    switches = {f"{side}{x}.{y}": "pass ethernet" for side, x, y in cells}
+    switches |= {"neck": "pass ethernet", "deaf": "pass ethernet, pass vlan"}
+    switches |= {"mute": "convert ethernet to vlan, decap ethernet from vlan"}
+    links = [f"{side}{x}.{y} {side}{x - 1}.{y}" for side, x, y in cells if x]
+    links += (f"{side}{x}.{y} {side}{x}.{y - 1}" for side, x, y in cells if y)
+    links += ["a5.5 neck", "a5.4 neck", "neck b0.0", "neck b0.1", "a0.5 mute", "mute deaf"]
+    links += ["deaf b5.0"]
+    with pytest.raises(NoFeasiblePath, match="every path uses switch 'neck'"):
+        disjoint_paths(network(switches, links, {}), "a0.0", "b5.5", "node", diagnose=True)

@@ -38,6 +38,10 @@ def test_large_networks():
     check_all("large")
 
 
+def test_networks_where_a_path_barely_exists():
+    check_all("hard")
+
+
 def test_the_papers_engine_on_small_networks():
     for case in cases("small"):
         network = pwe3app.load_network(case["network"])

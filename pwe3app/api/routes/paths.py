@@ -1,6 +1,6 @@
-"""Path queries, which are about the model alone: they ignore faults, drains and other services."""
+"""Path queries, which are about the model: they ignore faults, drains and what services reserve."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import fields
 
 from pwe3app.api import limits
@@ -10,6 +10,8 @@ from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes.route import Call
 from pwe3app.api.shapes.inputs import PathQuery
 from pwe3app.api.shapes.views import Json, path_view
+from pwe3app.control.services.diversity import paths_of
+from pwe3app.control.services.registry import Registry
 from pwe3app.host.runtime import pause_for_at_most
 from pwe3app.model.network import Network
 from pwe3app.paths import engine
@@ -32,7 +34,9 @@ def find_paths(call: Call) -> Reply:
     with costly_work(), call.backend.metrics.path_queries.time():
         pause = pause_for_at_most(limits.SEARCH_SECONDS, give_way)
         try:
-            return Reply(_search(call.backend.core.topology.network, asked, pause))
+            network = call.backend.core.topology.network
+            query = _query(network, call.backend.core.services, asked)
+            return Reply(_search(network, query, asked, pause))
         except InvalidQuery as error:
             raise Problem(400, error.reason) from None
         except PathError as error:
@@ -41,10 +45,17 @@ def find_paths(call: Call) -> Reply:
             return Reply(error.to_dict())
 
 
-def _search(network: Network, asked: PathQuery, pause: Pause) -> Json:
+def _query(network: Network, services: Registry, asked: PathQuery) -> Query:
     constraints = asked.model_dump(include={field.name for field in fields(Query)})
-    constraints["avoid"] = frozenset(_names(network, asked.avoid))
-    query = Query(asked.src, asked.dst, **constraints)
+    kinds = (network.switches, network.links, network.domains, network.at_risk)
+    constraints["avoid"] = frozenset(_names(asked.avoid, *kinds))
+    constraints["via"] = tuple(_names(asked.via, *kinds))
+    known = [name for name in asked.diverse_from if name in services]
+    constraints["diverse_from"] = paths_of(services, _names(asked.diverse_from, known))
+    return Query(asked.src, asked.dst, **constraints)
+
+
+def _search(network: Network, query: Query, asked: PathQuery, pause: Pause) -> Json:
     with causes(network, query, pause=pause):
         if asked.disjoint:
             pair = engine.find_disjoint_pair(network, query, asked.disjoint, pause=pause)
@@ -55,10 +66,10 @@ def _search(network: Network, asked: PathQuery, pause: Pause) -> Json:
         return path_view(path, asked.picture)
 
 
-def _names(network: Network, values: Iterable[str]) -> Iterator[str]:
+def _names(values: Iterable[str], *known: Container[str]) -> Iterator[str]:
     """Commas separate names, unless they are part of one."""
     for value in values:
-        if value in network.switches or value in network.links or value in network.domains:
+        if any(value in names for names in known):
             yield value
         else:
             yield from (name.strip() for name in value.split(",") if name.strip())

@@ -203,7 +203,11 @@ class PathQuery(Drawing, _TakesUnits):
     mtu: int | None = Field(
         default=None, ge=1, le=10**9, description="The client's payload; 1500 if installable"
     )
-    avoid: list[str] = Field(default=[], description="Switches, links or domains")
+    avoid: list[str] = Field(default=[], description="Switches, links, domains or risks")
+    via: list[str] = Field(default=[], description="Switches or links to cross, in this order")
+    diverse_from: list[str] = Field(
+        default=[], description="Services with whose present paths to share no link or risk"
+    )
     max_delay_ms: float | None = Field(default=None, ge=0, description="One way")
     bandwidth_mbps: float | None = Field(default=None, gt=0, description="For each link crossing")
     co_routed: bool = Field(default=False, description="The way back mirrors the way there")

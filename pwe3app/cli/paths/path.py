@@ -22,8 +22,10 @@ from pwe3app.cli.paths.query import (
     objective_option,
     refusals,
 )
+from pwe3app.cli.typed import split_names
 
 if TYPE_CHECKING:
+    from pwe3app.model.network import Network
     from pwe3app.paths.engine import Engine
     from pwe3app.paths.path import Path
     from pwe3app.paths.query import Disjoint
@@ -35,6 +37,15 @@ if TYPE_CHECKING:
 @click.argument("destination", metavar="DST")
 @objective_option("hops", "adaptations", "cost", "delay")
 @constraint_options
+@click.option(
+    "--via", metavar="NAME,...", multiple=True, help="Switches or links to cross, in this order."
+)
+@click.option(
+    "--diverse-from",
+    metavar="SERVICE,...",
+    multiple=True,
+    help="Share no link or risk with these services of the file, placed as the controller would.",
+)
 @click.option("-k", "--best", "k", type=int, metavar="K", help="The K best distinct paths.")
 @click.option(
     "--disjoint",
@@ -54,6 +65,7 @@ def command(
     file: str,
     source: str,
     destination: str,
+    diverse_from: Sequence[str],
     k: int | None,
     disjoint: "Disjoint | None",
     engine: "Engine",
@@ -71,6 +83,7 @@ def command(
       pwe3 path topologies/paper.yaml S D
       pwe3 path topologies/objectives.yaml h1 h2 --objective adaptations
       pwe3 path topologies/objectives.yaml h1 h2 --installable -k 2 --json
+      pwe3 path topologies/metro.yaml office1 office2 --via lsr
       pwe3 path topologies/three-domains.yaml h1 h2 --svg /tmp/stack.svg
     """
     from pwe3app.paths.causes.diagnosis import causes
@@ -81,7 +94,9 @@ def command(
         raise click.UsageError("give either --best or --disjoint")
     if engine == "paper" and (k is not None or disjoint):
         raise click.UsageError("the paper's engine finds one path only")
-    network = read_network(file, services=False)
+    network = read_network(file, services=bool(diverse_from))
+    with refusals(as_json=as_json):
+        options["diverse_from"] = _paths_of_services(network, diverse_from)
     query = make_query(network, source, destination, options)
     if svg is not None and is_same_file(svg, file):
         raise BadInput(f"{svg} is the network file; choose another name for the picture")
@@ -103,6 +118,17 @@ def command(
                 print_json(path.to_dict())
             else:
                 click.echo("\n".join(describe_path(path)))
+
+
+def _paths_of_services(network: "Network", names: Sequence[str]) -> tuple["Path", ...]:
+    if not names:
+        return ()
+    from pwe3app.control.services.diversity import paths_of
+    from pwe3app.control.whatif.trial import Trial
+    from pwe3app.model.numbering import with_dpids_and_ports
+
+    placed = Trial(with_dpids_and_ports(network)).services
+    return paths_of(placed, split_names(names, network.services))
 
 
 def _draw(paths: Sequence["Path"], svg: str | None) -> None:

@@ -77,7 +77,8 @@ def make_query(
 
     known = {*network.switches, *network.links, *network.domains, *network.at_risk}
     avoid = frozenset(split_names(options["avoid"], known))
-    return Query(source, destination, **{**options, "avoid": avoid})
+    via = split_names(options.get("via", ()), known)
+    return Query(source, destination, **{**options, "avoid": avoid, "via": via})
 
 
 @contextmanager

@@ -4,15 +4,17 @@ Either of two services may name the other in ``diverse_from``. That makes them *
 then keep to it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 
+from pwe3app.control.errors import NotFound
 from pwe3app.control.services import health
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.services.stages import Stage
 from pwe3app.control.switches.topology import Topology
 from pwe3app.model.service import ServiceSpec
+from pwe3app.paths.errors import InvalidQuery
 from pwe3app.paths.path import Path
 from pwe3app.paths.sharing import describe, in_common
 
@@ -50,6 +52,20 @@ class Diversity:
 
     def _working(self, service: Service) -> list[LiveCircuit]:
         return [x for x in service.in_use[:1] if not health.path_fault(self._topology, x)]
+
+
+def paths_of(registry: Registry, names: Iterable[str]) -> tuple[Path, ...]:
+    """The working paths and backups of these services, for a query to be diverse from."""
+    paths: list[Path] = []
+    for name in dict.fromkeys(names):
+        try:
+            circuits = list(registry[name].in_use)
+        except NotFound as error:
+            raise InvalidQuery(f"diverse_from: {error}") from None
+        if not circuits:
+            raise InvalidQuery(f"diverse_from: service '{name}' has no path to keep away from")
+        paths += _paths(circuits)
+    return tuple(paths)
 
 
 def _paths(circuits: list[LiveCircuit]) -> Iterator[Path]:

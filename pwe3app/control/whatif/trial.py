@@ -11,6 +11,7 @@ from pwe3app.control.changes.upkeep import RETRY_SECONDS
 from pwe3app.control.circuit import Route
 from pwe3app.control.rehearsal.twin import Snapshot, Twin
 from pwe3app.control.services import health
+from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import Service, State, Status
 from pwe3app.control.stepping.commands import SwitchFacts
 from pwe3app.control.stepping.tasks import Scheduler
@@ -56,6 +57,10 @@ class Trial:
         ) & specs.keys()
         self._order = {name: index for index, name in enumerate(specs)}
         self._full_before = set(self._full_links())
+
+    @property
+    def services(self) -> Registry:
+        return self._core.services
 
     def suffer(self, failure: Failure) -> Outcome:
         core, network = self._core, self._network
