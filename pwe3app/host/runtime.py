@@ -126,8 +126,16 @@ class Runtime:
         for answer in list(self._requests):
             answer.fail(Unavailable(f"{_NOT_LEADING}; the request may or may not be carried out"))
 
-    def stop(self) -> None:
+    def stop(self, patience: float = 0) -> None:
         """Store what is not stored yet. The switches keep their rules and go on forwarding."""
+
+        async def requests_end() -> None:
+            async with self.core.requests.alone():
+                pass
+
+        if patience:
+            with hub.Timeout(patience, False), suppress(StoreError):
+                self.run(requests_end())
         with suppress(StoreError):  # The saver has logged it.
             self.run(self.core.saver.save())
 

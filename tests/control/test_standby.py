@@ -54,7 +54,7 @@ class WorldWithStandby(World):
 def world():
     world = WorldWithStandby(three_ways(services={"filed": on_vlan(9)}))
     world.put("safe", **on_vlan(1, protect="link", bandwidth_mbps=5))
-    world.put("quick", **on_vlan(2))
+    world.put("quick", **on_vlan(2, fast_reroute=True))
     world.settle()
     return world
 
@@ -106,7 +106,7 @@ def test_a_standby_keeps_nothing_of_what_was_deleted(world):
 
     before, tasks = held(), len(world.standby.scheduler._ready)
     for _ in range(3):
-        world.put("passing", **on_vlan(3, protect="link", bandwidth_mbps=1))
+        world.put("passing", **on_vlan(3, protect="link", fast_reroute=True, bandwidth_mbps=1))
         world.catch_up()
         world.call(world.core.requests.delete("passing"))
 

@@ -64,7 +64,8 @@ class Loader:
         """
         registry = self._registry
         for dpid, findings in stored.found.items():
-            self._topology.examined(dpid, findings)
+            if self._topology.found.get(dpid) != findings:
+                self._topology.examined(dpid, findings)
         if stored.drains is not None:
             self._topology.set_drains(stored.drains)
         if stored.declared is not None:
@@ -159,8 +160,9 @@ class Loader:
         self._registry.define(service, record.spec)
         self._saver.loaded(service, record)
         self._lifecycle.restore(service, record)
-        for live in service.in_use:  # The answer is kept, and a takeover has no time for it.
+        for live in service.in_use:  # The answers are kept, and a takeover has no time for them.
             health.is_outdated(self._topology, live)
+            health.misfit(self._topology, live)
             self._checks.restore(live, record.spec.mtu, passed=record.passed)
 
     def _discard(self, service: Service) -> None:

@@ -10,6 +10,7 @@ import gc
 import time
 import warnings
 from contextlib import suppress
+from math import inf
 
 from eventlet import tpool
 from ryu.lib import hub
@@ -30,14 +31,16 @@ from pwe3app.storage.etcd.log import number_of
 from pwe3app.storage.etcd.rows import digest_of
 from pwe3app.storage.etcd.store import EtcdStore
 
-_LOOK_SECONDS = 0.15
+_LOOK_SECONDS = 0.1
 """Asking notices a member of etcd that is cut off, where a watch on it would just stay silent."""
 _CHORE_SECONDS = 0.5
 _AFTER_A_REFUSAL_SECONDS = 2.0
 _GIVE_WAY_SECONDS = 1.0
 _CUT_OFF_SECONDS = 5.0
-_SETTLE_SECONDS = 3.0
-"""How long requests wait for a new leader to have read the switches' tables."""
+_FINISH_SECONDS = 0.3
+"""How long the requests under way may put off a stop."""
+_SETTLE_SECONDS = 0.5
+"""How long requests wait for a new leader to read the switches. Later ones may be left pending."""
 
 
 class Elected:
@@ -56,7 +59,7 @@ class Elected:
         self._view = View()
         self._followed: str | None = None
         """The entry of the log that the core has got to, or None if it must start again."""
-        self._has_state = False
+        self._has_state = self._is_stopping = False
         self._led_since = 0.0
         self._outdone_since: float | None = None
         self._has_met_a_leader = False
@@ -74,18 +77,24 @@ class Elected:
         self._threads = [hub.spawn(self._keep_up), hub.spawn(self._keep_doing_chores)]
 
     def stop(self) -> None:
+        """Requests that come meanwhile are turned away untouched, so they can go to the next."""
         for thread in self._threads:
             hub.kill(thread)
-        self._view = self._view._replace(leader=None)
+        has_led, self._is_stopping = self.runtime.core.leads, True
         if self._trouble is None:
-            self.runtime.stop()
+            self.runtime.stop(_FINISH_SECONDS)
         self._store.start_over()
         self.runtime.step_down()
         self._election.leave(self._me.lease)
+        if has_led:
+            hub.sleep(3 * _LOOK_SECONDS)  # Until the standbys have seen it, they relay to here.
 
     def standing(self) -> Standing:
         now, leader, is_settled = time.monotonic(), self._view.leader, True
-        if self.runtime.core.leads:
+        trouble = (self._trouble, now - self._well_at)
+        if self._is_stopping:
+            leader, trouble = None, ("this controller is stopping", inf)
+        elif self.runtime.core.leads:
             leader = self._me
             has_switches = now > self._led_since + _SETTLE_SECONDS or self.runtime.has_all_switches
             is_settled = has_switches and self._term_for_switches() is not None
@@ -93,7 +102,6 @@ class Elected:
             leader = None
         others = [each for each in self._view.members if each.url != self._me.url]
         members = tuple(sorted([self._me, *others], key=lambda each: each.url))
-        trouble = (self._trouble, now - self._well_at)
         return Standing("etcd", self._me, members, leader, is_settled, self._has_state, *trouble)
 
     def warnings(self) -> list[str]:

@@ -77,7 +77,8 @@ def test_a_takeover_loses_no_frame_no_event_and_rewrites_no_rule(lab, how):
 
     with streaming(lab, [1]) as streams:
         leader.stop(how)
-        assert standby.request("PUT", "services/new", on_vlan(3)).status == 201
+        assert standby.request("PUT", "services/new", on_vlan(3)).status in (201, 202)
+        lab.wait_for_state("up", "new")
         assert standby.request("DELETE", "services/new").status == 204
 
     assert (len(streams.lost), leader_of(lab)) == (0, standby)
