@@ -130,5 +130,29 @@ def test_lost_backups_and_lost_diversity(saved):
     file = saved(three_ways(services=services, capacity_mbps=100))
     [failure] = whatif(file, "lsr")["failures"]
     [blue] = failure["lose_protection"]
-    assert blue["reason"] == "there is no room for a backup on far-a and far-b and far-c"
+    assert blue["reason"] == "there is no room for a backup on far-a, far-b, far-c"
     assert [each["service"] for each in failure["degraded"]] == ["left", "right"]
+
+
+def test_fast_reroute_counts_as_protection(saved):
+    services = {
+        "agile": on_vlan(1, fast_reroute=True),
+        "anchored": on_vlan(2, fast_reroute=True, pinned=True),
+    }
+    file = saved(three_ways(services=services))
+    [failure] = whatif(file, "lsr1")["failures"]
+    assert (failure["lost"], [each["service"] for each in failure["moved"]]) == ([], ["agile"])
+    [failure] = whatif(file, "bridge", "far1")["failures"]
+    assert failure["lose_protection"][0]["reason"].startswith("no detour is left round link lsr")
+    report = whatif(file, "lsr", "bridge", "far1", status=1)
+    assert report["protected_lost"] == ["agile", "anchored"]
+
+
+def test_a_link_that_runs_out_of_labels(saved):
+    network = three_ways(
+        without=["bridge1", "far-a"], services={x: on_vlan(n) for n, x in enumerate("ab", 1)}
+    )
+    network["links"].append({"ends": ["pe1:5", "lsr:5"], "cost": 9, "labels": "100"})
+    [failure] = whatif(saved(network), "lsr1")["failures"]
+    [loss] = failure["lost"]
+    assert (loss["cause"], "has run out of MPLS labels" in loss["reason"]) == ("other", True)

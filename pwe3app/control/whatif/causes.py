@@ -83,7 +83,7 @@ class Aftermath:
         mbps, limit = spec.bandwidth_mbps, spec.max_delay_ms
         if mbps is not None and (route := self.route(spec, {}, bandwidth_mbps=None)):
             full = self._too_full(route, mbps, reserved)
-            where = f" on {' and '.join(full)}" if full else ""
+            where = f" on {', '.join(full)}" if full else ""
             return Why("capacity", f"there is no room for its {mbps:g} Mbit/s{where}", full)
         unhurried = {"bandwidth_mbps": None, "max_delay_ms": None, "objective": "delay"}
         if limit is not None and (route := self.route(spec, {}, **unhurried)):

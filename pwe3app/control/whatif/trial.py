@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pwe3app.control.changes.upkeep import RETRY_SECONDS
 from pwe3app.control.circuit import Route
 from pwe3app.control.rehearsal.twin import Snapshot, Twin
-from pwe3app.control.services import health
+from pwe3app.control.services import health, protection
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import Service, State, Status
 from pwe3app.control.stepping.commands import SwitchFacts
@@ -19,6 +19,7 @@ from pwe3app.control.store import Stored
 from pwe3app.control.switches.topology import Topology
 from pwe3app.control.whatif.causes import Aftermath, Reserved
 from pwe3app.control.whatif.failures import Failure
+from pwe3app.control.whatif.numbers import PlentifulLabels
 from pwe3app.control.whatif.outcome import Loss, Outcome
 from pwe3app.control.whatif.remedies import remedy
 from pwe3app.forwarding.rules import Port
@@ -33,7 +34,8 @@ _METERS = 200_000
 class Standing(NamedTuple):
     status: Status
     working: Route | None
-    lack_of_protection: str | None
+    lacks_backup: bool
+    without_detour: list[str]
 
     @property
     def runs(self) -> bool:
@@ -49,12 +51,13 @@ class Trial:
             Snapshot(_all_well(network), Stored(), 0), _nothing, lambda job: job(_nothing)
         )
         self._core = core = self._twin.core
+        if not any(link.labels for link in network.links.values()):
+            core.holdings.number_with(PlentifulLabels())
         self._twin.run(self._come_to_rest(list(core.services)))
         self.before = {service.name: self._standing(service) for service in core.services}
         specs = network.services
-        self._partnered = {*(x for x in specs if specs[x].diverse_from)}.union(
-            *(spec.diverse_from for spec in specs.values())
-        ) & specs.keys()
+        self._partnered = {name for name, spec in specs.items() if spec.diverse_from}
+        self._partnered |= {x for spec in specs.values() for x in spec.diverse_from if x in specs}
         self._order = {name: index for index, name in enumerate(specs)}
         self._full_before = set(self._full_links())
 
@@ -99,8 +102,9 @@ class Trial:
 
     def _standing(self, service: Service) -> Standing:
         working = service.active.circuit.route if service.active else None
-        lack = health.lack_of_backup(self._core.topology, service)
-        return Standing(self._core.upkeep.status(service), working, lack)
+        topology, status = self._core.topology, self._core.upkeep.status(service)
+        lacks_backup = health.lack_of_backup(topology, service) is not None
+        return Standing(status, working, lacks_backup, protection.unprotected(topology, service))
 
     def _outcome(self, aftermath: Aftermath, services: Iterable[Service]) -> Outcome:
         outcome, specs = Outcome(aftermath.failure), self._network.services
@@ -117,14 +121,17 @@ class Trial:
                 continue
             if new.working is not old.working:
                 outcome.moved[name] = [link.name for link in new.working.forward.links]
-            if new.lack_of_protection and not old.lack_of_protection:
+            if new.lacks_backup and not old.lacks_backup:
                 tight = aftermath.full_on_backup(spec, new.working, self._reserved(name, spec))
                 outcome.unprotected[name] = (
-                    f"there is no room for a backup on {' and '.join(tight)}"
+                    f"there is no room for a backup on {', '.join(tight)}"
                     if tight
                     else f"no {spec.protect}-disjoint backup is left"
                 )
                 full += tight
+            elif bare := [each for each in new.without_detour if each not in old.without_detour]:
+                where = protection.describe(self._core.topology, new.working, bare)
+                outcome.unprotected[name] = f"no detour is left round {where}"
             elif (old.status.state, new.status.state) == (State.UP, State.DEGRADED):
                 outcome.degraded[name] = reason
         outcome.full_links = sorted(set(full) - aftermath.failure.links)
@@ -144,7 +151,7 @@ class Trial:
 
 
 def is_protected(spec: ServiceSpec) -> bool:
-    return spec.protect != "none"
+    return spec.protect != "none" or spec.fast_reroute
 
 
 def _all_well(network: Network) -> Topology:
@@ -157,7 +164,7 @@ def _all_well(network: Network) -> Topology:
     for dpid, number in filter(None, map(topology.port_at, in_use)):
         ports[dpid][number] = True
     for dpid, up in ports.items():
-        topology.connected(dpid, SwitchFacts(up, _METERS))
+        topology.connected(dpid, SwitchFacts(up, _METERS, has_groups=True))
     for dpid in ports:
         topology.became_ready(dpid)
     return topology

@@ -5,7 +5,7 @@ import random
 from collections import Counter
 
 from pwe3app.cli.planning.copies import in_copies
-from pwe3app.control.services import health
+from pwe3app.control.services import health, protection
 from pwe3app.control.whatif.failures import named_failure, single_failures
 from pwe3app.control.whatif.trial import Trial
 from pwe3app.model.numbering import with_dpids_and_ports
@@ -37,7 +37,7 @@ def random_network(draw):
             "objective": "cost",
             "priority": priority,
             **sometimes(0.4, protect=["link", "node"], bandwidth_mbps=[40, 60]),
-            **sometimes(0.25, max_delay_ms=[3, 4]),
+            **sometimes(0.25, max_delay_ms=[3, 4], fast_reroute=[True]),
             **sometimes(0.1, pinned=[True], enabled=[False], via=[[x] for x in names]),
             **sometimes(0.15 * (index > 0), diverse_from=[["v0"]]),
         }
@@ -55,9 +55,11 @@ def links_of(world, name):
     return [link.name for link in world.core.services[name].active.circuit.route.forward.links]
 
 
-def lacking_backup(world, names):
-    services, topology = world.core.services, world.core.topology
-    return {name for name in names if health.lack_of_backup(topology, services[name])}
+def exposure(world, name):
+    """What it has no detour round, and whether it lacks its backup."""
+    service, topology = world.core.services[name], world.core.topology
+    lack = {"a backup"} if health.lack_of_backup(topology, service) else set()
+    return lack.union(protection.unprotected(topology, service))
 
 
 def test_losses_backups_and_new_paths_are_as_predicted():
@@ -74,7 +76,7 @@ def test_losses_backups_and_new_paths_are_as_predicted():
             world.run(4)
             before = {name: links_of(world, name) for name in network.services if world.works(name)}
             assert set(before) == {name for name, each in trial.before.items() if each.runs}, case
-            unprotected = lacking_backup(world, before)
+            exposed = {name: exposure(world, name) for name in before}
 
             for name in sorted(outcome.failure.switches):
                 world.kill(name)
@@ -84,7 +86,8 @@ def test_losses_backups_and_new_paths_are_as_predicted():
 
             after = {name: links_of(world, name) for name in before if world.works(name)}
             assert {loss.service for loss in outcome.lost} == before.keys() - after.keys(), case
-            assert set(outcome.unprotected) == lacking_backup(world, after) - unprotected, case
+            weaker = {name for name in after if exposure(world, name) - exposed[name]}
+            assert set(outcome.unprotected) == weaker, case
             assert after == {x: outcome.moved.get(x, before[x]) for x in after}, case
             met.update(loss.why.cause for loss in outcome.lost)
             met.update(moved=len(outcome.moved), unprotected=len(outcome.unprotected))
