@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 import pwe3app
 from pwe3app.lab.lab import Lab
+from tests.api.harness import Client
 from tests.page.looking import button, find, shape
 from tests.page.networks import EDGE
 
@@ -41,7 +42,7 @@ document.dispatchEvent(new Event("visibilitychange"));"""
 @pytest.fixture(scope="module")
 def lab(browser):
     with Lab(pwe3app.load_network(LINE), token="secret-of-alice name=alice") as lab:
-        lab.controller.token = "secret-of-alice"
+        lab.controller.token = "secret-of-alice"  # The file is written; requests send only this.
         lab.wait_for_state("up")
         yield lab
 
@@ -126,3 +127,30 @@ def test_a_warning_is_in_the_list_and_beside_the_service(desk):
     page.locator("#service-list").get_by_text("1 warning: it loses <such> frames").first.click()
     expect(page.locator("#service-head .note")).to_have_text("It loses <such> frames")
     page.unroute_all(behavior="wait")
+
+
+def test_an_unknown_switch_is_shown_with_its_dpid_and_address(lab, desk):
+    page = desk()
+    target = lab.vsctl("get-controller", "p").strip()
+    settings = [
+        "datapath_type=netdev",
+        "protocols=OpenFlow13",
+        f"other-config:datapath-id={'f' * 15}5",
+    ]
+    lab.sandbox.run("ovs-vsctl", "add-br", "new", "--", "set", "bridge", "new", *settings)
+    lab.sandbox.run("ovs-vsctl", "set-controller", "new", target)
+    button(page, "1 unknown switch").click()
+    row = page.get_by_role("dialog").locator("tbody td")
+    expect(row).to_contain_text(["fffffffffffffff5", "127.0.0.1:", "Open vSwitch"])
+    lab.sandbox.run("ovs-vsctl", "del-br", "new")
+
+
+def test_a_port_goes_by_its_name_on_the_page_and_in_a_sheet(lab, desk, tmp_path):
+    page = desk()
+    expect(find(page, "pe1")).to_contain_text("port 1 · pe1-eth1")
+    sheet = tmp_path / "same.csv"
+    sheet.write_text("name,a,z,vlan\nnamed,pe1:pe1-eth1,h2,99\n")
+    client = Client(lab.url, lab.controller.token)
+    assert client.pwe3("service", "import", sheet).stdout.startswith("1 created")
+    assert "1 unchanged" in client.pwe3("service", "import", sheet).stdout
+    assert client.send("DELETE", "services/named").status == 204

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -126,7 +126,8 @@ def import_services(
     if read.errors:
         raise _not_imported(BadInput, [*read.errors, *_what_else_is_wrong(read)])
     wanted, (present, etags) = read.services, _present_services()
-    different = {name: spec for name, spec in wanted.items() if not _same(present.get(name), spec)}
+    numbers = _port_numbers(spec for name, spec in wanted.items() if name in present)
+    different = {n: spec for n, spec in wanted.items() if not _same(present.get(n), spec, numbers)}
     replaced = [name for name in different if name in present]
     if replaced and not replace:
         raise AnswerIsNo(
@@ -169,9 +170,23 @@ def _present_services() -> tuple[dict[str, "ServiceSpec"], dict[str, str]]:
     return specs, {each["name"]: each["etag"] for each in services}
 
 
-def _same(present: "ServiceSpec | None", wanted: "ServiceSpec") -> bool:
+def _port_numbers(services: Iterable["ServiceSpec"]) -> dict[str, str]:
+    """``pe1:9`` for ``pe1:eth9``, if these give any port by name. The controller keeps numbers."""
+    places = (end.at.rpartition(":") for spec in services for end in spec.ends)
+    if not any(switch and not port.isdecimal() for switch, _, port in places):
+        return {}
+    return {
+        f"{switch['name']}:{name}": f"{switch['name']}:{number}"
+        for switch in ask("GET", "topology")["switches"]
+        for number, name in switch["port_names"].items()
+        if not name.isdecimal()
+    }
+
+
+def _same(present: "ServiceSpec | None", wanted: "ServiceSpec", numbers: Mapping[str, str]) -> bool:
     """A sheet has one way to write both ``h1`` and ``{at: h1}``."""
-    if present is None or present.ends != wanted.ends:
+    ends = tuple(end.model_copy(update={"at": numbers.get(end.at, end.at)}) for end in wanted.ends)
+    if present is None or present.ends != ends:
         return False
     return present.model_copy(update={"a": wanted.a, "z": wanted.z}) == wanted
 

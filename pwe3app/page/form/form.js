@@ -42,12 +42,7 @@ export function startForm() {
   );
   form.addEventListener("submit", save);
   for (const end of [first, second]) {
-    suggestFor(end, (network) => [
-      ...network.hosts.keys(),
-      ...network.topology.switches
-        .filter((each) => !each.foreign)
-        .map((each) => freePort(each.name)),
-    ]);
+    suggestFor(end, possibleEnds);
     end.addEventListener("focus", () => aimAt(end));
   }
 
@@ -72,6 +67,22 @@ export function offerEnd(name) {
   aimAt(otherEnd());
   changed();
   return true;
+}
+
+/**
+ * The hosts, a free port of each switch, and the free ports by their names.
+ * @param {import("../state.js").Network} network
+ */
+function possibleEnds({ hosts, topology, cabledPorts }) {
+  const ports = topology.switches
+    .filter((each) => !each.foreign)
+    .flatMap(({ name, port_names: names }) => [
+      freePort(name),
+      ...Object.entries(names).flatMap(([port, text]) =>
+        cabledPorts.has(`${name}:${port}`) ? [] : `${name}:${text}`,
+      ),
+    ]);
+  return [...hosts.keys(), ...ports];
 }
 
 const otherEnd = () => (nextEnd === first ? second : first);

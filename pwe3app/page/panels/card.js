@@ -181,6 +181,7 @@ function linkList(node, links) {
   /** @param {Api.Link} link */
   const row = (link) => {
     const port = link.ports[link.nodes.indexOf(node)];
+    const portName = state.network?.switches.get(node)?.port_names[String(port)];
     const tone = link.state === "up" && link.drained ? "degraded" : link.state;
     const title = link.drained ? `${link.state}, drained` : link.state;
     const mark = h("span", { class: `state ${tone}`, role: "img", "aria-label": title, title });
@@ -189,7 +190,13 @@ function linkList(node, links) {
       null,
       mark,
       jumpTo(link.name),
-      port !== null && h("span", { class: "muted" }, `port ${port}`),
+      port !== null &&
+        h(
+          "span",
+          { class: "muted" },
+          `port ${port}`,
+          portName && [" · ", h("bdi", null, portName)],
+        ),
     );
   };
   return h("ul", { class: "links", "aria-label": "Links" }, links.map(row));

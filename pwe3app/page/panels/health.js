@@ -4,7 +4,7 @@ import { byId, h, render } from "../dom.js";
 import { counted } from "../format.js";
 import { reveal } from "../map/map.js";
 import { state, update, watch } from "../state.js";
-import { button } from "./widgets.js";
+import { button, detailsButton, table } from "./widgets.js";
 
 export function startHealth() {
   watch(["network"], show);
@@ -38,7 +38,7 @@ function show() {
       many,
       names: cases.map((each) => each.name),
     }));
-  const strangers = state.network.topology.unknown_dpids;
+  const strangers = state.network.topology.unknown_switches;
 
   render(byId("health"), [sizes, troubles, strangers], () => [
     h("span", { class: "muted" }, sizes.join(" · ")),
@@ -50,10 +50,27 @@ function show() {
       }),
     ),
     strangers.length > 0 &&
-      h(
-        "span",
-        { class: "badge degraded", title: `dpid ${strangers.join(", ")}` },
+      detailsButton(
         counted(strangers.length, "unknown switch", "unknown switches"),
+        "degraded",
+        "Unknown switches",
+        () => [
+          h(
+            "p",
+            null,
+            "They are connected, but the network file lacks them. ",
+            h("code", null, "pwe3 discover"),
+            " describes them.",
+          ),
+          table(
+            ["Dpid", "Address", "Model"],
+            strangers.map((each) => [
+              h("code", null, each.dpid_hex),
+              each.address,
+              each.description,
+            ]),
+          ),
+        ],
       ),
   ]);
 }
