@@ -69,9 +69,13 @@ class _Prompt(CLI):
                 names = "|".join(named)
                 raise LabError(f"usage: controller kill|stop|freeze|start leader|{names}")
             _act_on(chosen, verb)
+            if any(each.is_running for each in lab.controllers):
+                wait_for(lab.leader, "a controller to lead")
         leader = lab.leader()
         for each in lab.controllers:
-            role = "leader" if each is leader else "standby" if each.is_running else "not running"
+            role = "leader" if each is leader else "standby"
+            if not each.is_running:
+                role = "frozen" if each.process.poll() is None else "stopped"
             output(f"{each.name}  {each.url}  pid {each.process.pid}  {role}\n")
 
     def do_iperf(self, line: str) -> None:

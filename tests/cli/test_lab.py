@@ -15,6 +15,7 @@ from pwe3app.cli.main import main
 from pwe3app.lab.errors import wait_for
 from pwe3app.lab.machine.janitor import members
 from tests.lab.commands import SCRIPTS, fetch, pwe3
+from tests.storage.etcds import need_etcd
 from tests.support import ROOT
 
 AWKWARD = """
@@ -50,6 +51,19 @@ def test_awkward_names_parallel_links_and_exact_mtus(tmp_path):
     assert "Zürich Hauptbahnhof Ost > [bold]$(reboot); 東京" in done.stdout
     assert "ping: 64 and 9,000 bytes" in done.stdout
     assert "2 of 2 services passed" in done.stdout
+
+
+@pytest.mark.lab
+def test_a_user_kills_the_leader_and_watches():
+    need_etcd()
+    script = "controller kill leader\npwe3 service list\nh1 ping -c 1 h2\n"
+
+    done = pwe3("lab", "topologies/loop.yaml", "--controllers=2", input=script)
+
+    assert done.returncode == 0, done.stderr
+    assert sorted(re.findall(r"pid \d+  (\w+)", done.stdout)) == ["leader", "stopped"]
+    assert "detour" in done.stdout
+    assert "1 received" in done.stdout
 
 
 @pytest.mark.lab
