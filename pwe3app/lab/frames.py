@@ -4,12 +4,11 @@ import struct
 from collections.abc import Collection
 from typing import NamedTuple
 
+from pwe3app.forwarding.probing.samples import ipv4_packet
 from pwe3app.forwarding.rules import Ethertype
 from pwe3app.forwarding.wire import Form, Headers
 
 _ADDRESSES = bytes.fromhex("02 50 33 00 00 0b  02 50 33 00 00 0a")
-_IPV4_HEADER = struct.Struct("!BxH4xBB2x4s4s")
-_EXPERIMENTAL_IP_PROTOCOL = 253
 _TAG_IS_THERE = 0x1000
 
 
@@ -27,12 +26,7 @@ def ethernet_frame(ethertype: int, payload: bytes) -> bytes:
 
 
 def ipv4_frame(content: bytes, size: int) -> bytes:
-    """An IP packet of that size, between addresses that are reserved for documentation."""
-    addresses = bytes([192, 0, 2, 1]), bytes([192, 0, 2, 2])
-    header = _IPV4_HEADER.pack(0x45, size, 64, _EXPERIMENTAL_IP_PROTOCOL, *addresses)
-    checksum = -sum(struct.unpack("!10H", header)) % 0xFFFF
-    packet = header[:10] + checksum.to_bytes(2) + header[12:] + content
-    return ethernet_frame(Ethertype.IPV4, packet.ljust(size, b"."))
+    return ethernet_frame(Ethertype.IPV4, ipv4_packet(content, size))
 
 
 def tagged(frame: bytes, tci: int | None, tpid: int = Ethertype.VLAN) -> bytes:

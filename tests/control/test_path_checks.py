@@ -4,7 +4,7 @@ import pytest
 
 from pwe3app.control.checks.paths import AT_ONCE
 from pwe3app.control.rehearsal.twin import Twin, snapshot
-from pwe3app.forwarding.link_probes import Probes
+from pwe3app.forwarding.probing.links import Probes
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
@@ -150,3 +150,20 @@ def test_a_forged_probe_closes_no_link(world):
     world.core.frame_received(Port(1, 2), Probes(key=1).across(Port(4, 1)), world.now)
 
     assert not world.core.topology.unusable_links
+
+
+def test_a_link_whose_cable_is_moved_to_a_customers_port_is_closed():
+    world = World(three_ways(without=["bridge1", "far-a"]))
+    world.put("blue", **BLUE)
+    world.put("other", a="pe2:20", z="pe2:21")
+    cables = dict(world.cables)
+
+    world.cables["lsr", 2] = ("pe2", 20)
+    del world.cables["pe2", 2]
+    assert world.reached_from(("pe1", 1, None)) == [("pe2", 21, None)]
+    world.run(8)
+    assert (world.reached_from(("pe1", 1, None)), world.status("blue").state) == ([], "down")
+
+    world.cables = cables
+    world.settle()
+    assert (world.works("blue"), world.status("blue").state) == (True, "up")

@@ -6,9 +6,9 @@ import pytest
 
 from pwe3app.forwarding.compiler import compile_lane, headers_planned
 from pwe3app.forwarding.lane import Hop, Lane
-from pwe3app.forwarding.probes import headers_seen
+from pwe3app.forwarding.probing.reading import headers_seen
+from pwe3app.forwarding.probing.samples import samples_for
 from pwe3app.forwarding.rules import Op, cookie_of
-from pwe3app.forwarding.samples import samples_for
 from pwe3app.forwarding.wire import Move
 from pwe3app.model.framing import header_bytes
 from pwe3app.model.functions import Kind

@@ -3,9 +3,9 @@
 from collections import defaultdict
 
 from pwe3app.forwarding.compiler import compile_lane
-from pwe3app.forwarding.escort import escort_rules
+from pwe3app.forwarding.probing.escort import escort_rules
+from pwe3app.forwarding.probing.samples import SENDER, samples_for
 from pwe3app.forwarding.rules import CONTROLLER, cookie_of
-from pwe3app.forwarding.samples import SENDER, samples_for
 from tests.forwarding.end_reference import lane_between_ends, owed
 from tests.forwarding.pipeline import forward
 

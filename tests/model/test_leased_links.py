@@ -3,7 +3,7 @@
 import pytest
 
 from pwe3app.model.errors import InvalidNetwork
-from pwe3app.model.reader import load_network
+from pwe3app.model.reader import load_network, load_with_warnings
 from pwe3app.model.writer import network_to_yaml
 from tests.model.support import save
 
@@ -39,3 +39,10 @@ def test_they_are_read_as_typed_and_written_back(tmp_path, written):
 def test_a_bad_one_is_named_with_its_line(tmp_path, keys, cause):
     with pytest.raises(InvalidNetwork, match=f"4: .*{cause}"):
         read(tmp_path, keys)
+
+
+def test_they_are_warned_of_on_a_link_to_a_host(tmp_path):
+    text = "version: 1\nswitches: {a: {}}\nhosts: {h: {}}\nlinks: [{ends: [h, a], vlans: 7}]"
+    _, (warning,) = load_with_warnings(str(save(tmp_path, text)))
+
+    assert warning.message == "link 1: vlans and labels have an effect only between two switches"

@@ -9,7 +9,7 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 from pwe3app.control.stepping.commands import Change
 from pwe3app.forwarding.compiler import compile_lane
 from pwe3app.forwarding.forks import FORK_IDS, fork
-from pwe3app.forwarding.link_probes import Cover, probe_rules
+from pwe3app.forwarding.probing.links import Cover, probe_rules
 from pwe3app.forwarding.rules import Action, Group, Match, Meter, Op, Port, Rule, cookie_of
 from pwe3app.openflow import codec
 from pwe3app.openflow.messages import (

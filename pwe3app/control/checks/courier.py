@@ -11,10 +11,10 @@ from pwe3app.control.stepping.tasks import Scheduler, Signal
 from pwe3app.control.switches.reconciler import Reconciler, RuleSet
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.addresses import probe_address
-from pwe3app.forwarding.escort import escort_rules
 from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.probing.escort import escort_rules
+from pwe3app.forwarding.probing.samples import SENDER, Sample, marker_in, sender_in
 from pwe3app.forwarding.rules import COOKIE_PREFIX
-from pwe3app.forwarding.samples import SENDER, Sample, marker_in, sender_in
 
 _WAITS_SECONDS = (0.1, 0.2, 0.3)
 _STRAGGLER_SECONDS = 0.02

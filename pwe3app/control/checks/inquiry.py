@@ -7,15 +7,15 @@ from pwe3app.control.services.verdict import Loss
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.compiler import headers_planned
 from pwe3app.forwarding.lane import Lane
-from pwe3app.forwarding.probes import headers_seen
-from pwe3app.forwarding.rules import Port
-from pwe3app.forwarding.samples import (
+from pwe3app.forwarding.probing.reading import headers_seen
+from pwe3app.forwarding.probing.samples import (
     SMALLEST_PAYLOAD,
     FrameKind,
     Sample,
     full_size_sample,
     samples_for,
 )
+from pwe3app.forwarding.rules import Port
 
 _ETHERNET_BYTES = 14
 

@@ -11,12 +11,12 @@ from pwe3app.control.stepping.commands import Disconnected, Read, Send
 from pwe3app.control.stepping.tasks import Scheduler
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
-from pwe3app.forwarding import probes
 from pwe3app.forwarding.compiler import headers_planned
 from pwe3app.forwarding.detours import entries_by_hop
 from pwe3app.forwarding.lane import Hop, Lane
+from pwe3app.forwarding.probing.reading import shadowing_rule
+from pwe3app.forwarding.probing.samples import FrameKind
 from pwe3app.forwarding.rules import Entry, Port, Rule, describe_match, key_of
-from pwe3app.forwarding.samples import FrameKind
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class Tracer:
             if table.get(rule.match) != rule:
                 what = "has altered" if rule.match in table else "lacks"
                 return f"switch {hop.switch} {what} the rule for {describe_match(rule.match)}"
-            if other := probes.shadowing_rule(rule.match, lane, rules):
+            if other := shadowing_rule(rule.match, lane, rules):
                 return (
                     f"on switch {hop.switch} another application's rule takes the frames: "
                     f"priority {other.match.priority}, cookie {other.cookie:#x}"

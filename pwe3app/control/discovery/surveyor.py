@@ -14,7 +14,7 @@ from pwe3app.control.switches.examiner import Examiner
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.abilities.ability import Findings
-from pwe3app.forwarding.link_probes import BARE, Cover, cover_of
+from pwe3app.forwarding.probing.links import BARE, Cover, cover_of
 from pwe3app.forwarding.rules import Op, Port
 from pwe3app.model.attachment import MAX_PORT
 from pwe3app.model.discovery.filing import plain_name

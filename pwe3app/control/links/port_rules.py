@@ -2,9 +2,10 @@
 
 from functools import partial
 
+from pwe3app.control.switches.link_watch import LinkWatch
 from pwe3app.control.switches.reconciler import Reconciler, RuleSet
 from pwe3app.control.switches.topology import Topology
-from pwe3app.forwarding.link_probes import closing_rule, cover_of, probe_rules
+from pwe3app.forwarding.probing.links import closing_rule, cover_of, probe_rules
 from pwe3app.forwarding.rules import Placed
 
 
@@ -14,6 +15,7 @@ class PortRules:
         self._reconciler = reconciler
         self._answering: dict[int, RuleSet] = {}
         self._closing: dict[int, RuleSet] = {}
+        self._closed: dict[int, frozenset[int]] = {}
 
     def can_answer(self, dpid: int) -> bool:
         """False for a switch that refused the rules for probes."""
@@ -27,16 +29,22 @@ class PortRules:
             covers = sorted(set(map(partial(cover_of, topology.network), links)))
             rules = (rule for port in ports for rule in probe_rules(port, covers))
             self._replace(self._answering, dpid, [(dpid, rule) for rule in rules])
-            self.close_miscabled(dpid)
+            self.follow_switch(dpid)
 
-    def close_miscabled(self, dpid: int) -> None:
-        """Let no service's frame in or out at the switch's miscabled ports, and open the others.
+    def follow_link(self, watch: LinkWatch) -> None:
+        for dpid, number in watch.ports:
+            if watch.must_be_closed != (number in self._closed[dpid]):
+                self.follow_switch(dpid)
+
+    def follow_switch(self, dpid: int) -> None:
+        """Let no service's frame in or out at the ports that must be closed, and open the others.
 
         Either would do if both switches could be told, but one may have no control channel.
         """
         topology, reconciler = self._topology, self._reconciler
         ports = topology.link_ports.get(dpid, ())
-        closed = frozenset(port.number for port in ports if topology.watches[port].miscabled)
+        closed = frozenset(port.number for port in ports if topology.watches[port].must_be_closed)
+        self._closed[dpid] = closed
         entries: list[Placed] = [(dpid, closing_rule(number)) for number in sorted(closed)]
         self._replace(self._closing, dpid, entries, urgent=True)
         if reconciler.is_connected(dpid) or not closed:

@@ -15,7 +15,7 @@ from pwe3app.control.switches.link_watch import LinkWatch
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import JUMBO_MTU, Topology
 from pwe3app.forwarding.addresses import address_of_port
-from pwe3app.forwarding.link_probes import BARE, SMALLEST_PROBE, Journey, Probes, cover_of
+from pwe3app.forwarding.probing.links import BARE, SMALLEST_PROBE, Journey, Probes, cover_of
 from pwe3app.forwarding.rules import Port
 
 ROUND_SECONDS = 1.0
@@ -45,7 +45,7 @@ class LinkProber:
         self._rules.follow_network()
 
     def switch_ready(self, dpid: int) -> None:
-        self._rules.close_miscabled(dpid)
+        self._rules.follow_switch(dpid)
         for port in self._topology.link_ports.get(dpid, ()):
             self.port_came_up(port)
 
@@ -124,7 +124,7 @@ class LinkProber:
                 if watch.is_doubtful and not was_doubtful:  # It may only have lost its rules.
                     self._reconciler.audit_soon(dpid)
                     self._reconciler.audit_soon(far)
-                topology.judge(watch)
+                self._judge(watch)
             elif watch.miscabled and not watch.link.probe:  # No probe of its own can clear it.
                 self._cabled(watch, None)
 
@@ -134,7 +134,7 @@ class LinkProber:
         far: Port | None = watch.opposite(at)
         if address is None:
             watch.presume(silent=False)
-            self._topology.judge(watch)
+            self._judge(watch)
             return
         if address != address_of_port(watch.opposite(at)):
             far = next(
@@ -162,11 +162,11 @@ class LinkProber:
                 self._cabled(each, cause)
 
     def _cabled(self, watch: LinkWatch, wrongly: str | None) -> None:
-        was_miscabled = watch.miscabled is not None
         watch.cabled(wrongly, self._scheduler.now)
-        if was_miscabled != (watch.miscabled is not None):
-            for port in watch.ports:
-                self._rules.close_miscabled(port.dpid)
+        self._judge(watch)
+
+    def _judge(self, watch: LinkWatch) -> None:
+        self._rules.follow_link(watch)
         self._topology.judge(watch)
 
     # What fits

@@ -5,7 +5,7 @@ from functools import partial
 
 from pwe3app.control.stepping.commands import Frame, Inject, Send
 from pwe3app.control.stepping.tasks import Future, Scheduler
-from pwe3app.forwarding.link_probes import BARE, SMALLEST_PROBE, Cover, Heard, Journey, Probes
+from pwe3app.forwarding.probing.links import BARE, SMALLEST_PROBE, Cover, Heard, Journey, Probes
 from pwe3app.forwarding.rules import Port
 
 LARGEST_PROBE = 65_000

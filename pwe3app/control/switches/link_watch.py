@@ -4,6 +4,8 @@ from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Link
 
 MISSED_ROUNDS = 3
+_ROUNDS_TO_CLOSE = MISSED_ROUNDS + 2
+"""By then the services that can leave a silent link have left it."""
 FLAPS_ALLOWED = 3
 FLAP_WINDOW_SECONDS = 30.0
 _FIRST_HOLD_SECONDS = 2.0
@@ -36,7 +38,16 @@ class LinkWatch:
 
     @property
     def is_doubtful(self) -> bool:
-        return max(self._unanswered.values(), default=0) > 1
+        return self._missed > 1
+
+    @property
+    def must_be_closed(self) -> bool:
+        """A link that has fallen silent may have been plugged into a customer's port."""
+        return self.miscabled is not None or (self.ever_heard and self._missed > _ROUNDS_TO_CLOSE)
+
+    @property
+    def _missed(self) -> int:
+        return max(self._unanswered.values(), default=0)
 
     def opposite(self, port: Port) -> Port:
         return self.ports[port == self.ports[0]]
@@ -60,7 +71,7 @@ class LinkWatch:
 
     def judge(self, port_fault: str | None, now: float) -> bool:
         """Bring ``fault`` up to date, and say whether it changed."""
-        silent = max(self._unanswered.values(), default=0) > MISSED_ROUNDS
+        silent = self._missed > MISSED_ROUNDS
         cause = port_fault or self.miscabled or ("it carries no probes" if silent else None)
         if cause and not self._is_broken:
             self._failures = [at for at in self._failures if at > now - FLAP_WINDOW_SECONDS]

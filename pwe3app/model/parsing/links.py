@@ -108,6 +108,10 @@ class LinkReader:
                 probe=entry.get("probe", values.truth, True),
                 risks=read_risks(entry),
             )
+            has_host = any(end.node in self._hosts for end in ends)
+            if has_host and (link.vlans or link.labels):
+                text = "vlans and labels have an effect only between two switches"
+                entry.problems.warn(f"{entry.label}: {text}", entry.line)
             if ends is not _NO_ENDS:
                 links[name] = link
                 owners[name] = entry
