@@ -54,6 +54,17 @@ def test_a_drain_lists_who_moves_and_who_is_left_without_a_backup():
     assert "no link-disjoint backup" in effects.reasons["gold"]
 
 
+def test_a_service_that_loses_a_detour_is_left_without_a_backup():
+    world = World(three_ways(without=["far-b"]))
+    world.put("fast", **on_vlan(1, fast_reroute=True))
+    assert world.status("fast").state == "up"
+
+    effects = rehearse_and_do(world, lambda core: core.requests.drain("bridge"))
+
+    assert (effects.moved, effects.without_backup) == ([], ["fast"])
+    assert "it has no detour round link lsr1" in effects.reasons["fast"]
+
+
 def test_a_reload_lists_what_it_undoes():
     world = World(three_ways(services={name: on_vlan(n) for n, name in enumerate("abc", 1)}))
     world.call(world.core.requests.delete("a"))
@@ -100,6 +111,8 @@ def test_any_request_on_any_network(seed):
                     protect=rng.choice(["none", "link", "node"]),
                     bandwidth_mbps=rng.choice([None, 3, 7]),
                     priority=rng.choice([0, 0, 5]),
+                    fast_reroute=rng.random() < 0.25,
+                    enabled=rng.random() < 0.9,
                     pinned=rng.random() < 0.15,
                 )
             )

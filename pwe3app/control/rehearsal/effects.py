@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from pwe3app.control.circuit import Route
 from pwe3app.control.controller import Controller
-from pwe3app.control.services import health
+from pwe3app.control.services import health, protection
 from pwe3app.control.services.service import Service, State, Status
 from pwe3app.model.service import ServiceSpec
 
@@ -34,10 +34,13 @@ class _Standing(NamedTuple):
     backup: Route | None = None
     status: Status = Status(State.UP)
     lacks_backup: bool = False
+    unprotected: frozenset[str] = frozenset()
+    """What it has no detour round."""
 
     @property
     def lacks_path(self) -> bool:
-        return self.status.state in (State.PENDING, State.DOWN)
+        is_out = self.status.state in (State.PENDING, State.DOWN)
+        return is_out and self.status != health.BEING_CHECKED
 
 
 async def with_effects(
@@ -64,7 +67,11 @@ def _standing(core: Controller, name: str) -> _Standing:
     service: Service = core.services[name]
     working, backup, *_ = *(live.circuit.route for live in service.in_use), None, None
     lacks_backup = health.lack_of_backup(core.topology, service) is not None
-    return _Standing(service.spec, working, backup, core.upkeep.status(service), lacks_backup)
+    status, unprotected = (
+        core.upkeep.status(service),
+        protection.unprotected(core.topology, service),
+    )
+    return _Standing(service.spec, working, backup, status, lacks_backup, frozenset(unprotected))
 
 
 def _compare(effects: Effects, name: str, old: _Standing, new: _Standing) -> None:
@@ -78,12 +85,16 @@ def _compare(effects: Effects, name: str, old: _Standing, new: _Standing) -> Non
     elif old.spec and new.backup and _differ(old.backup, new.backup):
         effects.new_backup.append(name)
 
+    # What it lacks is news unless it lacked the same before, and nobody has edited it since.
+    known = _Standing() if is_edited or old.lacks_path != new.lacks_path else old
     if new.lacks_path:
-        if is_edited or not old.lacks_path:
-            effects.without_path.append(name)
-            effects.reasons[name] = new.status.reason or new.status.state
-    elif new.lacks_backup and (is_edited or old.lacks_path or not old.lacks_backup):
-        effects.without_backup.append(name)
+        listed = None if known.lacks_path else effects.without_path
+    elif new.lacks_backup > known.lacks_backup or new.unprotected - known.unprotected:
+        listed = effects.without_backup
+    else:
+        listed = None
+    if listed is not None:
+        listed.append(name)
         effects.reasons[name] = new.status.reason or new.status.state
 
 
