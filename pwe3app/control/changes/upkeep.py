@@ -5,13 +5,15 @@ another circuit is tended. Only a failover skips the queue, since it has nothing
 """
 
 from collections import defaultdict
-from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager, nullcontext
+from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 
 from pwe3app.control.changes.arrivals import Arrivals
 from pwe3app.control.changes.builder import Build, Builder
+from pwe3app.control.changes.failover import Failover
+from pwe3app.control.changes.partners import Partners
 from pwe3app.control.changes.precedence import Precedence, by_priority
 from pwe3app.control.changes.reverting import Reverter
 from pwe3app.control.changes.route_finder import Aim
@@ -24,7 +26,7 @@ from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.lifecycle import LINGER_SECONDS, Lifecycle
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
-from pwe3app.control.stepping.commands import Measure, Send
+from pwe3app.control.stepping.commands import Send
 from pwe3app.control.stepping.tasks import Lock, Scheduler, Signal
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
@@ -33,8 +35,6 @@ from pwe3app.model.service import ServiceSpec
 _SEARCHES_AT_A_TIME = 2
 RETRY_SECONDS = 3.0
 """No event tells of a switch that would now take a rule, or of capacity that was freed."""
-HOLD_OFF_SECONDS = 0.1
-"""After a cut that the switches repair by themselves. Taking rules would slow them down."""
 _WISHES = {Aim.BEST: "more switches are here", Aim.REVERT: "its best path is well again"}
 _NOT_REVIEWED = Status(State.PENDING)
 
@@ -49,9 +49,6 @@ class _Condition:
     """The last status that went into the journal."""
     obstacle: Status | None = None
     """Why the last attempt to give it a better circuit came to nothing."""
-    broken_since: float | None = None
-    placed_at: float = 0
-    """When its working circuit last changed."""
 
 
 class Upkeep:
@@ -69,7 +66,6 @@ class Upkeep:
         journal: Journal,
     ) -> None:
         self._scheduler = scheduler
-        self._send = send
         self._topology = topology
         self._reconciler = reconciler
         self._registry = registry
@@ -88,10 +84,8 @@ class Upkeep:
         self._quiet = Signal()
         self._restoring, self._improving = Lock(_SEARCHES_AT_A_TIME), Lock(_SEARCHES_AT_A_TIME)
         self._precedence = Precedence()
-        self._rebuilding: set[Service] = set()
-        self._rebuilt = Signal()
-        self._told: dict[Service, tuple[list[Service], LiveCircuit | None]] = {}
-        """Each service's partners, and the working circuit that they last heard of."""
+        self._failover = Failover(scheduler, send, topology, lifecycle, journal, self.touch)
+        self._partners = Partners(diversity)
         self._arrivals = Arrivals(scheduler, topology)
         self._reverter = Reverter(scheduler, topology, partial(self._wish, Aim.REVERT))
         self._wishes: dict[Service, Aim] = {}
@@ -107,7 +101,7 @@ class Upkeep:
         self._reverter.network_changed()
         for service in by_priority(services):
             self._tried.pop(service, None)
-            self._fail_over(service)
+            self._failover.attempt(service)
             self.touch(service)
 
     def network_improved(self) -> None:
@@ -133,6 +127,7 @@ class Upkeep:
         self._touched.pop(service, None)
         self._wishes.pop(service, None)
         self._arrivals.forget(service)
+        self._failover.forget(service)
         self._reverter.look_again()  # What it held is free.
 
     async def until_quiet(self, services: Iterable[Service]) -> None:
@@ -155,14 +150,15 @@ class Upkeep:
             self._is_reviewing = False
 
     def _review(self, service: Service) -> None:
-        self._fail_over(service)
+        self._failover.attempt(service)
         self._touched.pop(service, None)
         self._reverter.watch(service)
-        self._tell_partners(service)
+        if partners := self._partners.concerned_by(service):
+            self.reconsider(partners)
         if service.spec is None:
             self._tried.pop(service, None)
             return
-        self._follow_ingress(service)
+        self._failover.follow_ingress(service)
         for live in service.in_use:
             self._checks.request(live, service.spec.mtu)
 
@@ -180,16 +176,6 @@ class Upkeep:
         if status != condition.reported and not self._is_passing(service):
             condition.reported = status
             self._journal.note_state(status.state, status.reason, service=service.name)
-
-    def _tell_partners(self, service: Service) -> None:
-        """When a service moves, fails or goes, those that are to keep apart from it look again."""
-        partners = self._partners(service)
-        active = None if not partners or self._is_broken(service) else service.active
-        told_partners, told_active = self._told.pop(service, ([], None))
-        if partners and service.spec is not None:
-            self._told[service] = (partners, active)
-        if (told_partners, told_active) != (partners, active):
-            self.reconsider([x for x in dict.fromkeys(told_partners + partners) if x.spec])
 
     def _wish(self, aim: Aim, services: list[Service]) -> None:
         self._wishes |= dict.fromkeys(services, aim)
@@ -215,17 +201,10 @@ class Upkeep:
             return False
         return not health.is_detoured(topology, active)
 
-    def _hold_off(self, service: Service) -> float:
-        """How much longer the switches are left alone, as both ends of a link turn frames aside."""
-        active, since = service.active, self._conditions[service].broken_since
-        if active and since and health.is_detoured(self._topology, active, sure=False):
-            return max(since + HOLD_OFF_SECONDS - self._scheduler.now, 0)
-        return 0
-
     def _is_passing(self, service: Service) -> bool:
         """Whether the status is about to change, and so not worth an event."""
         active, condition = service.active, self._conditions[service]
-        if condition.status is health.BEING_CHECKED or self._hold_off(service):
+        if condition.status is health.BEING_CHECKED or self._failover.hold_off(service):
             return True
         if active is None:
             return condition.obstacle is None and condition.status.state is not State.DISABLED
@@ -237,50 +216,20 @@ class Upkeep:
             condition.reported is None or not self._reconciler.is_at_rest(active.ingress)
         )
 
-    def _fail_over(self, service: Service) -> None:
-        active = service.active
-        fault = None if active is None else health.dead_end(self._topology, active)
-        if active is None or fault is None:
-            return
-        standby, condition = service.standby, self._conditions[service]
-        if condition.broken_since is None:
-            condition.broken_since = self._scheduler.now
-            if any(active.circuit.detours):
-                self._scheduler.later(HOLD_OFF_SECONDS + 0.001, partial(self.touch, service))
-        if self._hold_off(service):
-            return
-        if standby is not None and not health.dead_end(self._topology, standby):
-            is_urgent = not health.is_detoured(self._topology, active)
-            self._lifecycle.adopt(service, [standby, active], urgent=is_urgent)
-            self._note_move(entries.Kind.FAILED_OVER, active, standby, fault)
-
-    def _follow_ingress(self, service: Service) -> None:
-        active, condition = service.active, self._conditions[service]
-        if active is None or active.ingress.unsettled:
-            return
-        if condition.broken_since is not None and not health.path_fault(self._topology, active):
-            if service.carrier not in (None, active):
-                gap = self._scheduler.now - condition.broken_since
-                by_backup = service.carrier is service.standby
-                self._send(Measure("failover_seconds" if by_backup else "reroute_seconds", gap))
-            condition.broken_since = None
-        if service.carrier is not active:
-            condition.placed_at = self._scheduler.now
-        self._lifecycle.complete_move(service)
-
     async def _tend(self, service: Service) -> None:
         try:
-            if service.spec is not None and (seconds := self._hold_off(service)):
+            if seconds := self._failover.hold_off(service):
                 await self._scheduler.sleep(seconds + 0.002)
             is_broken = self._is_broken(service)
             if not is_broken:
                 await self._arrivals.until_settled()
             if not is_broken and service.active is not None:
                 # Failovers and repairs have the controller and the switches first.
-                await self._scheduler.sleep(LINGER_SECONDS * (1 + self._was_there_first(service)))
+                lingers = 2 if self._partners.was_there_first(service) else 1
+                await self._scheduler.sleep(lingers * LINGER_SECONDS)
                 await self._scheduler.after_rush()
             await self._precedence.until_first(service)
-            async with self._apart_from_partners(service), service.lock:
+            async with self._partners.turn_of(service), service.lock:
                 need = None if service.spec is None else self._need(service)
                 if need is not None:
                     self._tried[service] = need
@@ -290,27 +239,6 @@ class Upkeep:
             self._precedence.leave(service)
             self._tending.discard(service)
             self.touch(service)
-
-    def _partners(self, service: Service) -> list[Service]:
-        return self._diversity.partners(service.name, service.spec)
-
-    def _was_there_first(self, service: Service) -> bool:
-        """Of two partners on one link, the one that came last has the first chance to leave."""
-        times = {
-            each: self._conditions[each].placed_at for each in self._partners(service) if each.spec
-        }
-        return bool(times) and self._conditions[service].placed_at < max(times.values())
-
-    @asynccontextmanager
-    async def _apart_from_partners(self, service: Service) -> AsyncIterator[None]:
-        """Two partners that moved at the same time could both choose the same way."""
-        await self._rebuilt.until(lambda: self._rebuilding.isdisjoint(self._partners(service)))
-        self._rebuilding.add(service)
-        try:
-            yield
-        finally:
-            self._rebuilding.discard(service)
-            self._rebuilt.fire()
 
     async def _rebuild(self, service: Service, need: str) -> None:
         spec = service.spec

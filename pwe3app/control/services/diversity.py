@@ -36,7 +36,7 @@ class Diversity:
         for partner in self.partners(name, spec):
             coming = [x for x in partner.circuits if x.stage in (Stage.RESERVED, Stage.INSTALLED)]
             everything += (*partner.in_use, *coming)
-            carrying += (*self._working(partner), *coming[:1])
+            carrying += (*self.working(partner), *coming[:1])
         choices = (tuple(_paths(circuits)) for circuits in (everything, carrying))
         return list(dict.fromkeys(filter(None, choices)))
 
@@ -44,13 +44,14 @@ class Diversity:
         """What the service's working path shares with that of a partner."""
         network = self._topology.network
         for partner in self.partners(service.name, service.spec):
-            ours, theirs = (_paths(self._working(each)) for each in (service, partner))
+            ours, theirs = (_paths(self.working(each)) for each in (service, partner))
             for pair in product(ours, theirs):
                 if shared := in_common(network, *pair):
                     return f"it shares {describe(network, shared[0])} with service '{partner.name}'"
         return None
 
-    def _working(self, service: Service) -> list[LiveCircuit]:
+    def working(self, service: Service) -> list[LiveCircuit]:
+        """Its active circuit, unless that is broken."""
         return [x for x in service.in_use[:1] if not health.path_fault(self._topology, x)]
 
 

@@ -1,0 +1,77 @@
+"""Changes a broken service to its backup, and follows each repair until frames flow again."""
+
+from collections.abc import Callable
+from functools import partial
+
+from pwe3app.control.journal import entries
+from pwe3app.control.journal.journal import Journal
+from pwe3app.control.services import health
+from pwe3app.control.services.lifecycle import Lifecycle
+from pwe3app.control.services.service import Service
+from pwe3app.control.stepping.commands import Measure, Send
+from pwe3app.control.stepping.tasks import Scheduler
+from pwe3app.control.switches.topology import Topology
+
+HOLD_OFF_SECONDS = 0.1
+"""After a cut that the switches repair by themselves. Taking rules would slow them down."""
+
+
+class Failover:
+    """``on_due`` is given a service whose switches have been left alone for long enough."""
+
+    def __init__(
+        self,
+        scheduler: Scheduler,
+        send: Send,
+        topology: Topology,
+        lifecycle: Lifecycle,
+        journal: Journal,
+        on_due: Callable[[Service], None],
+    ) -> None:
+        self._scheduler = scheduler
+        self._send = send
+        self._topology = topology
+        self._lifecycle = lifecycle
+        self._journal = journal
+        self._on_due = on_due
+        self._broken_since: dict[Service, float] = {}
+
+    def attempt(self, service: Service) -> None:
+        """Make the standby the active circuit, if that is broken and the standby is not."""
+        active = service.active
+        fault = None if active is None else health.dead_end(self._topology, active)
+        if active is None or fault is None:
+            return
+        if service not in self._broken_since:
+            self._broken_since[service] = self._scheduler.now
+            if any(active.circuit.detours):
+                self._scheduler.later(HOLD_OFF_SECONDS + 0.001, partial(self._on_due, service))
+        standby = service.standby
+        if standby is None or self.hold_off(service) or health.dead_end(self._topology, standby):
+            return
+        is_urgent = not health.is_detoured(self._topology, active)
+        self._lifecycle.adopt(service, [standby, active], urgent=is_urgent)
+        kind = entries.Kind.FAILED_OVER
+        self._journal.note(entries.move(kind, service.name, active.circuit, standby.circuit, fault))
+
+    def hold_off(self, service: Service) -> float:
+        """How much longer the switches are left alone, as both ends of a link turn frames aside."""
+        active, since = service.active, self._broken_since.get(service)
+        if active and since and health.is_detoured(self._topology, active, sure=False):
+            return max(since + HOLD_OFF_SECONDS - self._scheduler.now, 0)
+        return 0
+
+    def follow_ingress(self, service: Service) -> None:
+        """Once the active circuit's ingress is confirmed, a move is complete and a gap is over."""
+        active = service.active
+        if active is None or active.ingress.unsettled:
+            return
+        if service in self._broken_since and not health.path_fault(self._topology, active):
+            gap = self._scheduler.now - self._broken_since.pop(service)
+            if service.carrier not in (None, active):
+                by_backup = service.carrier is service.standby
+                self._send(Measure("failover_seconds" if by_backup else "reroute_seconds", gap))
+        self._lifecycle.complete_move(service)
+
+    def forget(self, service: Service) -> None:
+        self._broken_since.pop(service, None)
