@@ -19,7 +19,6 @@ from pwe3app.paths.query import Disjoint, Pause, Query
 from pwe3app.paths.search.best_run import solve
 from pwe3app.paths.several.pairs import PairSearch
 from pwe3app.paths.several.ranking import runs_in_order
-from pwe3app.paths.sharing import shared_elements as shared_elements
 from pwe3app.paths.summaries.doubts import check_none_missed, vouched
 from pwe3app.paths.validation import check_choice, check_count, check_query
 from pwe3app.paths.work import Work

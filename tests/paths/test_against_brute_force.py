@@ -13,9 +13,10 @@ import pytest
 
 from pwe3app import NoFeasiblePath
 from pwe3app.paths.causes.diagnosis import why_no_path
-from pwe3app.paths.engine import find_disjoint_pair, find_path, find_paths, shared_elements
+from pwe3app.paths.engine import find_disjoint_pair, find_path, find_paths
 from pwe3app.paths.query import Query
 from pwe3app.paths.reach import reach_of_hosts
+from pwe3app.paths.sharing import shared_elements
 from pwe3app.picture import stack_picture
 from tests.paths.networks import random_case, routed_case
 from tests.paths.reference import at_the_ends, best_paths, exposed, faults, figures, reversed_query

@@ -17,10 +17,11 @@ from pwe3app.model.attachment import attach
 from pwe3app.model.network import Link, Network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.causes.diagnosis import causes, why_no_path
-from pwe3app.paths.engine import find_disjoint_pair, find_path, shared_elements
+from pwe3app.paths.engine import find_disjoint_pair, find_path
 from pwe3app.paths.errors import BeyondSummary, NoFeasiblePath, PathError
 from pwe3app.paths.path import Path
 from pwe3app.paths.query import Arc, Barred, Disjoint, Pause, Query
+from pwe3app.paths.sharing import shared_elements
 
 _NO_WAY_OF_OUR_OWN = (
     "no path keeps to this controller's switches, and it installs nothing in a foreign domain"
