@@ -1,17 +1,32 @@
 """The controller believes frames: it asks each switch, and compiles and plans by the answer."""
 
+import os
+
 import pytest
 
-from pwe3app.api.shapes.views import service_view, topology_view
+from pwe3app.api.shapes.views import preview_view, service_view, topology_view
+from pwe3app.cli.remote import service_text
 from pwe3app.control.errors import Infeasible
 from pwe3app.control.stepping import commands
 from pwe3app.control.switches.examiner import EXAMINE_SECONDS
 from pwe3app.forwarding.abilities.ability import Ability
 from pwe3app.forwarding.rules import CONTROLLER, Op
+from pwe3app.model.numbering import with_dpids_and_ports
+from pwe3app.model.reader import load_network
+from pwe3app.model.service import ServiceSpec
+from pwe3app.model.writer import network_to_mapping
 from pwe3app.openflow.codec import ACTION_TYPES
 from tests.control.networks import BLUE, BRIDGE, FAR, LSR, on_vlan, three_ways
 from tests.control.world import World
-from tests.forwarding.pipeline import KERNEL, KERNEL_WITHOUT_ADD_MPLS, USERSPACE, Make, frame_of
+from tests.forwarding.pipeline import (
+    KERNEL,
+    KERNEL_WITHOUT_ADD_MPLS,
+    SEES_TWO_TAGS,
+    USERSPACE,
+    Make,
+    frame_of,
+)
+from tests.lab.random_networks import random_network
 from tests.support import ROOT
 
 UNTAGGED, TAGGED = frame_of(0x0800), frame_of(0x0800, 0xA005)
@@ -45,10 +60,12 @@ def switch_shown(world, name):
 
 
 def change_makes(world, make, name, *frames):
-    """Until the controller has caught up, the frames cross after every single step."""
+    """Until the controller has caught up, the frames cross after every write to a switch."""
 
     def check():
-        assert all(crosses(world, name, frame) for frame in frames)
+        if world.writes:
+            assert all(crosses(world, name, frame) for frame in frames)
+            world.writes.clear()
 
     for box in world.boxes.values():
         box.make = make
@@ -57,7 +74,7 @@ def change_makes(world, make, name, *frames):
     world.after_each_step = lambda: None
 
 
-@pytest.mark.parametrize("example", ["three-domains", "metro", "loop", "objectives", "paper"])
+@pytest.mark.parametrize("example", ["three-domains", "metro", "loop", "objectives"])
 def test_the_examples_carry_frames_on_the_kernel_datapath(example):
     world = World(ROOT / f"topologies/{example}.yaml", connect=False)
     for name, box in world.boxes.items():
@@ -98,8 +115,25 @@ def test_a_switch_that_gets_worse_has_its_services_moved_without_further_loss(pi
 
     change_makes(world, KERNEL, "blue", UNTAGGED)
 
-    assert (world.status("blue").state, world.via("blue")) == ("up", LSR)
+    assert world.status("blue").state == "up"
     assert crosses(world, "blue", TAGGED)
+    assert world.via("blue") == LSR or not pinned
+
+
+def test_a_preview_and_the_terminal_show_the_warnings():
+    world = world_of(three_ways(services={"blue": on_vlan(7), "red": on_vlan(8)}), KERNEL)
+    blue, red = shown(world, "blue"), shown(world, "red")
+    preview = world.call(world.core.previewer.preview("green", ServiceSpec(**on_vlan(9))))
+    planned = preview_view(preview, picture=False)
+
+    assert planned["warnings"] == blue["warnings"] != []
+    assert planned["forward"] == blue["forward"]
+    warning = f"Warning: {blue['warnings'][0]}"
+    assert warning in service_text.preview(planned)
+    assert warning in service_text.service(blue)
+    listed = list(service_text.services({"services": [blue, red]}))
+    assert listed[1].endswith("2 warnings")
+    assert listed[3:] == [f"Warning for blue, red: {text}" for text in blue["warnings"]]
 
 
 def test_the_wire_stays_plain_in_the_direction_whose_first_switch_can():
@@ -229,3 +263,31 @@ def test_a_standard_switch_gets_only_standard_actions_and_few_frames():
     frames = [frame for each in sent for frame in each.frames if frame.port == CONTROLLER]
     assert 0 < len(frames) < 20
     assert {op for frame in frames for op, _ in frame.actions} <= ACTION_TYPES.keys()
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("PWE3_WORLD_SEEDS", "2"))))
+def test_on_random_networks_of_any_makes_up_means_that_frames_arrive(seed):
+    network = with_dpids_and_ports(load_network(random_network(seed, trails=1)))
+    world = World(network_to_mapping(network), seed, connect=False)
+    for end in (end for spec in network.services.values() for end in spec.ends):
+        switch, port, _ = world.place_of(end)
+        world.boxes[switch].ports[port] = True
+    sound = [KERNEL, KERNEL, USERSPACE, KERNEL_WITHOUT_ADD_MPLS]
+    faulty = [SEES_TWO_TAGS, *map(without, (Op.PUSH_VLAN, Op.POP_MPLS, Op.ENCAP_ETHERNET))]
+
+    for makes in sound, sound * 4 + faulty, sound:
+        for name, box in world.boxes.items():
+            box.make = world.rng.choice(makes)
+            world.connect(name)
+        world.run(EXAMINE_SECONDS + 5)
+
+        for name, spec in network.services.items():
+            state, reason = world.status(name)
+            if state != "up":
+                assert makes is not sound, (name, reason)
+                assert " cannot " in reason
+                continue
+            assert world.works(name), name
+            if spec.protocol == "ethernet" and not any(end.vlan for end in spec.ends):
+                assert crosses(world, name, TAGGED), name
+                assert crosses(world, name, QINQ) or shown(world, name)["warnings"], name

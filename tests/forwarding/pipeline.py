@@ -111,6 +111,8 @@ class Packet:
     def apply(self, op, value):
         if op in self.make.ignores:
             return
+        if self.addresses is None and op in (Op.SET_ETH_DST, Op.SET_ETH_SRC):
+            raise Dropped
         if op not in NO_FRESH_PARSE:
             self.refresh()
         if op in (Op.PUSH_MPLS, Op.ENCAP_MPLS) and self.labels() >= 3:

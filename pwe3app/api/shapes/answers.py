@@ -146,12 +146,14 @@ class Preview(_Placement):
     feasible: bool
     reason: str | None = Field(description="Why it would be refused, wait, or lack a backup")
     conflict: str | None = Field(description="Which service holds one of its ends")
+    warnings: list[str] = Field(description="Those that the service would have")
 
 
 class TracedHop(BaseModel):
     switch: str
     expected: list[str] = Field(description="The headers as the frame arrives, outermost first")
     seen: list[str] | None = Field(description="Null if the probe did not get here")
+    clears_tags: bool = Field(description="Whether the switch takes tags off to get at a label")
 
 
 class _Verdict(BaseModel):

@@ -9,7 +9,7 @@ from pwe3app.api.http.pacing import give_way
 from pwe3app.api.shapes import detours
 from pwe3app.control.changes.preview import Preview
 from pwe3app.control.checks.trace import Trace, TracedHop
-from pwe3app.control.circuit import NO_DETOURS, Circuit, Detours, Route
+from pwe3app.control.circuit import NO_DETOURS, Detours, Route
 from pwe3app.control.controller import Controller
 from pwe3app.control.services import protection
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
@@ -39,42 +39,32 @@ def service_view(
     assert service.spec is not None
     view = _service(service.name, service.spec, core.upkeep.status(service))
     circuits = [each.circuit for each in service.in_use]
-    view["warnings"] = _warnings(circuits, core.topology.found)
+    lanes = [each.lanes for each in circuits]
+    working = circuits[0].detours if circuits else NO_DETOURS
+    view["warnings"] = _warnings(lanes, working, core.topology.found)
     view["unprotected"] = protection.unprotected(core.topology, service)
     if brief:
         return view
     view["detours"] = detours.of_service(core.topology, service)
-    working = circuits[0].detours if circuits else NO_DETOURS
-    placement = _placement([each.route for each in circuits], picture, working)
-    for circuit, drawn in zip(circuits, (placement, placement["backup"]), strict=False):
-        for direction, lane in zip(_DIRECTIONS, circuit.lanes, strict=True):
-            _mark_clearing(drawn[direction]["steps"], lane)
-    return view | placement
+    return view | _placement([each.route for each in circuits], lanes, picture, working)
 
 
-def _warnings(circuits: Sequence[Circuit], found: Found) -> list[str]:
-    working = warnings_of(circuits[0].lanes, found) if circuits else []
-    backup = warnings_of(circuits[1].lanes, found) if circuits[1:] else []
-    lanes = (each.lane for circuit in circuits[:1] for way in circuit.detours for each in way)
-    spares = (("its backup", backup), ("a detour", warnings_of(lanes, found)))
+def _warnings(lanes: Sequence[tuple[Lane, Lane]], beside: Detours, found: Found) -> list[str]:
+    """``lanes`` has those of the working route, and then of any backup."""
+    working = warnings_of(lanes[0], found) if lanes else []
+    backup = warnings_of(lanes[1], found) if lanes[1:] else []
+    aside = warnings_of((each.lane for way in beside for each in way), found)
     return working + [
         f"If it takes {way}: {text}"
-        for way, texts in spares
+        for way, texts in (("its backup", backup), ("a detour", aside))
         for text in texts
         if text not in working
     ]
 
 
-def _mark_clearing(steps: list[Json], lane: Lane) -> None:
-    at_switches = (step for step in steps if step["function"] is not None)
-    for step, hop in zip(at_switches, lane.hops, strict=True):
-        if hop.move.clears_tags:
-            step["clears_tags"] = True
-
-
 def deleted_view(name: str, spec: ServiceSpec) -> Json:
     status = Status(State.DOWN, "another request has deleted it since")
-    return _service(name, spec, status) | {"detours": []} | _placement([], picture=False)
+    return _service(name, spec, status) | {"detours": []} | _placement([], [], picture=False)
 
 
 def preview_view(preview: Preview, *, picture: bool) -> Json:
@@ -82,9 +72,10 @@ def preview_view(preview: Preview, *, picture: bool) -> Json:
         "feasible": preview.is_feasible,
         "reason": preview.reason,
         "conflict": preview.conflict,
+        "warnings": _warnings(preview.lanes, preview.detours, preview.found),
         "unprotected": list(preview.unprotected),
         "detours": detours.as_planned(preview.detours),
-        **_placement(preview.routes, picture, preview.detours),
+        **_placement(preview.routes, preview.lanes, picture, preview.detours),
     }
 
 
@@ -93,17 +84,30 @@ def _service(name: str, spec: ServiceSpec, status: Status) -> Json:
     return {"name": name, **settings, **status._asdict(), "warnings": [], "unprotected": []}
 
 
-def _placement(routes: Sequence[Route], picture: bool, beside: Detours = NO_DETOURS) -> Json:
+def _placement(
+    routes: Sequence[Route],
+    lanes: Sequence[tuple[Lane, Lane]],
+    picture: bool,
+    beside: Detours = NO_DETOURS,
+) -> Json:
     """The working route comes first, with those detours in its pictures, and then any backup."""
     drawn = [
         {
-            way: path_view(path, picture, its_detours)
-            for way, path, its_detours in zip(_DIRECTIONS, *parts, strict=True)
+            way: _with_clearing(path_view(path, picture, its_detours), lane)
+            for way, path, lane, its_detours in zip(_DIRECTIONS, *parts, strict=True)
         }
-        for parts in zip(routes, (beside, NO_DETOURS), strict=False)
+        for parts in zip(routes, lanes, (beside, NO_DETOURS), strict=False)
     ]
     working = drawn[0] if drawn else dict.fromkeys(_DIRECTIONS)
     return {**working, "backup": drawn[1] if drawn[1:] else None}
+
+
+def _with_clearing(path: Json, lane: Lane) -> Json:
+    at_switches = (step for step in path["steps"] if step["function"] is not None)
+    for step, hop in zip(at_switches, lane.hops, strict=True):
+        if hop.move.clears_tags:
+            step["clears_tags"] = True
+    return path
 
 
 def path_view(path: Path, picture: bool, beside: Sequence[Detour] = ()) -> Json:
@@ -266,4 +270,9 @@ def _verdict(trace: Trace) -> Json:
 
 
 def _traced_hop(traced: TracedHop) -> Json:
-    return {"switch": traced.hop.switch, "expected": traced.expected, "seen": traced.seen}
+    return {
+        "switch": traced.hop.switch,
+        "expected": traced.expected,
+        "seen": traced.seen,
+        "clears_tags": traced.hop.move.clears_tags,
+    }

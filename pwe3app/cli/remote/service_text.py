@@ -41,16 +41,20 @@ def services(answer: Json) -> Iterator[str]:
         for each in sorted(answer["services"], key=lambda each: natural(each["name"]))
     )
     yield from table(("NAME", "STATE", "A", "Z", "PROTECT", "MBIT/S", "REASON"), rows)
-    yield from warnings(answer["services"])
+    yield from _shared_warnings(answer["services"])
 
 
-def warnings(services: Iterable[Json]) -> Iterator[str]:
+def _shared_warnings(services: Iterable[Json]) -> Iterator[str]:
     """Each once, however many services it holds for."""
     names: dict[str, list[str]] = {}
     for each in services:
         for text in each["warnings"]:
             names.setdefault(text, []).append(isolated(each["name"]))
     return (f"Warning for {some_of(listed)}: {text}" for text, listed in names.items())
+
+
+def _warnings(answer: Json) -> Iterator[str]:
+    return (f"Warning: {text}" for text in answer["warnings"])
 
 
 def _count_of(warnings: list[str]) -> str | None:
@@ -81,7 +85,7 @@ def service(answer: Json) -> Iterator[str]:
     if answer["tags"]:
         tags = (isolated(f"{key}={' '.join(text.split())}") for key, text in answer["tags"].items())
         yield f"Tags: {', '.join(tags)}"
-    yield from (f"Warning: {text}" for text in answer["warnings"])
+    yield from _warnings(answer)
     yield from _placement(answer)
     yield from _detours(answer)
 
@@ -93,6 +97,7 @@ def preview(answer: Json) -> Iterator[str]:
         yield f"It would be degraded: {answer['reason']}"
     else:
         yield "It would take this path."
+    yield from _warnings(answer)
     yield from _placement(answer)
     yield from _detours(answer)
 
@@ -109,6 +114,8 @@ def trace(answer: Json) -> Iterator[str]:
             for hop in traced["hops"]
         )
         yield from table(("SWITCH", "EXPECTED", "SEEN"), rows)
+        if clearing := [hop["switch"] for hop in traced["hops"] if hop["clears_tags"]]:
+            yield f"Tags are taken off to get at a label on: {', '.join(clearing)}"
         if carried := [kind for kind, arrived in traced.get("frames", {}).items() if arrived]:
             yield f"Carried intact: {', '.join(carried)} frames"
 

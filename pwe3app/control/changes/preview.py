@@ -5,10 +5,13 @@ from typing import NamedTuple
 from pwe3app.control.changes.route_finder import Aim, RouteFinder
 from pwe3app.control.circuit import NO_DETOURS, Detours, Route, uncovered
 from pwe3app.control.errors import Conflict, Infeasible
+from pwe3app.control.planning.obstacles import lanes_along
 from pwe3app.control.services import protection
 from pwe3app.control.services.registry import Registry, attach_or_refuse
 from pwe3app.control.services.service import Service
 from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding.abilities.ability import Found
+from pwe3app.forwarding.lane import Lane
 from pwe3app.model.service import ServiceSpec
 
 
@@ -19,6 +22,10 @@ class Preview(NamedTuple):
     """Why it would be refused, have to wait, or lack its backup."""
     conflict: str | None
     """Who holds one of its ends. The paths are worked out all the same."""
+    found: Found
+    """What was known of the switches."""
+    lanes: tuple[tuple[Lane, Lane], ...] = ()
+    """For each route, without marks."""
     detours: Detours = NO_DETOURS
     unprotected: tuple[str, ...] = ()
 
@@ -38,22 +45,24 @@ class Previewer:
             conflict = str(error)
         self._registry.check_partners(name, spec)
         service = self._registry.find(name) or Service(name)
-        ends = attach_or_refuse(self._topology.network, spec)
+        network, found = self._topology.network, self._topology.found
+        ends = attach_or_refuse(network, spec)
         try:
             routes, obstacle = await self._finder.find(service, spec, ends, Aim.EDIT)
         except Infeasible as error:
-            return Preview(False, (), str(error), conflict)
+            return Preview(False, (), str(error), conflict, found)
         if not spec.enabled:
             obstacle = "it would be switched off"
         elif len(routes) == 1 and spec.protect != "none":
             cause = await self._finder.why_no_backup(service, spec, ends)
             obstacle = f"it would have no {spec.protect}-disjoint backup: {cause}"
+        lanes = tuple(lanes_along(network, route, ends, found) for route in routes)
         if not (routes and spec.fast_reroute):
-            return Preview(True, routes, obstacle, conflict)
+            return Preview(True, routes, obstacle, conflict, found, lanes)
         detours = await self._finder.detours(service, spec, ends, routes[0])
         names = uncovered(routes[0], detours, switches=spec.protect == "node")
         unprotected = tuple(dict.fromkeys(names))
         if unprotected and obstacle is None:
             what = protection.describe(self._topology, routes[0], unprotected)
             obstacle = f"it would have no detour round {what}"
-        return Preview(True, routes, obstacle, conflict, detours, unprotected)
+        return Preview(True, routes, obstacle, conflict, found, lanes, detours, unprotected)
