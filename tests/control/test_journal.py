@@ -158,13 +158,14 @@ def test_a_change_that_a_switch_refuses_at_the_last_moment_is_shown_as_undone(wo
     assert last.reason.startswith("rolled back: switch pe1 refused")
 
 
-def test_a_failover_does_not_wait_for_the_store(world):
+def test_a_failover_waits_for_neither_the_journal_nor_the_store(world):
     world.put("blue", **BLUE, protect="link")
     world.settle()
     world._finish = lambda job: None
 
     world.set_link("lsr1", False)
-    world.run(until=lambda: world.works("blue"))
+    assert kinds(world, "blue") == ["created", "up"]
+    world.run(until=lambda: world.works("blue") and kinds(world, "blue")[2:])
 
     assert kinds(world, "blue")[2] == "failed_over"
     assert "failed_over" not in [event.kind for event in world.store.load(world.network).events]

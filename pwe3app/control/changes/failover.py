@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from pwe3app.control.circuit import Circuit
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.services import health
@@ -34,6 +35,8 @@ class Failover:
         self._lifecycle = lifecycle
         self._journal = journal
         self._on_due = on_due
+        self._untold: dict[Service, list[tuple[Circuit, Circuit, str]]] = {}
+        """From, to and why. The journal hears of a failover only once its rules have gone out."""
         self._broken_since: dict[Service, float] = {}
 
     def attempt(self, service: Service) -> None:
@@ -51,8 +54,7 @@ class Failover:
             return
         is_urgent = not health.is_detoured(self._topology, active)
         self._lifecycle.adopt(service, [standby, active], urgent=is_urgent)
-        kind = entries.Kind.FAILED_OVER
-        self._journal.note(entries.move(kind, service.name, active.circuit, standby.circuit, fault))
+        self._untold.setdefault(service, []).append((active.circuit, standby.circuit, fault))
 
     def hold_off(self, service: Service) -> float:
         """How much longer the switches are left alone, as both ends of a link turn frames aside."""
@@ -63,6 +65,8 @@ class Failover:
 
     def follow_ingress(self, service: Service) -> None:
         """Once the active circuit's ingress is confirmed, a move is complete and a gap is over."""
+        for move in self._untold.pop(service, ()):
+            self._journal.note(entries.move(entries.Kind.FAILED_OVER, service.name, *move))
         active = service.active
         if active is None or active.ingress.unsettled:
             return
@@ -74,4 +78,5 @@ class Failover:
         self._lifecycle.complete_move(service)
 
     def forget(self, service: Service) -> None:
+        self._untold.pop(service, None)
         self._broken_since.pop(service, None)
