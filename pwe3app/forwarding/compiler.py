@@ -5,9 +5,7 @@ from functools import lru_cache
 from hashlib import blake2b
 from typing import NamedTuple
 
-from pwe3app.forwarding import ends
 from pwe3app.forwarding.addresses import address_of_port
-from pwe3app.forwarding.blanks import Actions, Blank
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.rules import (
@@ -21,6 +19,8 @@ from pwe3app.forwarding.rules import (
     Rule,
     is_shared,
 )
+from pwe3app.forwarding.templates import ends
+from pwe3app.forwarding.templates.blanks import Actions, Blank
 from pwe3app.forwarding.wire import Rewrite
 
 _shared_action = lru_cache(maxsize=65536)(Action)

@@ -7,8 +7,8 @@ has since happened to the network file.
 from typing import NamedTuple
 
 from pwe3app.forwarding.rules import Meter
-from pwe3app.forwarding.shape import EndKind, Shape
-from pwe3app.forwarding.templates import HopTemplate, templates
+from pwe3app.forwarding.templates.hops import HopTemplate, templates
+from pwe3app.forwarding.templates.shape import EndKind, Shape
 from pwe3app.forwarding.wire import Move, client_of, move_of
 from pwe3app.model.attachment import Attachment
 from pwe3app.model.framing import carries_frames

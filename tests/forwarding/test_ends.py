@@ -8,8 +8,8 @@ import pytest
 from pwe3app.forwarding.abilities.fitting import Loss, fitted, shortfalls
 from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.compiler import compile_lane
-from pwe3app.forwarding.ends import covering
 from pwe3app.forwarding.rules import Match
+from pwe3app.forwarding.templates.ends import covering
 from pwe3app.model.number_set import NumberSet
 from tests.forwarding.end_reference import frames_at, lane_between_ends, owed, split
 from tests.forwarding.pipeline import KERNEL, USERSPACE, forward

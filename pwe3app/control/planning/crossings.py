@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.rules import Port
-from pwe3app.forwarding.templates import IP_ETHERTYPES
+from pwe3app.forwarding.templates.hops import IP_ETHERTYPES
 from pwe3app.model.network import Link, LinkEnd, Network
 from pwe3app.model.number_set import NumberSet
 

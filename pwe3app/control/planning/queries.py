@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pwe3app.forwarding.shape import EndKind, carries_vlan
+from pwe3app.forwarding.templates.shape import EndKind, carries_vlan
 from pwe3app.model.attachment import attach
 from pwe3app.model.framing import TAG_OR_LABEL_BYTES, carries_frames
 from pwe3app.model.network import Network

@@ -11,7 +11,7 @@ from pwe3app.control.planning.narrowing import AS_FILED, Narrowing, on_filed_lin
 from pwe3app.control.planning.obstacles import search_round_obstacles
 from pwe3app.control.planning.planner import Conditions, Planner
 from pwe3app.control.stepping.commands import Compute, Send
-from pwe3app.forwarding.shape import EndKind
+from pwe3app.forwarding.templates.shape import EndKind
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec

@@ -7,11 +7,11 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from pwe3app.forwarding.abilities.ability import Ability, Found
-from pwe3app.forwarding.ends import pushes_two_tags_on_any_frame
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Op
-from pwe3app.forwarding.shape import EndKind, Shape
-from pwe3app.forwarding.templates import HopTemplate, templates
+from pwe3app.forwarding.templates.ends import pushes_two_tags_on_any_frame
+from pwe3app.forwarding.templates.hops import HopTemplate, templates
+from pwe3app.forwarding.templates.shape import EndKind, Shape
 from pwe3app.forwarding.wire import Form, Headers, Move
 
 _FOR_A_HAND_OFF = (

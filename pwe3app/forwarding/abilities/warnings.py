@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 from pwe3app.forwarding.abilities.ability import Ability, Found
 from pwe3app.forwarding.abilities.fitting import Loss, shortfalls
-from pwe3app.forwarding.ends import pushes_two_tags_on_any_frame
 from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.templates.ends import pushes_two_tags_on_any_frame
 
 _STOWING = (
     "Switch {switch} cannot put a tagged frame into a pseudowire, so it carries the tags apart. "

@@ -9,7 +9,7 @@ from pwe3app.forwarding.rules import (
     Rule,
     is_ours,
 )
-from pwe3app.forwarding.templates import IP_ETHERTYPES
+from pwe3app.forwarding.templates.hops import IP_ETHERTYPES
 from pwe3app.forwarding.wire import Form, Headers
 
 

@@ -4,9 +4,9 @@ import struct
 from enum import StrEnum
 from typing import NamedTuple
 
-from pwe3app.forwarding.ends import dressed
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Ethertype
+from pwe3app.forwarding.templates.ends import dressed
 
 SENDER = bytes.fromhex("06 50 33 00 00 06")
 """The source of every sample. On the wire, an address that no customer can foresee stands in."""

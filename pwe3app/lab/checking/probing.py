@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from functools import cache
 from typing import NamedTuple
 
-from pwe3app.forwarding.ends import dressed
 from pwe3app.forwarding.rules import Ethertype
+from pwe3app.forwarding.templates.ends import dressed
 from pwe3app.forwarding.wire import client_of, wire_layout
 from pwe3app.lab import frames
 from pwe3app.lab.checking.findings import Crossing

@@ -14,8 +14,11 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from pwe3app.forwarding import ends, recipes
-from pwe3app.forwarding.blanks import (
+from pwe3app.forwarding import recipes
+from pwe3app.forwarding.marks import label_of
+from pwe3app.forwarding.rules import PRIORITY, UNTAGGED, Action, Ethertype, Op
+from pwe3app.forwarding.templates import ends
+from pwe3app.forwarding.templates.blanks import (
     NUMBER_IN,
     NUMBER_OUT,
     OWN_SOURCE,
@@ -29,9 +32,7 @@ from pwe3app.forwarding.blanks import (
     follow,
     later_rule,
 )
-from pwe3app.forwarding.marks import label_of
-from pwe3app.forwarding.rules import PRIORITY, UNTAGGED, Action, Ethertype, Op
-from pwe3app.forwarding.shape import Shape
+from pwe3app.forwarding.templates.shape import Shape
 from pwe3app.forwarding.wire import Form, Header, Headers, Rewrite
 
 IP_ETHERTYPES = (Ethertype.IPV4, Ethertype.IPV6, Ethertype.ARP)

@@ -9,7 +9,19 @@ import struct
 from collections.abc import Iterator
 
 from pwe3app.forwarding import recipes
-from pwe3app.forwarding.blanks import (
+from pwe3app.forwarding.rules import (
+    FIRST_TABLE,
+    PRIORITY,
+    PRIORITY_TAGGED,
+    SHARED_COOKIE,
+    UNTAGGED,
+    Action,
+    Ethertype,
+    Match,
+    Op,
+    Rule,
+)
+from pwe3app.forwarding.templates.blanks import (
     NEXT_HOP,
     NUMBER_IN,
     NUMBER_OUT,
@@ -23,19 +35,7 @@ from pwe3app.forwarding.blanks import (
     follow,
     later_rule,
 )
-from pwe3app.forwarding.rules import (
-    FIRST_TABLE,
-    PRIORITY,
-    PRIORITY_TAGGED,
-    SHARED_COOKIE,
-    UNTAGGED,
-    Action,
-    Ethertype,
-    Match,
-    Op,
-    Rule,
-)
-from pwe3app.forwarding.shape import EndKind, Shape
+from pwe3app.forwarding.templates.shape import EndKind, Shape
 from pwe3app.model.number_set import NumberSet
 from pwe3app.model.selection import Selection
 
