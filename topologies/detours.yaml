@@ -16,7 +16,7 @@ switches:
     dpid: 1
     functions: &edge [adapt ethernet in mpls, pass mpls]
   pe2: {dpid: 2, functions: *edge}
-  p1: {dpid: 3, functions: &core [pass mpls, adapt mpls in sdh], profile: openflow13}
+  p1: {dpid: 3, functions: &core [pass mpls, pass sdh, adapt mpls in sdh], profile: openflow13}
   p2: {dpid: 4, functions: *core}
   sdh-core: {dpid: 5, functions: [pass sdh]}
   spare: {dpid: 6, functions: [pass mpls]}

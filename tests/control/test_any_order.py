@@ -190,12 +190,13 @@ class Run:
             assert service.retiring == service.clearing == []
             self.check_state(service)
             wanted.update(service.active.ingress.entries if service.active else ())
-            wanted.update(e for each in service.in_use for e in each.transit.entries)
+            for each in service.in_use:
+                wanted.update(each.transit.entries, each.detour_rules.entries)
 
         installed = {
             (box.dpid, entry) for box in world.boxes.values() for entry in box.table.values()
         }
-        assert {(dpid, e) for dpid, e in installed if e[2] != COOKIE_PREFIX} == wanted
+        assert {x for x in installed if getattr(x[1], "cookie", None) != COOKIE_PREFIX} == wanted
         assert world.store.load(world.network).services == records
 
     def check_state(self, service):

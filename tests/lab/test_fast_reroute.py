@@ -10,7 +10,7 @@ from pwe3app.lab.checking.check import settled_services
 from pwe3app.lab.errors import wait_for
 from pwe3app.lab.frames import ipv4_frame, tagged
 from pwe3app.model.reader import load_network
-from tests.control.meshes import random_mesh
+from tests.control.detours.meshes import random_mesh
 from tests.host.support import call, streaming, via
 from tests.lab.customer_frames import faults_in_delivery
 from tests.support import ROOT, invoke

@@ -60,6 +60,10 @@ class _Limits(NamedTuple):
         assert step.link is not None
         return self._replace(closed=self.closed | {step.link.name})
 
+    def barring(self, step: Step) -> "_Limits":
+        assert step.function is not None
+        return self._replace(barred=self.barred | {(step.node, step.function)})
+
 
 class DetourPlanner:
     """In the lanes that it gives, marks are placeholders: equal ones must get the same number.
@@ -233,9 +237,8 @@ class _Ways:
         path = replace(self._path, steps=steps)
         lane, first, last, steps = self._lay(path), own[0], own[-1], steps[self._skip :]
         for loss, hop, _ in shortfalls(lane, self._found):
-            function = steps[hop].function
-            if loss >= Loss.TAGGED and hop >= first and function is not None:
-                return limits._replace(barred=limits.barred | {(steps[hop].node, function)})
+            if loss >= Loss.TAGGED and hop >= first:
+                return limits.barring(steps[hop])
         if lane.hops[:first] != self.lane.hops[:first]:
             return limits.without(steps[first])
 
@@ -253,8 +256,9 @@ class _Ways:
             mark = _uncovered_on(self._headers, header, first)
             link = _uncovered_on(headers, header, first)
             if link is None or mark is None:
-                if link != mark:  # One of the two hands it over, with the label that was agreed.
-                    return limits.without(steps[first if link is None else link])
+                # One of the two may uncover it only to hand it over, with the agreed label.
+                if link != mark:
+                    return limits.barring(steps[len(headers) if link is None else link])
             elif link < last and (_arc(steps[link]), mark) not in self._marks_on:
                 marks[link] = mark
             elif marks[link] != mark:

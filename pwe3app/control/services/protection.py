@@ -109,13 +109,19 @@ def _turns(
             detour, far = forks.get(index), lane.hops[min(index + 1, len(lane.hops) - 1)]
             can_tell = sure and port.dpid in topology.facts
             ends = [port] if can_tell else [port, Port(far.dpid, far.in_port)]
-            has_turned = any(map(topology.port_fault, ends))
+            has_turned = any(map(topology.port_fault, ends)) or _is_closed(topology, port)
             if detour is None or not has_turned or detour_fault(topology, live, detour):
                 yield None
                 return
             yield detour
             index = len(lane.hops) - len(detour.lane.hops) + detour.rejoins
         index += 1
+
+
+def _is_closed(topology: Topology, port: Port) -> bool:
+    """The controller takes a miscabled or silent link's bucket out of its switch's groups."""
+    watch = topology.watches.get(port)
+    return watch is not None and watch.must_be_closed and port.dpid in topology.ready
 
 
 def _uncovered_now(topology: Topology, live: LiveCircuit) -> list[str]:

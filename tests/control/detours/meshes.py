@@ -5,9 +5,25 @@ from itertools import combinations
 
 WIRES = {"mpls": "mpls", "sdh": "mpls", "vlan": "vlan", "qinq": "qinq"}
 CLIENTS = ("ethernet", "ip")
+_AGREED = {"label_in": 777, "label_out": 888, "next_hop": "02:00:00:00:00:99"}
+# Each service's protocol, and the port and frames of each end. The VLANs are among the first that
+# the controller uses for tags of its own.
+USUAL = [
+    ("ethernet", (20, {}), (20, {})),
+    ("ethernet", (21, {"vlan": 2}), (21, {"vlan": 3})),
+    ("ethernet", (21, {"vlan": 3}), (22, {})),
+    ("ip", (21, {"vlan": 4}), (21, {"vlan": 2})),
+]
+RARE = [
+    ("ethernet", (20, {"vlan": "untagged"}), (20, {"vlan": 2})),
+    ("ethernet", (20, {"vlan": "7-9,96-127"}), (20, {"vlan": "7-9,96-127"})),
+    ("ethernet", (20, {"vlan": 3, "inner_vlan": 2}), (20, {"vlan": 3, "inner_vlan": 4})),
+    ("ip", (20, {"vlan": 3, "inner_vlan": 3}), (21, {})),
+    ("ethernet", (22, {}), (22, {"pseudowire": _AGREED})),
+]
 
 
-def random_mesh(seed, *, risks=True):
+def random_mesh(seed, *, rare_ends=False):
     """A network file's content, with a service of each kind. Not every one has a path."""
     rng = random.Random(seed)
     names = [f"s{number}" for number in range(1, rng.randint(5, 7) + 1)]
@@ -29,7 +45,7 @@ def random_mesh(seed, *, risks=True):
             link["mtu"] = rng.choice([1508, 1522, 1526])
         if rng.random() < 0.3:
             link["protocols"] = rng.sample([*layers, *CLIENTS], 3)
-    if risks and rng.random() < 0.3:
+    if rng.random() < 0.3:
         for link in rng.sample(links, 3):
             link["risks"] = ["duct"]
     return {
@@ -37,7 +53,7 @@ def random_mesh(seed, *, risks=True):
         "protocols": {"sdh": {"wire": "mpls"}},
         "switches": switches,
         "links": links,
-        "services": dict(_services(rng, ends, names)),
+        "services": dict(_services(rng, ends, names, RARE if rare_ends else USUAL)),
     }
 
 
@@ -61,18 +77,11 @@ def _switch(rng, layers, is_an_end):
     }
 
 
-def _services(rng, ends, names):
-    """Some share a port, on VLANs that the controller uses for tags of its own too."""
-    kinds = [
-        ("ethernet", (20, None), (20, None)),
-        ("ethernet", (21, 2), (21, 3)),
-        ("ethernet", (21, 3), (22, None)),
-        ("ip", (21, 4), (21, 2)),
-    ]
+def _services(rng, ends, names, kinds):
     for number, (protocol, *places) in enumerate(kinds):
         a, z = (
-            {"at": f"{switch}:{port}", "vlan": vlan} if vlan else f"{switch}:{port}"
-            for switch, (port, vlan) in zip(ends, places, strict=True)
+            {"at": f"{switch}:{port}", **frames}
+            for switch, (port, frames) in zip(ends, places, strict=True)
         )
         yield (
             f"service-{number}",
