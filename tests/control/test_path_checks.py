@@ -114,6 +114,13 @@ def test_services_share_a_check_and_bulk_work_waits_for_only_a_few(world):
     world.run(10)
 
     create({f"own{vlan}": on_vlan(vlan, mtu=1000 + vlan) for vlan in range(31, 61)})
+    assert checks_in(world) == 1
+    world.run(10)
+    assert checks_in(world) == 30
+
+    world.writes.clear()
+    for vlan in range(61, 91):
+        world.put(f"single{vlan}", **on_vlan(vlan, mtu=1000 + vlan))
     assert checks_in(world) == AT_ONCE
     world.settle()
     assert checks_in(world) == 30

@@ -147,13 +147,15 @@ class Build:
             if live.stage is Stage.RESERVED:
                 self._lifecycle.install(live)
 
-    async def finish(self) -> None:
-        """Raises Refused, and then holds nothing."""
+    async def finish(self, *, is_hurried: bool = False) -> None:
+        """In a hurry, it waits for no check of a path. Raises Refused, and then holds nothing."""
         while True:
             self.install()
             for live in self._new:
                 await self._lifecycle.until_transit_answered(live)
-            if self._is_ready() and not self._is_repair():
+            if is_hurried:
+                self._checks.put_off(self.circuits)
+            elif self._is_ready() and not self._is_repair():
                 await self._checks.until_checked(self.circuits)
             if self._is_ready() and not self._bar_losses(despite_doubt=True):
                 self._mind_loss()

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pwe3app.control.changes.builder import Build, Builder
 from pwe3app.control.changes.route_finder import Aim
 from pwe3app.control.changes.upkeep import Upkeep
+from pwe3app.control.checks.paths import AT_ONCE
 from pwe3app.control.circuit import Access
 from pwe3app.control.errors import Refused, RulesRefused, StoreError
 from pwe3app.control.journal import entries
@@ -147,7 +148,7 @@ class Transactions:
             edit.build.install()
         async for edit in self._pace(edits):
             with edit.taking_the_blame():
-                await edit.build.finish()
+                await edit.build.finish(is_hurried=len(edits) > AT_ONCE and edit is not edits[0])
 
     async def _switch_over(self, edits: list[_Edit]) -> None:
         async for edit in self._pace(edits):

@@ -1,7 +1,7 @@
 """Checks each path with real frames, once for all the circuits that share its hops and shape.
 
 A new path is checked at once, and its services wait for the verdict. When many come together, as
-in bulk work or after a cut, only the first few are. The others are taken at the switches' word
+in bulk work or after a cut, only the first are. The others are taken at the switches' word
 until their turn comes, so that checks slow nothing down.
 """
 
@@ -28,7 +28,7 @@ _AT_ONCE_EACH_SECOND = 2
 _BATCH = 10
 _BATCH_SECONDS = 0.1
 _CALM_SECONDS = 0.5
-_LONGEST_WAIT_SECONDS = 5.0
+_LONGEST_WAIT_SECONDS = 10.0
 RECHECK_SECONDS = 5.0
 SHUN_SECONDS = 60.0
 """How long a lossy path that no service uses is remembered."""
@@ -111,12 +111,19 @@ class PathChecks:
         """For enrolled circuits that are about to take frames. It waits for no queued check."""
         verdicts = [live.verdict for live in circuits if live.verdict]
         for verdict, live in zip(verdicts, circuits, strict=True):
-            if self._may_start(verdict, live):
-                if self._take_allowance():
-                    self._start(verdict, live, gives_way=False)
-                else:
-                    self._queue(verdict, live)
+            if self._may_start(verdict, live) and self._take_allowance():
+                self._start(verdict, live, gives_way=False)
+        since = self._scheduler.now
         await self._ended.until(lambda: self._running.isdisjoint(verdicts))
+        # Waiting earns no allowance, or on slow switches every request would wait for a check.
+        now = self._scheduler.now
+        self._allowance_from = min(self._allowance_from + now - since, now)
+        self.put_off(circuits)
+
+    def put_off(self, circuits: list[LiveCircuit]) -> None:
+        """Their services are not to wait. Any check that is due is queued once they are in use."""
+        for verdict in filter(None, (live.verdict for live in circuits)):
+            verdict.is_awaited = False
 
     def doubt(self, ports: Iterable[Port]) -> None:
         """The link at these ports has come back or changed its MTU, so its paths are due again."""
