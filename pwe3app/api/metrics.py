@@ -56,9 +56,8 @@ class Metrics:
         self._connected = gauge("switches_connected", "Of those, the ones under control")
         self._drains = gauge("drains", "Switches and links that are drained")
         own("store_failing", "Whether the store cannot be used", self._is_store_failing)
-        if webhook is not None:
-            failing = gauge("webhook_failing", "Whether the last notice was not taken")
-            failing.set_function(lambda: webhook.failure is not None)
+        failing = gauge("webhook_failing", "Whether the last notice was not taken")
+        failing.set_function(lambda: bool(webhook and webhook.failure))
         self.requests = counter("http_requests", "Requests answered", "method", "route", "status")
         queries = timer("path_query_seconds", "Time to answer a path query", "origin")
         failovers = timer("failover_seconds", "From a fault until new rules are confirmed", "to")
