@@ -52,6 +52,10 @@ def gaps_without_a_controller(lab, link, count):
     return gaps
 
 
+def set_vlan(vlan):
+    return f"set_field:{0x1000 | vlan}->vlan_vid"
+
+
 def hand_written(vlans):
     """Groups and rules by switch: over p1, or else over p2, with a group for each service."""
     edge = {"groups": [], "flows": ["in_port=3,actions=1"]}
@@ -63,12 +67,12 @@ def hand_written(vlans):
         edge["flows"] += [
             f"in_port=1,dl_vlan={vlan},actions=group:{vlan}",
             f"in_port=2,dl_vlan={vlan},actions=1",
-            f"in_port=2,dl_vlan={vlan + TURNED_BACK},actions=mod_vlan_vid:{vlan},3",
+            f"in_port=2,dl_vlan={vlan + TURNED_BACK},actions={set_vlan(vlan)},3",
         ]
         for arrival, onward in (1, 2), (2, 1):
             middle["groups"].append(
                 f"group_id={2 * vlan + arrival},type=ff,bucket=watch_port:{onward},output:{onward},"
-                f"bucket=watch_port:{arrival},mod_vlan_vid:{vlan + TURNED_BACK},in_port"
+                f"bucket=watch_port:{arrival},{set_vlan(vlan + TURNED_BACK)},in_port"
             )
             middle["flows"].append(
                 f"in_port={arrival},dl_vlan={vlan},actions=group:{2 * vlan + arrival}"

@@ -25,7 +25,7 @@ def test_a_service_that_must_wait_is_stored_and_says_why(api):
     trace = api.get("services/blue/trace")
     assert (trace["ok"], trace["forward"]) == (False, None)
     assert trace["reason"].startswith("it has no path to trace: switch")
-    assert api.get("services/blue/flows") == {"flows": []}
+    assert api.get("services/blue/flows") == {"flows": [], "groups": []}
     assert api.get("services/blue/stats")["current"] is False
     assert api.get("services/blue/history")["history"][0]["event"] == "created"
 

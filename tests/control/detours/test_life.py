@@ -224,13 +224,13 @@ def test_spare_bandwidth_is_shared_only_by_failures_that_cannot_happen_together(
     assert (world.via("blue"), world.via("red")) == (LSR, FAR)
     assert "bridge1" in crossed(world, "blue") & crossed(world, "red")
     assert world.core.holdings.reserved_mbps()["bridge1", "pe1"] == 60
-    assert unprotected(world, "green") == ["lsr1", "lsr2"]
+    assert "bridge1" not in crossed(world, "green")
     with pytest.raises(Infeasible, match="'bridge1' has 40 Mbps free"):
         world.put("grey", **on_vlan(4, via=["bridge1"], bandwidth_mbps=50))
 
     world.call(world.core.requests.delete("blue"))
     world.run(10)
-    assert world.status("green").state == "up"
+    assert "bridge1" in crossed(world, "green")
 
 
 def test_turning_it_on_and_off_loses_nothing_and_leaves_nothing(world):
