@@ -123,9 +123,11 @@ def test_a_warning_is_in_the_list_and_beside_the_service(desk):
         route.fulfill(json=answer)
 
     page = desk()
-    page.route(re.compile("/pwe3/v1/services"), with_warning)
+    page.route(re.compile("/pwe3/v1/(services|preview)"), with_warning)
     page.locator("#service-list").get_by_text("1 warning: it loses <such> frames").first.click()
     expect(page.locator("#service-head .note")).to_have_text("It loses <such> frames")
+    button(page, "Edit").click()
+    expect(page.locator("#preview .note")).to_have_text("It loses <such> frames")
     page.unroute_all(behavior="wait")
 
 

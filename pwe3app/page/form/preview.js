@@ -73,6 +73,7 @@ function show() {
     ),
     note(tone, error?.message ?? answer?.reason),
     answer && unprotectedNote(answer),
+    answer?.warnings.map((text) => note("degraded", text)),
     note("down", answer?.conflict),
     !outcome && emptyNote("Pick two ends to see their path, or why there is none."),
     path && h("div", { class: "body", tabindex: 0 }, picture(path)),

@@ -240,6 +240,7 @@ function drainButton({ name, drained }) {
       said(effects.moved, "move without loss"),
       said(effects.new_backup, "get a new backup"),
       said(effects.without_backup, "be left without a backup"),
+      said(effects.without_path, "be left without a path"),
       said(effects.remaining, "stay, having no other way"),
     ];
     return fates.filter(Boolean).join("\n") || "No service uses it.";

@@ -35,7 +35,7 @@ export function traceReport(trace) {
 }
 
 /** @param {Api.TracedHop} hop */
-function tracedHop({ switch: name, expected, seen }) {
+function tracedHop({ switch: name, expected, seen, clears_tags: clearsTags }) {
   /** @param {string[]} list */
   const headers = (list) =>
     list.length
@@ -47,7 +47,8 @@ function tracedHop({ switch: name, expected, seen }) {
       String(seen) === String(expected)
         ? stateMark("up", "seen")
         : stateMark("down", headers(seen));
-  return [name, headers(expected), outcome];
+  const remark = clearsTags && h("small", null, " (its tags are taken off to reach the label)");
+  return [name, [headers(expected), remark], outcome];
 }
 
 /**
