@@ -61,11 +61,11 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
             self._seat = open_seat(settings, settings.network, network, *api)
             if cause := process.listening_obstacle(self.CONF):
                 _refuse_to_start(cause)
-            self._runtime = self._seat.runtime
+            self._switches = self._seat.runtime.switches
             serve_api(kwargs["wsgi"], self._seat, settings.network, tokens, receiver)
         except (BadTokenFile, BadWebhook, InvalidNetwork, StoreError) as error:
             _refuse_to_start(error)
-        self._runtime.take_over_from_ryu()
+        self._switches.take_over_from_ryu()
         other_apps.let_ryu_list_our_rules()
 
     def start(self) -> None:
@@ -80,19 +80,19 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
     def _state_changed(self, event: Any) -> None:
         if event.state == MAIN_DISPATCHER:
-            self._runtime.switch_arrived(event.datapath)
+            self._switches.switch_arrived(event.datapath)
         else:
-            self._runtime.switch_left(event.datapath)
+            self._switches.switch_left(event.datapath)
 
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _port_changed(self, event: Any) -> None:
         message = event.msg
         is_gone = message.reason == ofproto_v1_3.OFPPR_DELETE
-        self._runtime.port_changed(message.datapath, message.desc, is_gone=is_gone)
+        self._switches.port_changed(message.datapath, message.desc, is_gone=is_gone)
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _frame_received(self, event: Any) -> None:
         message = event.msg
-        self._runtime.frame_received(
+        self._switches.frame_received(
             message.datapath, message.match["in_port"], bytes(message.data)
         )

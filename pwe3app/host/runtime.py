@@ -3,6 +3,7 @@
 import logging
 import secrets
 import time
+import warnings
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from functools import partial
@@ -26,12 +27,10 @@ from pwe3app.control.stepping.commands import (
 )
 from pwe3app.control.stepping.tasks import Future
 from pwe3app.control.store import Stored
-from pwe3app.forwarding.rules import Port
+from pwe3app.host.switchboard import Switchboard
 from pwe3app.model.network import Network
-from pwe3app.openflow.admission import Admission
-from pwe3app.openflow.connection import LOG, Connection, intercept_replies
-from pwe3app.openflow.listener import Listener
-from pwe3app.openflow.switch import Switch, port_facts
+from pwe3app.openflow.connection import LOG
+from pwe3app.openflow.switch import Switch
 from pwe3app.paths.errors import SearchGaveUp
 from pwe3app.paths.query import Pause
 
@@ -43,7 +42,6 @@ _SLICE_SECONDS = 0.003
 _LOG_LINES_AT_A_TIME = 5
 _MOST_LINES_WAITING = 10_000
 _LOG_DELAY_SECONDS = 0.02
-_DEMOTED_SECONDS = 0.1
 _NOT_LEADING = "this controller does not lead"
 _THREADS_ON_THE_WAY = 3
 """A message passes this many green threads between a socket and the core, a turn for each."""
@@ -69,24 +67,15 @@ def pause_for_at_most(seconds: float, give_way: Pause = pause) -> Pause:
 
 
 class Runtime:
-    """Its core is a standby until ``lead``. Both ``save`` and ``claim`` block a green thread.
-
-    ``claim`` returns once this controller may write to the switch. The core hears of a switch, and
-    reaches it, only from then on, and only until the switch or the store names another leader.
-    """
+    """Its core is a standby until ``lead``. Both ``save`` and ``claim`` block a green thread."""
 
     def __init__(
         self, network: Network, save: Callable[[Stored], None], claim: Callable[[Switch], None]
     ) -> None:
         self._epoch = time.time() - time.monotonic()
         self._save = save
-        self._claim = claim
-        self._connected: dict[int, Switch] = {}
-        self._switches: dict[int, Switch] = {}
-        """Of those, the ones that are claimed."""
-        self._listener = Listener()
-        self._admission = Admission(self._listener.admitted, self._rivals_changed)
         self._wake = hub.Event()
+        self.switches = Switchboard(claim, lambda: self.core, self.now, self._wake.set)
         self._lines = hub.Queue()
         self._requests: set[Future[Any]] = set()
         self._leaders_threads: list[object] = []
@@ -94,6 +83,8 @@ class Runtime:
         self.leaders_jobs: list[Callable[[Controller], None]] = []
         """Each runs in a green thread for as long as this controller leads."""
         self.core = self.new_core(network)
+        # A core that does not lead has tasks that never run.
+        warnings.filterwarnings("ignore", "coroutine .* was never awaited")
 
     def new_core(self, network: Network) -> Controller:
         return Controller(network, Stored(), self.now(), partial(secrets.randbits, 64), leads=False)
@@ -101,12 +92,6 @@ class Runtime:
     def now(self) -> float:
         """Seconds since 1970, but never set back."""
         return self._epoch + time.monotonic()
-
-    def take_over_from_ryu(self) -> None:
-        """Call this before Ryu starts to listen."""
-        self._listener.take_over_from_ryu()
-        self._admission.take_over_from_ryu()
-        intercept_replies()
 
     def start(self) -> None:
         hub.spawn(self._keep_stepping)
@@ -119,8 +104,7 @@ class Runtime:
 
     def step_down(self) -> None:
         self.core.step_down()
-        for switch in list(self._switches.values()):
-            self._claim_again(switch)
+        self.switches.let_all_go()
         for thread in self._leaders_threads:
             hub.kill(thread)
         for answer in list(self._requests):
@@ -153,90 +137,6 @@ class Runtime:
         finally:
             self._requests.remove(answer)
         return answer.result()
-
-    @property
-    def connected(self) -> list[Switch]:
-        return list(self._connected.values())
-
-    @property
-    def has_all_switches(self) -> bool:
-        """Whether the core is ready for each switch that is connected, or was under control."""
-        topology, journal = self.core.topology, self.core.journal
-        return not any(
-            dpid in self._connected or journal.state_of(switch=switch.name) == "up"
-            for dpid, switch in topology.network.switch_with_dpid.items()
-            if dpid not in topology.ready
-        )
-
-    def prepare_switches(self) -> None:
-        """Do now, as a standby, what would slow down the first reading of their tables."""
-        for switch in self.connected:
-            if not self.core.leads:
-                switch.expect(self.core.reconciler.wanted_on(switch.connection.dpid))
-
-    def switch_arrived(self, datapath: Any) -> None:
-        if earlier := self._connected.get(datapath.id):
-            self.switch_left(earlier.connection.datapath)
-        self._connected[datapath.id] = switch = Switch(Connection(datapath))
-        switch.connection.on_demoted = partial(self._claim_again, switch, _DEMOTED_SECONDS)
-        hub.spawn(self._introduce, switch)
-
-    def switch_left(self, datapath: Any) -> None:
-        self._admission.closed(datapath)
-        switch = self._connected.get(datapath.id)
-        if switch is not None and switch.connection.datapath is datapath:
-            del self._connected[datapath.id]
-            switch.connection.close()
-            self._let_go(switch)
-
-    def port_changed(self, datapath: Any, port: Any, *, is_gone: bool) -> None:
-        if self._is_current(datapath):
-            is_up = None if is_gone else self._switches[datapath.id].is_port_up(port)
-            place = Port(datapath.id, port.port_no)
-            self.core.topology.port_described(place, None if is_gone else port_facts(port))
-            self.core.port_changed(place, is_up, self.now())
-            self._wake.set()
-
-    def frame_received(self, datapath: Any, number: int, frame: bytes) -> None:
-        if self._is_current(datapath):
-            self.core.frame_received(Port(datapath.id, number), frame, self.now())
-            self._wake.set()
-
-    def _is_current(self, datapath: Any) -> bool:
-        switch = self._switches.get(datapath.id)
-        return switch is not None and switch.connection.datapath is datapath
-
-    def _introduce(self, switch: Switch) -> None:
-        connection = switch.connection
-        with suppress(Disconnected), connection.closing_on_error():
-            while True:
-                self._claim(switch)
-                core, facts = self.core, switch.learn_facts()
-                if core.leads:  # Or it was deposed meanwhile, and must become a slave.
-                    break
-            if self._connected.get(connection.dpid) is switch:
-                self._switches[connection.dpid] = switch
-                core.switch_connected(connection.dpid, facts, self.now())
-                self._rivals_changed(connection.dpid)
-                self._wake.set()
-
-    def _claim_again(self, switch: Switch, after_seconds: float = 0) -> None:
-        if self._let_go(switch):
-            hub.spawn_after(after_seconds, self._introduce, switch)
-
-    def _let_go(self, switch: Switch) -> bool:
-        """False if the core did not have it."""
-        dpid = switch.connection.dpid
-        if self._switches.get(dpid) is not switch:
-            return False
-        del self._switches[dpid]
-        if self.core.leads:
-            self.core.switch_disconnected(dpid, self.now())
-            self._wake.set()
-        return True
-
-    def _rivals_changed(self, dpid: int) -> None:
-        self.core.topology.contested(dpid, self._admission.rivals_of(dpid))
 
     def _keep_stepping(self) -> None:
         while True:
@@ -280,12 +180,12 @@ class Runtime:
             case commands.Save(stored):
                 self._answer(command.reply, partial(self._save, stored))
             case commands.Inject(dpid, frames):
-                if dpid in self._switches:
-                    self._switches[dpid].inject(frames)
-            case _ if command.dpid not in self._switches:
+                if dpid in self.switches.claimed:
+                    self.switches.claimed[dpid].inject(frames)
+            case _ if command.dpid not in self.switches.claimed:
                 command.reply.fail(Disconnected())
             case _:
-                self._ask_switch(self._switches[command.dpid], command)
+                self._ask_switch(self.switches.claimed[command.dpid], command)
 
     def _ask_switch(self, switch: Switch, command: Write | Read | Count | CountPorts) -> None:
         def wait(result: Callable[[], Any]) -> Any:

@@ -65,7 +65,9 @@ def test_a_standby_relays_bodies_conditions_refusals_and_who_asks(cluster):
     assert "ann changed" in patch(**{"If-Match": version}).refusal(412)
     assert "unknown key" in standby.send("PUT", "services/b", {"colour": 1}).refusal(400)
     assert "read-only" in Client(standby.url, READ_ONLY).send("POST", "reload").refusal(403)
-    assert "needs a token" in Client(standby.url).send("GET", "services").refusal(401)
+    assert "needs a token" in standby.send(
+        "GET", "services", None, {"Authorization": None}
+    ).refusal(401)
     assert standby.send("HEAD", "services").status == 200
     created = leader.get("events", service="a?b", kind="created")["events"]
     assert [each["actor"] for each in created] == ["ann"]

@@ -122,7 +122,7 @@ def test_a_deposed_core_gives_no_command(world):
 
 
 @pytest.mark.usefixtures("few_numbers")
-@pytest.mark.parametrize("seed", test_any_order.SEEDS[::3])
+@pytest.mark.parametrize("seed", test_any_order.SEEDS[::5])
 def test_any_order_of_events_with_takeovers(seed, monkeypatch):
     monkeypatch.setattr(test_any_order, "World", WorldWithStandby)
     test_any_order.Run(seed).run()

@@ -54,12 +54,14 @@ def answer_of_leader(
             cause = "the leader is not sure that it still leads"
         elif is_relayed:
             raise Problem(HTTPStatus.MISDIRECTED_REQUEST, "this controller does not lead")
-        elif standing.leader is not None:
-            body = _keep_body(environ, most_bytes) if body is None else body
-            try:
-                return _relay(standing.leader.url, environ, body, is_change, standing_now)
-            except _NotTaken as error:
-                cause = f"the leader at {standing.leader.url} {error}"
+        else:
+            for url in _might_lead(standing):
+                body = _keep_body(environ, most_bytes) if body is None else body
+                try:
+                    return _relay(url, environ, body, is_change, standing_now)
+                except _NotTaken as error:
+                    if standing.leader is not None and url == standing.leader.url:
+                        cause = f"the leader at {url} {error}"
         is_hopeless = standing.trouble and standing.trouble_seconds > limits.OUTAGE_SECONDS
         if is_hopeless or time.monotonic() > deadline:
             break
@@ -69,6 +71,12 @@ def answer_of_leader(
     causes = [standing.trouble] if standing.leads else [cause, standing.trouble]
     detail = ", and ".join(filter(None, causes)) or cause
     raise Problem(503, f"{detail}; nothing has changed", headers={"Retry-After": "2"})
+
+
+def _might_lead(standing: Standing) -> list[str]:
+    """A controller that cannot reach etcd may not have heard of the last election."""
+    members = [standing.leader, *(standing.members if standing.trouble else ())]
+    return list(dict.fromkeys(each.url for each in members if each and each is not standing.me))
 
 
 def _keep_body(environ: WSGIEnvironment, most_bytes: int) -> bytes:
@@ -128,8 +136,8 @@ def _exchange(
 def _hang_up_when_replaced(
     connection: HTTPConnection, url: str, standing_now: Callable[[], Standing]
 ) -> None:
-    link = connection.sock
-    while (leader := standing_now().leader) is None or leader.url == url:
+    link, known = connection.sock, standing_now().leader
+    while (leader := standing_now().leader) is None or leader == known or leader.url == url:
         hub.sleep(0.1)
     with suppress(OSError):
         link.shutdown(socket.SHUT_RDWR)

@@ -33,7 +33,7 @@ class Alone:
 
     def standing(self) -> Standing:
         network = digest_of(self.runtime.core.topology.network)
-        me = Member(self._url, network, VERSION, len(self.runtime.connected))
+        me = Member(self._url, network, VERSION, len(self.runtime.switches.connected))
         return Standing("sqlite" if self._is_kept else "memory", me, (me,), me)
 
     def warnings(self) -> list[str]:

@@ -8,7 +8,6 @@ it out of the store by its lease and out of the switches by their roles.
 
 import gc
 import time
-import warnings
 from contextlib import suppress
 from math import inf
 
@@ -52,7 +51,7 @@ class Elected:
         self._election = Election(client)
         self._store = EtcdStore(client, tpool.execute)
         self._lease = Lease(Election(Client(address)))
-        self._mastery = Mastery(self._term_for_switches, self._outranked)
+        self._mastery = Mastery(self._term_for_switches, self._lease, self._outranked)
         self.runtime = Runtime(file.network, self._store.save, self._mastery.claim)
 
         self._me = Member(url, file.digest, VERSION)
@@ -68,8 +67,6 @@ class Elected:
         self._threads: list[object] = []
         with suppress(Unavailable):
             self._election.look()
-        # A core that does not lead has tasks that never run.
-        warnings.filterwarnings("ignore", "coroutine .* was never awaited")
 
     def start(self) -> None:
         self.runtime.start()
@@ -96,7 +93,9 @@ class Elected:
             leader, trouble = None, ("this controller is stopping", inf)
         elif self.runtime.core.leads:
             leader = self._me
-            has_switches = now > self._led_since + _SETTLE_SECONDS or self.runtime.has_all_switches
+            has_switches = (
+                now > self._led_since + _SETTLE_SECONDS or self.runtime.switches.are_all_ready
+            )
             is_settled = has_switches and self._term_for_switches() is not None
         elif leader is not None and leader.url == self._me.url:  # It is about to lead, or has led.
             leader = None
@@ -161,7 +160,7 @@ class Elected:
 
     def _is_outdone(self, view: View, seconds: float) -> bool:
         """Whether another member has had more than twice as many switches, for so long."""
-        now, mine = time.monotonic(), len(self.runtime.connected)
+        now, mine = time.monotonic(), len(self.runtime.switches.connected)
         if all(each.switches <= 2 * mine for each in view.members if each.url != self._me.url):
             self._outdone_since = None
             return False
@@ -273,9 +272,9 @@ class Elected:
                     if shared != (found := self.runtime.core.topology.found):
                         self._store.save(Stored(found=found))
                         shared = found
-                elif prepared != (state := (self._followed, self.runtime.connected)):
+                elif prepared != (state := (self._followed, self.runtime.switches.connected)):
                     prepared = state
-                    self.runtime.prepare_switches()
+                    self.runtime.switches.prepare()
             except StoreError as error:
                 failure = [] if isinstance(error, Unavailable) else [f"cannot tidy up: {error}"]
             except Exception:
@@ -287,7 +286,9 @@ class Elected:
 
     def _describe_itself(self) -> None:
         self._file.look(digest_of(self.runtime.core.topology.network))
-        me = self._me._replace(network=self._file.digest, switches=len(self.runtime.connected))
+        me = self._me._replace(
+            network=self._file.digest, switches=len(self.runtime.switches.connected)
+        )
         if me.lease and me != self._me:
             self._election.describe(me)
             self._me = me._replace(lease=self._me.lease)

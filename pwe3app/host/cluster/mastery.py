@@ -8,10 +8,11 @@ from ryu.lib import hub
 from pwe3app.control.errors import StoreError
 from pwe3app.control.stepping.commands import Disconnected, Read
 from pwe3app.forwarding.rules import COOKIE_PREFIX, Rule
+from pwe3app.host.cluster.lease import Lease
 from pwe3app.openflow import roles
 from pwe3app.openflow.connection import LOG
 from pwe3app.openflow.switch import Switch
-from pwe3app.storage.etcd.election import Term
+from pwe3app.storage.etcd.election import Deposed, Term
 
 _AGAIN_SECONDS = 2.0
 
@@ -23,11 +24,15 @@ class Mastery:
     """
 
     def __init__(
-        self, term: Callable[[], Term | None], on_outranked: Callable[[Term, str], None]
+        self,
+        term: Callable[[], Term | None],
+        lease: Lease,
+        on_outranked: Callable[[Term, str], None],
     ) -> None:
         self.foreign: set[int] = set()
         """The switches that are left alone, since they carry services from some other state."""
         self._term = term
+        self._lease = lease
         self._on_outranked = on_outranked
         self._changed = hub.Event()
 
@@ -70,6 +75,8 @@ class Mastery:
         connection = switch.connection
         try:
             while not roles.become_master(connection, term.generation):
+                if not self._lease.is_sure:
+                    raise Deposed
                 term.outrank(roles.generation_of(connection))
         except StoreError:
             self._on_outranked(term, f"switch {connection.dpid:016x} has heard of a later leader")

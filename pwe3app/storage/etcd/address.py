@@ -3,10 +3,11 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from pwe3app.control.errors import StoreError
 from pwe3app.launch import tls_obstacle
+from pwe3app.model.parsing.problems import Unreadable
+from pwe3app.model.parsing.text import decode, read_bytes
 
 FORM = "etcd://HOST:PORT[,HOST:PORT...]/PREFIX"
 SETTINGS = {
@@ -79,8 +80,9 @@ def _login(settings: Mapping[str, str | None]) -> tuple[str, str] | None:
         return None
     user, file = given
     try:
-        return user, Path(file).read_text(encoding="utf-8-sig").strip("\r\n")
-    except OSError as error:
-        raise StoreError(f"cannot read the etcd password in {file}: {error.strerror}") from None
-    except UnicodeError:
-        raise StoreError(f"the etcd password in {file} is not UTF-8 text") from None
+        password = decode(read_bytes(file)).strip()
+    except Unreadable as error:
+        raise StoreError(f"the etcd password in {file} cannot be used: {error}") from None
+    if not password or "\n" in password:
+        raise StoreError(f"{file} must hold the etcd password alone, on one line")
+    return user, password

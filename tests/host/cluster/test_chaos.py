@@ -9,6 +9,7 @@ import signal
 import threading
 from collections import defaultdict
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from http.client import HTTPException
 from itertools import count
 
@@ -134,6 +135,9 @@ def test_every_answered_request_is_in_the_store_and_on_the_switches(open_lab, re
                 leader_of(lab, but=victim)
                 enough = clients.acknowledged + 8
                 wait_for(lambda n=enough: clients.acknowledged > n, f"answers after {harm}", 60)
+                if harm == "cut off":  # It hears of no successor, and still finds it.
+                    drain = partial(victim.request, "PUT", "drains/far-b")
+                    wait_for(lambda ask=drain: ask().status == 200, "a change through it")
 
     assert (len(streams.lost), streams.strays, clients.surprises) == (0, [], [])
     wait_for_members(lab)

@@ -8,6 +8,7 @@ import pytest
 
 from pwe3app.lab.errors import wait_for
 from pwe3app.lab.lab import Lab
+from pwe3app.lab.machine.emulation import hasten_reconnection
 from pwe3app.lab.machine.sandbox import inside
 from pwe3app.model.reader import load_network
 from pwe3app.model.writer import network_to_yaml
@@ -159,6 +160,8 @@ def test_a_leader_that_the_switches_cannot_reach_gives_way(lab):
     assert leader_of(lab, but=leader) is standby
     assert carries(lab, 1)
     point_switches_at(leader, standby)
+    wait_for_members(lab)
+    hasten_reconnection(lab.sandbox)
 
 
 def test_a_standby_with_an_old_file_says_so_and_does_not_undo_a_reload(lab, tmp_path):

@@ -1,0 +1,139 @@
+"""The connected switches, and which of them the core may hear of and reach."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from ryu.lib import hub
+
+from pwe3app.control.controller import Controller
+from pwe3app.control.stepping.commands import (
+    Disconnected,
+)
+from pwe3app.forwarding.rules import Port
+from pwe3app.openflow.admission import Admission
+from pwe3app.openflow.connection import Connection, intercept_replies
+from pwe3app.openflow.listener import Listener
+from pwe3app.openflow.switch import Switch, port_facts
+
+_DEMOTED_SECONDS = 0.1
+
+
+class Switchboard:
+    """``claim`` blocks until this controller may write to a switch.
+
+    The core has a switch only from then on, and only until the switch or the store names another
+    leader. ``core`` gives the present one, and ``wake`` is called after each event for it.
+    """
+
+    def __init__(
+        self,
+        claim: Callable[[Switch], None],
+        core: Callable[[], Controller],
+        now: Callable[[], float],
+        wake: Callable[[], None],
+    ) -> None:
+        self._core = core
+        self._now = now
+        self._wake = wake
+        self._claim = claim
+        self._connected: dict[int, Switch] = {}
+        self.claimed: dict[int, Switch] = {}
+        """Of those, the ones that are claimed."""
+        self._listener = Listener()
+        self._admission = Admission(self._listener.admitted, self._rivals_changed)
+
+    def take_over_from_ryu(self) -> None:
+        """Call this before Ryu starts to listen."""
+        self._listener.take_over_from_ryu()
+        self._admission.take_over_from_ryu()
+        intercept_replies()
+
+    def let_all_go(self) -> None:
+        for switch in list(self.claimed.values()):
+            self._claim_again(switch)
+
+    @property
+    def connected(self) -> list[Switch]:
+        return list(self._connected.values())
+
+    @property
+    def are_all_ready(self) -> bool:
+        """Whether the core is ready for each switch that is connected, or was under control."""
+        topology, journal = self._core().topology, self._core().journal
+        return not any(
+            dpid in self._connected or journal.state_of(switch=switch.name) == "up"
+            for dpid, switch in topology.network.switch_with_dpid.items()
+            if dpid not in topology.ready
+        )
+
+    def prepare(self) -> None:
+        """Do now, as a standby, what would slow down the first reading of their tables."""
+        for switch in self.connected:
+            if not self._core().leads:
+                switch.expect(self._core().reconciler.wanted_on(switch.connection.dpid))
+
+    def switch_arrived(self, datapath: Any) -> None:
+        if earlier := self._connected.get(datapath.id):
+            self.switch_left(earlier.connection.datapath)
+        self._connected[datapath.id] = switch = Switch(Connection(datapath))
+        switch.connection.on_demoted = partial(self._claim_again, switch, _DEMOTED_SECONDS)
+        hub.spawn(self._introduce, switch)
+
+    def switch_left(self, datapath: Any) -> None:
+        self._admission.closed(datapath)
+        switch = self._connected.get(datapath.id)
+        if switch is not None and switch.connection.datapath is datapath:
+            del self._connected[datapath.id]
+            switch.connection.close()
+            self._let_go(switch)
+
+    def port_changed(self, datapath: Any, port: Any, *, is_gone: bool) -> None:
+        if self._is_current(datapath):
+            is_up = None if is_gone else self.claimed[datapath.id].is_port_up(port)
+            place = Port(datapath.id, port.port_no)
+            self._core().topology.port_described(place, None if is_gone else port_facts(port))
+            self._core().port_changed(place, is_up, self._now())
+            self._wake()
+
+    def frame_received(self, datapath: Any, number: int, frame: bytes) -> None:
+        if self._is_current(datapath):
+            self._core().frame_received(Port(datapath.id, number), frame, self._now())
+            self._wake()
+
+    def _is_current(self, datapath: Any) -> bool:
+        switch = self.claimed.get(datapath.id)
+        return switch is not None and switch.connection.datapath is datapath
+
+    def _introduce(self, switch: Switch) -> None:
+        connection = switch.connection
+        with suppress(Disconnected), connection.closing_on_error():
+            while True:
+                self._claim(switch)
+                core, facts = self._core(), switch.learn_facts()
+                if core.leads:  # Or it was deposed meanwhile, and must become a slave.
+                    break
+            if self._connected.get(connection.dpid) is switch:
+                self.claimed[connection.dpid] = switch
+                core.switch_connected(connection.dpid, facts, self._now())
+                self._rivals_changed(connection.dpid)
+                self._wake()
+
+    def _claim_again(self, switch: Switch, after_seconds: float = 0) -> None:
+        if self._let_go(switch):
+            hub.spawn_after(after_seconds, self._introduce, switch)
+
+    def _let_go(self, switch: Switch) -> bool:
+        """False if the core did not have it."""
+        dpid = switch.connection.dpid
+        if self.claimed.get(dpid) is not switch:
+            return False
+        del self.claimed[dpid]
+        if self._core().leads:
+            self._core().switch_disconnected(dpid, self._now())
+            self._wake()
+        return True
+
+    def _rivals_changed(self, dpid: int) -> None:
+        self._core().topology.contested(dpid, self._admission.rivals_of(dpid))
