@@ -51,6 +51,12 @@ def crossings(lane: Lane, links: range | None = None) -> list[Crossing]:
     return found
 
 
+def leases_at(network: Network, places: Iterable[Crossing]) -> list[NumberSet]:
+    if not _has_leases(network):
+        return []
+    return [lease for each in places if (lease := each.lease_in(network)) is not None]
+
+
 def keeps_to_leases(network: Network, lanes: Iterable[Lane]) -> bool:
     """False if a link no longer allows the mark that one of the lanes has on it."""
     return not _has_leases(network) or all(

@@ -2,15 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cache
 from itertools import chain, filterfalse
 
-from pwe3app.control.planning.crossings import Crossing, crossings
+from pwe3app.control.planning.crossings import Crossing, crossings, leases_at
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.forks import FORK_IDS
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.marks import GARBLED_LABEL, LABEL_MARKS, TAG_MARKS, label_of, mark_of
 from pwe3app.forwarding.rules import Meter, our_meter_ids
 from pwe3app.model.network import Network
+from pwe3app.model.number_set import NumberSet
 
 
 class Exhausted(Exception):
@@ -33,6 +35,9 @@ class _Pool:
                 self.taken[number] = holders
 
 
+_Tiers = tuple[list[_Pool], list[_Pool], list[_Pool]]
+
+
 class Numbers:
     """Tags, labels, and the ids of meters and groups.
 
@@ -43,6 +48,7 @@ class Numbers:
 
     def __init__(self) -> None:
         self._pools: defaultdict[Hashable, _Pool] = defaultdict(_Pool)
+        self._tiers: dict[Crossing, _Tiers] = {}
 
     def number(
         self,
@@ -93,17 +99,18 @@ class Numbers:
     def take_mark(self, network: Network, places: Sequence[Crossing]) -> int:
         """One mark that is allowed and free on all these crossings. Raises Exhausted."""
         first = places[0]
-        leases = [lease for each in places if (lease := each.lease_in(network)) is not None]
-        ranges = leases[0].ranges if leases else (_usual_numbers(first.is_tag),)
-        for tier in zip(*map(self._tiers_of, places), strict=True):
-            pools = list(chain(*tier))
-            if first.is_tag and not leases and any(map(_has_every_tag, pools)):
+        leases = leases_at(network, places)
+        usual = _usual_numbers(first.is_tag)
+        for level in range(3):
+            pools = [pool for place in places for pool in self._tiers_of(place)[level]]
+            # A label over IP counts three times, so the count is exact only for tags.
+            may_skip = not leases and (first.is_tag or level < 2)
+            if may_skip and any(len(x.taken) - (1 in x.taken) >= len(usual) for x in pools):
                 continue
-            for number in _free(pools, ranges):
+            for number in _free(pools, leases[0].ranges if leases else [usual]):
                 row = range(number, number + first.width)
-                is_allowed = all(each in lease for lease in leases for each in row)
-                is_free = not any(each in pool.taken for pool in pools for each in row[1:])
-                if is_allowed and is_free and GARBLED_LABEL not in row:
+                is_plain = first.width == 1 and len(leases) < 2
+                if GARBLED_LABEL not in row and (is_plain or _is_open(row, pools, leases)):
                     pools[0].cursor = row.stop
                     mark = number if first.is_tag else mark_of(number)
                     for place in places:
@@ -117,19 +124,22 @@ class Numbers:
     def count_mark(self, crossing: Crossing, mark: int, change: int) -> None:
         """Hold it once more with 1, or release it with -1."""
         numbers = crossing.numbers(mark)
-        for pool in chain(*self._tiers_of(crossing)):
-            pool.count(numbers, change)
+        for pools in self._tiers_of(crossing):
+            for pool in pools:
+                pool.count(numbers, change)
 
-    def _tiers_of(self, crossing: Crossing) -> tuple[list[_Pool], ...]:
+    def _tiers_of(self, crossing: Crossing) -> _Tiers:
         """A mark should be free in the whole network, or else at the link's switches, where cables
         are most easily swapped. On the link itself it must be.
         """
-        pools, (sender, receiver, is_tag, _) = self._pools, crossing
-        return (
-            [pools["network", is_tag]],
-            [pools["in", receiver.dpid, is_tag], pools["out", sender.dpid, is_tag]],
-            [pools["in", receiver, is_tag], pools["out", sender, is_tag]],
-        )
+        if (tiers := self._tiers.get(crossing)) is None:
+            pools, (sender, receiver, is_tag, _) = self._pools, crossing
+            tiers = self._tiers[crossing] = (
+                [pools["network", is_tag]],
+                [pools["in", receiver.dpid, is_tag], pools["out", sender.dpid, is_tag]],
+                [pools["in", receiver, is_tag], pools["out", sender, is_tag]],
+            )
+        return tiers
 
     def _count(self, lane: Lane, detours: Sequence[Detour], change: int) -> None:
         for crossing, mark in zip(crossings(lane), lane.marks, strict=False):
@@ -182,19 +192,27 @@ def _forks_at(detour: Detour) -> Hashable:
 def _usual_numbers(is_tag: bool) -> range:
     if is_tag:
         return TAG_MARKS
-    first, stop = label_of(LABEL_MARKS.start), label_of(LABEL_MARKS.stop)
-    return range(first, stop, label_of(1) - label_of(0))
+    return _labels_of(LABEL_MARKS)
 
 
-def _has_every_tag(pool: _Pool) -> bool:
-    """Spares a search through them all."""
-    return len(pool.taken) - (1 in pool.taken) >= len(TAG_MARKS)
+@cache
+def _labels_of(marks: range) -> range:
+    return range(label_of(marks.start), label_of(marks.stop), label_of(1) - label_of(0))
+
+
+def _is_open(row: range, pools: list[_Pool], leases: list[NumberSet]) -> bool:
+    is_free = all(pool.taken.keys().isdisjoint(row) for pool in pools)
+    return is_free and all(number in lease for lease in leases for number in row)
 
 
 def _free(pools: list[_Pool], ranges: Sequence[range]) -> Iterator[int]:
     """The numbers that no pool has, from the first one's cursor on. Going round puts off reuse."""
-    cuts = [(each, len(range(each.start, pools[0].cursor, each.step))) for each in ranges]
-    numbers: Iterator[int] = chain(*(x[cut:] for x, cut in cuts), *(x[:cut] for x, cut in cuts))
+    ahead, behind = [], []
+    for each in ranges:
+        passed = len(range(each.start, pools[0].cursor, each.step))
+        ahead.append(each[passed:])
+        behind.append(each[:passed])
+    numbers: Iterator[int] = chain(*ahead, *behind)
     for pool in pools:
         numbers = filterfalse(pool.taken.__contains__, numbers)
     return numbers
