@@ -101,6 +101,8 @@ class Lab:
                 emulation.start_bfd(self.sandbox, self.cabling, self._bfd_interval_ms)
             for controller in late:
                 controller.start()
+            if starting[1:]:
+                emulation.hasten_reconnection(self.sandbox)
             self._undo = undo.pop_all()
         return self
 

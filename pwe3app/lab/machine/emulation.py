@@ -84,6 +84,17 @@ def start_bfd(sandbox: Sandbox, cabling: Cabling, interval_ms: int) -> None:
     wait_for(is_up, "BFD to come up", 60)
 
 
+def hasten_reconnection(sandbox: Sandbox) -> None:
+    """A switch then finds a controller that is back within a second, rather than eight.
+
+    Open vSwitch 3.1 takes the setting only if it changes while the switch is connected.
+    """
+    rows = sandbox.run("ovs-vsctl", "--bare", "--columns=_uuid", "list", "Controller").split()
+    for milliseconds in (2000, 1000):
+        settings = (f"-- set Controller {row} max_backoff={milliseconds}" for row in rows)
+        sandbox.run("ovs-vsctl", *" ".join(settings).split())
+
+
 def release(net: Mininet) -> None:
     """Close the nodes' shells. ``net.stop()`` would also delete each link, which is slow."""
     for node in net.values():
