@@ -15,7 +15,7 @@ from pwe3app.lab.machine.controller import Controller
 from pwe3app.lab.machine.emulation import start_open_vswitch
 from pwe3app.lab.machine.sandbox import Sandbox, inside
 from pwe3app.lab.tap import Tap
-from tests.support import ROOT, invoke
+from tests.support import DATAPATH, ROOT, invoke
 
 pytestmark = pytest.mark.lab
 
@@ -53,7 +53,7 @@ class Site:
         for (name, machine), address in zip(self.machines.items(), (10, 11), strict=True):
             machine.run("ip", "address", "add", f"192.0.2.{address}/24", "dev", "eth0")
             machine.run("ip", "link", "set", "eth0", "up")
-            start_open_vswitch(machine)
+            start_open_vswitch(machine, DATAPATH)
             for port in (1, 3):
                 cable(machine, f"eth{port}", customers, f"{name}{port}")
                 customers.run("ip", "link", "set", f"{name}{port}", "up")
@@ -66,7 +66,7 @@ class Site:
         lines = re.findall(r"^pwe3 (switch setup .*) >", PAGE, re.MULTILINE)
         for line, machine in zip(lines, self.machines.values(), strict=True):
             words = [self.file if word == "network.yaml" else word for word in shlex.split(line)]
-            printed = invoke(*words, "--port", "3=eth3", "--datapath", "user", *more)
+            printed = invoke(*words, "--port", "3=eth3", "--datapath", DATAPATH, *more)
             assert printed.exit_code == 0, printed.output
             machine.run("sh", "-c", printed.stdout)
         wait_for(lambda: self.states() == {"up"}, "the services to be up", 60)
@@ -105,6 +105,7 @@ def site(tmp_path_factory):
         yield site
 
 
+@pytest.mark.kernel
 def test_full_size_frames_cross_both_ways(site):
     frame = tagged(ipv4_frame(b"full size", 1500), 10)
 
@@ -112,6 +113,7 @@ def test_full_size_frames_cross_both_ways(site):
     assert site.reached_by(frame, ("east", 1)) == {("west", 1)}
 
 
+@pytest.mark.kernel
 @pytest.mark.parametrize(
     "frame", [ARP_FROM_THE_CONTROLLER, TCP_TO_THE_CONTROLLER], ids=["arp", "tcp"]
 )

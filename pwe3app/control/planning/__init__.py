@@ -1,5 +1,5 @@
 """Where a service can go, and what is left for it to take.
 
-Start at ``planner``, which finds routes. ``ledger`` counts tags, labels and meters, and
-``capacity`` bandwidth.
+Start at ``planner``, which finds routes, and ``detours`` the ways round their links. ``ledger``
+counts tags, labels, meters and groups, and ``capacity`` bandwidth.
 """

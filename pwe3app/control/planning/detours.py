@@ -236,7 +236,7 @@ class _Ways:
         """The detour along these steps, or else limits that rule out what is in its way."""
         path = replace(self._path, steps=steps)
         lane, first, last, steps = self._lay(path), own[0], own[-1], steps[self._skip :]
-        for loss, hop, _ in shortfalls(lane, self._found):
+        for loss, hop, _ in shortfalls(lane, self._found) if self._found else ():
             if loss >= Loss.TAGGED and hop >= first:
                 return limits.barring(steps[hop])
         if lane.hops[:first] != self.lane.hops[:first]:
@@ -267,7 +267,8 @@ class _Ways:
 
     def _lay(self, path: Path) -> Lane:
         _, _, source, destination = self._direction
-        return fitted(lay_lane(self._network, path, source, destination), self._found)
+        lane = lay_lane(self._network, path, source, destination)
+        return fitted(lane, self._found) if self._found else lane
 
     def _note(self, way: Detour) -> None:
         if way.protects:
@@ -347,8 +348,9 @@ def _headers_of(lane: Lane) -> list[Headers]:
     return [template.rewrite.leaving for template in lane.templates[:-1]]
 
 
-def _forms(links: list[Headers]) -> list[list[Header]]:
-    return [[header._replace(pushed_at=0) for header in headers] for headers in links]
+def _forms(links: list[Headers]) -> list[object]:
+    """All but which hop pushed each header."""
+    return [[(header.form, header[2:]) for header in headers] for headers in links]
 
 
 def _uncovered_on(links: list[Headers], header: Header, first: int) -> int | None:

@@ -25,7 +25,7 @@ def detour_fault(topology: Topology, live: LiveCircuit, detour: Detour) -> str |
             return f"switch {topology.name_of(port.dpid)} refused a rule: {refusal[1]}"
         if fault := topology.fault_at(port):
             return fault
-    for shortfall in shortfalls(detour.lane, topology.found):
+    for shortfall in shortfalls(detour.lane, topology.found) if topology.obstacles else ():
         if shortfall.loss >= Loss.TAGGED and detour.forks <= shortfall.hop <= detour.rejoins:
             return shortfall.describe(detour.lane)
     return None
@@ -82,7 +82,7 @@ def would_gain(topology: Topology, live: LiveCircuit, detours: Detours) -> bool:
 
 def detours_in_use(topology: Topology, live: LiveCircuit) -> list[Detour]:
     """Those into which the switches are turning frames, by what they say of their ports."""
-    ways = live.circuit.ways
+    ways = live.circuit.ways if any(map(topology.fault_at, live.ports)) else []
     return [each for way in ways for each in _turns(topology, live, *way, sure=True) if each]
 
 
