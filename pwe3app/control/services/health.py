@@ -174,7 +174,8 @@ def status(
         if dpid not in topology.ready:
             name = topology.name_of(dpid)
             return Status(State.DEGRADED, f"switch {name} has lost its control channel")
-    if reason := loss(active) or reason_to_move(topology, active) or shared:
+    # Probes tell where frames are lost, and a switch's own tests may tell why.
+    if reason := "; ".join(filter(None, (loss(active), reason_to_move(topology, active), shared))):
         return Status(State.DEGRADED, _and_yet(reason, service, obstacle))
     if reason := lack_of_backup(topology, service):
         if cause and service.standby is None:
