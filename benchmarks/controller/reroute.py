@@ -6,6 +6,7 @@ Usage: python benchmarks/controller/reroute.py [gap] [bulk] [SERVICES]
 import signal
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -35,6 +36,13 @@ WITH_TRAFFIC = 100
 TURNED_BACK = 2000
 """What the hand-written rules add to the VLAN of a frame that goes back the way it came."""
 BULK_ROUNDS = 3
+
+
+def three_label_routes():
+    """A frame that turns back cannot change from a label to a tag, so all three pass labels."""
+    network = three_routes()
+    second = replace(network.switches["p2"], functions=network.switches["p1"].functions)
+    return replace(network, switches={**network.switches, "p2": second})
 
 
 def gap_of_a_cut(lab, link, count):
@@ -82,7 +90,7 @@ def hand_written(vlans):
 
 
 def baseline_gap(count, folder):
-    with Lab(three_routes(), start_controller=False) as lab:
+    with Lab(three_label_routes(), start_controller=False) as lab:
         for switch, entries in hand_written(range(1, count + 1)).items():
             for kind, lines in entries.items():
                 (folder / kind).write_text("\n".join(lines))
@@ -92,7 +100,7 @@ def baseline_gap(count, folder):
 
 def our_gaps(count, folder):
     """With the controller running, which then moves the services, and with it killed."""
-    with Lab(three_routes(), state=folder / f"gap-{count}.db") as lab:
+    with Lab(three_label_routes(), state=folder / f"gap-{count}.db") as lab:
         wait_for(lab.all_connected, "the switches")
         services = [service("h1", "h2", vlan + 1, fast_reroute=True) for vlan in range(count)]
         call(lab, "POST", "services", {"services": services})
