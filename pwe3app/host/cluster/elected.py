@@ -38,7 +38,7 @@ _GIVE_WAY_SECONDS = 1.0
 _CUT_OFF_SECONDS = 5.0
 _FINISH_SECONDS = 0.3
 """How long the requests under way may put off a stop."""
-_SETTLE_SECONDS = 0.5
+_SETTLE_SECONDS = 0.3
 """How long requests wait for a new leader to read the switches. Later ones may be left pending."""
 
 
