@@ -48,7 +48,8 @@ def three_label_routes():
 def gap_of_a_cut(lab, link, count):
     """Each stream has a frame about every millisecond, or every ten where there are 200."""
     vlans = sorted({1 + index * count // WITH_TRAFFIC for index in range(WITH_TRAFFIC)})
-    return longest_gap(lab, ("h1", "h2"), vlans, partial(lab.cut, link), pause=0.00002)
+    pause = max(0.0004 / len(vlans), 0.00002)
+    return longest_gap(lab, ("h1", "h2"), vlans, partial(lab.cut, link), pause)
 
 
 def gaps_without_a_controller(lab, link, count):

@@ -9,9 +9,10 @@ from functools import cached_property
 from pwe3app.control.circuit import Detours, Route
 from pwe3app.control.errors import Infeasible
 from pwe3app.control.planning.capacity import Reservations
-from pwe3app.control.planning.detours import DetourPlanner, Direction
+from pwe3app.control.planning.detours import DetourPlanner
 from pwe3app.control.planning.narrowing import AS_FILED, Bar, Narrowing
 from pwe3app.control.planning.queries import service_queries
+from pwe3app.control.planning.ways import Direction
 from pwe3app.forwarding.abilities.ability import Findings
 from pwe3app.model.attachment import attach
 from pwe3app.model.network import Link, Network
