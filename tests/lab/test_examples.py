@@ -19,6 +19,7 @@ ROUTES = {
         "fewest-hops": "h1 a wrap unwrap z h2",
         "fewest-adaptations": "h3 a p1 p2 p3 z h4",
     },
+    "detours": {"blue": "h1 pe1 p1 p2 pe2 h2"},
     "transit": {"local": "h1 w1 w2 h2"},
     "metro": {"offices": "office1 pe1 lsr pe2 office2", "routers": "router1 pe1 lsr pe2 router2"},
 }
