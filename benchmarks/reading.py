@@ -16,9 +16,9 @@ from typing import Any
 import networkx as nx
 import yaml
 
+from pwe3app.model.files.writer import network_to_yaml
 from pwe3app.model.importing.importer import import_graph
 from pwe3app.model.reader import load_network
-from pwe3app.model.writer import network_to_yaml
 
 SIZES = (4_000, 40_000)
 RUNS = 3

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from pwe3app.model.names import isolated
+from pwe3app.model.typed.names import isolated
 
 if TYPE_CHECKING:
     from pwe3app.model.errors import Problem

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import click
 
-from pwe3app.model import units
+from pwe3app.model.typed import units
 
 _MOST_COMMAS_IN_A_NAME = 8
 

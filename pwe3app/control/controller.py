@@ -9,13 +9,12 @@ command. So all that it does once it is told to ``lead`` is what it would do aft
 from collections.abc import Callable, Coroutine, Iterable
 from typing import Any, TypeVar
 
-from pwe3app.control.changes.builder import Builder
+from pwe3app.control.building.builder import Builder
+from pwe3app.control.building.route_finder import RouteFinder
 from pwe3app.control.changes.preview import Previewer
 from pwe3app.control.changes.reload import Loader
 from pwe3app.control.changes.requests import Requests
-from pwe3app.control.changes.route_finder import RouteFinder
 from pwe3app.control.changes.transaction import Transactions
-from pwe3app.control.changes.upkeep import Upkeep
 from pwe3app.control.checks.courier import Courier
 from pwe3app.control.checks.paths import PathChecks, Verdicts
 from pwe3app.control.checks.trace import Tracer
@@ -39,6 +38,7 @@ from pwe3app.control.switches.examiner import Examiner
 from pwe3app.control.switches.load import LinkLoad
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
+from pwe3app.control.upkeep.upkeep import Upkeep
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Network
 from pwe3app.paths.query import Pause

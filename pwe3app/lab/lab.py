@@ -17,7 +17,7 @@ from pwe3app.lab.machine.relay import Relay
 from pwe3app.lab.machine.sandbox import Sandbox, inside
 from pwe3app.lab.tap import Tap
 from pwe3app.launch import LOOPBACK
-from pwe3app.model.lab_copy import numbered_copy
+from pwe3app.model.files.lab_copy import numbered_copy
 from pwe3app.model.network import LinkEnd, Network
 from pwe3app.model.numbering import with_dpids_and_ports
 

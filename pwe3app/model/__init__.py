@@ -1,4 +1,4 @@
 """Networks, functions and services as frozen values, and the files that describe them.
 
-Start at ``network``. ``reader`` and ``writer`` turn files into networks and back.
+Start at ``network`` and ``service``. ``reader`` turns a file into those.
 """

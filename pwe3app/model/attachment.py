@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from pwe3app.model.framing import carries_frames
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, LinkEnd, Network
 from pwe3app.model.selection import EndTable, Selection
+from pwe3app.model.typed.names import did_you_mean
 
 if TYPE_CHECKING:
     from pwe3app.model.service import End, ServiceSpec

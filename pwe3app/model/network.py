@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from pwe3app.model.functions import Function
-from pwe3app.model.names import counted
-from pwe3app.model.number_set import NumberSet
 from pwe3app.model.summary import Summary
+from pwe3app.model.typed.names import counted
+from pwe3app.model.typed.number_set import NumberSet
 
 if TYPE_CHECKING:
     from pwe3app.model.service import ServiceSpec

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from pwe3app.model.errors import Problem
-from pwe3app.model.foreign import border_switches, read_summaries
 from pwe3app.model.limits import SECTION_LIMITS
 from pwe3app.model.network import Network
 from pwe3app.model.parsing import values
@@ -18,6 +17,7 @@ from pwe3app.model.parsing.problems import Problems, Unreadable
 from pwe3app.model.parsing.protocols import Vocabulary, read_protocols
 from pwe3app.model.parsing.text import decode, read_bytes
 from pwe3app.model.parsing.tree import too_many
+from pwe3app.model.summaries.foreign import border_switches, read_summaries
 
 VERSION = 1
 DOCUMENT_KEYS = ("version", *SECTION_LIMITS)

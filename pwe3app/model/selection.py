@@ -7,7 +7,7 @@ that takes VLAN 7 for IP still keeps everyone else off VLAN 7.
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
-from pwe3app.model.number_set import NumberSet
+from pwe3app.model.typed.number_set import NumberSet
 
 Place = TypeVar("Place", bound=Hashable)
 Holder = TypeVar("Holder", bound=Hashable)

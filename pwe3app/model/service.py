@@ -17,8 +17,8 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from pwe3app.model.limits import DEFAULT_MTU, MAX_WAYPOINTS
-from pwe3app.model.number_set import NumberSet
 from pwe3app.model.selection import NO_VLAN, VLAN_IDS, HandOff, Selection
+from pwe3app.model.typed.number_set import NumberSet
 
 SERVICE_NAME_PATTERN = r"^[^\x00-\x20\x7f/]([^\x00-\x1f\x7f/]*[^\x00-\x20\x7f/])?$"
 

@@ -6,8 +6,8 @@ from contextlib import nullcontext
 from typing import Any, TypedDict, Unpack
 
 from pwe3app.model import reader
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import Network
+from pwe3app.model.typed.names import did_you_mean
 from pwe3app.paths.causes.diagnosis import causes
 from pwe3app.paths.engine import Engine, find_disjoint_pair, find_path, find_paths, index
 from pwe3app.paths.path import Path

@@ -6,8 +6,8 @@ from typing import get_args
 
 from pwe3app.model.functions import Stack
 from pwe3app.model.limits import MAX_WAYPOINTS
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import Network
+from pwe3app.model.typed.names import did_you_mean
 from pwe3app.paths.errors import BeyondSummary, InvalidQuery
 from pwe3app.paths.query import Objective, Query
 

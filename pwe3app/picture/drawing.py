@@ -10,8 +10,8 @@ from itertools import accumulate, groupby, pairwise
 from xml.etree.ElementTree import Element, tostring
 
 from pwe3app.model.functions import Kind
-from pwe3app.model.names import counted, link_name
 from pwe3app.model.network import BUILT_IN_PROTOCOLS
+from pwe3app.model.typed.names import counted, link_name
 from pwe3app.paths.path import Path, Step
 from pwe3app.picture.outline import Band, Fold, Layer, outline_of
 from pwe3app.picture.svg import add, shortened, text_width

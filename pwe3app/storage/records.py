@@ -14,9 +14,9 @@ from pwe3app.forwarding.rules import Meter
 from pwe3app.forwarding.wire import Move
 from pwe3app.model.functions import Function, Kind
 from pwe3app.model.network import Link, LinkEnd, Network, Wire
-from pwe3app.model.number_set import NumberSet
 from pwe3app.model.selection import VLAN_IDS, HandOff, Selection
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.typed.number_set import NumberSet
 from pwe3app.paths.path import Path, Step
 
 _compact = json.JSONEncoder(separators=(",", ":")).encode

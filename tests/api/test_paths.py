@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 import pytest
 
 from pwe3app.cli.paths.path import command as path_command
-from pwe3app.model.writer import network_to_yaml
+from pwe3app.model.files.writer import network_to_yaml
 from tests.api.harness import Server
 from tests.paths.networks import doubling, rings
 

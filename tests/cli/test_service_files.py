@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from pwe3app.model.lab_copy import load_current, numbered_copy
+from pwe3app.model.files.lab_copy import load_current, numbered_copy
 from pwe3app.model.numbering import with_dpids_and_ports
 from pwe3app.model.reader import load_network
 from tests.api.conftest import NETWORK

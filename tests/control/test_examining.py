@@ -11,10 +11,10 @@ from pwe3app.control.stepping import commands
 from pwe3app.control.switches.examiner import EXAMINE_SECONDS
 from pwe3app.forwarding.abilities.ability import Ability
 from pwe3app.forwarding.rules import CONTROLLER, Op
+from pwe3app.model.files.writer import network_to_mapping
 from pwe3app.model.numbering import with_dpids_and_ports
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
-from pwe3app.model.writer import network_to_mapping
 from pwe3app.openflow.codec import ACTION_TYPES
 from tests.control.networks import BLUE, BRIDGE, FAR, LSR, on_vlan, three_ways
 from tests.control.world import World

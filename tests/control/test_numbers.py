@@ -8,7 +8,7 @@ from pwe3app.control.errors import Infeasible
 from pwe3app.control.planning import ledger
 from tests.control.networks import on_vlan
 from tests.control.world import World
-from tests.links.plant import twins
+from tests.host.links.plant import twins
 
 
 def arrivals(world):

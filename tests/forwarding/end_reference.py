@@ -6,8 +6,8 @@ from pwe3app.forwarding.lane import Hop, Lane
 from pwe3app.forwarding.wire import Move
 from pwe3app.model.functions import Kind
 from pwe3app.model.network import Wire
-from pwe3app.model.number_set import NumberSet
 from pwe3app.model.selection import HandOff, Selection
+from pwe3app.model.typed.number_set import NumberSet
 from tests.forwarding.pipeline import frame_of
 
 OUR_ADDRESS = bytes.fromhex("025033000008")

@@ -10,7 +10,7 @@ from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.compiler import compile_lane
 from pwe3app.forwarding.rules import Match
 from pwe3app.forwarding.templates.ends import covering
-from pwe3app.model.number_set import NumberSet
+from pwe3app.model.typed.number_set import NumberSet
 from tests.forwarding.end_reference import frames_at, lane_between_ends, owed, split
 from tests.forwarding.pipeline import KERNEL, USERSPACE, forward
 from tests.forwarding.test_abilities import findings_of

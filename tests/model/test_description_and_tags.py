@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from pwe3app.model.errors import InvalidNetwork
+from pwe3app.model.files.service_file import load_services
+from pwe3app.model.files.writer import network_to_yaml
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
-from pwe3app.model.service_file import load_services
-from pwe3app.model.writer import network_to_yaml
 
 TEXTS = st.text(max_size=12) | st.sampled_from(["no", "null", "~", "<<", "007", "a: b", "x\ny", ""])
 

@@ -11,11 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pwe3app.model.errors import InvalidNetwork
+from pwe3app.model.files.writer import network_to_yaml
 from pwe3app.model.importing.importer import import_graph
 from pwe3app.model.numbering import with_dpids_and_ports
 from pwe3app.model.reader import load_network, load_with_lines
-from pwe3app.model.slips import find_slips
-from pwe3app.model.writer import network_to_yaml
+from pwe3app.model.review.slips import find_slips
 from tests.model.graphs import FORMATS
 from tests.model.support import FULL, contents, save
 

@@ -3,8 +3,8 @@
 import pytest
 
 from pwe3app.model.errors import InvalidNetwork
+from pwe3app.model.files.writer import network_to_yaml
 from pwe3app.model.reader import load_network, load_with_warnings
-from pwe3app.model.writer import network_to_yaml
 from tests.model.support import save
 
 

@@ -3,8 +3,8 @@
 import pytest
 import yaml
 
+from pwe3app.model.files.writer import network_to_yaml
 from pwe3app.model.reader import load_network
-from pwe3app.model.writer import network_to_yaml
 from tests.model.support import assert_refused, contents, save
 
 DUCTS = """\

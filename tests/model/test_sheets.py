@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pwe3app.model.files.service_file import load_services
 from pwe3app.model.parsing.values import tidy
 from pwe3app.model.service import End, ServiceSpec
-from pwe3app.model.service_file import load_services
 from pwe3app.model.sheets.columns import COLUMNS
 from pwe3app.model.sheets.reader import Dialect
 from pwe3app.model.sheets.writer import services_to_csv

@@ -8,8 +8,8 @@ from operator import getitem
 import pytest
 
 import pwe3app
-from pwe3app.model.summary_file import load_summary, summary_to_json
-from pwe3app.model.writer import network_to_mapping, network_to_yaml
+from pwe3app.model.files.writer import network_to_mapping, network_to_yaml
+from pwe3app.model.summaries.summary_file import load_summary, summary_to_json
 from tests.support import ROOT
 
 EXAMPLE = ROOT / "topologies" / "transit.yaml"

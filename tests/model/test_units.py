@@ -1,8 +1,8 @@
 import pytest
 
-from pwe3app.model.names import did_you_mean, isolated, natural
 from pwe3app.model.reader import load_network, load_with_warnings
-from pwe3app.model.units import DELAY, SPEED, WAIT, BadAmount
+from pwe3app.model.typed.names import did_you_mean, isolated, natural
+from pwe3app.model.typed.units import DELAY, SPEED, WAIT, BadAmount
 from tests.model.support import FULL, problems, save
 
 SPEEDS = {

@@ -4,10 +4,10 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pwe3app.model.files.writer import network_to_mapping, network_to_yaml
 from pwe3app.model.numbering import with_dpids_and_ports
 from pwe3app.model.parsing.values import NOT_IN_NAMES, tidy
 from pwe3app.model.reader import load_network
-from pwe3app.model.writer import network_to_mapping, network_to_yaml
 from tests.model.support import FULL, contents, save
 
 awkward = st.sampled_from(["NO", "007", "null", "~", "<<", "a--b", "a--b.2", "a", "b", "a: b", "#"])

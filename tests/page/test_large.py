@@ -7,8 +7,8 @@ from playwright.sync_api import expect
 
 import pwe3app
 from pwe3app.lab.lab import Lab
+from pwe3app.model.files.writer import network_to_mapping
 from pwe3app.model.numbering import with_dpids_and_ports
-from pwe3app.model.writer import network_to_mapping
 from tests.page.looking import button, find, shape
 from tests.page.networks import backbone
 

@@ -13,7 +13,7 @@ from pwe3app.api import limits
 from pwe3app.api.http.pacing import give_way, paced
 from pwe3app.api.http.problems import Problem, malformed, quoted
 from pwe3app.api.http.replies import JSON
-from pwe3app.model.names import did_you_mean
+from pwe3app.model.typed.names import did_you_mean
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -10,8 +10,8 @@ from pwe3app.api.limits import MAX_LISTED_ERRORS
 from pwe3app.control import errors
 from pwe3app.model.errors import InvalidNetwork
 from pwe3app.model.errors import Problem as FileProblem
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.service import SERVICE_NAME_PATTERN, End
+from pwe3app.model.typed.names import did_you_mean
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -11,8 +11,8 @@ from pwe3app.api.shapes.changes import effects_view
 from pwe3app.api.shapes.inputs import BulkOptions
 from pwe3app.control.changes.versions import version_of
 from pwe3app.control.rehearsal.effects import with_effects
-from pwe3app.model.names import counted
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.typed.names import counted
 
 
 def reroute_services(call: Call) -> Reply:

@@ -24,8 +24,8 @@ from pwe3app.control.services import health
 from pwe3app.control.services.service import Service, State
 from pwe3app.control.switches.port_names import with_port_numbers
 from pwe3app.launch import API_PREFIX
-from pwe3app.model.names import natural
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.typed.names import natural
 
 
 def list_services(call: Call) -> Reply:

@@ -12,7 +12,7 @@ from pwe3app.api.routes.route import Call
 from pwe3app.control.controller import Controller
 from pwe3app.control.services.service import State
 from pwe3app.control.switches.mismatches import switch_mismatches
-from pwe3app.model.names import natural
+from pwe3app.model.typed.names import natural
 
 _WORST_FIRST = (State.DOWN, State.PENDING, State.DEGRADED)
 

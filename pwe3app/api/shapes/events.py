@@ -12,9 +12,9 @@ from pwe3app.api.shapes.inputs import Input
 from pwe3app.control import event as journal
 from pwe3app.control.journal.entries import EDITS, Kind, in_words
 from pwe3app.control.services.service import State
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.parsing.values import tidy
 from pwe3app.model.service import Name, ServiceSpec
+from pwe3app.model.typed.names import did_you_mean
 
 KINDS = [*map(str, Kind), *map(str, State)]
 _DEFAULT_SETTINGS = ServiceSpec(a="a", z="z").model_dump(mode="json")

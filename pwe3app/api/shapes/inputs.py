@@ -19,7 +19,7 @@ from pwe3app.api.limits import MAX_BATCH
 from pwe3app.control.services.service import State
 from pwe3app.model.parsing.values import NOT_IN_NAMES, tidy
 from pwe3app.model.service import NAME_LISTS, End, Name, ServiceName, ServiceSpec
-from pwe3app.model.units import BadAmount, measure_of
+from pwe3app.model.typed.units import BadAmount, measure_of
 from pwe3app.paths.engine import MAX_PATHS, Engine
 from pwe3app.paths.query import Disjoint, Objective
 

@@ -9,12 +9,12 @@ import click
 
 from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json, print_warnings
 from pwe3app.model.errors import InvalidNetwork, Problem
-from pwe3app.model.names import counted
+from pwe3app.model.typed.names import counted
 
 if TYPE_CHECKING:
     from pwe3app.model.network import Network
+    from pwe3app.model.review.slips import Slip
     from pwe3app.model.service import ServiceSpec
-    from pwe3app.model.slips import Slip
     from pwe3app.model.summary import Offer
 
 _SERVICES_WORTH_A_BAR = 100
@@ -36,7 +36,7 @@ def command(file: str, strict: bool, as_json: bool) -> None:
       pwe3 check --strict --json topologies/paper.yaml
     """
     from pwe3app.model.reader import load_with_lines
-    from pwe3app.model.slips import find_slips
+    from pwe3app.model.review.slips import find_slips
 
     shown = click.format_filename(file)
     try:
@@ -60,7 +60,7 @@ def command(file: str, strict: bool, as_json: bool) -> None:
 
 
 def _service_slips(network: "Network") -> Iterator["Slip"]:
-    from pwe3app.model.slips import Slip
+    from pwe3app.model.review.slips import Slip
 
     hidden = len(network.services) < _SERVICES_WORTH_A_BAR or not sys.stderr.isatty()
     with click.progressbar(

@@ -14,7 +14,7 @@ from pwe3app.cli.common import BadInput, Command, is_same_file, json_option, pri
 from pwe3app.cli.output import force_option, save, starts_with
 from pwe3app.model.errors import InvalidNetwork
 from pwe3app.model.limits import MAX_SWITCHES, SECTION_LIMITS
-from pwe3app.model.names import did_you_mean
+from pwe3app.model.typed.names import did_you_mean
 
 if TYPE_CHECKING:
     from pwe3app.model.importing.equipping import FunctionPlan, Phrase
@@ -107,11 +107,11 @@ def command(
       pwe3 import topozoo/Abilene --random "pass a, pass b, adapt a in b" \\
           --probability 0.4 --seed 7
     """
-    from pwe3app.model.connectivity import parts
+    from pwe3app.model.files.writer import network_to_mapping
     from pwe3app.model.importing.equipping import with_functions, with_hosts
     from pwe3app.model.importing.importer import import_graph
     from pwe3app.model.numbering import with_dpids_and_ports
-    from pwe3app.model.writer import network_to_mapping
+    from pwe3app.model.review.connectivity import parts
 
     plan = _plan(functions)
     try:
@@ -198,13 +198,13 @@ def _declarations(network: "Network") -> list[str]:
 
 
 def _yaml(network: "Network", source: str) -> str:
-    from pwe3app.model.writer import network_to_yaml
+    from pwe3app.model.files.writer import network_to_yaml
 
     return f"{_FIRST_WORDS}{click.format_filename(source)!r}\n{network_to_yaml(network)}"
 
 
 def _save(network: "Network", source: str, output: Path, force: bool) -> None:
-    from pwe3app.model.writer import network_to_mapping
+    from pwe3app.model.files.writer import network_to_mapping
 
     if output.suffix.lower() == ".json":
         text = json.dumps(network_to_mapping(network), indent=1, ensure_ascii=False) + "\n"

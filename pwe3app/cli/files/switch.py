@@ -8,7 +8,7 @@ import click
 
 from pwe3app.cli.common import BadInput, one_of, read_network
 from pwe3app.launch import OPENFLOW_PORT
-from pwe3app.model.names import did_you_mean
+from pwe3app.model.typed.names import did_you_mean
 from pwe3app.switch_setup import BFD_INTERVAL_MS, Choices, UnfitSwitch, setup_script
 
 _TARGET = re.compile(

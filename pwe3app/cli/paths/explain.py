@@ -14,7 +14,7 @@ from pwe3app.cli.paths.query import (
     protocol_option,
     refusals,
 )
-from pwe3app.model.names import counted
+from pwe3app.model.typed.names import counted
 
 if TYPE_CHECKING:
     from pwe3app.paths.paper.pda import Pda, Rule

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from pwe3app.cli.common import table
-from pwe3app.model.names import counted
+from pwe3app.model.typed.names import counted
 
 if TYPE_CHECKING:
     from pwe3app.model.summary import Offer

@@ -7,7 +7,7 @@ import click
 
 from pwe3app.cli.common import BadInput, json_option, print_json, read_network
 from pwe3app.cli.paths.query import constraint_options, make_query, refusals
-from pwe3app.model.names import counted
+from pwe3app.model.typed.names import counted
 
 if TYPE_CHECKING:
     from pwe3app.paths.reach import Reach

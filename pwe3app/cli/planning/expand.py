@@ -27,7 +27,7 @@ def command(file: str, request: str, as_json: bool) -> None:
       pwe3 expand topologies/transit/core.yaml topologies/transit/request.json
       pwe3 path topologies/transit.yaml h1 h3 --json | pwe3 expand topologies/transit/core.yaml -
     """
-    from pwe3app.model.summary_file import load_asked_offers
+    from pwe3app.model.summaries.summary_file import load_asked_offers
     from pwe3app.paths.summaries.publishing import expand
 
     network = read_network(file, services=False)

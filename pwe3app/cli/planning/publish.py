@@ -9,8 +9,8 @@ from pwe3app.cli.common import BadInput, is_same_file, read_network
 from pwe3app.cli.output import force_option, save, starts_with
 from pwe3app.cli.paths.query import refusals
 from pwe3app.model.limits import MAX_SUMMARY_DEPTH
-from pwe3app.model.names import counted
 from pwe3app.model.summary import DEFAULT_DEPTH
+from pwe3app.model.typed.names import counted
 
 
 @click.command("publish")
@@ -46,7 +46,7 @@ def command(file: str, domain: str, max_depth: int, output: str, force: bool) ->
     """
     from pwe3app.cli.planning.copies import in_copies
     from pwe3app.model.parsing.values import tidy
-    from pwe3app.model.summary_file import BEGINNING, summary_to_json
+    from pwe3app.model.summaries.summary_file import BEGINNING, summary_to_json
     from pwe3app.paths.summaries.publishing import publish
 
     network = read_network(file, services=False)

@@ -7,7 +7,7 @@ import click
 
 from pwe3app.cli.common import AnswerIsNo, BadInput, json_option, print_json, read_network
 from pwe3app.cli.typed import split_names
-from pwe3app.model.names import counted
+from pwe3app.model.typed.names import counted
 
 if TYPE_CHECKING:
     from pwe3app.control.whatif.failures import Failure

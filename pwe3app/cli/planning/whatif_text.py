@@ -8,7 +8,7 @@ from pwe3app.control.services.service import State
 from pwe3app.control.whatif.outcome import Outcome, Remedy, single_points_of_failure
 from pwe3app.control.whatif.trial import Trial
 from pwe3app.model.functions import Kind
-from pwe3app.model.names import counted
+from pwe3app.model.typed.names import counted
 
 _NAMES_SHOWN = 5
 

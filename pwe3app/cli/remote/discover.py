@@ -10,7 +10,7 @@ from pwe3app.cli.remote.client import ask, controller_options
 from pwe3app.model.discovery.filing import NO_FILE, Filing
 from pwe3app.model.discovery.survey import Survey
 from pwe3app.model.errors import InvalidNetwork
-from pwe3app.model.names import counted
+from pwe3app.model.typed.names import counted
 
 
 @click.command("discover")

@@ -6,7 +6,7 @@ from pwe3app.cli.common import AnswerIsNo, json_option, print_json
 from pwe3app.cli.remote.client import ask, controller_options
 from pwe3app.cli.remote.effects import dry_run_option, print_effects
 from pwe3app.cli.remote.service_text import some_of
-from pwe3app.model.names import counted
+from pwe3app.model.typed.names import counted
 
 
 @click.command("drain")

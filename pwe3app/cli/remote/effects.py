@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from pwe3app.model.names import isolated, natural
+from pwe3app.model.typed.names import isolated, natural
 
 dry_run_option = click.option(
     "--dry-run", is_flag=True, help="List what would happen, and change nothing."

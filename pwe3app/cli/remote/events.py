@@ -11,7 +11,7 @@ from pwe3app.api.limits import MAX_EVENTS
 from pwe3app.cli.common import AnswerIsNo, json_option, print_json
 from pwe3app.cli.remote.client import NoAnswer, ask, controller_options
 from pwe3app.cli.remote.service_text import end_text, local_time
-from pwe3app.model.names import isolated
+from pwe3app.model.typed.names import isolated
 
 Json = dict[str, Any]
 

@@ -11,7 +11,7 @@ from pwe3app.cli.remote import service_text
 from pwe3app.cli.remote.client import ask, controller_options
 from pwe3app.cli.remote.effects import dry_run_option, print_effects
 from pwe3app.cli.remote.service_options import settings_from, settings_options
-from pwe3app.model.names import counted, natural
+from pwe3app.model.typed.names import counted, natural
 
 _FILTER = (
     click.option(

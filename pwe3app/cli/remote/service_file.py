@@ -23,11 +23,11 @@ from pwe3app.cli.remote.client import NoAnswer, ask, controller_options
 from pwe3app.cli.remote.effects import dry_run_option, effects_in, print_effects
 from pwe3app.cli.remote.service_text import some_of
 from pwe3app.model.errors import Problem
-from pwe3app.model.names import counted, natural
+from pwe3app.model.typed.names import counted, natural
 
 if TYPE_CHECKING:
+    from pwe3app.model.files.service_file import ServiceFile
     from pwe3app.model.service import ServiceSpec
-    from pwe3app.model.service_file import ServiceFile
 
 _SEPARATORS = {",": ",", ";": ";", "tab": "\t"}
 
@@ -59,9 +59,9 @@ def export_services(
       pwe3 service export -o services.yaml
       pwe3 service export -o services.csv
     """
+    from pwe3app.model.files.writer import network_to_mapping, network_to_yaml
     from pwe3app.model.network import Network
     from pwe3app.model.sheets.writer import services_to_csv
-    from pwe3app.model.writer import network_to_mapping, network_to_yaml
 
     suffix = "" if output is None else output.suffix.lower()
     if suffix in (".xlsx", ".xls", ".ods"):
@@ -118,7 +118,7 @@ def import_services(
       pwe3 service import services.csv --replace --dry-run
       pwe3 service import services.csv --replace
     """
-    from pwe3app.model.service_file import load_services
+    from pwe3app.model.files.service_file import load_services
     from pwe3app.model.sheets.reader import Dialect
 
     read = load_services("/dev/stdin" if file == "-" else file, Dialect(**dialect))
@@ -225,7 +225,7 @@ def _not_imported(kind: type[Refusal], problems: list[Problem]) -> Refusal:
 
 
 def _holds_services_alone(file: Path) -> bool:
-    from pwe3app.model.service_file import load_services
+    from pwe3app.model.files.service_file import load_services
 
     read = load_services(str(file))
     return read.has_services_alone and not read.errors

@@ -6,7 +6,7 @@ from typing import Any
 
 from pwe3app.cli.common import table
 from pwe3app.cli.paths.path_text import emulations, figures, stack_text
-from pwe3app.model.names import counted, isolated, natural
+from pwe3app.model.typed.names import counted, isolated, natural
 
 Json = dict[str, Any]
 

@@ -8,7 +8,7 @@ import click
 from pwe3app.cli.common import json_option, print_json
 from pwe3app.cli.remote.client import ask, controller_options
 from pwe3app.cli.remote.service_text import some_of
-from pwe3app.model.names import counted, isolated
+from pwe3app.model.typed.names import counted, isolated
 
 Json = dict[str, Any]
 

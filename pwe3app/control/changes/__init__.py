@@ -1,5 +1,4 @@
-"""Whatever gives a service other circuits: a request, a new network file, or a fault.
+"""What operators ask for: new or changed services, drains, and a new network file.
 
-Start at ``requests`` for what operators ask, and at ``upkeep`` for what happens unasked. Both get
-their circuits from ``builder``.
+Start at ``requests``. ``transaction`` makes a change of many services all or none.
 """

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pwe3app.control.changes.route_finder import Aim, RouteFinder
+from pwe3app.control.building.route_finder import Aim, RouteFinder
 from pwe3app.control.circuit import NO_DETOURS, Detours, Route, uncovered
 from pwe3app.control.errors import Conflict, Infeasible
 from pwe3app.control.planning.obstacles import lanes_along

@@ -6,9 +6,8 @@ The ``actor`` is who asked, for the journal.
 from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
 from contextlib import asynccontextmanager
 
-from pwe3app.control.changes.route_finder import Aim
+from pwe3app.control.building.route_finder import Aim
 from pwe3app.control.changes.transaction import Transactions
-from pwe3app.control.changes.upkeep import Upkeep
 from pwe3app.control.changes.versions import Versions, check_version
 from pwe3app.control.errors import Conflict, Refused
 from pwe3app.control.journal import entries
@@ -22,6 +21,7 @@ from pwe3app.control.services.service import Service
 from pwe3app.control.stepping.tasks import Lock, Scheduler, Signal
 from pwe3app.control.store import Stored
 from pwe3app.control.switches.topology import Topology
+from pwe3app.control.upkeep.upkeep import Upkeep
 from pwe3app.model.service import ServiceSpec
 
 

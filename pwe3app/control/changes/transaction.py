@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from pwe3app.control.changes.builder import Build, Builder
-from pwe3app.control.changes.route_finder import Aim
-from pwe3app.control.changes.upkeep import Upkeep
+from pwe3app.control.building.builder import Build, Builder
+from pwe3app.control.building.route_finder import Aim
 from pwe3app.control.checks.paths import AT_ONCE
 from pwe3app.control.circuit import Access
 from pwe3app.control.errors import Refused, RulesRefused, StoreError
@@ -17,6 +16,7 @@ from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.saver import Saver, Setup
 from pwe3app.control.services.service import Service
 from pwe3app.control.stepping.tasks import Lock, Scheduler
+from pwe3app.control.upkeep.upkeep import Upkeep
 from pwe3app.model.service import ServiceSpec
 
 _SEARCHES_AT_A_TIME = 4

@@ -19,8 +19,8 @@ from pwe3app.forwarding.rules import Op, Port
 from pwe3app.model.attachment import MAX_PORT
 from pwe3app.model.discovery.filing import plain_name
 from pwe3app.model.discovery.survey import FoundCable, FoundPort, FoundSwitch, Survey
-from pwe3app.model.names import UniqueNames
 from pwe3app.model.network import Profile
+from pwe3app.model.typed.names import UniqueNames
 
 
 class Surveyor:

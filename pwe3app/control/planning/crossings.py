@@ -9,7 +9,7 @@ from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.rules import Port
 from pwe3app.forwarding.templates.hops import IP_ETHERTYPES
 from pwe3app.model.network import Link, LinkEnd, Network
-from pwe3app.model.number_set import NumberSet
+from pwe3app.model.typed.number_set import NumberSet
 
 
 class Crossing(NamedTuple):

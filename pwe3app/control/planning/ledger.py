@@ -12,7 +12,7 @@ from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.marks import GARBLED_LABEL, LABEL_MARKS, TAG_MARKS, label_of, mark_of
 from pwe3app.forwarding.rules import Meter, our_meter_ids
 from pwe3app.model.network import Network
-from pwe3app.model.number_set import NumberSet
+from pwe3app.model.typed.number_set import NumberSet
 
 
 class Exhausted(Exception):

@@ -4,8 +4,8 @@ from pwe3app.control.errors import Invalid
 from pwe3app.control.switches.topology import Topology
 from pwe3app.model.attachment import MAX_PORT
 from pwe3app.model.discovery.filing import plain_name
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.service import End, ServiceSpec
+from pwe3app.model.typed.names import did_you_mean
 
 
 def port_names(topology: Topology, dpid: int | None) -> dict[int, str]:

@@ -12,8 +12,8 @@ from pwe3app.control.switches.link_watch import LinkWatch
 from pwe3app.forwarding.abilities.ability import Findings, Found
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import MAX_PORT
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import Link, LinkEnd, Network
+from pwe3app.model.typed.names import did_you_mean
 
 JUMBO_MTU = 9000
 

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 from pwe3app.control.errors import NotFound
 from pwe3app.model.attachment import Attachment
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import Network
+from pwe3app.model.typed.names import did_you_mean
 
 
 class Part(NamedTuple):

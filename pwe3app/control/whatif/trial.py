@@ -7,7 +7,6 @@ and is left to do all that it can; this module only looks at the services before
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from pwe3app.control.changes.upkeep import RETRY_SECONDS
 from pwe3app.control.circuit import Route
 from pwe3app.control.rehearsal.twin import Snapshot, Twin
 from pwe3app.control.services import health, protection
@@ -17,6 +16,7 @@ from pwe3app.control.stepping.commands import SwitchFacts
 from pwe3app.control.stepping.tasks import Scheduler
 from pwe3app.control.store import Stored
 from pwe3app.control.switches.topology import Topology
+from pwe3app.control.upkeep.upkeep import RETRY_SECONDS
 from pwe3app.control.whatif.causes import Aftermath, Reserved
 from pwe3app.control.whatif.failures import Failure
 from pwe3app.control.whatif.numbers import PlentifulLabels

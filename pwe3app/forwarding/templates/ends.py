@@ -36,8 +36,8 @@ from pwe3app.forwarding.templates.blanks import (
     later_rule,
 )
 from pwe3app.forwarding.templates.shape import EndKind, Shape
-from pwe3app.model.number_set import NumberSet
 from pwe3app.model.selection import Selection
+from pwe3app.model.typed.number_set import NumberSet
 
 HAND_OFF_ADDRESS = 0x02_50_33_00_00_08
 """The source of what we send at a hand-off, and so where the other router sends to."""

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pwe3app.model.discovery.survey import FoundCable, FoundSwitch, Survey
-from pwe3app.model.names import UniqueNames, link_name
+from pwe3app.model.files.writer import network_to_mapping, network_to_yaml
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, Link, LinkEnd, Network, Switch
-from pwe3app.model.number_set import NumberSet
 from pwe3app.model.parsing.values import shown
 from pwe3app.model.reader import load_network
-from pwe3app.model.writer import network_to_mapping, network_to_yaml
+from pwe3app.model.typed.names import UniqueNames, link_name
+from pwe3app.model.typed.number_set import NumberSet
 
 NO_FILE = Network(BUILT_IN_PROTOCOLS, {}, {}, {})
 _SMALLEST_MTU = 68

@@ -12,7 +12,7 @@ from pwe3app.model.limits import MAX_METRIC
 from pwe3app.model.network import Position
 from pwe3app.model.parsing import links, nodes, values
 from pwe3app.model.parsing.values import BadValue, shown
-from pwe3app.model.units import has_unit
+from pwe3app.model.typed.units import has_unit
 
 T = TypeVar("T")
 

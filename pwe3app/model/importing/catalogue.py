@@ -4,8 +4,8 @@ import os
 from importlib.resources import files
 from pathlib import Path
 
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.parsing.problems import Unreadable
+from pwe3app.model.typed.names import did_you_mean
 
 _PREFIX = "topohub:"
 

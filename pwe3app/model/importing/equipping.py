@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 
-from pwe3app.model.connectivity import parts
 from pwe3app.model.functions import Function
-from pwe3app.model.names import UniqueNames, link_name
 from pwe3app.model.network import Host, Link, LinkEnd, Network, Switch, Wire
 from pwe3app.model.parsing.protocols import parse_functions
+from pwe3app.model.review.connectivity import parts
+from pwe3app.model.typed.names import UniqueNames, link_name
 
 Phrase = tuple[Function, ...]
 """What one phrase of a file stands for: a function, or both halves of ``adapt``."""

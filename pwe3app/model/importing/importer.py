@@ -12,12 +12,12 @@ from pwe3app.model.importing.graph import Edge, Graph, Node
 from pwe3app.model.importing.graphml import declared_encoding, read_graphml
 from pwe3app.model.importing.node_link import read_node_link
 from pwe3app.model.limits import MAX_NAME_LENGTH
-from pwe3app.model.names import UniqueNames, counted, link_name
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, Link, LinkEnd, Network, Position, Switch
 from pwe3app.model.parsing.json_syntax import looks_like_json
 from pwe3app.model.parsing.problems import Problems, Unreadable
 from pwe3app.model.parsing.text import decode, read_bytes
 from pwe3app.model.parsing.values import NOT_IN_NAMES, shown, tidy
+from pwe3app.model.typed.names import UniqueNames, counted, link_name
 
 _GML_GRAPH = re.compile(r"\bgraph\s*+[\[#]", re.IGNORECASE)
 _ROOM_FOR_SUFFIX = 10

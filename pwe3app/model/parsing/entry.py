@@ -3,10 +3,10 @@
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, TypeVar
 
-from pwe3app.model.names import has_curly_quotes
 from pwe3app.model.parsing.problems import Problems
 from pwe3app.model.parsing.tree import Items, Plain, Table, is_empty
 from pwe3app.model.parsing.values import BadValue, shown
+from pwe3app.model.typed.names import has_curly_quotes
 
 T = TypeVar("T")
 Default = TypeVar("Default")

@@ -5,15 +5,15 @@ from itertools import chain
 
 from pwe3app.model.attachment import MAX_PORT, about_port_names
 from pwe3app.model.limits import MAX_METRIC, MAX_NAME_LENGTH
-from pwe3app.model.names import UniqueNames, link_name
 from pwe3app.model.network import Host, Link, LinkEnd, Switch
-from pwe3app.model.number_set import NumberSet
 from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.nodes import read_risks
 from pwe3app.model.parsing.protocols import Vocabulary
 from pwe3app.model.parsing.values import BadValue, shown
-from pwe3app.model.units import DELAY, SPEED
+from pwe3app.model.typed.names import UniqueNames, link_name
+from pwe3app.model.typed.number_set import NumberSet
+from pwe3app.model.typed.units import DELAY, SPEED
 
 LINK_KEYS = (
     "ends",

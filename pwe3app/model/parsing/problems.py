@@ -7,7 +7,7 @@ from typing import Self
 
 from pwe3app.model.errors import InvalidNetwork, Problem
 from pwe3app.model.limits import MAX_PROBLEMS
-from pwe3app.model.names import did_you_mean
+from pwe3app.model.typed.names import did_you_mean
 
 _CHARACTERS_TO_COMPARE = 10_000_000
 """A suggestion looks at every known name, so a huge file gets them for its first errors only."""

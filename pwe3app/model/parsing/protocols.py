@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping
 
 from pwe3app.model.functions import Function, Kind
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, Wire
 from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.problems import Problems
 from pwe3app.model.parsing.values import BadValue, shown
+from pwe3app.model.typed.names import did_you_mean
 
 PROTOCOL_KEYS = ("wire",)
 FORMS = {

@@ -14,7 +14,7 @@ from pwe3app.model.parsing.links import end_text
 from pwe3app.model.parsing.values import BadValue, shown
 from pwe3app.model.selection import EndTable
 from pwe3app.model.service import NAME_LISTS, End, Pseudowire, ServiceName, ServiceSpec
-from pwe3app.model.units import measure_of
+from pwe3app.model.typed.units import measure_of
 
 Model = TypeVar("Model", bound=BaseModel)
 

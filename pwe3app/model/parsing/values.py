@@ -7,9 +7,9 @@ from enum import StrEnum
 from typing import TypeVar
 
 from pwe3app.model.limits import MAX_DPID, MAX_NAME_LENGTH
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.parsing.tree import Plain
-from pwe3app.model.units import BadAmount, Measure
+from pwe3app.model.typed.names import did_you_mean
+from pwe3app.model.typed.units import BadAmount, Measure
 
 T = TypeVar("T")
 Choice = TypeVar("Choice", bound=StrEnum)

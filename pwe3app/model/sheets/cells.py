@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from pwe3app.model.parsing.values import BadValue, shown
-from pwe3app.model.units import Amount, BadAmount, doubt, other_mark
+from pwe3app.model.typed.units import Amount, BadAmount, doubt, other_mark
 
 _FORMULA = r"[-=+@\uff0d\uff1d\uff0b\uff20].*"
 _NUMBER = r"(?!(?:0|[1-9][0-9]{0,10})\Z)[.,]?[0-9][0-9.,]*(?:e[-+]?[0-9]+|%)?"

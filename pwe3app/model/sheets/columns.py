@@ -9,7 +9,7 @@ from typing import Any
 from pwe3app.model.limits import MAX_NAME_LENGTH
 from pwe3app.model.parsing.values import BadValue, shown, tidy
 from pwe3app.model.service import ServiceSpec
-from pwe3app.model.units import measure_of
+from pwe3app.model.typed.units import measure_of
 
 _TAG_TITLE = re.compile(r"tags? *[:.] *(.+)", re.IGNORECASE | re.DOTALL)
 _TITLE_AND_UNIT = re.compile(r"(.+?)(?: ?[(\[](?:in )?(.+)[)\]]|[ _](?:in[ _])?([^ _]+))")

@@ -10,7 +10,7 @@ from pwe3app.model.parsing.values import BadValue, shown, tidy
 from pwe3app.model.sheets import cells, columns
 from pwe3app.model.sheets.columns import NAME, Column, Kind
 from pwe3app.model.sheets.rows import Row, Sheet, find_table, sheet_text
-from pwe3app.model.units import BadAmount, has_unit
+from pwe3app.model.typed.units import BadAmount, has_unit
 
 _MOST_TITLES_SHOWN = 20
 

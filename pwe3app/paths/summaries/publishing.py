@@ -6,9 +6,9 @@ from operator import le
 
 from pwe3app.model.framing import label_limit
 from pwe3app.model.limits import MAX_OFFERS, MAX_SUMMARY_DEPTH
-from pwe3app.model.names import did_you_mean
 from pwe3app.model.network import Network
 from pwe3app.model.summary import DEFAULT_DEPTH, Offer, Summary
+from pwe3app.model.typed.names import did_you_mean
 from pwe3app.paths.errors import InvalidQuery, NoFeasiblePath
 from pwe3app.paths.path import Path, Step
 from pwe3app.paths.summaries.crossings import Crossing, Crossings, legs_of, too_many_crossings

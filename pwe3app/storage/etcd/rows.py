@@ -11,10 +11,10 @@ from hashlib import blake2b
 
 from pwe3app.control.store import Stored
 from pwe3app.forwarding.abilities.ability import Ability, Findings
+from pwe3app.model.files.writer import network_to_mapping
 from pwe3app.model.network import Network
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
-from pwe3app.model.writer import network_to_mapping
 from pwe3app.storage.records import RecordReader, event_from_json, event_to_json, record_to_json
 
 Rows = dict[tuple[str, str], str]

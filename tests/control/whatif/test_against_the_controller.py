@@ -8,9 +8,9 @@ from pwe3app.cli.planning.copies import in_copies
 from pwe3app.control.services import health, protection
 from pwe3app.control.whatif.failures import named_failure, single_failures
 from pwe3app.control.whatif.trial import Trial
+from pwe3app.model.files.writer import network_to_mapping
 from pwe3app.model.numbering import with_dpids_and_ports
 from pwe3app.model.reader import load_network
-from pwe3app.model.writer import network_to_mapping
 from tests.control.world import World
 
 SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:20").split(":")))

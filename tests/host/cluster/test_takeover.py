@@ -10,8 +10,8 @@ from pwe3app.lab.errors import wait_for
 from pwe3app.lab.lab import Lab
 from pwe3app.lab.machine.emulation import hasten_reconnection
 from pwe3app.lab.machine.sandbox import inside
+from pwe3app.model.files.writer import network_to_yaml
 from pwe3app.model.reader import load_network
-from pwe3app.model.writer import network_to_yaml
 from tests.control.networks import BRIDGE, FAR, LSR, on_vlan, three_ways
 from tests.host.cluster.support import leader_of, service_rule_ages, standby_of, wait_for_members
 from tests.host.support import call, carries, put, streaming, via, wait_until_on

@@ -4,7 +4,7 @@ import random
 from itertools import product
 
 import pwe3app
-from pwe3app.model.summary_file import summary_to_json
+from pwe3app.model.summaries.summary_file import summary_to_json
 from pwe3app.paths.summaries.publishing import publish
 
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 import pwe3app
-from pwe3app.model.summary_file import summary_to_json
+from pwe3app.model.summaries.summary_file import summary_to_json
 from pwe3app.paths.errors import BeyondSummary
 from pwe3app.paths.summaries import crossings
 from pwe3app.paths.summaries.publishing import expand, publish

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from pwe3app.control.changes.detouring import Detouring
-from pwe3app.control.changes.route_finder import Aim, RouteFinder
+from pwe3app.control.building.detouring import Detouring
+from pwe3app.control.building.route_finder import Aim, RouteFinder
 from pwe3app.control.checks.paths import PathChecks
 from pwe3app.control.circuit import NO_DETOURS, Route, bases_of
 from pwe3app.control.errors import Infeasible, Refused, RulesRefused

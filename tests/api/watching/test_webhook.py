@@ -10,8 +10,8 @@ import pytest
 from pwe3app.lab.errors import wait_for
 from tests.api.conftest import NETWORK
 from tests.api.harness import Server, on_vlan
+from tests.api.watching.receiver import Receiver
 from tests.storage.etcds import an_etcd
-from tests.watching.receiver import Receiver
 
 QUICK = {"NOTICE_QUIET_SECONDS": 0.05, "FIRST_RETRY_SECONDS": 0.02, "LONGEST_RETRY_SECONDS": 0.1}
 

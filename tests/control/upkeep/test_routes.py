@@ -6,7 +6,7 @@ from pwe3app.control.errors import Infeasible, Invalid
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
 from tests.control.networks import BLUE, BRIDGE, FAR, LSR, on_vlan, three_ways
-from tests.control.test_policy import set_links
+from tests.control.upkeep.test_policy import set_links
 from tests.control.world import World
 
 

@@ -3,8 +3,8 @@
 import re
 
 from pwe3app.lab.errors import wait_for
+from tests.host.links.plant import BLUE, link, twins
 from tests.host.support import start, streaming
-from tests.links.plant import BLUE, link, twins
 
 LLDP = "cookie=0x5033000000000000,priority=40004,vlan_tci=0x0000/0x1fff,dl_type=0x88cc"
 ECHO = "controller,set_field:02:50:33:00:00:02->eth_src,in_port"

@@ -8,10 +8,10 @@ import os
 from contextlib import suppress
 
 from pwe3app.model.errors import Problem
+from pwe3app.model.files.writer import network_to_yaml
 from pwe3app.model.network import Network
 from pwe3app.model.numbering import numbered_like
 from pwe3app.model.reader import load_with_warnings
-from pwe3app.model.writer import network_to_yaml
 
 _FIRST_KEY = "x-numbered-copy-of: "
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from pwe3app.model.connectivity import parts
 from pwe3app.model.framing import OVS_MAX_LABELS, label_limit
 from pwe3app.model.functions import Function, Kind
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, Host, Network, Switch
+from pwe3app.model.review.connectivity import parts
 
 _NAMES_SHOWN = 3
 _SINGULAR = {"protocols": "protocol", "switches": "switch", "hosts": "host", "links": "link"}

@@ -6,8 +6,8 @@ from click.testing import CliRunner
 from pwe3app.cli.main import main
 from pwe3app.lab.errors import wait_for
 from pwe3app.model.reader import load_network
+from tests.host.links.plant import BLUE, KINDS, lost, set_mtu, shell, swap_cables, twins
 from tests.host.support import call, put, tables
-from tests.links.plant import BLUE, KINDS, lost, set_mtu, shell, swap_cables, twins
 
 
 @pytest.fixture

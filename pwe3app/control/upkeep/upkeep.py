@@ -10,13 +10,8 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 
-from pwe3app.control.changes.arrivals import Arrivals
-from pwe3app.control.changes.builder import Build, Builder
-from pwe3app.control.changes.failover import Failover
-from pwe3app.control.changes.partners import Partners
-from pwe3app.control.changes.precedence import Precedence, by_priority
-from pwe3app.control.changes.reverting import Reverter
-from pwe3app.control.changes.route_finder import Aim
+from pwe3app.control.building.builder import Build, Builder
+from pwe3app.control.building.route_finder import Aim
 from pwe3app.control.checks.paths import PathChecks
 from pwe3app.control.errors import Conflict, GaveUp, Refused, RulesRefused
 from pwe3app.control.journal import entries
@@ -30,6 +25,11 @@ from pwe3app.control.stepping.commands import Send
 from pwe3app.control.stepping.tasks import Lock, Scheduler, Signal
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
+from pwe3app.control.upkeep.arrivals import Arrivals
+from pwe3app.control.upkeep.failover import Failover
+from pwe3app.control.upkeep.partners import Partners
+from pwe3app.control.upkeep.precedence import Precedence, by_priority
+from pwe3app.control.upkeep.reverting import Reverter
 from pwe3app.model.service import ServiceSpec
 
 _SEARCHES_AT_A_TIME = 2

@@ -5,8 +5,8 @@ import pytest
 from pwe3app.control.errors import Conflict, Infeasible, Invalid, StoreError
 from pwe3app.control.planning import ledger
 from pwe3app.model.reader import load_network
+from tests.control.changes.test_requests import never_stops_carrying
 from tests.control.networks import BLUE, BRIDGE, FAR, LSR, on_vlan, three_ways
-from tests.control.test_requests import never_stops_carrying
 from tests.control.world import World
 
 

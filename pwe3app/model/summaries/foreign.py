@@ -10,8 +10,8 @@ from pwe3app.model.network import Host, Profile, Switch, Wire
 from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.problems import Unreadable
+from pwe3app.model.summaries.summary_file import load_summary, read_summary
 from pwe3app.model.summary import Summary
-from pwe3app.model.summary_file import load_summary, read_summary
 
 _LONGEST_PATH = 4096
 

@@ -1,6 +1,6 @@
 """The part of a build that finds the working route's detours, and gives up some where it must."""
 
-from pwe3app.control.changes.route_finder import RouteFinder
+from pwe3app.control.building.route_finder import RouteFinder
 from pwe3app.control.circuit import NO_DETOURS, Route
 from pwe3app.control.planning.narrowing import Bar
 from pwe3app.control.services import health, protection

@@ -9,7 +9,7 @@ from pwe3app.model.errors import InvalidNetwork
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
 from tests.control.networks import BRIDGE, FAR, LSR, three_ways
-from tests.control.test_policy import carrying_throughout, set_links
+from tests.control.upkeep.test_policy import carrying_throughout, set_links
 from tests.control.world import World
 from tests.forwarding.pipeline import KERNEL, Make, Op
 

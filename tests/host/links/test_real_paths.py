@@ -5,8 +5,7 @@ import pytest
 from pwe3app.lab.errors import wait_for
 from pwe3app.lab.frames import ethernet_frame
 from tests.control.networks import three_ways
-from tests.host.support import EXPERIMENT, call, put, start
-from tests.links.plant import (
+from tests.host.links.plant import (
     BLUE,
     KINDS,
     PSEUDOWIRES,
@@ -19,6 +18,7 @@ from tests.links.plant import (
     wait_for_link,
     wait_for_service,
 )
+from tests.host.support import EXPERIMENT, call, put, start
 
 
 def trace(lab, name="blue"):

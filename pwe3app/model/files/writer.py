@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator, Mapping
 
 from pwe3app.model.functions import Kind
-from pwe3app.model.names import UniqueNames, link_name
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, Host, Link, Network, Profile, Switch
 from pwe3app.model.reader import VERSION
-from pwe3app.model.summary_file import summary_to_mapping
+from pwe3app.model.summaries.summary_file import summary_to_mapping
+from pwe3app.model.typed.names import UniqueNames, link_name
 
 _NEEDS_NO_QUOTES = re.compile(r"[^\W\d_][\w .-]*(?<! )")
 _NOT_TEXT_IN_YAML = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}

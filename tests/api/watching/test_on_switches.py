@@ -9,8 +9,8 @@ from pwe3app.lab.errors import wait_for
 from pwe3app.lab.traffic import tcp_echo
 from tests.api.harness import METRO, Client, on_vlan
 from tests.api.test_on_switches import examples
-from tests.watching.receiver import Receiver
-from tests.watching.test_alerts import RULES, promtool
+from tests.api.watching.receiver import Receiver
+from tests.api.watching.test_alerts import RULES, promtool
 
 EDGE = {"functions": ["adapt ethernet in mpls"]}
 LINE = {

@@ -1,0 +1,4 @@
+"""What is valid in a network, but probably not what its author meant.
+
+Start at ``slips``.
+"""
