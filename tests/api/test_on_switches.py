@@ -61,7 +61,8 @@ def test_statuses_once_the_switches_have_confirmed(api):
     created = api.send("PUT", "services/blue", on_vlan(1, protect="link"))
     assert (created.status, created.body["state"]) == (201, "up")
     assert preview == {"feasible": True, "reason": None, "conflict": None} | {
-        key: created.body[key] for key in ("forward", "reverse", "backup")
+        key: created.body[key]
+        for key in ("forward", "reverse", "backup", "warnings", "unprotected", "detours")
     }
     assert {flow["role"] for flow in api.get("services/blue/flows")["flows"]} == {
         "active",
