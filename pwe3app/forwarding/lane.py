@@ -4,6 +4,7 @@ A lane holds all that its rules depend on. So the rules of a stored service stay
 has since happened to the network file.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from pwe3app.forwarding.rules import Meter
@@ -40,16 +41,18 @@ class Lane(NamedTuple):
 
     @property
     def shape(self) -> Shape:
-        entry, exit = self.entry, self.exit
-        keeps_vlan_id = (entry.inner_vlan or entry.vlan) == (exit.inner_vlan or exit.vlan)
-        ends = (EndKind.of(entry), EndKind.of(exit), keeps_vlan_id)
-        return Shape(
-            tuple([hop.move for hop in self.hops]), self.frames, *ends, self.has_own_source
-        )
+        moves = tuple([hop.move for hop in self.hops])
+        return Shape(moves, self.frames, *_kinds_of(self.entry, self.exit), self.has_own_source)
 
     @property
     def templates(self) -> tuple[HopTemplate, ...]:
         return templates(self.shape)
+
+
+@lru_cache(maxsize=8192)
+def _kinds_of(entry: Selection, exit: Selection) -> tuple[EndKind, EndKind, bool]:
+    keeps_vlan_id = (entry.inner_vlan or entry.vlan) == (exit.inner_vlan or exit.vlan)
+    return EndKind.of(entry), EndKind.of(exit), keeps_vlan_id
 
 
 def lay_lane(network: Network, path: Path, source: Attachment, destination: Attachment) -> Lane:

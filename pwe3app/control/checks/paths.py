@@ -25,9 +25,14 @@ from pwe3app.forwarding.rules import Port
 
 AT_ONCE = 12
 _AT_ONCE_EACH_SECOND = 2
-_BATCH = 10
+_BATCH = 40
+"""Checks that run together share their writes, and each write costs a switch a round."""
 _BATCH_SECONDS = 0.1
+_REST = 3
+"""How many times as long as a batch took the switches are left alone after it."""
 _CALM_SECONDS = 0.5
+_CALM_SECONDS_PER_CHECK = 0.001
+"""A large request goes on for a while after its last path, to store and to answer."""
 _LONGEST_WAIT_SECONDS = 10.0
 RECHECK_SECONDS = 5.0
 SHUN_SECONDS = 60.0
@@ -69,11 +74,12 @@ class PathChecks:
         self._running: set[Verdict] = set()
         self._queued: dict[Verdict, LiveCircuit] = {}
         self._ended = Signal()
-        self._allowance_from = self._last_queued = scheduler.now - AT_ONCE
+        self._allowance_from = self._last_new = scheduler.now - AT_ONCE
 
     def enrol(self, live: LiveCircuit, mtu: int) -> Verdict:
         """Give the circuit the verdict of its path, which may be known already."""
         if live.verdict is None:
+            self._last_new = self._scheduler.now
             lanes = live.circuit.lanes
             ports = tuple(
                 Port(*end)
@@ -122,6 +128,7 @@ class PathChecks:
 
     def put_off(self, circuits: list[LiveCircuit]) -> None:
         """Their services are not to wait. Any check that is due is queued once they are in use."""
+        self._last_new = self._scheduler.now
         for verdict in filter(None, (live.verdict for live in circuits)):
             verdict.is_awaited = False
 
@@ -174,24 +181,32 @@ class PathChecks:
 
     def _queue(self, verdict: Verdict, live: LiveCircuit) -> None:
         verdict.is_awaited = False
-        self._last_queued = self._scheduler.now
+        self._last_new = self._scheduler.now
         if not self._queued:
             self._scheduler.start(self._work_off_the_queue())
         self._queued[verdict] = live
 
     async def _work_off_the_queue(self) -> None:
         scheduler = self._scheduler
-        deadline = scheduler.now + _LONGEST_WAIT_SECONDS
         while True:
-            await scheduler.sleep(_BATCH_SECONDS)
-            if scheduler.now < min(self._last_queued + _CALM_SECONDS, deadline):
-                continue
+            await self._until_calm()
             await scheduler.after_rush()
-            await self._ended.until(lambda: len(self._running) <= _BATCH)
-            for verdict in list(islice(self._queued, _BATCH)):
+            began, batch = scheduler.now, list(islice(self._queued, _BATCH))
+            for verdict in batch:
                 self._start(verdict, self._queued.pop(verdict), gives_way=False)
             if not self._queued:
                 return
+            await self._ended.until(partial(self._running.isdisjoint, batch))
+            await scheduler.sleep(min(_REST * (scheduler.now - began), _LONGEST_WAIT_SECONDS))
+
+    async def _until_calm(self) -> None:
+        """Until no new circuits have come for a while. They cannot hold checks up for ever."""
+        scheduler = self._scheduler
+        deadline = scheduler.now + _LONGEST_WAIT_SECONDS
+        calm = _CALM_SECONDS
+        while scheduler.now < min(self._last_new + calm, deadline):
+            await scheduler.sleep(_BATCH_SECONDS)
+            calm = _CALM_SECONDS + min(len(self._queued) * _CALM_SECONDS_PER_CHECK, 2)
 
     async def _check(self, verdict: Verdict, live: LiveCircuit, gives_way: bool) -> None:
         before = (verdict.losses, verdict.is_awaited)

@@ -1,13 +1,13 @@
 """All that a lane's rules depend on, apart from numbers."""
 
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 from pwe3app.forwarding.wire import Move, Rewrite, rewrites
 from pwe3app.model.selection import NO_VLAN, Selection
 
 
-class EndKind(Enum):
+class EndKind(IntEnum):
     PORT = auto()
     UNTAGGED = auto()
     VLAN = auto()
