@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from pwe3app.model.framing import carries_frames
-from pwe3app.model.network import BUILT_IN_PROTOCOLS, LinkEnd, Network
+from pwe3app.model.network import BUILT_IN_PROTOCOLS, LinkEnd, Network, Profile
 from pwe3app.model.selection import EndTable, Selection
 from pwe3app.model.typed.names import did_you_mean
 
@@ -75,6 +75,7 @@ def attach(network: Network, spec: "ServiceSpec", suggest: Suggest = did_you_mea
     client = _client(network, spec, a, z)
     for key, end, other in ("a", a, z), ("z", z, a):
         _check_against_far_end(key, end.selection, other.selection, client)
+        _check_against_switches(key, end, network)
     return Attachments(a, z, client)
 
 
@@ -95,6 +96,13 @@ def about_port_names(port: str) -> str:
         "; a port's name works only in a request to a running controller, if its switch is "
         "connected and has such a port (pwe3 discover lists the names and numbers)"
     )
+
+
+def _check_against_switches(key: str, end: Attachment, network: Network) -> None:
+    for name, _ in end.ports if end.selection.inner_vlan is not None else ():
+        if (profile := network.switches[name].profile) is not Profile.OVS:
+            cause = f"switch {name} has profile {profile}, whose rules cannot see an inner tag"
+            raise InvalidService(key, f"an end with two tags needs Open vSwitch, and {cause}")
 
 
 def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Attachment:

@@ -167,6 +167,13 @@ def test_an_end_that_a_datapath_cannot_serve_is_refused_with_that_cause():
         world.put("blue", **service("7.20", "8"))
 
 
+def test_an_end_with_two_tags_is_refused_on_a_standard_switch():
+    network = three_ways()
+    network["switches"]["pe2"]["profile"] = "openflow13"
+    with pytest.raises(Invalid, match=r"z: .*switch pe2 has profile openflow13"):
+        World(network).put("blue", **service("8", "7.20"))
+
+
 def test_on_the_kernel_datapath_a_hand_off_says_which_tagged_frames_it_loses():
     world = on_switches_of(KERNEL)
     world.put("blue", **service("port", "777>888"))
