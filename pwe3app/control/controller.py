@@ -206,6 +206,10 @@ class Controller:
         self.topology.port_changed(port, is_up)
         if is_up:
             self._links.port_came_up(port)
+        # A switch turns frames aside when its own port is down, which may be after the link is.
+        for service in self.holdings.services_at([port]):
+            if service.spec is not None and service.spec.fast_reroute:
+                self._touch(service)
 
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
         self.scheduler.now = now

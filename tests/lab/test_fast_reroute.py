@@ -133,9 +133,9 @@ def test_bfd_shows_a_silent_cut_to_the_switches_and_the_controller(open_lab):
         return [each["state"] for each in lab.services()["blue"]["detours"]].count("in_use") == 2
 
     wait_for(is_on_detours, "both directions to take a detour")
+    lab.wait_for_state("degraded")  # Each end's BFD notices in its own time.
     assert port_states(lab, "p1--p2") == ["0", "0"]
     service = lab.services()["blue"]
-    assert service["state"] == "degraded"
     assert "so its frames take a detour, and the service is pinned" in service["reason"]
     with streaming(lab, [None]) as streams:
         wait_for(lambda: len(streams.received) > 20, "frames to flow")

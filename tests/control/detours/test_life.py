@@ -4,7 +4,7 @@ import pytest
 
 from pwe3app.control.errors import Infeasible
 from pwe3app.control.services import protection
-from pwe3app.forwarding.rules import Group
+from pwe3app.forwarding.rules import Group, Port
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
 from tests.control.detours.test_at_random import cut_unheard
@@ -75,6 +75,17 @@ def test_a_pinned_service_stays_on_its_detour_until_the_link_is_back(world):
         world.set_link(link, True)
     world.run(20)
     assert (world.status("blue").state, world.via("blue")) == ("up", LSR)
+
+
+def test_it_is_down_until_both_ends_of_the_link_have_noticed_the_cut(world):
+    world.put("blue", **FAST, pinned=True)
+
+    for switch, state in ("lsr", "down"), ("pe2", "degraded"):
+        box = world.boxes[switch]
+        box.ports[2] = False
+        world.core.port_changed(Port(box.dpid, 2), False, world.now)
+        world.run(0.3)
+        assert world.status("blue").state == state
 
 
 @pytest.mark.parametrize("has_its_channel", [True, False])
