@@ -111,7 +111,9 @@ class Switchboard:
         with suppress(Disconnected), connection.closing_on_error():
             while True:
                 self._claim(switch)
-                core, facts = self._core(), switch.learn_facts()
+                core = self._core()
+                switch.expect(core.reconciler.wanted_on(connection.dpid))
+                facts = switch.learn_facts()
                 if core.leads:  # Or it was deposed meanwhile, and must become a slave.
                     break
             if self._connected.get(connection.dpid) is switch:

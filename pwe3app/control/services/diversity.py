@@ -26,7 +26,10 @@ class Diversity:
 
     def partners(self, name: str, spec: ServiceSpec | None) -> list[Service]:
         """Also those that a request is still creating, so that a batch keeps its own apart."""
-        names = dict.fromkeys((*(spec.diverse_from if spec else ()), *self._registry.naming(name)))
+        named, naming = spec.diverse_from if spec else (), self._registry.naming(name)
+        if not named and not naming:
+            return []
+        names = dict.fromkeys((*named, *naming))
         return [each for each in map(self._registry.find, names) if each is not None]
 
     def paths_to_avoid(self, name: str, spec: ServiceSpec) -> list[tuple[Path, ...]]:

@@ -22,7 +22,8 @@ def misfit_of(circuit: Circuit, found: Found) -> Misfit | None:
         if worst.loss is Loss.TAGGED:
             return Misfit(f"{worst.describe(lane)}, so the customer's 802.1Q frames are lost")
     for lane in circuit.lanes:
-        for hop, better in zip(lane.hops, fitted(lane, found).hops, strict=True):
+        best = fitted(lane, found)
+        for hop, better in zip(lane.hops, best.hops, strict=True) if best is not lane else ():
             if hop != better:
                 return Misfit(f"switch {hop.switch} no longer needs to take tags off")
     return None

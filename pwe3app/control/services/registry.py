@@ -88,7 +88,7 @@ class Registry:
         """Also a service that a request is creating or has just deleted."""
         return self._services.get(name)
 
-    def naming(self, name: str) -> Iterable[str]:
+    def naming(self, name: str) -> Collection[str]:
         """The services that have this name in their ``diverse_from``, or are about to."""
         return self._naming.get(name, ())
 

@@ -19,6 +19,8 @@ from pwe3app.forwarding.detours import compile_with_detours
 from pwe3app.forwarding.rules import Placed, Port, cookie_of
 from pwe3app.model.service import ServiceSpec
 
+# Looking a member of an enum up is slow, and a failover asks for these thousands of times.
+_ACTIVE, _STANDBY = Stage.ACTIVE, Stage.STANDBY
 _DROPPED = (Stage.CLEARING, Stage.FREED)
 
 
@@ -125,11 +127,17 @@ class Service:
 
     @property
     def active(self) -> LiveCircuit | None:
-        return self._first_at(Stage.ACTIVE)
+        for each in self.circuits:
+            if each.stage is _ACTIVE:
+                return each
+        return None
 
     @property
     def standby(self) -> LiveCircuit | None:
-        return self._first_at(Stage.STANDBY)
+        for each in self.circuits:
+            if each.stage is _STANDBY:
+                return each
+        return None
 
     @property
     def in_use(self) -> list[LiveCircuit]:
@@ -156,9 +164,3 @@ class Service:
         leaving = [each for each in (*self.retiring, *self.in_use) if each not in in_use]
         passed = all(each.verdict and each.verdict.has_passed for each in in_use)
         return Record(spec, active, standby, tuple(each.circuit for each in leaving), passed)
-
-    def _first_at(self, stage: Stage) -> LiveCircuit | None:
-        for each in self.circuits:
-            if each.stage is stage:
-                return each
-        return None

@@ -45,8 +45,10 @@ def fitted(lane: Lane, found: Found) -> Lane:
 
     A hop whose switch has not answered stays as it is, so a restart changes no rule.
     """
-    shape = lane.shape
     lacks = tuple([found[hop.dpid].lacks if hop.dpid in found else None for hop in lane.hops])
+    if not any(lacks) and not any(hop.move.clears_tags for hop in lane.hops):
+        return lane
+    shape = lane.shape
     better = _fitted_moves(shape, lacks)
     if better == shape.moves:
         return lane
@@ -61,7 +63,9 @@ def shortfalls(lane: Lane, found: Found) -> list[Shortfall]:
         for index, hop in enumerate(lane.hops)
         if (findings := found.get(hop.dpid)) and findings.lacks
     ]
-    needs = _needs(lane.shape) if lacking else ()
+    if not lacking:
+        return []
+    needs = _needs(lane.shape)
     missed = (
         Shortfall(loss, index, ability)
         for index, lacks in lacking
