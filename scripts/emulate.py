@@ -53,6 +53,8 @@ modprobe -a openvswitch tun veth
 ip link set lo up
 cd {folder}
 stty -F /dev/hvc0 raw
+# Started in a machine's first ten seconds, Open vSwitch counts no cores and reads no upcalls.
+until [ "$(cut -d. -f1 /proc/uptime)" -gt 10 ]; do sleep 1; done
 {{ {command}; echo $? >/run/status; }} </dev/null 2>&1 | cat >/dev/hvc0
 cat /run/status >/dev/ttyS1
 /run/busybox poweroff -f
