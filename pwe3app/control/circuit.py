@@ -3,14 +3,14 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from hashlib import blake2b
 from itertools import pairwise
 from typing import NamedTuple
 
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
-from pwe3app.forwarding.rules import Port
+from pwe3app.forwarding.rules import Port, shared_port
 from pwe3app.model.attachment import Attachment, Attachments
 from pwe3app.model.network import Link, Network, Switch
 from pwe3app.model.selection import Selection
@@ -79,27 +79,21 @@ class Circuit:
     @property
     def ways(self) -> list[tuple[Lane, tuple[Detour, ...]]]:
         """Each direction's lane, with its detours."""
-        return list(zip(self.lanes, self.detours, strict=True))
+        return [(self.lanes[0], self.detours[0]), (self.lanes[1], self.detours[1])]
 
     def detours_of(self, lane: Lane) -> tuple[Detour, ...]:
         return self.detours[self.lanes.index(lane)]
 
     @property
-    def accesses(self) -> set[Access]:
-        return {
-            access
-            for lane in self.lanes
-            for access in (
-                Access(Port(lane.hops[0].dpid, lane.hops[0].in_port), lane.entry),
-                Access(Port(lane.hops[-1].dpid, lane.hops[-1].out_port), lane.exit),
-            )
-        } | {
+    def accesses(self) -> tuple[Access, ...]:
+        found: list[tuple[int, int, Selection]] = []
+        for lane, detours in self.ways:
+            first = lane.hops[0]
+            found.append((first.dpid, first.in_port, lane.entry))
             # A detour may reach a host by another of its links.
-            Access(Port(each.lane.hops[-1].dpid, each.lane.hops[-1].out_port), each.lane.exit)
-            for way in self.detours
-            for each in way
-            if each.own.stop == len(each.lane.hops)
-        }
+            for way in lane, *[x.lane for x in detours if x.own.stop == len(x.lane.hops)]:
+                found.append((way.hops[-1].dpid, way.hops[-1].out_port, way.exit))
+        return tuple([Access(shared_port(at, port), end) for at, port, end in dict.fromkeys(found)])
 
 
 def accesses_of(network: Network, *ends: Attachment) -> list[Access]:
@@ -120,11 +114,16 @@ class Bases:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._facts: dict[str, str] = {}
+        self._facts_of = cache(self._facts)
+        self._asked: tuple[ServiceSpec | None, str] = (None, "")
+        """The last spec and its text, since a service's circuits come one after another."""
 
     def of(self, spec: ServiceSpec, ends: Attachments, route: Route) -> str:
-        asked = spec.model_dump_json(exclude_defaults=True, exclude=set(NOT_OF_THE_CIRCUIT))
-        return self._digest([asked, ends.client], (step for path in route for step in path.steps))
+        if self._asked[0] is not spec:
+            text = spec.model_dump_json(exclude_defaults=True, exclude=set(NOT_OF_THE_CIRCUIT))
+            self._asked = spec, text
+        steps = route.forward.steps + route.reverse.steps
+        return self._digest([self._asked[1], ends.client], steps)
 
     def of_detours(self, detours: Detours) -> str:
         steps = [step for way in detours for each in way for step in each.steps]
@@ -137,19 +136,16 @@ class Bases:
                 parts.append(self._facts_of(step.link.name))
         return blake2b("\n".join(parts).encode(), digest_size=8).hexdigest()
 
-    def _facts_of(self, name: str) -> str:
-        if name not in self._facts:
-            network = self._network
-            facts: list[object] = [name]
-            if name in network.switches:
-                facts += self._switch_facts(network.switches[name])
-            elif name in network.links:
-                facts += _link_facts(network.links[name])
-            elif name in network.hosts:
-                facts += network.hosts[name].protocols
-            facts += sorted(network.risks_of(name))
-            self._facts[name] = json.dumps(facts)
-        return self._facts[name]
+    def _facts(self, name: str) -> str:
+        network = self._network
+        facts: list[object] = [name]
+        if name in network.switches:
+            facts += self._switch_facts(network.switches[name])
+        elif name in network.links:
+            facts += _link_facts(network.links[name])
+        elif name in network.hosts:
+            facts += network.hosts[name].protocols
+        return json.dumps([*facts, *sorted(network.risks_of(name))])
 
     def _switch_facts(self, switch: Switch) -> list[object]:
         wires = self._network.protocols

@@ -23,7 +23,7 @@ from pwe3app.forwarding.templates import ends
 from pwe3app.forwarding.templates.blanks import Actions, Blank
 from pwe3app.forwarding.wire import Rewrite
 
-_shared_action = lru_cache(maxsize=65536)(Action)
+_shared_action = lru_cache(maxsize=4096)(Action)
 
 
 class LaneRules(NamedTuple):
@@ -46,8 +46,10 @@ def entering(lane: Lane, first_hop: Sequence[Rule]) -> Sequence[Rule]:
 
     A lane of one hop has no mark that would keep its later rules apart from its successor's.
     """
+    if len(lane.hops) == 1:
+        return first_hop
     table = own_first_table(first_hop)
-    return [rule for rule in first_hop if rule.match.table <= table or not lane.hops[1:]]
+    return [rule for rule in first_hop if rule.match.table <= table]
 
 
 def own_first_table(rules: Sequence[Rule]) -> int:
@@ -59,11 +61,12 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
     """Each hop's rules. The first of them takes ordinary frames, or IPv4 in an IP service."""
     numbers, templates = _numbers(lane), lane.templates
 
-    def value(blank: Blank | None) -> int | None:
-        return None if blank is None else numbers[blank[0]] * blank[1] + blank[2]
+    def value(blank: Blank) -> int:
+        at, scale, plus = blank
+        return numbers[at] * scale + plus
 
     def filled(actions: Actions, *last: Action) -> tuple[Action, ...]:
-        made = [_shared_action(op, numbers[at] * scale + plus) for op, (at, scale, plus) in actions]
+        made = [x if isinstance(x, Action) else _shared_action(x[0], value(x[1])) for x in actions]
         return (*made, *last)
 
     by_hop = []
@@ -76,7 +79,8 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
         meter = lane.meter.id if index == 0 and lane.meter else None
         rules = []
         for priority, vlan, ethertype, label, actions in first:
-            match = Match(FIRST_TABLE, priority, hop.in_port, value(vlan), ethertype, value(label))
+            tag, top = vlan and value(vlan), label and value(label)
+            match = Match(FIRST_TABLE, priority, hop.in_port, tag, ethertype, top)
             if actions is None:
                 rules.append(Rule(match, (), cookie))
             else:
@@ -87,7 +91,9 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
         for number, table in enumerate(later, start=rules[-1].match.table + 1):
             last, onward = ([output], None) if table is later[-1] else ([], metadata)
             for priority, vlan, ethertype, _, actions in table:
-                match = Match(number, priority, None, value(vlan), ethertype, None, metadata)
+                match = Match(
+                    number, priority, None, vlan and value(vlan), ethertype, None, metadata
+                )
                 if actions is None:
                     rules.append(Rule(match, (), cookie))
                 else:

@@ -17,7 +17,7 @@ from pwe3app.forwarding.compiler import (
 )
 from pwe3app.forwarding.forks import fork
 from pwe3app.forwarding.lane import Lane
-from pwe3app.forwarding.rules import FIRST_TABLE, Entry, Placed, Port, Rule
+from pwe3app.forwarding.rules import FIRST_TABLE, Entry, Placed, Port, Rule, shared_port
 from pwe3app.paths.path import Path, Step
 
 _OWN_METADATA = 1 << 29
@@ -46,7 +46,8 @@ class Detour(NamedTuple):
     @property
     def ports(self) -> list[Port]:
         """Those by which its frames leave a switch, until they meet the working lane's rules."""
-        return [Port(x.dpid, x.out_port) for x in self.lane.hops[self.forks : self.rejoins + 1]]
+        hops = self.lane.hops[self.own.start : self.rejoins + 1]
+        return [shared_port(hop.dpid, hop.out_port) for hop in hops]
 
     def beside(self, working: Lane) -> "Detour":
         """For the lane of a service that differs only in the ports and VLANs of its ends."""

@@ -7,7 +7,7 @@ has since happened to the network file.
 from functools import lru_cache
 from typing import NamedTuple
 
-from pwe3app.forwarding.rules import Meter
+from pwe3app.forwarding.rules import Meter, Port, shared_port
 from pwe3app.forwarding.templates.hops import HopTemplate, templates
 from pwe3app.forwarding.templates.shape import EndKind, Shape
 from pwe3app.forwarding.wire import Move, client_of, move_of
@@ -38,6 +38,11 @@ class Lane(NamedTuple):
     has_own_source: bool = True
     """Whether its pseudowires come from an address of the first switch. Those of the first release
     repeat the customer's, which a bridge on a link may refuse, and would have to learn."""
+
+    @property
+    def ports(self) -> list[Port]:
+        """Where its frames enter and leave each switch, in order."""
+        return [shared_port(x.dpid, port) for x in self.hops for port in (x.in_port, x.out_port)]
 
     @property
     def shape(self) -> Shape:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum, StrEnum
+from functools import lru_cache
 from hashlib import blake2b
 from operator import itemgetter
 from typing import NamedTuple
@@ -44,6 +45,10 @@ class Ethertype(IntEnum):
 class Port(NamedTuple):
     dpid: int
     number: int
+
+
+shared_port = lru_cache(maxsize=65536)(Port)
+"""Equal ports as one object, for the thousands of circuits that keep lists of them."""
 
 
 class Match(NamedTuple):

@@ -16,6 +16,7 @@ pseudowire's Ethernet header. So what is on a link depends only on the hops befo
 
 from collections.abc import Collection, Iterator, Sequence
 from enum import StrEnum
+from functools import cache
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ class Form(StrEnum):
 
     @property
     def is_tag(self) -> bool:
-        return self is Form.VLAN or self is Form.QINQ
+        return self in _TAG_TYPES
 
 
 _TAG_TYPES = {Form.VLAN: Ethertype.VLAN, Form.QINQ: Ethertype.QINQ}
@@ -102,9 +103,12 @@ class Rewrite(NamedTuple):
         return (self.pushes_label or self.pops_label) and is_tagged and not is_alone
 
 
+_shared_move = cache(Move)
+
+
 def move_of(network: Network, step: Step) -> Move:
     assert step.function is not None
-    return Move(step.function.kind, network.protocols[step.function.gives])
+    return _shared_move(step.function.kind, network.protocols[step.function.gives])
 
 
 def client_of(path: Path) -> str:

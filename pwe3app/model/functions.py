@@ -14,6 +14,15 @@ class Kind(StrEnum):
     CONVERT = "convert"
 
 
+_OPPOSITES = {Kind.ENCAP: Kind.DECAP, Kind.DECAP: Kind.ENCAP}
+_WORDING = {
+    Kind.PASS: "pass {0}",
+    Kind.ENCAP: "encap {0} in {1}",
+    Kind.DECAP: "decap {1} from {0}",
+    Kind.CONVERT: "convert {0} to {1}",
+}
+
+
 @dataclass(frozen=True, slots=True, order=True)
 class Function:
     """One ability of a switch, named by the outermost protocol before and after it.
@@ -26,15 +35,7 @@ class Function:
     gives: str
 
     def __str__(self) -> str:
-        match self.kind:
-            case Kind.PASS:
-                return f"pass {self.takes}"
-            case Kind.ENCAP:
-                return f"encap {self.takes} in {self.gives}"
-            case Kind.DECAP:
-                return f"decap {self.gives} from {self.takes}"
-            case Kind.CONVERT:
-                return f"convert {self.takes} to {self.gives}"
+        return _WORDING[self.kind].format(self.takes, self.gives)
 
     @property
     def protocols(self) -> tuple[str, str]:
@@ -53,5 +54,4 @@ class Function:
 
     def inverse(self) -> "Function":
         """The function that undoes this one."""
-        opposite = {Kind.ENCAP: Kind.DECAP, Kind.DECAP: Kind.ENCAP}.get(self.kind, self.kind)
-        return Function(opposite, self.gives, self.takes)
+        return Function(_OPPOSITES.get(self.kind, self.kind), self.gives, self.takes)

@@ -42,7 +42,8 @@ _FIELDS = {
     "metadata": _oxm(2, 8),
 }
 _FIELD_INDEXES = {header: Match._fields.index(name) for name, header in _FIELDS.items()}
-_FIELD_LAYOUT = [(index, header, header[3]) for header, index in _FIELD_INDEXES.items()]
+_IN_PORT, _ETH_SRC, _ETH_DST, _ETHERTYPE, _VLAN, _LABEL, _BOTTOM, _METADATA = _FIELDS.values()
+_OXM_MATCH = struct.Struct("!HH")
 _VLAN_INDEX, _VLAN_MASK_INDEX = map(Match._fields.index, ("vlan", "vlan_mask"))
 _MASKED_VLAN = struct.pack("!HBB", 0x8000, 6 << 1 | 1, 4)
 
@@ -101,14 +102,13 @@ _OPS = {kind: op for op, kind in ACTION_TYPES.items() if kind != _SET_FIELD}
 
 _GOTO_TABLE, _WRITE_METADATA, _APPLY_ACTIONS, _METER = 1, 2, 4, 6
 
+_ACTIONS = struct.Struct("!HH4x")
+_CONTINUE = struct.Struct("!HH4xQQHHB3x")
+
 _METER_IN_KBPS, _METER_WITH_BURST = 0b001, 0b100
 _DROP_BAND = 1
 _FAST_FAILOVER, _NO_GROUP = 3, 0xFFFFFFFF
 _BUCKET = struct.Struct("!H2xII4x")
-
-
-def _padded(data: bytes) -> bytes:
-    return data + bytes(-len(data) % 8)
 
 
 def elements(data: bytes, *, padded: bool = False) -> Iterator[tuple[int, bytes]]:
@@ -121,19 +121,27 @@ def elements(data: bytes, *, padded: bool = False) -> Iterator[tuple[int, bytes]
 
 
 def encode_match(match: Match) -> bytes:
-    values = list(match[:-1])
-    if match.vlan:
-        values[_VLAN_INDEX] = match.vlan | _VLAN_PRESENT if match.vlan_mask is None else None
-    body = b""
-    for index, header, size in _FIELD_LAYOUT:
-        value = values[index]
-        if value is not None:
-            body += header + value.to_bytes(size)
-    if match.vlan and match.vlan_mask is not None:
-        masked = struct.pack("!HH", match.vlan | _VLAN_PRESENT, match.vlan_mask | _VLAN_PRESENT)
-        body += _MASKED_VLAN + masked
-    body += match.other_fields
-    return b"\0\1" + (4 + len(body)).to_bytes(2) + body + bytes((4 - len(body)) % 8)
+    """Spelt out, since a loop over the fields takes twice as long."""
+    _, _, in_port, vlan, ethertype, label, metadata, eth_dst, eth_src, bottom, mask, others = match
+    body = b"" if in_port is None else _IN_PORT + in_port.to_bytes(4)
+    if eth_src is not None:
+        body += _ETH_SRC + eth_src.to_bytes(6)
+    if eth_dst is not None:
+        body += _ETH_DST + eth_dst.to_bytes(6)
+    if ethertype is not None:
+        body += _ETHERTYPE + ethertype.to_bytes(2)
+    if vlan is not None and not (vlan and mask is not None):
+        body += _VLAN + (vlan and vlan | _VLAN_PRESENT).to_bytes(2)
+    if label is not None:
+        body += _LABEL + label.to_bytes(4)
+    if bottom is not None:
+        body += _BOTTOM + bottom.to_bytes(1)
+    if metadata is not None:
+        body += _METADATA + metadata.to_bytes(8)
+    if vlan and mask is not None:
+        body += _MASKED_VLAN + struct.pack("!HH", vlan | _VLAN_PRESENT, mask | _VLAN_PRESENT)
+    body += others
+    return _OXM_MATCH.pack(1, 4 + len(body)) + body + bytes((4 - len(body)) % 8)
 
 
 def decode_match(table: int, priority: int, data: bytes) -> tuple[Match, bytes]:
@@ -161,22 +169,30 @@ def _is_block_of_vlans(vlan: int, mask: int) -> bool:
     return vlan > _VLAN_PRESENT and vlan >> 12 == mask >> 12 == 1
 
 
-@lru_cache(maxsize=65536)
-def encode_action(action: Action) -> bytes:
-    op, value = action
+def _form_of(op: Op) -> tuple[bytes, int, int, bytes]:
+    """What precedes an action's argument, the bits set in that, its size, and what follows it."""
     if op in _OVS_ACTIONS:
-        return _OVS_ACTIONS[op]
+        return _OVS_ACTIONS[op], 0, 0, b""
     if op is Op.RESUBMIT:
-        return _RESUBMIT + struct.pack("!B3x", value)
-    if op in _SET_FIELDS:
-        header = _SET_FIELDS[op]
-        body = header + (value | _VLAN_PRESENT if op is Op.SET_VLAN else value).to_bytes(header[3])
-    elif op is Op.OUTPUT:
-        body = struct.pack("!IH", value, _WHOLE_FRAME if value == CONTROLLER else 0)
-    else:
-        body = value.to_bytes(_ARGUMENT_BYTES.get(op, 2))
-    length = 4 + len(body) + -(4 + len(body)) % 8
-    return _padded(struct.pack("!HH", ACTION_TYPES[op], length) + body)
+        return _RESUBMIT, 0, 1, bytes(3)
+    field = _SET_FIELDS.get(op, b"")
+    size = field[3] if field else _ARGUMENT_BYTES.get(op, 2)
+    used = 4 + len(field) + size
+    padding = bytes(8 if op is Op.OUTPUT else -used % 8)
+    head = struct.pack("!HH", ACTION_TYPES[op], used + len(padding)) + field
+    return head, _VLAN_PRESENT if op is Op.SET_VLAN else 0, size, padding
+
+
+_FORMS = {op: _form_of(op) for op in (*ACTION_TYPES, *_OVS_ACTIONS, Op.RESUBMIT)}
+_TO_CONTROLLER = Action(Op.OUTPUT, CONTROLLER)
+
+
+@lru_cache(maxsize=4096)
+def encode_action(action: Action) -> bytes:
+    head, bits, size, tail = _FORMS[action.op]
+    if action == _TO_CONTROLLER:
+        tail = struct.pack("!H6x", _WHOLE_FRAME)
+    return head + (action.value | bits).to_bytes(size) + tail
 
 
 @lru_cache(maxsize=65536)
@@ -202,13 +218,14 @@ def _goto_after(table: int) -> bytes:
 
 
 def encode_instructions(rule: Rule) -> bytes:
-    data = b"" if rule.meter is None else struct.pack("!HHI", _METER, 8, rule.meter)
-    if rule.actions:
-        actions = b"".join(map(encode_action, rule.actions))
-        data += struct.pack("!HH4x", _APPLY_ACTIONS, 8 + len(actions)) + actions
-    if rule.continue_with is not None:
-        data += struct.pack("!HH4xQQ", _WRITE_METADATA, 24, rule.continue_with, _ALL_BITS)
-        data += _goto_after(rule.match.table)
+    match, actions, _, meter, metadata = rule
+    data = b"" if meter is None else struct.pack("!HHI", _METER, 8, meter)
+    if actions:
+        body = b"".join(map(encode_action, actions))
+        data += _ACTIONS.pack(_APPLY_ACTIONS, 8 + len(body)) + body
+    if metadata is not None:
+        onward = match.table + 1
+        data += _CONTINUE.pack(_WRITE_METADATA, 24, metadata, _ALL_BITS, _GOTO_TABLE, 8, onward)
     return data
 
 

@@ -29,7 +29,7 @@ _ECHO_LOOKS = 60
 class Exchange:
     """Messages that were sent together, and what came back."""
 
-    xids: list[int]
+    xids: range
     bodies: list[bytes] = field(default_factory=list)
     errors: dict[int, str] = field(default_factory=dict)
     """By the index of the message."""
@@ -42,7 +42,7 @@ class Connection:
         self.datapath = datapath
         self.dpid: int = datapath.id
         self.is_open = True
-        self._awaited: dict[int, tuple[Exchange, int]] = {}
+        self._awaited: dict[int, Exchange] = {}
         self.replies = 0
         self.on_demoted: Callable[[], None] = lambda: None
         """Called when the switch refuses a message because another controller is its master."""
@@ -53,9 +53,10 @@ class Connection:
         datapath.socket.settimeout(None)
         hub.spawn(self._keep_sending)
 
-    def send(self, messages: Sequence[Message]) -> list[int]:
+    def send(self, messages: Sequence[Message]) -> range:
         datapath = self.datapath
-        xids = [(datapath.xid + 1 + index) & ofp.MAX_XID for index in range(len(messages))]
+        first = datapath.xid + 1 if datapath.xid + len(messages) <= ofp.MAX_XID else 1
+        xids = range(first, first + len(messages))
         datapath.xid = xids[-1]
         self._outgoing.put(b"".join(map(Message.with_xid, messages, xids)))
         return xids
@@ -63,7 +64,7 @@ class Connection:
     def ask(self, messages: Sequence[Message]) -> Exchange:
         """Send the messages now. The last is one that the switch answers."""
         exchange = Exchange(self.send(messages))
-        self._awaited.update((xid, (exchange, index)) for index, xid in enumerate(exchange.xids))
+        self._awaited |= dict.fromkeys(exchange.xids, exchange)
         return exchange
 
     def wait(self, exchange: Exchange) -> Exchange:
@@ -98,7 +99,7 @@ class Connection:
         if self.is_open:
             self.is_open = False
             self._outgoing.put(None)
-            for exchange, _ in list(self._awaited.values()):
+            for exchange in list(self._awaited.values()):
                 exchange.ended.set()
             hang_up(self.datapath)
 
@@ -108,7 +109,8 @@ class Connection:
             self.on_demoted()
         if xid not in self._awaited:
             return False
-        exchange, index = self._awaited[xid]
+        exchange = self._awaited[xid]
+        index = xid - exchange.xids.start
         self.replies += 1
         is_last = index == len(exchange.xids) - 1
         if kind == ofp.OFPT_ERROR:

@@ -8,11 +8,13 @@ from typing import NamedTuple
 from ryu.ofproto import ofproto_v1_3 as ofp
 
 from pwe3app.control.stepping.commands import Change, Counters, Frame
-from pwe3app.forwarding.rules import COOKIE_PREFIX_MASK, Action, Group, Meter, Op, Rule
+from pwe3app.forwarding.rules import COOKIE_PREFIX_MASK, Action, Group, Match, Meter, Op, Rule
 from pwe3app.openflow import codec
 
-_FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
-_FLOW_STATS = struct.Struct("!2xB9xHHH6xQ16x")
+_HEADER = struct.Struct("!BBHI")
+_FLOW_MOD = struct.Struct("!QQBB4xH")
+_ANY_OUTPUT = struct.pack("!III4x", ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY)
+_FLOW_STATS = struct.Struct("!2xB9xH34x")
 _COUNTERS = struct.Struct("!32xQQ")
 _PORT_COUNTERS = struct.Struct("!I4xQQQQ72x")
 _NO_COUNTER = 2**64 - 1
@@ -25,8 +27,8 @@ class Message(NamedTuple):
     body: bytes = b""
 
     def with_xid(self, xid: int) -> bytes:
-        header = struct.pack("!BBHI", ofp.OFP_VERSION, self.kind, 8 + len(self.body), xid)
-        return header + self.body
+        kind, body = self
+        return _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
 
 
 BARRIER = Message(ofp.OFPT_BARRIER_REQUEST)
@@ -74,10 +76,10 @@ def _group_mod(command: int, group: Group) -> Message:
 def _flow_mod(command: int, rule: Rule, instructions: bytes) -> Message:
     """The cookie's mask keeps a deletion from another app's rule with the same match."""
     match = rule.match
-    where = (match.table, command, 0, 0, match.priority)
-    rest = (ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY, 0)
-    fixed = _FLOW_MOD.pack(rule.cookie, COOKIE_PREFIX_MASK, *where, *rest)
-    return Message(ofp.OFPT_FLOW_MOD, fixed + codec.encode_match(match) + instructions)
+    fixed = _FLOW_MOD.pack(rule.cookie, COOKIE_PREFIX_MASK, match.table, command, match.priority)
+    return Message(
+        ofp.OFPT_FLOW_MOD, fixed + _ANY_OUTPUT + codec.encode_match(match) + instructions
+    )
 
 
 def packet_out(frame: Frame) -> Message:
@@ -119,22 +121,9 @@ def entries(body: bytes) -> Iterator[bytes]:
         at = end
 
 
-def fingerprint(flow: bytes) -> bytes:
-    """A flow's entry without its statistics: cookie, table, priority, timeouts and the rest."""
-    return flow[24:32] + flow[2:3] + flow[12:18] + flow[48:]
-
-
-def fingerprint_after(add: Message) -> bytes:
-    """What a switch that keeps our encoding will list once it has taken this flow-mod."""
-    body = add.body
-    return body[:8] + body[16:17] + body[22:24] + body[18:22] + body[_FLOW_MOD.size :]
-
-
-def read_rule(flow: bytes) -> Rule:
-    table, priority, idle_timeout, hard_timeout, cookie = _FLOW_STATS.unpack_from(flow)
-    match, instructions = codec.decode_match(table, priority, flow[_FLOW_STATS.size :])
-    expires = bool(idle_timeout or hard_timeout)
-    return codec.decode_rule(match, cookie, instructions, expires=expires)
+def read_match(flow: bytes) -> Match:
+    table, priority = _FLOW_STATS.unpack_from(flow)
+    return codec.decode_match(table, priority, flow[_FLOW_STATS.size :])[0]
 
 
 def read_counters(flow: bytes) -> Counters:
@@ -155,10 +144,6 @@ def read_port_counters(body: bytes) -> dict[tuple[int, bool], Counters]:
 
 def has_cookie(flow: bytes, cookie: int, mask: int) -> bool:
     return int.from_bytes(flow[24:32]) & mask == cookie
-
-
-def read_meter(entry: bytes) -> Meter:
-    return codec.decode_meter(entry[2:])
 
 
 def read_error(reply: bytes) -> str:

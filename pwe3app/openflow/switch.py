@@ -1,8 +1,9 @@
 """Carries out the core's commands on one switch."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3 as ofp
@@ -24,22 +25,24 @@ from pwe3app.forwarding.rules import (
     COOKIE_PREFIX_MASK,
     OUR_GROUP_IDS,
     Entry,
-    Group,
     Key,
     Match,
     Meter,
     Op,
-    Rule,
     key_of,
     our_meter_ids,
 )
-from pwe3app.openflow import codec, messages
+from pwe3app.openflow import codec, listing, messages
 from pwe3app.openflow.connection import Connection, Exchange, address_of
+from pwe3app.openflow.listing import Expectation
 from pwe3app.openflow.messages import BARRIER, Message, Phase
+
+T = TypeVar("T")
 
 _FIRST_OVS_WITH_PSEUDOWIRES = (2, 17)
 _BLOCKED = ofp.OFPPC_PORT_DOWN | ofp.OFPPC_NO_FWD | ofp.OFPPC_NO_RECV
 _UNKNOWN_KBPS = 2**32 - 1
+_ENTRIES_IN_A_SLICE = 300
 _CHANGES_PER_BARRIER = 25
 """A switch is silent as it takes rules. The barriers' replies tell a slow one from a dead one."""
 
@@ -56,8 +59,9 @@ class Switch:
         self._has_burst = True
         self._has_groups = False
         self._reports_liveness = False
-        self._known: dict[bytes, Rule] = {}
-        self._known_groups: dict[bytes, Group] = {}
+        self._expectation = Expectation()
+        self._foreseen: dict[bytes, Entry] = {}
+        """By fingerprint, until the table has been read."""
 
     def is_port_up(self, port: Any) -> bool:
         """BFD clears LIVE without setting LINK_DOWN. But some switches never set LIVE at all."""
@@ -100,20 +104,12 @@ class Switch:
         )
 
     def expect(self, wanted: list[Entry]) -> None:
-        """Learn how these rules will be listed, so that a first reading need not decode them."""
-        before = {id(rule): seen for seen, rule in self._known.items()}
-        known = {}
-        for index, entry in enumerate(wanted):
-            if isinstance(entry, Rule):
-                seen = before.get(id(entry))
-                if seen is None:
-                    seen = messages.fingerprint_after(
-                        messages.change_message(Change(None, entry))[1]
-                    )
-                known[seen] = entry
-            if index % 500 == 0:
-                hub.sleep(0)
-        self._known = known
+        """Learn how these entries will be listed, so that a first reading need not decode them."""
+        before = dict(zip(map(id, self._foreseen.values()), self._foreseen, strict=True))
+        self._foreseen = {
+            before.get(id(entry)) or listing.fingerprint_of(entry): entry
+            for entry in _with_pauses(wanted)
+        }
 
     def inject(self, frames: list[Frame]) -> None:
         self.connection.send([messages.packet_out(frame) for frame in frames])
@@ -124,25 +120,25 @@ class Switch:
             case Write():
                 return self._write(command.changes)
             case Read():
-                return self._read(all_apps=command.all_apps)
+                return self._read(command)
             case Count():
                 return self._count(command.cookie)
             case CountPorts():
                 return self._count_ports()
 
     def _write(self, changes: list[Change]) -> Callable[[], dict[Key, str]]:
-        phases: dict[Phase, list[tuple[Key | None, Message]]] = {}
+        phases: dict[Phase, list[tuple[Entry | None, Message]]] = defaultdict(list)
         for change in changes:
-            if isinstance(change.new, Meter) and not self._has_burst:
+            if not self._has_burst and isinstance(change.new, Meter):
                 change = change._replace(new=change.new._replace(burst_kbits=0))
+            old, new = change
             phase, message = messages.change_message(change)
-            if isinstance(change.new, Rule):
-                self._known[messages.fingerprint_after(message)] = change.new
-            elif isinstance(change.new, Group):
-                self._known_groups[message.body[2:]] = change.new
-            entry = change.new or change.old
-            phases.setdefault(phase, []).append((None if entry is None else key_of(entry), message))
-        sent: list[tuple[Key | None, Message]] = [] if phases else [(None, BARRIER)]
+            if new is not None:
+                self._expectation.written(new, message.body)
+            elif old is not None:
+                self._expectation.removed(old)
+            phases[phase].append((new or old, message))
+        sent: list[tuple[Entry | None, Message]] = [] if phases else [(None, BARRIER)]
         for _, listed in sorted(phases.items()):
             for start in range(0, len(listed), _CHANGES_PER_BARRIER):
                 sent += (*listed[start : start + _CHANGES_PER_BARRIER], (None, BARRIER))
@@ -150,54 +146,65 @@ class Switch:
 
         def refusals() -> dict[Key, str]:
             errors = self.connection.wait(exchange).errors.items()
-            return {key: text for index, text in errors if (key := sent[index][0]) is not None}
+            return {key_of(entry): text for index, text in errors if (entry := sent[index][0])}
 
         return refusals
 
-    def _read(self, *, all_apps: bool) -> Callable[[], list[Entry]]:
-        flows = self._list(0, 0) if all_apps else self._list(COOKIE_PREFIX, COOKIE_PREFIX_MASK)
-        meters = self.connection.ask([messages.METERS_REQUEST]) if self._meter_ids else None
-        groups = self.connection.ask([messages.GROUPS_REQUEST]) if self._has_groups else None
+    def _read(self, command: Read) -> Callable[[], list[Entry] | None]:
+        ask, all_apps = self.connection.ask, command.all_apps
+        cookies = (0, 0) if all_apps else (COOKIE_PREFIX, COOKIE_PREFIX_MASK)
+        flows = ask([messages.flows_request(*cookies)])
+        meters = ask([messages.METERS_REQUEST]) if self._meter_ids else None
+        groups = ask([messages.GROUPS_REQUEST]) if self._has_groups else None
+        expected = self._expectation.checksum if command.only_if_changed else None
 
-        def entries() -> list[Entry]:
-            found: list[Entry] = [*self._rules(flows)]
-            for body in self._bodies(meters) if meters else ():
-                listed = map(self._read_meter, messages.entries(body))
-                found += (meter for meter in listed if meter.id in self._meter_ids)
-            return found + self._groups(groups) if groups else found
+        def entries() -> list[Entry] | None:
+            parts: list[tuple[Callable[[bytes], Entry], list[bytes]]] = [
+                (listing.rule_from, self._flows_in(flows, all_apps=all_apps)),
+                (self._read_meter, self._meters_in(meters) if meters else []),
+                (codec.decode_group, self._groups_in(groups) if groups else []),
+            ]
+            fingerprints = [each for _, part in parts for each in part]
+            if listing.checksum_of(fingerprints) == expected:
+                return None
+            foreseen = self._foreseen.get
+            found = [foreseen(x) or decode(x) for decode, part in parts for x in _with_pauses(part)]
+            if not all_apps:
+                self._expectation.listed(found, fingerprints)
+                self._foreseen = {}
+            return found
 
         return entries
 
     def _count(self, cookie: int | None) -> Callable[[], dict[Match, Counters]]:
         which = (COOKIE_PREFIX, COOKIE_PREFIX_MASK) if cookie is None else (cookie, 2**64 - 1)
-        flows = self._list(*which)
-
-        def match_of(flow: bytes) -> Match:
-            return (self._known.get(messages.fingerprint(flow)) or messages.read_rule(flow)).match
-
-        return lambda: {match_of(flow): messages.read_counters(flow) for flow in flows}
+        exchange = self.connection.ask([messages.flows_request(*which)])
+        return lambda: {
+            messages.read_match(flow): messages.read_counters(flow)
+            for body in _with_pauses(self._bodies(exchange), at_a_time=1)
+            for flow in messages.entries(body)
+            if messages.has_cookie(flow, *which)  # Some switches ignore the filter.
+        }
 
     def _count_ports(self) -> Callable[[], dict[tuple[int, bool], Counters]]:
         """The barrier ends the wait for a switch that ignores the request."""
         exchange = self.connection.ask([messages.PORT_COUNTERS_REQUEST, BARRIER])
         return lambda: messages.read_port_counters(b"".join(self.connection.wait(exchange).bodies))
 
-    def _list(self, cookie: int, mask: int) -> Iterator[bytes]:
-        """Asks at once, and waits when it is gone through. Some switches ignore the filter."""
-        exchange = self.connection.ask([messages.flows_request(cookie, mask)])
+    def _flows_in(self, exchange: Exchange, *, all_apps: bool) -> list[bytes]:
+        bodies = _with_pauses(self._bodies(exchange), at_a_time=1)
+        return [each for body in bodies for each in listing.flows_in(body, all_apps=all_apps)]
 
-        def flows() -> Iterator[bytes]:
-            for body in self._bodies(exchange):
-                for flow in messages.entries(body):
-                    if messages.has_cookie(flow, cookie, mask):
-                        yield flow
-                hub.sleep(0)
+    def _meters_in(self, exchange: Exchange) -> list[bytes]:
+        return _with_ids(self._meter_ids, self._bodies(exchange))
 
-        return flows()
+    def _groups_in(self, exchange: Exchange) -> list[bytes]:
+        """A switch that has groups and will not list them is treated as if it listed none."""
+        return _with_ids(OUR_GROUP_IDS, self.connection.wait(exchange).bodies)
 
-    def _read_meter(self, entry: bytes) -> Meter:
+    def _read_meter(self, fingerprint: bytes) -> Meter:
         """Where the switch chooses the burst, the rate is all that can differ."""
-        meter = messages.read_meter(entry)
+        meter = codec.decode_meter(fingerprint)
         return meter if self._has_burst else Meter.at_rate(meter.id, meter.kbps)
 
     def _bodies(self, exchange: Exchange) -> list[bytes]:
@@ -207,33 +214,22 @@ class Switch:
             raise Disconnected
         return exchange.bodies
 
-    def _rules(self, flows: Iterator[bytes]) -> list[Rule]:
-        """Most of a table was read or written before, and need not be decoded."""
-        known, reading = self._known, {}
-        for flow in flows:
-            seen = messages.fingerprint(flow)
-            reading[seen] = known.get(seen) or messages.read_rule(flow)
-        if len(known) > 2 * len(reading):  # Mostly rules that are gone.
-            known.clear()
-        known.update(reading)
-        return list(reading.values())
-
-    def _groups(self, exchange: Exchange) -> list[Entry]:
-        """A switch that has groups and will not list them is treated as if it listed none."""
-        known, reading = self._known_groups, {}
-        for body in self.connection.wait(exchange).bodies:
-            for entry in messages.entries(body):
-                if int.from_bytes(entry[4:8]) in OUR_GROUP_IDS:
-                    data = entry[2:]
-                    reading[data] = known.get(data) or codec.decode_group(data)
-            hub.sleep(0)
-        self._known_groups = reading
-        return list(reading.values())
-
     def _query(self, kind: int) -> bytes:
         """Empty if the switch does not know the request, whether or not it says so."""
         exchange = self.connection.ask([messages.multipart_request(kind), BARRIER])
         return b"".join(self.connection.wait(exchange).bodies)
+
+
+def _with_pauses(items: list[T], at_a_time: int = _ENTRIES_IN_A_SLICE) -> Iterator[T]:
+    for start in range(0, len(items), at_a_time):
+        yield from items[start : start + at_a_time]
+        hub.sleep(0)
+
+
+def _with_ids(ids: range, bodies: list[bytes]) -> list[bytes]:
+    """The fingerprints of those of the listed meters or groups that have these ids."""
+    listed = (each for body in _with_pauses(bodies, 1) for each in messages.entries(body))
+    return [each[2:] for each in listed if int.from_bytes(each[4:8]) in ids]
 
 
 def _actions_of_ovs(version: str) -> frozenset[Op]:

@@ -77,11 +77,11 @@ class Path:
 
     @property
     def offers(self) -> tuple[Offer, ...]:
-        return tuple(step.offer for step in self.steps if step.offer)
+        return tuple([step.offer for step in self.steps if step.offer])
 
     @property
     def links(self) -> tuple[Link, ...]:
-        return tuple(step.link for step in self.steps if step.link is not None)
+        return tuple([step.link for step in self.steps if step.link is not None])
 
     @property
     def entering(self) -> Stack:
@@ -112,11 +112,11 @@ class Path:
 
     @property
     def cost(self) -> float:
-        return _decimal_sum(each.cost for each in self.links + self.offers)
+        return _decimal_sum([each.cost for each in self.links + self.offers])
 
     @property
     def delay_ms(self) -> float:
-        return _decimal_sum(each.delay_ms for each in self.links + self.offers)
+        return _decimal_sum([each.delay_ms for each in self.links + self.offers])
 
     @property
     def domains(self) -> tuple[str, ...]:
@@ -203,10 +203,13 @@ class Path:
 
 
 def _domains(steps: Iterable[Step]) -> tuple[str, ...]:
-    return tuple(domain for domain, _ in groupby(step.domain for step in steps if step.domain))
+    named = [step.domain for step in steps if step.domain]
+    return tuple([domain for domain, _ in groupby(named)]) if named else ()
 
 
-def _decimal_sum(values: Iterable[float]) -> float:
+def _decimal_sum(values: list[float]) -> float:
     """Add numbers as they were written, so that 0.1 and 0.2 make 0.3."""
+    if not any(value % 1 for value in values):
+        return sum(map(int, values))
     total = sum(Decimal(str(value)) for value in values)
     return int(total) if total == int(total) else float(total)

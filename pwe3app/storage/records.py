@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import msgspec
+
 from pwe3app.control.circuit import Circuit, Route
 from pwe3app.control.event import Event
 from pwe3app.control.store import Record
@@ -19,7 +21,15 @@ from pwe3app.model.service import ServiceSpec
 from pwe3app.model.typed.number_set import NumberSet
 from pwe3app.paths.path import Path, Step
 
-_compact = json.JSONEncoder(separators=(",", ":")).encode
+_encode = msgspec.json.Encoder().encode
+"""Ten times as fast as ``json``, and the store's thread shares the interpreter with failovers."""
+
+
+def _compact(data: object) -> str:
+    try:
+        return _encode(data).decode()
+    except UnicodeEncodeError:  # A reason may quote half a surrogate pair.
+        return json.dumps(data, separators=(",", ":"))
 
 
 def event_to_json(event: Event) -> str:
@@ -153,7 +163,7 @@ class RecordReader:
         return Detour(*whole, own, data["rejoins"], tuple(data["protects"]), data["fork_id"])
 
     def _shared_hops(self, rows: Any) -> tuple[Hop, ...]:
-        key = repr(rows)
+        key = _compact(rows)
         if key not in self._hops:
             self._hops[key] = tuple(
                 Hop(switch, dpid, in_port, out_port, Move(Kind(kind), Wire(wire), *more))
@@ -170,7 +180,7 @@ class RecordReader:
         return Lane(hops, data["frames"], entry, exit, marks, meter, data.get("own_source", False))
 
     def _path(self, data: Any) -> Path:
-        key = repr(data)
+        key = _compact(data)
         if key not in self._paths:
             rows = data["steps"]
             following = [row[0] for row in rows[1:]] + [None]

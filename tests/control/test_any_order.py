@@ -131,12 +131,8 @@ class Run:
         self.collect_answers()
 
     def circuits(self):
-        return {
-            each: None
-            for ports in self.world.core.holdings._at_port.values()
-            for users in ports.values()
-            for each in users
-        }
+        at_ports = self.world.core.holdings._at_port.values()
+        return {each: None for users in at_ports for each in users}
 
     def check_safety(self):
         self.check_nothing_is_given_twice()

@@ -13,6 +13,8 @@ OWNERS = {
     "spec": {"registry"},
     "claims": {"registry"},
     "circuits": {"lifecycle"},
+    "active": {"lifecycle"},
+    "standby": {"lifecycle"},
     "carrier": {"lifecycle"},
     "stage": {"lifecycle"},
     "verdict": {"paths"},

@@ -102,7 +102,7 @@ def test_a_standby_keeps_nothing_of_what_was_deleted(world):
         world.catch_up()
         tables = world.standby.reconciler._tables.values()
         waiting = world.standby.upkeep._touched, world.standby.saver._changed
-        return [(len(each.wanted), len(each.watchers)) for each in tables], [*map(len, waiting)]
+        return [*map(len, tables)], [*map(len, waiting)]
 
     before, tasks = held(), len(world.standby.scheduler._ready)
     for _ in range(3):

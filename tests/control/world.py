@@ -29,6 +29,7 @@ class Box:
     def __init__(self, dpid, ports):
         self.dpid = dpid
         self.table = {}
+        self.expected = {}
         self.ports = dict.fromkeys([*ports, *FREE_PORTS], True)
         self.inbox = deque()
         self.is_connected = False
@@ -40,9 +41,16 @@ class Box:
         self.counters = {}
         self.port_counters = {}
 
+    def read(self, only_if_changed):
+        ours = {k: x for k, x in self.table.items() if not isinstance(x, Rule) or is_ours(x)}
+        expected, self.expected = self.expected, ours
+        is_unchanged = ours == {key: entry for key, entry in expected.items() if entry}
+        return None if only_if_changed and is_unchanged else list(ours.values())
+
     def write(self, changes):
         refusals = {}
         for old, new in sorted(changes, key=_phase):
+            self.expected[key_of(new or old)] = new
             if new is None:
                 self.remove(key_of(old))
             elif self.refuses(new):
@@ -236,15 +244,9 @@ class World:
             case commands.Write(_, changes):
                 self.writes += [(name, change) for change in changes]
                 command.reply.resolve(box.write(changes))
-            case commands.Read(_, all_apps):
+            case commands.Read(_, all_apps, only_if_changed):
                 listed = box.table.values()
-                command.reply.resolve(
-                    [
-                        each
-                        for each in listed
-                        if all_apps or not isinstance(each, Rule) or is_ours(each)
-                    ]
-                )
+                command.reply.resolve(list(listed) if all_apps else box.read(only_if_changed))
             case commands.Count():
                 command.reply.resolve({key: box.counters.get(key, Counters()) for key in box.table})
             case commands.CountPorts():

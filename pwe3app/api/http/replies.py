@@ -26,7 +26,7 @@ _HEADERS = {
     "X-Frame-Options": "DENY",
 }
 
-_dump = json.JSONEncoder(ensure_ascii=False).encode
+_dump = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
 
 
 @dataclass(frozen=True)

@@ -213,9 +213,7 @@ class Build:
         if live.is_dropped or health.path_fault(self._topology, live):
             return False
         is_confirmed = not (live.transit.unsettled or live.detour_rules.unsettled)
-        return live not in self._new or (
-            is_confirmed and all(at.dpid in ready for at in live.ports)
-        )
+        return live not in self._new or (is_confirmed and ready.issuperset(live.dpids))
 
     def _first_refusal(self) -> tuple[str, RulesRefused] | None:
         """The switch that refused, and its reason. Cancelling forgets both."""

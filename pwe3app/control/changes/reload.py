@@ -203,7 +203,7 @@ class Loader:
         for service in self._registry:
             if service.claims is None and service.active and self._ends_of(service) is None:
                 with suppress(Conflict):
-                    accesses = list(service.active.circuit.accesses)
+                    accesses = list(service.active.accesses)
                     held = self._registry.claims.hold(service.name, accesses)
                     self._registry.move_claims(service, held)
 

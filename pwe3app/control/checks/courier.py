@@ -8,7 +8,8 @@ from pwe3app.control.links.sizing import Inconclusive
 from pwe3app.control.services.service import LiveCircuit
 from pwe3app.control.stepping.commands import Count, Disconnected, Frame, Inject, Send
 from pwe3app.control.stepping.tasks import Scheduler, Signal
-from pwe3app.control.switches.reconciler import Reconciler, RuleSet
+from pwe3app.control.switches.reconciler import Reconciler
+from pwe3app.control.switches.table import RuleSet
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.addresses import probe_address
 from pwe3app.forwarding.lane import Lane

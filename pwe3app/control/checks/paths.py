@@ -81,16 +81,12 @@ class PathChecks:
         if live.verdict is None:
             self._last_new = self._scheduler.now
             lanes = live.circuit.lanes
-            ports = tuple(
-                Port(*end)
-                for lane in lanes
-                for one, other in zip(lane.hops, lane.hops[1:], strict=False)
-                for end in ((one.dpid, one.out_port), (other.dpid, other.in_port))
-            )
+            ports = (*lanes[0].ports[1:-1], *lanes[1].ports[1:-1])
             ports = ports or live.ports  # It stays within one switch.
             key = (ports, lanes[0].shape, lanes[1].shape, mtu)
-            live.verdict = self._verdicts.get(key) or Verdict(frozenset(ports), mtu)
-            self._verdicts[key] = live.verdict
+            live.verdict = self._verdicts.get(key)
+            if live.verdict is None:
+                live.verdict = self._verdicts[key] = Verdict(frozenset(ports), mtu)
         return live.verdict
 
     def restore(self, live: LiveCircuit, mtu: int, *, passed: bool) -> None:
@@ -153,7 +149,7 @@ class PathChecks:
         if not verdict.is_due or is_under_way or not self._can_be_checked(live):
             return False
         # A switch that answers no test at all is taken at the file's word, and so are its paths.
-        if self._final is None and all(dpid in self._topology.found for dpid, _ in live.ports):
+        if self._final is None and all(dpid in self._topology.found for dpid in live.dpids):
             return True
         verdict.is_awaited = False
         return False
@@ -164,7 +160,7 @@ class PathChecks:
             live.is_dropped
             or live.transit.unsettled
             or health.path_fault(topology, live)
-            or any(dpid not in topology.ready for dpid, _ in live.ports)
+            or not topology.ready.issuperset(live.dpids)
         )
 
     def _take_allowance(self) -> bool:
@@ -266,5 +262,6 @@ class PathChecks:
             self._on_news(service)
 
     def _users(self, verdict: Verdict) -> list[Service]:
-        nearby = self._holdings.services_at([min(verdict.ports)])
-        return [each for each in nearby if any(live.verdict is verdict for live in each.in_use)]
+        nearby = min(map(self._holdings.circuits_at, verdict.ports), key=len)
+        same = (live for live in nearby if live.verdict is verdict)
+        return list({live.service: None for live in same if live in live.service.in_use})

@@ -107,7 +107,7 @@ class Tracer:
                 raise Disconnected
             reading = Read(hop.dpid, all_apps=True)
             self._send(reading)
-            table = {key_of(each): each for each in await reading.reply}
+            table = {key_of(each): each for each in await reading.reply or ()}
         except Disconnected:
             return f"switch {hop.switch} is not connected, so it cannot be probed"
         rules = [each for each in table.values() if isinstance(each, Rule)]

@@ -7,7 +7,8 @@ from contextlib import asynccontextmanager, suppress
 from pwe3app.control.links.sizing import Inconclusive, Sizer
 from pwe3app.control.stepping.commands import Change, Disconnected, Frame, Inject, Send, Write
 from pwe3app.control.stepping.tasks import Lock, Scheduler, Signal
-from pwe3app.control.switches.reconciler import Reconciler, RuleSet
+from pwe3app.control.switches.reconciler import Reconciler
+from pwe3app.control.switches.table import RuleSet
 from pwe3app.forwarding.probing.links import BARE, Cover, Journey, Probes, listening_rules
 from pwe3app.forwarding.rules import Port
 

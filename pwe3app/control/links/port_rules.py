@@ -3,7 +3,8 @@
 from functools import partial
 
 from pwe3app.control.switches.link_watch import LinkWatch
-from pwe3app.control.switches.reconciler import Reconciler, RuleSet
+from pwe3app.control.switches.reconciler import Reconciler
+from pwe3app.control.switches.table import RuleSet
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.probing.links import closing_rule, cover_of, probe_rules
 from pwe3app.forwarding.rules import Placed

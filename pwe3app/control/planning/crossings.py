@@ -40,15 +40,20 @@ class Crossing(NamedTuple):
 
 def crossings(lane: Lane, links: range | None = None) -> list[Crossing]:
     """Over all its links, or over those that these hops send to."""
-    found, templates = [], lane.templates
-    for index in range(len(lane.hops) - 1) if links is None else links:
-        one, other = lane.hops[index : index + 2]
-        outermost, *inner = templates[index].rewrite.leaving
-        is_tag = outermost.form.is_tag
-        width = 1 if is_tag or inner or lane.frames else len(IP_ETHERTYPES)
-        ports = Port(one.dpid, one.out_port), Port(other.dpid, other.in_port)
-        found.append(Crossing(*ports, is_tag, width))
+    found, hops, templates = [], lane.hops, lane.templates
+    for index in range(len(hops) - 1) if links is None else links:
+        one, other, headers = hops[index], hops[index + 1], templates[index].rewrite.leaving
+        is_tag = headers[0].form.is_tag
+        width = 1 if is_tag or lane.frames or headers[1:] else len(IP_ETHERTYPES)
+        found.append(_crossing(one.dpid, one.out_port, other.dpid, other.in_port, is_tag, width))
     return found
+
+
+@lru_cache(maxsize=65536)
+def _crossing(
+    sender: int, out: int, receiver: int, into: int, is_tag: bool, width: int
+) -> Crossing:
+    return Crossing(Port(sender, out), Port(receiver, into), is_tag, width)
 
 
 def leases_at(network: Network, places: Iterable[Crossing]) -> list[NumberSet]:

@@ -29,10 +29,11 @@ class _Pool:
         """How many hold each number."""
         self.cursor = 0
 
-    def count(self, numbers: Iterable[int], change: int) -> None:
-        for number in numbers:
-            if (holders := self.taken.pop(number, 0) + change) > 0:
-                self.taken[number] = holders
+
+def _count(pools: list[_Pool], number: int, change: int) -> None:
+    for pool in pools:
+        if (holders := pool.taken.pop(number, 0) + change) > 0:
+            pool.taken[number] = holders
 
 
 _Tiers = tuple[list[_Pool], list[_Pool], list[_Pool]]
@@ -79,7 +80,7 @@ class Numbers:
                 for crossing in places[placeholder]:
                     self.count_mark(crossing, mark, -1)
             for detour, fork_id in zip(detours, fork_ids, strict=False):
-                self._pools[_forks_at(detour)].count([fork_id], -1)
+                _count([self._pools[_forks_at(detour)]], fork_id, -1)
             raise
 
         def numbered(way: Lane, placeholders: Iterable[int]) -> Lane:
@@ -91,10 +92,10 @@ class Numbers:
         )
 
     def hold(self, lane: Lane, detours: Sequence[Detour]) -> None:
-        self._count(lane, detours, 1)
+        self._count_all(lane, detours, 1)
 
     def release(self, lane: Lane, detours: Sequence[Detour]) -> None:
-        self._count(lane, detours, -1)
+        self._count_all(lane, detours, -1)
 
     def take_mark(self, network: Network, places: Sequence[Crossing]) -> int:
         """One mark that is allowed and free on all these crossings. Raises Exhausted."""
@@ -123,10 +124,9 @@ class Numbers:
 
     def count_mark(self, crossing: Crossing, mark: int, change: int) -> None:
         """Hold it once more with 1, or release it with -1."""
-        numbers = crossing.numbers(mark)
-        for pools in self._tiers_of(crossing):
-            for pool in pools:
-                pool.count(numbers, change)
+        whole, at_switches, on_link = self._tiers_of(crossing)
+        for number in crossing.numbers(mark):
+            _count(whole + at_switches + on_link, number, change)
 
     def _tiers_of(self, crossing: Crossing) -> _Tiers:
         """A mark should be free in the whole network, or else at the link's switches, where cables
@@ -141,22 +141,22 @@ class Numbers:
             )
         return tiers
 
-    def _count(self, lane: Lane, detours: Sequence[Detour], change: int) -> None:
+    def _count_all(self, lane: Lane, detours: Sequence[Detour], change: int) -> None:
         for crossing, mark in zip(crossings(lane), lane.marks, strict=False):
             self.count_mark(crossing, mark, change)
         if lane.meter is not None:
-            self._pools[lane.hops[0].dpid].count([lane.meter.id], change)
+            _count([self._pools[lane.hops[0].dpid]], lane.meter.id, change)
         for detour in detours:
             for crossing, mark in _marks_of(detour):
                 self.count_mark(crossing, mark, change)
-            self._pools[_forks_at(detour)].count([detour.fork_id], change)
+            _count([self._pools[_forks_at(detour)]], detour.fork_id, change)
 
     def take_id(self, owner: Hashable, ids: range) -> int | None:
         """The next one that is free among those of a switch's meters, say."""
         pool = self._pools[owner]
         number = next(_free([pool], [ids]), None)
         if number is not None:
-            pool.count([number], 1)
+            _count([pool], number, 1)
             pool.cursor = number + 1
         return number
 

@@ -7,7 +7,7 @@ from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.services import protection
 from pwe3app.control.services.fit import Misfit, misfit_of
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
-from pwe3app.control.switches.reconciler import RuleSet
+from pwe3app.control.switches.table import RuleSet
 from pwe3app.control.switches.topology import Topology
 from pwe3app.model.attachment import InvalidService, attach
 from pwe3app.model.network import Network
@@ -15,6 +15,7 @@ from pwe3app.model.service import ServiceSpec
 
 _OUTDATED = "the service or the network has changed since its path was chosen"
 BEING_CHECKED = Status(State.PENDING, "its path is being checked")
+_UP = Status(State.UP)
 
 
 def refusal(topology: Topology, rules: RuleSet) -> str | None:
@@ -27,7 +28,7 @@ def refusal(topology: Topology, rules: RuleSet) -> str | None:
 def path_fault(topology: Topology, live: LiveCircuit) -> str | None:
     """Why frames that entered the circuit would not come out."""
     if live.port_fault[0] != topology.version:
-        found = next(filter(None, map(topology.fault_at, live.ports)), None)
+        found = topology.fault_among(live.ports)
         if found is None and (unfit := misfit(topology, live)) and unfit.is_total:
             found = unfit.reason
         live.port_fault = (topology.version, found)
@@ -35,8 +36,10 @@ def path_fault(topology: Topology, live: LiveCircuit) -> str | None:
 
 
 def misfit(topology: Topology, live: LiveCircuit) -> Misfit | None:
-    if live.fit_check[0] is not topology.found:
-        live.fit_check = (topology.found, misfit_of(live.circuit, topology.found))
+    # That a switch lacks nothing matters only to a circuit that works round a lack.
+    found = topology.found if live.clears_tags else topology.lacking
+    if live.fit_check[0] is not found:
+        live.fit_check = (found, misfit_of(live.circuit, found) if found else None)
     return live.fit_check[1]
 
 
@@ -170,10 +173,9 @@ def status(
         if (reason := path_fault(topology, carrier)) and not is_detoured(topology, carrier):
             return Status(State.DOWN, f"{reason}; {waiting}")
 
-    for dpid, _ in active.ports:
-        if dpid not in topology.ready:
-            name = topology.name_of(dpid)
-            return Status(State.DEGRADED, f"switch {name} has lost its control channel")
+    if not topology.ready.issuperset(active.dpids):
+        name = topology.name_of(next(x for x in active.dpids if x not in topology.ready))
+        return Status(State.DEGRADED, f"switch {name} has lost its control channel")
     # Probes tell where frames are lost, and a switch's own tests may tell why.
     if reason := "; ".join(filter(None, (loss(active), reason_to_move(topology, active), shared))):
         return Status(State.DEGRADED, _and_yet(reason, service, obstacle))
@@ -186,9 +188,7 @@ def status(
     if absent := active.detour_rules.unsettled:
         name = topology.name_of(min(absent))
         return Status(State.DEGRADED, f"switch {name} has not confirmed the rules of its detours")
-    return (
-        BEING_CHECKED if active.verdict is None or active.verdict.is_awaited else Status(State.UP)
-    )
+    return BEING_CHECKED if active.verdict is None or active.verdict.is_awaited else _UP
 
 
 def _and_yet(reason: str, service: Service, obstacle: str | None) -> str:

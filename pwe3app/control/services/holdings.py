@@ -4,7 +4,8 @@ A circuit holds all three from the moment that it is reserved. It gives back its
 when it is dropped, and its numbers only when it is freed.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from pwe3app.control.circuit import Circuit, Detours, Route, bases_of
 from pwe3app.control.planning.capacity import Capacity, Demand, Reservations, demand_of
@@ -28,7 +29,7 @@ class Holdings:
         self._capacity = Capacity()
         self._numbers = Numbers()
         self._at_access: EndTable[Port, LiveCircuit] = EndTable()
-        self._at_port: dict[int, dict[int, dict[LiveCircuit, None]]] = {}
+        self._at_port: defaultdict[Port, dict[LiveCircuit, None]] = defaultdict(dict)
         self._demands: dict[LiveCircuit, Demand] = {}
         """Only of the circuits that reserve bandwidth."""
 
@@ -54,12 +55,14 @@ class Holdings:
     def reservations(self, *, apart_from: str | None = None) -> Reservations:
         return self._capacity.reservations(apart_from=apart_from)
 
+    def circuits_at(self, port: Port) -> Collection[LiveCircuit]:
+        return self._at_port.get(port, ())
+
     def services_at(self, ports: Iterable[Port]) -> list[Service]:
-        users = (self._at_port.get(dpid, {}).get(number, {}) for dpid, number in ports)
-        return list({live.service: None for circuits in users for live in circuits})
+        return list({live.service: None for port in ports for live in self.circuits_at(port)})
 
     def services_on(self, dpid: int) -> list[Service]:
-        return self.services_at(Port(dpid, number) for number in self._at_port.get(dpid, ()))
+        return self.services_at(port for port in self._at_port if port.dpid == dpid)
 
     def services_using(self, switch_or_link: str) -> list[Service]:
         topology = self._topology
@@ -70,7 +73,7 @@ class Holdings:
 
     def rivals_of(self, live: LiveCircuit) -> list[LiveCircuit]:
         """The circuits of other services that end on the same ports or VLANs."""
-        overlapping = self._at_access.overlapping(live.circuit.accesses)
+        overlapping = self._at_access.overlapping(live.accesses)
         return list({other: None for *_, other in overlapping if other.service is not live.service})
 
     def lay_out(
@@ -111,16 +114,16 @@ class Holdings:
         if live.circuit.bandwidth_mbps is not None:
             self._demands[live] = _demand(self._topology.network, live)
             self._capacity.hold(live.service.name, self._demands[live])
-        self._at_access.add(live.circuit.accesses, live)
-        for dpid, number in live.all_ports:
-            self._at_port.setdefault(dpid, {}).setdefault(number, {})[live] = None
+        self._at_access.add(live.accesses, live)
+        for port in live.all_ports:
+            self._at_port[port][live] = None
 
     def release(self, live: LiveCircuit) -> None:
         if demand := self._demands.pop(live, None):
             self._capacity.release(live.service.name, demand)
-        self._at_access.remove(live.circuit.accesses, live)
-        for dpid, number in live.all_ports:
-            del self._at_port[dpid][number][live]
+        self._at_access.remove(live.accesses, live)
+        for port in live.all_ports:
+            del self._at_port[port][live]
 
     def _number(
         self, lane: Lane, detours: Sequence[Detour], bandwidth_mbps: float | None

@@ -27,7 +27,7 @@ _STORED = (*_IN_USE, Stage.RETIRING)
 
 
 class Lifecycle:
-    """``on_change`` is given each service whose circuits have moved or made progress."""
+    """``on_change`` is given each service whose circuits have moved, or made progress in use."""
 
     def __init__(
         self,
@@ -109,7 +109,7 @@ class Lifecycle:
         """The active circuit's ingress is confirmed, so any other way in can go."""
         service.carrier = service.active
         for live in service.circuits:
-            if live.stage in (Stage.STANDBY, Stage.RETIRING):
+            if live is not service.active and live.ingress.wanted:
                 self._close_ingress(live)
         service.progress.fire()
 
@@ -136,6 +136,7 @@ class Lifecycle:
         self._reconciler.withdraw(live.detour_rules)
         self._holdings.release(live)
         self._progressed(live)
+        self._on_change(service)
 
     def free_cleared(self, service: Service) -> None:
         """A circuit that is still in the store would come back with its numbers after a crash."""
@@ -212,8 +213,17 @@ class Lifecycle:
         if live.is_dropped:
             self.free_cleared(service)
         service.progress.fire()
-        self._on_change(service)
+        if live is service.active or live is service.standby or live is service.carrier:
+            self._on_change(service)
 
 
 def _move(live: LiveCircuit, to: Stage) -> None:
-    live.stage = moved(live.stage, to)
+    live.stage, service = moved(live.stage, to), live.service
+    if service.active is live:
+        service.active = None
+    if service.standby is live:
+        service.standby = None
+    if to is Stage.ACTIVE:
+        service.active = live
+    elif to is Stage.STANDBY:
+        service.standby = live

@@ -74,7 +74,7 @@ def would_gain(topology: Topology, live: LiveCircuit, detours: Detours) -> bool:
 
     A detour with a link that is down is better than none, since the link may come back.
     """
-    if not all(dpid in topology.ready for dpid, _ in live.ports):
+    if not topology.ready.issuperset(live.dpids):
         return False
     then = uncovered(live.circuit.route, detours, switches=_guards_switches(live))
     return len(then) < len(_uncovered_now(topology, live)) or _must_go(topology, live)
@@ -82,7 +82,7 @@ def would_gain(topology: Topology, live: LiveCircuit, detours: Detours) -> bool:
 
 def detours_in_use(topology: Topology, live: LiveCircuit) -> list[Detour]:
     """Those into which the switches are turning frames, by what they say of their ports."""
-    ways = live.circuit.ways if any(map(topology.fault_at, live.ports)) else []
+    ways = live.circuit.ways if topology.fault_among(live.ports) else []
     return [each for way in ways for each in _turns(topology, live, *way, sure=True) if each]
 
 

@@ -107,9 +107,10 @@ class Saver:
             self._being_stored = records = {
                 name: self._record(service) for name, service in changed.items()
             }
+            news = {k: x for k, x in records.items() if x is None or x != self._stored.get(k)}
             try:
                 with self._journal.saving(entries, besides or Stored()) as changes:
-                    command = Save(replace(changes, services=records))
+                    command = Save(replace(changes, services=news))
                     self._send(command)
                     await command.reply
             except StoreError as error:

@@ -14,13 +14,11 @@ from pwe3app.control.services.stages import Stage
 from pwe3app.control.services.verdict import Verdict
 from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Record
-from pwe3app.control.switches.reconciler import RuleSet
+from pwe3app.control.switches.table import RuleSet
 from pwe3app.forwarding.detours import compile_with_detours
-from pwe3app.forwarding.rules import Placed, Port, cookie_of
+from pwe3app.forwarding.rules import Placed, cookie_of
 from pwe3app.model.service import ServiceSpec
 
-# Looking a member of an enum up is slow, and a failover asks for these thousands of times.
-_ACTIVE, _STANDBY = Stage.ACTIVE, Stage.STANDBY
 _DROPPED = (Stage.CLEARING, Stage.FREED)
 
 
@@ -50,12 +48,15 @@ class LiveCircuit:
     ) -> None:
         self.service = service
         self.circuit = circuit
-        hops = circuit.lanes[0].hops + circuit.lanes[1].hops
-        ends = [(hop.dpid, port) for hop in hops for port in (hop.in_port, hop.out_port)]
-        self.ports = tuple(map(Port._make, dict.fromkeys(ends)))
+        there, back = circuit.lanes
+        self.ports = tuple(dict.fromkeys(there.ports + back.ports))
         beside = [port for way in circuit.detours for each in way for port in each.ports]
         self.all_ports = tuple(dict.fromkeys([*self.ports, *beside])) if beside else self.ports
         """Those of its detours too."""
+        self.accesses = circuit.accesses
+        hops = there.hops + back.hops
+        self.dpids = tuple({hop.dpid: None for hop in hops})
+        self.clears_tags = any(hop.move.clears_tags for hop in hops)
 
         def notify() -> None:
             on_progress(self)
@@ -101,7 +102,7 @@ class LiveCircuit:
         return self.stage in _DROPPED
 
     def joins(self, accesses: Collection[Access]) -> bool:
-        return all(access in accesses for access in self.circuit.accesses)
+        return all(access in accesses for access in self.accesses)
 
 
 class Service:
@@ -122,27 +123,15 @@ class Service:
         # Changed by lifecycle.
         self.circuits: tuple[LiveCircuit, ...] = ()
         """All that are not freed yet, oldest first."""
+        self.active: LiveCircuit | None = None
+        self.standby: LiveCircuit | None = None
         self.carrier: LiveCircuit | None = None
         """The circuit whose ingress rules were the last to be confirmed, so where frames go."""
 
     @property
-    def active(self) -> LiveCircuit | None:
-        for each in self.circuits:
-            if each.stage is _ACTIVE:
-                return each
-        return None
-
-    @property
-    def standby(self) -> LiveCircuit | None:
-        for each in self.circuits:
-            if each.stage is _STANDBY:
-                return each
-        return None
-
-    @property
     def in_use(self) -> list[LiveCircuit]:
         """The active circuit and then the standby, as far as it has them."""
-        return [each for each in (self.active, self.standby) if each is not None]
+        return [*filter(None, (self.active, self.standby))]
 
     @property
     def retiring(self) -> list[LiveCircuit]:

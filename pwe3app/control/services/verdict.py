@@ -32,8 +32,9 @@ class Verdict:
 
     @property
     def reason(self) -> str | None:
-        return "; ".join(dict.fromkeys(each.reason for way in self.losses for each in way)) or None
+        losses = self.losses[0] + self.losses[1]
+        return "; ".join(dict.fromkeys(each.reason for each in losses)) if losses else None
 
     @property
     def is_total(self) -> bool:
-        return any(each.is_total for way in self.losses for each in way)
+        return any(self.losses) and any(each.is_total for way in self.losses for each in way)

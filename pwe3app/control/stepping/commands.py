@@ -78,7 +78,9 @@ class Read:
 
     dpid: int
     all_apps: bool = False
-    reply: Future[list[Entry]] = field(default_factory=Future)
+    only_if_changed: bool = False
+    """The reply may then be None, if ours are what the last list and all writes since come to."""
+    reply: Future[list[Entry] | None] = field(default_factory=Future)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from functools import partial
 
 from pwe3app.control.stepping.commands import Send
 from pwe3app.control.stepping.tasks import Scheduler
-from pwe3app.control.switches.reconciler import Reconciler, RuleSet
+from pwe3app.control.switches.reconciler import Reconciler
+from pwe3app.control.switches.table import RuleSet
 
 
 class Confirming(Reconciler):

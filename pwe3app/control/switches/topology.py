@@ -1,6 +1,6 @@
 """The live state of the network: which switches answer, and which ports and links work."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -35,6 +35,8 @@ class Topology:
         """The switches that have had their tables put right and been examined since connecting."""
         self.found: Found = {}
         """Replaced as a whole when a switch's answers change."""
+        self.lacking: Found = {}
+        """Of those, the ones that lack something. Replaced only when that changes."""
         self.obstacles: frozenset[tuple[int, Findings]] = frozenset()
         """All that was found if planning must go round any of it, and otherwise empty."""
         self.watches: dict[Port, LinkWatch] = {}
@@ -47,6 +49,8 @@ class Topology:
         """Customer ports of switches that have since lost their control channel."""
         self.version = 0
         """Rises whenever a port, link or switch may have changed."""
+        self._sound: set[Port] = set()
+        """Ports that were seen to have no fault in this version."""
         self._unusable: frozenset[str] | None = None
         self._mtus: dict[str, int] | None = None
 
@@ -111,6 +115,14 @@ class Topology:
         watch = self.watches.get(port)
         return self.port_fault(port) if watch is None else watch.fault
 
+    def fault_among(self, ports: Collection[Port]) -> str | None:
+        if self._sound.issuperset(ports):
+            return None
+        fault = next(filter(None, map(self.fault_at, ports)), None)
+        if fault is None:
+            self._sound.update(ports)
+        return fault
+
     def link_fault(self, link: Link) -> str | None:
         ports = filter(None, map(self.port_at, link.ends))
         return next(filter(None, map(self.fault_at, ports)), None)
@@ -173,6 +185,8 @@ class Topology:
         """None for a switch that answers nothing, which is taken at the file's word."""
         found = {at: each for at, each in {**self.found, dpid: findings}.items() if each}
         self.found = found
+        if (lacking := {at: each for at, each in found.items() if each.lacks}) != self.lacking:
+            self.lacking = lacking
         is_obstructed = any(each.lacks and each.obstacles for each in found.values())
         self.obstacles = frozenset(found.items() if is_obstructed else ())
         self._invalidate()
@@ -258,4 +272,5 @@ class Topology:
 
     def _invalidate(self) -> None:
         self.version += 1
+        self._sound = set()
         self._unusable = self._mtus = None

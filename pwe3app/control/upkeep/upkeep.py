@@ -208,9 +208,7 @@ class Upkeep:
             return True
         if active is None:
             return condition.obstacle is None and condition.status.state is not State.DISABLED
-        if condition.reported is None and not self._topology.ready >= {
-            at.dpid for at in active.ports
-        }:
+        if condition.reported is None and not self._topology.ready.issuperset(active.dpids):
             return not self._is_broken(service)  # Its switches are coming to a new controller.
         return bool(active.ingress.unsettled or active.transit.unsettled) and (
             condition.reported is None or not self._reconciler.is_at_rest(active.ingress)

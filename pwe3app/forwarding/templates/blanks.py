@@ -1,6 +1,5 @@
 """Rules with blanks where a lane's numbers go, so that all lanes of one shape share the work."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from pwe3app.forwarding.rules import PRIORITY, Action, Op
@@ -23,7 +22,7 @@ NUMBER_IN, NUMBER_OUT = Blank(-5), Blank(-4)
 """What names the service at its entry and at its exit: the innermost tag, or a hand-off's label."""
 OUTER_VLAN_OUT, NEXT_HOP = Blank(-3), Blank(-2)
 
-ActionTemplate = tuple[Op, Blank]
+ActionTemplate = Action | tuple[Op, Blank]
 Actions = tuple[ActionTemplate, ...]
 
 
@@ -41,14 +40,6 @@ Table = tuple[RuleTemplate, ...]
 
 def fixed(value: int) -> Blank:
     return Blank(-1, 0, value)
-
-
-def action(op: Op, value: int = 0) -> ActionTemplate:
-    return op, fixed(value)
-
-
-def follow(recipe: Iterable[Action]) -> Actions:
-    return tuple(action(*each) for each in recipe)
 
 
 def later_rule(ethertype: int | None, *actions: ActionTemplate) -> RuleTemplate:

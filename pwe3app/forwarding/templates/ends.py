@@ -30,9 +30,7 @@ from pwe3app.forwarding.templates.blanks import (
     Blank,
     RuleTemplate,
     Table,
-    action,
     fixed,
-    follow,
     later_rule,
 )
 from pwe3app.forwarding.templates.shape import EndKind, Shape
@@ -65,7 +63,7 @@ def entry_rules(shape: Shape, ip_type: int | None) -> Iterator[RuleTemplate]:
 
     if shape.entry is EndKind.HAND_OFF:
         # The frame goes on as one of our own pseudowires would.
-        own = follow((recipes.FULL_TTL, *recipes.ADDRESS_PLAINLY))
+        own = (recipes.FULL_TTL, *recipes.ADDRESS_PLAINLY)
         yield RuleTemplate(priority + 1, fixed(UNTAGGED), Ethertype.MPLS, NUMBER_IN, own)
     elif shape.entry.tags:
         yield rule(NUMBER_IN, relabel)
@@ -74,7 +72,7 @@ def entry_rules(shape: Shape, ip_type: int | None) -> Iterator[RuleTemplate]:
     else:
         yield rule(fixed(UNTAGGED), _push_tag(NUMBER_OUT) if shape.carries_vlan else ())
         if shape.frames or shape.entry is EndKind.UNTAGGED:
-            yield rule(fixed(PRIORITY_TAGGED), relabel if shape.frames else (action(Op.POP_VLAN),))
+            yield rule(fixed(PRIORITY_TAGGED), relabel if shape.frames else (Action(Op.POP_VLAN),))
         # Many hosts look past a priority tag, and would take the next one for the frame's VLAN.
         for tag_type in _TAG_TYPES if shape.frames and shape.exit is EndKind.UNTAGGED else ():
             yield RuleTemplate(priority + 1, fixed(PRIORITY_TAGGED), tag_type, None, None)
@@ -83,7 +81,7 @@ def entry_rules(shape: Shape, ip_type: int | None) -> Iterator[RuleTemplate]:
 def exit_actions(shape: Shape) -> Actions:
     """What ends the last hop's own rules, unless there is an ``exit_table``."""
     if shape.exit is EndKind.HAND_OFF:
-        return (Op.SET_ETH_DST, NEXT_HOP), action(Op.SET_ETH_SRC, HAND_OFF_ADDRESS)
+        return (Op.SET_ETH_DST, NEXT_HOP), Action(Op.SET_ETH_SRC, HAND_OFF_ADDRESS)
     if shape.carries_vlan:
         return _push_tag(OUTER_VLAN_OUT) if shape.tags_pushed_at_exit else ()
     if shape.exit is EndKind.TWO_TAGS:
@@ -104,7 +102,7 @@ def exit_table(shape: Shape) -> Table:
         # pushes. It cannot do that on MPLS, and would lose the customer's tag.
         inner, outer = _push_tag(NUMBER_OUT), _push_tag(OUTER_VLAN_OUT)
         drops = (RuleTemplate(PRIORITY, None, each, None, None) for each in _MPLS_TYPES)
-        twice = later_rule(None, *inner, *follow(recipes.PARSE_AFRESH), *outer)
+        twice = later_rule(None, *inner, *recipes.PARSE_AFRESH, *outer)
         return _if_untagged((*inner, *outer)), *drops, twice._replace(priority=PRIORITY - 1)
     return ()
 
@@ -155,7 +153,7 @@ def dressed(frame: bytes, end: Selection, *, leaving: bool = False) -> bytes:
 
 
 def _push_tag(vlan: Blank) -> Actions:
-    return action(Op.PUSH_VLAN, Ethertype.VLAN), (Op.SET_VLAN, vlan)
+    return Action(Op.PUSH_VLAN, Ethertype.VLAN), (Op.SET_VLAN, vlan)
 
 
 def _if_untagged(actions: Actions) -> RuleTemplate:

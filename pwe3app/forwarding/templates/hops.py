@@ -27,9 +27,7 @@ from pwe3app.forwarding.templates.blanks import (
     Blank,
     RuleTemplate,
     Table,
-    action,
     fixed,
-    follow,
     later_rule,
 )
 from pwe3app.forwarding.templates.shape import Shape
@@ -37,8 +35,6 @@ from pwe3app.forwarding.wire import Form, Header, Headers, Rewrite
 
 IP_ETHERTYPES = (Ethertype.IPV4, Ethertype.IPV6, Ethertype.ARP)
 """push_mpls overwrites the ethertype, so the label over an IP client has a value for each."""
-
-_FULL_TTL = action(*recipes.FULL_TTL)
 
 
 class HopTemplate(NamedTuple):
@@ -117,7 +113,7 @@ class _Hop:
     def _first_rules(
         self, ip_type: int | None, clearing: recipes.Recipe, *, pushes: bool
     ) -> Iterator[RuleTemplate]:
-        actions = (*self._remark(ip_type), *follow(clearing), *self._pop(ip_type))
+        actions = (*self._remark(ip_type), *clearing, *self._pop(ip_type))
         actions += tuple(self._push(ip_type)) if pushes else ()
         if self.index > 0:
             yield self._transit_rule(ip_type, actions)
@@ -139,8 +135,8 @@ class _Hop:
         if self.change.opens_pseudowire:
             # That takes three rules. Here, they leave a single one to rewrite on a failover.
             for ethertype, forget in recipes.FORGET_CUSTOMER_LABELS.items():
-                save = () if self.shape.has_own_source else (action(Op.SAVE_ETH_SRC),)
-                yield later_rule(ethertype, *save, *follow(forget), *self._push(None))
+                save = () if self.shape.has_own_source else (Action(Op.SAVE_ETH_SRC),)
+                yield later_rule(ethertype, *save, *forget, *self._push(None))
         elif self.change.closes_pseudowire:
             yield from self._after_closing()
         elif after_removals:
@@ -152,10 +148,10 @@ class _Hop:
         """Open vSwitch refuses a push in the rule that closes a pseudowire."""
         assert self.popped is not None
         push = tuple(self._push(None))
-        unstow = follow(recipes.PUT_BACK_KEPT_TAGS) if self.popped.stows_tags else ()
+        unstow = recipes.PUT_BACK_KEPT_TAGS if self.popped.stows_tags else ()
         if unstow and push:
             # Its notes hold two tags, so it must look again before it pushes a third.
-            yield later_rule(None, *unstow, *follow(recipes.PARSE_AFRESH), *push)
+            yield later_rule(None, *unstow, *recipes.PARSE_AFRESH, *push)
             for ethertype in Ethertype.MPLS, Ethertype.MPLS_MULTICAST:
                 yield later_rule(ethertype, *unstow, *push)
         elif unstow or push:
@@ -168,31 +164,31 @@ class _Hop:
 
     def _pop(self, ip_type: int | None) -> Iterator[ActionTemplate]:
         if self._pops_tag:
-            yield action(Op.POP_VLAN)
+            yield Action(Op.POP_VLAN)
         elif self.popped is not None and self.popped.form is Form.PSEUDOWIRE:
-            yield from follow(recipes.KEEP_STOWED_TAGS if self.popped.stows_tags else ())
-            yield from follow(recipes.CLOSE_PSEUDOWIRE)
+            yield from recipes.KEEP_STOWED_TAGS if self.popped.stows_tags else ()
+            yield from recipes.CLOSE_PSEUDOWIRE
         elif self.popped is not None:
             beneath = self.arriving[self.arriving.index(self.popped) + 1 :]
-            yield from follow(recipes.COMMIT if self.commits else ())
-            yield action(Op.POP_MPLS, beneath[0].ethertype if beneath else ip_type or 0)
+            yield from recipes.COMMIT if self.commits else ()
+            yield Action(Op.POP_MPLS, beneath[0].ethertype if beneath else ip_type or 0)
 
     def _push(self, ip_type: int | None) -> Iterator[ActionTemplate]:
         pushed = self.pushed
         if pushed is not None and pushed.form is Form.PSEUDOWIRE:
-            yield from (action(Op.ENCAP_MPLS), self._set(pushed, ip_type), _FULL_TTL)
-            yield action(Op.ENCAP_ETHERNET)
+            yield from (Action(Op.ENCAP_MPLS), self._set(pushed, ip_type), recipes.FULL_TTL)
+            yield Action(Op.ENCAP_ETHERNET)
             own = self.shape.has_own_source
-            yield (Op.SET_ETH_SRC, OWN_SOURCE) if own else action(Op.RESTORE_ETH_SRC)
-            yield from follow(recipes.STOW_KEPT_TAGS if self.stows else recipes.ADDRESS_PLAINLY)
+            yield (Op.SET_ETH_SRC, OWN_SOURCE) if own else Action(Op.RESTORE_ETH_SRC)
+            yield from recipes.STOW_KEPT_TAGS if self.stows else recipes.ADDRESS_PLAINLY
         elif pushed is not None and pushed.form is Form.LABEL:
             # The first label on a frame commits by itself.
-            yield from follow(recipes.COMMIT if self.commits and pushed != self.leaving[-1] else ())
-            yield action(Op.PUSH_MPLS, Ethertype.MPLS)
-            yield from (self._set(pushed, ip_type), _FULL_TTL)
+            yield from recipes.COMMIT if self.commits and pushed != self.leaving[-1] else ()
+            yield Action(Op.PUSH_MPLS, Ethertype.MPLS)
+            yield from (self._set(pushed, ip_type), recipes.FULL_TTL)
 
         if tag := pushed if pushed is not None and pushed.form.is_tag else self.change.put_back:
-            yield from (action(Op.PUSH_VLAN, tag.ethertype), self._set(tag, ip_type))
+            yield from (Action(Op.PUSH_VLAN, tag.ethertype), self._set(tag, ip_type))
         if self.is_last:
             yield from ends.exit_actions(self.shape)
 
@@ -221,8 +217,8 @@ class _Hop:
 def _removal_table(removal: _Removal) -> Table:
     """The second rule is for a frame without the tag, and for a switch that sees it already."""
     return (
-        later_rule(removal.ethertype, *follow(recipes.PARSE_AFRESH + removal.recipe)),
-        later_rule(None, *follow(removal.recipe)),
+        later_rule(removal.ethertype, *recipes.PARSE_AFRESH, *removal.recipe),
+        later_rule(None, *removal.recipe),
     )
 
 
