@@ -8,10 +8,11 @@ from hashlib import blake2b
 from itertools import pairwise
 from typing import NamedTuple
 
+from pwe3app.control.errors import Invalid
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Port, shared_port
-from pwe3app.model.attachment import Attachment, Attachments
+from pwe3app.model.attachment import Attachment, Attachments, InvalidService, attach
 from pwe3app.model.network import Link, Network, Switch
 from pwe3app.model.selection import Selection
 from pwe3app.model.service import NOT_OF_THE_CIRCUIT, ServiceSpec
@@ -94,6 +95,13 @@ class Circuit:
             for way in lane, *[x.lane for x in detours if x.own.stop == len(x.lane.hops)]:
                 found.append((way.hops[-1].dpid, way.hops[-1].out_port, way.exit))
         return tuple([Access(shared_port(at, port), end) for at, port, end in dict.fromkeys(found)])
+
+
+def attach_or_refuse(network: Network, spec: ServiceSpec) -> Attachments:
+    try:
+        return attach(network, spec)
+    except InvalidService as error:
+        raise Invalid(f"{error.field}: {error}") from None
 
 
 def accesses_of(network: Network, *ends: Attachment) -> list[Access]:

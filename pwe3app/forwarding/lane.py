@@ -5,6 +5,7 @@ has since happened to the network file.
 """
 
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
 from pwe3app.forwarding.rules import Meter, Port, shared_port
@@ -40,40 +41,46 @@ class Lane(NamedTuple):
     repeat the customer's, which a bridge on a link may refuse, and would have to learn."""
 
     @property
-    def ports(self) -> list[Port]:
+    def ports(self) -> tuple[Port, ...]:
         """Where its frames enter and leave each switch, in order."""
-        return [shared_port(x.dpid, port) for x in self.hops for port in (x.in_port, x.out_port)]
+        return _ports_of(self.hops)
 
     @property
     def shape(self) -> Shape:
-        moves = tuple([hop.move for hop in self.hops])
-        return Shape(moves, self.frames, *_kinds_of(self.entry, self.exit), self.has_own_source)
+        hops, frames, entry, exit, _, _, has_own_source = self
+        keeps_vlan_id = (entry.inner_vlan or entry.vlan) == (exit.inner_vlan or exit.vlan)
+        kinds = _kind_of(entry), _kind_of(exit)
+        return Shape(tuple(map(_move_of_hop, hops)), frames, *kinds, keeps_vlan_id, has_own_source)
 
     @property
     def templates(self) -> tuple[HopTemplate, ...]:
         return templates(self.shape)
 
 
+_kind_of = lru_cache(maxsize=8192)(EndKind.of)
+_shared_hop = lru_cache(maxsize=65536)(Hop)
+_move_of_hop = attrgetter("move")
+
+
 @lru_cache(maxsize=8192)
-def _kinds_of(entry: Selection, exit: Selection) -> tuple[EndKind, EndKind, bool]:
-    keeps_vlan_id = (entry.inner_vlan or entry.vlan) == (exit.inner_vlan or exit.vlan)
-    return EndKind.of(entry), EndKind.of(exit), keeps_vlan_id
+def _ports_of(hops: tuple[Hop, ...]) -> tuple[Port, ...]:
+    return tuple([shared_port(x.dpid, port) for x in hops for port in (x.in_port, x.out_port)])
 
 
 def lay_lane(network: Network, path: Path, source: Attachment, destination: Attachment) -> Lane:
     """The lane along a path whose switches all have dpids and ports. It has no marks yet."""
-    hops = []
-    for index, step in enumerate(path.steps):
-        if step.function is None:
-            continue
-        before = path.steps[index - 1].link if index else None
-        entering = source.ports[0] if before is None else before.end_at(step.node)
-        leaving = destination.ports[0] if step.link is None else step.link.end_at(step.node)
-        dpid = network.switches[step.node].dpid
-        assert dpid is not None
-        assert entering.port is not None
-        assert leaving.port is not None
-        hops.append(Hop(step.node, dpid, entering.port, leaving.port, move_of(network, step)))
+    hops, before = [], None
+    for step in path.steps:
+        node, link = step.node, step.link
+        if step.function is not None:
+            _, in_port = source.ports[0] if before is None else before.end_at(node)
+            _, out_port = destination.ports[0] if link is None else link.end_at(node)
+            dpid = network.switches[node].dpid
+            assert dpid is not None
+            assert in_port is not None
+            assert out_port is not None
+            hops.append(_shared_hop(node, dpid, in_port, out_port, move_of(network, step)))
+        before = link
     return Lane(
         tuple(hops), carries_frames(client_of(path)), source.selection, destination.selection
     )

@@ -17,6 +17,8 @@ _Test = Callable[[Service, ServiceSpec], bool]
 def chooser(core: Controller, asked: Filter) -> Callable[[Service], bool]:
     """A service is chosen if it passes every part of the filter."""
     tests = list(_tests(core, asked))
+    if not tests:
+        return lambda service: service.spec is not None
     return lambda service: (
         (spec := service.spec) is not None and all(test(service, spec) for test in tests)
     )

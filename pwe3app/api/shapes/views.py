@@ -41,7 +41,7 @@ def service_view(
     circuits = [each.circuit for each in service.in_use]
     lanes = [each.lanes for each in circuits]
     working = circuits[0].detours if circuits else NO_DETOURS
-    view["warnings"] = _warnings(lanes, working, core.topology.found)
+    view["warnings"] = _warnings(lanes, working, core.topology.lacking)
     view["unprotected"] = protection.unprotected(core.topology, service)
     if brief:
         return view

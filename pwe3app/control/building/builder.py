@@ -12,7 +12,6 @@ from pwe3app.control.planning.ledger import Exhausted
 from pwe3app.control.planning.narrowing import Bar
 from pwe3app.control.services import health
 from pwe3app.control.services.lifecycle import Lifecycle
-from pwe3app.control.services.registry import attach_or_refuse
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
 from pwe3app.control.services.stages import Stage
 from pwe3app.control.stepping.tasks import Lock
@@ -125,7 +124,7 @@ class Build:
                 raise self.setback or Infeasible("the network kept changing; gave up")
             async with self._queue:
                 self._network = self._topology.network
-                ends = attach_or_refuse(self._network, self.spec)
+                ends = self.service.attach(self._network, self.spec)
                 routes = await self._find_routes(ends)
                 working = await self._detouring.find(routes, ends, self._shunned, self._bars)
                 if self._network is not self._topology.network or self._detouring.is_stale:

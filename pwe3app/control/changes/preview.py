@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from pwe3app.control.building.route_finder import Aim, RouteFinder
-from pwe3app.control.circuit import NO_DETOURS, Detours, Route, uncovered
+from pwe3app.control.circuit import NO_DETOURS, Detours, Route, attach_or_refuse, uncovered
 from pwe3app.control.errors import Conflict, Infeasible
 from pwe3app.control.planning.obstacles import lanes_along
 from pwe3app.control.services import protection
-from pwe3app.control.services.registry import Registry, attach_or_refuse
+from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import Service
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.abilities.ability import Found
@@ -38,15 +38,15 @@ class Previewer:
 
     async def preview(self, name: str, spec: ServiceSpec) -> Preview:
         """A service of that name is no rival for ports or bandwidth. Raises Invalid."""
-        claims, conflict = self._registry.claims, None
-        try:
-            claims.give_up(name, claims.take(name, spec))
-        except Conflict as error:
-            conflict = str(error)
-        self._registry.check_partners(name, spec)
         service = self._registry.find(name) or Service(name)
         network, found = self._topology.network, self._topology.found
         ends = attach_or_refuse(network, spec)
+        claims, conflict = self._registry.claims, None
+        try:
+            claims.give_up(name, claims.take(name, ends))
+        except Conflict as error:
+            conflict = str(error)
+        self._registry.check_partners(name, spec)
         try:
             routes, obstacle = await self._finder.find(service, spec, ends, Aim.EDIT)
         except Infeasible as error:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from pwe3app.control.checks.paths import PathChecks
-from pwe3app.control.circuit import Access, accesses_of, bases_of
+from pwe3app.control.circuit import Access, accesses_of, attach_or_refuse, bases_of
 from pwe3app.control.errors import Conflict, Infeasible, Refused, StoreError
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
@@ -17,7 +17,7 @@ from pwe3app.control.planning.searches import Question, Searches
 from pwe3app.control.services import health
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.lifecycle import Lifecycle
-from pwe3app.control.services.registry import Claims, Registry, attach_or_refuse
+from pwe3app.control.services.registry import Claims, Registry
 from pwe3app.control.services.saver import Saver, Setup
 from pwe3app.control.services.service import Service
 from pwe3app.control.stepping.commands import Log, Send
@@ -76,6 +76,8 @@ class Loader:
         records = [(name, record) for name, record in stored.services.items() if record]
         for name, record in _paused(records, pause):
             self._restore(registry.place_for(name), record)
+        for name, record in _paused(records, pause):
+            self._judge_early(registry[name], record)
         if stored.network is not None:
             self._claim_afresh(pause)
         else:
@@ -160,7 +162,10 @@ class Loader:
         self._registry.define(service, record.spec)
         self._saver.loaded(service, record)
         self._lifecycle.restore(service, record)
-        for live in service.in_use:  # The answers are kept, and a takeover has no time for them.
+
+    def _judge_early(self, service: Service, record: Record) -> None:
+        """The answers are kept, and a takeover has no time for them."""
+        for live in service.in_use:
             health.is_outdated(self._topology, live)
             health.misfit(self._topology, live)
             self._checks.restore(live, record.spec.mtu, passed=record.passed)
@@ -180,14 +185,13 @@ class Loader:
         for service in _paused(sorted(services, key=is_there.__getitem__, reverse=True), pause):
             assert service.spec is not None
             with suppress(Refused):
-                taken = self._registry.claims.take(service.name, service.spec)
-                self._registry.move_claims(service, taken)
+                self._registry.move_claims(service, self._registry.claim(service, service.spec))
 
     def _ends_of(self, service: Service) -> list[Access] | None:
         """None if the service names something that the network does not have."""
         assert service.spec is not None
         try:
-            ends = attach_or_refuse(self._topology.network, service.spec)
+            ends = service.attach(self._topology.network, service.spec)
         except Refused:
             return None
         return accesses_of(self._topology.network, ends.a, ends.z)
@@ -227,7 +231,7 @@ class Loader:
             spec = wanted[name]
             try:
                 if spec is not None:
-                    taken[name] = claims.take(name, spec)
+                    taken[name] = claims.take(name, attach_or_refuse(claims.network, spec))
             except Refused as error:
                 if name not in homeless:
                     raise error.about(name) from None

@@ -123,8 +123,7 @@ class Transactions:
         """No rule goes out until every service has its ends, its paths and its numbers."""
         # One of these services may take what another is leaving, but not what it is taking.
         names = {edit.build.service.name for edit in edits}
-        claims = self._registry.claims
-        new_claims = claims.blank()
+        new_claims = self._registry.claims.blank()
         refusals: dict[str, Refused] = {}
         async for edit in self._pace(edits):
             name, spec = edit.build.service.name, edit.build.spec
@@ -133,7 +132,7 @@ class Transactions:
                     new_claims.hold(name, edit.build.service.claims or [])
                     continue
                 self._registry.check_partners(name, spec, coming=names)
-                edit.claims = claims.take(name, spec, despite=names)
+                edit.claims = self._registry.claim(edit.build.service, spec, despite=names)
                 new_claims.hold(name, edit.claims)
         edits = [edit for edit in edits if not edit.keeps_circuits]
         most = len(refusals) + _MOST_FAILED_SEARCHES

@@ -81,7 +81,7 @@ class PathChecks:
         if live.verdict is None:
             self._last_new = self._scheduler.now
             lanes = live.circuit.lanes
-            ports = (*lanes[0].ports[1:-1], *lanes[1].ports[1:-1])
+            ports = lanes[0].ports[1:-1] + lanes[1].ports[1:-1]
             ports = ports or live.ports  # It stays within one switch.
             key = (ports, lanes[0].shape, lanes[1].shape, mtu)
             live.verdict = self._verdicts.get(key)

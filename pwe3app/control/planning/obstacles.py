@@ -27,7 +27,7 @@ def lanes_along(
     """There and back, suited to the switches. They have no marks yet."""
     there = lay_lane(network, route.forward, ends.a, ends.z)
     back = lay_lane(network, route.reverse, ends.z, ends.a)
-    return fitted(there, found), fitted(back, found)
+    return (fitted(there, found), fitted(back, found)) if found else (there, back)
 
 
 def search_round_obstacles(

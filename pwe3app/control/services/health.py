@@ -3,13 +3,13 @@
 from contextlib import suppress
 
 from pwe3app.control.circuit import bases_of
+from pwe3app.control.errors import Invalid
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.services import protection
 from pwe3app.control.services.fit import Misfit, misfit_of
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.control.switches.topology import Topology
-from pwe3app.model.attachment import InvalidService, attach
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 
@@ -93,9 +93,11 @@ def is_outdated(topology: Topology, live: LiveCircuit) -> bool:
     checked_network, checked_spec, outdated = live.basis_check
     if checked_network is not network or checked_spec is not spec:
         outdated = True
-        with suppress(InvalidService):
+        with suppress(Invalid):
             if spec is not None:
-                basis = bases_of(network).of(spec, attach(network, spec), circuit.route)
+                basis = bases_of(network).of(
+                    spec, live.service.attach(network, spec), circuit.route
+                )
                 outdated = basis != circuit.basis or not keeps_to_leases(network, circuit.lanes)
         live.basis_check = (network, spec, outdated)
     return outdated

@@ -87,7 +87,7 @@ class Holdings:
     ) -> Circuit:
         """A circuit on this route, with numbers of its own. Raises Exhausted, and takes none."""
         network, bandwidth = self._topology.network, spec.bandwidth_mbps
-        lanes = lanes_along(network, route, ends, self._topology.found)
+        lanes = lanes_along(network, route, ends, self._topology.lacking)
         ways = [(x, [d.beside(x) for d in way]) for x, way in zip(lanes, detours, strict=True)]
         self._capacity.check(network, name, demand_of(network, ways, bandwidth))
         there = self._number(*ways[0], bandwidth)

@@ -16,7 +16,7 @@ from pwe3app.control.circuit import Access, accesses_of
 from pwe3app.control.errors import Conflict, Invalid, NotFound
 from pwe3app.control.services.service import Service
 from pwe3app.forwarding.rules import Port
-from pwe3app.model.attachment import Attachments, InvalidService, attach
+from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
 from pwe3app.model.selection import EndTable
 from pwe3app.model.service import ServiceSpec
@@ -25,32 +25,24 @@ from pwe3app.model.typed.names import did_you_mean
 _MOST_NAMES_TO_SUGGEST_FROM = 500
 
 
-def attach_or_refuse(network: Network, spec: ServiceSpec) -> Attachments:
-    try:
-        return attach(network, spec)
-    except InvalidService as error:
-        raise Invalid(f"{error.field}: {error}") from None
-
-
 class Claims:
     """No two services claim the same frames of a port."""
 
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self.network = network
         self._table: EndTable[Port, str] = EndTable()
 
     def blank(self) -> "Claims":
-        return Claims(self._network)
+        return Claims(self.network)
 
-    def take(self, name: str, spec: ServiceSpec, despite: Container[str] = ()) -> list[Access]:
-        """Claim the service's ends, beside any that it has already. Raises Invalid or Conflict."""
-        ends = attach_or_refuse(self._network, spec)
-        return self.hold(name, accesses_of(self._network, ends.a, ends.z), despite)
+    def take(self, name: str, ends: Attachments, despite: Container[str] = ()) -> list[Access]:
+        """Claim the service's ends, beside any that it has already. Raises Conflict."""
+        return self.hold(name, accesses_of(self.network, ends.a, ends.z), despite)
 
     def hold(self, name: str, accesses: list[Access], despite: Container[str] = ()) -> list[Access]:
         for port, held, holder in self._table.overlapping(accesses):
             if holder != name and holder not in despite:
-                switch = self._network.switch_with_dpid.get(port.dpid)
+                switch = self.network.switch_with_dpid.get(port.dpid)
                 where = f"port {switch.name if switch else hex(port.dpid)}:{port.number}"
                 raise Conflict(f"{held.describe(where)} is taken by service '{holder}'")
         self._table.add(accesses, name)
@@ -133,6 +125,12 @@ class Registry:
         """For a standby, where no request can be holding it."""
         self.remove(service)
         del self._services[service.name]
+
+    def claim(
+        self, service: Service, spec: ServiceSpec, despite: Container[str] = ()
+    ) -> list[Access]:
+        """Take the ends that the service would have. Raises Invalid or Conflict."""
+        return self.claims.take(service.name, service.attach(self.claims.network, spec), despite)
 
     def move_claims(self, service: Service, taken: list[Access] | None) -> None:
         """Give up the service's claims in favour of those that were taken for it since."""

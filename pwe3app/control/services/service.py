@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection
 from enum import StrEnum
 from typing import NamedTuple
 
-from pwe3app.control.circuit import Access, Circuit
+from pwe3app.control.circuit import Access, Circuit, attach_or_refuse
 from pwe3app.control.services.fit import Misfit
 from pwe3app.control.services.stages import Stage
 from pwe3app.control.services.verdict import Verdict
@@ -17,6 +17,8 @@ from pwe3app.control.store import Record
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.forwarding.detours import compile_with_detours
 from pwe3app.forwarding.rules import Placed, cookie_of
+from pwe3app.model.attachment import Attachments
+from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 
 _DROPPED = (Stage.CLEARING, Stage.FREED)
@@ -120,6 +122,8 @@ class Service:
         self.claims: list[Access] | None = None
         """None while it has no ends: the network lacks them, or another service has them."""
 
+        self._attached: tuple[Network, ServiceSpec, Attachments] | None = None
+
         # Changed by lifecycle.
         self.circuits: tuple[LiveCircuit, ...] = ()
         """All that are not freed yet, oldest first."""
@@ -127,6 +131,13 @@ class Service:
         self.standby: LiveCircuit | None = None
         self.carrier: LiveCircuit | None = None
         """The circuit whose ingress rules were the last to be confirmed, so where frames go."""
+
+    def attach(self, network: Network, spec: ServiceSpec) -> Attachments:
+        """Its ends under these settings, of which the last are kept. Raises Invalid."""
+        known = self._attached
+        if known is None or known[0] is not network or known[1] is not spec:
+            self._attached = known = network, spec, attach_or_refuse(network, spec)
+        return known[2]
 
     @property
     def in_use(self) -> list[LiveCircuit]:

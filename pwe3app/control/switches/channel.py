@@ -1,10 +1,11 @@
 """Reads one switch's table and writes what differs, for as long as one connection lasts."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import islice
 
 from pwe3app.control.stepping.commands import Change, Disconnected, Log, Measure, Read, Send, Write
-from pwe3app.control.stepping.tasks import Scheduler, Signal
+from pwe3app.control.stepping.tasks import Future, Scheduler, Signal
 from pwe3app.control.switches.table import Slot, Table
 from pwe3app.forwarding.rules import Entry, Key, Match, Meter, key_of
 
@@ -31,8 +32,7 @@ class Channel:
         self._send = send
         self._is_open = True
         self._work = Signal()
-        # Switches connect together after a restart. Spread out, their audits hold nothing up.
-        self._audit_due = scheduler.sleep(AUDIT_SECONDS * (1 - table.dpid * 0.618 % 0.9))
+        self._audit_due: Future[None] = Future()
         self._urgent: dict[Slot, None] = {}
         self._queued: dict[Slot, None] = {}
         self._under_way: dict[Slot, Change] = {}
@@ -75,6 +75,9 @@ class Channel:
             pass
 
     async def _keep_auditing(self) -> None:
+        # Switches connect together after a restart. Spread out, their audits hold nothing up.
+        share = 1 - self._table.dpid * 0.618 % 0.9
+        self._scheduler.later(AUDIT_SECONDS * share, partial(self._audit_due.resolve, None))
         try:
             while True:
                 await self._audit_due

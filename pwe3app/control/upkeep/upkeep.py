@@ -112,7 +112,7 @@ class Upkeep:
         self.network_improved()
 
     def status(self, service: Service) -> Status:
-        if service in self._touched:
+        if service in self._touched or self._is_switching(service):
             return self._judge(service)
         return self._conditions[service].status if service in self._conditions else _NOT_REVIEWED
 
@@ -137,7 +137,13 @@ class Upkeep:
             await self._lifecycle.until_cleared(service)
 
     def _is_quiet(self, service: Service) -> bool:
-        return service not in self._touched and service not in self._tending
+        is_busy = service in self._touched or service in self._tending
+        return not is_busy and not self._is_switching(service)
+
+    def _is_switching(self, service: Service) -> bool:
+        """Whether its ingress awaits a switch. A review can wait, since the answer touches it."""
+        active = service.active
+        return active is not None and not self._reconciler.is_at_rest(active.ingress)
 
     async def _review_touched(self) -> None:
         try:
@@ -152,6 +158,8 @@ class Upkeep:
     def _review(self, service: Service) -> None:
         self._failover.attempt(service)
         self._touched.pop(service, None)
+        if self._is_switching(service):
+            return
         self._reverter.watch(service)
         if partners := self._partners.concerned_by(service):
             self.reconsider(partners)
@@ -210,9 +218,8 @@ class Upkeep:
             return condition.obstacle is None and condition.status.state is not State.DISABLED
         if condition.reported is None and not self._topology.ready.issuperset(active.dpids):
             return not self._is_broken(service)  # Its switches are coming to a new controller.
-        return bool(active.ingress.unsettled or active.transit.unsettled) and (
-            condition.reported is None or not self._reconciler.is_at_rest(active.ingress)
-        )
+        is_confirmed = not (active.ingress.unsettled or active.transit.unsettled)
+        return condition.reported is None and not is_confirmed
 
     async def _tend(self, service: Service) -> None:
         try:
@@ -245,7 +252,7 @@ class Upkeep:
         may_pass = spec.bandwidth_mbps is not None
         try:
             if service.claims is None:
-                self._registry.move_claims(service, self._registry.claims.take(service.name, spec))
+                self._registry.move_claims(service, self._registry.claim(service, spec))
             await build.reserve()
             self._precedence.leave(service)
             await build.finish()
