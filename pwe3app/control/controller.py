@@ -245,8 +245,7 @@ class Controller:
         self.topology.became_ready(dpid)
         self._links.switch_ready(dpid)
         self._states.switch_changed(dpid)
-        self.upkeep.reconsider(self.holdings.services_on(dpid))
-        self.upkeep.switch_ready(dpid)
+        self.upkeep.switch_ready(dpid, self.holdings.services_on(dpid))
 
     def _ports_changed(self, ports: Iterable[Port], improved: bool) -> None:
         self._states.ports_changed(ports)

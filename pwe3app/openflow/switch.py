@@ -45,6 +45,7 @@ _UNKNOWN_KBPS = 2**32 - 1
 _ENTRIES_IN_A_SLICE = 300
 _CHANGES_PER_BARRIER = 25
 """A switch is silent as it takes rules. The barriers' replies tell a slow one from a dead one."""
+_CHANGES_PER_BARRIER_OF_OVS = 200
 
 
 def port_facts(port: Any) -> PortFacts:
@@ -56,6 +57,7 @@ class Switch:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self._meter_ids = range(0)
+        self._changes_per_barrier = _CHANGES_PER_BARRIER
         self._has_burst = True
         self._has_groups = False
         self._reports_liveness = False
@@ -79,6 +81,7 @@ class Switch:
         self._meter_ids = our_meter_ids(max_meters)
         if "Open vSwitch" in hardware:
             actions: frozenset[Op] | None = _actions_of_ovs(software)
+            self._changes_per_barrier = _CHANGES_PER_BARRIER_OF_OVS
         else:
             actions = messages.read_actions(self._query(ofp.OFPMP_TABLE_FEATURES))
         self._has_groups = messages.has_fast_failover(self._query(ofp.OFPMP_GROUP_FEATURES))
@@ -140,8 +143,8 @@ class Switch:
             phases[phase].append((new or old, message))
         sent: list[tuple[Entry | None, Message]] = [] if phases else [(None, BARRIER)]
         for _, listed in sorted(phases.items()):
-            for start in range(0, len(listed), _CHANGES_PER_BARRIER):
-                sent += (*listed[start : start + _CHANGES_PER_BARRIER], (None, BARRIER))
+            for start in range(0, len(listed), self._changes_per_barrier):
+                sent += (*listed[start : start + self._changes_per_barrier], (None, BARRIER))
         exchange = self.connection.ask([message for _, message in sent])
 
         def refusals() -> dict[Key, str]:

@@ -7,6 +7,8 @@ from http import HTTPStatus
 from itertools import chain, islice
 from wsgiref.types import StartResponse
 
+import msgspec
+
 from pwe3app.api.http import problems
 from pwe3app.api.http.pacing import paced
 
@@ -25,8 +27,6 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
 }
-
-_dump = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,15 @@ def _blocks(document: object) -> Iterator[bytes]:
     yield _encoded([*block, "\n"])
 
 
+def _dump(value: object) -> str:
+    try:
+        return msgspec.json.format(msgspec.json.encode(value), indent=0).decode()
+    except UnicodeEncodeError:  # An error may quote half a surrogate pair.
+        return json.dumps(value, ensure_ascii=False)
+
+
 def _encoded(pieces: list[str]) -> bytes:
-    return "".join(pieces).encode(errors="replace")  # An error may quote half a surrogate pair.
+    return "".join(pieces).encode(errors="replace")
 
 
 def _pieces(value: object) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Creates or changes several services as one, making new circuits before it breaks old ones."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 
 from pwe3app.control.building.builder import Build, Builder
@@ -68,6 +68,7 @@ class Transactions:
         journal: Journal,
     ) -> None:
         self._pace = scheduler.pace
+        self._rush = scheduler.rush
         self._registry = registry
         self._builder = builder
         self._lifecycle = lifecycle
@@ -91,10 +92,12 @@ class Transactions:
             if spec != service.spec:
                 told.append(entries.edit(service.name, service.spec, spec, actor, reason))
         try:
-            with self._registry.expecting(changes):
-                await self._prepare(edits)
-            await self._saver.save({edit.build.service: edit.after for edit in edits}, entries=told)
-            await self._switch_over(edits)
+            with self._rush() if len(edits) > AT_ONCE else nullcontext():
+                with self._registry.expecting(changes):
+                    await self._prepare(edits)
+                promised = {edit.build.service: edit.after for edit in edits}
+                await self._saver.save(promised, entries=told)
+                await self._switch_over(edits)
         except Exception as error:
             await self._roll_back(edits, f"rolled back: {error}")
             raise

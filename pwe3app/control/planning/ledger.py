@@ -102,6 +102,11 @@ class Numbers:
         first = places[0]
         leases = leases_at(network, places)
         usual = _usual_numbers(first.is_tag)
+        everywhere = self._tiers_of(first)[0][0]
+        upcoming = everywhere.cursor + (usual.start - everywhere.cursor) % usual.step
+        is_usual = not leases and first.width == 1 and upcoming != GARBLED_LABEL
+        if is_usual and upcoming in usual and upcoming not in everywhere.taken:
+            return self._take(places, upcoming, everywhere)  # Nearly always, and much faster.
         for level in range(3):
             pools = [pool for place in places for pool in self._tiers_of(place)[level]]
             # A label over IP counts three times, so the count is exact only for tags.
@@ -112,15 +117,18 @@ class Numbers:
                 row = range(number, number + first.width)
                 is_plain = first.width == 1 and len(leases) < 2
                 if GARBLED_LABEL not in row and (is_plain or _is_open(row, pools, leases)):
-                    pools[0].cursor = row.stop
-                    mark = number if first.is_tag else mark_of(number)
-                    for place in places:
-                        self.count_mark(place, mark, 1)
-                    return mark
+                    return self._take(places, number, pools[0])
         link = next((x for x in places[::-1] if x.lease_in(network)), places[-1]).link_in(network)
         assert link is not None
         what = "VLAN tags" if first.is_tag else "MPLS labels"
         raise Exhausted(link.name, f"link {link.name} has run out of {what}")
+
+    def _take(self, places: Sequence[Crossing], number: int, found_in: _Pool) -> int:
+        found_in.cursor = number + places[0].width
+        mark = number if places[0].is_tag else mark_of(number)
+        for place in places:
+            self.count_mark(place, mark, 1)
+        return mark
 
     def count_mark(self, crossing: Crossing, mark: int, change: int) -> None:
         """Hold it once more with 1, or release it with -1."""

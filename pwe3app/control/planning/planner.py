@@ -68,7 +68,7 @@ class Planner:
             return ()
         if spec.protect == "none":
             return (working,)
-        if backup := self.backup_for(working, spec, conditions, pause):
+        if backup := self._backup(working, spec, queries, pause):
             return working, backup
         with suppress(PathError):  # The best route may be in the way of every partner.
             return self._pair(*queries, spec.protect, pause)
@@ -81,13 +81,7 @@ class Planner:
     def backup_for(
         self, working: Route, spec: ServiceSpec, conditions: Conditions, pause: Pause
     ) -> Route | None:
-        assert spec.protect != "none"
-        taken = self._in_the_way(spec.protect, spec.via, *working)
-        forward, reverse = (_avoiding(each, taken) for each in self._queries(spec, conditions))
-        try:
-            return self._route(forward, reverse, pause)
-        except PathError:
-            return None
+        return self._backup(working, spec, self._queries(spec, conditions), pause)
 
     def detours(
         self, working: Route, spec: ServiceSpec, conditions: Conditions, pause: Pause
@@ -124,17 +118,14 @@ class Planner:
 
     def _queries(self, spec: ServiceSpec, conditions: Conditions) -> tuple[Query, Query]:
         closed = conditions.unusable | self._beyond_control | self._as_links(conditions.shunned)
-        forward, reverse = (
-            replace(
-                query,
-                avoid=query.avoid | closed,
-                reserved_mbps=conditions.reserved_mbps,
-                diverse_from=conditions.diverse_from,
-                barred=conditions.barred,
-            )
-            for query in service_queries(self.network, spec)
+        return service_queries(
+            self.network,
+            spec,
+            closed,
+            reserved_mbps=conditions.reserved_mbps,
+            diverse_from=conditions.diverse_from,
+            barred=conditions.barred,
         )
-        return forward, reverse
 
     def _route(self, forward: Query, reverse: Query, pause: Pause) -> Route:
         if self._mirrors(forward):
@@ -147,6 +138,17 @@ class Planner:
                     raise
         there = find_path(self.network, forward, pause=pause)
         return Route(there, find_path(self.network, _after(there, reverse), pause=pause))
+
+    def _backup(
+        self, working: Route, spec: ServiceSpec, queries: tuple[Query, Query], pause: Pause
+    ) -> Route | None:
+        assert spec.protect != "none"
+        taken = self._in_the_way(spec.protect, spec.via, *working)
+        forward, reverse = (_avoiding(each, taken) for each in queries)
+        try:
+            return self._route(forward, reverse, pause)
+        except PathError:
+            return None
 
     def _pair(
         self, forward: Query, reverse: Query, disjoint: Disjoint, pause: Pause
@@ -164,8 +166,7 @@ class Planner:
 
     def _cause(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> str:
         paths: list[Path] = []
-        for query in service_queries(self.network, spec):
-            query = replace(query, reserved_mbps=conditions.reserved_mbps)
+        for query in service_queries(self.network, spec, reserved_mbps=conditions.reserved_mbps):
             query = _after(paths[0], query) if paths and not spec.co_routed else query
             try:
                 paths.append(find_path(self.network, query, pause=pause))

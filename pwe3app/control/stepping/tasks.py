@@ -156,7 +156,7 @@ class Scheduler:
 
     @contextmanager
     def rush(self) -> Iterator[None]:
-        """Marks work that traffic is waiting for."""
+        """Marks work that traffic is waiting for: a repair, or a request for many services."""
         self._rushing += 1
         try:
             yield

@@ -1,6 +1,6 @@
 """Reads one switch's table and writes what differs, for as long as one connection lasts."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from itertools import islice
 
@@ -114,25 +114,27 @@ class Channel:
         self._check_open()
         surprises = 0
         if entries is not None:
-            news = self._news_in(entries)
-            for start in range(0, len(news), _AUDIT_SLICE):
-                surprises += self._learn(news[start : start + _AUDIT_SLICE], overtaken)
+            news, differing = iter(self._news_in(entries).items()), list[Key]()
+            while part := list(islice(news, _AUDIT_SLICE)):
+                surprises += self._learn(part, overtaken, differing)
                 await self._scheduler.sleep(0)
                 self._check_open()
+            self._try_again(differing)
             self._is_in_step = not overtaken
         self._overtaken = None
         return surprises
 
-    def _news_in(self, entries: list[Entry]) -> list[tuple[Key, Entry | None]]:
+    def _news_in(self, entries: list[Entry]) -> dict[Key, Entry | None]:
         """What was found wherever that is not what we took to be installed."""
-        table = self._table
         news: dict[Key, Entry | None] = dict(zip(map(key_of, entries), entries, strict=True))
-        for key, slot in table.items():
+        for key, slot in self._table.items():
             if slot.installed is not None and news.setdefault(key) == slot.installed:
                 del news[key]
-        return [(key, news[key]) for key in sorted(news, key=self._turn_of)]
+        return news
 
-    def _learn(self, news: Iterable[tuple[Key, Entry | None]], overtaken: set[Key]) -> int:
+    def _learn(
+        self, news: list[tuple[Key, Entry | None]], overtaken: set[Key], differing: list[Key]
+    ) -> int:
         table, surprises = self._table, 0
         for key, entry in news:
             if overtaken and key in overtaken:
@@ -144,8 +146,8 @@ class Channel:
                 table.settle(slot)
                 continue
             slot.installed = entry
+            differing.append(key)
             table.watch(slot, slot.owner)
-            self.enqueue(slot)
             if slot.owner is not None:
                 slot.owner.notify()
         return surprises

@@ -107,7 +107,10 @@ class Upkeep:
     def network_improved(self) -> None:
         self.reconsider(list(self._tried))
 
-    def switch_ready(self, dpid: int) -> None:
+    def switch_ready(self, dpid: int, services: list[Service]) -> None:
+        """Its services need no failover at once, and after a restart each has many switches."""
+        for service in services:
+            self.touch(service)
         self._wish(Aim.BEST, self._arrivals.arrived(dpid))
         self.network_improved()
 
