@@ -15,6 +15,7 @@ from pwe3app.model.reader import load_network
 from tests.control.networks import BRIDGE, FAR, LSR, on_vlan, three_ways
 from tests.host.cluster.support import leader_of, service_rule_ages, standby_of, wait_for_members
 from tests.host.support import call, carries, put, streaming, via, wait_until_on
+from tests.lab.test_fast_reroute import groups_on, set_link
 from tests.storage.etcds import need_etcd
 
 pytestmark = pytest.mark.lab
@@ -93,6 +94,34 @@ def test_a_cut_during_the_takeover_is_repaired(lab):
 
     wait_until_on(lab, "safe", BRIDGE)
     assert carries(lab, 1)
+    lab.restore("lsr2")
+    wait_for(
+        lambda: via(call(lab, "POST", "services/safe/reroute", expect=200)["forward"]) == LSR, "lsr"
+    )
+
+
+def test_a_successor_keeps_the_detours_and_moves_a_service_off_one_without_loss(lab):
+    put(lab, "fast", on_vlan(4, fast_reroute=True))
+    wait_until_on(lab, "fast", LSR)
+    groups, detours = groups_on(lab), lab.services()["fast"]["detours"]
+
+    first = leader_of(lab)
+    first.stop(signal.SIGKILL)
+    second = leader_of(lab)
+    lab.wait_for_state("up", "fast")
+    assert (groups_on(lab), lab.services()["fast"]["detours"]) == (groups, detours)
+
+    second.stop(signal.SIGKILL)
+    set_link(lab, "lsr2", False)
+    with streaming(lab, [4]) as streams:
+        wait_for(lambda: len(streams.received) > 20, "frames to take the detours")
+        first.start()
+        leader_of(lab)
+        wait_until_on(lab, "fast", BRIDGE)
+    assert (len(streams.lost), streams.strays) == (0, [])
+
+    call(lab, "DELETE", "services/fast", expect=204)
+    wait_for(lambda: not any(groups_on(lab).values()), "its groups to go")
     lab.restore("lsr2")
     wait_for(
         lambda: via(call(lab, "POST", "services/safe/reroute", expect=200)["forward"]) == LSR, "lsr"
