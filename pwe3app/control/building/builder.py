@@ -186,7 +186,11 @@ class Build:
 
     def _bar_losses(self, *, despite_doubt: bool) -> bool:
         """Give up the circuits if they lose frames at a place that was not tried around yet."""
-        bars = {bar for live in self.circuits for bar in _bars_of(live, despite_doubt)}
+        # Where the switches' own tests explain a loss, planning has tried to go round it already.
+        puzzling = [
+            x for x in self.circuits if health.total_loss(x) or not health.misfit(self._topology, x)
+        ]
+        bars = {bar for live in puzzling for bar in _bars_of(live, despite_doubt)}
         if bars <= self._bars or len(self._bars) >= _MOST_BARS:
             return False
         self._bars |= bars
@@ -248,7 +252,7 @@ class Build:
             return None
         if self._aim is Aim.MEND and service.active and health.fault(topology, service.active):
             return None
-        staying = (live for live in self.outcome if not health.reason_to_move(topology, live))
+        staying = (live for live in self.outcome if health.may_stand_by(topology, live))
         if len(self.circuits if self.circuits and not self._kept_backup else list(staying)) != 1:
             return None
         setback = str(self.setback) if self.setback else None
@@ -270,7 +274,7 @@ class Build:
                     and (taken or not self._detouring.improves_on(each))
                     and not health.path_fault(self._topology, each)
                     and keeps_to_leases(self._network, each.circuit.lanes)
-                    and not health.misfit(self._topology, each)
+                    and not health.needs_other_rules(self._topology, each)
                 ),
                 None,
             )

@@ -87,5 +87,5 @@ class Detouring:
         topology, active = self._topology, self._service.active
         if active is None or self._service.spec != self._spec or not self._spec.enabled:
             return None
-        is_unfit = health.is_outdated(topology, active) or health.misfit(topology, active)
-        return None if is_unfit or health.fault(topology, active) else active
+        is_sound = health.is_fit_to_keep(topology, active) and not health.fault(topology, active)
+        return active if is_sound else None

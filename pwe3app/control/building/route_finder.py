@@ -124,7 +124,7 @@ class RouteFinder:
         question = self._question(service, spec, ends, shunned).under(
             bars=bars,
             without_groups=without_groups.union(name for name in able if not able[name]),
-            obstacles=frozenset(each for each in topology.found.items() if each[1].lacks),
+            obstacles=frozenset(topology.lacking.items()),
             reservations=spec.bandwidth_mbps
             and self._holdings.reservations(apart_from=service.name),
         )
@@ -146,7 +146,13 @@ class RouteFinder:
         choices = self._diversity.paths_to_avoid(service.name, question.spec)
         rungs = [*(question.under(diverse_from=paths) for paths in choices), question]
         steps = narrowings(self._topology.narrow_links, question.spec.mtu, question.conditions.bars)
-        return rungs if len(steps) == 1 else [x.under(narrowing=y) for y in steps for x in rungs]
+        if len(steps) > 1:
+            rungs = [rung.under(narrowing=step) for step in steps for rung in rungs]
+        ends, lacking = question.ends, self._topology.lacking
+        if lacking and (ends.a.selection.hand_off or ends.z.selection.hand_off):
+            # A hand-off's pseudowire cannot stow tags, so what is otherwise worked round counts.
+            return [*(x.under(obstacles=frozenset(lacking.items())) for x in rungs), *rungs]
+        return rungs
 
     async def _climb(
         self, service: Service, sound: LiveCircuit | None, question: Question
@@ -201,7 +207,7 @@ class RouteFinder:
         working = active.circuit.route
         is_outdated = bases_of(network).of(spec, ends, working) != active.circuit.basis
         is_outdated |= not keeps_to_leases(network, active.circuit.lanes)
-        if is_outdated or health.misfit(self._topology, active):
+        if is_outdated or health.needs_other_rules(self._topology, active):
             confined = self._confined(question, [active]).under(unusable=self._dead_links())
             routes = await self._searches.plan(confined)
             if not routes or self._fault_at(ends.a) or self._fault_at(ends.z):

@@ -6,9 +6,9 @@ from itertools import count
 from typing import NamedTuple
 
 from pwe3app.forwarding.abilities.ability import Found
-from pwe3app.forwarding.abilities.fitting import Loss, fitted, shortfalls
+from pwe3app.forwarding.abilities.fitting import fitted, worse_than
 from pwe3app.forwarding.detours import Detour
-from pwe3app.forwarding.lane import Lane, lay_lane
+from pwe3app.forwarding.lane import Hop, Lane, lay_lane
 from pwe3app.forwarding.wire import Header, Headers
 from pwe3app.model.attachment import Attachment
 from pwe3app.model.functions import Kind
@@ -57,7 +57,7 @@ class Ways:
         self.detours: list[Detour] = []
         self._path = path = direction.path
         self._skip = int(path.steps[0].function is None)
-        lane = self._lay(path)
+        lane = self._lay(path, ())
         links = len(lane.hops) - 1
         self.lane = lane._replace(marks=tuple(range(links)))
         self._headers = _headers_of(lane)
@@ -136,11 +136,13 @@ class Ways:
     ) -> Detour | Limits:
         """The detour along these steps, or else limits that rule out what is in its way."""
         path = replace(self._path, steps=steps)
-        lane, first, last, steps = self._lay(path), own[0], own[-1], steps[self._skip :]
-        for loss, hop, _ in shortfalls(lane, self._found) if self._found else ():
-            if loss >= Loss.TAGGED and hop >= first:
+        first, last, steps = own[0], own[-1], steps[self._skip :]
+        lane = self._lay(path, self.lane.hops[:first])
+        for _, hop, _ in worse_than(self.lane, lane, self._found) if self._found else ():
+            if hop >= first:
                 return limits.barring(steps[hop])
-        if lane.hops[:first] != self.lane.hops[:first]:
+        if any(header.stows_tags for header in lane.templates[-1].rewrite.leaving):
+            # It would hand off a pseudowire that the working lane opened only for its own use.
             return limits.without(steps[first])
 
         headers, rejoins = _headers_of(lane), last
@@ -166,10 +168,14 @@ class Ways:
                 return limits.without(steps[link])
         return Detour(path, lane._replace(marks=tuple(marks)), own, rejoins, protects)
 
-    def _lay(self, path: Path) -> Lane:
+    def _lay(self, path: Path, before: tuple[Hop, ...]) -> Lane:
+        """``before`` are its first hops, which the working lane has decided."""
         _, _, source, destination = self._direction
         lane = lay_lane(self._network, path, source, destination)
-        return fitted(lane, self._found) if self._found else lane
+        if not self._found:
+            return lane
+        whole = lane._replace(hops=before + lane.hops[len(before) :])
+        return fitted(whole, self._found, len(before))
 
     def _note(self, way: Detour) -> None:
         if way.protects:

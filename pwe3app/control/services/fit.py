@@ -11,19 +11,23 @@ class Misfit(NamedTuple):
     reason: str
     is_total: bool = False
     """True if no frame gets through."""
+    is_inherent: bool = False
+    """True if only some frames are lost, and a new circuit on its route would lose them too."""
 
 
 def misfit_of(circuit: Circuit, found: Found) -> Misfit | None:
+    refitted = [
+        hop.switch
+        for lane in circuit.lanes
+        for hop, better in zip(lane.hops, fitted(lane, found).hops, strict=True)
+        if hop != better
+    ]
     missed = [(each, lane) for lane in circuit.lanes for each in shortfalls(lane, found)[:1]]
     if missed:
         worst, lane = max(missed, key=lambda pair: pair[0].loss)
         if worst.loss is Loss.ALL:
             return Misfit(worst.describe(lane), is_total=True)
         if worst.loss is Loss.TAGGED:
-            return Misfit(f"{worst.describe(lane)}, so the customer's 802.1Q frames are lost")
-    for lane in circuit.lanes:
-        best = fitted(lane, found)
-        for hop, better in zip(lane.hops, best.hops, strict=True) if best is not lane else ():
-            if hop != better:
-                return Misfit(f"switch {hop.switch} no longer needs to take tags off")
-    return None
+            reason = f"{worst.describe(lane)}, so the customer's 802.1Q frames are lost"
+            return Misfit(reason, is_inherent=not refitted)
+    return Misfit(f"switch {refitted[0]} no longer needs to take tags off") if refitted else None

@@ -43,6 +43,12 @@ def misfit(topology: Topology, live: LiveCircuit) -> Misfit | None:
     return live.fit_check[1]
 
 
+def needs_other_rules(topology: Topology, live: LiveCircuit) -> bool:
+    """Whether what its switches were found to do rules it out, even if its route is to stay."""
+    unfit = misfit(topology, live)
+    return unfit is not None and not unfit.is_inherent
+
+
 def fault(topology: Topology, live: LiveCircuit) -> str | None:
     return path_fault(topology, live) or refusal(topology, live.ingress)
 
@@ -71,6 +77,25 @@ def is_detoured(topology: Topology, live: LiveCircuit, *, sure: bool = True) -> 
 
 def reason_to_move(topology: Topology, live: LiveCircuit) -> str | None:
     """Why a circuit that may well work should be replaced."""
+    if drain := _drain_on(topology, live):
+        return drain
+    if is_outdated(topology, live):
+        return _OUTDATED
+    unfit = misfit(topology, live)
+    return unfit and unfit.reason
+
+
+def is_fit_to_keep(topology: Topology, live: LiveCircuit) -> bool:
+    """Whether it is what a new circuit on its route would be."""
+    return not is_outdated(topology, live) and not needs_other_rules(topology, live)
+
+
+def may_stand_by(topology: Topology, live: LiveCircuit) -> bool:
+    """A drained or outdated path is better than none, but not as a spare."""
+    return not _drain_on(topology, live) and is_fit_to_keep(topology, live)
+
+
+def _drain_on(topology: Topology, live: LiveCircuit) -> str | None:
     if drains := topology.drains:
         for path in live.circuit.route:
             for step in path.steps:
@@ -78,10 +103,7 @@ def reason_to_move(topology: Topology, live: LiveCircuit) -> str | None:
                     return f"switch {step.node} is drained"
                 if step.link is not None and step.link.name in drains:
                     return f"link {step.link.name} is drained"
-    if is_outdated(topology, live):
-        return _OUTDATED
-    unfit = misfit(topology, live)
-    return unfit and unfit.reason
+    return None
 
 
 def flaw(topology: Topology, live: LiveCircuit) -> str | None:

@@ -7,7 +7,7 @@ from pwe3app.control.circuit import Detours, Route, bases_of, uncovered
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
-from pwe3app.forwarding.abilities.fitting import Loss, fitted, shortfalls
+from pwe3app.forwarding.abilities.fitting import fitted, worse_than
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Port
@@ -25,9 +25,11 @@ def detour_fault(topology: Topology, live: LiveCircuit, detour: Detour) -> str |
             return f"switch {topology.name_of(port.dpid)} refused a rule: {refusal[1]}"
         if fault := topology.fault_at(port):
             return fault
-    for shortfall in shortfalls(detour.lane, topology.found) if topology.obstacles else ():
-        if shortfall.loss >= Loss.TAGGED and detour.forks <= shortfall.hop <= detour.rejoins:
-            return shortfall.describe(detour.lane)
+    if topology.obstacles or detour.lane.exit.hand_off:
+        working = live.circuit.lanes[detour in live.circuit.detours[1]]
+        for shortfall in worse_than(working, detour.lane, topology.lacking):
+            if detour.forks <= shortfall.hop <= detour.rejoins:
+                return shortfall.describe(detour.lane)
     return None
 
 
@@ -144,11 +146,11 @@ def _must_go(topology: Topology, live: LiveCircuit) -> bool:
     """Whether a detour is drained, or no longer suits the network or its switches."""
     circuit, network = live.circuit, topology.network
     if live.detour_check[0] != (network, topology.found):
-        lanes = [each.lane for way in circuit.detours for each in way]
+        detours = [each for way in circuit.detours for each in way]
         is_outdated = (
             bases_of(network).of_detours(circuit.detours) != circuit.detour_basis
-            or not keeps_to_leases(network, lanes)
-            or any(fitted(lane, topology.found) is not lane for lane in lanes)
+            or not keeps_to_leases(network, (each.lane for each in detours))
+            or any(fitted(x.lane, topology.found, x.forks) is not x.lane for x in detours)
         )
         live.detour_check = ((network, topology.found), is_outdated)
     return live.detour_check[1] or any(

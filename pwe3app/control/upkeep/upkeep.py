@@ -313,9 +313,8 @@ class Upkeep:
         self._journal.note(entries.move(kind, new.service.name, before, new.circuit, reason))
 
     def _shed_flawed_backup(self, service: Service) -> None:
-        """A drained or outdated path is better than none, but not as a spare."""
         standby = service.standby
-        if standby is not None and health.reason_to_move(self._topology, standby):
+        if standby is not None and not health.may_stand_by(self._topology, standby):
             self._lifecycle.adopt(service, service.in_use[:1])
             self._lifecycle.retire(service)
 

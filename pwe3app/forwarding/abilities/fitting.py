@@ -40,12 +40,13 @@ class Shortfall(NamedTuple):
         return f"{text} {_FOR_A_HAND_OFF}" if is_plain else text
 
 
-def fitted(lane: Lane, found: Found) -> Lane:
-    """The lane with tags cleared just where they must be. Its marks still hold.
+def fitted(lane: Lane, found: Found, first: int = 0) -> Lane:
+    """The lane with tags cleared just where they must be, from that hop on. Its marks still hold.
 
     A hop whose switch has not answered stays as it is, so a restart changes no rule.
     """
-    lacks = tuple([found[hop.dpid].lacks if hop.dpid in found else None for hop in lane.hops])
+    known = [found[hop.dpid].lacks if hop.dpid in found else None for hop in lane.hops[first:]]
+    lacks = (None,) * first + tuple(known)
     if not any(lacks) and not any(hop.move.clears_tags for hop in lane.hops):
         return lane
     shape = lane.shape
@@ -73,6 +74,14 @@ def shortfalls(lane: Lane, found: Found) -> list[Shortfall]:
         if ability in lacks
     )
     return sorted(missed, key=lambda each: -each.loss)
+
+
+def worse_than(working: Lane, detour: Lane, found: Found) -> list[Shortfall]:
+    """The detour's shortfalls that lose common frames, unless the working lane loses those too."""
+    missed = [each for each in shortfalls(detour, found) if each.loss >= Loss.TAGGED]
+    if missed and Loss.TAGGED in (each.loss for each in shortfalls(working, found)):
+        return [each for each in missed if each.loss is Loss.ALL]
+    return missed
 
 
 @lru_cache(maxsize=4096)

@@ -4,10 +4,13 @@ from itertools import permutations, product
 
 import pytest
 
+from pwe3app.control.checks.paths import SHUN_SECONDS
 from pwe3app.control.errors import Conflict, Infeasible, Invalid
+from pwe3app.forwarding.rules import cookie_of
 from pwe3app.model.errors import InvalidNetwork
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
+from tests.control.detours.test_at_random import cut_unheard
 from tests.control.networks import BRIDGE, FAR, LSR, three_ways
 from tests.control.upkeep.test_policy import carrying_throughout, set_links
 from tests.control.world import World
@@ -149,13 +152,13 @@ def test_services_inside_one_outer_vlan_come_and_go_without_disturbing_each_othe
     assert world.tables() == empty
 
 
-def on_switches_of(make):
+def on_switches_of(make, but=()):
     network = three_ways()
     switch = network["switches"]["pe2"]
     switch["functions"] = [*switch["functions"], "pass mpls"]
     world = World(network, connect=False)
     for name, box in world.boxes.items():
-        box.make = make
+        box.make = box.make if name in but else make
         world.connect(name)
     world.settle()
     return world
@@ -183,3 +186,32 @@ def test_on_the_kernel_datapath_a_hand_off_says_which_tagged_frames_it_loses():
 
     world.put("blue", **service("7", "777>888"))
     assert (world.status("blue").state, world.works("blue")) == ("up", True)
+
+
+@pytest.mark.parametrize("more", [{}, {"protect": "link"}, {"fast_reroute": True}], ids=str)
+def test_a_hand_off_that_loses_tagged_frames_on_every_path_is_protected_and_left_alone(more):
+    world = on_switches_of(KERNEL)
+    world.put("blue", **service("port", "777>888"), **more)
+    world.settle()
+    blue = world.core.services["blue"]
+    world.writes.clear()
+
+    world.run(2 * SHUN_SECONDS)
+    world.restart()
+
+    assert not [change for _, change in world.writes if is_for_blue(change)]
+    assert len(blue.in_use) == 1 + ("protect" in more)
+    with cut_unheard(world, ["lsr2"]):
+        assert world.works("blue") == ("fast_reroute" in more)
+
+
+def test_a_hand_off_is_opened_by_a_switch_that_can_wrap_tagged_frames_if_there_is_one():
+    world = on_switches_of(KERNEL, but=["pe2"])
+    world.put("blue", **service("port", "777>888"))
+
+    assert (world.via("blue"), world.status("blue").state) == (FAR, "up")
+    assert not [each for switch, each in world.writes if switch == "lsr" and is_for_blue(each)]
+
+
+def is_for_blue(change):
+    return getattr(change.new or change.old, "cookie", None) == cookie_of("blue")

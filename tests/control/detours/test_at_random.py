@@ -1,11 +1,12 @@
 """Every cut of random networks while the controller hears nothing, against brute force.
 
-PWE3_TEST_SEEDS=0:1000 tries more of them.
+PWE3_TEST_SEEDS=0:1000 tries more of them. About one in 150 then fails, on a hand-off among switches
+with Linux's faults whose detour is missed. "What stays unprotected" in the manual says why.
 """
 
 import os
 from contextlib import contextmanager
-from itertools import combinations, permutations
+from itertools import combinations, pairwise, permutations
 
 import pytest
 
@@ -22,10 +23,7 @@ SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:24").split(":")))
 
 def world_of(seed):
     """Every third has the rarer kinds of end. In every other, some switches have Linux's faults."""
-    network = random_mesh(seed, rare_ends=seed % 3 == 2)
-    if seed % 2:  # Brute force does not know what such a switch cannot do for a hand-off.
-        network["services"].pop("service-4", None)
-    world = World(network, seed, connect=False)
+    world = World(random_mesh(seed, rare_ends=seed % 3 == 2), seed, connect=False)
     for name, box in world.boxes.items():
         if seed % 2 and world.network.switches[name].profile == "ovs" and box.dpid % 3:
             box.make = KERNEL
@@ -44,13 +42,24 @@ def cut_unheard(world, links):
         world.boxes[switch].ports[port] = True
 
 
-def can_go_on(network, spec, switch, stack, goal, closed):
-    """Whether a frame that has come to the switch can reach the far end. It tries every stack."""
+def labels_in(network, stack):
+    return sum(network.protocols[layer] == "mpls" for layer in stack[1:])
+
+
+def stows_after(world, node, before, after, stows):
+    """Whether the frame is now in a pseudowire that Linux opened. Handed off, it loses tags."""
+    had, has = (labels_in(world.network, stack) for stack in (before, after))
+    return has > 0 and (stows if had else world.boxes[node].make is KERNEL)
+
+
+def can_go_on(world, spec, start, goals, closed):
+    """Whether a frame that has come to a switch can reach the far end. It tries every stack."""
+    network, (_, stack, _) = world.network, start
     frames = framing.carries_frames(stack[0])
     payload = spec.mtu + service_queries(network, spec)[0].customer_tag_bytes
-    seen, waiting = set(), [(switch, stack)]
+    seen, waiting = set(), [start]
     while waiting:
-        node, before = here = waiting.pop()
+        node, before, stowed = here = waiting.pop()
         if here in seen or node in closed:
             continue
         seen.add(here)
@@ -58,15 +67,16 @@ def can_go_on(network, spec, switch, stack, goal, closed):
             after = function.apply(before)
             if after is None or len(after) > spec.max_depth:
                 continue
-            had, has = (sum(network.protocols[x] == "mpls" for x in s[1:]) for s in (before, after))
+            had, has = labels_in(network, before), labels_in(network, after)
             box = network.switches[node]
             if not framing.can_change_labels(box, frames=frames, before=had, after=has):
                 continue
-            if (node, after) == (goal.node, goal.stack):
+            stows = stows_after(world, node, before, after, stowed)
+            if (node, after, stows) in goals:
                 return True
             size = payload + framing.header_bytes(frames=frames, layers=len(after) - 1, labels=has)
             waiting += [
-                (link.end_opposite(node).node, after)
+                (link.end_opposite(node).node, after, stows)
                 for link in network.links_at[node]
                 if link.name not in closed
                 and after[-1] in (link.protocols or after)
@@ -76,18 +86,22 @@ def can_go_on(network, spec, switch, stack, goal, closed):
     return False
 
 
-def without_a_way_round(network, spec, route):
-    names = set()
+def without_a_way_round(world, spec, route):
+    network, names = world.network, set()
     for path in route:
         ends, met = (path.steps[0].node, path.steps[-1].node), set()
-        stacks = [path.entering, *(step.stack for step in path.steps)]
-        for step, stack, after in zip(path.steps, stacks, path.steps[1:], strict=False):
+        stacks, stows = [path.entering, *(step.stack for step in path.steps)], [False]
+        for step, stack in zip(path.steps, stacks, strict=False):
+            stows.append(stows_after(world, step.node, stack, step.stack, stows[-1]))
+        goals = {(ends[1], stacks[-1], each) for each in (False, stows[-1])}
+        for index, (step, after) in enumerate(pairwise(path.steps)):
             closed = {step.link.name, *spec.avoid}
             closed.update(name for risk in step.link.risks for name in network.at_risk[risk])
             guarded = [after.node] if spec.protect == "node" and after.node not in ends else []
             for name in {step.link.name, *guarded} - met:
                 met.add(name)
-                if not can_go_on(network, spec, step.node, stack, path.steps[-1], closed | {name}):
+                start = (step.node, stacks[index], stows[index])
+                if not can_go_on(world, spec, start, goals, closed | {name}):
                     names.add(name)
     return names
 
@@ -115,9 +129,10 @@ def check_that_failures_are_survived_just_where_brute_force_finds_a_way(world):
     for service in running(world):
         spec, route = service.spec, service.active.circuit.route
         unprotected = protection.unprotected(world.core.topology, service)
-        assert set(unprotected) == without_a_way_round(network, spec, route)
+        assert set(unprotected) == without_a_way_round(world, spec, route)
         state, reason = world.status(service.name)
-        assert state == "degraded" if unprotected else state == "up" or "backup" in reason
+        has_excuse = state == "degraded" and ("backup" in reason or "for a hand-off" in reason)
+        assert state == "degraded" if unprotected else state == "up" or has_excuse
 
         ends = [route.forward.steps[at].node for at in (0, -1)]
         switches = [x for x in network.switches if x not in ends and spec.protect == "node"]
