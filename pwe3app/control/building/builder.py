@@ -16,6 +16,8 @@ from pwe3app.control.services.service import LiveCircuit, Service, State, Status
 from pwe3app.control.services.stages import Stage
 from pwe3app.control.stepping.tasks import Lock
 from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding.abilities.ability import Found
+from pwe3app.forwarding.abilities.fitting import Loss, shortfalls
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.service import ServiceSpec
 
@@ -186,11 +188,8 @@ class Build:
 
     def _bar_losses(self, *, despite_doubt: bool) -> bool:
         """Give up the circuits if they lose frames at a place that was not tried around yet."""
-        # Where the switches' own tests explain a loss, planning has tried to go round it already.
-        puzzling = [
-            x for x in self.circuits if health.total_loss(x) or not health.misfit(self._topology, x)
-        ]
-        bars = {bar for live in puzzling for bar in _bars_of(live, despite_doubt)}
+        found = self._topology.lacking
+        bars = {bar for live in self.circuits for bar in _bars_of(live, found, despite_doubt)}
         if bars <= self._bars or len(self._bars) >= _MOST_BARS:
             return False
         self._bars |= bars
@@ -287,14 +286,19 @@ class Build:
         self.circuits = taken
 
 
-def _bars_of(live: LiveCircuit, despite_doubt: bool) -> Iterator[Bar]:
-    verdict = live.verdict
-    if verdict is None or (verdict.is_due and not despite_doubt):
+def _bars_of(live: LiveCircuit, found: Found, despite_doubt: bool) -> Iterator[Bar]:
+    """Where a switch's own tests explain a loss, planning has tried to go round it already."""
+    verdict, circuit = live.verdict, live.circuit
+    if verdict is None or verdict.reason is None or (verdict.is_due and not despite_doubt):
         return
-    for path, losses in zip(live.circuit.route, verdict.losses, strict=True):
+    for path, lane, losses in zip(circuit.route, circuit.lanes, verdict.losses, strict=True):
+        last_link = max(len(lane.hops) - 2, 0)  # It takes the blame for the last switch.
+        explained = {
+            min(x.hop, last_link) for x in shortfalls(lane, found) if x.loss is Loss.TAGGED
+        }
         for loss in losses:
             step = [each for each in path.steps if each.function][loss.hop]
-            if step.link is not None:
+            if step.link is not None and (loss.is_total or loss.hop not in explained):
                 yield Bar(step.link.name, step.stack[-1], loss.is_total)
 
 

@@ -145,14 +145,12 @@ class RouteFinder:
         """The first three rungs. A service without partners has only the third."""
         choices = self._diversity.paths_to_avoid(service.name, question.spec)
         rungs = [*(question.under(diverse_from=paths) for paths in choices), question]
-        steps = narrowings(self._topology.narrow_links, question.spec.mtu, question.conditions.bars)
-        if len(steps) > 1:
-            rungs = [rung.under(narrowing=step) for step in steps for rung in rungs]
         ends, lacking = question.ends, self._topology.lacking
         if lacking and (ends.a.selection.hand_off or ends.z.selection.hand_off):
             # A hand-off's pseudowire cannot stow tags, so what is otherwise worked round counts.
-            return [*(x.under(obstacles=frozenset(lacking.items())) for x in rungs), *rungs]
-        return rungs
+            rungs = [*(x.under(obstacles=frozenset(lacking.items())) for x in rungs), *rungs]
+        steps = narrowings(self._topology.narrow_links, question.spec.mtu, question.conditions.bars)
+        return rungs if len(steps) == 1 else [x.under(narrowing=y) for y in steps for x in rungs]
 
     async def _climb(
         self, service: Service, sound: LiveCircuit | None, question: Question
@@ -278,4 +276,6 @@ class RouteFinder:
 
 
 def _diverse(ladder: list[Question]) -> list[Question]:
-    return [rung for rung in ladder if rung.conditions.diverse_from]
+    """The rungs for which a sound route is left. None has less regard for the switches' tests."""
+    heeded = ladder[0].conditions.obstacles
+    return [x for x in ladder if x.conditions.diverse_from and x.conditions.obstacles == heeded]

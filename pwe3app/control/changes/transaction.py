@@ -68,7 +68,7 @@ class Transactions:
         journal: Journal,
     ) -> None:
         self._pace = scheduler.pace
-        self._rush = scheduler.rush
+        self._bulk_work = scheduler.bulk_work
         self._registry = registry
         self._builder = builder
         self._lifecycle = lifecycle
@@ -92,7 +92,7 @@ class Transactions:
             if spec != service.spec:
                 told.append(entries.edit(service.name, service.spec, spec, actor, reason))
         try:
-            with self._rush() if len(edits) > AT_ONCE else nullcontext():
+            with self._bulk_work if len(edits) > AT_ONCE else nullcontext():
                 with self._registry.expecting(changes):
                     await self._prepare(edits)
                 promised = {edit.build.service: edit.after for edit in edits}

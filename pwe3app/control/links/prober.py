@@ -179,7 +179,7 @@ class LinkProber:
     async def _size(self, watch: LinkWatch, may_have_grown: bool) -> None:
         try:
             async with self._sizings:
-                await self._scheduler.after_rush()
+                await self._scheduler.after_bulk_work()
                 sender = next(filter(self._can_send, watch.senders), None)
                 if sender is not None and not (watch.miscabled or watch.is_doubtful):
                     with suppress(Inconclusive):

@@ -108,6 +108,22 @@ class Lock:
             self._free += 1
 
 
+class _Activity:
+    """Counts the tasks that are inside it."""
+
+    def __init__(self) -> None:
+        self.tasks = 0
+        self.ended = Signal()
+
+    def __enter__(self) -> None:
+        self.tasks += 1
+
+    def __exit__(self, *_: object) -> None:
+        self.tasks -= 1
+        if not self.tasks:
+            self.ended.fire()
+
+
 class Scheduler:
     def __init__(self, now: float) -> None:
         self.now = now
@@ -117,8 +133,8 @@ class Scheduler:
         self._urgent: _Queue = deque()
         self._timers: list[tuple[float, int, Callable[[], object]]] = []
         self._order = count()
-        self._rushing = 0
-        self._calm = Signal()
+        self._rush = _Activity()
+        self.bulk_work = _Activity()
 
     @property
     def next_due(self) -> float | None:
@@ -131,7 +147,7 @@ class Scheduler:
 
     @property
     def is_busy(self) -> bool:
-        return len(self._ready) + self._rushing > _FEW_TASKS
+        return len(self._ready) + self._rush.tasks > _FEW_TASKS
 
     def spawn(self, task: Coroutine[Any, Any, T], *, urgent: bool = False) -> Future[T]:
         """An urgent task never waits behind a thousand others that are ready too."""
@@ -156,21 +172,23 @@ class Scheduler:
 
     @contextmanager
     def rush(self) -> Iterator[None]:
-        """Marks work that traffic is waiting for: a repair, or a request for many services."""
-        self._rushing += 1
-        try:
+        """Marks work that traffic is waiting for."""
+        with self._rush, self.bulk_work:
             yield
-        finally:
-            self._rushing -= 1
-            if not self._rushing:
-                self._calm.fire()
 
     async def after_rush(self) -> None:
         """Housekeeping gives way to such work, though not for ever."""
-        if self._rushing:
+        await self._after(self._rush)
+
+    async def after_bulk_work(self) -> None:
+        """Routine inspections, for which nobody waits, also give way to large requests."""
+        await self._after(self.bulk_work)
+
+    async def _after(self, activity: _Activity) -> None:
+        if activity.tasks:
             deadline = self.now + _LONGEST_RUSH_SECONDS
-            self.later(_LONGEST_RUSH_SECONDS, self._calm.fire)
-            await self._calm.until(lambda: not self._rushing or self.now >= deadline)
+            self.later(_LONGEST_RUSH_SECONDS, activity.ended.fire)
+            await activity.ended.until(lambda: not activity.tasks or self.now >= deadline)
 
     async def pace(self, items: Iterable[T], at_a_time: int = 10) -> AsyncIterator[T]:
         """Go through many items without holding up events."""

@@ -1,7 +1,6 @@
 """Reads one switch's table and writes what differs, for as long as one connection lasts."""
 
 from collections.abc import Callable
-from functools import partial
 from itertools import islice
 
 from pwe3app.control.stepping.commands import Change, Disconnected, Log, Measure, Read, Send, Write
@@ -32,7 +31,8 @@ class Channel:
         self._send = send
         self._is_open = True
         self._work = Signal()
-        self._audit_due: Future[None] = Future()
+        self._is_in_doubt = False
+        self._audit_due = Signal()
         self._urgent: dict[Slot, None] = {}
         self._queued: dict[Slot, None] = {}
         self._under_way: dict[Slot, Change] = {}
@@ -50,7 +50,8 @@ class Channel:
         self._work.fire()
 
     def audit_soon(self) -> None:
-        self._audit_due.resolve(None)
+        self._is_in_doubt = True
+        self._audit_due.fire()
 
     def enqueue(self, slot: Slot, urgent: bool = False) -> None:
         # A rule that names a missing meter is refused, so meters to add go first.
@@ -75,14 +76,15 @@ class Channel:
             pass
 
     async def _keep_auditing(self) -> None:
+        scheduler = self._scheduler
         # Switches connect together after a restart. Spread out, their audits hold nothing up.
-        share = 1 - self._table.dpid * 0.618 % 0.9
-        self._scheduler.later(AUDIT_SECONDS * share, partial(self._audit_due.resolve, None))
+        alarm = scheduler.sleep(AUDIT_SECONDS * (1 - self._table.dpid * 0.618 % 0.9))
         try:
             while True:
-                await self._audit_due
-                self._audit_due = self._scheduler.sleep(AUDIT_SECONDS)
-                await self._scheduler.after_rush()
+                await self._until_in_doubt_or(alarm)
+                alarm = scheduler.sleep(AUDIT_SECONDS)
+                await self._until_in_doubt_or(scheduler.spawn(scheduler.after_bulk_work()))
+                self._is_in_doubt = False
                 if repairs := await self._audit():
                     self._send(Measure("repaired_rules", repairs))
                     text = f"switch {self._name}: {repairs} rules were changed from outside"
@@ -91,6 +93,10 @@ class Channel:
                 self._try_again(refused)
         except Disconnected:
             pass
+
+    async def _until_in_doubt_or(self, event: Future[None]) -> None:
+        event.when_done(self._audit_due.fire)
+        await self._audit_due.until(lambda: self._is_in_doubt or event.done)
 
     def _turn_of(self, key: Key) -> int:
         """A rule is refused before its group is there, and is deleted along with its group."""

@@ -80,7 +80,7 @@ class Examiner:
                 # Switches connect together. Spread out, their trials hold nothing up.
                 share = 1 - dpid * 0.618 % 0.5 if is_first else 1
                 await self._scheduler.sleep(EXAMINE_SECONDS * share)
-                await self._scheduler.after_rush()
+                await self._scheduler.after_bulk_work()
                 is_first = False
 
     def _note(self, dpid: int, found: Findings | None) -> bool:

@@ -47,7 +47,7 @@ class LinkLoad:
     async def keep_counting(self) -> None:
         while True:
             await self._scheduler.sleep(COUNT_SECONDS)
-            await self._scheduler.after_rush()
+            await self._scheduler.after_bulk_work()
             async for dpid in self._scheduler.pace(sorted(self._topology.ready - self._asked)):
                 self._asked.add(dpid)
                 self._scheduler.start(self._count(dpid))

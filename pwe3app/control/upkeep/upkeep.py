@@ -144,9 +144,10 @@ class Upkeep:
         return not is_busy and not self._is_switching(service)
 
     def _is_switching(self, service: Service) -> bool:
-        """Whether its ingress awaits a switch. A review can wait, since the answer touches it."""
+        """Whether a sound ingress awaits a switch. A review can wait, as the answer touches it."""
         active = service.active
-        return active is not None and not self._reconciler.is_at_rest(active.ingress)
+        is_awaited = active is not None and not self._reconciler.is_at_rest(active.ingress)
+        return is_awaited and not self._is_broken(service)
 
     async def _review_touched(self) -> None:
         try:
@@ -221,8 +222,9 @@ class Upkeep:
             return condition.obstacle is None and condition.status.state is not State.DISABLED
         if condition.reported is None and not self._topology.ready.issuperset(active.dpids):
             return not self._is_broken(service)  # Its switches are coming to a new controller.
-        is_confirmed = not (active.ingress.unsettled or active.transit.unsettled)
-        return condition.reported is None and not is_confirmed
+        return bool(active.ingress.unsettled or active.transit.unsettled) and (
+            condition.reported is None or not self._reconciler.is_at_rest(active.ingress)
+        )
 
     async def _tend(self, service: Service) -> None:
         try:

@@ -11,7 +11,7 @@ from pwe3app.model.errors import InvalidNetwork
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
 from tests.control.detours.test_at_random import cut_unheard
-from tests.control.networks import BRIDGE, FAR, LSR, three_ways
+from tests.control.networks import BRIDGE, FAR, LSR, on_vlan, three_ways
 from tests.control.upkeep.test_policy import carrying_throughout, set_links
 from tests.control.world import World
 from tests.forwarding.pipeline import KERNEL, Make, Op
@@ -152,8 +152,8 @@ def test_services_inside_one_outer_vlan_come_and_go_without_disturbing_each_othe
     assert world.tables() == empty
 
 
-def on_switches_of(make, but=()):
-    network = three_ways()
+def on_switches_of(make, but=(), **options):
+    network = three_ways(**options)
     switch = network["switches"]["pe2"]
     switch["functions"] = [*switch["functions"], "pass mpls"]
     world = World(network, connect=False)
@@ -215,3 +215,28 @@ def test_a_hand_off_is_opened_by_a_switch_that_can_wrap_tagged_frames_if_there_i
 
 def is_for_blue(change):
     return getattr(change.new or change.old, "cookie", None) == cookie_of("blue")
+
+
+def test_a_hand_off_would_rather_lose_tagged_frames_than_all():
+    world = on_switches_of(KERNEL, but=["pe2"], probe=False)
+    world.lossy |= {("pe2", 4), ("far2", 2)}
+    world.put("blue", **service("port", "777>888"))
+    world.run(8)
+
+    assert (world.via("blue"), world.status("blue").state) == (LSR, "degraded")
+    assert world.works("blue")
+
+
+def test_a_hand_off_does_not_go_back_and_forth_between_a_shared_path_and_a_lossy_one():
+    world = on_switches_of(KERNEL, but=["pe2"], without=["bridge1", "bridge2"])
+    world.boxes["lsr"].answers_trials = False  # So no check finds out that it is lossy.
+    world.restart()
+    world.run(5)
+    world.put("red", **on_vlan(5, via=["far1"], pinned=True))
+    world.put("blue", **service("port", "777>888"), diverse_from=["red"])
+    world.writes.clear()
+    world.run(10)
+
+    assert world.via("blue") == FAR
+    assert "shares" in world.status("blue").reason
+    assert not [change for _, change in world.writes if is_for_blue(change)]

@@ -1,11 +1,13 @@
 """Cuts, dead switches, silent links and tampering."""
 
+from collections import deque
+
 import pytest
 
 from pwe3app.control.journal.entries import in_words
 from pwe3app.control.stepping.commands import Measure, SwitchFacts
 from pwe3app.control.switches.mismatches import switch_mismatches
-from pwe3app.forwarding.rules import COOKIE_PREFIX, Action, Match, Op, Rule, cookie_of
+from pwe3app.forwarding.rules import COOKIE_PREFIX, Action, Match, Op, Port, Rule, cookie_of
 from tests.control.networks import BLUE, BRIDGE, FAR, LSR, three_ways
 from tests.control.world import World
 
@@ -229,3 +231,37 @@ def test_what_a_switch_reports_is_held_against_the_file(world):
         "'decap ip from mpls' needs pop_mpls, which the switch does not report",
         "the switch has no port 4, which link far-a names",
     ]
+
+
+class Unread(deque):
+    def __bool__(self):
+        return False
+
+
+def test_a_repair_does_not_wait_for_an_ingress_on_a_switch_that_hangs():
+    network = three_ways()
+    network["switches"]["pe3"] = network["switches"]["pe1"] | {"dpid": 7}
+    network["links"] += [{"ends": ["h1", "pe3:1"]}, {"ends": ["pe3:2", "pe2:5"], "cost": 30}]
+    world = World(network)
+    world.put("blue", **BLUE, protect="link")
+    world.settle()
+
+    world.boxes["pe1"].inbox = Unread()
+    for box in map(world.boxes.get, ("lsr", "bridge", "far1")):
+        box.ports[1] = False
+        world.core.port_changed(Port(box.dpid, 1), False, world.now)
+    world.run(1)
+
+    assert world.via("blue") == ["pe3", "pe2"]
+
+
+def test_lost_rules_are_put_back_before_their_links_count_as_down_even_during_bulk_work(world):
+    world.put("blue", **BLUE)
+    world.settle()
+
+    with world.core.scheduler.bulk_work:
+        world.boxes["lsr"].table.clear()
+        world.run(9)
+
+    assert (world.via("blue"), world.works("blue")) == (LSR, True)
+    assert not [each for each in world.log if "down" in getattr(each, "text", "")]
