@@ -15,9 +15,10 @@ from tempfile import TemporaryDirectory
 from probes import longest_gap
 from run import (
     CUTS,
-    EDGE_PORT,
+    ROUNDS,
     SETTLE_SECONDS,
     call,
+    edge_ports,
     fifty_switches,
     random_services,
     report,
@@ -30,12 +31,10 @@ from run import (
 
 from pwe3app.lab.errors import wait_for
 from pwe3app.lab.lab import Lab
-from pwe3app.model.network import LinkEnd
 
 WITH_TRAFFIC = 100
 TURNED_BACK = 2000
 """What the hand-written rules add to the VLAN of a frame that goes back the way it came."""
-BULK_ROUNDS = 3
 
 
 def three_label_routes():
@@ -145,8 +144,7 @@ def entries_on(lab):
 def creation(count, state, **fields):
     """The seconds that the request takes, and the rules and groups that each service gets."""
     network = fifty_switches()
-    edges = [LinkEnd(name, EDGE_PORT) for name in network.switches]
-    with Lab(network, edge_ports=edges, state=state) as lab:
+    with Lab(network, edge_ports=edge_ports(network), state=state) as lab:
         wait_for(lab.all_connected, "the switches", 60)
         time.sleep(SETTLE_SECONDS)
         before = entries_on(lab)
@@ -162,7 +160,7 @@ def creation(count, state, **fields):
 def measure_bulk(folder, count):
     kinds = {"protect: link": {}, "fast reroute": {"protect": "none", "fast_reroute": True}}
     runs = {kind: [] for kind in kinds}
-    for turn in range(BULK_ROUNDS):
+    for turn in range(ROUNDS):
         for number, (kind, fields) in enumerate(kinds.items()):
             runs[kind].append(creation(count, folder / f"bulk-{turn}-{number}.db", **fields))
     baseline, ours = (median(seconds for seconds, *_ in each) for each in runs.values())

@@ -25,6 +25,7 @@ from pwe3app.model.network import LinkEnd
 from pwe3app.model.reader import load_network
 
 CUTS = 5
+ROUNDS = 3
 SETTLE_SECONDS = 2
 """For the rules of the last cut's old paths to go."""
 EDGE_PORT = 100
@@ -152,6 +153,7 @@ def without_conflicts(services, taken):
 def ofctl_loading(lab, folder):
     """How long ovs-ofctl takes to write the rules that the switches hold, and how many they are."""
     seconds = rules = 0
+    lab.controller.stop()  # A baseline must not depend on what it does in the background.
     for switch in lab.network.switches:
         flows = lab.ofctl("dump-flows", switch, "--no-stats")
         (folder / "flows").write_text(flows)
@@ -160,14 +162,32 @@ def ofctl_loading(lab, folder):
     return seconds, rules
 
 
+def creation(network, edges, services, folder):
+    """The seconds that one request takes, those of its baseline, and the number of rules."""
+    (state := folder / "bulk.db").unlink(missing_ok=True)
+    with Lab(network, edge_ports=edges, state=state) as lab:
+        wait_for(lab.all_connected, "the switches", 60)
+        time.sleep(2 * SETTLE_SECONDS)
+        body = without_conflicts(services, set())
+        return timed(partial(call, lab, "POST", "services", body)), *ofctl_loading(lab, folder)
+
+
+def edge_ports(network):
+    return [LinkEnd(name, EDGE_PORT) for name in network.switches]
+
+
 def measure_bulk(folder):
-    with Lab(three_routes(), state=folder / "bulk.db") as lab:
-        wait_for(lab.all_connected, "the switches")
-        services = [service("h1", "h2", vlan + 1, protect="link") for vlan in range(1000)]
-        seconds = timed(partial(call, lab, "POST", "services", {"services": services}))
-        baseline, rules = ofctl_loading(lab, folder)
-        case = f"1,000 protected created, two ends ({rules:,} rules)"
-        report(case, seconds, baseline, "ovs-ofctl bundles")
+    fifty = fifty_switches()
+    same_ends = [service("h1", "h2", vlan + 1, protect="link") for vlan in range(1000)]
+    cases = {
+        "two ends": (three_routes(), [], same_ends),
+        "50 switches": (fifty, edge_ports(fifty), random_services(range(1000))),
+    }
+    for name, case in cases.items():
+        runs = [creation(*case, folder) for _ in range(ROUNDS)]
+        seconds, baseline, rules = map(median, zip(*runs, strict=True))
+        name = f"1,000 protected created, {name} ({rules:,} rules)"
+        report(name, seconds, baseline, "ovs-ofctl bundles")
 
 
 def measure_interference(lab, create):
@@ -195,17 +215,19 @@ def measure_interference(lab, create):
         with repeatedly(partial(lab.controller.request, "GET", "paths?src=n1&dst=n26&k=100")):
             time.sleep(1.5)
 
-    idle = cut_while(partial(time.sleep, 1.5))
-    for name, background in ("slow path queries", slow_queries), ("a bulk request", create):
-        gap, echo = cut_while(background)
-        report(f"Gap of a protected service during {name}", gap, idle[0], "idle")
-        report(f"Slowest echo reply during {name}", echo, idle[1], "idle")
+    idle = partial(time.sleep, 1.5)
+    works = {"idle": idle, "slow path queries": slow_queries, "a bulk request": create}
+    runs = [[cut_while(work) for work in works.values()] for _ in range(ROUNDS)]
+    medians = [[*map(median, zip(*cuts, strict=True))] for cuts in zip(*runs, strict=True)]
+    (idle_gap, idle_echo), *busy = medians
+    for name, (gap, echo) in zip([*works][1:], busy, strict=True):
+        report(f"Gap of a protected service during {name}", gap, idle_gap, "idle")
+        report(f"Slowest echo reply during {name}", echo, idle_echo, "idle")
 
 
 def measure_scale(folder):
     network, taken = fifty_switches(), set()
-    edges = [LinkEnd(name, EDGE_PORT) for name in network.switches]
-    with Lab(network, edge_ports=edges, state=folder / "scale.db") as lab:
+    with Lab(network, edge_ports=edge_ports(network), state=folder / "scale.db") as lab:
         wait_for(lab.all_connected, "the switches", 60)
 
         def create(first, count=1000):
@@ -215,13 +237,11 @@ def measure_scale(folder):
         def one_more(first):
             return median(create(first + index, 1) for index in range(21))
 
-        alone = one_more(20_000)
-        bulk = create(0)
-        baseline, rules = ofctl_loading(lab, folder)
-        report(f"1,000 protected created ({rules:,} rules)", bulk, baseline, "ovs-ofctl bundles")
-        measure_interference(lab, partial(create, 1000))
+        alone, thousands = one_more(20_000), iter(range(0, 10_000, 1000))
+        create(next(thousands))
+        measure_interference(lab, lambda: create(next(thousands)))
 
-        for first in range(2000, 10_000, 1000):
+        for first in thousands:
             create(first)
         wait_until_all_up(lab)
         report("One more protected beside 10,000, median", one_more(30_000), alone, "beside none")
@@ -231,10 +251,15 @@ def measure_scale(folder):
             lab.controller.restart(signal.SIGKILL)
             wait_until_all_up(lab)
 
-        seconds = timed(restart)
-        baseline = sum(timed(partial(lab.ofctl, "dump-flows", name)) for name in network.switches)
+        def list_rules():
+            for name in network.switches:
+                lab.ofctl("dump-flows", name)
+
+        seconds = median(timed(restart) for _ in range(ROUNDS))
+        print(f"Peak memory after a restart: {peak_megabytes(lab)} MB")
+        lab.controller.stop()
+        baseline = median(timed(list_rules) for _ in range(ROUNDS))
         report("Restart and resync", seconds, baseline, "ovs-ofctl dump-flows")
-        print(f"Peak memory after the restart: {peak_megabytes(lab)} MB")
 
 
 def peak_megabytes(lab):
