@@ -4,6 +4,8 @@ import gc
 import signal
 import socket
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import eventlet
@@ -74,6 +76,18 @@ def tune_for_latency() -> None:
     # come just when there is much to do. So only the youngest objects are looked at meanwhile.
     gc.set_threshold(5000, 2**30, 2**30)
     hub.spawn(_collect_garbage_now_and_then)
+
+
+@contextmanager
+def making_no_garbage() -> Iterator[None]:
+    """For building millions of objects that are to stay. The collector need look at none."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.unfreeze()  # They now count as old.
+        gc.enable()
 
 
 def _collect_garbage_now_and_then() -> None:
