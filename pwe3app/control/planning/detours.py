@@ -14,10 +14,10 @@ from operator import attrgetter
 
 from pwe3app.control.circuit import Detours
 from pwe3app.control.planning.capacity import Reservations
+from pwe3app.control.planning.stowing import Stowing, find_unstowed
 from pwe3app.control.planning.ways import Direction, Limits, Ways, add_load
 from pwe3app.forwarding.abilities.ability import Found
 from pwe3app.model.network import Network
-from pwe3app.paths.engine import find_path
 from pwe3app.paths.errors import PathError
 from pwe3app.paths.path import Path
 from pwe3app.paths.query import Arc, Pause, Query
@@ -85,7 +85,7 @@ class DetourPlanner:
     ) -> bool:
         for _ in range(_MOST_SEARCHES):
             query = ways.query_from(hop, limits)
-            onward = None if query is None else self._find(query, pause)
+            onward = None if query is None else self._find(query, limits.stowing, pause)
             if onward is None:
                 break
             stricter = ways.add(hop, onward, protects, limits)
@@ -94,13 +94,13 @@ class DetourPlanner:
             limits = stricter
         return False
 
-    def _find(self, query: Query, pause: Pause) -> Path | None:
+    def _find(self, query: Query, stowing: Stowing, pause: Pause) -> Path | None:
         """Services that pass a switch with one stack, towards one end, share a search."""
-        key = _question_of(query)
+        key = _question_of(query), stowing
         if key in self._paths:
             return self._paths[key]
         try:
-            path = find_path(self._network, query, pause=pause)
+            path = find_unstowed(self._network, query, stowing, pause)
         except PathError:
             path = None
         if query.bandwidth_mbps is None:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
-from pwe3app.forwarding.abilities.ability import Found
+from pwe3app.control.planning.stowing import Stowing
+from pwe3app.forwarding.abilities.ability import Ability, Found
 from pwe3app.forwarding.abilities.fitting import fitted, worse_than
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Hop, Lane, lay_lane
@@ -36,6 +37,7 @@ class Limits(NamedTuple):
     reserved_mbps: dict[Arc, float]
     """Of other services, and of this one's other direction."""
     barred: Barred = frozenset()
+    stowing: Stowing = Stowing()
 
     def without(self, step: Step) -> "Limits":
         assert step.link is not None
@@ -138,12 +140,14 @@ class Ways:
         path = replace(self._path, steps=steps)
         first, last, steps = own[0], own[-1], steps[self._skip :]
         lane = self._lay(path, self.lane.hops[:first])
-        for _, hop, _ in worse_than(self.lane, lane, self._found) if self._found else ():
+        for _, hop, ability in worse_than(self.lane, lane, self._found) if self._found else ():
+            if hop >= first and ability is Ability.WRAP_TAGGED:
+                return limits._replace(stowing=limits.stowing._replace(opened_by=self._stowers()))
             if hop >= first:
                 return limits.barring(steps[hop])
         if any(header.stows_tags for header in lane.templates[-1].rewrite.leaving):
             # It would hand off a pseudowire that the working lane opened only for its own use.
-            return limits.without(steps[first])
+            return limits._replace(stowing=limits.stowing._replace(at_the_source=True))
 
         headers, rejoins = _headers_of(lane), last
         marks = [*self.lane.marks[:first], *(next(self._new_marks) for _ in own[1:])]
@@ -167,6 +171,11 @@ class Ways:
             elif marks[link] != mark:
                 return limits.without(steps[link])
         return Detour(path, lane._replace(marks=tuple(marks)), own, rejoins, protects)
+
+    def _stowers(self) -> frozenset[str]:
+        switches = self._network.switch_with_dpid
+        dpids = (dpid for dpid, each in self._found.items() if Ability.WRAP_TAGGED in each.lacks)
+        return frozenset(switches[dpid].name for dpid in dpids if dpid in switches)
 
     def _lay(self, path: Path, before: tuple[Hop, ...]) -> Lane:
         """``before`` are its first hops, which the working lane has decided."""

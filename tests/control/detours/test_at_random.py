@@ -1,7 +1,7 @@
 """Every cut of random networks while the controller hears nothing, against brute force.
 
-PWE3_TEST_SEEDS=0:1000 tries more of them. About one in 150 then fails, on a hand-off among switches
-with Linux's faults whose detour is missed. "What stays unprotected" in the manual says why.
+PWE3_TEST_SEEDS=0:1000 tries more of them. About one in 700 then fails, since brute force knows
+nothing of the clashes of marks that the manual lists under "What stays unprotected".
 """
 
 import os
@@ -19,6 +19,8 @@ from tests.control.world import World, own_frame
 from tests.forwarding.pipeline import KERNEL
 
 SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:24").split(":")))
+REWRAPPING_SEEDS = (95, 215, 341, 509)
+"""A detour to a hand-off must close a pseudowire that Linux opened, and open another."""
 
 
 def world_of(seed):
@@ -114,7 +116,7 @@ def links_of(network, name):
     return [name] if name in network.links else [link.name for link in network.links_at[name]]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, *REWRAPPING_SEEDS}))
 def test_a_random_network(seed):
     world = world_of(seed)
 
