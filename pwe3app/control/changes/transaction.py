@@ -146,7 +146,7 @@ class Transactions:
         if refusals:
             first, *others = refusals.values()
             raise first.along_with(others)
-        async for edit in self._pace(edits):
+        async for edit in self._pace(edits, at_a_time=4):
             edit.build.install()
         async for edit in self._pace(edits):
             with edit.taking_the_blame():

@@ -81,6 +81,8 @@ class Lifecycle:
 
     def install(self, live: LiveCircuit) -> None:
         _move(live, Stage.INSTALLED)
+        if not isinstance(self._reconciler, Confirming):  # That one reads no rules.
+            live.compile_rules()
         self._reconciler.want(live.transit)
         self._reconciler.want(live.detour_rules)
 
@@ -191,8 +193,7 @@ class Lifecycle:
                 self.drop(live)
 
     def _add(self, service: Service, circuit: Circuit) -> LiveCircuit:
-        has_rules = not isinstance(self._reconciler, Confirming)  # That one reads none.
-        live = LiveCircuit(service, circuit, self._progressed, has_rules=has_rules)
+        live = LiveCircuit(service, circuit, self._progressed)
         service.circuits += (live,)
         self._holdings.hold(live)
         return live

@@ -16,7 +16,7 @@ from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Record
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.forwarding.detours import compile_with_detours
-from pwe3app.forwarding.rules import Placed, cookie_of
+from pwe3app.forwarding.rules import cookie_of
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
@@ -41,12 +41,7 @@ class LiveCircuit:
     """A circuit of a service, with its rules and the stage that it has reached."""
 
     def __init__(
-        self,
-        service: "Service",
-        circuit: Circuit,
-        on_progress: Callable[["LiveCircuit"], None],
-        *,
-        has_rules: bool = True,
+        self, service: "Service", circuit: Circuit, on_progress: Callable[["LiveCircuit"], None]
     ) -> None:
         self.service = service
         self.circuit = circuit
@@ -63,16 +58,8 @@ class LiveCircuit:
         def notify() -> None:
             on_progress(self)
 
-        ingress: list[Placed] = []
-        transit: list[Placed] = []
-        aside: list[Placed] = []
-        for way in circuit.ways if has_rules else ():
-            rules, more = compile_with_detours(*way, service.cookie)
-            ingress += rules.ingress
-            transit += rules.transit
-            aside += more
-        self.ingress, self.transit = RuleSet(ingress, notify), RuleSet(transit, notify)
-        self.detour_rules = RuleSet(aside, notify)
+        self.ingress, self.transit = RuleSet([], notify), RuleSet([], notify)
+        self.detour_rules = RuleSet([], notify)
         """Those off its path, on which its frames depend only after a failure."""
 
         # Changed by lifecycle.
@@ -94,6 +81,14 @@ class LiveCircuit:
         """The state of the network when its detours were last judged, and what had none."""
         self.detour_check: tuple[object, bool] = (None, False)
         """The network and findings that they were last held against, and if they were outdated."""
+
+    def compile_rules(self) -> None:
+        """Left until it is installed, so that the switches can work on a batch's first rules."""
+        for way in self.circuit.ways:
+            rules, aside = compile_with_detours(*way, self.service.cookie)
+            self.ingress.entries += rules.ingress
+            self.transit.entries += rules.transit
+            self.detour_rules.entries += aside
 
     @property
     def rule_sets(self) -> tuple[RuleSet, ...]:
