@@ -17,6 +17,7 @@ OWNERS = {
     "standby": {"lifecycle"},
     "carrier": {"lifecycle"},
     "stage": {"lifecycle"},
+    "entries": {"service"},
     "verdict": {"paths"},
     "port_fault": {"health"},
     "fit_check": {"health"},

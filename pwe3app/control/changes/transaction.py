@@ -69,6 +69,7 @@ class Transactions:
     ) -> None:
         self._pace = scheduler.pace
         self._bulk_work = scheduler.bulk_work
+        self._burst = scheduler.burst
         self._registry = registry
         self._builder = builder
         self._lifecycle = lifecycle
@@ -146,28 +147,33 @@ class Transactions:
         if refusals:
             first, *others = refusals.values()
             raise first.along_with(others)
-        async for edit in self._pace(edits, at_a_time=4):
-            edit.build.install()
+        with self._burst():
+            async for edit in self._pace(edits, at_a_time=4):
+                edit.build.install()
         async for edit in self._pace(edits):
             with edit.taking_the_blame():
                 await edit.build.finish(is_hurried=len(edits) > AT_ONCE and edit is not edits[0])
 
     async def _switch_over(self, edits: list[_Edit]) -> None:
-        async for edit in self._pace(edits):
-            build, service = edit.build, edit.build.service
-            build.give_up_if_broken()
-            edit.before = Setup(service.spec, service.in_use)
-            self._registry.define(service, build.spec)
-            self._saver.carried_out(service)
-            if edit.keeps_circuits:
-                self._saver.changed(service)
-            else:
-                self._upkeep.set_obstacle(service, build.waiting)
-                self._lifecycle.adopt(service, edit.after.in_use)
+        with self._burst():
+            async for edit in self._pace(edits):
+                self._adopt(edit)
         async for edit in self._pace(edit for edit in edits if not edit.keeps_circuits):
             with edit.taking_the_blame():
                 if refusal := await self._builder.ingress_refusal(edit.build.service):
                     raise RulesRefused(refusal)
+
+    def _adopt(self, edit: _Edit) -> None:
+        build, service = edit.build, edit.build.service
+        build.give_up_if_broken()
+        edit.before = Setup(service.spec, service.in_use)
+        self._registry.define(service, build.spec)
+        self._saver.carried_out(service)
+        if edit.keeps_circuits:
+            self._saver.changed(service)
+        else:
+            self._upkeep.set_obstacle(service, build.waiting)
+            self._lifecycle.adopt(service, edit.after.in_use)
 
     async def _roll_back(self, edits: list[_Edit], reason: str) -> None:
         async for edit in self._pace(edits):

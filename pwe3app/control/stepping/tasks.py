@@ -135,6 +135,8 @@ class Scheduler:
         self._order = count()
         self._rush = _Activity()
         self.bulk_work = _Activity()
+        self.burst_end: Future[None] = Future()
+        self.burst_end.resolve(None)
 
     @property
     def next_due(self) -> float | None:
@@ -173,22 +175,34 @@ class Scheduler:
     @contextmanager
     def rush(self) -> Iterator[None]:
         """Marks work that traffic is waiting for."""
+        self.burst_end.resolve(None)
         with self._rush, self.bulk_work:
             yield
 
+    @contextmanager
+    def burst(self) -> Iterator[None]:
+        """Marks a run of work whose results are best handled together, unless there is a rush."""
+        if self.burst_end.done and not self._rush.tasks:
+            self.burst_end = Future()
+        try:
+            yield
+        finally:
+            self.burst_end.resolve(None)
+
     async def after_rush(self) -> None:
         """Housekeeping gives way to such work, though not for ever."""
-        await self._after(self._rush)
+        if self._rush.tasks:
+            deadline = self.now + _LONGEST_RUSH_SECONDS
+            self.later(_LONGEST_RUSH_SECONDS, self._rush.ended.fire)
+            await self._rush.ended.until(lambda: not self._rush.tasks or self.now >= deadline)
 
     async def after_bulk_work(self) -> None:
-        """Routine inspections, for which nobody waits, also give way to large requests."""
-        await self._after(self.bulk_work)
+        """Routine inspections, for which nobody waits, also give way to large requests.
 
-    async def _after(self, activity: _Activity) -> None:
-        if activity.tasks:
-            deadline = self.now + _LONGEST_RUSH_SECONDS
-            self.later(_LONGEST_RUSH_SECONDS, activity.ended.fire)
-            await activity.ended.until(lambda: not activity.tasks or self.now >= deadline)
+        Each sits out its whole time. Or all would start together, just as the answer is written.
+        """
+        if self.bulk_work.tasks:
+            await self.sleep(_LONGEST_RUSH_SECONDS)
 
     async def pace(self, items: Iterable[T], at_a_time: int = 10) -> AsyncIterator[T]:
         """Go through many items without holding up events."""

@@ -1,6 +1,7 @@
 """Reads one switch's table and writes what differs, for as long as one connection lasts."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
 
 from pwe3app.control.stepping.commands import Change, Disconnected, Log, Measure, Read, Send, Write
@@ -13,6 +14,7 @@ _BATCH = 200
 """One batch is under way at a time, and a failover's rules must wait for it."""
 _URGENT_BATCH = 2000
 _GATHER_SECONDS = 0.03
+_BURST_GATHER_SECONDS = 0.25
 _AUDIT_SLICE = 500
 
 
@@ -178,13 +180,18 @@ class Channel:
     async def _gather(self) -> None:
         """While more is on its way, a small batch waits for it. Each costs the switch a round."""
         scheduler = self._scheduler
-        if scheduler.is_busy and not self._urgent:
-            deadline = scheduler.now + _GATHER_SECONDS
-            scheduler.later(_GATHER_SECONDS, self._work.fire)
-            await self._work.until(
-                lambda: self._urgent or len(self._queued) >= _BATCH or scheduler.now >= deadline
-            )
-            self._check_open()
+        if self._urgent or len(self._queued) >= _BATCH:
+            return
+        if not scheduler.burst_end.done:
+            alarm = scheduler.sleep(_BURST_GATHER_SECONDS)
+            scheduler.burst_end.when_done(partial(alarm.resolve, None))
+        elif scheduler.is_busy:
+            alarm = scheduler.sleep(_GATHER_SECONDS)
+        else:
+            return
+        alarm.when_done(self._work.fire)
+        await self._work.until(lambda: self._urgent or len(self._queued) >= _BATCH or alarm.done)
+        self._check_open()
 
     def _next_batch(self) -> dict[Slot, Change]:
         queue, size = (self._urgent, _URGENT_BATCH) if self._urgent else (self._queued, _BATCH)

@@ -166,6 +166,25 @@ def test_bulk_creation_is_all_or_nothing(world):
         world.call(world.core.requests.create_all(specs))
 
 
+def test_the_rules_of_a_large_request_reach_a_switch_together(world):
+    specs = {f"s{vlan}": ServiceSpec(**on_vlan(vlan)) for vlan in range(1, 41)}
+    lsr, before, batches = world.boxes["lsr"], len(world.boxes["lsr"].table), []
+    write = lsr.write
+    lsr.write = lambda changes: batches.append(len(changes)) or write(changes)
+
+    world.call(world.core.requests.create_all(specs))
+
+    assert batches[0] == len(lsr.table) - before >= 80
+
+
+def test_a_small_request_waits_for_no_burst_of_rules(world):
+    start = world.now
+    with world.core.scheduler.burst():
+        world.put("blue", **BLUE)
+
+    assert (world.now, world.works("blue")) == (start, True)
+
+
 def test_bandwidth_is_admitted_metered_and_given_back():
     world = World(three_ways(capacity_mbps=100))
     for vlan, route in enumerate([LSR, BRIDGE, FAR], 1):

@@ -255,6 +255,17 @@ def test_a_repair_does_not_wait_for_an_ingress_on_a_switch_that_hangs():
     assert world.via("blue") == ["pe3", "pe2"]
 
 
+def test_a_repair_waits_for_no_burst_of_rules(world):
+    world.put("blue", **BLUE)
+    world.settle()
+
+    with world.core.scheduler.burst():
+        world.set_link(world.network.links_at["lsr"][0].name, False)
+        world.run(0.01)
+
+        assert (world.via("blue"), world.works("blue")) == (BRIDGE, True)
+
+
 def test_lost_rules_are_put_back_before_their_links_count_as_down_even_during_bulk_work(world):
     world.put("blue", **BLUE)
     world.settle()
