@@ -51,11 +51,13 @@ class Detour(NamedTuple):
 
     def beside(self, working: Lane) -> "Detour":
         """For the lane of a service that differs only in the ports and VLANs of its ends."""
-        hops = list(self.lane.hops)
-        hops[0] = hops[0]._replace(in_port=working.hops[0].in_port)
-        if self.path.steps[-1].function is not None:
-            hops[-1] = hops[-1]._replace(out_port=working.hops[-1].out_port)
-        return self._replace(lane=working._replace(hops=tuple(hops), marks=self.lane.marks))
+        hops, enters, leaves = self.lane.hops, working.hops[0].in_port, working.hops[-1].out_port
+        if hops[0].in_port != enters:
+            hops = (hops[0]._replace(in_port=enters), *hops[1:])
+        if hops[-1].out_port != leaves and self.path.steps[-1].function is not None:
+            hops = (*hops[:-1], hops[-1]._replace(out_port=leaves))
+        lane = working._replace(hops=hops, marks=self.lane.marks)
+        return self if lane == self.lane else self._replace(lane=lane)
 
     def step_of(self, hop: int) -> int:
         return hop + (self.path.steps[0].function is None)

@@ -145,15 +145,17 @@ class Ways:
                 return limits._replace(stowing=limits.stowing._replace(opened_by=self._stowers()))
             if hop >= first:
                 return limits.barring(steps[hop])
-        if any(header.stows_tags for header in lane.templates[-1].rewrite.leaving):
+        *headers, handed_over = (template.rewrite.leaving for template in lane.templates)
+        if any(header.stows_tags for header in handed_over):
             # It would hand off a pseudowire that the working lane opened only for its own use.
             return limits._replace(stowing=limits.stowing._replace(at_the_source=True))
 
-        headers, rejoins = _headers_of(lane), last
+        rejoins = last
         marks = [*self.lane.marks[:first], *(next(self._new_marks) for _ in own[1:])]
         if joins is not None:
             other, theirs = joins
-            if _forms(headers[last:]) != _forms(_headers_of(other.lane)[theirs:]):
+            others = self._headers if other.lane is self.lane else _headers_of(other.lane)
+            if _forms(headers[last:]) != _forms(others[theirs:]):
                 return limits.without(steps[last])
             marks += other.lane.marks[theirs:]
             rejoins += max(other.rejoins - theirs, 0)

@@ -47,6 +47,11 @@ def unprotected(topology: Topology, service: Service) -> list[str]:
     return list(dict.fromkeys(_uncovered_now(topology, active)))
 
 
+def is_fully_covered(topology: Topology, live: LiveCircuit) -> bool:
+    """Each detour has a link to itself, so then none has a flaw."""
+    return not _uncovered_now(topology, live)
+
+
 def lack_of_detours(topology: Topology, service: Service) -> str | None:
     if service.active is None or service.spec is None or not service.spec.fast_reroute:
         return None
@@ -161,10 +166,15 @@ def _must_go(topology: Topology, live: LiveCircuit) -> bool:
 def _bottleneck_on(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:
     """Probes may have found a link to be narrower than the file says."""
     spec, lane, wires = live.service.spec, detour.lane, topology.network.protocols
-    for step in detour.steps[:-1] if topology.narrow_links else ():
-        if spec and step.link and (mtu := topology.narrow_links.get(step.link.name)):
+    narrow = topology.narrow_links
+    for step in detour.steps[:-1] if narrow else ():
+        if spec and step.link and (mtu := narrow.get(step.link.name)):
+            layers = len(step.stack) - 1
+            most = header_bytes(frames=True, layers=layers, labels=layers) + TAG_OR_LABEL_BYTES
+            if spec.mtu + most <= mtu:
+                continue  # As on most links, it fits whatever those headers are.
             labels = sum(wires.get(layer) is Wire.MPLS for layer in step.stack[1:])
-            headers = header_bytes(frames=lane.frames, layers=len(step.stack) - 1, labels=labels)
+            headers = header_bytes(frames=lane.frames, layers=layers, labels=labels)
             if spec.mtu + headers + TAG_OR_LABEL_BYTES * lane.shape.carries_vlan > mtu:
                 return f"link {step.link.name} has an MTU of only {mtu}"
     return None
