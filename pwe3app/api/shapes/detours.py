@@ -53,12 +53,11 @@ def of_service(topology: Topology, service: Service) -> list[dict[str, Any]]:
     if active is None or not any(active.circuit.detours):
         return []
     views, in_use = [], protection.detours_in_use(topology, active)
-    are_sound = protection.is_fully_covered(topology, active)
     for direction, detour in _each(active.circuit.detours):
         if any(detour is each for each in in_use):
             views.append(_view(direction, detour, "in_use", None))
         else:
-            flaw = None if are_sound else protection.detour_flaw(topology, active, detour)
+            flaw = protection.detour_flaw(topology, active, detour)
             views.append(_view(direction, detour, "broken" if flaw else "ready", flaw))
     return views
 

@@ -47,11 +47,6 @@ def unprotected(topology: Topology, service: Service) -> list[str]:
     return list(dict.fromkeys(_uncovered_now(topology, active)))
 
 
-def is_fully_covered(topology: Topology, live: LiveCircuit) -> bool:
-    """Each detour has a link to itself, so then none has a flaw."""
-    return not _uncovered_now(topology, live)
-
-
 def lack_of_detours(topology: Topology, service: Service) -> str | None:
     if service.active is None or service.spec is None or not service.spec.fast_reroute:
         return None
