@@ -22,6 +22,7 @@ from pwe3app.control.discovery.surveyor import Surveyor
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.journal.network_states import RETURN_SECONDS, NetworkStates
 from pwe3app.control.links.prober import LinkProber
+from pwe3app.control.planning.narrowing import HEADROOM
 from pwe3app.control.planning.searches import Searches
 from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.holdings import Holdings
@@ -67,7 +68,7 @@ class Controller:
         self.scheduler = scheduler = Scheduler(now)
         if still is None:
             reconciler = Reconciler(scheduler, send, self._table_ready)
-            topology = Topology(scheduler, send, self._ports_changed)
+            topology = Topology(scheduler, send, self._ports_changed, self._mtu_needed_at)
         else:
             reconciler = Confirming(scheduler, send, self._switch_ready, still.ready)
             topology = still.still_copy(scheduler)
@@ -254,6 +255,10 @@ class Controller:
         self.upkeep.reconsider(self.holdings.services_at(ports))
         if improved:
             self.upkeep.network_improved()
+
+    def _mtu_needed_at(self, ports: Iterable[Port]) -> int:
+        specs = (service.spec for service in self.holdings.services_at(ports))
+        return max((spec.mtu + HEADROOM for spec in specs if spec), default=0)
 
     def _network_improved(self) -> None:
         self.upkeep.network_improved()

@@ -8,7 +8,7 @@ from pwe3app.control.circuit import Route
 from pwe3app.model.network import Network
 from pwe3app.paths.path import Path
 
-_HEADROOM = 100
+HEADROOM = 100
 """Links with so much room to spare are left as they are, which keeps the search at its fastest."""
 
 
@@ -40,7 +40,7 @@ AS_FILED = Narrowing()
 
 def narrowings(measured: Mapping[str, int], mtu: int, bars: frozenset[Bar]) -> list[Narrowing]:
     """In order of preference: a route with room, one that works, one that loses only some, any."""
-    mtus = frozenset(each for each in measured.items() if each[1] < mtu + _HEADROOM)
+    mtus = frozenset(each for each in measured.items() if each[1] < mtu + HEADROOM)
     if not mtus and not bars:
         return [AS_FILED]
     total = frozenset(bar for bar in bars if bar.is_total)

@@ -19,13 +19,17 @@ JUMBO_MTU = 9000
 
 
 class Topology:
-    """``on_change`` is told which ports' state changed, and whether anything got better."""
+    """``on_change`` is told which ports' state changed, and whether anything got better.
+
+    ``mtu_needed_at`` gives an MTU that is enough for every service on some ports.
+    """
 
     def __init__(
         self,
         scheduler: Scheduler,
         send: Send,
         on_change: Callable[[Iterable[Port], bool], None],
+        mtu_needed_at: Callable[[Iterable[Port]], int] = lambda _: 0,
     ) -> None:
         self.network = Network({}, {}, {}, {})
         self.drains: frozenset[str] = frozenset()
@@ -44,6 +48,7 @@ class Topology:
         self._scheduler = scheduler
         self._send = send
         self._on_change = on_change
+        self._mtu_needed_at = mtu_needed_at
         self._ports_up: dict[int, dict[int, bool]] = {}
         self._last_seen_down: dict[int, set[Port]] = {}
         """Customer ports of switches that have since lost their control channel."""
@@ -236,7 +241,8 @@ class Topology:
     def measured(self, watch: LinkWatch, mtu: int | None) -> None:
         before, watch.mtu, watch.is_measured = watch.mtu, mtu, True
         # That a link has room for jumbo frames is what nearly every service had taken for granted.
-        if before != mtu and (before is not None or (mtu or JUMBO_MTU) < JUMBO_MTU):
+        presumed = max(JUMBO_MTU, self._mtu_needed_at(watch.ports))
+        if before != mtu and (before is not None or (mtu or presumed) < presumed):
             self._send(Log(f"link {watch.link.name} has an MTU of {mtu or 'any size'}"))
             self._changed(watch.ports, improved=True)
         self._mtus = None

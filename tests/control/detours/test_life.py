@@ -124,6 +124,21 @@ def test_a_detour_that_cannot_stay_is_replaced_and_the_path_is_kept(world, how, 
     assert any("blue: got new detours" in getattr(each, "text", "") for each in world.log)
 
 
+@pytest.mark.parametrize("mtu", [1500, 9000, 9200])
+def test_a_detour_is_replaced_once_its_link_is_measured_to_be_too_narrow(world, mtu):
+    world.put("blue", **FAST, mtu=mtu)
+    world.settle()
+    assert (world.status("blue").state, "bridge" in crossed(world)) == ("up", True)
+    topology = world.core.topology
+    port = topology.port_at(world.network.links["bridge1"].ends[0])
+
+    topology.measured(topology.watches[port], mtu)
+    assert unprotected(world) == ["lsr1", "lsr2"]
+    world.settle()
+
+    assert (world.status("blue").state, crossed(world) & {"far1", "bridge"}) == ("up", {"far1"})
+
+
 def test_the_last_detour_is_kept_while_it_is_down_and_works_again_by_itself():
     world = World(three_ways(without=["far-b"]))
     world.put("blue", **FAST)
