@@ -21,7 +21,7 @@ OWNERS = {
     "verdict": {"paths"},
     "port_fault": {"health"},
     "fit_check": {"health"},
-    "exposure": {"protection"},
+    "coverage": {"protection"},
     "detour_check": {"protection"},
     "basis_check": {"health"},
 }

@@ -53,11 +53,11 @@ def of_service(topology: Topology, service: Service) -> list[dict[str, Any]]:
     if active is None or not any(active.circuit.detours):
         return []
     views, in_use = [], protection.detours_in_use(topology, active)
-    for direction, detour in _each(active.circuit.detours):
+    flaws = protection.coverage(topology, active).flaws
+    for (direction, detour), flaw in zip(_each(active.circuit.detours), flaws, strict=True):
         if any(detour is each for each in in_use):
             views.append(_view(direction, detour, "in_use", None))
         else:
-            flaw = protection.detour_flaw(topology, active, detour)
             views.append(_view(direction, detour, "broken" if flaw else "ready", flaw))
     return views
 

@@ -1,11 +1,10 @@
 """Judgements on a circuit's detours: which would work, which are in use, and what has none."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 from pwe3app.control.circuit import Detours, Route, bases_of, uncovered
 from pwe3app.control.planning.crossings import keeps_to_leases
-from pwe3app.control.services.service import LiveCircuit, Service
+from pwe3app.control.services.service import Coverage, LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.abilities.fitting import fitted, worse_than
 from pwe3app.forwarding.detours import Detour
@@ -33,10 +32,21 @@ def detour_fault(topology: Topology, live: LiveCircuit, detour: Detour) -> str |
     return None
 
 
-def detour_flaw(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:
-    """Why the service should not count on it."""
-    fault = detour_fault(topology, live, detour)
-    return fault or _drain_on(topology, detour) or _bottleneck_on(topology, live, detour)
+def coverage(topology: Topology, live: LiveCircuit) -> Coverage:
+    seen_as = (topology.version, live.detour_rules.refusal, live.service.spec)
+    if live.coverage[0] != seen_as:
+        circuit = live.circuit
+        flaws = [_flaw(topology, live, each) for way in circuit.detours for each in way]
+        in_turn = iter(flaws)
+        there, back = (tuple(x for x in way if not next(in_turn)) for way in circuit.detours)
+        names = uncovered(circuit.route, (there, back), switches=_guards_switches(live))
+        live.coverage = seen_as, Coverage(flaws, names)
+    return live.coverage[1]
+
+
+def note_up_to_date(topology: Topology, live: LiveCircuit) -> None:
+    """Spares ``_must_go`` its work, for detours that were just planned and numbered."""
+    live.detour_check = ((topology.network, topology.found), False)
 
 
 def unprotected(topology: Topology, service: Service) -> list[str]:
@@ -44,7 +54,7 @@ def unprotected(topology: Topology, service: Service) -> list[str]:
     spec, active = service.spec, service.active
     if spec is None or active is None or not spec.fast_reroute:
         return []
-    return list(dict.fromkeys(_uncovered_now(topology, active)))
+    return list(dict.fromkeys(coverage(topology, active).uncovered))
 
 
 def lack_of_detours(topology: Topology, service: Service) -> str | None:
@@ -79,7 +89,7 @@ def would_gain(topology: Topology, live: LiveCircuit, detours: Detours) -> bool:
     if not topology.ready.issuperset(live.dpids):
         return False
     then = uncovered(live.circuit.route, detours, switches=_guards_switches(live))
-    return len(then) < len(_uncovered_now(topology, live)) or _must_go(topology, live)
+    return len(then) < len(coverage(topology, live).uncovered) or _must_go(topology, live)
 
 
 def detours_in_use(topology: Topology, live: LiveCircuit) -> list[Detour]:
@@ -126,16 +136,9 @@ def _is_closed(topology: Topology, port: Port) -> bool:
     return watch is not None and watch.must_be_closed and port.dpid in topology.ready
 
 
-def _uncovered_now(topology: Topology, live: LiveCircuit) -> list[str]:
-    seen_as = (topology.version, live.detour_rules.refusal, _guards_switches(live))
-    if live.exposure[0] != seen_as:
-        flaw = partial(detour_flaw, topology, live)
-        there, back = (tuple(x for x in way if not flaw(x)) for way in live.circuit.detours)
-        live.exposure = (
-            seen_as,
-            uncovered(live.circuit.route, (there, back), switches=seen_as[-1]),
-        )
-    return live.exposure[1]
+def _flaw(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:
+    fault = detour_fault(topology, live, detour)
+    return fault or _drain_on(topology, detour) or _bottleneck_on(topology, live, detour)
 
 
 def _guards_switches(live: LiveCircuit) -> bool:

@@ -4,7 +4,7 @@ Anyone may read these objects, but each field is changed by one module, which is
 What only one module needs to know of a service, such as its counters, is kept in that module.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -35,6 +35,16 @@ class State(StrEnum):
 class Status(NamedTuple):
     state: State
     reason: str | None = None
+
+
+class Coverage(NamedTuple):
+    flaws: Sequence[str | None] = ()
+    """For each detour, those of the way there first, why the service should not count on it."""
+    uncovered: Sequence[str] = ()
+    """What has no sound detour, once for each direction."""
+
+
+_UNJUDGED = Coverage()
 
 
 class LiveCircuit:
@@ -77,8 +87,8 @@ class LiveCircuit:
         """The findings that its rules were last held against, and the outcome."""
 
         # Changed by protection, likewise.
-        self.exposure: tuple[object, list[str]] = (None, [])
-        """The state of the network when its detours were last judged, and what had none."""
+        self.coverage: tuple[object, Coverage] = (None, _UNJUDGED)
+        """The state of the network when its detours were last judged, and the outcome."""
         self.detour_check: tuple[object, bool] = (None, False)
         """The network and findings that they were last held against, and if they were outdated."""
 
