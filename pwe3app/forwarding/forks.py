@@ -10,7 +10,9 @@ actions go into a bucket in the first of these forms that fits:
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import product
+from operator import itemgetter
 
 from pwe3app.forwarding.compiler import own_first_table
 from pwe3app.forwarding.rules import (
@@ -44,6 +46,7 @@ _ORDER_IN_A_SET = {
     )
     for op in ops
 }
+_op_of = itemgetter(0)
 
 
 def fork(
@@ -84,16 +87,16 @@ class _Buckets:
         actions = rule.actions
         if rule.continue_with is not None:
             actions += _resubmit(rule.match.table + 1, rule.continue_with)
-        runs = _runs(actions)
+        runs = _runs(tuple(map(_op_of, actions)))
         if runs is None:
             # It keeps the match, on which the switch checks that the actions make sense.
             metadata = self._fork_id + way
             own = match._replace(table=BUCKET_TABLE, metadata=metadata)
             self.rules.append(Rule(own, actions, rule.cookie))
             return Bucket(port, _resubmit(BUCKET_TABLE, metadata))
-        bucket = Bucket(port, runs[-1])
+        bucket = Bucket(port, actions[runs[-1]])
         for run in reversed(runs[:-1]):
-            bucket = Bucket(port, (*run, self.call((bucket,))))
+            bucket = Bucket(port, (*actions[run], self.call((bucket,))))
         return bucket
 
 
@@ -101,19 +104,20 @@ def _resubmit(table: int, metadata: int) -> tuple[Action, Action]:
     return Action(Op.SET_METADATA, metadata), Action(Op.RESUBMIT, table)
 
 
-def _runs(actions: tuple[Action, ...]) -> list[tuple[Action, ...]] | None:
+@lru_cache(maxsize=1024)
+def _runs(ops: tuple[Op, ...]) -> tuple[slice, ...] | None:
     """The fewest pieces of which each means the same as a set. None if some action fits no set."""
     runs, start, reached, seen = [], 0, 0, set[Op]()
-    for index, (op, _) in enumerate(actions):
+    for index, op in enumerate(ops):
         place = _ORDER_IN_A_SET.get(op)
         if place is None:
             return None
         if place < reached or op in seen:
-            runs.append(actions[start:index])
+            runs.append(slice(start, index))
             start, seen = index, set()
         reached = place
         seen.add(op)
-    return [*runs, actions[start:]]
+    return (*runs, slice(start, None))
 
 
 def _pairs(working: list[Rule], detour: list[Rule]) -> Iterator[tuple[Match, Rule, Rule]]:

@@ -9,13 +9,13 @@ to the working lane only beyond its own fork, and frames cannot circle however m
 """
 
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from operator import attrgetter
 
 from pwe3app.control.circuit import Detours
 from pwe3app.control.planning.capacity import Reservations
 from pwe3app.control.planning.stowing import Stowing, find_unstowed
-from pwe3app.control.planning.ways import Direction, Limits, Ways, add_load
+from pwe3app.control.planning.ways import Departure, Direction, Limits, Ways, add_load
 from pwe3app.forwarding.abilities.ability import Found
 from pwe3app.model.network import Network
 from pwe3app.paths.errors import PathError
@@ -27,7 +27,8 @@ _MOST_SEARCHES = 6
 """For one detour. Each further one goes round what kept the last from being built."""
 _MOST_PATHS_KEPT = 20_000
 
-_question_of = attrgetter(*(each.name for each in fields(Query) if each.name != "reserved_mbps"))
+_question_of = attrgetter(*(x.name for x in fields(Query) if x.name not in Departure._fields))
+_start_of = attrgetter(*(name for name in Departure._fields if name != "reserved_mbps"))
 
 
 class DetourPlanner:
@@ -84,8 +85,8 @@ class DetourPlanner:
         self, ways: Ways, hop: int, protects: tuple[str, ...], limits: Limits, pause: Pause
     ) -> bool:
         for _ in range(_MOST_SEARCHES):
-            query = ways.query_from(hop, limits)
-            onward = None if query is None else self._find(query, limits.stowing, pause)
+            start = ways.departure(hop, limits)
+            onward = start and self._find(ways.query, start, limits.stowing, pause)
             if onward is None:
                 break
             stricter = ways.add(hop, onward, protects, limits)
@@ -94,13 +95,13 @@ class DetourPlanner:
             limits = stricter
         return False
 
-    def _find(self, query: Query, stowing: Stowing, pause: Pause) -> Path | None:
+    def _find(self, query: Query, start: Departure, stowing: Stowing, pause: Pause) -> Path | None:
         """Services that pass a switch with one stack, towards one end, share a search."""
-        key = _question_of(query), stowing
+        key = _question_of(query), _start_of(start), stowing
         if key in self._paths:
             return self._paths[key]
         try:
-            path = find_unstowed(self._network, query, stowing, pause)
+            path = find_unstowed(self._network, replace(query, **start._asdict()), stowing, pause)
         except PathError:
             path = None
         if query.bandwidth_mbps is None:

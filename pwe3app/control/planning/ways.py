@@ -12,7 +12,7 @@ from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Hop, Lane, lay_lane
 from pwe3app.forwarding.wire import Header, Headers
 from pwe3app.model.attachment import Attachment
-from pwe3app.model.functions import Kind
+from pwe3app.model.functions import Kind, Stack
 from pwe3app.model.network import Network
 from pwe3app.paths.path import Path, Step
 from pwe3app.paths.query import Arc, Barred, Query
@@ -46,6 +46,21 @@ class Limits(NamedTuple):
     def barring(self, step: Step) -> "Limits":
         assert step.function is not None
         return self._replace(barred=self.barred | {(step.node, step.function)})
+
+
+class Departure(NamedTuple):
+    """The fields in which the query for a detour differs from that for the working path."""
+
+    source: str
+    source_stack: Stack
+    opened_in: Domains
+    avoid: frozenset[str]
+    via: tuple[str, ...]
+    max_delay_ms: float | None
+    barred: Barred
+    reserved_mbps: dict[Arc, float]
+    co_routed: bool = False
+    diverse_from: tuple[Path, ...] = ()
 
 
 class Ways:
@@ -85,7 +100,7 @@ class Ways:
                 return next((each.path.steps for each in taken), self._path.steps[:index])
         return self._path.steps
 
-    def query_from(self, hop: int, limits: Limits) -> Query | None:
+    def departure(self, hop: int, limits: Limits) -> Departure | None:
         query, before = self.query, self._path.steps[: self._skip + hop]
         delay, reserved = limits.max_delay_ms, limits.reserved_mbps
         if delay is not None and (delay := delay - _delay(before)) < 0:
@@ -93,8 +108,7 @@ class Ways:
         if query.bandwidth_mbps is not None:
             reserved = reserved.copy()
             add_load(reserved, before, query.bandwidth_mbps)
-        return replace(
-            query,
+        return Departure(
             source=self.step(hop).node,
             source_stack=before[-1].stack if before else self._path.entering,
             opened_in=self._open_tunnels(before)[-1],
@@ -103,8 +117,6 @@ class Ways:
             max_delay_ms=delay,
             reserved_mbps=reserved,
             barred=limits.barred,
-            co_routed=False,
-            diverse_from=(),
         )
 
     def add(
@@ -191,10 +203,10 @@ class Ways:
     def _note(self, way: Detour) -> None:
         if way.protects:
             self.detours.append(way)
-        for hop, place in self._places(way.path.steps, way.forks):
-            if hop < way.own[-1]:
-                self._on_link.setdefault(place, []).append((way, hop))
-                self._marks_on.add((_arc(way.path.steps[self._skip + hop]), way.lane.marks[hop]))
+        steps, marks = way.path.steps[: self._skip + way.own.stop], way.lane.marks
+        for hop, place in self._places(steps, way.forks):
+            self._on_link.setdefault(place, []).append((way, hop))
+            self._marks_on.add((_arc(steps[self._skip + hop]), marks[hop]))
 
     def _places(self, steps: Sequence[Step], first: int) -> Iterator[tuple[int, object]]:
         """For each hop from that one on which sends to a switch, the automaton's configuration."""
