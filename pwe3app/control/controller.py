@@ -212,6 +212,10 @@ class Controller:
             if service.spec is not None and service.spec.fast_reroute:
                 self._touch(service)
 
+    def groups_work(self, dpid: int, do_work: bool) -> None:
+        self.topology.groups_work(dpid, do_work)
+        self._findings_changed(dpid)
+
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
         self.scheduler.now = now
         is_probe = self._links.take(port, frame) or self.surveyor.take(port, frame)

@@ -90,12 +90,18 @@ class Switchboard:
             self._let_go(switch)
 
     def port_changed(self, datapath: Any, port: Any, *, is_gone: bool) -> None:
-        if self._is_current(datapath):
-            is_up = None if is_gone else self.claimed[datapath.id].is_port_up(port)
-            place = Port(datapath.id, port.port_no)
-            self._core().topology.port_described(place, None if is_gone else port_facts(port))
-            self._core().port_changed(place, is_up, self._now())
-            self._wake()
+        if not self._is_current(datapath):
+            return
+        core, dpid, switch = self._core(), datapath.id, self.claimed[datapath.id]
+        place, could_fail_over = Port(dpid, port.port_no), switch.can_fail_over
+        core.topology.port_described(place, None if is_gone else port_facts(port))
+        core.port_changed(place, None if is_gone else switch.is_port_up(port), self._now())
+        # No port was live or up as it connected, so only now is it clear what its ports mean.
+        if switch.can_fail_over != could_fail_over:
+            for number, is_up in switch.ports_up().items():
+                core.port_changed(Port(dpid, number), is_up, self._now())
+            core.groups_work(dpid, switch.can_fail_over)
+        self._wake()
 
     def frame_received(self, datapath: Any, number: int, frame: bytes) -> None:
         if self._is_current(datapath):

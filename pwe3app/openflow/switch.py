@@ -40,7 +40,7 @@ from pwe3app.openflow.messages import BARRIER, Message, Phase
 T = TypeVar("T")
 
 _FIRST_OVS_WITH_PSEUDOWIRES = (2, 17)
-_BLOCKED = ofp.OFPPC_PORT_DOWN | ofp.OFPPC_NO_FWD | ofp.OFPPC_NO_RECV
+_BLOCKED = ofp.OFPPC_NO_FWD | ofp.OFPPC_NO_RECV
 _UNKNOWN_KBPS = 2**32 - 1
 _ENTRIES_IN_A_SLICE = 300
 _CHANGES_PER_BARRIER = 25
@@ -50,7 +50,9 @@ _CHANGES_PER_BARRIER_OF_OVS = 200
 
 def port_facts(port: Any) -> PortFacts:
     is_known = 0 < port.curr_speed < _UNKNOWN_KBPS
-    return PortFacts(messages.read_text(port.name), port.curr_speed / 1000 if is_known else None)
+    speed = port.curr_speed / 1000 if is_known else None
+    is_blocked = bool(port.config & _BLOCKED and port.state & ofp.OFPPS_LIVE)
+    return PortFacts(messages.read_text(port.name), speed, is_blocked)
 
 
 class Switch:
@@ -61,6 +63,7 @@ class Switch:
         self._has_burst = True
         self._has_groups = False
         self._reports_liveness = False
+        self._has_had_a_port_up = False
         self._expectation = Expectation()
         self._foreseen: dict[bytes, Entry] = {}
         """By fingerprint, until the table has been read."""
@@ -69,8 +72,19 @@ class Switch:
         """BFD clears LIVE without setting LINK_DOWN. But some switches never set LIVE at all."""
         is_live = bool(port.state & ofp.OFPPS_LIVE)
         self._reports_liveness |= is_live
-        is_down = port.state & ofp.OFPPS_LINK_DOWN or port.config & _BLOCKED
+        is_down = port.state & ofp.OFPPS_LINK_DOWN or port.config & (ofp.OFPPC_PORT_DOWN | _BLOCKED)
+        self._has_had_a_port_up |= not is_down
         return not is_down and (is_live or not self._reports_liveness)
+
+    def ports_up(self) -> dict[int, bool]:
+        ports = self.connection.datapath.ports
+        self._reports_liveness |= any(port.state & ofp.OFPPS_LIVE for port in ports.values())
+        return {number: self.is_port_up(port) for number, port in ports.items()}
+
+    @property
+    def can_fail_over(self) -> bool:
+        """A group would send nothing through a port that is up and yet never live."""
+        return self._has_groups and (self._reports_liveness or not self._has_had_a_port_up)
 
     def learn_facts(self) -> SwitchFacts:
         """Blocks. Raises Disconnected."""
@@ -85,11 +99,7 @@ class Switch:
         else:
             actions = messages.read_actions(self._query(ofp.OFPMP_TABLE_FEATURES))
         self._has_groups = messages.has_fast_failover(self._query(ofp.OFPMP_GROUP_FEATURES))
-        ports = self.connection.datapath.ports
-        self._reports_liveness |= any(port.state & ofp.OFPPS_LIVE for port in ports.values())
-        ports_up = {number: self.is_port_up(port) for number, port in ports.items()}
-        # A group would send nothing through a port that is up and yet never live.
-        can_fail_over = self._has_groups and (self._reports_liveness or not any(ports_up.values()))
+        ports, ports_up = self.connection.datapath.ports, self.ports_up()
         description = f"{hardware} {software}".strip()
         address = address_of(self.connection.datapath)
         described = {number: port_facts(port) for number, port in ports.items()}
@@ -101,7 +111,7 @@ class Switch:
             description,
             actions,
             address,
-            can_fail_over,
+            self.can_fail_over,
             name=name,
             ports=described,
         )

@@ -37,6 +37,18 @@ def set_link(lab, link, is_up):
     lab.sandbox.run("ovs-appctl", "revalidator/wait")
 
 
+def silence(lab, link, how="add"):
+    """Its ports keep their carrier. With ``del``, it carries frames again."""
+    for plug in lab.cabling.cables[link].plugs:
+        lab.sandbox.run("tc", "qdisc", how, "dev", plug.interface, "root", "pfifo", "limit", "0")
+
+
+def pinned_example():
+    network = load_network(EXAMPLE)
+    network.services["blue"] = network.services["blue"].model_copy(update={"pinned": True})
+    return network
+
+
 def groups_on(lab):
     return {x: sorted(lab.ofctl("dump-groups", x).splitlines()[1:]) for x in lab.network.switches}
 
@@ -120,14 +132,10 @@ def test_the_move_to_a_proper_path_loses_nothing_and_groups_are_kept_like_rules(
 
 
 def test_bfd_shows_a_silent_cut_to_the_switches_and_the_controller(open_lab):
-    network = load_network(EXAMPLE)
-    spec = network.services["blue"].model_copy(update={"pinned": True})
-    network.services["blue"] = spec
-    lab = open_lab(network, bfd_interval_ms=300)
+    lab = open_lab(pinned_example(), bfd_interval_ms=300)
     lab.wait_for_state("up", seconds=60)
 
-    for plug in lab.cabling.cables["p1--p2"].plugs:
-        lab.sandbox.run("tc", "qdisc", "add", "dev", plug.interface, "root", "pfifo", "limit", "0")
+    silence(lab, "p1--p2")
 
     def is_on_detours():
         return [each["state"] for each in lab.services()["blue"]["detours"]].count("in_use") == 2
@@ -139,3 +147,40 @@ def test_bfd_shows_a_silent_cut_to_the_switches_and_the_controller(open_lab):
     assert "so its frames take a detour, and the service is pinned" in service["reason"]
     with streaming(lab, [None]) as streams:
         wait_for(lambda: len(streams.received) > 20, "frames to flow")
+
+
+def test_a_switch_that_connects_before_its_bfd_is_up_gets_groups_once_it_is(open_lab):
+    lab = open_lab(pinned_example(), bfd_interval_ms=300)
+    lab.wait_for_state("up", seconds=60)
+    links = [link.name for link in lab.network.links_at["p1"]]
+    controller = lab.vsctl("get-controller", "p1").strip()
+    lab.vsctl("del-controller", "p1")
+    for link in links:
+        silence(lab, link)
+    wait_for(lambda: "LIVE" not in lab.ofctl("dump-ports-desc", "p1"), "BFD to go down")
+    lab.vsctl("set-controller", "p1", controller)
+    wait_for(lab.all_connected, "p1 to connect")
+
+    for link in links:
+        silence(lab, link, "del")
+    lab.wait_for_state("up", seconds=60)
+    call(lab, "PATCH", "services/blue", {"max_depth": 5}, expect=200)  # It is planned anew.
+
+    lab.wait_for_state("up")
+    service = lab.services()["blue"]
+    lab.controller.stop(signal.SIGKILL)
+    set_link(lab, "p1--p2", False)
+    assert faults_in_delivery(lab, {"blue": service}) == []
+
+
+def test_a_blocked_port_stays_live_so_a_pinned_service_is_down(open_lab):
+    lab = open_lab(pinned_example())
+    lab.wait_for_state("up")
+
+    for end in reversed(lab.network.links["p1--p2"].ends):  # A reason names the first that is down.
+        lab.ofctl("mod-port", end.node, str(end.port), "no-forward")
+        wait_for(lambda end=end: str(end) in str(lab.services()["blue"]["reason"]), "the news")
+
+    service = lab.services()["blue"]
+    assert (port_states(lab, "p1--p2"), service["state"]) == (["LIVE", "LIVE"], "down")
+    assert "in_use" not in [each["state"] for each in service["detours"]]

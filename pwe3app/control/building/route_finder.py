@@ -118,9 +118,11 @@ class RouteFinder:
     ) -> Detours:
         """They keep to the top rung, though diversity gives way where it must."""
         topology = self._topology
-        facts, switches = topology.facts, topology.network.switches
+        switches = topology.network.switches
         on_route = (switches[x.node] for path in route for x in path.steps if x.node in switches)
-        able = {x.name: x.dpid in facts and facts[x.dpid].has_groups for x in on_route}
+        able = {
+            x.name: x.dpid in topology.facts and x.dpid not in topology.groupless for x in on_route
+        }
         question = self._question(service, spec, ends, shunned).under(
             bars=bars,
             without_groups=without_groups.union(name for name in able if not able[name]),

@@ -36,6 +36,8 @@ def path_fault(topology: Topology, live: LiveCircuit) -> str | None:
 
 
 def misfit(topology: Topology, live: LiveCircuit) -> Misfit | None:
+    if reason := protection.dead_fork(topology, live):
+        return Misfit(reason, is_total=True)
     # That a switch lacks nothing matters only to a circuit that works round a lack.
     found = topology.found if live.clears_tags else topology.lacking
     if live.fit_check[0] is not found:
@@ -46,7 +48,12 @@ def misfit(topology: Topology, live: LiveCircuit) -> Misfit | None:
 def needs_other_rules(topology: Topology, live: LiveCircuit) -> bool:
     """Whether what its switches were found to do rules it out, even if its route is to stay."""
     unfit = misfit(topology, live)
-    return unfit is not None and not unfit.is_inherent
+    return bool(_refusal_of_a_fork(topology, live)) or (unfit is not None and not unfit.is_inherent)
+
+
+def _refusal_of_a_fork(topology: Topology, live: LiveCircuit) -> str | None:
+    """It may be the group that a switch refuses, and the path can do without that."""
+    return refusal(topology, live.transit) if any(live.circuit.detours) else None
 
 
 def fault(topology: Topology, live: LiveCircuit) -> str | None:
@@ -155,7 +162,7 @@ def need(topology: Topology, service: Service) -> str | None:
     if unfit := misfit(topology, active):
         return unfit.reason
     if fault(topology, active):
-        return None
+        return _refusal_of_a_fork(topology, active)
     is_settled = standby and not reason_to_move(topology, standby)
     lack = None if is_settled else lack_of_backup(topology, service)
     return lack or protection.lack_of_detours(topology, service)

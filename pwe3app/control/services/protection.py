@@ -19,6 +19,8 @@ _NAMES_IN_A_REASON = 5
 def detour_fault(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:
     """Why frames that took the detour would not get back to the working lane."""
     refusal = live.detour_rules.refusal
+    if lack := _lack_of_groups(topology, detour):
+        return lack
     for port in detour.ports:
         if refusal is not None and refusal[0] == port.dpid:
             return f"switch {topology.name_of(port.dpid)} refused a rule: {refusal[1]}"
@@ -30,6 +32,12 @@ def detour_fault(topology: Topology, live: LiveCircuit, detour: Detour) -> str |
             if detour.forks <= shortfall.hop <= detour.rejoins:
                 return shortfall.describe(detour.lane)
     return None
+
+
+def dead_fork(topology: Topology, live: LiveCircuit) -> str | None:
+    """The working lane's frames pass each fork's group too, and are lost where that fails."""
+    ways = live.circuit.detours if topology.groupless else ()
+    return next(filter(None, (_lack_of_groups(topology, x) for way in ways for x in way)), None)
 
 
 def coverage(topology: Topology, live: LiveCircuit) -> Coverage:
@@ -75,8 +83,7 @@ def describe(topology: Topology, route: Route, names: Sequence[str]) -> str:
     text = ", ".join(words[:_NAMES_IN_A_REASON]) + (f" and {more} more" if more > 0 else "")
     for step in (step for path in route for step in path.steps):
         switch = network.switches.get(step.node)
-        facts = topology.facts.get(switch.dpid or -1) if switch else None
-        if facts and not facts.has_groups and step.link and step.link.name in names:
+        if switch and switch.dpid in topology.groupless and step.link and step.link.name in names:
             return f"{text}, and switch {step.node} has no fast-failover groups"
     return text
 
@@ -121,7 +128,8 @@ def _turns(
             detour, far = forks.get(index), lane.hops[min(index + 1, len(lane.hops) - 1)]
             can_tell = sure and port.dpid in topology.facts
             ends = [port] if can_tell else [port, Port(far.dpid, far.in_port)]
-            has_turned = any(map(topology.port_fault, ends)) or _is_closed(topology, port)
+            is_dead = any(topology.port_fault(x) and not topology.is_blocked(x) for x in ends)
+            has_turned = is_dead or _is_closed(topology, port)
             if detour is None or not has_turned or detour_fault(topology, live, detour):
                 yield None
                 return
@@ -134,6 +142,12 @@ def _is_closed(topology: Topology, port: Port) -> bool:
     """The controller takes a miscabled or silent link's bucket out of its switch's groups."""
     watch = topology.watches.get(port)
     return watch is not None and watch.must_be_closed and port.dpid in topology.ready
+
+
+def _lack_of_groups(topology: Topology, detour: Detour) -> str | None:
+    if topology.groupless and (fork := detour.lane.hops[detour.forks]).dpid in topology.groupless:
+        return f"switch {fork.switch} has no fast-failover groups"
+    return None
 
 
 def _flaw(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:

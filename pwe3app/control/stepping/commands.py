@@ -17,6 +17,8 @@ class Disconnected(Exception):
 class PortFacts(NamedTuple):
     name: str
     speed_mbps: float | None = None
+    is_blocked: bool = False
+    """Set to drop frames, and yet live, so that no group turns them aside."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class SwitchFacts:
     address: str = ""
     """Where its control channel comes from, as ``host:port``."""
     has_groups: bool = False
-    """Whether fast-failover groups work on it."""
+    """Whether fast-failover groups work on it, as far as its ports show so far."""
     rivals: tuple[str, ...] = ()
     """The addresses of other switches that have connected with the same dpid."""
     name: str = ""

@@ -37,6 +37,8 @@ class Topology:
         """For each switch with a control channel."""
         self.ready: set[int] = set()
         """The switches that have had their tables put right and been examined since connecting."""
+        self.groupless: set[int] = set()
+        """The switches on which fast-failover groups do not work, by what they last said."""
         self.found: Found = {}
         """Replaced as a whole when a switch's answers change."""
         self.lacking: Found = {}
@@ -128,6 +130,12 @@ class Topology:
             self._sound.update(ports)
         return fault
 
+    def is_blocked(self, port: Port) -> bool:
+        facts = self.facts.get(port.dpid)
+        return (
+            facts is not None and port.number in facts.ports and facts.ports[port.number].is_blocked
+        )
+
     def link_fault(self, link: Link) -> str | None:
         ports = filter(None, map(self.port_at, link.ends))
         return next(filter(None, map(self.fault_at, ports)), None)
@@ -180,7 +188,12 @@ class Topology:
     def connected(self, dpid: int, facts: SwitchFacts) -> None:
         self.facts[dpid] = facts
         self._ports_up[dpid] = dict(facts.ports_up)
+        self.groups_work(dpid, facts.has_groups)
         self._judge_switch(dpid)
+
+    def groups_work(self, dpid: int, do_work: bool) -> None:
+        self.groupless = self.groupless - {dpid} if do_work else self.groupless | {dpid}
+        self._invalidate()
 
     def contested(self, dpid: int, rivals: tuple[str, ...]) -> None:
         if dpid in self.facts:
