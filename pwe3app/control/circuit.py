@@ -1,7 +1,7 @@
 """One complete way to carry a service: a path and a lane in each direction."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from hashlib import blake2b
@@ -17,6 +17,7 @@ from pwe3app.model.network import Link, Network, Switch
 from pwe3app.model.selection import Selection
 from pwe3app.model.service import NOT_OF_THE_CIRCUIT, ServiceSpec
 from pwe3app.paths.path import Path, Step
+from pwe3app.paths.sharing import describe, shareable
 
 
 class Route(NamedTuple):
@@ -57,6 +58,22 @@ def uncovered(route: Route, detours: Detours, *, switches: bool) -> list[str]:
                     names.append(name)
                 met.add(name)
     return names
+
+
+def shared_risks(network: Network, detours: Detours, via: Sequence[str]) -> list[str]:
+    """A clause for each detour that one risk would break along with what it protects."""
+    clauses = []
+    for each in (each for way in detours for each in way if network.at_risk):
+        onward = each.path.steps[each.step_of(each.forks) :]
+        used = {x.node for x in onward[1:]} | {x.link.name for x in onward if x.link}
+        used -= shareable(network, *each.path.ends, via) | {onward[0].node}
+        clauses += [
+            f"detour round {describe(network, name)} shares its risk '{risk}'"
+            for name in each.protects
+            for risk in sorted(network.risks_of(name))
+            if not used.isdisjoint(network.at_risk[risk])
+        ]
+    return clauses
 
 
 class Access(NamedTuple):

@@ -18,6 +18,7 @@ OWNERS = {
     "carrier": {"lifecycle"},
     "stage": {"lifecycle"},
     "entries": {"service"},
+    "bars": {"builder"},
     "verdict": {"paths"},
     "port_fault": {"health"},
     "fit_check": {"health"},

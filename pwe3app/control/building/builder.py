@@ -9,7 +9,7 @@ from pwe3app.control.circuit import NO_DETOURS, Route, bases_of
 from pwe3app.control.errors import Infeasible, Refused, RulesRefused
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.planning.ledger import Exhausted
-from pwe3app.control.planning.narrowing import Bar
+from pwe3app.control.planning.narrowing import Bar, off_route
 from pwe3app.control.services import health, protection
 from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
@@ -92,6 +92,9 @@ class Build:
         self._shunned = shunned
         self._no_backup: Status | None = None
         self._bars: frozenset[Bar] = frozenset()
+        active = None if aim is Aim.BEST else service.active
+        self._earlier_bars = active.bars if active else frozenset()
+        """Only detours heed these. A path is checked, and so may try such a place again."""
         self._attempts = 0
         self._new: list[LiveCircuit] = []
         self._detouring = Detouring(topology, finder, service, spec)
@@ -128,12 +131,13 @@ class Build:
                 self._network = self._topology.network
                 ends = self.service.attach(self._network, self.spec)
                 routes = await self._find_routes(ends)
-                working = await self._detouring.find(routes, ends, self._shunned, self._bars)
+                bars = self._bars | self._earlier_bars
+                working = await self._detouring.find(routes, ends, self._shunned, bars)
                 if self._network is not self._topology.network or self._detouring.is_stale:
                     continue
                 self._kept_backup = self.service.in_use[1:] if working and not routes else []
                 try:
-                    self._take(routes or working, ends)
+                    self._take(routes or working, ends, bars)
                 except Exhausted as error:
                     self.cancel()
                     self._shun(error.element, Infeasible(str(error)))
@@ -258,7 +262,7 @@ class Build:
         cause = await self._finder.why_no_backup(service, self.spec, ends, self._shunned, setback)
         return Status(State.DEGRADED, cause)
 
-    def _take(self, routes: tuple[Route, ...], ends: Attachments) -> None:
+    def _take(self, routes: tuple[Route, ...], ends: Attachments, bars: frozenset[Bar]) -> None:
         """Circuits that the service already has on the same routes are kept as they are."""
         taken: list[LiveCircuit] = []
         for route in routes:
@@ -282,6 +286,8 @@ class Build:
                 health.note_up_to_date(live, self._network, self.spec)
                 protection.note_up_to_date(self._topology, live)
                 self._new.append(live)
+            if self.spec.fast_reroute:
+                live.bars = off_route(bars, route)
             self._checks.enrol(live, self.spec.mtu)
             taken.append(live)
         self.circuits = taken

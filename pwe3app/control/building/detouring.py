@@ -2,7 +2,7 @@
 
 from pwe3app.control.building.route_finder import RouteFinder
 from pwe3app.control.circuit import NO_DETOURS, Route
-from pwe3app.control.planning.narrowing import Bar
+from pwe3app.control.planning.narrowing import Bar, off_route
 from pwe3app.control.services import health, protection
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
@@ -55,7 +55,7 @@ class Detouring:
                 ends,
                 route,
                 shunned | self._closed,
-                bars,
+                off_route(bars, route),
                 self._without_groups,
             )
         if staying is not None and staying is self._staying() and self.improves_on(staying):

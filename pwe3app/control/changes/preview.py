@@ -3,7 +3,14 @@
 from typing import NamedTuple
 
 from pwe3app.control.building.route_finder import Aim, RouteFinder
-from pwe3app.control.circuit import NO_DETOURS, Detours, Route, attach_or_refuse, uncovered
+from pwe3app.control.circuit import (
+    NO_DETOURS,
+    Detours,
+    Route,
+    attach_or_refuse,
+    shared_risks,
+    uncovered,
+)
 from pwe3app.control.errors import Conflict, Infeasible
 from pwe3app.control.planning.obstacles import lanes_along
 from pwe3app.control.services import protection
@@ -65,4 +72,6 @@ class Previewer:
         if unprotected and obstacle is None:
             what = protection.describe(self._topology, routes[0], unprotected)
             obstacle = f"it would have no detour round {what}"
+        if obstacle is None and (risks := shared_risks(network, detours, spec.via)):
+            obstacle = f"its {risks[0]}"
         return Preview(True, routes, obstacle, conflict, found, lanes, detours, unprotected)

@@ -8,7 +8,7 @@ A detour has no forks, and what follows it never crosses the link that it protec
 to the working lane only beyond its own fork, and frames cannot circle however many links fail.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
 from operator import attrgetter
 
@@ -63,23 +63,29 @@ class DetourPlanner:
     def _choices(
         self, ways: Ways, hop: int, other: Ways, round_switches: bool, held: Reservations
     ) -> Iterator[tuple[tuple[str, ...], Limits]]:
-        """Best first. A detour that is slow, or not diverse, is better than none."""
+        """Best first. A detour that is slow, not diverse or shares a risk is better than none."""
         network, query, fork = self._network, ways.query, ways.step(hop)
         assert fork.link is not None
         link, switch = fork.link.name, ways.step(hop + 1).node
         is_transit = switch not in (ways.lane.hops[0].switch, ways.lane.hops[-1].switch)
         spared = shareable(network, query.source, query.destination, query.via) | {fork.node}
         for protects in [(link, switch)] * (round_switches and is_transit) + [(link,)]:
-            failures = elements_of(network, protects, "node")
-            closed = _as_links(network, {*protects, *(members(network, failures) - spared)})
-            reserved: dict[Arc, float] = {}
-            if query.bandwidth_mbps is not None:
-                reserved = held.mbps(failures)
-                add_load(reserved, other.steps_despite(closed), query.bandwidth_mbps)
-            if query.max_delay_ms is not None or query.diverse_from:
-                apart = _as_links(network, not_diverse(network, query))
-                yield protects, Limits(closed | apart, query.max_delay_ms, reserved)
-            yield protects, Limits(closed, None, reserved)
+            for closed in self._to_go_round(protects, spared):
+                reserved: dict[Arc, float] = {}
+                if query.bandwidth_mbps is not None:
+                    reserved = held.mbps(elements_of(network, protects, "node"))
+                    add_load(reserved, other.steps_despite(closed), query.bandwidth_mbps)
+                if query.max_delay_ms is not None or query.diverse_from:
+                    apart = _as_links(network, not_diverse(network, query))
+                    yield protects, Limits(closed | apart, query.max_delay_ms, reserved)
+                yield protects, Limits(closed, None, reserved)
+
+    def _to_go_round(self, protects: tuple[str, ...], spared: set[str]) -> Iterable[frozenset[str]]:
+        """With all that shares a risk with them, then only with the link, and then alone."""
+        network = self._network
+        heeded = (protects, protects[:1], ()) if network.at_risk else ((),)
+        at_risk = (members(network, elements_of(network, each, "node")) for each in heeded)
+        return dict.fromkeys(_as_links(network, {*protects, *(x - spared)}) for x in at_risk)
 
     def _add(
         self, ways: Ways, hop: int, protects: tuple[str, ...], limits: Limits, pause: Pause

@@ -48,6 +48,13 @@ def narrowings(measured: Mapping[str, int], mtu: int, bars: frozenset[Bar]) -> l
     return list(dict.fromkeys(steps))
 
 
+def off_route(bars: frozenset[Bar], route: Route) -> frozenset[Bar]:
+    """Where the route itself goes, its own check has the last word."""
+    steps = (step for path in route for step in path.steps if bars)
+    taken = {(step.link.name, step.stack[-1]) for step in steps if step.link}
+    return frozenset(bar for bar in bars if bar[:2] not in taken)
+
+
 def on_filed_links(route: Route, network: Network) -> Route:
     """A route that was found in a narrowed network, so that it equals one found in the file's."""
 

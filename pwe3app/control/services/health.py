@@ -14,6 +14,7 @@ from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 
 _OUTDATED = "the service or the network has changed since its path was chosen"
+_DETOURED = ", so its frames take a detour"
 BEING_CHECKED = Status(State.PENDING, "its path is being checked")
 _UP = Status(State.UP)
 
@@ -192,8 +193,7 @@ def status(
         return Status(state, f"{reason}; meanwhile it still joins its former ends")
     if reason := fault(topology, active) or total_loss(active):
         if is_detoured(topology, active):
-            reason += ", so its frames take a detour"
-            return Status(State.DEGRADED, _and_yet(reason, service, obstacle))
+            return Status(State.DEGRADED, _and_yet(reason + _DETOURED, service, obstacle))
         return Status(State.DOWN, _and_yet(reason, service, obstacle))
 
     if unconfirmed := active.ingress.unsettled or active.transit.unsettled:
@@ -215,6 +215,7 @@ def status(
             return Status(State.DEGRADED, f"{reason}: {cause}")
         return Status(State.DEGRADED, _and_none_found(reason, obstacle))
     if reason := protection.lack_of_detours(topology, service):
+        cause = cause or obstacle
         return Status(State.DEGRADED, f"{reason}: {cause}" if cause else reason)
     if absent := active.detour_rules.unsettled:
         name = topology.name_of(min(absent))
@@ -232,5 +233,6 @@ def _and_yet(reason: str, service: Service, obstacle: str | None) -> str:
 def _and_none_found(reason: str, obstacle: str | None) -> str:
     if obstacle is None:
         return reason
-    news = obstacle.removeprefix(reason).removeprefix("; ")
+    said = reason.removesuffix(_DETOURED)
+    news = obstacle.removeprefix(said).removeprefix("; ")
     return f"{reason}, and no other path was found" + (news and f" ({news})")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from pwe3app.control.circuit import Detours, Route, bases_of, uncovered
+from pwe3app.control.circuit import Detours, Route, bases_of, shared_risks, uncovered
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.services.service import Coverage, LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
@@ -43,17 +43,16 @@ def dead_fork(topology: Topology, live: LiveCircuit) -> str | None:
 def coverage(topology: Topology, live: LiveCircuit) -> Coverage:
     seen_as = (topology.version, live.detour_rules.refusal, live.service.spec)
     if live.coverage[0] != seen_as:
-        circuit = live.circuit
-        flaws = [_flaw(topology, live, each) for way in circuit.detours for each in way]
+        detours = live.circuit.detours
+        flaws = [_flaw(topology, live, each) for way in detours for each in way]
         in_turn = iter(flaws)
-        there, back = (tuple(x for x in way if not next(in_turn)) for way in circuit.detours)
-        names = uncovered(circuit.route, (there, back), switches=_guards_switches(live))
-        live.coverage = seen_as, Coverage(flaws, names)
+        there, back = (tuple(x for x in way if not next(in_turn)) for way in detours)
+        live.coverage = seen_as, Coverage(flaws, *_gaps(topology, live, (there, back)))
     return live.coverage[1]
 
 
 def note_up_to_date(topology: Topology, live: LiveCircuit) -> None:
-    """Spares ``_must_go`` its work, for detours that were just planned and numbered."""
+    """Spares ``_is_outdated`` its work, for detours that were just planned and numbered."""
     live.detour_check = ((topology.network, topology.found), False)
 
 
@@ -66,13 +65,16 @@ def unprotected(topology: Topology, service: Service) -> list[str]:
 
 
 def lack_of_detours(topology: Topology, service: Service) -> str | None:
-    if service.active is None or service.spec is None or not service.spec.fast_reroute:
+    active = service.active
+    if active is None or service.spec is None or not service.spec.fast_reroute:
         return None
-    if names := unprotected(topology, service):
-        return f"it has no detour round {describe(topology, service.active.circuit.route, names)}"
-    if _must_go(topology, service.active):
+    if _is_outdated(topology, active):
         return "the network has changed since its detours were chosen"
-    return None
+    if names := unprotected(topology, service):
+        lack = f"it has no detour round {describe(topology, active.circuit.route, names)}"
+        lossy = ", ".join(sorted({f"link {bar.link}" for bar in active.bars}))
+        return f"{lack}, and none may use {lossy}, where its frames were lost" if lossy else lack
+    return next((f"its {clause}" for clause in coverage(topology, active).risks), None)
 
 
 def describe(topology: Topology, route: Route, names: Sequence[str]) -> str:
@@ -95,8 +97,10 @@ def would_gain(topology: Topology, live: LiveCircuit, detours: Detours) -> bool:
     """
     if not topology.ready.issuperset(live.dpids):
         return False
-    then = uncovered(live.circuit.route, detours, switches=_guards_switches(live))
-    return len(then) < len(coverage(topology, live).uncovered) or _must_go(topology, live)
+    _, *now = coverage(topology, live)
+    is_gain = [*map(len, _gaps(topology, live, detours))] < [*map(len, now)]
+    is_drained = any(_drain_on(topology, x) for way in live.circuit.detours for x in way)
+    return is_gain or is_drained or _is_outdated(topology, live)
 
 
 def detours_in_use(topology: Topology, live: LiveCircuit) -> list[Detour]:
@@ -151,16 +155,25 @@ def _lack_of_groups(topology: Topology, detour: Detour) -> str | None:
 
 
 def _flaw(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:
-    fault = detour_fault(topology, live, detour)
-    return fault or _drain_on(topology, detour) or _bottleneck_on(topology, live, detour)
+    return (
+        detour_fault(topology, live, detour)
+        or _drain_on(topology, detour)
+        or _bottleneck_on(topology, live, detour)
+        or _blind_spot_on(topology, live, detour)
+        or ("the network has changed since it was chosen" if _is_outdated(topology, live) else None)
+    )
 
 
-def _guards_switches(live: LiveCircuit) -> bool:
-    return live.service.spec is not None and live.service.spec.protect == "node"
+def _gaps(topology: Topology, live: LiveCircuit, detours: Detours) -> tuple[list[str], list[str]]:
+    """What these detours would leave uncovered, and the risks that they would share."""
+    spec = live.service.spec
+    switches, via = (spec.protect == "node", spec.via) if spec else (False, ())
+    names = uncovered(live.circuit.route, detours, switches=switches)
+    return names, shared_risks(topology.network, detours, via)
 
 
-def _must_go(topology: Topology, live: LiveCircuit) -> bool:
-    """Whether a detour is drained, or no longer suits the network or its switches."""
+def _is_outdated(topology: Topology, live: LiveCircuit) -> bool:
+    """Whether some detour no longer suits the network or its switches."""
     circuit, network = live.circuit, topology.network
     if live.detour_check[0] != (network, topology.found):
         detours = [each for way in circuit.detours for each in way]
@@ -170,9 +183,16 @@ def _must_go(topology: Topology, live: LiveCircuit) -> bool:
             or any(fitted(x.lane, topology.found, x.forks) is not x.lane for x in detours)
         )
         live.detour_check = ((network, topology.found), is_outdated)
-    return live.detour_check[1] or any(
-        _drain_on(topology, each) for way in circuit.detours for each in way if topology.drains
-    )
+    return live.detour_check[1]
+
+
+def _blind_spot_on(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:
+    """While a switch of the path is away too, that says it all, and nothing can be rebuilt."""
+    unseen = topology.unseen_links
+    for step in detour.steps[:-1] if unseen and topology.ready.issuperset(live.dpids) else ():
+        if step.link and (switch := unseen.get(step.link.name)):
+            return f"link {step.link.name} cannot be tested: switch {switch} is not connected"
+    return None
 
 
 def _bottleneck_on(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:

@@ -9,6 +9,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from pwe3app.control.circuit import Access, Circuit, attach_or_refuse
+from pwe3app.control.planning.narrowing import Bar
 from pwe3app.control.services.fit import Misfit
 from pwe3app.control.services.stages import Stage
 from pwe3app.control.services.verdict import Verdict
@@ -42,6 +43,8 @@ class Coverage(NamedTuple):
     """For each detour, those of the way there first, why the service should not count on it."""
     uncovered: Sequence[str] = ()
     """What has no sound detour, once for each direction."""
+    risks: Sequence[str] = ()
+    """A clause for each risk that a sound detour shares with what it protects."""
 
 
 _UNJUDGED = Coverage()
@@ -74,6 +77,10 @@ class LiveCircuit:
 
         # Changed by lifecycle.
         self.stage = Stage.RESERVED
+
+        # Changed by the builder.
+        self.bars: frozenset[Bar] = frozenset()
+        """Where the service's frames were lost off this route. No check would warn a detour."""
 
         # Changed by the checks of paths.
         self.verdict: Verdict | None = None

@@ -60,6 +60,7 @@ class Topology:
         """Ports that were seen to have no fault in this version."""
         self._unusable: frozenset[str] | None = None
         self._mtus: dict[str, int] | None = None
+        self._unseen: dict[str, str] | None = None
 
     def use(self, network: Network) -> None:
         """Take a new version of the network, and keep what is known of its unchanged links."""
@@ -171,6 +172,18 @@ class Topology:
             links = self.network.links.values()
             self._unusable = frozenset(link.name for link in links if self.link_obstacle(link))
         return self._unusable
+
+    @property
+    def unseen_links(self) -> dict[str, str]:
+        """Those whose failure would go unnoticed, each with a switch that is not connected."""
+        if self._unseen is None:
+            self._unseen = {}
+            for watch in self.watches.values():
+                away = [port.dpid for port in watch.ports if port.dpid not in self.ready]
+                # Where both ends send probes, either one can test the link alone.
+                if len(away) > (len(watch.senders) == 2):
+                    self._unseen[watch.link.name] = self.name_of(away[0])
+        return self._unseen
 
     @property
     def narrow_links(self) -> dict[str, int]:
@@ -292,4 +305,4 @@ class Topology:
     def _invalidate(self) -> None:
         self.version += 1
         self._sound = set()
-        self._unusable = self._mtus = None
+        self._unusable = self._mtus = self._unseen = None

@@ -88,7 +88,7 @@ def can_go_on(world, spec, start, goals, closed):
     return False
 
 
-def without_a_way_round(world, spec, route):
+def without_a_way_round(world, spec, route, *, heeding_risks=False):
     network, names = world.network, set()
     for path in route:
         ends, met = (path.steps[0].node, path.steps[-1].node), set()
@@ -98,7 +98,8 @@ def without_a_way_round(world, spec, route):
         goals = {(ends[1], stacks[-1], each) for each in (False, stows[-1])}
         for index, (step, after) in enumerate(pairwise(path.steps)):
             closed = {step.link.name, *spec.avoid}
-            closed.update(name for risk in step.link.risks for name in network.at_risk[risk])
+            risks = step.link.risks if heeding_risks else ()
+            closed.update(name for risk in risks for name in network.at_risk[risk])
             guarded = [after.node] if spec.protect == "node" and after.node not in ends else []
             for name in {step.link.name, *guarded} - met:
                 met.add(name)
@@ -134,7 +135,10 @@ def check_that_failures_are_survived_just_where_brute_force_finds_a_way(world):
         assert set(unprotected) == without_a_way_round(world, spec, route)
         state, reason = world.status(service.name)
         has_excuse = state == "degraded" and ("backup" in reason or "for a hand-off" in reason)
-        assert state == "degraded" if unprotected else state == "up" or has_excuse
+        at_risk = without_a_way_round(world, spec, route, heeding_risks=True)
+        assert state == "degraded" if at_risk else state == "up" or has_excuse
+        if at_risk and not unprotected and not has_excuse:
+            assert reason.endswith("shares its risk 'duct'")
 
         ends = [route.forward.steps[at].node for at in (0, -1)]
         switches = [x for x in network.switches if x not in ends and spec.protect == "node"]
@@ -142,8 +146,9 @@ def check_that_failures_are_survived_just_where_brute_force_finds_a_way(world):
             with cut_unheard(world, links_of(network, name)):
                 assert world.works(service.name) == (name not in unprotected), name
         duct = network.at_risk.get("duct", ())
+        shares_a_risk = at_risk != set(unprotected)
         with cut_unheard(world, duct):
-            assert world.works(service.name) or set(duct) & set(unprotected)
+            assert world.works(service.name) or set(duct) & set(unprotected) or shares_a_risk
 
 
 def check_that_two_failures_send_no_frame_astray(world):
