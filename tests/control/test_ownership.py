@@ -23,7 +23,7 @@ OWNERS = {
     "port_fault": {"health"},
     "fit_check": {"health"},
     "coverage": {"protection"},
-    "detour_check": {"protection"},
+    "detour_check": {"detour_flaws"},
     "basis_check": {"health"},
 }
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from pwe3app.control.circuit import Detours
-from pwe3app.control.services import protection
+from pwe3app.control.services import protection, turns
 from pwe3app.control.services.service import Service
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.detours import Detour
@@ -52,7 +52,7 @@ def of_service(topology: Topology, service: Service) -> list[dict[str, Any]]:
     active = service.active
     if active is None or not any(active.circuit.detours):
         return []
-    views, in_use = [], protection.detours_in_use(topology, active)
+    views, in_use = [], turns.detours_in_use(topology, active)
     flaws = protection.coverage(topology, active).flaws
     for (direction, detour), flaw in zip(_each(active.circuit.detours), flaws, strict=True):
         if any(detour is each for each in in_use):

@@ -10,7 +10,7 @@ from pwe3app.control.errors import Infeasible, Refused, RulesRefused
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.planning.ledger import Exhausted
 from pwe3app.control.planning.narrowing import Bar, off_route
-from pwe3app.control.services import health, protection
+from pwe3app.control.services import detour_flaws, health
 from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
 from pwe3app.control.services.stages import Stage
@@ -284,7 +284,7 @@ class Build:
             if live is None:
                 live = self._lifecycle.reserve(self.service, self.spec, ends, route, basis, detours)
                 health.note_up_to_date(live, self._network, self.spec)
-                protection.note_up_to_date(self._topology, live)
+                detour_flaws.note_up_to_date(self._topology, live)
                 self._new.append(live)
             if self.spec.fast_reroute:
                 live.bars = off_route(bars, route)

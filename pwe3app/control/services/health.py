@@ -5,7 +5,7 @@ from contextlib import suppress
 from pwe3app.control.circuit import bases_of
 from pwe3app.control.errors import Invalid
 from pwe3app.control.planning.crossings import keeps_to_leases
-from pwe3app.control.services import protection
+from pwe3app.control.services import detour_flaws, protection, turns
 from pwe3app.control.services.fit import Misfit, misfit_of
 from pwe3app.control.services.service import LiveCircuit, Service, State, Status
 from pwe3app.control.switches.table import RuleSet
@@ -37,7 +37,7 @@ def path_fault(topology: Topology, live: LiveCircuit) -> str | None:
 
 
 def misfit(topology: Topology, live: LiveCircuit) -> Misfit | None:
-    if reason := protection.dead_fork(topology, live):
+    if reason := detour_flaws.dead_fork(topology, live):
         return Misfit(reason, is_total=True)
     # That a switch lacks nothing matters only to a circuit that works round a lack.
     found = topology.found if live.clears_tags else topology.lacking
@@ -80,7 +80,7 @@ def is_detoured(topology: Topology, live: LiveCircuit, *, sure: bool = True) -> 
     if not any(live.circuit.detours) or live.transit.refusal or live.ingress.refusal:
         return False
     unfit = misfit(topology, live)
-    return not (unfit and unfit.is_total) and protection.go_round(topology, live, sure=sure)
+    return not (unfit and unfit.is_total) and turns.go_round(topology, live, sure=sure)
 
 
 def reason_to_move(topology: Topology, live: LiveCircuit) -> str | None:

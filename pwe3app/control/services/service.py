@@ -93,7 +93,7 @@ class LiveCircuit:
         self.fit_check: tuple[object, Misfit | None] = (None, None)
         """The findings that its rules were last held against, and the outcome."""
 
-        # Changed by protection, likewise.
+        # Changed by protection and by detour_flaws, likewise.
         self.coverage: tuple[object, Coverage] = (None, _UNJUDGED)
         """The state of the network when its detours were last judged, and the outcome."""
         self.detour_check: tuple[object, bool] = (None, False)
