@@ -59,6 +59,7 @@ class Topology:
         self._sound: set[Port] = set()
         """Ports that were seen to have no fault in this version."""
         self._unusable: frozenset[str] | None = None
+        self._faulty: frozenset[Port] | None = None
         self._mtus: dict[str, int] | None = None
         self._unseen: dict[str, str] | None = None
 
@@ -130,6 +131,12 @@ class Topology:
         if fault is None:
             self._sound.update(ports)
         return fault
+
+    @property
+    def faulty_link_ports(self) -> frozenset[Port]:
+        if self._faulty is None:
+            self._faulty = frozenset(port for port, watch in self.watches.items() if watch.fault)
+        return self._faulty
 
     def is_blocked(self, port: Port) -> bool:
         facts = self.facts.get(port.dpid)
@@ -305,4 +312,4 @@ class Topology:
     def _invalidate(self) -> None:
         self.version += 1
         self._sound = set()
-        self._unusable = self._mtus = self._unseen = None
+        self._unusable = self._faulty = self._mtus = self._unseen = None

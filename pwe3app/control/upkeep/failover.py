@@ -6,7 +6,7 @@ from functools import partial
 from pwe3app.control.circuit import Circuit
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
-from pwe3app.control.services import health
+from pwe3app.control.services import health, turns
 from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.service import Service
 from pwe3app.control.stepping.commands import Measure, Send
@@ -38,6 +38,8 @@ class Failover:
         self._untold: dict[Service, list[tuple[Circuit, Circuit, str]]] = {}
         """From, to and why. The journal hears of a failover only once its rules have gone out."""
         self._broken_since: dict[Service, float] = {}
+        self.due_soon: set[Service] = set()
+        """Those with detours whose path has just broken, until ``on_due`` is given them."""
 
     def attempt(self, service: Service) -> None:
         """Make the standby the active circuit, if that is broken and the standby is not."""
@@ -48,9 +50,12 @@ class Failover:
         if service not in self._broken_since:
             self._broken_since[service] = self._scheduler.now
             if any(active.circuit.detours):
-                self._scheduler.later(HOLD_OFF_SECONDS + 0.001, partial(self._on_due, service))
+                self.due_soon.add(service)
+                self._scheduler.later(HOLD_OFF_SECONDS + 0.001, partial(self._fall_due, service))
         standby = service.standby
-        if standby is None or self.hold_off(service) or health.dead_end(self._topology, standby):
+        if standby is None or self.can_wait(service) or self.hold_off(service):
+            return
+        if health.dead_end(self._topology, standby):
             return
         is_urgent = not health.is_detoured(self._topology, active)
         self._lifecycle.adopt(service, [standby, active], urgent=is_urgent)
@@ -62,6 +67,15 @@ class Failover:
         if active and since and health.is_detoured(self._topology, active, sure=False):
             return max(since + HOLD_OFF_SECONDS - self._scheduler.now, 0)
         return 0
+
+    def can_wait(self, service: Service) -> bool:
+        """Whether it needs no review until it is due. The switches may share our processor."""
+        active = service.active if service in self.due_soon else None
+        return active is not None and turns.was_ready_for_the_cut(self._topology, active)
+
+    def _fall_due(self, service: Service) -> None:
+        self.due_soon.discard(service)
+        self._on_due(service)
 
     def follow_ingress(self, service: Service) -> None:
         """Once the active circuit's ingress is confirmed, a move is complete and a gap is over."""

@@ -115,7 +115,7 @@ class Upkeep:
         self.network_improved()
 
     def status(self, service: Service) -> Status:
-        if service in self._touched or self._is_switching(service):
+        if self._awaits_review(service):
             return self._judge(service)
         return self._conditions[service].status if service in self._conditions else _NOT_REVIEWED
 
@@ -140,8 +140,11 @@ class Upkeep:
             await self._lifecycle.until_cleared(service)
 
     def _is_quiet(self, service: Service) -> bool:
-        is_busy = service in self._touched or service in self._tending
-        return not is_busy and not self._is_switching(service)
+        return service not in self._tending and not self._awaits_review(service)
+
+    def _awaits_review(self, service: Service) -> bool:
+        is_due = service in self._touched or service in self._failover.due_soon
+        return is_due or self._is_switching(service)
 
     def _is_switching(self, service: Service) -> bool:
         """Whether a sound ingress awaits a switch. A review can wait, as the answer touches it."""
@@ -162,7 +165,7 @@ class Upkeep:
     def _review(self, service: Service) -> None:
         self._failover.attempt(service)
         self._touched.pop(service, None)
-        if self._is_switching(service):
+        if self._is_switching(service) or self._failover.can_wait(service):
             return
         self._reverter.watch(service)
         if partners := self._partners.concerned_by(service):

@@ -1,0 +1,79 @@
+"""The controller stands back just after a cut, but only if the switches repair it by themselves."""
+
+import pytest
+
+from pwe3app.control.services import turns
+from pwe3app.control.stepping.commands import PortFacts
+from pwe3app.control.upkeep.failover import HOLD_OFF_SECONDS
+from tests.control.detours.test_life import FAST
+from tests.control.networks import BRIDGE, FAR, LSR, three_ways
+from tests.control.world import World
+
+SOON = HOLD_OFF_SECONDS / 2
+
+
+@pytest.mark.parametrize("protect", ["none", "link"])
+def test_it_neither_writes_nor_follows_detours_and_yet_answers_truly(world, monkeypatch, protect):
+    world.put("blue", **FAST, protect=protect)
+    world.settle()
+    world.set_link("lsr1", False)
+    world.writes.clear()
+    followed, go_round = [], turns.go_round
+    monkeypatch.setattr(turns, "go_round", lambda *a, **k: followed.append(a) or go_round(*a, **k))
+
+    world.run(SOON)
+
+    assert (followed, world.writes) == ([], [])
+    assert world.status("blue").reason.endswith("so its frames take a detour")
+
+
+def test_whoever_waits_for_the_service_waits_for_its_move(world):
+    world.put("blue", **FAST)
+    world.settle()
+    world.set_link("lsr1", False)
+    world.run(SOON)
+
+    world.call(world.core.upkeep.until_quiet(world.core.services))
+
+    assert world.via("blue") == BRIDGE
+
+
+def test_a_cut_of_the_detour_too_is_repaired_at_once(world):
+    world.put("blue", **FAST)
+    world.settle()
+    world.set_link("lsr1", False)
+    world.run(SOON)
+
+    world.set_link("bridge1", False)
+    assert not world.works("blue")
+    world.run(0)
+
+    assert (world.via("blue"), world.works("blue")) == (FAR, True)
+
+
+def test_a_link_without_a_detour_is_repaired_at_once():
+    world = World(three_ways(), connect=False)
+    world.boxes["lsr"].has_groups = False
+    world.restart()
+    world.put("blue", **FAST)
+    world.settle()
+    assert world.via("blue") == LSR
+
+    world.set_link("lsr1", False)
+    assert not world.works("blue")
+    world.run(0)
+
+    assert (world.via("blue"), world.works("blue")) == (BRIDGE, True)
+
+
+def test_a_link_whose_ports_are_blocked_but_live_is_left_at_once(world):
+    world.put("blue", **FAST)
+    world.settle()
+    topology = world.core.topology
+    for port in map(topology.port_at, world.network.links["lsr1"].ends):
+        topology.port_described(port, PortFacts("blocked", None, is_blocked=True))
+        world.core.port_changed(port, False, world.now)
+
+    world.run(0)
+
+    assert world.via("blue") == BRIDGE
