@@ -51,6 +51,16 @@ def gap_of_a_cut(lab, link, count):
     return longest_gap(lab, ("h1", "h2"), vlans, partial(lab.cut, link), pause)
 
 
+def gap_of_a_move(lab, link, count):
+    """Only two services carry frames. More would overflow the datapath while it takes rules."""
+
+    def cut_and_wait():
+        lab.cut(link)
+        wait_until_all_up(lab)
+
+    return longest_gap(lab, ("h1", "h2"), {1, count}, cut_and_wait)
+
+
 def gaps_without_a_controller(lab, link, count):
     gaps = []
     for _ in range(CUTS):
@@ -114,15 +124,18 @@ def our_gaps(count, folder):
             (link,) = set(links)
             return link
 
-        running = []
-        for _ in range(CUTS):
+        def gap_by(measure):
             link = first_link()
-            running.append(gap_of_a_cut(lab, link, count))
+            gap = measure(lab, link, count)
             wait_until_all_up(lab)
             lab.restore(link)
+            return gap
+
+        measures = {"running": gap_of_a_cut, "moving them": gap_of_a_move}
+        gaps = {case: [gap_by(each) for _ in range(CUTS)] for case, each in measures.items()}
         link = first_link()
         lab.controller.stop(signal.SIGKILL)
-        return {"running": running, "killed": gaps_without_a_controller(lab, link, count)}
+        return gaps | {"killed": gaps_without_a_controller(lab, link, count)}
 
 
 def measure_gap(folder, most):
