@@ -273,12 +273,15 @@ class Topology:
 
     def measured(self, watch: LinkWatch, mtu: int | None) -> None:
         before, watch.mtu, watch.is_measured = watch.mtu, mtu, True
-        # That a link has room for jumbo frames is what nearly every service had taken for granted.
-        presumed = max(JUMBO_MTU, self._mtu_needed_at(watch.ports))
-        if before != mtu and (before is not None or (mtu or presumed) < presumed):
+        if before != mtu and (before is not None or self._is_narrower_than_presumed(watch)):
             self._send(Log(f"link {watch.link.name} has an MTU of {mtu or 'any size'}"))
             self._changed(watch.ports, improved=True)
         self._mtus = None
+
+    def _is_narrower_than_presumed(self, watch: LinkWatch) -> bool:
+        """That a link has room for jumbo frames is what nearly every service takes for granted."""
+        presumed = max(JUMBO_MTU, self._mtu_needed_at(watch.ports))
+        return (watch.mtu or presumed) < presumed
 
     def port_fault(self, port: Port) -> str | None:
         ports = self._ports_up.get(port.dpid)
