@@ -52,7 +52,7 @@ def gap_of_a_cut(lab, link, count):
 
 
 def gap_of_a_move(lab, link, count):
-    """Only two services carry frames. More would overflow the datapath while it takes rules."""
+    """Two services carry frames. A hundred would overflow the datapath while it takes rules."""
 
     def cut_and_wait():
         lab.cut(link)

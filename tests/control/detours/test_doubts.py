@@ -25,6 +25,14 @@ class Filtering(World):
         return super()._transmit(switch, port, frame, hops_left)
 
 
+def block(world, link):
+    """Its ports drop frames, and stay live."""
+    for end in world.network.links[link].ends:
+        port = world.core.topology.port_at(end)
+        world.core.topology.port_described(port, PortFacts("eth0", is_blocked=True))
+        world.core.port_changed(port, False, world.now)
+
+
 def reasons(world):
     return {each["reason"] for each in of_service(world.core.topology, world.core.services["blue"])}
 
@@ -61,10 +69,7 @@ def test_groups_come_and_go_with_what_a_switch_shows_of_its_ports(world):
 def test_no_frame_is_said_to_take_a_detour_round_a_port_that_is_blocked_and_live(world):
     world.put("blue", **FAST, pinned=True)
 
-    for end in world.network.links["lsr1"].ends:
-        port = world.core.topology.port_at(end)
-        world.core.topology.port_described(port, PortFacts("eth0", is_blocked=True))
-        world.core.port_changed(port, False, world.now)
+    block(world, "lsr1")
     world.run(1)
 
     state, reason = world.status("blue")

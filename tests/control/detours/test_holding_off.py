@@ -3,8 +3,8 @@
 import pytest
 
 from pwe3app.control.services import turns
-from pwe3app.control.stepping.commands import PortFacts
 from pwe3app.control.upkeep.failover import HOLD_OFF_SECONDS
+from tests.control.detours.test_doubts import block
 from tests.control.detours.test_life import FAST
 from tests.control.networks import BRIDGE, FAR, LSR, three_ways
 from tests.control.world import World
@@ -69,10 +69,7 @@ def test_a_link_without_a_detour_is_repaired_at_once():
 def test_a_link_whose_ports_are_blocked_but_live_is_left_at_once(world):
     world.put("blue", **FAST)
     world.settle()
-    topology = world.core.topology
-    for port in map(topology.port_at, world.network.links["lsr1"].ends):
-        topology.port_described(port, PortFacts("blocked", None, is_blocked=True))
-        world.core.port_changed(port, False, world.now)
+    block(world, "lsr1")
 
     world.run(0)
 
