@@ -1,10 +1,13 @@
 """What the benchmark measures with: streams of frames, and echo requests."""
 
+import gc
+import multiprocessing
 import struct
 import threading
 import time
 from collections import defaultdict
 from contextlib import closing, contextmanager
+from functools import wraps
 from itertools import pairwise
 
 from pwe3app.lab.errors import wait_for
@@ -34,7 +37,41 @@ def repeatedly(action):
         thread.join()
 
 
-def longest_gap(lab, ends, vlans, disturb, pause=_SECONDS_BETWEEN_FRAMES):
+def in_its_own_process(probe):
+    """Only the probe's first argument, the disturbance that it watches, runs in this process.
+
+    A thread would time the benchmark too: parsing a large answer stops it for up to 0.1 s.
+    """
+
+    @wraps(probe)
+    def run(disturb, *arguments):
+        here, there = multiprocessing.Pipe()
+
+        def have_it_disturbed():
+            there.send(None)
+            there.recv()
+
+        def measure():
+            gc.disable()
+            there.send(probe(have_it_disturbed, *arguments))
+
+        process = multiprocessing.get_context("fork").Process(target=measure)
+        process.start()
+        there.close()
+        try:
+            here.recv()
+            disturb()
+            here.send(None)
+            return here.recv()
+        finally:
+            process.kill()
+            process.join()
+
+    return run
+
+
+@in_its_own_process
+def longest_gap(disturb, lab, ends, vlans, pause=_SECONDS_BETWEEN_FRAMES):
     """Seconds between two delivered frames, at most, of any of the VLANs in either direction."""
     arrived = defaultdict(list)
     streams = [(side, vlan) for side in (0, 1) for vlan in vlans]
@@ -70,9 +107,9 @@ def longest_gap(lab, ends, vlans, disturb, pause=_SECONDS_BETWEEN_FRAMES):
     )
 
 
-@contextmanager
-def echo_times(lab):
-    """Yields a list that fills with the seconds that the controller takes to answer an echo."""
+@in_its_own_process
+def slowest_echo(disturb, lab):
+    """The most seconds that the controller takes to answer an echo request."""
     times = []
     with closing(lab.sandbox.connect(OPENFLOW_PORT)) as channel, channel.makefile("rb") as replies:
 
@@ -88,4 +125,5 @@ def echo_times(lab):
 
         channel.sendall(struct.pack("!BBHI", 4, 0, 8, 0))
         with repeatedly(echo):
-            yield times
+            disturb()
+    return max(times)

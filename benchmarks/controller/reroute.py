@@ -48,7 +48,7 @@ def gap_of_a_cut(lab, link, count):
     """Each stream has a frame about every millisecond, or every ten where there are 200."""
     vlans = sorted({1 + index * count // WITH_TRAFFIC for index in range(WITH_TRAFFIC)})
     pause = max(0.0004 / len(vlans), 0.00002)
-    return longest_gap(lab, ("h1", "h2"), vlans, partial(lab.cut, link), pause)
+    return longest_gap(partial(lab.cut, link), lab, ("h1", "h2"), vlans, pause)
 
 
 def gap_of_a_move(lab, link, count):
@@ -58,7 +58,7 @@ def gap_of_a_move(lab, link, count):
         lab.cut(link)
         wait_until_all_up(lab)
 
-    return longest_gap(lab, ("h1", "h2"), {1, count}, cut_and_wait)
+    return longest_gap(cut_and_wait, lab, ("h1", "h2"), {1, count})
 
 
 def gaps_without_a_controller(lab, link, count):

@@ -16,7 +16,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 import networkx as nx
-from probes import echo_times, longest_gap, repeatedly
+from probes import longest_gap, repeatedly, slowest_echo
 
 from pwe3app.lab.errors import wait_for
 from pwe3app.lab.lab import Lab
@@ -83,7 +83,7 @@ def three_routes():
 def gap_of_a_cut(lab, link, count, recover=wait_until_all_up):
     """Of many services, the first, the last and eight between them carry frames."""
     vlans = sorted({1 + round(index * (count - 1) / 9) for index in range(10)})
-    gap = longest_gap(lab, ("h1", "h2"), vlans, partial(lab.cut, link))
+    gap = longest_gap(partial(lab.cut, link), lab, ("h1", "h2"), vlans)
     recover(lab)
     lab.restore(link)
     return gap
@@ -206,10 +206,10 @@ def measure_interference(lab, create):
                 lab.cut(link)
                 work.result()
 
-        with echo_times(lab) as echoes:
-            gap = longest_gap(lab, ends, [1], disturb)
+        gaps = []
+        echo = slowest_echo(lambda: gaps.append(longest_gap(disturb, lab, ends, [1])), lab)
         lab.restore(link)
-        return gap, max(echoes)
+        return *gaps, echo
 
     def slow_queries():
         with repeatedly(partial(lab.controller.request, "GET", "paths?src=n1&dst=n26&k=100")):
