@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import lru_cache
 
 Stack = tuple[str, ...]
 """Protocol names, innermost first."""
@@ -54,4 +55,7 @@ class Function:
 
     def inverse(self) -> "Function":
         """The function that undoes this one."""
-        return Function(_OPPOSITES.get(self.kind, self.kind), self.gives, self.takes)
+        return _shared(_OPPOSITES.get(self.kind, self.kind), self.gives, self.takes)
+
+
+_shared = lru_cache(maxsize=4096)(Function)

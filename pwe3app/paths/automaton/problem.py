@@ -105,6 +105,8 @@ class Problem:
         return self.closing(closed)
 
     def minimising(self, objective: Weights) -> "Problem":
+        if self.weights is self.objective.of_transition:  # Nothing is closed.
+            return replace(self, objective=objective, weights=objective.of_transition)
         pairs = zip(self.weights, objective.of_transition, strict=True)
         weights = [None if old is None else new for old, new in pairs]
         return replace(self, objective=objective, weights=weights)

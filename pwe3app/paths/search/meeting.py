@@ -144,14 +144,15 @@ class Meeting:
         deadline = work.spent + steps
         while ahead.queue and behind.queue:
             # A run not yet seen leaves one frontier, takes a transition, and enters the other.
-            if self._best is not None and ahead.queue[0] + lightest + behind.queue[0] >= self._best:
+            lower_bound = ahead.queue[0] + lightest + behind.queue[0]
+            if self._best is not None and lower_bound >= self._best:
                 break
             if work.spent > deadline or (len(shapes) > _FEW_STACKS and self.stacks_multiply):
                 return False
             if len(ahead.via) <= len(behind.via):
-                work.spend(self._expand(ahead, behind))
+                work.spend(self._expand(ahead, behind, lower_bound))
             else:
-                work.spend(self._expand(behind, ahead))
+                work.spend(self._expand(behind, ahead, lower_bound))
         return True
 
     def run(self) -> Run | None:
@@ -164,18 +165,18 @@ class Meeting:
         state, stack = met_state, self._meets_at - met_state
         while (number := self._ahead.via[stack + state]) >= 0:
             numbers.append(number)
-            state, _, symbol = transitions[number][:3]
-            stack = stacks.apply(stack, -symbol)
+            state, symbol = transitions[number].source, transitions[number].symbol
+            stack = stacks.apply(stack, -symbol) if symbol else stack
         numbers.reverse()
         numbers[:0] = self._problem.starts[~number].lead
         state, stack = met_state, self._meets_at - met_state
         while state != OUTSIDE:
             numbers.append(number := self._behind.via[stack + state])
-            _, state, symbol = transitions[number][:3]
-            stack = stacks.apply(stack, symbol)
+            state, symbol = transitions[number].target, transitions[number].symbol
+            stack = stacks.apply(stack, symbol) if symbol else stack
         return Run(self._best, tuple(numbers))
 
-    def _expand(self, end: _End, other: _End) -> int:
+    def _expand(self, end: _End, other: _End, lower_bound: int) -> int:
         """Expand some of this end's lightest configurations, and return the steps that it took."""
         moves, reached, via, buckets = end.moves, end.weights, end.via, end.buckets
         stacks, weights, opposite = self._stacks, self._problem.weights, other.via
@@ -218,8 +219,9 @@ class Meeting:
                 else:
                     buckets[weight] = [target]
                     heappush(end.queue, weight)
-                if target in opposite:
-                    self._meet(target)
+                if target in opposite and self._meet(target) <= lower_bound:
+                    # That settles it, so the rest of the batch is not needed.
+                    return 2 + len(batch) + len(via) - known
         return 2 + len(batch) + len(via) - known
 
     def _refuses(self, stack: int, number: int) -> bool:
@@ -228,7 +230,9 @@ class Meeting:
             return False
         return limits.breach(shape, self._problem.automaton.transitions[number]) is not None
 
-    def _meet(self, configuration: int) -> None:
+    def _meet(self, configuration: int) -> int:
+        """Returns the weight of the best run so far."""
         weight = self._ahead.weights[configuration] + self._behind.weights[configuration]
         if self._best is None or weight < self._best:
             self._best, self._meets_at = weight, configuration
+        return self._best
