@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from hashlib import blake2b
+from itertools import filterfalse
 from typing import NamedTuple
 
 from pwe3app.forwarding.addresses import address_of_port
@@ -15,12 +16,12 @@ from pwe3app.forwarding.rules import (
     Match,
     Op,
     Placed,
-    Port,
     Rule,
     is_shared,
+    shared_port,
 )
 from pwe3app.forwarding.templates import ends
-from pwe3app.forwarding.templates.blanks import Actions, Blank
+from pwe3app.forwarding.templates.blanks import Blank
 from pwe3app.forwarding.wire import Rewrite
 
 _shared_action = lru_cache(maxsize=4096)(Action)
@@ -54,7 +55,7 @@ def entering(lane: Lane, first_hop: Sequence[Rule]) -> Sequence[Rule]:
 
 def own_first_table(rules: Sequence[Rule]) -> int:
     """Where a hop's rules begin, apart from any that it shares with other services."""
-    return next(rule.match.table for rule in rules if not is_shared(rule))
+    return next(filterfalse(is_shared, rules)).match.table
 
 
 def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[list[Rule]]:
@@ -65,39 +66,35 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
         at, scale, plus = blank
         return numbers[at] * scale + plus
 
-    def filled(actions: Actions, *last: Action) -> tuple[Action, ...]:
-        made = [x if isinstance(x, Action) else _shared_action(x[0], value(x[1])) for x in actions]
-        return (*made, *last)
-
     by_hop = []
     for index in only or range(len(templates)):
         hop, template = lane.hops[index], templates[index]
+        (first, *later), (constants, blanks, picks) = template.tables, template.palette
         # A switch drops what is sent back to where it came from, unless it is told so by name.
         output = _shared_action(Op.OUTPUT, IN_PORT if hop.out_port == hop.in_port else hop.out_port)
-        first, *later = template.tables
+        palette = (*constants, *[_shared_action(op, value(x)) for op, x in blanks], output)
         metadata = _metadata(lane, index, template.rewrite) if later else None
         meter = lane.meter.id if index == 0 and lane.meter else None
         rules = []
-        for priority, vlan, ethertype, label, actions in first:
+        for (priority, vlan, ethertype, label, _), pick in zip(first, picks[0], strict=True):
             tag, top = vlan and value(vlan), label and value(label)
             match = Match(FIRST_TABLE, priority, hop.in_port, tag, ethertype, top)
-            if actions is None:
+            if pick is None:
                 rules.append(Rule(match, (), cookie))
             else:
-                made = filled(actions) if later else filled(actions, output)
-                rules.append(Rule(match, made, cookie, meter, metadata))
+                rules.append(Rule(match, pick(palette), cookie, meter, metadata))
         if index == 0:
             rules = _at_entry(lane, rules)
-        for number, table in enumerate(later, start=rules[-1].match.table + 1):
-            last, onward = ([output], None) if table is later[-1] else ([], metadata)
-            for priority, vlan, ethertype, _, actions in table:
+        for at, table in enumerate(later, start=1):
+            number, onward = rules[-1].match.table + 1, metadata if at < len(later) else None
+            for (priority, vlan, ethertype, _, _), pick in zip(table, picks[at], strict=True):
                 match = Match(
                     number, priority, None, vlan and value(vlan), ethertype, None, metadata
                 )
-                if actions is None:
+                if pick is None:
                     rules.append(Rule(match, (), cookie))
                 else:
-                    rules.append(Rule(match, filled(actions, *last), cookie, None, onward))
+                    rules.append(Rule(match, pick(palette), cookie, None, onward))
         by_hop.append(rules)
     return by_hop
 
@@ -131,7 +128,7 @@ def _numbers(lane: Lane) -> tuple[int, ...]:
     """In the order that ``blanks`` names them."""
     entry, exit = lane.entry, lane.exit
     number_in = entry.hand_off.label_in if entry.hand_off else entry.inner_vlan or entry.vlan
-    source = address_of_port(Port(lane.hops[0].dpid, 0))
+    source = address_of_port(shared_port(lane.hops[0].dpid, 0))
     first = (*lane.marks, *map(label_of, lane.marks), source, number_in or 0)
     if exit.hand_off:
         return (*first, exit.hand_off.label_out, 0, exit.hand_off.next_hop, 0)

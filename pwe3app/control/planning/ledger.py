@@ -32,11 +32,20 @@ class _Pool:
 
 def _count(pools: list[_Pool], number: int, change: int) -> None:
     for pool in pools:
-        if (holders := pool.taken.pop(number, 0) + change) > 0:
-            pool.taken[number] = holders
+        taken = pool.taken
+        if number not in taken:
+            if change > 0:
+                taken[number] = change
+        elif holders := taken[number] + change:
+            taken[number] = holders
+        else:
+            del taken[number]
 
 
-_Tiers = tuple[list[_Pool], list[_Pool], list[_Pool]]
+_TIERS = _NETWORK, _SWITCHES, _LINK = slice(0, 1), slice(1, 3), slice(3, 5)
+"""Of a crossing's pools. A mark should be free in the whole network, or else at the link's
+switches, where cables are most easily swapped. On the link itself it must be.
+"""
 
 
 class Numbers:
@@ -49,7 +58,7 @@ class Numbers:
 
     def __init__(self) -> None:
         self._pools: defaultdict[Hashable, _Pool] = defaultdict(_Pool)
-        self._tiers: dict[Crossing, _Tiers] = {}
+        self._pools_at = cache(self._find_pools)
 
     def number(
         self,
@@ -102,15 +111,15 @@ class Numbers:
         first = places[0]
         leases = leases_at(network, places)
         usual = _usual_numbers(first.is_tag)
-        everywhere = self._tiers_of(first)[0][0]
+        everywhere = self._pools_at(first)[0]
         upcoming = everywhere.cursor + (usual.start - everywhere.cursor) % usual.step
         is_usual = not leases and first.width == 1 and upcoming != GARBLED_LABEL
         if is_usual and upcoming in usual and upcoming not in everywhere.taken:
             return self._take(places, upcoming, everywhere)  # Nearly always, and much faster.
-        for level in range(3):
-            pools = [pool for place in places for pool in self._tiers_of(place)[level]]
+        for tier in _TIERS:
+            pools = [pool for place in places for pool in self._pools_at(place)[tier]]
             # A label over IP counts three times, so the count is exact only for tags.
-            may_skip = not leases and (first.is_tag or level < 2)
+            may_skip = not leases and (first.is_tag or tier is not _LINK)
             if may_skip and any(len(x.taken) - (1 in x.taken) >= len(usual) for x in pools):
                 continue
             for number in _free(pools, leases[0].ranges if leases else [usual]):
@@ -132,22 +141,17 @@ class Numbers:
 
     def count_mark(self, crossing: Crossing, mark: int, change: int) -> None:
         """Hold it once more with 1, or release it with -1."""
-        whole, at_switches, on_link = self._tiers_of(crossing)
-        for number in crossing.numbers(mark):
-            _count(whole + at_switches + on_link, number, change)
+        pools, first = self._pools_at(crossing), mark if crossing.is_tag else label_of(mark)
+        _count(pools, first, change)
+        if crossing.width > 1:
+            for number in crossing.numbers(mark)[1:]:
+                _count(pools, number, change)
 
-    def _tiers_of(self, crossing: Crossing) -> _Tiers:
-        """A mark should be free in the whole network, or else at the link's switches, where cables
-        are most easily swapped. On the link itself it must be.
-        """
-        if (tiers := self._tiers.get(crossing)) is None:
-            pools, (sender, receiver, is_tag, _) = self._pools, crossing
-            tiers = self._tiers[crossing] = (
-                [pools["network", is_tag]],
-                [pools["in", receiver.dpid, is_tag], pools["out", sender.dpid, is_tag]],
-                [pools["in", receiver, is_tag], pools["out", sender, is_tag]],
-            )
-        return tiers
+    def _find_pools(self, crossing: Crossing) -> list[_Pool]:
+        sender, receiver, is_tag, _ = crossing
+        at_switches = ("in", receiver.dpid), ("out", sender.dpid)
+        owners = (("network",), *at_switches, ("in", receiver), ("out", sender))
+        return [self._pools[*owner, is_tag] for owner in owners]
 
     def _count_all(self, lane: Lane, detours: Sequence[Detour], change: int) -> None:
         for crossing, mark in zip(crossings(lane), lane.marks, strict=False):

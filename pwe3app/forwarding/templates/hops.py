@@ -25,10 +25,12 @@ from pwe3app.forwarding.templates.blanks import (
     Actions,
     ActionTemplate,
     Blank,
+    Palette,
     RuleTemplate,
     Table,
     fixed,
     later_rule,
+    palette_of,
 )
 from pwe3app.forwarding.templates.shape import Shape
 from pwe3app.forwarding.wire import Form, Header, Headers, Rewrite
@@ -43,6 +45,7 @@ class HopTemplate(NamedTuple):
     """Of the headers on an ordinary frame, or on IPv4 in an IP service."""
     tables: tuple[Table, ...]
     """A frame meets one rule of each, in this order."""
+    palette: Palette
 
 
 class _Removal(NamedTuple):
@@ -87,7 +90,7 @@ class _Hop:
         tables = (first, *map(_removal_table, removals), *filter(None, [last, at_exit]))
         ordinary = None if self.shape.frames else IP_ETHERTYPES[0]
         values = tuple(self._value(header, self.index - 1, ordinary) for header in self.arriving)
-        return HopTemplate(self.change, values, tables)
+        return HopTemplate(self.change, values, tables, palette_of(tables))
 
     @property
     def _stowed_tags(self) -> int:
