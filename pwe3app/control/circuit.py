@@ -131,6 +131,12 @@ def accesses_of(network: Network, *ends: Attachment) -> list[Access]:
     ]
 
 
+def request_text(spec: ServiceSpec, ends: Attachments) -> str:
+    """The service's own part of a basis."""
+    text = spec.model_dump_json(exclude_defaults=True, exclude=set(NOT_OF_THE_CIRCUIT))
+    return f"{text}\n{ends.client}"
+
+
 class Bases:
     """Tells whether anything that a circuit rests on has changed, in one version of the network.
 
@@ -140,15 +146,9 @@ class Bases:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._facts_of = cache(self._facts)
-        self._asked: tuple[ServiceSpec | None, str] = (None, "")
-        """The last spec and its text, since a service's circuits come one after another."""
 
-    def of(self, spec: ServiceSpec, ends: Attachments, route: Route) -> str:
-        if self._asked[0] is not spec:
-            text = spec.model_dump_json(exclude_defaults=True, exclude=set(NOT_OF_THE_CIRCUIT))
-            self._asked = spec, text
-        steps = route.forward.steps + route.reverse.steps
-        return self._digest([self._asked[1], ends.client], steps)
+    def of(self, request: str, route: Route) -> str:
+        return self._digest([request], route.forward.steps + route.reverse.steps)
 
     def of_detours(self, detours: Detours) -> str:
         steps = [step for way in detours for each in way for step in each.steps]

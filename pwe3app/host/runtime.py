@@ -41,7 +41,7 @@ _PLANNING_SECONDS = 10
 _SLICE_SECONDS = 0.003
 _LOG_LINES_AT_A_TIME = 5
 _MOST_LINES_WAITING = 10_000
-_LOG_DELAY_SECONDS = 0.02
+_LOG_DELAY_SECONDS = 0.1
 _NOT_LEADING = "this controller does not lead"
 _THREADS_ON_THE_WAY = 3
 """A message passes this many green threads between a socket and the core, a turn for each."""

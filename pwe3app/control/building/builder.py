@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pwe3app.control.building.detouring import Detouring
 from pwe3app.control.building.route_finder import Aim, RouteFinder
 from pwe3app.control.checks.paths import PathChecks
-from pwe3app.control.circuit import NO_DETOURS, Route, bases_of
+from pwe3app.control.circuit import NO_DETOURS, Route
 from pwe3app.control.errors import Infeasible, Refused, RulesRefused
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.planning.ledger import Exhausted
@@ -266,7 +266,7 @@ class Build:
         """Circuits that the service already has on the same routes are kept as they are."""
         taken: list[LiveCircuit] = []
         for route in routes:
-            basis = bases_of(self._network).of(self.spec, ends, route)
+            basis = self.service.basis(self._network, self.spec, route)
             detours = NO_DETOURS if taken else self._detouring.detours
             live = next(
                 (

@@ -17,7 +17,7 @@ from contextlib import suppress
 from enum import Enum, auto
 from typing import NamedTuple
 
-from pwe3app.control.circuit import Detours, Route, bases_of
+from pwe3app.control.circuit import Detours, Route
 from pwe3app.control.errors import Infeasible
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.planning.narrowing import Bar, narrowings
@@ -75,7 +75,7 @@ class RouteFinder:
         if not spec.enabled:
             return Found()
         topology, active = self._topology, service.active
-        question = self._question(service, spec, ends, shunned).under(bars=bars)
+        question = self._question(service, spec, ends, shunned, bars)
         obstacle = self._obstacle_at(ends.a) or self._obstacle_at(ends.z)
 
         if active is not None and aim is Aim.REVERT:
@@ -123,8 +123,7 @@ class RouteFinder:
         able = {
             x.name: x.dpid in topology.facts and x.dpid not in topology.groupless for x in on_route
         }
-        question = self._question(service, spec, ends, shunned).under(
-            bars=bars,
+        question = self._question(service, spec, ends, shunned, bars).under(
             without_groups=without_groups.union(name for name in able if not able[name]),
             obstacles=frozenset(topology.lacking.items()),
             reservations=spec.bandwidth_mbps
@@ -133,13 +132,18 @@ class RouteFinder:
         return await self._searches.detours(route, self._ladder(service, question)[0])
 
     def _question(
-        self, service: Service, spec: ServiceSpec, ends: Attachments, shunned: frozenset[str]
+        self,
+        service: Service,
+        spec: ServiceSpec,
+        ends: Attachments,
+        shunned: frozenset[str],
+        bars: frozenset[Bar] = frozenset(),
     ) -> Question:
         topology = self._topology
         needs_capacity = spec.bandwidth_mbps is not None
         reserved = self._holdings.reserved_mbps(apart_from=service.name) if needs_capacity else {}
         conditions = Conditions(
-            topology.unusable_links, shunned, reserved, obstacles=topology.obstacles
+            topology.unusable_links, shunned, reserved, obstacles=topology.obstacles, bars=bars
         )
         return Question(topology.network, spec, ends, conditions)
 
@@ -205,7 +209,7 @@ class RouteFinder:
         """A pinned service keeps its links, drained or not. Only a backup may be found anew."""
         network, spec, ends, _ = question
         working = active.circuit.route
-        is_outdated = bases_of(network).of(spec, ends, working) != active.circuit.basis
+        is_outdated = service.basis(network, spec, working) != active.circuit.basis
         is_outdated |= not keeps_to_leases(network, active.circuit.lanes)
         if is_outdated or health.needs_other_rules(self._topology, active):
             confined = self._confined(question, [active]).under(unusable=self._dead_links())

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from pwe3app.control.checks.paths import PathChecks
-from pwe3app.control.circuit import Access, accesses_of, attach_or_refuse, bases_of
+from pwe3app.control.circuit import Access, accesses_of, attach_or_refuse, bases_of, request_text
 from pwe3app.control.errors import Conflict, Infeasible, Refused, StoreError
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
@@ -247,7 +247,7 @@ class Loader:
             if spec is None or not spec.enabled or active is None or self._is_homeless(service):
                 continue
             ends = attach_or_refuse(network, spec)
-            if bases.of(spec, ends, active.circuit.route) != active.circuit.basis:
+            if bases.of(request_text(spec, ends), active.circuit.route) != active.circuit.basis:
                 try:
                     await searches.ideal(Question(network, spec, ends, _EVERYTHING_UP))
                 except Infeasible as error:

@@ -34,9 +34,11 @@ class Diversity:
 
     def paths_to_avoid(self, name: str, spec: ServiceSpec) -> list[tuple[Path, ...]]:
         """All the partners' paths; and then, as the least to ask, those that carry frames."""
+        if not (partners := self.partners(name, spec)):
+            return []
         everything: list[LiveCircuit] = []
         carrying: list[LiveCircuit] = []
-        for partner in self.partners(name, spec):
+        for partner in partners:
             coming = [x for x in partner.circuits if x.stage in (Stage.RESERVED, Stage.INSTALLED)]
             everything += (*partner.in_use, *coming)
             carrying += (*self.working(partner), *coming[:1])

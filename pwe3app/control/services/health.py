@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 
-from pwe3app.control.circuit import bases_of
 from pwe3app.control.errors import Invalid
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.services import detour_flaws, protection, turns
@@ -125,9 +124,7 @@ def is_outdated(topology: Topology, live: LiveCircuit) -> bool:
         outdated = True
         with suppress(Invalid):
             if spec is not None:
-                basis = bases_of(network).of(
-                    spec, live.service.attach(network, spec), circuit.route
-                )
+                basis = live.service.basis(network, spec, circuit.route)
                 outdated = basis != circuit.basis or not keeps_to_leases(network, circuit.lanes)
         live.basis_check = (network, spec, outdated)
     return outdated

@@ -89,7 +89,8 @@ class Holdings:
         network, bandwidth = self._topology.network, spec.bandwidth_mbps
         lanes = lanes_along(network, route, ends, self._topology.lacking)
         ways = [(x, [d.beside(x) for d in way]) for x, way in zip(lanes, detours, strict=True)]
-        self._capacity.check(network, name, demand_of(network, ways, bandwidth))
+        if bandwidth is not None:
+            self._capacity.check(network, name, demand_of(network, ways, bandwidth))
         there = self._number(*ways[0], bandwidth)
         try:
             back = self._number(*ways[1], bandwidth)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from pwe3app.control.circuit import Access, Circuit, attach_or_refuse
+from pwe3app.control.circuit import Access, Circuit, Route, attach_or_refuse, bases_of, request_text
 from pwe3app.control.planning.narrowing import Bar
 from pwe3app.control.services.fit import Misfit
 from pwe3app.control.services.stages import Stage
@@ -119,6 +119,13 @@ class LiveCircuit:
         return all(access in accesses for access in self.accesses)
 
 
+class _Attached(NamedTuple):
+    network: Network
+    spec: ServiceSpec
+    ends: Attachments
+    request: str
+
+
 class Service:
     def __init__(self, name: str) -> None:
         self.name = name
@@ -134,7 +141,7 @@ class Service:
         self.claims: list[Access] | None = None
         """None while it has no ends: the network lacks them, or another service has them."""
 
-        self._attached: tuple[Network, ServiceSpec, Attachments] | None = None
+        self._attached: _Attached | None = None
 
         # Changed by lifecycle.
         self.circuits: tuple[LiveCircuit, ...] = ()
@@ -145,11 +152,20 @@ class Service:
         """The circuit whose ingress rules were the last to be confirmed, so where frames go."""
 
     def attach(self, network: Network, spec: ServiceSpec) -> Attachments:
-        """Its ends under these settings, of which the last are kept. Raises Invalid."""
+        """Its ends under these settings. Raises Invalid."""
+        return self._under(network, spec).ends
+
+    def basis(self, network: Network, spec: ServiceSpec, route: Route) -> str:
+        """That of a circuit which was built on this route now. Raises Invalid."""
+        return bases_of(network).of(self._under(network, spec).request, route)
+
+    def _under(self, network: Network, spec: ServiceSpec) -> _Attached:
+        """The last answer is kept, so that a repair need not work it out."""
         known = self._attached
-        if known is None or known[0] is not network or known[1] is not spec:
-            self._attached = known = network, spec, attach_or_refuse(network, spec)
-        return known[2]
+        if known is None or known.network is not network or known.spec is not spec:
+            ends = attach_or_refuse(network, spec)
+            self._attached = known = _Attached(network, spec, ends, request_text(spec, ends))
+        return known
 
     @property
     def in_use(self) -> list[LiveCircuit]:

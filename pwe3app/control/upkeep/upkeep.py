@@ -77,6 +77,8 @@ class Upkeep:
         self._conditions: defaultdict[Service, _Condition] = defaultdict(_Condition)
         self._touched: dict[Service, None] = {}
         self._tending: set[Service] = set()
+        self._moving: set[Service] = set()
+        """Of those, the ones whose new circuits are adopted. The end of tending touches them."""
         self._tried: dict[Service, str] = {}
         """The need that planning could not meet. It is not tried again until something changes."""
         self._retrying: dict[Service, None] = {}
@@ -149,7 +151,9 @@ class Upkeep:
     def _is_switching(self, service: Service) -> bool:
         """Whether a sound ingress awaits a switch. A review can wait, as the answer touches it."""
         active = service.active
-        is_awaited = active is not None and not self._reconciler.is_at_rest(active.ingress)
+        is_awaited = service in self._moving or (
+            active is not None and not self._reconciler.is_at_rest(active.ingress)
+        )
         return is_awaited and not self._is_broken(service)
 
     async def _review_touched(self) -> None:
@@ -251,6 +255,7 @@ class Upkeep:
         finally:
             self._precedence.leave(service)
             self._tending.discard(service)
+            self._moving.discard(service)
             self.touch(service)
 
     async def _rebuild(self, service: Service, need: str) -> None:
@@ -295,6 +300,7 @@ class Upkeep:
         before = service.in_use
         if circuits == before:
             return
+        self._moving.add(service)
         self._lifecycle.adopt(service, circuits)
         refusal = await self._builder.ingress_refusal(service)
         if refusal is not None:
