@@ -32,12 +32,20 @@ def _compact(data: object) -> str:
         return json.dumps(data, separators=(",", ":"))
 
 
+def from_json(text: str | bytes) -> Any:
+    """Twice as fast as ``json``, which a restart notices."""
+    try:
+        return msgspec.json.decode(text)
+    except msgspec.DecodeError:  # It refuses half a surrogate pair.
+        return json.loads(text)
+
+
 def event_to_json(event: Event) -> str:
     return _compact({key: value for key, value in event._asdict().items() if value is not None})
 
 
 def event_from_json(text: str | bytes) -> Event:
-    return Event(**json.loads(text))
+    return Event(**from_json(text))
 
 
 def record_to_json(record: Record) -> str:

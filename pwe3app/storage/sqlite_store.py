@@ -1,7 +1,6 @@
 """The store, in an SQLite file."""
 
 import fcntl
-import json
 import os
 import sqlite3
 import time
@@ -13,7 +12,13 @@ from pwe3app.control.errors import StoreError
 from pwe3app.control.store import Stored
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
-from pwe3app.storage.records import RecordReader, event_from_json, event_to_json, record_to_json
+from pwe3app.storage.records import (
+    RecordReader,
+    event_from_json,
+    event_to_json,
+    from_json,
+    record_to_json,
+)
 
 _APPLICATION_ID = int.from_bytes(b"pwe3")
 _HEADER_BYTES = 100
@@ -67,7 +72,7 @@ class SqliteStore:
         with self._explaining("read"):
             for name, text in self._db.execute("SELECT name, record FROM services ORDER BY rowid"):
                 with self._decoding(f"service '{name}'"):
-                    services[name] = reader.read(json.loads(text))
+                    services[name] = reader.read(from_json(text))
             for name, text in self._db.execute("SELECT name, spec FROM declared"):
                 with self._decoding(f"service '{name}'"):
                     declared[name] = ServiceSpec.model_validate_json(text)

@@ -15,7 +15,13 @@ from pwe3app.model.files.writer import network_to_mapping
 from pwe3app.model.network import Network
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
-from pwe3app.storage.records import RecordReader, event_from_json, event_to_json, record_to_json
+from pwe3app.storage.records import (
+    RecordReader,
+    event_from_json,
+    event_to_json,
+    from_json,
+    record_to_json,
+)
 
 Rows = dict[tuple[str, str], str]
 
@@ -84,7 +90,7 @@ def stored_in(rows: Rows, reader: RecordReader) -> Stored:
     drains, declared = wholes.get("drains"), wholes.get("declared")
     return Stored(
         {
-            json.loads(name): reader.read(json.loads(v)) if v else None
+            json.loads(name): reader.read(from_json(v)) if v else None
             for name, v in table(_SERVICES)
         },
         None if drains is None else frozenset(drains),
