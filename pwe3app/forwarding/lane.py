@@ -50,7 +50,8 @@ class Lane(NamedTuple):
         hops, frames, entry, exit, _, _, has_own_source = self
         keeps_vlan_id = (entry.inner_vlan or entry.vlan) == (exit.inner_vlan or exit.vlan)
         kinds = _kind_of(entry), _kind_of(exit)
-        return Shape(tuple(map(_move_of_hop, hops)), frames, *kinds, keeps_vlan_id, has_own_source)
+        moves = tuple(map(_move_of_hop, hops))
+        return _shared_shape(moves, frames, *kinds, keeps_vlan_id, has_own_source)
 
     @property
     def templates(self) -> tuple[HopTemplate, ...]:
@@ -59,6 +60,7 @@ class Lane(NamedTuple):
 
 _kind_of = lru_cache(maxsize=8192)(EndKind.of)
 _shared_hop = lru_cache(maxsize=65536)(Hop)
+_shared_shape = lru_cache(maxsize=4096)(Shape)
 _move_of_hop = attrgetter("move")
 
 
@@ -67,10 +69,17 @@ def _ports_of(hops: tuple[Hop, ...]) -> tuple[Port, ...]:
     return tuple([shared_port(x.dpid, port) for x in hops for port in (x.in_port, x.out_port)])
 
 
-def lay_lane(network: Network, path: Path, source: Attachment, destination: Attachment) -> Lane:
+def lay_lane(
+    network: Network,
+    path: Path,
+    source: Attachment,
+    destination: Attachment,
+    first_hops: tuple[Hop, ...] = (),
+) -> Lane:
     """The lane along a path whose switches all have dpids and ports. It has no marks yet."""
-    hops, before = [], None
-    for step in path.steps:
+    start = len(first_hops) + (path.steps[0].function is None)
+    hops, before = list(first_hops), path.steps[start - 1].link if start else None
+    for step in path.steps[start:]:
         node, link = step.node, step.link
         if step.function is not None:
             _, in_port = source.ports[0] if before is None else before.end_at(node)

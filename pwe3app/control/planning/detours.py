@@ -83,7 +83,9 @@ class DetourPlanner:
     def _to_go_round(self, protects: tuple[str, ...], spared: set[str]) -> Iterable[frozenset[str]]:
         """With all that shares a risk with them, then only with the link, and then alone."""
         network = self._network
-        heeded = (protects, protects[:1], ()) if network.at_risk else ((),)
+        if not network.at_risk:
+            return [_as_links(network, set(protects))]
+        heeded = (protects, protects[:1], ())
         at_risk = (members(network, elements_of(network, each, "node")) for each in heeded)
         return dict.fromkeys(_as_links(network, {*protects, *(x - spared)}) for x in at_risk)
 

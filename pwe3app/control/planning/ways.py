@@ -192,13 +192,10 @@ class Ways:
         return frozenset(switches[dpid].name for dpid in dpids if dpid in switches)
 
     def _lay(self, path: Path, before: tuple[Hop, ...]) -> Lane:
-        """``before`` are its first hops, which the working lane has decided."""
+        """The working lane has decided the first hops."""
         _, _, source, destination = self._direction
-        lane = lay_lane(self._network, path, source, destination)
-        if not self._found:
-            return lane
-        whole = lane._replace(hops=before + lane.hops[len(before) :])
-        return fitted(whole, self._found, len(before))
+        lane = lay_lane(self._network, path, source, destination, before)
+        return fitted(lane, self._found, len(before)) if self._found else lane
 
     def _note(self, way: Detour) -> None:
         if way.protects:
