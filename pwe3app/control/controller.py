@@ -207,10 +207,7 @@ class Controller:
         self.topology.port_changed(port, is_up)
         if is_up:
             self._links.port_came_up(port)
-        # A switch turns frames aside when its own port is down, which may be after the link is.
-        for service in self.holdings.services_at([port]):
-            if service.spec is not None and service.spec.fast_reroute:
-                self._touch(service)
+        self.upkeep.port_changed(port, self.holdings.services_at([port]), is_up=bool(is_up))
 
     def groups_work(self, dpid: int, do_work: bool) -> None:
         self.topology.groups_work(dpid, do_work)

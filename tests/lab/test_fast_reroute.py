@@ -148,6 +148,12 @@ def test_bfd_shows_a_silent_cut_to_the_switches_and_the_controller(open_lab):
     with streaming(lab, [None]) as streams:
         wait_for(lambda: len(streams.received) > 20, "frames to flow")
 
+    seen = call(lab, "GET", "events?service=blue", expect=200)["events"]
+    silence(lab, "p1--p2", "del")
+    lab.wait_for_state("up")
+    news = call(lab, "GET", "events?service=blue", expect=200)["events"][len(seen) :]
+    assert "down" not in [event["kind"] for event in news]
+
 
 def test_a_switch_that_connects_before_its_bfd_is_up_gets_groups_once_it_is(open_lab):
     lab = open_lab(pinned_example(), bfd_interval_ms=300)

@@ -15,6 +15,8 @@ from pwe3app.control.switches.topology import Topology
 
 HOLD_OFF_SECONDS = 0.1
 """After a cut that the switches repair by themselves. Taking rules would slow them down."""
+FAR_END_SECONDS = 1.5
+"""For the second port of a link to come up after the first. BFD starts with a frame a second."""
 
 
 class Failover:
@@ -38,8 +40,8 @@ class Failover:
         self._untold: dict[Service, list[tuple[Circuit, Circuit, str]]] = {}
         """From, to and why. The journal hears of a failover only once its rules have gone out."""
         self._broken_since: dict[Service, float] = {}
-        self.due_soon: set[Service] = set()
-        """Those with detours whose path has just broken, until ``on_due`` is given them."""
+        self.due_soon: dict[Service, float] = {}
+        """Those with detours whose path has just broken or begun to mend, and when they are due."""
 
     def attempt(self, service: Service) -> None:
         """Make the standby the active circuit, if that is broken and the standby is not."""
@@ -49,9 +51,7 @@ class Failover:
             return
         if service not in self._broken_since:
             self._broken_since[service] = self._scheduler.now
-            if any(active.circuit.detours):
-                self.due_soon.add(service)
-                self._scheduler.later(HOLD_OFF_SECONDS + 0.001, partial(self._fall_due, service))
+            self.await_far_end(service, HOLD_OFF_SECONDS + 0.001)
         standby = service.standby
         if standby is None or self.can_wait(service) or self.hold_off(service):
             return
@@ -60,6 +60,18 @@ class Failover:
         is_urgent = not health.is_detoured(self._topology, active)
         self._lifecycle.adopt(service, [standby, active], urgent=is_urgent)
         self._untold.setdefault(service, []).append((active.circuit, standby.circuit, fault))
+
+    def await_far_end(self, service: Service, seconds: float) -> None:
+        """One end of a link has reported a change, and the other is about to."""
+        active = service.active if service in self._broken_since else None
+        if active is not None and any(active.circuit.detours):
+            self.due_soon[service] = due = self._scheduler.now + seconds
+            self._scheduler.later(seconds, partial(self._fall_due, service, due))
+
+    def is_turning(self, service: Service) -> bool:
+        """Whether its frames are being turned aside or back, with one end still to report."""
+        active = service.active if service in self.due_soon else None
+        return active is not None and health.is_detoured(self._topology, active, sure=False)
 
     def hold_off(self, service: Service) -> float:
         """How much longer the switches are left alone, as both ends of a link turn frames aside."""
@@ -73,9 +85,10 @@ class Failover:
         active = service.active if service in self.due_soon else None
         return active is not None and turns.was_ready_for_the_cut(self._topology, active)
 
-    def _fall_due(self, service: Service) -> None:
-        self.due_soon.discard(service)
-        self._on_due(service)
+    def _fall_due(self, service: Service, due: float) -> None:
+        if self.due_soon.get(service) == due:
+            del self.due_soon[service]
+            self._on_due(service)
 
     def follow_ingress(self, service: Service) -> None:
         """Once the active circuit's ingress is confirmed, a move is complete and a gap is over."""
@@ -86,6 +99,7 @@ class Failover:
             return
         if service in self._broken_since and not health.path_fault(self._topology, active):
             gap = self._scheduler.now - self._broken_since.pop(service)
+            self.due_soon.pop(service, None)
             if service.carrier not in (None, active):
                 by_backup = service.carrier is service.standby
                 self._send(Measure("failover_seconds" if by_backup else "reroute_seconds", gap))
@@ -94,3 +108,4 @@ class Failover:
     def forget(self, service: Service) -> None:
         self._untold.pop(service, None)
         self._broken_since.pop(service, None)
+        self.due_soon.pop(service, None)

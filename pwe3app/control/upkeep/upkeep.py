@@ -26,10 +26,11 @@ from pwe3app.control.stepping.tasks import Lock, Scheduler, Signal
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
 from pwe3app.control.upkeep.arrivals import Arrivals
-from pwe3app.control.upkeep.failover import Failover
+from pwe3app.control.upkeep.failover import FAR_END_SECONDS, Failover
 from pwe3app.control.upkeep.partners import Partners
 from pwe3app.control.upkeep.precedence import Precedence, by_priority
 from pwe3app.control.upkeep.reverting import Reverter
+from pwe3app.forwarding.rules import Port
 from pwe3app.model.service import ServiceSpec
 
 _SEARCHES_AT_A_TIME = 2
@@ -105,6 +106,15 @@ class Upkeep:
             self._tried.pop(service, None)
             self._failover.attempt(service)
             self.touch(service)
+
+    def port_changed(self, port: Port, services: list[Service], *, is_up: bool) -> None:
+        """A switch turns frames aside or back by its own port, before or after the link changes."""
+        is_first_back = is_up and port in self._topology.faulty_link_ports
+        for service in services:
+            if service.spec is not None and service.spec.fast_reroute:
+                if is_first_back:
+                    self._failover.await_far_end(service, FAR_END_SECONDS)
+                self.touch(service)
 
     def network_improved(self) -> None:
         self.reconsider(list(self._tried))
@@ -224,6 +234,8 @@ class Upkeep:
         """Whether the status is about to change, and so not worth an event."""
         active, condition = service.active, self._conditions[service]
         if condition.status is health.BEING_CHECKED or self._failover.hold_off(service):
+            return True
+        if condition.status.state is State.DOWN and self._failover.is_turning(service):
             return True
         if active is None:
             return condition.obstacle is None and condition.status.state is not State.DISABLED

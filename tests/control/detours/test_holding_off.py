@@ -3,7 +3,7 @@
 import pytest
 
 from pwe3app.control.services import turns
-from pwe3app.control.upkeep.failover import HOLD_OFF_SECONDS
+from pwe3app.control.upkeep.failover import FAR_END_SECONDS, HOLD_OFF_SECONDS
 from tests.control.detours.test_doubts import block
 from tests.control.detours.test_life import FAST
 from tests.control.networks import BRIDGE, FAR, LSR, three_ways
@@ -74,3 +74,33 @@ def test_a_link_whose_ports_are_blocked_but_live_is_left_at_once(world):
     world.run(0)
 
     assert world.via("blue") == BRIDGE
+
+
+def one_end_comes_back(world, first):
+    """Returns the states that the journal gets from then on."""
+    world.put("blue", **FAST, pinned=True)
+    world.set_link("lsr1", False)
+    world.settle()
+    seen, end = world.core.journal.newest, world.network.links["lsr1"].ends[first]
+    world.core.port_changed(world.core.topology.port_at(end), True, world.now)
+    world.run(1)  # As under BFD.
+    return lambda: [event.kind for event in world.core.journal.after(seen, "blue")]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_link_that_comes_back_one_end_at_a_time_raises_no_alarm(world, first):
+    states = one_end_comes_back(world, first)
+
+    world.set_link("lsr1", True)
+    world.run(0)
+
+    assert states() == ["up"]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_link_that_comes_back_at_one_end_only_does(world, first):
+    states = one_end_comes_back(world, first)
+
+    world.run(FAR_END_SECONDS - 0.99)
+
+    assert states() == ["down"]
