@@ -42,7 +42,7 @@ def _count(pools: list[_Pool], number: int, change: int) -> None:
             del taken[number]
 
 
-_TIERS = _NETWORK, _SWITCHES, _LINK = slice(0, 1), slice(1, 3), slice(3, 5)
+_NETWORK, _SWITCHES, _LINK = slice(0, 1), slice(1, 3), slice(3, 5)
 """Of a crossing's pools. A mark should be free in the whole network, or else at the link's
 switches, where cables are most easily swapped. On the link itself it must be.
 """
@@ -116,7 +116,7 @@ class Numbers:
         is_usual = not leases and first.width == 1 and upcoming != GARBLED_LABEL
         if is_usual and upcoming in usual and upcoming not in everywhere.taken:
             return self._take(places, upcoming, everywhere)  # Nearly always, and much faster.
-        for tier in _TIERS:
+        for tier in _NETWORK, _SWITCHES, _LINK:
             pools = [pool for place in places for pool in self._pools_at(place)[tier]]
             # A label over IP counts three times, so the count is exact only for tags.
             may_skip = not leases and (first.is_tag or tier is not _LINK)
