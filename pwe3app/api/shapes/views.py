@@ -31,6 +31,10 @@ Json = dict[str, Any]
 _DIRECTIONS = ("forward", "reverse")
 _HOPS_LISTED_IN_A_SLICE = 300
 _HOPS_DRAWN_IN_A_SLICE = 20
+_PATHS_KEPT = 16
+
+_last_listed: dict[int, tuple[Path, Json]] = {}
+"""By identity, since equal paths may differ in what they show. Keeping the path keeps its id."""
 
 
 def service_view(
@@ -103,14 +107,16 @@ def _placement(
 
 
 def _with_clearing(path: Json, lane: Lane) -> Json:
-    at_switches = (step for step in path["steps"] if step["function"] is not None)
-    for step, hop in zip(at_switches, lane.hops, strict=True):
-        if hop.move.clears_tags:
-            step["clears_tags"] = True
-    return path
+    clears = (hop.move.clears_tags for hop in lane.hops)
+    steps = [
+        step | {"clears_tags": True} if step["function"] and next(clears) else step
+        for step in path["steps"]
+    ]
+    return path | {"steps": steps}
 
 
 def path_view(path: Path, picture: bool, beside: Sequence[Detour] = ()) -> Json:
+    """Its parts may be shared with other answers, so they must not be changed."""
     below = detours.for_the_picture(beside) if picture else []
 
     def render() -> Json:
@@ -119,7 +125,18 @@ def path_view(path: Path, picture: bool, beside: Sequence[Detour] = ()) -> Json:
     hops = path.hops + sum(each.hops for _, each in below)
     is_slow = hops > (_HOPS_DRAWN_IN_A_SLICE if picture else _HOPS_LISTED_IN_A_SLICE)
     give_way()
-    return cast(Json, tpool.execute(render)) if is_slow else render()
+    if is_slow:
+        return cast(Json, tpool.execute(render))
+    return render() if picture else _listed(path).copy()
+
+
+def _listed(path: Path) -> Json:
+    """Services between the same two ports share their paths, often by the thousand."""
+    if id(path) not in _last_listed:
+        if len(_last_listed) >= _PATHS_KEPT:
+            _last_listed.clear()
+        _last_listed[id(path)] = path, path.to_dict()
+    return _last_listed[id(path)][1]
 
 
 def topology_view(core: Controller) -> Json:
