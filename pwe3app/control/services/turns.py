@@ -26,14 +26,16 @@ def go_round(topology: Topology, live: LiveCircuit, *, sure: bool) -> bool:
 
 
 def was_ready_for_the_cut(topology: Topology, live: LiveCircuit) -> bool:
-    """Whether it was fully protected when last judged, and just one link has lost its two ports.
+    """Whether it was fully protected when last judged, and just one link of its path is cut.
 
     Far quicker than ``go_round``, but that judgement may be old. So it only decides what can wait.
     """
     flaws, uncovered, _ = live.coverage[1]
-    cut = topology.faulty_link_ports.intersection(live.all_ports)
-    was_protected = bool(flaws) and not uncovered
-    return was_protected and len(cut) == 2 and all(_is_dead(topology, port) for port in cut)
+    if not flaws or uncovered:
+        return False
+    faulty = topology.faulty_link_ports
+    cut = faulty.keys() & live.all_ports
+    return len(cut) == 2 and faulty[port := cut.pop()] and port in live.ports
 
 
 def _turns(
@@ -50,17 +52,13 @@ def _turns(
             detour, far = forks.get(index), lane.hops[min(index + 1, len(lane.hops) - 1)]
             can_tell = sure and port.dpid in topology.facts
             ends = [port] if can_tell else [port, Port(far.dpid, far.in_port)]
-            has_turned = any(_is_dead(topology, x) for x in ends) or _is_closed(topology, port)
+            has_turned = any(map(topology.is_dead, ends)) or _is_closed(topology, port)
             if detour is None or not has_turned or detour_flaws.fault_on(topology, live, detour):
                 yield None
                 return
             yield detour
             index = len(lane.hops) - len(detour.lane.hops) + detour.rejoins
         index += 1
-
-
-def _is_dead(topology: Topology, port: Port) -> bool:
-    return topology.port_fault(port) is not None and not topology.is_blocked(port)
 
 
 def _is_closed(topology: Topology, port: Port) -> bool:

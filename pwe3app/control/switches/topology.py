@@ -59,7 +59,7 @@ class Topology:
         self._sound: set[Port] = set()
         """Ports that were seen to have no fault in this version."""
         self._unusable: frozenset[str] | None = None
-        self._faulty: frozenset[Port] | None = None
+        self._faulty: dict[Port, bool] | None = None
         self._mtus: dict[str, int] | None = None
         self._unseen: dict[str, str] | None = None
 
@@ -133,16 +133,18 @@ class Topology:
         return fault
 
     @property
-    def faulty_link_ports(self) -> frozenset[Port]:
+    def faulty_link_ports(self) -> dict[Port, bool]:
+        """Each with whether a port of its link was dead when the fault was found."""
         if self._faulty is None:
-            self._faulty = frozenset(port for port, watch in self.watches.items() if watch.fault)
+            faulty = ((port, watch) for port, watch in self.watches.items() if watch.fault)
+            self._faulty = {port: any(map(self.is_dead, watch.ports)) for port, watch in faulty}
         return self._faulty
 
-    def is_blocked(self, port: Port) -> bool:
+    def is_dead(self, port: Port) -> bool:
+        """Down in a way that a group sees, as a port that is only set to drop frames is not."""
         facts = self.facts.get(port.dpid)
-        return (
-            facts is not None and port.number in facts.ports and facts.ports[port.number].is_blocked
-        )
+        described = facts.ports.get(port.number) if facts else None
+        return self.port_fault(port) is not None and not (described and described.is_blocked)
 
     def link_fault(self, link: Link) -> str | None:
         ports = filter(None, map(self.port_at, link.ends))

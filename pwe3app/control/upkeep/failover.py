@@ -1,5 +1,6 @@
 """Changes a broken service to its backup, and follows each repair until frames flow again."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
@@ -42,6 +43,7 @@ class Failover:
         self._broken_since: dict[Service, float] = {}
         self.due_soon: dict[Service, float] = {}
         """Those with detours whose path has just broken or begun to mend, and when they are due."""
+        self._due_at: defaultdict[float, list[Service]] = defaultdict(list)
 
     def attempt(self, service: Service) -> None:
         """Make the standby the active circuit, if that is broken and the standby is not."""
@@ -49,11 +51,9 @@ class Failover:
         fault = None if active is None else health.dead_end(self._topology, active)
         if active is None or fault is None:
             return
-        if service not in self._broken_since:
-            self._broken_since[service] = self._scheduler.now
-            self.await_far_end(service, HOLD_OFF_SECONDS + 0.001)
+        self._note_break(service)
         standby = service.standby
-        if standby is None or self.can_wait(service) or self.hold_off(service):
+        if standby is None or self.puts_off(service) or self.hold_off(service):
             return
         if health.dead_end(self._topology, standby):
             return
@@ -61,12 +61,21 @@ class Failover:
         self._lifecycle.adopt(service, [standby, active], urgent=is_urgent)
         self._untold.setdefault(service, []).append((active.circuit, standby.circuit, fault))
 
+    def puts_off(self, service: Service) -> bool:
+        """If so, it needs no look until it is due. The switches may share our processor."""
+        active = service.active
+        if active is None or not turns.was_ready_for_the_cut(self._topology, active):
+            return False
+        return self._scheduler.now < self._note_break(service) + HOLD_OFF_SECONDS
+
     def await_far_end(self, service: Service, seconds: float) -> None:
         """One end of a link has reported a change, and the other is about to."""
         active = service.active if service in self._broken_since else None
         if active is not None and any(active.circuit.detours):
             self.due_soon[service] = due = self._scheduler.now + seconds
-            self._scheduler.later(seconds, partial(self._fall_due, service, due))
+            if due not in self._due_at:
+                self._scheduler.later(seconds, partial(self._fall_due, due))
+            self._due_at[due].append(service)
 
     def is_turning(self, service: Service) -> bool:
         """Whether its frames are being turned aside or back, with one end still to report."""
@@ -80,14 +89,17 @@ class Failover:
             return max(since + HOLD_OFF_SECONDS - self._scheduler.now, 0)
         return 0
 
-    def can_wait(self, service: Service) -> bool:
-        """Whether it needs no review until it is due. The switches may share our processor."""
-        active = service.active if service in self.due_soon else None
-        return active is not None and turns.was_ready_for_the_cut(self._topology, active)
+    def _note_break(self, service: Service) -> float:
+        """Returns since when it has been broken."""
+        if service not in self._broken_since:
+            self._broken_since[service] = self._scheduler.now
+            self.await_far_end(service, HOLD_OFF_SECONDS + 0.001)
+        return self._broken_since[service]
 
-    def _fall_due(self, service: Service, due: float) -> None:
-        if self.due_soon.get(service) == due:
-            del self.due_soon[service]
+    def _fall_due(self, due: float) -> None:
+        for service in self._due_at.pop(due):
+            if self.due_soon.get(service) == due:
+                del self.due_soon[service]
             self._on_due(service)
 
     def follow_ingress(self, service: Service) -> None:

@@ -104,8 +104,9 @@ class Upkeep:
         self._reverter.network_changed()
         for service in by_priority(services):
             self._tried.pop(service, None)
-            self._failover.attempt(service)
-            self.touch(service)
+            if not self._failover.puts_off(service):
+                self._failover.attempt(service)
+                self.touch(service)
 
     def port_changed(self, port: Port, services: list[Service], *, is_up: bool) -> None:
         """A switch turns frames aside or back by its own port, before or after the link changes."""
@@ -114,7 +115,8 @@ class Upkeep:
             if service.spec is not None and service.spec.fast_reroute:
                 if is_first_back:
                     self._failover.await_far_end(service, FAR_END_SECONDS)
-                self.touch(service)
+                if service not in self._failover.due_soon:
+                    self.touch(service)
 
     def network_improved(self) -> None:
         self.reconsider(list(self._tried))
@@ -179,7 +181,7 @@ class Upkeep:
     def _review(self, service: Service) -> None:
         self._failover.attempt(service)
         self._touched.pop(service, None)
-        if self._is_switching(service) or self._failover.can_wait(service):
+        if self._is_switching(service) or self._failover.puts_off(service):
             return
         self._reverter.watch(service)
         if partners := self._partners.concerned_by(service):

@@ -104,3 +104,27 @@ def test_a_link_that_comes_back_at_one_end_only_does(world, first):
     world.run(FAR_END_SECONDS - 0.99)
 
     assert states() == ["down"]
+
+
+def test_a_port_that_comes_back_alone_does_not_delay_the_move(world):
+    world.put("blue", **FAST)
+    world.settle()
+    world.set_link("lsr1", False)
+    world.run(SOON)
+    end = world.network.links["lsr1"].ends[0]
+
+    world.core.port_changed(world.core.topology.port_at(end), True, world.now)
+    world.run(SOON + 0.01)
+
+    assert world.via("blue") == BRIDGE
+
+
+def test_the_cut_of_a_detour_alone_is_not_put_off(world):
+    world.put("blue", **FAST)
+    world.settle()
+    seen = world.core.journal.newest
+
+    world.set_link("bridge1", False)
+    world.run(0)
+
+    assert [event.kind for event in world.core.journal.after(seen, "blue")] == ["degraded"]
