@@ -66,7 +66,8 @@ class Failover:
         active = service.active
         if active is None or not turns.was_ready_for_the_cut(self._topology, active):
             return False
-        return self._scheduler.now < self._note_break(service) + HOLD_OFF_SECONDS
+        is_fresh = self._scheduler.now < self._note_break(service) + HOLD_OFF_SECONDS
+        return is_fresh and service in self.due_soon
 
     def await_far_end(self, service: Service, seconds: float) -> None:
         """One end of a link has reported a change, and the other is about to."""
