@@ -1,7 +1,8 @@
 """The present code opens each release's files, and gives the answers that the release gave.
 
-Each folder here was made by record.py. Version 0.1.0 is commit 69e5ecd. An answer may have gained
-fields since, but every field that it had must still be there, with the same value.
+Each folder here was made by record.py. Version 0.1.0 is commit 69e5ecd, and 0.2.0 is 6803797. An
+answer may have gained fields since, but every field that it had must still be there, with the same
+value.
 """
 
 import json

@@ -15,8 +15,9 @@ from pathlib import Path
 
 import pytest
 
+from pwe3app.forwarding.templates.ends import dressed
 from pwe3app.lab.errors import LabError, wait_for
-from pwe3app.lab.frames import ipv4_frame, tagged
+from pwe3app.lab.frames import ipv4_frame
 from pwe3app.lab.lab import Lab
 from pwe3app.launch import listen_options, manager_environment
 from pwe3app.model.reader import load_network
@@ -25,11 +26,18 @@ from tests.support import DATAPATH
 
 RELEASES = sorted(Path(__file__).parent.glob("*/takeover"))
 MANAGER = os.environ.get("PWE3_RELEASE")
-CARRIED_BY_THE_RELEASE = {
-    "user": {"port-mpls", "port-nested", "vlan-mpls", "vlan-bare", "ip-mpls", "ip-nested"},
-    "kernel": {"port-mpls", "vlan-bare", "ip-mpls"},
-}
-UNCHANGED = {"user": CARRIED_BY_THE_RELEASE["user"], "kernel": {"vlan-bare", "ip-mpls"}}
+LOST_BY_THE_RELEASE = {("0.1.0", "kernel"): {"port-nested", "vlan-mpls", "ip-nested"}}
+REWRITTEN = {("0.1.0", "kernel"): {"port-mpls", "port-nested", "vlan-mpls", "ip-nested"}}
+
+
+def rules_file(folder):
+    """Since 0.2.0 a release's rules depend on the datapath."""
+    own = folder / f"rules-{DATAPATH}.json"
+    return folder / "rules.json" if (folder / "rules.json").exists() else own
+
+
+def state_file(folder):
+    return rules_file(folder).with_name(rules_file(folder).stem.replace("rules", "state") + ".sql")
 
 
 def lab_of(folder, state):
@@ -57,16 +65,18 @@ def run_release(lab):
 
 
 def record(lab, folder):
-    (folder / "state.sql").write_text(dump(lab.controller.state), encoding="utf-8")
-    (folder / "rules.json").write_text(json.dumps(held_by(lab), indent=1), encoding="utf-8")
+    state_file(folder).write_text(dump(lab.controller.state), encoding="utf-8")
+    rules_file(folder).write_text(json.dumps(held_by(lab), indent=1), encoding="utf-8")
 
 
 def restore_recording(lab, folder):
     with closing(sqlite3.connect(lab.controller.state)) as db:
-        db.executescript((folder / "state.sql").read_text(encoding="utf-8"))
-    for switch, held in json.loads((folder / "rules.json").read_text(encoding="utf-8")).items():
+        db.executescript(state_file(folder).read_text(encoding="utf-8"))
+    for switch, held in json.loads(rules_file(folder).read_text(encoding="utf-8")).items():
         for meter in held["meters"]:
             lab.ofctl("add-meter", switch, meter)
+        for group in held.get("groups", ()):
+            lab.ofctl("add-group", switch, group)
         (file := lab.sandbox.folder / "rules").write_text("\n".join(held["rules"]))
         lab.ofctl("add-flows", switch, str(file))
 
@@ -79,12 +89,18 @@ def held_by(lab):
     def rules(switch):
         return sorted(map(str.strip, lab.ofctl("dump-flows", switch, "--no-stats").splitlines()))
 
-    return {name: {"meters": meters(name), "rules": rules(name)} for name in lab.network.switches}
+    def groups(switch):
+        return sorted(map(str.strip, lab.ofctl("dump-groups", switch).splitlines()[1:]))
+
+    return {
+        name: {"meters": meters(name), "groups": groups(name), "rules": rules(name)}
+        for name in lab.network.switches
+    }
 
 
 def rules_of(lab, held, services):
     flows = (lab.controller.request("GET", f"services/{name}/flows").body for name in services)
-    cookies = {answer["flows"][0]["cookie"] for answer in flows}
+    cookies = {flow["cookie"] for answer in flows for flow in answer["flows"]}
     listed = ((switch, rule) for switch in held for rule in held[switch]["rules"])
     return [each for each in listed if re.match(r"cookie=(\w+)", each[1])[1] in cookies]
 
@@ -104,8 +120,9 @@ class Traffic:
         for name, spec in self.services.items():
             for source, destination in spec.ends, spec.ends[::-1]:
                 frame = ipv4_frame(b"takeover %d." % next(self.numbers), 60)
-                self.under_way[destination.at, tagged(frame, destination.vlan)] = name
-                self.taps[source.at].send(tagged(frame, source.vlan))
+                owed = dressed(frame, destination.selection, leaving=True)
+                self.under_way[destination.at, owed] = name
+                self.taps[source.at].send(dressed(frame, source.selection))
 
     def collect(self, seconds=0):
         for at, tap in self.taps.items():
@@ -142,21 +159,24 @@ class Traffic:
 def test_no_frame_is_lost_and_only_rules_that_lose_frames_change(folder, tmp_path):
     with lab_of(folder, tmp_path / "state.db") as lab, ExitStack() as stack:
         run_release(lab) if MANAGER else restore_recording(lab, folder)
-        if not (folder / "rules.json").exists():
+        if not rules_file(folder).exists():
             record(lab, folder)
         before, traffic = held_by(lab), Traffic(lab, stack)
+        case, services = (folder.parent.name, DATAPATH), lab.network.services.keys()
+        carried = services - LOST_BY_THE_RELEASE.get(case, set())
+        unchanged = services - REWRITTEN.get(case, set())
         traffic.send()
-        assert traffic.lossless() == CARRIED_BY_THE_RELEASE[DATAPATH]
+        assert traffic.lossless() == carried
 
         with traffic.flowing():
             lab.controller.start()
             lab.wait_for_state("up", seconds=60)
             wait_for(lambda: held_by(lab) == held_by(lab), "the replaced rules to go")
-        assert traffic.lossless() >= CARRIED_BY_THE_RELEASE[DATAPATH]
+        assert traffic.lossless() >= carried
 
         traffic.send()
-        assert traffic.lossless() == lab.network.services.keys()
+        assert traffic.lossless() == services
         assert traffic.strays == []
-        kept = rules_of(lab, before, UNCHANGED[DATAPATH])
+        kept = rules_of(lab, before, unchanged)
         assert kept
-        assert rules_of(lab, held_by(lab), UNCHANGED[DATAPATH]) == kept
+        assert rules_of(lab, held_by(lab), unchanged) == kept
