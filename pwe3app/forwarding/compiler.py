@@ -23,6 +23,7 @@ from pwe3app.forwarding.rules import (
 from pwe3app.forwarding.templates import ends
 from pwe3app.forwarding.templates.blanks import Blank
 from pwe3app.forwarding.wire import Rewrite
+from pwe3app.model.selection import Selection
 
 _shared_action = lru_cache(maxsize=4096)(Action)
 
@@ -111,12 +112,15 @@ def headers_planned(lane: Lane, index: int) -> list[str]:
 
 def _at_entry(lane: Lane, rules: list[Rule]) -> list[Rule]:
     """What a template cannot say of the first rules, since it depends on the end's numbers."""
-    outer, inner, vlans, hand_off = lane.entry
-    if vlans is not None:
-        return [x._replace(match=match) for x in rules for match in ends.covering(x.match, vlans)]
-    if hand_off is not None:
+    entry, outer = lane.entry, lane.entry.outer
+    if entry.layers:
         return [rule._replace(match=rule.match._replace(bottom=1)) for rule in rules]
-    if outer is None or inner is None:
+    if not isinstance(outer, int):
+        blocks = ((x, ends.covering(x.match, outer)) for x in rules)
+        return (
+            [x._replace(match=m) for x, matches in blocks for m in matches] if entry.tags else rules
+        )
+    if entry.tags < 2:
         return rules
     shared = ends.shared_rules(lane.hops[0].in_port, outer)
     table, metadata = FIRST_TABLE + 1, shared[0].continue_with
@@ -126,13 +130,9 @@ def _at_entry(lane: Lane, rules: list[Rule]) -> list[Rule]:
 
 def _numbers(lane: Lane) -> tuple[int, ...]:
     """In the order that ``blanks`` names them."""
-    entry, exit = lane.entry, lane.exit
-    number_in = entry.hand_off.label_in if entry.hand_off else entry.inner_vlan or entry.vlan
     source = address_of_port(shared_port(lane.hops[0].dpid, 0))
-    first = (*lane.marks, *map(label_of, lane.marks), source, number_in or 0)
-    if exit.hand_off:
-        return (*first, exit.hand_off.label_out, 0, exit.hand_off.next_hop, 0)
-    return (*first, exit.inner_vlan or exit.vlan or 0, exit.vlan or 0, 0, 0)
+    at_the_ends = (lane.entry.number_in, *lane.exit.numbers_out)
+    return (*lane.marks, *map(label_of, lane.marks), source, *at_the_ends, 0)
 
 
 def _metadata(lane: Lane, index: int, change: Rewrite) -> int:
@@ -144,5 +144,15 @@ def _metadata(lane: Lane, index: int, change: Rewrite) -> int:
     if not is_last:
         return hop.out_port << 32 | change.leaving[0].form.is_tag << 30 | lane.marks[index]
     # With no link between its ends it has no mark, and goes by a digest of all that it is.
-    digest = blake2b(repr((hop[1:], lane.frames, lane.entry, lane.exit)).encode(), digest_size=8)
+    text = f"({hop[1:]!r}, {lane.frames}, {_spelt(lane.entry)}, {_spelt(lane.exit)})"
+    digest = blake2b(text.encode(), digest_size=8)
     return int.from_bytes(digest.digest()) & ~(0xF << 28) | 1 << 27
+
+
+def _spelt(end: Selection) -> str:
+    """Stored services have rules that go by a digest of this very text."""
+    vlan, inner = (*end.delimiters, None, None)[:2]
+    vlan = vlan if end.hides_tags else 0
+    vlans = end.outer if end.tags > len(end.delimiters) else None
+    agreed = end if end.layers else None
+    return f"Selection(vlan={vlan}, inner_vlan={inner}, vlans={vlans!r}, hand_off={agreed!r})"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pwe3app.forwarding.rules import Meter, Port, shared_port
 from pwe3app.forwarding.templates.hops import HopTemplate, templates
-from pwe3app.forwarding.templates.shape import EndKind, Shape
+from pwe3app.forwarding.templates.shape import Shape
 from pwe3app.forwarding.wire import Move, client_of, move_of
 from pwe3app.model.attachment import Attachment
 from pwe3app.model.framing import carries_frames
@@ -48,17 +48,15 @@ class Lane(NamedTuple):
     @property
     def shape(self) -> Shape:
         hops, frames, entry, exit, _, _, has_own_source = self
-        keeps_vlan_id = (entry.inner_vlan or entry.vlan) == (exit.inner_vlan or exit.vlan)
-        kinds = _kind_of(entry), _kind_of(exit)
+        keeps_vlan_id = entry.delimiters[-1:] == exit.delimiters[-1:]
         moves = tuple(map(_move_of_hop, hops))
-        return _shared_shape(moves, frames, *kinds, keeps_vlan_id, has_own_source)
+        return _shared_shape(moves, frames, entry.kind, exit.kind, keeps_vlan_id, has_own_source)
 
     @property
     def templates(self) -> tuple[HopTemplate, ...]:
         return templates(self.shape)
 
 
-_kind_of = lru_cache(maxsize=8192)(EndKind.of)
 _shared_hop = lru_cache(maxsize=65536)(Hop)
 _shared_shape = lru_cache(maxsize=4096)(Shape)
 _move_of_hop = attrgetter("move")

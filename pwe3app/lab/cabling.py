@@ -14,9 +14,9 @@ from pwe3app.lab.errors import LabError
 from pwe3app.model.attachment import attach
 from pwe3app.model.limits import DEFAULT_MTU
 from pwe3app.model.network import Host, Link, LinkEnd, Network
-from pwe3app.model.selection import NO_VLAN, WHOLE_PORT, Selection
+from pwe3app.model.selection import UNTAGGED_FRAMES, WHOLE_PORT
 
-_UNTAGGED = (WHOLE_PORT, Selection(NO_VLAN))
+_UNTAGGED = (WHOLE_PORT, UNTAGGED_FRAMES)
 _LONGEST_NAME = 15
 _HIGHEST_OVS_PORT = 65279
 _HIGHEST_VETH_MTU = 65535

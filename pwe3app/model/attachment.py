@@ -4,9 +4,10 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from pwe3app.model.end_table import EndTable
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, LinkEnd, Network, Profile
-from pwe3app.model.selection import EndTable, Selection
+from pwe3app.model.selection import Selection
 from pwe3app.model.typed.names import did_you_mean
 
 if TYPE_CHECKING:
@@ -80,11 +81,9 @@ def attach(network: Network, spec: "ServiceSpec", suggest: Suggest = did_you_mea
 
 
 def _check_against_far_end(key: str, end: Selection, other: Selection, client: str) -> None:
-    if end.vlans is not None and end.vlans != other.vlans:
-        rule = "a set of VLANs keeps its tags, so the other end needs the same set"
-        raise InvalidService(key, f"{rule}: '{end.vlans}'")
-    if not carries_frames(client) and (end.vlans is not None or end.hand_off is not None):
-        what = "a set of VLANs" if end.hand_off is None else "a hand-off"
+    if misfit := end.misfit_with(other):
+        raise InvalidService(key, misfit)
+    if not carries_frames(client) and (what := end.ethernet_only):
         raise InvalidService(key, f"{what} needs an ethernet service, and this one is for ip")
 
 
@@ -99,7 +98,7 @@ def about_port_names(port: str) -> str:
 
 
 def _check_against_switches(key: str, end: Attachment, network: Network) -> None:
-    for name, _ in end.ports if end.selection.inner_vlan is not None else ():
+    for name, _ in end.ports if end.selection.tags > 1 else ():
         if (profile := network.switches[name].profile) is not Profile.OVS:
             cause = f"switch {name} has profile {profile}, whose rules cannot see an inner tag"
             raise InvalidService(key, f"an end with two tags needs Open vSwitch, and {cause}")
@@ -109,7 +108,7 @@ def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Att
     if end.at in network.hosts:
         ports = (link.end_opposite(end.at) for link in network.links_at[end.at])
         at_switches = tuple(port for port in ports if port.node in network.switches)
-        if end.pseudowire is None:
+        if not end.selection.layers:
             return Attachment(end.at, at_switches, end.selection)
         if len(at_switches) != 1:
             raise InvalidService(key, f"a hand-off is at one port: name it, in place of '{end.at}'")

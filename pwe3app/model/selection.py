@@ -1,105 +1,227 @@
-"""Which frames of a port belong to a service's end, and the one check of who may share a port.
+"""The kinds of end: which frames of a port are an end's own, and how they look there.
 
-Two ends conflict if a frame could belong to both. The protocol of a service plays no part: an end
-that takes VLAN 7 for IP still keeps everyone else off VLAN 7.
+A kind is one class. The rules, the probes, the claims and the store go by what that class says,
+and none of them asks which kind it is.
 """
 
-from collections.abc import Hashable, Iterable, Iterator
-from typing import Generic, NamedTuple, TypeVar
+import struct
+from collections.abc import Hashable
+from dataclasses import asdict, dataclass
+from typing import ClassVar, NamedTuple
 
 from pwe3app.model.typed.number_set import NumberSet
-
-Place = TypeVar("Place", bound=Hashable)
-Holder = TypeVar("Holder", bound=Hashable)
 
 VLAN_IDS = range(1, 4095)
 NO_VLAN = 0
 """Stands for untagged frames, and for those whose tag has only a priority."""
+HAND_OFF_ADDRESS = 0x02_50_33_00_00_08
+"""The source of what we send at a hand-off, and so where the other router sends to."""
 
-_Slot = tuple[int | None, Hashable]
-"""An outer VLAN and a part of its frames. None stands for all VLANs, or for all parts."""
+_ALL_VLANS = NumberSet((range(4096),))
+_TAG_TYPE, _MPLS_TYPE = 0x8100, 0x8847
 
 
-class HandOff(NamedTuple):
-    """What was agreed with the router that closes a pseudowire for us."""
+class EndKind(NamedTuple):
+    """What the form of an end's rules depends on."""
+
+    tags: int
+    layers: tuple[str, ...]
+    hides_tags: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    """Rules are worked out once for each ``kind``, and filled in with an end's numbers."""
+
+    tags: ClassVar[int] = 0
+    """How many tags name the service. They come off on the way in, and go on on the way out."""
+    layers: ClassVar[tuple[str, ...]] = ()
+    """The protocols that are round the client at this end, and stay on for the path."""
+    hides_tags: ClassVar[bool] = True
+    """False where a tag of the customer's own would make a frame another end's."""
+    ethernet_only: ClassVar[str | None] = None
+    """What to call an end that an IP service cannot have."""
+    kind: ClassVar[EndKind]
+
+    def __init_subclass__(cls) -> None:
+        cls.kind = EndKind(cls.tags, cls.layers, cls.hides_tags)
+
+    @property
+    def outer(self) -> int | NumberSet:
+        """The outer VLAN of its frames, or all that they may have."""
+        return NO_VLAN
+
+    @property
+    def parts(self) -> tuple[Hashable, ...]:
+        """What tells it from other ends in that VLAN. With nothing, it has the whole VLAN."""
+        return ()
+
+    @property
+    def delimiters(self) -> tuple[int, ...]:
+        """The IDs of the tags that only name the service at this port, outermost first."""
+        return ()
+
+    @property
+    def number_in(self) -> int:
+        """The innermost tag or label by which its frames are matched."""
+        return self.delimiters[-1] if self.delimiters else 0
+
+    @property
+    def numbers_out(self) -> tuple[int, int, int]:
+        """What leaving frames get: the innermost tag or label, an outer tag, and a destination."""
+        return self.number_in, self.delimiters[0] if self.delimiters else 0, 0
+
+    @property
+    def stored(self) -> object:
+        """As JSON. ``selection_from`` reads it."""
+        return self.outer
+
+    def describe(self, port: str) -> str:
+        raise NotImplementedError
+
+    def misfit_with(self, far: "Selection") -> str | None:
+        """Why no service can join it to that end."""
+        return None
+
+    def dressed(self, frame: bytes, *, leaving: bool = False) -> bytes:
+        """An untagged frame as it looks at this end: on its way in, or on its way out."""
+        return _tagged(frame, self.delimiters)
+
+
+@dataclass(frozen=True, slots=True)
+class WholePort(Selection):
+    outer = _ALL_VLANS
+    stored = None
+
+    def describe(self, port: str) -> str:
+        return port
+
+
+@dataclass(frozen=True, slots=True)
+class Untagged(Selection):
+    hides_tags = False
+
+    def describe(self, port: str) -> str:
+        return f"untagged traffic on {port}"
+
+
+@dataclass(frozen=True, slots=True)
+class Vlan(Selection):
+    vlan: int
+    tags = 1
+
+    @property
+    def outer(self) -> int:
+        return self.vlan
+
+    @property
+    def delimiters(self) -> tuple[int, ...]:
+        return (self.vlan,)
+
+    def describe(self, port: str) -> str:
+        return f"VLAN {self.vlan} on {port}"
+
+
+@dataclass(frozen=True, slots=True)
+class TwoTags(Vlan):
+    inner_vlan: int
+    tags = 2
+
+    @property
+    def parts(self) -> tuple[Hashable, ...]:
+        return (self.inner_vlan,)
+
+    @property
+    def delimiters(self) -> tuple[int, ...]:
+        return self.vlan, self.inner_vlan
+
+    @property
+    def stored(self) -> object:
+        return self.delimiters
+
+    def describe(self, port: str) -> str:
+        return f"inner VLAN {self.inner_vlan} of VLAN {self.vlan} on {port}"
+
+
+@dataclass(frozen=True, slots=True)
+class VlanSet(Selection):
+    vlans: NumberSet
+    tags = 1
+    ethernet_only = "a set of VLANs"
+
+    @property
+    def outer(self) -> NumberSet:
+        return self.vlans
+
+    @property
+    def stored(self) -> object:
+        return str(self.vlans)
+
+    def describe(self, port: str) -> str:
+        return f"the set of VLANs {self.vlans} on {port}"
+
+    def misfit_with(self, far: Selection) -> str | None:
+        rule = "a set of VLANs keeps its tags, so the other end needs the same set"
+        return None if far == self else f"{rule}: '{self.vlans}'"
+
+    def dressed(self, frame: bytes, *, leaving: bool = False) -> bytes:
+        return _tagged(frame, (self.vlans.ranges[0].start,))
+
+
+@dataclass(frozen=True, slots=True)
+class HandOff(Selection):
+    """Another operator's router closes the pseudowire. This is what was agreed with it."""
 
     label_in: int
     label_out: int
     next_hop: int
-
-
-class Selection(NamedTuple):
-    """With nothing set, it is the whole port."""
-
-    vlan: int | None = None
-    inner_vlan: int | None = None
-    vlans: NumberSet | None = None
-    """Several outer VLANs, in place of ``vlan``."""
-    hand_off: HandOff | None = None
+    layers = ("mpls",)
+    ethernet_only = "a hand-off"
 
     @property
-    def delimiters(self) -> tuple[int, ...]:
-        """The tags that only name the service at this port, outermost first."""
-        return tuple(filter(None, (self.vlan, self.inner_vlan)))
+    def parts(self) -> tuple[Hashable, ...]:
+        """Two services that sent one label to one router would mix there."""
+        return self.label_in, (self.label_out, self.next_hop)
+
+    @property
+    def number_in(self) -> int:
+        return self.label_in
+
+    @property
+    def numbers_out(self) -> tuple[int, int, int]:
+        return self.label_out, 0, self.next_hop
+
+    @property
+    def stored(self) -> object:
+        return asdict(self)
 
     def describe(self, port: str) -> str:
-        if self.hand_off is not None:
-            labels = f"label {self.hand_off.label_in} in and {self.hand_off.label_out} out"
-            return f"the hand-off with {labels} on {port}"
-        if self.vlans is not None:
-            return f"the set of VLANs {self.vlans} on {port}"
-        if self.vlan == NO_VLAN:
-            return f"untagged traffic on {port}"
-        if self.inner_vlan is not None:
-            return f"inner VLAN {self.inner_vlan} of VLAN {self.vlan} on {port}"
-        return port if self.vlan is None else f"VLAN {self.vlan} on {port}"
+        return f"the hand-off with label {self.label_in} in and {self.label_out} out on {port}"
 
-    def slots(self) -> list[_Slot]:
-        if self.hand_off is not None:
-            # Two services that sent one label to one router would mix there.
-            label_in, *sent = self.hand_off
-            return [(NO_VLAN, label_in), (NO_VLAN, tuple(sent))]
-        if self.vlans is not None:
-            return [(vlan, None) for vlan in self.vlans]
-        return [(self.vlan, self.inner_vlan)]
+    def dressed(self, frame: bytes, *, leaving: bool = False) -> bytes:
+        ours = HAND_OFF_ADDRESS.to_bytes(6)
+        addresses = self.next_hop.to_bytes(6) + ours if leaving else ours + frame[6:12]
+        label = self.label_out if leaving else self.label_in
+        return addresses + struct.pack("!HI", _MPLS_TYPE, label << 12 | 0x1FF) + frame
 
 
-WHOLE_PORT = Selection()
+WHOLE_PORT, UNTAGGED_FRAMES = WholePort(), Untagged()
 
 
-class EndTable(Generic[Place, Holder]):
-    """Who uses which frames of which port."""
+def selection_from(stored: object) -> Selection:
+    match stored:
+        case None:
+            return WHOLE_PORT
+        case int():
+            return Vlan(stored) if stored else UNTAGGED_FRAMES
+        case [int(outer), int(inner)]:
+            return TwoTags(outer, inner)
+        case str():
+            return VlanSet(NumberSet.parse(stored, VLAN_IDS))
+        case dict():
+            return HandOff(**stored)
+    raise ValueError(f"no kind of end is written {stored!r}")
 
-    def __init__(self) -> None:
-        self._held: dict[Place, dict[int | None, dict[Hashable, list[tuple[Selection, Holder]]]]]
-        self._held = {}
 
-    def add(self, ends: Iterable[tuple[Place, Selection]], holder: Holder) -> None:
-        for place, selection in ends:
-            by_vlan = self._held.setdefault(place, {})
-            for vlan, part in selection.slots():
-                by_vlan.setdefault(vlan, {}).setdefault(part, []).append((selection, holder))
-
-    def remove(self, ends: Iterable[tuple[Place, Selection]], holder: Holder) -> None:
-        for place, selection in ends:
-            by_vlan = self._held[place]
-            for vlan, part in selection.slots():
-                parts = by_vlan[vlan]
-                parts[part].remove((selection, holder))
-                if not parts[part]:
-                    del parts[part]
-                if not parts:
-                    del by_vlan[vlan]
-
-    def overlapping(
-        self, ends: Iterable[tuple[Place, Selection]]
-    ) -> Iterator[tuple[Place, Selection, Holder]]:
-        """What is held of these ends, and by whom. A holder may come more than once."""
-        for place, selection in ends:
-            by_vlan = self._held.get(place, {})
-            for vlan, part in selection.slots() if by_vlan else ():
-                for held_vlan in by_vlan if vlan is None else (None, vlan):
-                    parts = by_vlan.get(held_vlan, {})
-                    for held_part in parts if part is None else (None, part):
-                        for held, holder in parts.get(held_part, ()):
-                            yield place, held, holder
+def _tagged(frame: bytes, vlans: tuple[int, ...]) -> bytes:
+    return frame[:12] + b"".join(struct.pack("!HH", _TAG_TYPE, x) for x in vlans) + frame[12:]

@@ -17,7 +17,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from pwe3app.model.limits import DEFAULT_MTU, MAX_WAYPOINTS
-from pwe3app.model.selection import NO_VLAN, VLAN_IDS, HandOff, Selection
+from pwe3app.model.selection import NO_VLAN, VLAN_IDS, HandOff, Selection, TwoTags, selection_from
 from pwe3app.model.typed.number_set import NumberSet
 
 SERVICE_NAME_PATTERN = r"^[^\x00-\x20\x7f/]([^\x00-\x1f\x7f/]*[^\x00-\x20\x7f/])?$"
@@ -145,12 +145,10 @@ class End(_Frozen):
     def selection(self) -> Selection:
         if agreed := self.pseudowire:
             next_hop = int(agreed.next_hop.replace(":", ""), 16)
-            return Selection(hand_off=HandOff(agreed.label_in, agreed.label_out, next_hop))
-        if self.vlan == UNTAGGED:
-            return Selection(NO_VLAN)
-        if isinstance(self.vlan, str):
-            return Selection(vlans=NumberSet.parse(self.vlan, VLAN_IDS))
-        return Selection(self.vlan, self.inner_vlan)
+            return HandOff(agreed.label_in, agreed.label_out, next_hop)
+        if isinstance(self.vlan, int) and self.inner_vlan is not None:
+            return TwoTags(self.vlan, self.inner_vlan)
+        return selection_from(NO_VLAN if self.vlan == UNTAGGED else self.vlan)
 
 
 class ServiceSpec(_Frozen):

@@ -16,9 +16,8 @@ from pwe3app.forwarding.rules import Meter
 from pwe3app.forwarding.wire import Move
 from pwe3app.model.functions import Function, Kind
 from pwe3app.model.network import Link, LinkEnd, Network, Wire
-from pwe3app.model.selection import VLAN_IDS, HandOff, Selection
+from pwe3app.model.selection import selection_from
 from pwe3app.model.service import ServiceSpec
-from pwe3app.model.typed.number_set import NumberSet
 from pwe3app.paths.path import Path, Step
 
 _encode = msgspec.json.Encoder().encode
@@ -108,28 +107,11 @@ def _lane(lane: Lane) -> dict[str, Any]:
     return {
         "hops": lane.hops,
         "frames": lane.frames,
-        "vlans": (_end(lane.entry), _end(lane.exit)),
+        "vlans": (lane.entry.stored, lane.exit.stored),
         "marks": lane.marks,
         "meter": lane.meter,
         "own_source": lane.has_own_source,
     }
-
-
-def _end(end: Selection) -> object:
-    """A whole port is null, and one VLAN is its ID."""
-    if end.hand_off is not None:
-        return end.hand_off._asdict()
-    if end.vlans is not None:
-        return str(end.vlans)
-    return end.vlan if end.inner_vlan is None else end.delimiters
-
-
-def _read_end(data: Any) -> Selection:
-    if isinstance(data, dict):
-        return Selection(hand_off=HandOff(**data))
-    if isinstance(data, str):
-        return Selection(vlans=NumberSet.parse(data, VLAN_IDS))
-    return Selection(*data) if isinstance(data, list) else Selection(data)
 
 
 class RecordReader:
@@ -181,7 +163,7 @@ class RecordReader:
 
     def _lane(self, data: Any) -> Lane:
         hops, marks = self._shared_hops(data["hops"]), tuple(data["marks"])
-        entry, exit = map(_read_end, data["vlans"])
+        entry, exit = map(selection_from, data["vlans"])
         if len(marks) != len(hops) - 1:
             raise ValueError("a lane has a mark for each link")
         meter = data["meter"] and Meter(*data["meter"])

@@ -154,6 +154,8 @@ class Server(Client):
     def listens(self):
         assert self.process.poll() is None, self.log()
         with suppress(ConnectionRefusedError), self.connect():
+            # Ryu opens its port for switches a moment after the API's.
+            socket.create_connection((launch.LOOPBACK, self.openflow_port)).close()
             return True
         return False
 

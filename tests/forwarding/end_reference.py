@@ -1,23 +1,33 @@
 """What each kind of end owes a frame, spelt out on bytes. It shares no code with the compiler."""
 
 import random
+from types import SimpleNamespace
 
 from pwe3app.forwarding.lane import Hop, Lane
 from pwe3app.forwarding.wire import Move
 from pwe3app.model.functions import Kind
 from pwe3app.model.network import Wire
-from pwe3app.model.selection import HandOff, Selection
+from pwe3app.model.selection import HandOff, Untagged, VlanSet, selection_from
 from pwe3app.model.typed.number_set import NumberSet
 from tests.forwarding.pipeline import frame_of
 
 OUR_ADDRESS = bytes.fromhex("025033000008")
-VLAN_SET = Selection(vlans=NumberSet.parse("7-9,96-127,300", range(1, 4095)))
-HAND_OFFS = [Selection(hand_off=HandOff(n, n + 111, 0x020000000099)) for n in (777, 1_048_000)]
-ENDS = [*(Selection(*tags) for tags in [(), (0,), (7,), (8,), (7, 20), (8, 20), (8, 21)])]
+VLAN_SET = VlanSet(NumberSet.parse("7-9,96-127,300", range(1, 4095)))
+HAND_OFFS = [HandOff(n, n + 111, 0x020000000099) for n in (777, 1_048_000)]
+ENDS = [*map(selection_from, [None, 0, 7, 8, (7, 20), (8, 20), (8, 21)])]
 
 _PAYLOAD = bytes.fromhex("00014140").ljust(50, b"U")
 _TAGS = [(), (0xA000,), (0, 20), (6,), (0xA007,), (8,), (10,), (95,), (96,), (127,), (128,), (300,)]
 _TAGS += [(7, 0x6014), (7, 21), (8, 20), (8, 21), (9, 20), (7, 20, 5), (8, 21, 7), (20, 7)]
+
+
+def fields_of(end):
+    """Only its numbers, so that nothing that its class works out is taken on trust."""
+    numbers = {"vlan": None, "inner_vlan": None, "vlans": None, "hand_off": None}
+    if isinstance(end, HandOff):
+        return SimpleNamespace(**numbers | {"hand_off": end})
+    own = {"vlan": 0} if isinstance(end, Untagged) else {x: getattr(end, x, None) for x in numbers}
+    return SimpleNamespace(**numbers | own)
 
 
 def pseudowire(frame, label, *, bottom=True, source=None):
@@ -28,15 +38,16 @@ def pseudowire(frame, label, *, bottom=True, source=None):
 def frames_at(end):
     """Those that belong to the end, and those of its neighbours and of strangers."""
     frames = [frame_of(kind, *tags, payload=_PAYLOAD) for tags in _TAGS for kind in (0x800, 0x8847)]
-    if end.hand_off is None:
+    if not isinstance(end, HandOff):
         return frames
-    label = end.hand_off.label_in
+    label = end.label_in
     strays = [pseudowire(frames[0], label + 1), pseudowire(frames[0], label, bottom=False)]
     return [*(pseudowire(frame, label) for frame in frames[:12]), *strays, *frames[:8]]
 
 
 def own_frame(end):
     """An IPv4 frame that belongs to the end."""
+    end = fields_of(end)
     vlans = list(end.vlans)[-1:] if end.vlans else filter(None, (end.vlan, end.inner_vlan))
     frame = frame_of(0x800, *vlans)
     return pseudowire(frame, end.hand_off.label_in) if end.hand_off else frame
@@ -53,7 +64,7 @@ def split(frame):
 
 def owed(lane, frame):
     """The frame as it must leave the lane's exit, or None if it must not."""
-    entry, exit = lane.entry, lane.exit
+    entry, exit = fields_of(lane.entry), fields_of(lane.exit)
     if entry.hand_off:
         if frame[12:17] != b"\x88\x47" + (entry.hand_off.label_in << 4 | 1).to_bytes(3):
             return None
@@ -92,7 +103,7 @@ def lane_between_ends(seed):
     ends = rng.choices(ENDS + HAND_OFFS * frames, k=2)
     if frames and rng.random() < 0.1:
         ends = [VLAN_SET, VLAN_SET]
-    stack, goal = ([Wire.MPLS] if end.hand_off else [] for end in ends)
+    stack, goal = ([Wire.MPLS] if end in HAND_OFFS else [] for end in ends)
     moves, busy = [], rng.choice([1, 1, 2, 3, 5])
     while len(moves) < busy or stack != goal:
         wire = rng.choice(list(Wire))

@@ -61,7 +61,7 @@ def on_switches(seed, frames, choices):
 
 def journey(lane, makes, frame):
     """The frame as it leaves each hop. A frame that is lost ends in None."""
-    rules, seen = compile_lane(lane, 1), [tagged(frame, lane.entry.vlan, priority=5)]
+    rules, seen = compile_lane(lane, 1), [tagged(frame, lane.entry.stored, priority=5)]
     for hop in lane.hops:
         table = [rule for dpid, rule in rules.ingress + rules.transit if dpid == hop.dpid]
         sent = forward(table, hop.in_port, seen[-1], make=makes[hop.dpid])
@@ -72,7 +72,7 @@ def journey(lane, makes, frame):
 
 
 def arrives(lane, makes, frame):
-    expected = tagged(frame, lane.exit.vlan, priority=5 * lane.shape.carries_vlan)
+    expected = tagged(frame, lane.exit.stored, priority=5 * lane.shape.carries_vlan)
     return journey(lane, makes, frame)[-1] == expected
 
 

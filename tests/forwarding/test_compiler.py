@@ -13,7 +13,7 @@ from pwe3app.forwarding.wire import Move
 from pwe3app.model.framing import header_bytes
 from pwe3app.model.functions import Kind
 from pwe3app.model.network import Wire
-from pwe3app.model.selection import Selection
+from pwe3app.model.selection import WHOLE_PORT, selection_from
 from pwe3app.openflow.codec import ACTION_TYPES
 from tests.forwarding.pipeline import TPIDS, forward, frame_of
 
@@ -46,7 +46,7 @@ def random_lane(seed, frames):
     rng = random.Random(seed)
     moves, layers = random_moves(rng)
     hops = tuple(Hop(f"s{at}", at, 1, rng.choice([1, 2]), move) for at, move in enumerate(moves))
-    vlans = map(Selection, rng.choices([None, 7, 8], k=2))
+    vlans = map(selection_from, rng.choices([None, 7, 8], k=2))
     marks = tuple(rng.sample(range(2, 4000), len(hops) - 1))
     return Lane(hops, frames, *vlans, marks), layers
 
@@ -93,11 +93,11 @@ ETHERNET_FRAMES = [
 def test_frames_arrive_intact_under_the_lanes_own_marks(frames):
     for seed in range(250):
         lane, layers = random_lane(seed, frames)
-        carries_tag = frames and None not in (lane.entry.vlan, lane.exit.vlan)
+        carries_tag = frames and None not in (lane.entry.stored, lane.exit.stored)
         for frame in ETHERNET_FRAMES if frames else map(frame_of, IP_TYPES):
-            *between, delivered = carry(lane, tagged(frame, lane.entry.vlan, priority=5))
+            *between, delivered = carry(lane, tagged(frame, lane.entry.stored, priority=5))
 
-            assert delivered == tagged(frame, lane.exit.vlan, priority=5 * carries_tag), seed
+            assert delivered == tagged(frame, lane.exit.stored, priority=5 * carries_tag), seed
             assert tuple(map(outermost_number, between)) == lane.marks, seed
             growth = [len(each) - len(frame) - 4 * carries_tag for each in between]
             assert growth == [
@@ -134,7 +134,7 @@ def test_only_the_two_ends_of_a_pseudowire_need_vendor_actions():
 
 def test_an_ip_service_takes_in_nothing_else():
     lane, _ = random_lane(1, frames=False)
-    lane = lane._replace(entry=Selection())
+    lane = lane._replace(entry=WHOLE_PORT)
 
     assert carry(lane, frame_of(0x0800))
     assert not carry(lane, frame_of(0x1234))

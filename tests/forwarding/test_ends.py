@@ -37,8 +37,8 @@ def carrier(lane, makes):
 
 def may_miss(lane, found, frame):
     """Only a frame with a tag of its own may be, and only if the operator is told."""
-    _, tags, _ = split(frame[18:] if lane.entry.hand_off else frame)
-    has_own_tag = len(tags) > len(lane.entry.delimiters) + bool(lane.entry.vlans)
+    _, tags, _ = split(frame[18:] if lane.entry.layers else frame)
+    has_own_tag = len(tags) > lane.entry.tags
     is_degraded = any(each.loss is Loss.TAGGED for each in shortfalls(lane, found))
     return has_own_tag and (is_degraded or warnings_of([lane], found))
 

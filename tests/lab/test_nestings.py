@@ -140,11 +140,11 @@ def trial_of(seed, make):
             head = bytes.fromhex(f"{kind.destination}{source:012x}{kind.headers}")
             frame = head.ljust(kind.size, b"\x55")
             expected = journey(lane, makes, frame)[-1]
-            intact = tagged(frame, lane.exit.vlan, priority=5 * lane.shape.carries_vlan)
+            intact = tagged(frame, lane.exit.stored, priority=5 * lane.shape.carries_vlan)
             assert expected == intact or warnings_of([lane], found), (seed, name)
             if expected == intact:
                 frames.append(
-                    (f"{seed}, {name}", tagged(frame, lane.entry.vlan, priority=5), intact)
+                    (f"{seed}, {name}", tagged(frame, lane.entry.stored, priority=5), intact)
                 )
     return placed, [(name, places[0], frame, places[-1], intact) for name, frame, intact in frames]
 

@@ -15,7 +15,6 @@ from pathlib import Path
 
 import pytest
 
-from pwe3app.forwarding.templates.ends import dressed
 from pwe3app.lab.errors import LabError, wait_for
 from pwe3app.lab.frames import ipv4_frame
 from pwe3app.lab.lab import Lab
@@ -120,9 +119,9 @@ class Traffic:
         for name, spec in self.services.items():
             for source, destination in spec.ends, spec.ends[::-1]:
                 frame = ipv4_frame(b"takeover %d." % next(self.numbers), 60)
-                owed = dressed(frame, destination.selection, leaving=True)
+                owed = destination.selection.dressed(frame, leaving=True)
                 self.under_way[destination.at, owed] = name
-                self.taps[source.at].send(dressed(frame, source.selection))
+                self.taps[source.at].send(source.selection.dressed(frame))
 
     def collect(self, seconds=0):
         for at, tap in self.taps.items():

@@ -62,7 +62,9 @@ def _places(core: Controller, service: Service, spec: ServiceSpec) -> set[str]:
 
 def _takes(end: End, vlan: int) -> bool:
     selection = end.selection
-    return vlan in selection.delimiters or (selection.vlans is not None and vlan in selection.vlans)
+    outer = selection.outer
+    in_its_set = selection.tags > 0 and not isinstance(outer, int) and vlan in outer
+    return in_its_set or vlan in selection.delimiters
 
 
 def _has_tag(spec: ServiceSpec, tag: str) -> bool:

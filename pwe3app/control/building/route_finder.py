@@ -152,7 +152,7 @@ class RouteFinder:
         choices = self._diversity.paths_to_avoid(service.name, question.spec)
         rungs = [*(question.under(diverse_from=paths) for paths in choices), question]
         ends, lacking = question.ends, self._topology.lacking
-        if lacking and (ends.a.selection.hand_off or ends.z.selection.hand_off):
+        if lacking and (ends.a.selection.layers or ends.z.selection.layers):
             # A hand-off's pseudowire cannot stow tags, so what is otherwise worked round counts.
             rungs = [*(x.under(obstacles=frozenset(lacking.items())) for x in rungs), *rungs]
         steps = narrowings(self._topology.narrow_links, question.spec.mtu, question.conditions.bars)

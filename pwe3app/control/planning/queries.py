@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from pwe3app.forwarding.templates.shape import EndKind, carries_vlan
+from pwe3app.forwarding.templates.shape import carries_vlan
 from pwe3app.model.attachment import attach
 from pwe3app.model.framing import TAG_OR_LABEL_BYTES, carries_frames
 from pwe3app.model.network import Network
@@ -19,12 +19,9 @@ def service_queries(
     Raises InvalidService.
     """
     ends = attach(network, spec)
-    kinds, frames = (
-        [EndKind.of(end.selection) for end in (ends.a, ends.z)],
-        carries_frames(ends.client),
-    )
+    kinds, frames = (ends.a.selection.kind, ends.z.selection.kind), carries_frames(ends.client)
     carries_tag = carries_vlan(*kinds, frames=frames) or carries_vlan(*kinds[::-1], frames=frames)
-    at_a, at_z = ((ends.client, "mpls") if kind is EndKind.HAND_OFF else () for kind in kinds)
+    at_a, at_z = ((ends.client, *kind.layers) if kind.layers else () for kind in kinds)
     query = partial(
         Query,
         objective=spec.objective,

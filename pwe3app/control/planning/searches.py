@@ -11,7 +11,6 @@ from pwe3app.control.planning.narrowing import AS_FILED, Narrowing, on_filed_lin
 from pwe3app.control.planning.obstacles import search_round_obstacles
 from pwe3app.control.planning.planner import Conditions, Planner
 from pwe3app.control.stepping.commands import Compute, Send
-from pwe3app.forwarding.templates.shape import EndKind
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
@@ -86,7 +85,7 @@ class Searches:
         _, spec, ends, conditions = question
         if spec.bandwidth_mbps is not None:
             return await self._run(job)
-        where = [(end.node, EndKind.of(end.selection)) for end in (ends.a, ends.z)]
+        where = [(end.node, end.selection.kind) for end in (ends.a, ends.z)]
         how = [value for name, value in spec.circuit_fields().items() if name not in ("a", "z")]
         key = (*what, *where, *how, conditions)
         answers = self._answers  # The network may be another by the time that the search ends.

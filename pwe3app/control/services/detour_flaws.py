@@ -30,7 +30,7 @@ def fault_on(topology: Topology, live: LiveCircuit, detour: Detour) -> str | Non
             return f"switch {topology.name_of(port.dpid)} refused a rule: {refusal[1]}"
         if fault := topology.fault_at(port):
             return fault
-    if topology.obstacles or detour.lane.exit.hand_off:
+    if topology.obstacles or detour.lane.exit.layers:
         working = live.circuit.lanes[detour in live.circuit.detours[1]]
         for shortfall in worse_than(working, detour.lane, topology.lacking):
             if detour.forks <= shortfall.hop <= detour.rejoins:

@@ -17,8 +17,8 @@ from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachments
+from pwe3app.model.end_table import EndTable
 from pwe3app.model.network import Network
-from pwe3app.model.selection import EndTable
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.query import Arc
 

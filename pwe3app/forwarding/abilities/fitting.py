@@ -11,7 +11,7 @@ from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Op
 from pwe3app.forwarding.templates.ends import pushes_two_tags_on_any_frame
 from pwe3app.forwarding.templates.hops import HopTemplate, templates
-from pwe3app.forwarding.templates.shape import EndKind, Shape
+from pwe3app.forwarding.templates.shape import Shape
 from pwe3app.forwarding.wire import Form, Headers, Move
 
 _FOR_A_HAND_OFF = (
@@ -36,7 +36,7 @@ class Shortfall(NamedTuple):
 
     def describe(self, lane: Lane) -> str:
         text = f"switch {lane.hops[self.hop].switch} cannot {self.ability}"
-        is_plain = self.ability is Ability.WRAP_TAGGED and lane.exit.hand_off is not None
+        is_plain = self.ability is Ability.WRAP_TAGGED and lane.exit.layers
         return f"{text} {_FOR_A_HAND_OFF}" if is_plain else text
 
 
@@ -105,7 +105,7 @@ def _fitted_moves(shape: Shape, lacks: tuple[frozenset[Ability] | None, ...]) ->
 def _needs(shape: Shape) -> tuple[Mapping[Ability, Loss], ...]:
     hops = zip(shape.moves, templates(shape), strict=True)
     needs = tuple(dict(_needs_of_hop(shape, move, template)) for move, template in hops)
-    if shape.entry is EndKind.TWO_TAGS:
+    if shape.entry.tags == 2:
         needs[0][Ability.INNER_TAG] = Loss.ALL
     if pushes_two_tags_on_any_frame(shape):
         needs[-1][Ability.INNER_TAG] = Loss.TAGGED
@@ -144,7 +144,7 @@ def _needs_of_hop(
         else:
             loss = _loss_at(1, _sure_tags(shape, change.leaving[1:]))
             # Where the end itself selects by tag, a further tag is the exception.
-            is_rare = loss is Loss.TAGGED and shape.entry not in (EndKind.PORT, EndKind.HAND_OFF)
+            is_rare = loss is Loss.TAGGED and (shape.entry.tags or not shape.entry.hides_tags)
             yield Ability.WRAP_TAGGED, Loss.RARE if is_rare else loss
         yield Ability.WRAP_LABELLED, Loss.RARE
     if change.popped is not None and change.closes_pseudowire:

@@ -45,7 +45,7 @@ def _warnings(lane: Lane, found: Found) -> Iterator[str]:
         if hop.move.clears_tags and lane.templates[index].rewrite.opens_pseudowire:
             own = ", counting the service's own" if lane.shape.carries_vlan else ""
             yield _STOWING.format(switch=hop.switch, too_many=f"more than two tags{own}")
-    if lane.exit.inner_vlan is not None and pushes_two_tags_on_any_frame(lane.shape):
+    if pushes_two_tags_on_any_frame(lane.shape):
         yield _TWO_PUSHES.format(switch=lane.hops[-1].switch)
     for loss, index, ability in shortfalls(lane, found):
         if loss is Loss.RARE:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Ethertype
-from pwe3app.forwarding.templates.ends import dressed
 
 SENDER = bytes.fromhex("06 50 33 00 00 06")
 """The source of every sample. On the wire, an address that no customer can foresee stands in."""
@@ -79,6 +78,4 @@ def _sample(lane: Lane, kind: FrameKind, size: int, own_vlan: int | None = None)
     ethertype = Ethertype.EXPERIMENT if lane.frames else Ethertype.IPV4
     tag = b"" if own_vlan is None else struct.pack("!HH", Ethertype.VLAN, own_vlan)
     frame = _RECEIVER + SENDER + tag + ethertype.to_bytes(2) + payload
-    return Sample(
-        kind, dressed(frame, lane.entry), dressed(frame, lane.exit, leaving=True), payload
-    )
+    return Sample(kind, lane.entry.dressed(frame), lane.exit.dressed(frame, leaving=True), payload)

@@ -5,7 +5,6 @@ port takes it for one of theirs. That needs care only at an untagged end, where 
 customer's own would come out on top. Such frames are dropped.
 """
 
-import struct
 from collections.abc import Iterator
 
 from pwe3app.forwarding import recipes
@@ -33,12 +32,9 @@ from pwe3app.forwarding.templates.blanks import (
     fixed,
     later_rule,
 )
-from pwe3app.forwarding.templates.shape import EndKind, Shape
-from pwe3app.model.selection import Selection
+from pwe3app.forwarding.templates.shape import Shape
+from pwe3app.model.selection import HAND_OFF_ADDRESS
 from pwe3app.model.typed.number_set import NumberSet
-
-HAND_OFF_ADDRESS = 0x02_50_33_00_00_08
-"""The source of what we send at a hand-off, and so where the other router sends to."""
 
 _VLAN_BITS = 12
 _TAG_TYPES = (Ethertype.VLAN, Ethertype.QINQ)
@@ -61,7 +57,7 @@ def entry_rules(shape: Shape, ip_type: int | None) -> Iterator[RuleTemplate]:
     def rule(vlan: Blank, actions: Actions) -> RuleTemplate:
         return RuleTemplate(priority, vlan, ip_type, None, actions)
 
-    if shape.entry is EndKind.HAND_OFF:
+    if shape.entry.layers:
         # The frame goes on as one of our own pseudowires would.
         own = (recipes.FULL_TTL, *recipes.ADDRESS_PLAINLY)
         yield RuleTemplate(priority + 1, fixed(UNTAGGED), Ethertype.MPLS, NUMBER_IN, own)
@@ -71,29 +67,29 @@ def entry_rules(shape: Shape, ip_type: int | None) -> Iterator[RuleTemplate]:
         yield RuleTemplate(PRIORITY, None, None, None, ())
     else:
         yield rule(fixed(UNTAGGED), _push_tag(NUMBER_OUT) if shape.carries_vlan else ())
-        if shape.frames or shape.entry is EndKind.UNTAGGED:
+        if shape.frames or not shape.entry.hides_tags:
             yield rule(fixed(PRIORITY_TAGGED), relabel if shape.frames else (Action(Op.POP_VLAN),))
         # Many hosts look past a priority tag, and would take the next one for the frame's VLAN.
-        for tag_type in _TAG_TYPES if shape.frames and shape.exit is EndKind.UNTAGGED else ():
+        for tag_type in _TAG_TYPES if shape.frames and not shape.exit.hides_tags else ():
             yield RuleTemplate(priority + 1, fixed(PRIORITY_TAGGED), tag_type, None, None)
 
 
 def exit_actions(shape: Shape) -> Actions:
     """What ends the last hop's own rules, unless there is an ``exit_table``."""
-    if shape.exit is EndKind.HAND_OFF:
+    if shape.exit.layers:
         return (Op.SET_ETH_DST, NEXT_HOP), Action(Op.SET_ETH_SRC, HAND_OFF_ADDRESS)
     if shape.carries_vlan:
         return _push_tag(OUTER_VLAN_OUT) if shape.tags_pushed_at_exit else ()
-    if shape.exit is EndKind.TWO_TAGS:
+    if shape.exit.tags == 2:
         return () if exit_table(shape) else (*_push_tag(NUMBER_OUT), *_push_tag(OUTER_VLAN_OUT))
     return _push_tag(NUMBER_OUT) if shape.exit.tags else ()
 
 
 def exit_table(shape: Shape) -> Table:
     """For an exit that must look at the customer's frame, once all our headers are off it."""
-    if not shape.frames or shape.entry is EndKind.UNTAGGED:
+    if not shape.frames or not shape.entry.hides_tags:
         return ()
-    if shape.exit is EndKind.UNTAGGED and shape.entry is not EndKind.PORT:
+    if not shape.exit.hides_tags and (shape.entry.tags or shape.entry.layers):
         # A switch that has just popped a tag shows the next one only by its ethertype.
         drops = (RuleTemplate(PRIORITY + 2, None, each, None, None) for each in _TAG_TYPES)
         return _if_untagged(()), *drops, RuleTemplate(PRIORITY - 1, None, None, None, None)
@@ -135,21 +131,6 @@ def covering(match: Match, vlans: NumberSet) -> Iterator[Match]:
             priority = PRIORITY - bits if bits else match.priority
             yield match._replace(priority=priority, vlan=start, vlan_mask=mask if bits else None)
             start += 1 << bits
-
-
-def dressed(frame: bytes, end: Selection, *, leaving: bool = False) -> bytes:
-    """An untagged frame as it looks at an end: on its way in, or on its way out."""
-    if agreed := end.hand_off:
-        addresses = (
-            agreed.next_hop.to_bytes(6) + HAND_OFF_ADDRESS.to_bytes(6)
-            if leaving
-            else HAND_OFF_ADDRESS.to_bytes(6) + frame[6:12]
-        )
-        label = agreed.label_out if leaving else agreed.label_in
-        return addresses + struct.pack("!HI", Ethertype.MPLS, label << 12 | 0x1FF) + frame
-    vlans = end.delimiters if end.vlans is None else end.vlans.ranges[0][:1]
-    tags = b"".join(struct.pack("!HH", Ethertype.VLAN, vlan) for vlan in vlans)
-    return frame[:12] + tags + frame[12:]
 
 
 def _push_tag(vlan: Blank) -> Actions:

@@ -14,7 +14,7 @@ from pwe3app.lab.errors import LabError, Timeout, wait_for
 from pwe3app.lab.lab import Lab
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import Network
-from pwe3app.model.selection import NO_VLAN, WHOLE_PORT, Selection
+from pwe3app.model.selection import UNTAGGED_FRAMES, WHOLE_PORT
 from pwe3app.model.service import ServiceSpec, spec_in
 from pwe3app.paths.path import Path, Step
 
@@ -102,7 +102,7 @@ def _check_frames(lab: Lab, prober: Prober, service: Mapping[str, Any], into: Fi
 
 def _check_ip(lab: Lab, spec: ServiceSpec) -> Iterator[Outcome]:
     a, z = (lab.cabling.customer_plugs(end.at)[0].node for end in spec.ends)
-    if a == z or any(end.selection not in (WHOLE_PORT, Selection(NO_VLAN)) for end in spec.ends):
+    if a == z or any(end.selection not in (WHOLE_PORT, UNTAGGED_FRAMES) for end in spec.ends):
         yield Outcome(
             "ping and TCP", "skipped", "they need two hosts on whole ports or untagged ends"
         )

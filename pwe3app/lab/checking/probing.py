@@ -6,13 +6,13 @@ from functools import cache
 from typing import NamedTuple
 
 from pwe3app.forwarding.rules import Ethertype
-from pwe3app.forwarding.templates.ends import dressed
 from pwe3app.forwarding.wire import client_of, wire_layout
 from pwe3app.lab import frames
 from pwe3app.lab.checking.findings import Crossing
 from pwe3app.lab.lab import Lab
 from pwe3app.lab.tap import Tap
 from pwe3app.model.framing import carries_frames
+from pwe3app.model.selection import Vlan
 from pwe3app.model.service import End
 from pwe3app.paths.path import Path
 
@@ -70,8 +70,8 @@ class Prober:
         frame, _ = self._deliver(way, size)
         # Between the access links, at most the far end's innermost tag travels along.
         far = way.destination.selection
-        carried = far._replace(vlan=far.inner_vlan or far.vlan, inner_vlan=None, hand_off=None)
-        clients = [frame, *(dressed(frame, each) for each in (way.source.selection, far, carried))]
+        carried = Vlan(far.number_in) if far.delimiters else far
+        clients = [frame, *(each.dressed(frame) for each in (way.source.selection, far, carried))]
         crossings = []
         for index, (step, following, headers, tap) in enumerate(legs):
             assert step.link is not None
@@ -105,11 +105,11 @@ class Prober:
             self._sent.append(way)
             frame = frames.tagged(_probe(way, self._prefix + serial.to_bytes(4), size), tci)
             try:
-                source.send(dressed(frame, way.source.selection))
+                source.send(way.source.selection.dressed(frame))
             except OSError as error:
                 return frame, f"{way.source.at} cannot send it: {error.strerror}"
             arrived = self._await(destination, serial, _ARRIVAL_SECONDS)
-            if arrived == dressed(frame, way.destination.selection, leaving=True):
+            if arrived == way.destination.selection.dressed(frame, leaving=True):
                 return frame, None
             if arrived is not None:
                 return frame, f"changed on the way to {way.destination.at}: {arrived[:60].hex()}"

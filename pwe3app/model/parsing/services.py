@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from pwe3app.model.attachment import InvalidService, attach
+from pwe3app.model.end_table import EndTable
 from pwe3app.model.network import LinkEnd, Network
 from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.links import end_text
 from pwe3app.model.parsing.values import BadValue, shown
-from pwe3app.model.selection import EndTable
 from pwe3app.model.service import NAME_LISTS, End, Pseudowire, ServiceName, ServiceSpec
 from pwe3app.model.typed.units import measure_of
 
