@@ -15,7 +15,7 @@ from prometheus_client import (
 from pwe3app.api.http.pacing import paced
 from pwe3app.api.watching import samples
 from pwe3app.api.watching.webhook import Webhook
-from pwe3app.control.services.service import State
+from pwe3app.control.services.status import State
 from pwe3app.control.stepping.commands import Measure
 from pwe3app.host.cluster.seat import Seat
 
@@ -68,6 +68,7 @@ class Metrics:
             "reroute_seconds": failovers.labels("new_path").observe,
             "repaired_rules": counter("repaired_rules", "Rules put right after tampering").inc,
             "refused_rules": counter("refused_rules", "Rules that a switch refused").inc,
+            "internal_errors": counter("internal_errors", "Bugs that were logged").inc,
         }
 
     def record(self, measure: Measure) -> None:

@@ -99,6 +99,19 @@ class Circuit:
         """Each direction's lane, with its detours."""
         return [(self.lanes[0], self.detours[0]), (self.lanes[1], self.detours[1])]
 
+    @property
+    def all_lanes(self) -> list[Lane]:
+        """There and back, and then those of the detours."""
+        return [*self.lanes, *(each.lane for way in self.detours for each in way)]
+
+    def steered_hops(self, lane: Lane) -> list[int]:
+        """Where a probe must be told its way: at forks, and on a detour off its own hops."""
+        for working, detours in self.ways:
+            if lane is working:
+                return [each.forks for each in detours]
+        (own,) = {x.own[1:] for way in self.detours for x in way if x.lane is lane}
+        return [hop for hop in range(len(lane.hops)) if hop not in own]
+
     def detours_of(self, lane: Lane) -> tuple[Detour, ...]:
         return self.detours[self.lanes.index(lane)]
 

@@ -6,9 +6,11 @@ A core starts as a *standby*, which only ``follow``s the store: it runs no task 
 command. So all that it does once it is told to ``lead`` is what it would do after a restart.
 """
 
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Callable, Coroutine, Iterable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
+from pwe3app.control.building.build import Site
 from pwe3app.control.building.builder import Builder
 from pwe3app.control.building.route_finder import RouteFinder
 from pwe3app.control.changes.preview import Previewer
@@ -20,24 +22,30 @@ from pwe3app.control.checks.paths import PathChecks, Verdicts
 from pwe3app.control.checks.trace import Tracer
 from pwe3app.control.discovery.surveyor import Surveyor
 from pwe3app.control.journal.journal import Journal
-from pwe3app.control.journal.network_states import RETURN_SECONDS, NetworkStates
+from pwe3app.control.journal.network_states import NetworkStates
 from pwe3app.control.links.prober import LinkProber
 from pwe3app.control.planning.narrowing import HEADROOM
 from pwe3app.control.planning.searches import Searches
 from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.holdings import Holdings
+from pwe3app.control.services.leftovers import Leftovers
 from pwe3app.control.services.lifecycle import Lifecycle
+from pwe3app.control.services.reasons import Change
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.saver import Saver
 from pwe3app.control.services.service import Service
 from pwe3app.control.services.traffic import Traffic
-from pwe3app.control.stepping.commands import Command, Log, SwitchFacts
-from pwe3app.control.stepping.tasks import Future, Scheduler
-from pwe3app.control.store import Stored
+from pwe3app.control.stepping import times
+from pwe3app.control.stepping.commands import Bug, Command, Log, SwitchFacts
+from pwe3app.control.stepping.scheduler import Priority, Scheduler
+from pwe3app.control.stepping.tasks import Future
+from pwe3app.control.store import Record, Stored
 from pwe3app.control.switches.confirming import Confirming
 from pwe3app.control.switches.examiner import Examiner
 from pwe3app.control.switches.load import LinkLoad
+from pwe3app.control.switches.probes import Probes
 from pwe3app.control.switches.reconciler import Reconciler
+from pwe3app.control.switches.table import Table
 from pwe3app.control.switches.topology import Topology
 from pwe3app.control.upkeep.upkeep import Upkeep
 from pwe3app.forwarding.rules import Port
@@ -65,75 +73,57 @@ class Controller:
 
         # Each part is handed those that it uses, all of which stand above it here. Whatever it has
         # to tell a later one goes through a method of this class.
-        self.scheduler = scheduler = Scheduler(now)
+        self.scheduler = scheduler = Scheduler(now, lambda error: send(Bug(error)))
+        scheduler.is_halted = True
         if still is None:
-            reconciler = Reconciler(scheduler, send, self._table_ready)
+            reconciler = Reconciler(scheduler, send, self._table_read, self._table_ready)
             topology = Topology(scheduler, send, self._ports_changed, self._mtu_needed_at)
         else:
-            reconciler = Confirming(scheduler, send, self._switch_ready, still.ready)
+            hooks = self._table_read, self._switch_ready
+            reconciler = Confirming(scheduler, send, *hooks, set(still.ready))
             topology = still.still_copy(scheduler)
         self.reconciler, self.topology = reconciler, topology
-        self._links = LinkProber(scheduler, send, topology, reconciler, random_bits())
-        self.examiner = Examiner(scheduler, send, topology, self._findings_changed)
+        self._probes = probes = Probes(scheduler, send, random_bits)
+        self.examiner = Examiner(probes, topology, self._switch_ready, self._findings_changed)
         self.load = LinkLoad(scheduler, send, topology)
         self.services = services = Registry(network, self._removed)
         self.holdings = holdings = Holdings(topology)
-        self.journal = journal = Journal(scheduler, send, self._journal_grew)
+        self.journal = journal = Journal(scheduler, send, lambda: saver.unsaved.fire())
         self._states = NetworkStates(topology, journal)
         self.traffic = traffic = Traffic(scheduler, send)
         self.saver = saver = Saver(scheduler, send, journal, self._saved)
+        self._leftovers = leftovers = Leftovers(topology, reconciler, holdings, self._astray)
         self._lifecycle = lifecycle = Lifecycle(
-            scheduler, reconciler, holdings, saver, traffic, self._touch
+            topology, reconciler, holdings, leftovers, saver, traffic, self._touch, self._tell
         )
-        final = None if still is None else verdicts or {}
-        self._courier = courier = Courier(scheduler, send, topology, reconciler, random_bits)
+        courier = Courier(topology, probes, reconciler, random_bits)
+        hope, final = partial(self._tell, Change.NETWORK), None if still is None else verdicts or {}
         self.checks = checks = PathChecks(
-            scheduler,
-            topology,
-            holdings,
-            saver,
-            courier,
-            self._touch,
-            self._network_improved,
-            final,
+            scheduler, topology, saver, courier, self._touch, hope, final
         )
+        self._links = LinkProber(probes, topology, reconciler, holdings.circuits_at, checks.doubt)
         self.tracer = Tracer(scheduler, send, topology, reconciler, courier, checks.check_again)
-        self.surveyor = Surveyor(
-            scheduler, send, topology, reconciler, holdings, self.examiner, random_bits
-        )
+        self.surveyor = Surveyor(probes, topology, reconciler, holdings, self.examiner)
         diversity = Diversity(topology, services)
         finder = RouteFinder(topology, holdings, diversity, Searches(send))
-        builder = Builder(topology, lifecycle, finder, checks)
+        site = Site(topology, holdings, lifecycle, finder, checks)
+        builder = Builder(site, scheduler, self._touch)
         self.previewer = Previewer(topology, services, finder)
         self.upkeep = upkeep = Upkeep(
-            scheduler,
-            send,
-            topology,
-            reconciler,
-            services,
-            diversity,
-            builder,
-            checks,
-            lifecycle,
-            journal,
+            scheduler, send, reconciler, services, diversity, leftovers, builder, journal
         )
-        transactions = Transactions(scheduler, services, builder, lifecycle, saver, upkeep, journal)
-        self.requests = Requests(
-            scheduler, topology, services, holdings, lifecycle, saver, upkeep, transactions, journal
-        )
-        self._loader = Loader(
-            scheduler, send, topology, services, holdings, lifecycle, checks, saver, journal
-        )
+        transactions = Transactions(scheduler, services, builder, saver, upkeep, journal)
+        self.requests = Requests(scheduler, site, services, saver, upkeep, transactions, journal)
+        self._loader = Loader(scheduler, send, site, services, leftovers, saver, journal)
 
-        scheduler.later(RETURN_SECONDS, self._states.note_absent)
+        scheduler.later(times.RETURN, self._states.note_absent)
         self._use(network)
-        scheduler.is_halted = True
         self.follow(stored)
         if leads:
             self.lead(now)
         if still is None:
-            scheduler.start(self._links.keep_probing())
-            scheduler.start(self.load.keep_counting())
+            scheduler.keep(self._links.keep_probing, Priority.URGENT)
+            scheduler.keep(self.load.keep_counting, Priority.ROUTINE)
 
     @property
     def leads(self) -> bool:
@@ -152,8 +142,7 @@ class Controller:
         """From here on it is told of the switches. It finds its rules there, and writes none."""
         self.scheduler.resume(now)
         self._loader.take_over()
-        for service in self.services:
-            self.upkeep.touch(service)
+        self.upkeep.take_over()
 
     def step_down(self) -> None:
         """For good, since it may hold what was never stored. A new core follows the next leader."""
@@ -169,7 +158,7 @@ class Controller:
         return commands
 
     def submit(self, request: Coroutine[Any, Any, T]) -> Future[T]:
-        return self.scheduler.spawn(request)
+        return self.scheduler.spawn(request, Priority.REQUEST)
 
     async def reload(self, network: Network, actor: str | None = None) -> None:
         async with self.requests.alone():
@@ -178,10 +167,13 @@ class Controller:
         await self.upkeep.until_quiet(self.services)
 
     async def as_stored(self) -> Stored:
-        """What another core would need to be like this one, apart from the journal."""
-        services = self.scheduler.pace(self.services, at_a_time=100)
-        records = {each.name: each.record() async for each in services}
-        return Stored(records, self.topology.drains, self._loader.declared)
+        """What another core would need to be as this one is at this moment, less the journal."""
+        held = [(each, each.spec, each.active, each.backup) for each in self.services]
+        drains, records = self.topology.drains, {}
+        async for service, spec, *in_use in self.scheduler.pace(held, at_a_time=100):
+            active, backup = (live.circuit if live else None for live in in_use)
+            records[service.name] = Record(spec, active, backup, passed=True) if spec else None
+        return Stored(records, drains, self._loader.declared)
 
     def switch_connected(self, dpid: int, facts: SwitchFacts, now: float) -> None:
         self.switch_disconnected(dpid, now)
@@ -199,6 +191,7 @@ class Controller:
             self.examiner.forget(dpid)
             self.topology.disconnected(dpid)
             self._states.switch_changed(dpid)
+            self._lifecycle.network_changed()
             self.upkeep.reconsider(self.holdings.services_on(dpid))
 
     def port_changed(self, port: Port, is_up: bool | None, now: float) -> None:
@@ -215,9 +208,7 @@ class Controller:
 
     def frame_received(self, port: Port, frame: bytes, now: float) -> None:
         self.scheduler.now = now
-        is_probe = self._links.take(port, frame) or self.surveyor.take(port, frame)
-        if not is_probe and not self.examiner.caught(frame):
-            self._courier.take(frame)
+        self._probes.take(port, frame)
 
     def _use(self, network: Network) -> None:
         self.holdings.use(network)
@@ -226,7 +217,9 @@ class Controller:
         for dpid in self.topology.facts:
             if not self.reconciler.is_connected(dpid):
                 self._take_charge(dpid)
+        self._lifecycle.network_changed()
         self.upkeep.reconsider(self.services)
+        self._tell(Change.NETWORK)
 
     def _take_charge(self, dpid: int) -> bool:
         """A switch that has left the file is still ours while stored circuits cross it."""
@@ -235,12 +228,16 @@ class Controller:
             self.reconciler.connect(dpid, self.topology.name_of(dpid))
         return is_ours
 
+    def _table_read(self, table: Table) -> None:
+        self._links.table_read(table)
+        self._leftovers.keep(table)
+
     def _table_ready(self, dpid: int) -> None:
-        self.examiner.watch(dpid, self._switch_ready)
+        self.examiner.watch(dpid)
 
     def _findings_changed(self, dpid: int) -> None:
         self.upkeep.reconsider(self.holdings.services_on(dpid))
-        self.upkeep.network_improved()
+        self._tell(Change.NETWORK)
 
     def _switch_ready(self, dpid: int) -> None:
         self._send(Log(f"switch {self.topology.name_of(dpid)}: connected"))
@@ -249,20 +246,20 @@ class Controller:
         self._states.switch_changed(dpid)
         self.upkeep.switch_ready(dpid, self.holdings.services_on(dpid))
 
-    def _ports_changed(self, ports: Iterable[Port], improved: bool) -> None:
+    def _ports_changed(self, ports: Sequence[Port], improved: bool) -> None:
+        """A customer's port matters only to the services that end there."""
         self._states.ports_changed(ports)
-        if improved:
-            self.checks.doubt(ports)
         self.upkeep.reconsider(self.holdings.services_at(ports))
-        if improved:
-            self.upkeep.network_improved()
+        if improved and ports[1:]:
+            self.checks.doubt(ports)
+            self._tell(Change.NETWORK)
+        elif improved:
+            holders = map(self.services.find, self.services.claims.holders_at(ports[0]))
+            self.upkeep.reconsider(filter(None, holders))
 
     def _mtu_needed_at(self, ports: Iterable[Port]) -> int:
         specs = (service.spec for service in self.holdings.services_at(ports))
         return max((spec.mtu + HEADROOM for spec in specs if spec), default=0)
-
-    def _network_improved(self) -> None:
-        self.upkeep.network_improved()
 
     def _removed(self, service: Service) -> None:
         self.traffic.forget(service)
@@ -271,12 +268,16 @@ class Controller:
         self._lifecycle.adopt(service, [])
         self._lifecycle.retire(service)
 
-    def _journal_grew(self) -> None:
-        self.saver.journal_grew()
+    def _astray(self, service: Service) -> None:
+        if service.active is not None:
+            self.checks.check_again(service.active, 0)
+        self._touch(service)
 
     def _saved(self, service: Service) -> None:
         self._lifecycle.free_cleared(service)
 
     def _touch(self, service: Service) -> None:
-        if self.leads:  # A standby looks at all of them when it takes over.
-            self.upkeep.touch(service)
+        self.upkeep.touch(service)
+
+    def _tell(self, change: Change) -> None:
+        self.upkeep.tell(change)

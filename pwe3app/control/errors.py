@@ -32,6 +32,8 @@ class NotFound(Refused):
 class Conflict(Refused):
     """A name, port or VLAN belongs to another service."""
 
+    holder: str | None = None
+
 
 class Stale(Refused):
     """The service is no longer as the request expected it."""
@@ -39,6 +41,10 @@ class Stale(Refused):
 
 class Infeasible(Refused):
     """There is no path, or no capacity, tag or meter for one, even with everything up."""
+
+
+class Scarce(Infeasible):
+    """Others hold the bandwidth, tags, labels, meters or groups that it needs."""
 
 
 class GaveUp(Infeasible):

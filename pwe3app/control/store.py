@@ -15,11 +15,12 @@ from pwe3app.model.service import ServiceSpec
 class Record:
     spec: ServiceSpec
     active: Circuit | None = None
-    standby: Circuit | None = None
+    backup: Circuit | None = None
     retiring: tuple[Circuit, ...] = ()
     """Circuits that may still carry frames until the ingress of the active one is confirmed."""
     passed: bool = False
     """Whether the paths in use have passed their checks, so that a restart need not repeat them."""
+    detours_passed: bool = True
 
 
 @dataclass(frozen=True)

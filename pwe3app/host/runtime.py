@@ -16,6 +16,7 @@ from pwe3app.control.controller import Controller
 from pwe3app.control.errors import StoreError, Unavailable
 from pwe3app.control.stepping import commands
 from pwe3app.control.stepping.commands import (
+    Bug,
     Command,
     Count,
     CountPorts,
@@ -152,11 +153,11 @@ class Runtime:
 
     def _step(self) -> float | None:
         """Returns how long the core can rest, if no event comes."""
-        try:
-            for command in self.core.step(self.now()):
+        for command in self.core.step(self.now()):
+            try:
                 self._execute(command)
-        except Exception:
-            LOG.exception("internal error; the controller goes on")
+            except Exception as error:  # The other commands have tasks that wait for them.
+                self._execute(Bug(error))
         due = self.core.scheduler.next_due
         return None if due is None else max(due - self.now(), 0)
 
@@ -175,6 +176,9 @@ class Runtime:
                 self._lines.put(command)
             case Measure():
                 self.on_measure(command)
+            case Bug(error):
+                LOG.error("internal error; the controller goes on", exc_info=error)
+                self.on_measure(Measure("internal_errors", 1))
             case commands.Compute(job):
                 self._answer(command.reply, partial(self._search, job))
             case commands.Save(stored):

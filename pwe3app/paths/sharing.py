@@ -62,6 +62,14 @@ def shared_elements(
     return frozenset(members(network, _exposed(network, path, spared, disjoint)) - spared)
 
 
+def exposed(
+    network: Network, paths: Iterable[Path], disjoint: Disjoint, via: Iterable[str] = ()
+) -> dict[Element, None]:
+    """What these paths depend on and a partner of theirs should not, in their order."""
+    spared = ((x, shareable(network, x.steps[0].node, x.steps[-1].node, via)) for x in paths)
+    return {each: None for path, own in spared for each in _exposed(network, path, own, disjoint)}
+
+
 def not_diverse(network: Network, query: Query) -> set[str]:
     """The links and switches that ``diverse_from`` closes."""
     closed: set[str] = set()

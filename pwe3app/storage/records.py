@@ -52,11 +52,16 @@ def record_to_json(record: Record) -> str:
         {
             "spec": record.spec.model_dump(mode="json", exclude_defaults=True),
             "active": record.active and _circuit(record.active),
-            "standby": record.standby and _circuit(record.standby),
+            "standby": record.backup and _circuit(record.backup),
             "retiring": [_circuit(each) for each in record.retiring],
             "passed": record.passed,
         }
+        | ({"detours_passed": record.detours_passed} if _has_detours(record) else {})
     )
+
+
+def _has_detours(record: Record) -> bool:
+    return any(any(each.detours) for each in (record.active, record.backup) if each)
 
 
 def _circuit(circuit: Circuit) -> dict[str, Any]:
@@ -123,13 +128,15 @@ class RecordReader:
         self._hops: dict[str, tuple[Hop, ...]] = {}
 
     def read(self, data: Any) -> Record:
-        return Record(
+        record = Record(
             ServiceSpec.model_validate(data["spec"]),
             data["active"] and self._circuit(data["active"]),
             data["standby"] and self._circuit(data["standby"]),
             tuple(self._circuit(each) for each in data["retiring"]),
             data.get("passed", False),
         )
+        has_passed = data.get("detours_passed", not _has_detours(record))
+        return record if has_passed else replace(record, detours_passed=False)
 
     def _circuit(self, data: Any) -> Circuit:
         there, back = map(self._lane, data["lanes"])

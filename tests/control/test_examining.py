@@ -7,8 +7,7 @@ import pytest
 from pwe3app.api.shapes.views import preview_view, service_view, topology_view
 from pwe3app.cli.remote import service_text
 from pwe3app.control.errors import Infeasible
-from pwe3app.control.stepping import commands
-from pwe3app.control.switches.examiner import EXAMINE_SECONDS
+from pwe3app.control.stepping import commands, times
 from pwe3app.forwarding.abilities.ability import Ability
 from pwe3app.forwarding.rules import CONTROLLER, Op
 from pwe3app.model.files.writer import network_to_mapping
@@ -70,7 +69,7 @@ def change_makes(world, make, name, *frames):
     for box in world.boxes.values():
         box.make = make
     world.after_each_step = check
-    world.run(EXAMINE_SECONDS + 3)
+    world.run(times.EXAMINE + 3)
     world.after_each_step = lambda: None
 
 
@@ -206,13 +205,13 @@ def test_a_service_is_down_while_its_only_switch_fails_and_comes_back_by_itself(
     world = world_of(three_ways(without=["bridge1", "far-a"], services={"blue": BLUE}))
 
     world.boxes["lsr"].make = without(Op.SET_LABEL)
-    world.run(EXAMINE_SECONDS + 3)
+    world.run(times.EXAMINE + 3)
     state, reason = world.status("blue")
     assert state == "down"
     assert reason.startswith("switch lsr cannot rewrite a label")
 
     world.boxes["lsr"].make = USERSPACE
-    world.run(EXAMINE_SECONDS + 3)
+    world.run(times.EXAMINE + 3)
     assert world.status("blue").state == "up"
     assert world.works("blue")
 
@@ -238,9 +237,9 @@ def test_frames_that_are_lost_now_and_then_move_nothing():
             receive(port, frame, now)
 
     world.core.frame_received = lossy
-    world.run(5 * EXAMINE_SECONDS)
+    world.run(5 * times.EXAMINE)
     world.boxes["pe1"].answers_trials = False
-    world.run(2 * EXAMINE_SECONDS)
+    world.run(2 * times.EXAMINE)
 
     assert world.core.topology.found is found
     assert world.core.services["blue"].active is circuit
@@ -258,7 +257,7 @@ def test_a_standard_switch_gets_only_standard_actions_and_few_frames():
         )
 
     world.after_each_step = note
-    world.run(EXAMINE_SECONDS)
+    world.run(times.EXAMINE)
 
     frames = [frame for each in sent for frame in each.frames if frame.port == CONTROLLER]
     assert 0 < len(frames) < 20
@@ -279,7 +278,7 @@ def test_on_random_networks_of_any_makes_up_means_that_frames_arrive(seed):
         for name, box in world.boxes.items():
             box.make = world.rng.choice(makes)
             world.connect(name)
-        world.run(EXAMINE_SECONDS + 5)
+        world.run(times.EXAMINE + 5)
 
         for name, spec in network.services.items():
             state, reason = world.status(name)

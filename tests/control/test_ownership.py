@@ -14,12 +14,14 @@ OWNERS = {
     "claims": {"registry"},
     "circuits": {"lifecycle"},
     "active": {"lifecycle"},
-    "standby": {"lifecycle"},
+    "backup": {"lifecycle"},
     "carrier": {"lifecycle"},
     "stage": {"lifecycle"},
     "entries": {"service"},
-    "bars": {"builder"},
-    "verdict": {"paths"},
+    "verdicts": {"paths"},
+    "is_astray": {"leftovers"},
+    "switchings": {"builder"},
+    "overlap_check": {"protection"},
     "port_fault": {"health"},
     "fit_check": {"health"},
     "coverage": {"protection"},
@@ -41,7 +43,7 @@ def test_each_field_of_a_service_or_circuit_is_changed_by_one_module():
     writers = defaultdict(set)
     for file in [*package.glob("control/**/*.py"), *package.glob("api/**/*.py")]:
         for holder, name in assignments(file):
-            if name in fields and holder not in ("self", "edit"):
+            if name in fields and holder not in ("self", "edit", "build", "edit.build"):
                 writers[name].add(file.stem)
     assert writers == OWNERS
 

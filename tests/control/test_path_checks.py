@@ -2,9 +2,8 @@
 
 import pytest
 
-from pwe3app.control.checks.paths import AT_ONCE
 from pwe3app.control.rehearsal.twin import Twin, snapshot
-from pwe3app.forwarding.probing.links import Probes
+from pwe3app.forwarding.probing.links import across
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
@@ -21,15 +20,11 @@ FAULTS = {
 
 
 class FaultyWorld(World):
-    """``faults`` has, for a switch and port, what becomes of each frame that is sent there."""
-
-    def __init__(self, source, faults=(), **options):
-        self.faults = dict(faults)
-        super().__init__(source, **options)
-
-    def _transmit(self, switch, port, frame, *rest):
-        frame = self.faults.get((switch, port), bytes)(frame)
-        return [] if frame is None else super()._transmit(switch, port, frame, *rest)
+    def __init__(self, source, faults, connect=True):
+        super().__init__(source, connect=False)
+        self.filters = faults
+        if connect:
+            self.restart()
 
 
 def checks_in(world):
@@ -43,7 +38,7 @@ def test_a_new_service_goes_round_a_loss(fault):
 
     world.put("blue", **BLUE, protect="link")
 
-    assert (world.via("blue"), world.via("blue", "standby")) == (BRIDGE, FAR)
+    assert (world.via("blue"), world.via("blue", "backup")) == (BRIDGE, FAR)
     assert (world.status("blue").state, world.delivered) == ("up", [])
 
 
@@ -63,7 +58,7 @@ def test_with_no_way_round_it_is_never_up_until_the_fault_is_mended(fault):
         assert state == ("down" if fault.startswith("all") else "degraded")
     assert "up" not in states
 
-    world.faults.clear()
+    world.filters.clear()
     world.run(10)
     assert (world.status("blue").state, world.delivered) == ("up", [])
 
@@ -103,7 +98,7 @@ def test_a_dry_run_knows_of_the_losses_that_were_found():
         assert [x.switch for x in twin.core.services["blue"].active.circuit.lanes[0].hops] == BRIDGE
 
 
-def test_services_share_a_check_and_bulk_work_waits_for_only_a_few(world):
+def test_a_batch_checks_each_hop_once_and_a_single_service_its_own_path(world):
     def create(specs):
         world.writes.clear()
         world.call(world.core.requests.create_all({k: ServiceSpec(**v) for k, v in specs.items()}))
@@ -114,15 +109,12 @@ def test_services_share_a_check_and_bulk_work_waits_for_only_a_few(world):
     world.run(10)
 
     create({f"own{vlan}": on_vlan(vlan, mtu=1000 + vlan) for vlan in range(31, 61)})
-    assert checks_in(world) == 1
     world.run(10)
-    assert checks_in(world) == 30
+    assert checks_in(world) == 1
 
     world.writes.clear()
     for vlan in range(61, 91):
         world.put(f"single{vlan}", **on_vlan(vlan, mtu=1000 + vlan))
-    assert checks_in(world) == AT_ONCE
-    world.settle()
     assert checks_in(world) == 30
     assert all(service.record().passed for service in world.core.services)
 
@@ -154,7 +146,7 @@ def test_a_reload_renumbers_only_services_whose_labels_were_taken_away():
 
 
 def test_a_forged_probe_closes_no_link(world):
-    world.core.frame_received(Port(1, 2), Probes(key=1).across(Port(4, 1)), world.now)
+    world.core.frame_received(Port(1, 2), across(Port(4, 1)), world.now)
 
     assert not world.core.topology.unusable_links
 

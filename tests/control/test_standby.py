@@ -1,53 +1,10 @@
 """A core that follows the store, and takes over, in the simulated world."""
 
-from dataclasses import replace
-from functools import partial
-
 import pytest
 
-from pwe3app.control.controller import Controller
-from pwe3app.control.stepping import commands
-from pwe3app.control.store import Stored
 from pwe3app.model.reader import load_network
-from pwe3app.storage.etcd import rows
-from pwe3app.storage.records import RecordReader
-from tests.control import test_any_order
 from tests.control.networks import BRIDGE, on_vlan, three_ways
-from tests.control.test_any_order import few_numbers  # noqa: F401
-from tests.control.world import World
-
-
-class WorldWithStandby(World):
-    """A crash is a takeover. The standby hears of the saves in bunches, in etcd's form."""
-
-    standby = None
-
-    def start(self):
-        if self.standby is None:
-            super().start()
-        else:
-            self.catch_up()
-            self.jobs, self.core = [], self.standby
-            self.core.lead(self.now)
-        self.unheard = []
-        bits = partial(self.rng.getrandbits, 64)
-        self.standby = Controller(self.network, Stored(), self.now, bits, leads=False)
-        self.standby.follow(self.store.load(self.network))
-
-    def catch_up(self):
-        found, self.unheard = rows.merged(self.unheard, is_whole=False), []
-        network = rows.network_in(found)
-        stored = rows.stored_in(found, RecordReader(network or self.standby.topology.network))
-        self.standby.follow(replace(stored, network=network))
-        assert self.standby.step(self.now) == []
-
-    def _do_job(self, job):
-        answer = super()._do_job(job)
-        if isinstance(job, commands.Save) and not self.disk_is_full:
-            self.unheard.append(rows.pack(rows.rows_of(job.changes)))
-            if self.rng.random() < 0.5:
-                self.catch_up()
-        return answer
+from tests.control.world import WorldWithStandby
 
 
 @pytest.fixture
@@ -101,17 +58,17 @@ def test_a_standby_keeps_nothing_of_what_was_deleted(world):
     def held():
         world.catch_up()
         tables = world.standby.reconciler._tables.values()
-        waiting = world.standby.upkeep._touched, world.standby.saver._changed
+        waiting = world.standby.upkeep._charts, world.standby.saver._changed
         return [*map(len, tables)], [*map(len, waiting)]
 
-    before, tasks = held(), len(world.standby.scheduler._ready)
+    before, tasks = held(), sum(map(len, world.standby.scheduler._ready))
     for _ in range(3):
         world.put("passing", **on_vlan(3, protect="link", fast_reroute=True, bandwidth_mbps=1))
         world.catch_up()
         world.call(world.core.requests.delete("passing"))
 
     assert held() == before
-    assert len(world.standby.scheduler._ready) <= tasks + 1
+    assert sum(map(len, world.standby.scheduler._ready)) == tasks
 
 
 def test_a_deposed_core_gives_no_command(world):
@@ -119,10 +76,3 @@ def test_a_deposed_core_gives_no_command(world):
     world.core.step_down()
 
     assert (world.core.step(world.now + 60), world.core.scheduler.next_due) == ([], None)
-
-
-@pytest.mark.usefixtures("few_numbers")
-@pytest.mark.parametrize("seed", test_any_order.SEEDS[::5])
-def test_any_order_of_events_with_takeovers(seed, monkeypatch):
-    monkeypatch.setattr(test_any_order, "World", WorldWithStandby)
-    test_any_order.Run(seed).run()

@@ -1,26 +1,39 @@
 """The core in a simulated network: switches that run rules on bytes, cables, a disk and a clock.
 
-Commands wait in queues until the world gets round to them, in an order drawn from a seed.
+Commands wait in queues until the world gets round to them, in an order drawn from a seed. With
+``durations``, each also takes a time that is drawn from it.
 """
 
 import random
 from collections import deque
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 from pwe3app.control.controller import Controller
 from pwe3app.control.errors import StoreError
 from pwe3app.control.stepping import commands
 from pwe3app.control.stepping.commands import Counters, Disconnected, SwitchFacts
+from pwe3app.control.stepping.scheduler import Priority
+from pwe3app.control.store import Stored
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import CONTROLLER, GroupId, Match, Op, Port, Rule, is_ours, key_of
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
+from pwe3app.storage.etcd import rows
+from pwe3app.storage.records import RecordReader
 from pwe3app.storage.sqlite_store import SqliteStore
 from tests.forwarding.end_reference import owed, own_frame
 from tests.forwarding.pipeline import USERSPACE, forward, frame_of, try_out
 
 FREE_PORTS = range(20, 24)
 MAX_METERS = 64
+SECONDS = {
+    commands.Compute: (0.001, 0.002, 0.02, 0.3),
+    commands.Save: (0.002, 0.005, 0.05, 0.8),
+    None: (0.0002, 0.001, 0.001, 0.005, 0.005, 0.06),
+}
+"""What a search, a save, and the answer of a switch may take."""
 
 
 class Box:
@@ -32,6 +45,8 @@ class Box:
         self.expected = {}
         self.ports = dict.fromkeys([*ports, *FREE_PORTS], True)
         self.inbox = deque()
+        self.hangs_until = 0
+        self.description = ""
         self.is_connected = False
         self.is_dead = False
         self.refuses = lambda entry: False
@@ -87,17 +102,25 @@ def _used_by(entry):
 
 
 class World:
-    def __init__(self, source, seed=0, connect=True):
+    def __init__(self, source, seed=0, connect=True, durations=False):
         self.rng = random.Random(seed)
         self.network = load_network(source)
         self.now = 1000.0
         self.store = SqliteStore(None)
+        self.durations = durations
+        self.done_at = {}
         self.disk_is_full = False
+        self.store_stalls_until = 0
+        self.filters = {}
+        """For a switch and port, what becomes of each frame that is sent there."""
+        self.visited = deque(maxlen=100)
+        self.searches = 0
         self.boxes = {}
         self.cables = {}
         self.lossy = set()
         self.writes = []
         self.log = []
+        self.lines = []
         self.delivered = []
         self.after_each_step = lambda: None
         self.build(self.network)
@@ -145,7 +168,9 @@ class World:
         box = self.boxes[name]
         if not box.is_connected and not box.is_dead:
             box.is_connected = True
-            facts = SwitchFacts(dict(box.ports), MAX_METERS, has_groups=box.has_groups)
+            facts = SwitchFacts(
+                dict(box.ports), MAX_METERS, box.description, has_groups=box.has_groups
+            )
             self.core.switch_connected(box.dpid, facts, self.now)
 
     def disconnect(self, name):
@@ -184,8 +209,7 @@ class World:
     def step(self):
         """Do one thing. False if there is nothing to do before time moves on."""
         due = self.core.scheduler.next_due
-        choices = [partial(self._serve, box) for box in self.boxes.values() if box.inbox]
-        choices += [partial(self._finish, job) for job in self.jobs]
+        choices = [work for at, work in self._outside_work() if at <= self.now]
         choices += [self._run_core] * (due is not None and due <= self.now) * 2
         if choices:
             self.rng.choice(choices)()
@@ -194,14 +218,14 @@ class World:
 
     def run(self, seconds=0.0, until=lambda: False):
         deadline = self.now + seconds
-        for _ in range(200_000):
+        for _ in range(400_000):
             if until():
                 return
             if not self.step():
-                if self.core.scheduler.next_due > deadline:
-                    self.now = deadline
+                due = min([self.core.scheduler.next_due, *(at for at, _ in self._outside_work())])
+                self.now = min(due, deadline)
+                if due > deadline:
                     return
-                self.now = self.core.scheduler.next_due
         raise AssertionError("the controller never comes to rest")
 
     def settle(self):
@@ -212,17 +236,37 @@ class World:
         self.run(60, until=lambda: answer.done)
         return answer.result()
 
+    def _outside_work(self):
+        """What the switches, the searches and the store can do next, and from when."""
+        for box in self.boxes.values():
+            if box.inbox:
+                at = max(self.done_at.get(id(box.inbox[0]), 0), box.hangs_until)
+                yield at, partial(self._serve, box)
+        for job in self.jobs:
+            stalls_until = self.store_stalls_until * isinstance(job, commands.Save)
+            yield max(self.done_at.get(id(job), 0), stalls_until), partial(self._finish, job)
+
     def _run_core(self):
         by_dpid = {box.dpid: box for box in self.boxes.values()}
         for command in self.core.step(self.now):
+            self.searches += isinstance(command, commands.Compute)
+            if self.durations:
+                seconds = self.rng.choice(SECONDS.get(type(command), SECONDS[None]))
+                self.done_at[id(command)] = self.now + seconds
             if isinstance(command, commands.Log | commands.Measure):
                 self.log.append(command)
+                self.lines += [f"{self.now:.3f} {command.text}"] if hasattr(command, "text") else []
+            elif isinstance(command, commands.Bug):
+                self.on_bug(command.error)
             elif isinstance(command, commands.Compute | commands.Save):
                 self.jobs.append(command)
             elif by_dpid[command.dpid].is_connected:
                 by_dpid[command.dpid].inbox.append(command)
             elif not isinstance(command, commands.Inject):
                 command.reply.fail(Disconnected())
+
+    def on_bug(self, error):
+        raise error
 
     def _finish(self, job):
         self.jobs = [each for each in self.jobs if each is not job]
@@ -267,6 +311,7 @@ class World:
         assert hops_left, "a frame goes round in circles"
         if box.is_dead:
             return []
+        self.visited.append(switch)
         left = []
         for out_port, data in forward(box.table.values(), port, frame, box.ports.get, box.make):
             if out_port != CONTROLLER:
@@ -277,6 +322,8 @@ class World:
 
     def _transmit(self, switch, port, frame, hops_left=64):
         if not self.boxes[switch].ports.get(port) or (switch, port) in self.lossy:
+            return []
+        if (frame := self.filters.get((switch, port), bytes)(frame)) is None:
             return []
         if far := self.cables.get((switch, port)):
             return self.receive(*far, frame, hops_left)
@@ -311,6 +358,15 @@ class World:
     def put(self, name, **fields):
         return self.call(self.core.requests.put(name, ServiceSpec(**fields)))
 
+    @contextmanager
+    def bulk_work(self):
+        """A large request is under way, and always has more rules to come."""
+        scheduler = self.core.scheduler
+        tasks = [scheduler.start(scheduler.sleep(60), Priority.BULK) for _ in range(20)]
+        yield
+        for task in tasks:
+            scheduler.stop(task)
+
     def works(self, name):
         return self.carries(self.core.services[name].spec)
 
@@ -323,3 +379,36 @@ class World:
 
     def tables(self):
         return {name: dict(box.table) for name, box in self.boxes.items()}
+
+
+class WorldWithStandby(World):
+    """A crash is a takeover. The standby hears of the saves in bunches, in etcd's form."""
+
+    standby = None
+
+    def start(self):
+        if self.standby is None:
+            super().start()
+        else:
+            self.catch_up()
+            self.jobs, self.core = [], self.standby
+            self.core.lead(self.now)
+        self.unheard = []
+        bits = partial(self.rng.getrandbits, 64)
+        self.standby = Controller(self.network, Stored(), self.now, bits, leads=False)
+        self.standby.follow(self.store.load(self.network))
+
+    def catch_up(self):
+        found, self.unheard = rows.merged(self.unheard, is_whole=False), []
+        network = rows.network_in(found)
+        stored = rows.stored_in(found, RecordReader(network or self.standby.topology.network))
+        self.standby.follow(replace(stored, network=network))
+        assert self.standby.step(self.now) == []
+
+    def _do_job(self, job):
+        answer = super()._do_job(job)
+        if isinstance(job, commands.Save) and not self.disk_is_full:
+            self.unheard.append(rows.pack(rows.rows_of(job.changes)))
+            if self.rng.random() < 0.5:
+                self.catch_up()
+        return answer

@@ -8,7 +8,7 @@ import pytest
 
 from pwe3app.forwarding.abilities import trials
 from pwe3app.forwarding.abilities.ability import Ability, Findings
-from pwe3app.forwarding.abilities.fitting import Loss, fitted, shortfalls
+from pwe3app.forwarding.abilities.fitting import Extent, fitted, shortfalls
 from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.compiler import compile_lane, headers_planned
 from pwe3app.forwarding.rules import Op
@@ -44,7 +44,7 @@ RARE = [
 @cache
 def findings_of(make):
     def passes(trial):
-        return trial.is_passed_by(try_out(trial.actions, trial.frame(1), make), 1)
+        return trial.is_passed_by(try_out(trial.actions, trial.frame, make))
 
     has = frozenset(each for each, tried in ALL_TRIALS.items() if all(map(passes, tried)))
     return Findings(has, frozenset(Ability) - has)
@@ -140,10 +140,10 @@ def test_whatever_a_switch_gets_wrong_is_known_before_a_frame_is_lost():
         for frames in True, False:
             choices = [faulty[seed % len(faulty)], SEES_TWO_TAGS, KERNEL, *[USERSPACE] * 4]
             lane, makes, found, _ = on_switches(seed, frames, choices)
-            loss = max((each.loss for each in shortfalls(lane, found)), default=0)
-            if loss < Loss.ALL:
+            loss = max((each.extent for each in shortfalls(lane, found)), default=0)
+            if loss < Extent.ALL:
                 assert arrives(lane, makes, frame_of(0x0800)), seed
-            if frames and loss < Loss.TAGGED:
+            if frames and loss < Extent.TAGGED:
                 cleared += 1
                 assert arrives(lane, makes, frame_of(0x0800, 5)), seed
                 is_whole = all(arrives(lane, makes, frame) for frame in RARE)

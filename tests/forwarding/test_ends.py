@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from pwe3app.forwarding.abilities.fitting import Loss, fitted, shortfalls
+from pwe3app.forwarding.abilities.fitting import Extent, fitted, shortfalls
 from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.compiler import compile_lane
 from pwe3app.forwarding.rules import Match
@@ -39,7 +39,7 @@ def may_miss(lane, found, frame):
     """Only a frame with a tag of its own may be, and only if the operator is told."""
     _, tags, _ = split(frame[18:] if lane.entry.layers else frame)
     has_own_tag = len(tags) > lane.entry.tags
-    is_degraded = any(each.loss is Loss.TAGGED for each in shortfalls(lane, found))
+    is_degraded = any(each.extent is Extent.TAGGED for each in shortfalls(lane, found))
     return has_own_tag and (is_degraded or warnings_of([lane], found))
 
 

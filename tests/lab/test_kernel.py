@@ -2,7 +2,7 @@
 
 import pytest
 
-from pwe3app.control.switches.examiner import EXAMINE_SECONDS
+from pwe3app.control.stepping import times
 from pwe3app.forwarding.abilities.ability import Ability
 from pwe3app.lab.checking.check import check_services
 from pwe3app.lab.checking.report import print_findings
@@ -59,7 +59,7 @@ def test_the_remedy_in_the_warning_loses_no_frame_and_brings_all_others(lab):
         wait_for(
             lambda: not lab.services()["west-east"]["warnings"],
             "the warnings to go",
-            2 * EXAMINE_SECONDS,
+            2 * times.EXAMINE,
         )
         lab.wait_for_state("up")
     assert (streams.lost, streams.strays) == (set(), [])
@@ -83,7 +83,7 @@ def test_the_userspace_datapath_passes_every_trial_and_a_changed_setting_is_noti
 
     lab.sandbox.run("ovs-vsctl", "set", "Open_vSwitch", ".", "other_config:vlan-limit=2")
     warnings = wait_for(
-        lambda: lab.services()["detour"]["warnings"], "a warning", 2 * EXAMINE_SECONDS
+        lambda: lab.services()["detour"]["warnings"], "a warning", 2 * times.EXAMINE
     )
     assert "vlan-limit=1" in warnings[0]
     assert lab.services()["detour"]["state"] == "up"

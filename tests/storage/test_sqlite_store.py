@@ -72,7 +72,7 @@ def unnumbered(record):
         lanes = [lane._replace(marks=(), has_own_source=False) for lane in circuit.lanes]
         return replace(circuit, lanes=lanes)
 
-    return record.spec, [plain(each) for each in (record.active, record.standby) if each]
+    return record.spec, [plain(each) for each in (record.active, record.backup) if each]
 
 
 def version_of(file):

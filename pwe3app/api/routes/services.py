@@ -20,8 +20,9 @@ from pwe3app.control.changes.versions import Versions
 from pwe3app.control.controller import Controller
 from pwe3app.control.errors import Conflict, Invalid
 from pwe3app.control.rehearsal.effects import with_effects
-from pwe3app.control.services import health
-from pwe3app.control.services.service import Service, State
+from pwe3app.control.services.reasons import Hindrance
+from pwe3app.control.services.service import Service
+from pwe3app.control.services.status import State
 from pwe3app.control.switches.port_names import with_port_numbers
 from pwe3app.launch import API_PREFIX
 from pwe3app.model.service import ServiceSpec
@@ -208,10 +209,9 @@ def _must_wait(core: Controller, name: str) -> bool:
     service = core.services[name]
     # One that is still on its former path carries traffic, but not yet as it was asked to.
     is_out_of_service = core.upkeep.status(service).state in (State.PENDING, State.DOWN)
-    obstacle = core.upkeep.obstacle(service)
-    if obstacle is None or (service.active and obstacle.reason == health.loss(service.active)):
-        return is_out_of_service
-    return is_out_of_service or obstacle.state is not State.DEGRADED
+    setback = core.upkeep.setback(service)
+    is_waiting = setback is not None and setback.hindrance in (Hindrance.WAITING, Hindrance.REFUSED)
+    return is_out_of_service or is_waiting
 
 
 def _outcome(

@@ -10,7 +10,7 @@ from pwe3app.api.http.pacing import paced
 from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes.route import Call
 from pwe3app.control.controller import Controller
-from pwe3app.control.services.service import State
+from pwe3app.control.services.status import State
 from pwe3app.control.switches.mismatches import switch_mismatches
 from pwe3app.model.typed.names import natural
 

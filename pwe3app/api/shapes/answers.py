@@ -10,7 +10,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 from pwe3app.api.shapes.changes import Effects
 from pwe3app.api.shapes.detours import DetourAnswer, GroupAnswer
 from pwe3app.api.tokens import Role
-from pwe3app.control.services.service import State
+from pwe3app.control.services.status import State
 from pwe3app.forwarding.abilities.ability import Ability
 from pwe3app.model.network import Profile, Wire
 from pwe3app.model.service import ServiceSpec

@@ -11,7 +11,7 @@ from pwe3app.api import limits
 from pwe3app.api.shapes.inputs import Input
 from pwe3app.control import event as journal
 from pwe3app.control.journal.entries import EDITS, Kind, in_words
-from pwe3app.control.services.service import State
+from pwe3app.control.services.status import State
 from pwe3app.model.parsing.values import tidy
 from pwe3app.model.service import Name, ServiceSpec
 from pwe3app.model.typed.names import did_you_mean

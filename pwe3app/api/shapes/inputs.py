@@ -16,7 +16,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from pwe3app.api.limits import MAX_BATCH
-from pwe3app.control.services.service import State
+from pwe3app.control.services.status import State
 from pwe3app.model.parsing.values import NOT_IN_NAMES, tidy
 from pwe3app.model.service import NAME_LISTS, End, Name, ServiceName, ServiceSpec
 from pwe3app.model.typed.units import BadAmount, measure_of

@@ -12,7 +12,8 @@ from pwe3app.control.checks.trace import Trace, TracedHop
 from pwe3app.control.circuit import NO_DETOURS, Detours, Route
 from pwe3app.control.controller import Controller
 from pwe3app.control.services import protection
-from pwe3app.control.services.service import LiveCircuit, Service, State, Status
+from pwe3app.control.services.service import LiveCircuit, Service
+from pwe3app.control.services.status import State, Status
 from pwe3app.control.stepping.commands import Counters
 from pwe3app.control.switches.mismatches import switch_mismatches
 from pwe3app.control.switches.port_names import port_names

@@ -8,7 +8,7 @@ from pwe3app.api.http.pacing import paced
 from pwe3app.api.shapes.events import event_view, time_text
 from pwe3app.control.event import Event
 from pwe3app.control.journal.entries import Kind, state_after
-from pwe3app.control.services.service import State
+from pwe3app.control.services.status import State
 from pwe3app.model.typed.names import counted
 
 _FAULTS = (Kind.LINK_DOWN, Kind.SWITCH_DOWN)

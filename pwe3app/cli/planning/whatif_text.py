@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from pwe3app.cli.common import table
-from pwe3app.control.services.service import State
+from pwe3app.control.services.status import State
 from pwe3app.control.whatif.outcome import Outcome, Remedy, single_points_of_failure
 from pwe3app.control.whatif.trial import Trial
 from pwe3app.model.functions import Kind

@@ -1,4 +1,5 @@
-"""Gets circuits ready for a service, whoever asked for them.
+"""Gets circuits ready for a service, and moves its frames to them, whoever asked for that.
 
-Start at ``builder``. ``route_finder`` has all the policy about where a service may go.
+Start at ``builder``, which takes each ``build`` through its steps. ``route_finder`` has all the
+policy about where a service may go.
 """

@@ -1,32 +1,38 @@
 """The part of a build that finds the working route's detours, and gives up some where it must."""
 
+from dataclasses import dataclass
+
 from pwe3app.control.building.route_finder import RouteFinder
-from pwe3app.control.circuit import NO_DETOURS, Route
+from pwe3app.control.circuit import NO_DETOURS, Detours, Route
+from pwe3app.control.errors import GaveUp, Refused
 from pwe3app.control.planning.narrowing import Bar, off_route
 from pwe3app.control.services import health, protection
+from pwe3app.control.services.detour_flaws import losses_on
+from pwe3app.control.services.reasons import Hindrance, Setback
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding.abilities.ability import Found
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.service import ServiceSpec
 
 
+@dataclass(eq=False)
 class Detouring:
     """A circuit never changes. One that needs other detours is replaced, like any other."""
 
-    def __init__(
-        self, topology: Topology, finder: RouteFinder, service: Service, spec: ServiceSpec
-    ) -> None:
-        self.detours = NO_DETOURS
-        """As last found."""
-        self.setback: str | None = None
-        """Why some were given up."""
-        self._topology = topology
-        self._finder = finder
-        self._service = service
-        self._spec = spec
-        self._found = topology.found
-        self._closed: frozenset[str] = frozenset()
-        self._without_groups: frozenset[str] = frozenset()
+    _topology: Topology
+    _finder: RouteFinder
+    _service: Service
+    _spec: ServiceSpec
+    _failures: list[Refused]
+    detours: Detours = NO_DETOURS
+    """As last found."""
+    setback: Setback | None = None
+    """Why some were given up."""
+    _found: Found | None = None
+    _bars: frozenset[Bar] = frozenset()
+    _closed: frozenset[str] = frozenset()
+    _without_groups: frozenset[str] = frozenset()
 
     @property
     def is_stale(self) -> bool:
@@ -49,21 +55,34 @@ class Detouring:
             return ()
         staying = None if routes else self._staying()
         for route in routes[:1] if staying is None else [staying.circuit.route]:
-            self.detours = await self._finder.detours(
-                self._service,
-                self._spec,
-                ends,
-                route,
+            limits = (
                 shunned | self._closed,
-                off_route(bars, route),
+                off_route(bars | self._bars, route),
                 self._without_groups,
             )
+            self.detours, gave_up = await self._finder.detours(
+                self._service, self._spec, ends, route, *limits
+            )
+            if gave_up:
+                self._failures.append(GaveUp(gave_up))
+                self.setback = Setback(Hindrance.PARTLY, gave_up)
         if staying is not None and staying is self._staying() and self.improves_on(staying):
             return (staying.circuit.route,)
         return ()
 
     def improves_on(self, live: LiveCircuit) -> bool:
         return self._spec.fast_reroute and protection.would_gain(self._topology, live, self.detours)
+
+    def bar_losses(self, live: LiveCircuit, despite_doubt: bool) -> bool:
+        """True if the circuit's detours lose frames at a place that was not tried around yet."""
+        detours = (each for way in live.circuit.detours for each in way)
+        before = self._bars
+        for detour, verdict in zip(detours, live.verdicts[2:], strict=True):
+            is_known = verdict.losses and (despite_doubt or not verdict.is_due)
+            for reason, hop, is_total in losses_on(live, detour) if is_known else ():
+                self._bars |= set(filter(None, [Bar.at(detour.path, hop, is_total)]))
+                self.setback = Setback(Hindrance.PARTLY, reason)
+        return self._bars != before
 
     def give_way_at(self, element: str, setback: str) -> bool:
         """A link or switch has run out or refused. True if the detours may be too much for it.
@@ -79,7 +98,7 @@ class Detouring:
             self._closed |= {element}
         else:
             return False
-        self.setback = setback
+        self.setback = Setback(Hindrance.PARTLY, setback)
         return True
 
     def _staying(self) -> LiveCircuit | None:

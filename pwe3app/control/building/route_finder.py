@@ -12,19 +12,23 @@ The first three are climbed for a route that has room for the service's frames a
 lose any, and only then for a worse one: see ``narrowings``.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 from typing import NamedTuple
 
-from pwe3app.control.circuit import Detours, Route
+from pwe3app.control.circuit import Route
 from pwe3app.control.errors import Infeasible
 from pwe3app.control.planning.crossings import keeps_to_leases
+from pwe3app.control.planning.detours import Planned
 from pwe3app.control.planning.narrowing import Bar, narrowings
 from pwe3app.control.planning.no_backup import why_no_backup
 from pwe3app.control.planning.planner import Conditions, why_beyond_control
 from pwe3app.control.planning.searches import Question, Searches
-from pwe3app.control.services import health
+from pwe3app.control.services import health, protection
 from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.service import LiveCircuit, Service
@@ -44,6 +48,12 @@ class Aim(Enum):
     """Only what it lacks. A sound route gives way to nothing but a pair that protects it."""
     REVERT = auto()
     """The best, if that takes nothing from the service."""
+    IMPROVE = auto()
+    """As ``BEST``, but unasked."""
+
+    @property
+    def is_unasked(self) -> bool:
+        return self not in (Aim.BEST, Aim.EDIT)
 
 
 class Found(NamedTuple):
@@ -53,14 +63,12 @@ class Found(NamedTuple):
     """What is down or drained, and keeps the service from having routes."""
 
 
+@dataclass(eq=False)
 class RouteFinder:
-    def __init__(
-        self, topology: Topology, holdings: Holdings, diversity: Diversity, searches: Searches
-    ) -> None:
-        self._topology = topology
-        self._holdings = holdings
-        self._diversity = diversity
-        self._searches = searches
+    _topology: Topology
+    _holdings: Holdings
+    diversity: Diversity
+    _searches: Searches
 
     async def find(
         self,
@@ -86,6 +94,12 @@ class RouteFinder:
 
         is_mending = aim is Aim.MEND and active is not None
         sound = active if active and is_mending and not health.flaw(topology, active) else None
+        if sound and service.is_astray:
+            if topology.ready.issuperset(sound.dpids):
+                return Found(
+                    tuple(x.circuit.route for x in service.in_use if not health.flaw(topology, x))
+                )
+            sound = None
         if obstacle is None and (routes := await self._climb(service, sound, question)):
             return Found(routes)
         if sound is not None:
@@ -115,7 +129,7 @@ class RouteFinder:
         shunned: frozenset[str] = frozenset(),
         bars: frozenset[Bar] = frozenset(),
         without_groups: frozenset[str] = frozenset(),
-    ) -> Detours:
+    ) -> Planned:
         """They keep to the top rung, though diversity gives way where it must."""
         topology = self._topology
         switches = topology.network.switches
@@ -149,7 +163,7 @@ class RouteFinder:
 
     def _ladder(self, service: Service, question: Question) -> list[Question]:
         """The first three rungs. A service without partners has only the third."""
-        choices = self._diversity.paths_to_avoid(service.name, question.spec)
+        choices = self.diversity.paths_to_avoid(service.name, question.spec)
         rungs = [*(question.under(diverse_from=paths) for paths in choices), question]
         ends, lacking = question.ends, self._topology.lacking
         if lacking and (ends.a.selection.layers or ends.z.selection.layers):
@@ -165,29 +179,83 @@ class RouteFinder:
         ladder = self._ladder(service, question)
         wanted = 1 if question.spec.protect == "none" else 2
         if sound is None:
-            return await self._first_plan(ladder, wanted, ladder)
+            is_hurried = bool(service.active and health.fault(self._topology, service.active))
+            return await self._first_plan(ladder, wanted, ladder, is_hurried=is_hurried)
         # A route that is shared with a partner is left for a diverse one, and for no other.
-        diverse = _diverse(ladder) if self._diversity.breach(service) else []
-        routes = await self._first_plan(diverse, wanted, ladder)
-        if routes or not health.lack_of_backup(self._topology, service):
-            return routes
+        if self.diversity.breach(service):
+            routes = await self._first_plan(_diverse(ladder), wanted, ladder)
+            if not routes and (routes := await self._make_way(service, sound, question)):
+                backup = await self._first_backup(routes[0], ladder if wanted > 1 else [])
+                routes += (backup,) if backup else ()
+            if routes:
+                return routes
+        if not health.lack_of_backup(self._topology, service):
+            return ()
         working = sound.circuit.route
         if backup := await self._searches.backup_for(working, ladder[0]):
             return working, backup
         pair = await self._searches.plan(ladder[0])
         if len(pair) == wanted:
             return pair
-        backup = await self._first_backup(working, ladder[1:])
-        return (working, backup) if backup else ()
+        routes = await self._backed_up(working, ladder[1:], ladder[0])
+        held = [x.circuit.route for x in service.in_use if not health.flaw(self._topology, x)]
+        return routes if _exposure(question, routes) < _exposure(question, held) else ()
 
     async def _first_plan(
-        self, rungs: list[Question], wanted: int, ladder: list[Question]
+        self,
+        rungs: list[Question],
+        wanted: int,
+        ladder: list[Question],
+        *,
+        is_hurried: bool = False,
     ) -> tuple[Route, ...]:
         for rung in rungs:
             if routes := await self._searches.plan(rung):
-                lower = ladder[ladder.index(rung) + 1 :] if len(routes) < wanted else []
-                backup = await self._first_backup(routes[0], lower)
-                return (*routes, backup) if backup else routes
+                lower = ladder[ladder.index(rung) + 1 :]
+                if len(routes) >= wanted or is_hurried:
+                    return routes
+                return await self._backed_up(routes[0], lower, rung)
+        return ()
+
+    async def _backed_up(
+        self, working: Route, lower: list[Question], rung: Question
+    ) -> tuple[Route, ...]:
+        """With a disjoint backup from a lower rung, or else with one that shares the least."""
+        if backup := await self._first_backup(working, lower):
+            return working, backup
+        for each in rung, *lower:
+            if backup := await self._searches.nearest_backup(working, each):
+                routes = working, backup
+                pair = await self._searches.nearest_pair(routes, rung)
+                return min(routes, pair or routes, key=partial(_exposure, rung))
+        return (working,)
+
+    async def _make_way(
+        self, service: Service, sound: LiveCircuit, question: Question
+    ) -> tuple[Route, ...]:
+        """Where neither of two partners can leave the other: a route that lets the other leave."""
+        present, plan, others = (
+            sound.circuit.route,
+            self._searches.plan,
+            self.diversity.carried_by_others,
+        )
+        for partner in self.diversity.partners(service.name, question.spec):
+            if partner.spec is None or partner.spec.pinned or not self.diversity.breach(partner):
+                continue
+            ours = question.under(diverse_from=others(service, but=partner))
+            ends = partner.attach(question.network, partner.spec)
+            theirs = self._question(partner, _with(partner.spec, "none"), ends, frozenset())
+            asked = [ours._replace(spec=_with(ours.spec, "link"))]
+            asked += [
+                ours.under(shunned=ours.conditions.shunned | {x})
+                for x in sorted(present.link_names)
+            ]
+            for each in None, *asked:
+                for route in await plan(each) if each else [present]:
+                    if await plan(
+                        theirs.under(diverse_from=(*others(partner, but=service), *route))
+                    ):
+                        return () if route == present else (route,)
         return ()
 
     async def _first_backup(self, working: Route, rungs: Iterable[Question]) -> Route | None:
@@ -201,8 +269,9 @@ class RouteFinder:
         ends = question.ends
         if not self._topology.drains or self._fault_at(ends.a) or self._fault_at(ends.z):
             return ()
-        unprotected = question.spec.model_copy(update={"protect": "none"})
-        question = question._replace(spec=unprotected).under(unusable=self._dead_links())
+        question = question._replace(spec=_with(question.spec, "none")).under(
+            unusable=self._dead_links()
+        )
         return await self._searches.plan(question)
 
     async def _in_place(self, service: Service, active: LiveCircuit, question: Question) -> Found:
@@ -218,11 +287,14 @@ class RouteFinder:
                 return Found(obstacle=await self._what_is_awaited(confined))
             working = routes[0]
         elif fault := health.fault(self._topology, active):
-            return Found(obstacle=fault)
+            return Found(obstacle=str(fault))
         if spec.protect == "none":
             return Found((working,))
-        same = [self._confined(question, service.in_use[1:])] if service.standby else []
-        backup = await self._first_backup(working, [*same, *self._ladder(service, question)])
+        same = [self._confined(question, service.in_use[1:])] if service.backup else []
+        ladder = self._ladder(service, question)
+        backup = await self._first_backup(working, [*same, *ladder])
+        for rung in () if backup else (*same, *ladder):
+            backup = backup or await self._searches.nearest_backup(working, rung)
         return Found((working, backup) if backup else (working,))
 
     async def _better(
@@ -234,8 +306,13 @@ class RouteFinder:
             question = self._confined(question, service.in_use)
         ladder = self._ladder(service, question)
         routes = await self._first_plan(_diverse(ladder) or ladder, len(service.in_use), ladder)
-        is_no_loss = len(routes) >= len(service.in_use) and routes[0].weight <= present.weight
-        return routes if is_no_loss and routes[0] != present else ()
+        held = tuple(live.circuit.route for live in service.in_use)
+        is_no_loss = routes and _exposure(question, routes) <= _exposure(question, held)
+        return (
+            routes
+            if is_no_loss and present != routes[0] and routes[0].weight <= present.weight
+            else ()
+        )
 
     def _confined(self, question: Question, circuits: list[LiveCircuit]) -> Question:
         """The same question, with no link between switches open but those of the circuits."""
@@ -279,6 +356,19 @@ class RouteFinder:
         if port is None:
             raise Infeasible(why_beyond_control(topology.network, switch.name))
         return self._absence(switch.name) or topology.fault_at(port)
+
+
+def _with(spec: ServiceSpec, protect: str) -> ServiceSpec:
+    return spec.model_copy(update={"protect": protect})
+
+
+def _exposure(question: Question, routes: Sequence[Route]) -> float:
+    """How many single failures would break a working route along with its backup."""
+    return (
+        len(protection.overlap(question.network, question.spec, *routes))
+        if routes[1:]
+        else math.inf
+    )
 
 
 def _diverse(ladder: list[Question]) -> list[Question]:

@@ -1,5 +1,6 @@
 """What would become of a service if it were asked for now. Nothing is held or changed."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from pwe3app.control.building.route_finder import Aim, RouteFinder
@@ -14,6 +15,7 @@ from pwe3app.control.circuit import (
 from pwe3app.control.errors import Conflict, Infeasible
 from pwe3app.control.planning.obstacles import lanes_along
 from pwe3app.control.services import protection
+from pwe3app.control.services.protection import overlap
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import Service
 from pwe3app.control.switches.topology import Topology
@@ -37,11 +39,11 @@ class Preview(NamedTuple):
     unprotected: tuple[str, ...] = ()
 
 
+@dataclass(eq=False)
 class Previewer:
-    def __init__(self, topology: Topology, registry: Registry, finder: RouteFinder) -> None:
-        self._topology = topology
-        self._registry = registry
-        self._finder = finder
+    _topology: Topology
+    _registry: Registry
+    _finder: RouteFinder
 
     async def preview(self, name: str, spec: ServiceSpec) -> Preview:
         """A service of that name is no rival for ports or bandwidth. Raises Invalid."""
@@ -60,13 +62,17 @@ class Previewer:
             return Preview(False, (), str(error), conflict, found)
         if not spec.enabled:
             obstacle = "it would be switched off"
-        elif len(routes) == 1 and spec.protect != "none":
+        elif (
+            routes
+            and spec.protect != "none"
+            and (not routes[1:] or overlap(network, spec, *routes))
+        ):
             cause = await self._finder.why_no_backup(service, spec, ends)
             obstacle = f"it would have no {spec.protect}-disjoint backup: {cause}"
         lanes = tuple(lanes_along(network, route, ends, found) for route in routes)
         if not (routes and spec.fast_reroute):
             return Preview(True, routes, obstacle, conflict, found, lanes)
-        detours = await self._finder.detours(service, spec, ends, routes[0])
+        detours, _ = await self._finder.detours(service, spec, ends, routes[0])
         names = uncovered(routes[0], detours, switches=spec.protect == "node")
         unprotected = tuple(dict.fromkeys(names))
         if unprotected and obstacle is None:

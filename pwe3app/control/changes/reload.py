@@ -5,25 +5,24 @@ Both only change what is wanted. Upkeep then moves the circuits that no longer f
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import TypeVar
 
-from pwe3app.control.checks.paths import PathChecks
+from pwe3app.control.building.build import Site
 from pwe3app.control.circuit import Access, accesses_of, attach_or_refuse, bases_of, request_text
 from pwe3app.control.errors import Conflict, Infeasible, Refused, StoreError
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.planning.planner import Conditions
 from pwe3app.control.planning.searches import Question, Searches
-from pwe3app.control.services import health
-from pwe3app.control.services.holdings import Holdings
-from pwe3app.control.services.lifecycle import Lifecycle
+from pwe3app.control.services import health, protection
+from pwe3app.control.services.leftovers import Leftovers
 from pwe3app.control.services.registry import Claims, Registry
 from pwe3app.control.services.saver import Saver, Setup
 from pwe3app.control.services.service import Service
 from pwe3app.control.stepping.commands import Log, Send
-from pwe3app.control.stepping.tasks import Scheduler
+from pwe3app.control.stepping.scheduler import Priority, Scheduler
 from pwe3app.control.store import Record, Stored
-from pwe3app.control.switches.topology import Topology
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.query import Pause
@@ -33,28 +32,18 @@ T = TypeVar("T")
 _EVERYTHING_UP = Conditions(frozenset(), frozenset(), {})
 
 
+@dataclass(eq=False)
 class Loader:
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        send: Send,
-        topology: Topology,
-        registry: Registry,
-        holdings: Holdings,
-        lifecycle: Lifecycle,
-        checks: PathChecks,
-        saver: Saver,
-        journal: Journal,
-    ) -> None:
-        self._scheduler = scheduler
-        self._send = send
-        self._topology = topology
-        self._registry = registry
-        self._holdings = holdings
-        self._lifecycle = lifecycle
-        self._checks = checks
-        self._saver = saver
-        self._journal = journal
+    _scheduler: Scheduler
+    _send: Send
+    _site: Site
+    _registry: Registry
+    _leftovers: Leftovers
+    _saver: Saver
+    _journal: Journal
+
+    def __post_init__(self) -> None:
+        self._topology, self._holdings, self._lifecycle, _, self._checks = self._site
         self.declared: Mapping[str, ServiceSpec] = {}
 
     def follow(self, stored: Stored, pause: Pause) -> None:
@@ -104,12 +93,11 @@ class Loader:
         self.declared = declared
         if declared != before:
             self._claim_afresh(lambda: None)
-            self._scheduler.start(self._remember_declared())
+            self._scheduler.start(self._remember_declared(), Priority.REQUEST)
         else:
             self._claim([each for each in registry if each.claims is None], lambda: None)
-        self._protect_the_homeless()
-        for service in registry:
-            self._lifecycle.retire(service)
+        self._hand_over_ends()
+        self._leftovers.expect(registry)
 
     async def reload(
         self, network: Network, use: Callable[[Network], None], actor: str | None
@@ -147,7 +135,7 @@ class Loader:
                     self._saver.carried_out(service)
             registry.replace_claims(claims, taken)
             use(network)
-            self._protect_the_homeless()
+            self._hand_over_ends()
         for service in services:
             await self._lifecycle.until_cleared(service)
 
@@ -168,7 +156,8 @@ class Loader:
         for live in service.in_use:
             health.is_outdated(self._topology, live)
             health.misfit(self._topology, live)
-            self._checks.restore(live, record.spec.mtu, passed=record.passed)
+            self._checks.restore(live, record)
+        protection.shared_with_backup(self._topology, service)
 
     def _discard(self, service: Service) -> None:
         self._lifecycle.discard(service)
@@ -202,8 +191,11 @@ class Loader:
     def _is_homeless(self, service: Service) -> bool:
         return service.claims is None or self._ends_of(service) is None
 
-    def _protect_the_homeless(self) -> None:
+    def _hand_over_ends(self) -> None:
         """A running service whose host has left the file still holds the ports that it runs on."""
+        for service in self._registry:
+            if service.claims is not None:
+                self._lifecycle.evict(service, service.claims)
         for service in self._registry:
             if service.claims is None and service.active and self._ends_of(service) is None:
                 with suppress(Conflict):

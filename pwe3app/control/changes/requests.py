@@ -5,48 +5,41 @@ The ``actor`` is who asked, for the journal.
 
 from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 
+from pwe3app.control.building.build import Site
+from pwe3app.control.building.builder import Refusals
 from pwe3app.control.building.route_finder import Aim
-from pwe3app.control.changes.transaction import Transactions
+from pwe3app.control.changes.transaction import Changes, Transactions
 from pwe3app.control.changes.versions import Versions, check_version
-from pwe3app.control.errors import Conflict, Refused
+from pwe3app.control.errors import Conflict
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.services import health
-from pwe3app.control.services.holdings import Holdings
-from pwe3app.control.services.lifecycle import Lifecycle
+from pwe3app.control.services.reasons import Change
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.saver import Saver, Setup
 from pwe3app.control.services.service import Service
-from pwe3app.control.stepping.tasks import Lock, Scheduler, Signal
+from pwe3app.control.stepping.scheduler import Scheduler
+from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Stored
-from pwe3app.control.switches.topology import Topology
 from pwe3app.control.upkeep.upkeep import Upkeep
 from pwe3app.model.service import ServiceSpec
 
 
+@dataclass(eq=False)
 class Requests:
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        topology: Topology,
-        registry: Registry,
-        holdings: Holdings,
-        lifecycle: Lifecycle,
-        saver: Saver,
-        upkeep: Upkeep,
-        transactions: Transactions,
-        journal: Journal,
-    ) -> None:
-        self._pace = scheduler.pace
-        self._topology = topology
-        self._registry = registry
-        self._holdings = holdings
-        self._lifecycle = lifecycle
-        self._saver = saver
-        self._upkeep = upkeep
-        self._transactions = transactions
-        self._journal = journal
+    _scheduler: Scheduler
+    _site: Site
+    _registry: Registry
+    _saver: Saver
+    _upkeep: Upkeep
+    _transactions: Transactions
+    _journal: Journal
+
+    def __post_init__(self) -> None:
+        self._topology, self._holdings, self._lifecycle, *_ = self._site
+        self._pace = self._scheduler.pace
         self._door = Lock()
         self._under_way = 0
         self._finished = Signal()
@@ -59,7 +52,7 @@ class Requests:
             check_version(service, versions, self._journal)
             is_new = service.spec is None
             if service.spec != spec or health.need(self._topology, service):
-                await self._transactions.run([(service, spec)], actor)
+                await self._change([(service, spec)], actor)
         await self._lifecycle.until_cleared(service)
         return is_new
 
@@ -73,7 +66,7 @@ class Requests:
         """``change`` gets the settings as they are once it is this request's turn."""
         async with self._operating_on_one(name, versions) as (service, before):
             if (spec := change(before)) != before:
-                await self._transactions.run([(service, spec)], actor)
+                await self._change([(service, spec)], actor)
         await self._lifecycle.until_cleared(service)
         return spec
 
@@ -82,7 +75,7 @@ class Requests:
             for service in services:
                 if service.spec is not None:
                     raise Conflict(f"there already is a service named '{service.name}'")
-            await self._transactions.run([(each, specs[each.name]) for each in services], actor)
+            await self._change([(each, specs[each.name]) for each in services], actor)
 
     async def put_all(
         self,
@@ -91,26 +84,24 @@ class Requests:
         versions: Mapping[str, Versions] | None = None,
     ) -> None:
         """Create or replace all of these services, or none."""
-        registry = self._registry
-        names = [
-            name for name in specs if name not in registry or registry[name].spec != specs[name]
-        ]
-        async with self._operating_on(names) as services:
+        async with self._operating_on(specs) as services:
+            changes = []
             async for service in self._pace(services, at_a_time=100):
-                check_version(service, (versions or {}).get(service.name), self._journal)
-            changes = [(each, specs[each.name]) for each in services]
-            await self._change_several(changes, actor, entries.IMPORTED)
+                if service.spec != specs[service.name]:
+                    check_version(service, (versions or {}).get(service.name), self._journal)
+                    changes.append((service, specs[service.name]))
+            await self._change(changes, actor, entries.IMPORTED, is_batch=True)
 
     async def reroute(self, name: str, actor: str | None = None, versions: Versions = None) -> None:
         async with self._operating_on_one(name, versions) as (service, spec):
-            await self._transactions.run([(service, spec)], actor, aim=Aim.BEST)
+            await self._change([(service, spec)], actor, aim=Aim.BEST)
         await self._lifecycle.until_cleared(service)
 
     async def reroute_all(self, names: Collection[str], actor: str | None = None) -> None:
         """Those that have gone since they were chosen are passed over."""
         async with self._operating_on(names) as services:
             changes = [(each, each.spec) for each in services if each.spec is not None]
-            await self._change_several(changes, actor, aim=Aim.BEST)
+            await self._change(changes, actor, aim=Aim.BEST, is_batch=True)
         await self._upkeep.until_quiet(services)
 
     async def delete(self, name: str, actor: str | None = None, versions: Versions = None) -> None:
@@ -142,7 +133,7 @@ class Requests:
             self._topology.check_switch_or_link(name)
         await self._set_drained(name, False, actor)
         self._upkeep.reconsider(self._holdings.services_using(name))
-        self._upkeep.network_improved()
+        self._upkeep.tell(Change.NETWORK)
 
     @asynccontextmanager
     async def alone(self) -> AsyncIterator[None]:
@@ -192,14 +183,16 @@ class Requests:
         async for service in self._pace(services):
             self._registry.remove(service)
 
-    async def _change_several(
+    async def _change(
         self,
-        changes: Sequence[tuple[Service, ServiceSpec]],
+        changes: Changes,
         actor: str | None,
         reason: str | None = None,
         aim: Aim = Aim.EDIT,
+        *,
+        is_batch: bool = False,
     ) -> None:
         try:
             await self._transactions.run(changes, actor, reason, aim)
-        except Refused as error:  # A transaction names the culprit only among several.
-            raise (error.about(changes[0][0].name) if len(changes) == 1 else error) from None
+        except Refusals as refusals:
+            raise refusals.as_one(names_culprits=is_batch or len(changes) > 1) from None

@@ -1,10 +1,10 @@
 """Finds out which kinds of frame a lane loses, and where. Traces and path checks both ask this."""
 
 from pwe3app.control.checks.courier import Arrivals, Courier, Course
-from pwe3app.control.links.sizing import LARGEST_PROBE, Inconclusive, largest_that_fits
+from pwe3app.control.links.sizing import LARGEST_PROBE, largest_that_fits
 from pwe3app.control.services.service import LiveCircuit
 from pwe3app.control.services.verdict import Loss
-from pwe3app.control.switches.topology import Topology
+from pwe3app.control.switches.probes import Inconclusive
 from pwe3app.forwarding.compiler import headers_planned
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.probing.reading import headers_seen
@@ -23,14 +23,12 @@ _ETHERNET_BYTES = 14
 class Inquiry:
     """Into one lane of a circuit. Its coroutines raise Inconclusive."""
 
-    def __init__(
-        self, courier: Courier, topology: Topology, live: LiveCircuit, lane: Lane, mtu: int
-    ) -> None:
+    def __init__(self, courier: Courier, live: LiveCircuit, lane: Lane, mtu: int) -> None:
         self.arrivals: list[Arrivals] = []
         """At each hop that ``follow`` has reached."""
         self.losses: list[Loss] = []
         self._courier = courier
-        self._topology = topology
+        self._topology = courier.topology
         self._live = live
         self._lane = lane
         self._mtu = min(mtu, LARGEST_PROBE)

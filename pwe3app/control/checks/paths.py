@@ -1,267 +1,273 @@
-"""Checks each path with real frames, once for all the circuits that share its hops and shape.
+"""Checks each lane with real frames: those of a path, of its backup and of its detours.
 
-A new path is checked at once, and its services wait for the verdict. When many come together, as
-in bulk work or after a cut, only the first are. The others are taken at the switches' word
-until their turn comes, so that checks slow nothing down.
+Lanes with the same hops and shape share a verdict. Of many that are due together, frames go through
+just enough to cross every hop of them all: the same link, with the same headers and function.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import replace
-from functools import partial
-from itertools import islice
-from weakref import WeakKeyDictionary, WeakValueDictionary
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from weakref import WeakValueDictionary
 
 from pwe3app.control.checks.courier import Courier
 from pwe3app.control.checks.inquiry import Inquiry
-from pwe3app.control.links.sizing import Inconclusive
 from pwe3app.control.services import health
-from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.saver import Saver
 from pwe3app.control.services.service import LiveCircuit, Service
-from pwe3app.control.services.verdict import Verdict
-from pwe3app.control.stepping.tasks import Scheduler, Signal
+from pwe3app.control.services.verdict import Loss, Verdict
+from pwe3app.control.stepping import times
+from pwe3app.control.stepping.queue import WorkQueue
+from pwe3app.control.stepping.scheduler import Priority, Scheduler
+from pwe3app.control.stepping.tasks import Signal
+from pwe3app.control.store import Record
+from pwe3app.control.switches.probes import Inconclusive
 from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Port
+from pwe3app.forwarding.templates.shape import Shape
 
-AT_ONCE = 12
-_AT_ONCE_EACH_SECOND = 2
-_BATCH = 40
+_AT_A_TIME = 100
 """Checks that run together share their writes, and each write costs a switch a round."""
-_BATCH_SECONDS = 0.1
-_REST = 3
-"""How many times as long as a batch took the switches are left alone after it."""
-_CALM_SECONDS = 0.5
-_CALM_SECONDS_PER_CHECK = 0.001
-"""A large request goes on for a while after its last path, to store and to answer."""
-_LONGEST_WAIT_SECONDS = 10.0
-RECHECK_SECONDS = 5.0
-SHUN_SECONDS = 60.0
-"""How long a lossy path that no service uses is remembered."""
+_WORKERS = (Priority.REQUEST, Priority.BULK, Priority.TIDYING)
 
-Verdicts = Mapping[Hashable, Verdict]
+_Key = tuple[tuple[Port, ...], Shape, int]
+Verdicts = Mapping[_Key, Verdict]
+_Subject = tuple[LiveCircuit, Lane]
+"""A lane through which a verdict's frames can be sent, and its circuit."""
 
 
+@dataclass(eq=False)
 class PathChecks:
-    """``on_news`` is given each service whose verdict has changed or is due again.
+    _scheduler: Scheduler
+    _topology: Topology
+    _saver: Saver
+    _courier: Courier
+    _on_news: Callable[[Service], None]
+    """Given each service whose verdicts have changed or are due again."""
+    _on_hope: Callable[[], None]
+    """Called when a lossy lane is forgotten, and so worth another try."""
+    _final: Verdicts | None
+    """Given in a dry run, where nothing is checked."""
 
-    ``on_hope`` is called when a lossy path is forgotten, and so worth another try.
-    """
-
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        topology: Topology,
-        holdings: Holdings,
-        saver: Saver,
-        courier: Courier,
-        on_news: Callable[[Service], None],
-        on_hope: Callable[[], None],
-        final: Verdicts | None = None,
-    ) -> None:
-        """With ``final`` verdicts, as in a dry run, no path is checked."""
-        self._final = final
-        self._scheduler = scheduler
-        self._topology = topology
-        self._holdings = holdings
-        self._saver = saver
-        self._courier = courier
-        self._on_news = on_news
-        self._on_hope = on_hope
-        self._verdicts: WeakValueDictionary[Hashable, Verdict] = WeakValueDictionary(final or {})
-        """A verdict lasts as long as a circuit or a timer has it."""
-        self._failing: WeakKeyDictionary[Verdict, object] = WeakKeyDictionary()
-        """The kinds that failed last time. While they stay the same, the place is not sought."""
-        self._running: set[Verdict] = set()
-        self._queued: dict[Verdict, LiveCircuit] = {}
+    def __post_init__(self) -> None:
+        self._verdicts = WeakValueDictionary(self._final or {})
+        """A verdict lasts as long as a circuit or the queue has it."""
+        self._queue: WorkQueue[Verdict] = WorkQueue(self._scheduler)
+        self._subjects: dict[Verdict, _Subject] = {}
+        """Of those that are queued or being checked."""
+        self._shown: dict[Hashable, tuple[int, float]] = {}
+        """The MTU with which each hop was last crossed, and when."""
         self._ended = Signal()
-        self._allowance_from = self._last_new = scheduler.now - AT_ONCE
+        for priority in _WORKERS:
+            self._scheduler.keep(partial(self._work, priority), priority)
+        self._scheduler.keep(self._keep_reviving, Priority.ROUTINE)
 
-    def enrol(self, live: LiveCircuit, mtu: int) -> Verdict:
-        """Give the circuit the verdict of its path, which may be known already."""
-        if live.verdict is None:
-            self._last_new = self._scheduler.now
-            lanes = live.circuit.lanes
-            ports = lanes[0].ports[1:-1] + lanes[1].ports[1:-1]
-            ports = ports or live.ports  # It stays within one switch.
-            key = (ports, lanes[0].shape, lanes[1].shape, mtu)
-            live.verdict = self._verdicts.get(key)
-            if live.verdict is None:
-                live.verdict = self._verdicts[key] = Verdict(frozenset(ports), mtu)
-        return live.verdict
+    def enrol(self, live: LiveCircuit, mtu: int) -> None:
+        """Give the circuit the verdicts of its lanes, which may be known already."""
+        if not live.verdicts:
+            keys = ((x.ports[1:-1] or x.ports, x.shape, mtu) for x in live.circuit.all_lanes)
+            known = self._verdicts
+            live.verdicts = tuple([known.get(x) or known.setdefault(x, Verdict(mtu)) for x in keys])
+            for verdict in live.verdicts:
+                verdict.circuits[live] = None
 
-    def restore(self, live: LiveCircuit, mtu: int, *, passed: bool) -> None:
-        verdict = self.enrol(live, mtu)
-        if verdict.reason is None:
-            verdict.has_passed = passed
-            verdict.is_due = verdict.is_awaited = not passed
+    def restore(self, live: LiveCircuit, record: Record) -> None:
+        self.enrol(live, record.spec.mtu)
+        for index, verdict in enumerate(live.verdicts):
+            if not verdict.losses:
+                verdict.has_passed = record.passed and (index < 2 or record.detours_passed)
+                verdict.is_due = verdict.is_awaited = not verdict.has_passed
 
     def losses_known(self) -> Verdicts:
         """Copies of the verdicts that found a loss."""
-        lossy = ((key, each) for key, each in self._verdicts.items() if each.reason)
-        return {key: replace(each, is_due=False) for key, each in lossy}
+        lossy = ((key, x) for key, x in self._verdicts.items() if x.losses)
+        return {key: replace(x, is_due=False, circuits={}) for key, x in lossy}
 
-    def request(self, live: LiveCircuit, mtu: int) -> None:
-        """Have the circuit's path checked if that is due, as soon as no repair is under way."""
-        verdict = self.enrol(live, mtu)
-        if self._may_start(verdict, live):
-            if verdict.is_awaited and self._take_allowance():
-                self._start(verdict, live, gives_way=True)
-            else:
-                self._queue(verdict, live)
+    def request(self, live: LiveCircuit, priority: Priority = Priority.TIDYING) -> None:
+        """Have those of the circuit's lanes checked that are due, and can be."""
+        for index, verdict in enumerate(live.verdicts):
+            queued = self._queue.priority_of(verdict) if verdict.is_due else None
+            if not verdict.is_due or (verdict in self._subjects and (queued or 0) <= priority):
+                continue
+            lane = live.circuit.all_lanes[index]
+            if self._is_taken_on_trust(lane):
+                verdict.is_awaited = False
+            elif self._can_check(live, lane):
+                self._subjects[verdict] = live, lane
+                self._queue.add(verdict, priority)
 
-    async def until_checked(self, circuits: list[LiveCircuit]) -> None:
-        """For enrolled circuits that are about to take frames. It waits for no queued check."""
-        verdicts = [live.verdict for live in circuits if live.verdict]
-        for verdict, live in zip(verdicts, circuits, strict=True):
-            if self._may_start(verdict, live) and self._take_allowance():
-                self._start(verdict, live, gives_way=False)
-        since = self._scheduler.now
-        await self._ended.until(lambda: self._running.isdisjoint(verdicts))
-        # Waiting earns no allowance, or on slow switches every request would wait for a check.
-        now = self._scheduler.now
-        self._allowance_from = min(self._allowance_from + now - since, now)
-        self.put_off(circuits)
-
-    def put_off(self, circuits: list[LiveCircuit]) -> None:
-        """Their services are not to wait. Any check that is due is queued once they are in use."""
-        self._last_new = self._scheduler.now
-        for verdict in filter(None, (live.verdict for live in circuits)):
-            verdict.is_awaited = False
+    async def until_checked(self, circuits: Sequence[LiveCircuit]) -> None:
+        priority = min(each for each in _WORKERS if each >= self._scheduler.priority)
+        pace = partial(self._scheduler.pace, at_a_time=100)
+        for _ in range(2):  # A verdict may have waited for another circuit, which has gone since.
+            async for live in pace(circuits):
+                self.request(live, priority)
+            async for live in pace(circuits):
+                await self._ended.until(partial(self._subjects.keys().isdisjoint, live.verdicts))
+            circuits = [x for x in circuits if any(verdict.is_due for verdict in x.verdicts)]
 
     def doubt(self, ports: Iterable[Port]) -> None:
-        """The link at these ports has come back or changed its MTU, so its paths are due again."""
+        """The link at these ports has come back or changed, so the lanes over it are due again."""
         ports = frozenset(ports)
-        for verdict in list(self._verdicts.values()):
-            if not ports.isdisjoint(verdict.ports):
-                self._reopen(verdict)
+        self._shown = {}
+        doubted = [x for key, x in self._verdicts.items() if not ports.isdisjoint(key[0])]
+        for verdict in doubted:
+            verdict.is_due, verdict.failing = True, None
+        self._tell(doubted)
 
-    def check_again(self, live: LiveCircuit) -> None:
-        if live.verdict is not None:
-            self._reopen(live.verdict)
-            self._on_news(live.service)
+    def check_again(self, live: LiveCircuit, seconds: float = times.JUST_SHOWN) -> None:
+        """Its own lanes, whatever others over the same hops may show."""
+        self._shown = {}
+        for verdict in live.verdicts[:2]:
+            verdict.failing = None
+            if not seconds:
+                verdict.is_due = True
+            elif verdict not in self._subjects:
+                self._queue.add_at(self._scheduler.now + seconds, verdict, Priority.ROUTINE)
 
-    def _reopen(self, verdict: Verdict) -> None:
-        verdict.is_due = True
-        self._failing.pop(verdict, None)
+    def _is_taken_on_trust(self, lane: Lane) -> bool:
+        """A switch that answers no test is taken at the file's word, and so are its lanes."""
+        topology = self._topology
+        dpids = {hop.dpid for hop in lane.hops}
+        is_silent = dpids <= topology.ready and not dpids <= topology.found.keys()
+        return self._final is not None or is_silent
 
-    def _may_start(self, verdict: Verdict, live: LiveCircuit) -> bool:
-        is_under_way = verdict in self._running or verdict in self._queued
-        if not verdict.is_due or is_under_way or not self._can_be_checked(live):
-            return False
-        # A switch that answers no test at all is taken at the file's word, and so are its paths.
-        if self._final is None and all(dpid in self._topology.found for dpid in live.dpids):
-            return True
-        verdict.is_awaited = False
-        return False
-
-    def _can_be_checked(self, live: LiveCircuit) -> bool:
+    def _can_check(self, live: LiveCircuit, lane: Lane) -> bool:
+        """A fault that is known already is not for a check to report."""
         topology = self._topology
         return not (
             live.is_dropped
             or live.transit.unsettled
+            or (live.detour_rules.unsettled and lane not in live.circuit.lanes)
+            or live.shared_rules
             or health.path_fault(topology, live)
-            or not topology.ready.issuperset(live.dpids)
+            or topology.fault_among(lane.ports)
+            or any(hop.dpid not in topology.ready for hop in lane.hops)
         )
 
-    def _take_allowance(self) -> bool:
-        """A token bucket, kept as the time at which it would have been empty."""
-        now, cost = self._scheduler.now, 1 / _AT_ONCE_EACH_SECOND
-        start = max(self._allowance_from, now - AT_ONCE * cost)
-        has_one = start + cost <= now
-        self._allowance_from = start + cost * has_one
-        return has_one
-
-    def _start(self, verdict: Verdict, live: LiveCircuit, *, gives_way: bool) -> None:
-        self._running.add(verdict)
-        self._scheduler.start(self._check(verdict, live, gives_way))
-
-    def _queue(self, verdict: Verdict, live: LiveCircuit) -> None:
-        verdict.is_awaited = False
-        self._last_new = self._scheduler.now
-        if not self._queued:
-            self._scheduler.start(self._work_off_the_queue())
-        self._queued[verdict] = live
-
-    async def _work_off_the_queue(self) -> None:
-        scheduler = self._scheduler
+    async def _work(self, priority: Priority) -> None:
         while True:
-            await self._until_calm()
-            await scheduler.after_rush()
-            began, batch = scheduler.now, list(islice(self._queued, _BATCH))
-            for verdict in batch:
-                self._start(verdict, self._queued.pop(verdict), gives_way=False)
-            if not self._queued:
-                return
-            await self._ended.until(partial(self._running.isdisjoint, batch))
-            await scheduler.sleep(min(_REST * (scheduler.now - began), _LONGEST_WAIT_SECONDS))
+            await self._queue.until_any(priority)
+            if priority is Priority.TIDYING:
+                await self._scheduler.give_way()
+            due = list(iter(partial(self._queue.pop, priority), None))
+            try:
+                await self._check_all(due, self._scheduler.now - _grace(priority))
+            finally:
+                for verdict in due:
+                    self._subjects.pop(verdict, None)
+                self._ended.fire()
+                self._tell([verdict for verdict in due if verdict.is_due])
 
-    async def _until_calm(self) -> None:
-        """Until no new circuits have come for a while. They cannot hold checks up for ever."""
-        scheduler = self._scheduler
-        deadline = scheduler.now + _LONGEST_WAIT_SECONDS
-        calm = _CALM_SECONDS
-        while scheduler.now < min(self._last_new + calm, deadline):
-            await scheduler.sleep(_BATCH_SECONDS)
-            calm = _CALM_SECONDS + min(len(self._queued) * _CALM_SECONDS_PER_CHECK, 2)
+    async def _check_all(self, due: list[Verdict], since: float) -> None:
+        """Those with the most to show go first. If any fails, the others speak for themselves."""
+        pace = partial(self._scheduler.pace, at_a_time=100)
+        hops = {x: _hops_of(self._subjects[x][1]) async for x in pace(due)}
+        shown = {hop: mtu for hop, (mtu, when) in self._shown.items() if when > since}
+        chosen, others = [], []
+        async for verdict in pace(sorted(due, key=lambda x: (-x.mtu, -len(hops[x])))):
+            verdict.is_due = False
+            if not verdict.losses and all(shown.get(x, 0) >= verdict.mtu for x in hops[verdict]):
+                others.append(verdict)
+            else:
+                chosen.append(verdict)
+                shown |= {x: max(verdict.mtu, shown.get(x, 0)) for x in hops[verdict]}
+        unsure = {x for verdict in await self._check(chosen) for x in hops[verdict]}
+        await self._check([each for each in others if not unsure.isdisjoint(hops[each])])
+        self._conclude([each for each in others if unsure.isdisjoint(hops[each])])
 
-    async def _check(self, verdict: Verdict, live: LiveCircuit, gives_way: bool) -> None:
-        before = (verdict.losses, verdict.is_awaited)
-        if gives_way:
-            await self._scheduler.after_rush()
-        verdict.is_due = False
+    async def _check(self, verdicts: list[Verdict]) -> list[Verdict]:
+        """Returns those that did not pass."""
+        failed = []
+        for start in range(0, len(verdicts), _AT_A_TIME):
+            part = verdicts[start : start + _AT_A_TIME]
+            for verdict, task in [(x, self._scheduler.spawn(self._judge(x))) for x in part]:
+                failed += [] if await task else [verdict]
+        return failed
+
+    async def _judge(self, verdict: Verdict) -> bool:
+        live, lane = self._subjects[verdict]
+        inquiry, doubt, failing = Inquiry(self._courier, live, lane, verdict.mtu), None, None
         try:
-            await self._judge(verdict, live)
-            is_settled = verdict.reason is None
-        except Inconclusive:
-            is_settled = False
-        finally:
-            verdict.is_awaited = False
-            self._running.discard(verdict)
-            self._ended.fire()
-        if not is_settled:
-            self._scheduler.later(RECHECK_SECONDS, partial(self._recheck, verdict))
-        if verdict.is_due or before != (verdict.losses, False):
-            self._tell(verdict)
-
-    async def _judge(self, verdict: Verdict, live: LiveCircuit) -> None:
-        if not self._can_be_checked(live):
+            if self._can_check(live, lane):
+                failing = await inquiry.kinds_failing()
+            if failing and failing != verdict.failing:
+                await inquiry.follow(len(lane.hops))
+        except Inconclusive as error:
+            doubt = str(error)
+        if failing != frozenset() and not self._can_check(live, lane):
             verdict.is_due = True  # Another circuit may stand in for this one.
-            return
-        spawn, lanes = self._scheduler.spawn, live.circuit.lanes
-        ways = [Inquiry(self._courier, self._topology, live, each, verdict.mtu) for each in lanes]
-        tests = [spawn(way.kinds_failing()) for way in ways]
-        failing = [await test for test in tests]
-        if self._failing.get(verdict) == failing:
-            return
-        lossy = zip(ways, lanes, failing, strict=True)
-        for search in [spawn(way.follow(len(lane.hops))) for way, lane, kinds in lossy if kinds]:
-            await search
-        if any(failing) and not self._can_be_checked(live):
-            raise Inconclusive("the path broke meanwhile, which is not for a check to report")
-        verdict.losses = (tuple(ways[0].losses), tuple(ways[1].losses))
-        self._failing[verdict] = verdict.reason and failing
-        if verdict.has_passed != (verdict.reason is None):
-            verdict.has_passed = verdict.reason is None
-            for service in self._users(verdict):
-                self._saver.changed(service)
+            return False
+        if doubt and verdict.is_awaited:
+            verdict.doubt, verdict.is_awaited = doubt, False
+            self._tell([verdict])
+        elif not doubt and (not failing or failing != verdict.failing):
+            verdict.failing = inquiry.losses and failing
+            self._conclude([verdict], tuple(inquiry.losses))
+        if doubt or verdict.losses:
+            self._shown = {}
+            self._queue.add_at(self._scheduler.now + times.RECHECK, verdict, Priority.ROUTINE)
+            return False
+        self._shown |= dict.fromkeys(_hops_of(lane), (verdict.mtu, self._scheduler.now))
+        return True
 
-    def _recheck(self, verdict: Verdict) -> None:
-        if self._users(verdict) or verdict.reason is None:
-            verdict.is_due = True
-            self._tell(verdict)
-        else:
-            self._scheduler.later(SHUN_SECONDS, partial(self._forgive, verdict))
+    def _conclude(self, verdicts: list[Verdict], losses: tuple[Loss, ...] = ()) -> None:
+        news = [x for x in verdicts if (x.losses, x.has_passed) != (losses, not losses)]
+        for verdict in news:
+            verdict.losses, verdict.has_passed = losses, not losses
+            verdict.is_awaited, verdict.doubt = False, None
+        for service in self._tell(news):
+            self._saver.changed(service)
 
-    def _forgive(self, verdict: Verdict) -> None:
-        self._reopen(verdict)
-        self._tell(verdict)
-        self._on_hope()
+    async def _keep_reviving(self) -> None:
+        """A lossy lane is checked again while it is in use. Otherwise it is shunned for a while."""
+        while True:
+            await self._queue.until_any(Priority.ROUTINE)
+            is_forgiven = self._queue.top_rank(Priority.ROUTINE)
+            verdict = self._queue.pop(Priority.ROUTINE)
+            assert verdict is not None
+            if is_forgiven or self._users([verdict]) or not verdict.losses:
+                verdict.is_due = True
+                self._tell([verdict])
+            else:
+                self._queue.add_at(
+                    self._scheduler.now + times.SHUN, verdict, Priority.ROUTINE, rank=1
+                )
+            if is_forgiven:
+                verdict.failing = None
+                self._on_hope()
 
-    def _tell(self, verdict: Verdict) -> None:
-        for service in self._users(verdict):
+    def _tell(self, verdicts: list[Verdict]) -> list[Service]:
+        services = self._users(verdicts)
+        for service in services:
             self._on_news(service)
+        return services
 
-    def _users(self, verdict: Verdict) -> list[Service]:
-        nearby = min(map(self._holdings.circuits_at, verdict.ports), key=len)
-        same = (live for live in nearby if live.verdict is verdict)
-        return list({live.service: None for live in same if live in live.service.in_use})
+    def _users(self, verdicts: list[Verdict]) -> list[Service]:
+        users = (live for verdict in verdicts for live in verdict.circuits)
+        return list({x.service: None for x in users if x in x.service.in_use})
+
+
+def _grace(priority: Priority) -> float:
+    """A small request's lanes are all checked afresh."""
+    return 0 if priority is Priority.REQUEST else times.JUST_SHOWN
+
+
+def _hops_of(lane: Lane) -> list[Hashable]:
+    first, *later = zip(lane.hops, _forms_of(lane.shape), strict=True)
+    return [(first[0].dpid, first[1]), *((hop.dpid, hop.in_port, form) for hop, form in later)]
+
+
+@lru_cache(maxsize=4096)
+def _forms_of(shape: Shape) -> list[str]:
+    """What each hop is given and does, whichever hops pushed those headers."""
+    return [
+        repr(
+            (
+                move,
+                [(x.form, x.stows_tags) for x in (*change.arriving, *change.leaving)],
+                shape[1:4],
+            )
+        )
+        for move, change in zip(shape.moves, shape.rewrites(), strict=True)
+    ]

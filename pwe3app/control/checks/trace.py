@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from pwe3app.control.checks.courier import Courier
 from pwe3app.control.checks.inquiry import Inquiry
-from pwe3app.control.links.sizing import Inconclusive
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.stepping.commands import Disconnected, Read, Send
-from pwe3app.control.stepping.tasks import Scheduler
+from pwe3app.control.stepping.scheduler import Scheduler
+from pwe3app.control.switches.probes import Inconclusive
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.compiler import headers_planned
@@ -37,24 +37,15 @@ class Trace:
     reason: str | None = None
 
 
+@dataclass(eq=False)
 class Tracer:
-    """``on_surprise`` is given a circuit whose trace belies the last check of its path."""
-
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        send: Send,
-        topology: Topology,
-        reconciler: Reconciler,
-        courier: Courier,
-        on_surprise: Callable[[LiveCircuit], None],
-    ) -> None:
-        self._scheduler = scheduler
-        self._send = send
-        self._topology = topology
-        self._reconciler = reconciler
-        self._courier = courier
-        self._on_surprise = on_surprise
+    _scheduler: Scheduler
+    _send: Send
+    _topology: Topology
+    _reconciler: Reconciler
+    _courier: Courier
+    _on_surprise: Callable[[LiveCircuit], None]
+    """Given a circuit whose trace belies the last check of its path."""
 
     async def trace(self, service: Service) -> tuple[Trace, Trace] | None:
         """Both directions, or None if the service has no path."""
@@ -65,9 +56,7 @@ class Tracer:
             there, back = (spawn(self._follow(active, lane, mtu)) for lane in active.circuit.lanes)
             traces = await there, await back
             if service.active is active:  # Or it moved meanwhile, and the trace starts again.
-                if any(each.reason for each in traces) != bool(
-                    active.verdict and active.verdict.reason
-                ):
+                if any(each.reason for each in traces) != bool(active.losses):
                     self._on_surprise(active)
                 return traces
         return None
@@ -81,7 +70,7 @@ class Tracer:
             problem = await self._inspect(lane, hops[sound], rules[sound])
             sound += problem is None
 
-        inquiry = Inquiry(self._courier, self._topology, live, lane, mtu)
+        inquiry = Inquiry(self._courier, live, lane, mtu)
         stop = problem and (hops[sound].switch, problem)
         try:
             # The hop with the problem may well receive, and a probe is caught before its rules.

@@ -1,19 +1,18 @@
 """Makes a survey of the connected switches, whether or not the network file has them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
-from functools import partial
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 from pwe3app.control.discovery.cables import CableSearch
 from pwe3app.control.discovery.functions import PSEUDOWIRES, functions_shown, max_labels
 from pwe3app.control.services.holdings import Holdings
-from pwe3app.control.stepping.commands import Disconnected, Send, SwitchFacts
-from pwe3app.control.stepping.tasks import Lock, Scheduler
+from pwe3app.control.stepping.commands import SwitchFacts
+from pwe3app.control.stepping.tasks import Lock
 from pwe3app.control.switches.examiner import Examiner
+from pwe3app.control.switches.probes import Probes
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
-from pwe3app.forwarding.abilities.ability import Findings
 from pwe3app.forwarding.probing.links import BARE, Cover, cover_of
 from pwe3app.forwarding.rules import Op, Port
 from pwe3app.model.attachment import MAX_PORT
@@ -23,35 +22,20 @@ from pwe3app.model.network import Profile
 from pwe3app.model.typed.names import UniqueNames
 
 
+@dataclass(eq=False)
 class Surveyor:
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        send: Send,
-        topology: Topology,
-        reconciler: Reconciler,
-        holdings: Holdings,
-        examiner: Examiner,
-        random_bits: Callable[[], int],
-    ) -> None:
-        self._scheduler = scheduler
-        self._topology = topology
-        self._holdings = holdings
-        self._examiner = examiner
-        self._new_search = partial(CableSearch, scheduler, send, reconciler)
-        self._random_bits = random_bits
-        self._search: CableSearch | None = None
-        self._one_at_a_time = Lock()
-
-    def take(self, at: Port, frame: bytes) -> bool:
-        """False if the frame is not a probe of a survey that is under way."""
-        return self._search is not None and self._search.take(at, frame)
+    _probes: Probes
+    _topology: Topology
+    _reconciler: Reconciler
+    _holdings: Holdings
+    _examiner: Examiner
+    _one_at_a_time: Lock = field(default_factory=Lock)
 
     async def survey(self) -> Survey:
         async with self._one_at_a_time:
             facts = dict(sorted(self._topology.facts.items()))
             names, notes = self._names(facts), list[str]()
-            spawn = self._scheduler.spawn
+            spawn = self._probes.scheduler.spawn
             examined = [spawn(self._switch(dpid, names[dpid], facts[dpid])) for dpid in facts]
             switches = {dpid: await each for dpid, each in zip(facts, examined, strict=True)}
             notes += [
@@ -59,12 +43,9 @@ class Surveyor:
                 for each in switches.values()
                 if not each.functions and not each.failed
             ]
-            self._search = search = self._new_search(self._random_bits())
-            try:
-                async with search.listening(facts):
-                    cables = await self._cables(search, switches, notes)
-            finally:
-                self._search = None
+            search = CableSearch(self._probes, self._reconciler)
+            async with search.listening(facts):
+                cables = await self._cables(search, switches, notes)
             return Survey(switches=list(switches.values()), cables=cables, notes=notes)
 
     def _names(self, facts: Mapping[int, SwitchFacts]) -> dict[int, str]:
@@ -81,9 +62,7 @@ class Surveyor:
     async def _switch(self, dpid: int, name: str, facts: SwitchFacts) -> FoundSwitch:
         may_be_ovs = facts.actions is None or Op.ENCAP_MPLS in facts.actions
         profile = Profile.OVS if may_be_ovs else Profile.OPENFLOW13
-        found: Findings | None = None
-        with suppress(Disconnected):
-            found = await self._examiner.examine(dpid, profile)
+        found = await self._examiner.examine(dpid, profile)
         functions, failed = functions_shown(found) if found else ([], [])
         ports = [
             FoundPort(
@@ -137,7 +116,7 @@ class Surveyor:
         ways = [
             {port: senders[port] for port in pair if search.reached.get(port)} for pair in pairs
         ]
-        mtus = [self._scheduler.spawn(search.mtu(each)) for each in ways]
+        mtus = [self._probes.scheduler.spawn(search.mtu(each)) for each in ways]
         return [
             self._cable(pair, [ports[port] for port in pair], len(way) == 1, await mtu)
             for pair, way, mtu in zip(pairs, ways, mtus, strict=True)

@@ -9,8 +9,10 @@ from operator import attrgetter
 
 from pwe3app.control.event import Event
 from pwe3app.control.journal.entries import Kind, in_words, state_after
+from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Log, Send
-from pwe3app.control.stepping.tasks import Scheduler, Signal
+from pwe3app.control.stepping.scheduler import Scheduler
+from pwe3app.control.stepping.tasks import Signal
 from pwe3app.control.store import Stored
 
 MOST_EVENTS = 100_000
@@ -18,7 +20,6 @@ MOST_EVENTS = 100_000
 HISTORY_LENGTH = 50
 
 _DROPPED_AT_A_TIME = 100
-_GATHER_SECONDS = 0.05
 _ID = attrgetter("id")
 
 _Subject = tuple[str | None, str | None, str | None]
@@ -155,12 +156,10 @@ class Journal:
     async def until_after(self, event_id: int, seconds: float) -> None:
         """Wait for a later event, for so long at most. Readers go after any repair under way."""
         scheduler = self._scheduler
-        deadline = scheduler.now + seconds
-        scheduler.later(seconds, self._news.fire)
-        await self._news.until(lambda: self.newest > event_id or scheduler.now >= deadline)
+        await scheduler.wait(self._news, lambda: self.newest > event_id, seconds)
         if scheduler.is_busy:
-            await scheduler.sleep(_GATHER_SECONDS)
-            await scheduler.after_rush()
+            await scheduler.sleep(times.GATHER)
+            await scheduler.give_way()
 
     def _stamped(self, entry: Event) -> Event:
         """Ids follow the clock, so none comes again after a crash that lost the last events."""

@@ -1,20 +1,18 @@
 """Tells the journal which links and switches are up."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Link, LinkEnd
 
-RETURN_SECONDS = 15.0
-"""How long the switches have to connect to a controller that has just started."""
 
-
+@dataclass(eq=False)
 class NetworkStates:
-    def __init__(self, topology: Topology, journal: Journal) -> None:
-        self._topology = topology
-        self._journal = journal
+    _topology: Topology
+    _journal: Journal
 
     def ports_changed(self, ports: Iterable[Port]) -> None:
         network = self._topology.network

@@ -1,12 +1,11 @@
 """The rules on the ports of links: those that answer probes, and those that close a link."""
 
-from functools import partial
-
+from pwe3app.control.stepping.scheduler import Priority
 from pwe3app.control.switches.link_watch import LinkWatch
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.control.switches.topology import Topology
-from pwe3app.forwarding.probing.links import closing_rule, cover_of, probe_rules
+from pwe3app.forwarding.probing.links import closing_rule, cover_of, marked_covers, probe_rules
 from pwe3app.forwarding.rules import Placed
 
 
@@ -27,9 +26,10 @@ class PortRules:
         for dpid in dict.fromkeys((*self._answering, *topology.network.switch_with_dpid)):
             ports = topology.link_ports.get(dpid, ())
             links = (topology.watches[port].link for port in ports)
-            covers = sorted(set(map(partial(cover_of, topology.network), links)))
-            rules = (rule for port in ports for rule in probe_rules(port, covers))
-            self._replace(self._answering, dpid, [(dpid, rule) for rule in rules])
+            covers = {cover_of(topology.network, link) for link in links}
+            covers.update(marked_covers(topology.network, dpid))
+            rules = (rule for port in ports for rule in probe_rules(port, sorted(covers)))
+            self._replace(self._answering, dpid, [(dpid, rule) for rule in rules], Priority.REPAIR)
             self.follow_switch(dpid)
 
     def follow_link(self, watch: LinkWatch) -> None:
@@ -47,16 +47,16 @@ class PortRules:
         closed = frozenset(port.number for port in ports if topology.watches[port].must_be_closed)
         self._closed[dpid] = closed
         entries: list[Placed] = [(dpid, closing_rule(number)) for number in sorted(closed)]
-        self._replace(self._closing, dpid, entries, urgent=True)
+        self._replace(self._closing, dpid, entries, Priority.URGENT)
         if reconciler.is_connected(dpid) or not closed:
             reconciler.shut(dpid, closed)
 
     def _replace(
-        self, sets: dict[int, RuleSet], dpid: int, entries: list[Placed], *, urgent: bool = False
+        self, sets: dict[int, RuleSet], dpid: int, entries: list[Placed], priority: Priority
     ) -> None:
         before = sets.get(dpid)
         if before is None or before.entries != entries:
             sets[dpid] = RuleSet(entries, lambda: None)
-            self._reconciler.want(sets[dpid], urgent=urgent)
+            self._reconciler.want(sets[dpid], priority)
             if before is not None:
-                self._reconciler.withdraw(before)
+                self._reconciler.withdraw(before, priority)

@@ -8,9 +8,11 @@ A detour has no forks, and what follows it never crosses the link that it protec
 to the working lane only beyond its own fork, and frames cannot circle however many links fail.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields, replace
+from functools import partial
 from operator import attrgetter
+from typing import NamedTuple
 
 from pwe3app.control.circuit import Detours
 from pwe3app.control.planning.capacity import Reservations
@@ -18,7 +20,7 @@ from pwe3app.control.planning.stowing import Stowing, find_unstowed
 from pwe3app.control.planning.ways import Departure, Direction, Limits, Ways, add_load
 from pwe3app.forwarding.abilities.ability import Found
 from pwe3app.model.network import Network
-from pwe3app.paths.errors import PathError
+from pwe3app.paths.errors import PathError, SearchGaveUp
 from pwe3app.paths.path import Path
 from pwe3app.paths.query import Arc, Pause, Query
 from pwe3app.paths.sharing import elements_of, members, not_diverse, shareable
@@ -29,6 +31,15 @@ _MOST_PATHS_KEPT = 20_000
 
 _question_of = attrgetter(*(x.name for x in fields(Query) if x.name not in Departure._fields))
 _start_of = attrgetter(*(name for name in Departure._fields if name != "reserved_mbps"))
+
+
+_Find = Callable[[Query, Departure, Stowing], Path | None]
+
+
+class Planned(NamedTuple):
+    detours: Detours
+    gave_up: str | None
+    """Why some that may exist are missing."""
 
 
 class DetourPlanner:
@@ -49,16 +60,18 @@ class DetourPlanner:
         found: Found,
         reservations: Reservations,
         pause: Pause,
-    ) -> Detours:
+    ) -> Planned:
+        gave_up: list[str] = []
+        find = partial(self._find, pause=pause, gave_up=gave_up)
         planned = [Ways(self._network, each, found) for each in directions]
         for ways, other in zip(planned, reversed(planned), strict=True):
             # The later a detour forks, the likelier that the earlier ones can end in it.
             for hop in reversed(ways.first_crossings()):
                 if ways.step(hop).node not in without_groups:
                     choices = self._choices(ways, hop, other, round_switches, reservations)
-                    any(self._add(ways, hop, *each, pause) for each in choices)
+                    any(self._add(ways, hop, *each, find) for each in choices)
         there, back = (tuple(reversed(ways.detours)) for ways in planned)
-        return there, back
+        return Planned((there, back), next(iter(gave_up), None))
 
     def _choices(
         self, ways: Ways, hop: int, other: Ways, round_switches: bool, held: Reservations
@@ -90,11 +103,11 @@ class DetourPlanner:
         return dict.fromkeys(_as_links(network, {*protects, *(x - spared)}) for x in at_risk)
 
     def _add(
-        self, ways: Ways, hop: int, protects: tuple[str, ...], limits: Limits, pause: Pause
+        self, ways: Ways, hop: int, protects: tuple[str, ...], limits: Limits, find: _Find
     ) -> bool:
         for _ in range(_MOST_SEARCHES):
             start = ways.departure(hop, limits)
-            onward = start and self._find(ways.query, start, limits.stowing, pause)
+            onward = start and find(ways.query, start, limits.stowing)
             if onward is None:
                 break
             stricter = ways.add(hop, onward, protects, limits)
@@ -103,13 +116,18 @@ class DetourPlanner:
             limits = stricter
         return False
 
-    def _find(self, query: Query, start: Departure, stowing: Stowing, pause: Pause) -> Path | None:
+    def _find(
+        self, query: Query, start: Departure, stowing: Stowing, pause: Pause, gave_up: list[str]
+    ) -> Path | None:
         """Services that pass a switch with one stack, towards one end, share a search."""
         key = _question_of(query), _start_of(start), stowing
         if key in self._paths:
             return self._paths[key]
         try:
             path = find_unstowed(self._network, replace(query, **start._asdict()), stowing, pause)
+        except SearchGaveUp as error:  # That is no answer to remember.
+            gave_up.append(error.reason)
+            return None
         except PathError:
             path = None
         if query.bandwidth_mbps is None:

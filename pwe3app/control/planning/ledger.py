@@ -6,21 +6,24 @@ from functools import cache
 from itertools import chain, filterfalse
 
 from pwe3app.control.planning.crossings import Crossing, crossings, leases_at
+from pwe3app.control.planning.kept_marks import marks_to_keep, may_mingle
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.forks import FORK_IDS
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.marks import GARBLED_LABEL, LABEL_MARKS, TAG_MARKS, label_of, mark_of
-from pwe3app.forwarding.rules import Meter, our_meter_ids
+from pwe3app.forwarding.rules import Entry, Group, Meter, Port, our_meter_ids
 from pwe3app.model.network import Network
 from pwe3app.model.typed.number_set import NumberSet
+
+Places = dict[int, list[Crossing]]
 
 
 class Exhausted(Exception):
     """Something ran out on a link or switch. A path that avoids ``element`` may do."""
 
-    def __init__(self, element: str, message: str) -> None:
+    def __init__(self, element: str, message: str, *, is_of_marks: bool = False) -> None:
         super().__init__(message)
-        self.element = element
+        self.element, self.is_of_marks = element, is_of_marks
 
 
 class _Pool:
@@ -67,20 +70,23 @@ class Numbers:
         detours: Sequence[Detour],
         bandwidth_mbps: float | None,
         max_meters: int,
+        keeping: tuple[Lane, frozenset[str]] | None = None,
     ) -> tuple[Lane, tuple[Detour, ...]]:
         """The lane with marks of its own, and a meter if it can have one. All or nothing.
 
         Its detours come with placeholders for marks, of which the lane's own are 0, 1, 2 and so on.
+        It may be ``keeping`` the marks that another lane has on some links.
         """
         places = {index: [crossing] for index, crossing in enumerate(crossings(lane))}
         for detour in detours:
             for crossing, placeholder in _marks_of(detour):
                 places.setdefault(placeholder, []).append(crossing)
-        marks: dict[int, int] = {}
+        marks = self._keep(network, lane, places, *keeping) if keeping else {}
         fork_ids: list[int] = []
         try:
             for placeholder, crossed in places.items():
-                marks[placeholder] = self.take_mark(network, crossed)
+                if placeholder not in marks:
+                    marks[placeholder] = self.take_mark(network, crossed)
             for detour in detours:
                 fork_ids.append(self._fork_id(detour))
             meter = self._meter(lane, bandwidth_mbps, max_meters)
@@ -99,6 +105,41 @@ class Numbers:
             detour._replace(lane=numbered(detour.lane, detour.lane.marks), fork_id=fork_id)
             for detour, fork_id in zip(detours, fork_ids, strict=True)
         )
+
+    def _keep(
+        self, network: Network, lane: Lane, places: Places, old: Lane, links: frozenset[str]
+    ) -> dict[int, int]:
+        """All of those marks, or none if the lanes cannot safely have them in common."""
+        kept = marks_to_keep(network, lane, old, links)
+        draft = lane._replace(marks=tuple(kept.get(x, 0) for x in range(len(lane.hops) - 1)))
+
+        def are_free(which: slice) -> bool:
+            return all(
+                _is_open(x.numbers(mark), self._pools_at(x)[_LINK], leases_at(network, [x]))
+                for index, mark in kept.items()
+                for x in places[index][which]
+            )
+
+        self.release(old, ())
+        is_only_rival = are_free(slice(1))
+        self.hold(old, ())
+        if not (is_only_rival and are_free(slice(1, None)) and may_mingle(draft, old)):
+            return {}
+        for index, mark in kept.items():
+            for crossing in places[index]:
+                self.count_mark(crossing, mark, 1)
+        return kept
+
+    def count_found(self, dpid: int, entry: Entry, change: int) -> None:
+        """Hold or release what an entry that was found on a switch goes by."""
+        if isinstance(entry, Meter):
+            _count([self._pools[dpid]], entry.id, change)
+        elif isinstance(entry, Group):
+            fork_id = entry.id.number - entry.id.number % FORK_IDS.step
+            _count([self._pools["forks", dpid]], fork_id, change)
+        elif entry.match.in_port and (number := entry.match.vlan or entry.match.label):
+            owners = ("network",), ("in", dpid), ("in", Port(dpid, entry.match.in_port))
+            _count([self._pools[*x, bool(entry.match.vlan)] for x in owners], number, change)
 
     def hold(self, lane: Lane, detours: Sequence[Detour]) -> None:
         self._count_all(lane, detours, 1)
@@ -130,7 +171,7 @@ class Numbers:
         link = next((x for x in places[::-1] if x.lease_in(network)), places[-1]).link_in(network)
         assert link is not None
         what = "VLAN tags" if first.is_tag else "MPLS labels"
-        raise Exhausted(link.name, f"link {link.name} has run out of {what}")
+        raise Exhausted(link.name, f"link {link.name} has run out of {what}", is_of_marks=True)
 
     def _take(self, places: Sequence[Crossing], number: int, found_in: _Pool) -> int:
         found_in.cursor = number + places[0].width

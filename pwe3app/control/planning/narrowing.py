@@ -19,6 +19,11 @@ class Bar(NamedTuple):
     protocol: str
     is_total: bool
 
+    @staticmethod
+    def at(path: Path, hop: int, is_total: bool) -> "Bar | None":
+        step = [each for each in path.steps if each.function][hop]
+        return Bar(step.link.name, step.stack[-1], is_total) if step.link else None
+
 
 class Narrowing(NamedTuple):
     mtus: frozenset[tuple[str, int]] = frozenset()

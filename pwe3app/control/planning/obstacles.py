@@ -11,7 +11,7 @@ from typing import TypeVar
 from pwe3app.control.circuit import Route
 from pwe3app.control.errors import Infeasible
 from pwe3app.forwarding.abilities.ability import Found
-from pwe3app.forwarding.abilities.fitting import Loss, fitted, shortfalls
+from pwe3app.forwarding.abilities.fitting import Extent, fitted, shortfalls
 from pwe3app.forwarding.lane import Lane, lay_lane
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.functions import Function
@@ -67,6 +67,6 @@ def _unfit(
     for path, lane in zip(route, lanes_along(network, route, ends, found), strict=True):
         functions = [step.function for step in path.steps if step.function is not None]
         for shortfall in shortfalls(lane, found):
-            if shortfall.loss >= Loss.TAGGED:
+            if shortfall.extent >= Extent.TAGGED:
                 at = shortfall.hop
                 yield lane.hops[at].switch, functions[at], shortfall.describe(lane)

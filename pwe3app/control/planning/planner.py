@@ -6,15 +6,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from pwe3app.control.circuit import Detours, Route
+from pwe3app.control.circuit import Route
 from pwe3app.control.errors import Infeasible
 from pwe3app.control.planning.capacity import Reservations
-from pwe3app.control.planning.detours import DetourPlanner
+from pwe3app.control.planning.detours import DetourPlanner, Planned
 from pwe3app.control.planning.narrowing import AS_FILED, Bar, Narrowing
 from pwe3app.control.planning.queries import service_queries
 from pwe3app.control.planning.ways import Direction
 from pwe3app.forwarding.abilities.ability import Findings
 from pwe3app.model.attachment import attach
+from pwe3app.model.limits import MAX_WAYPOINTS
 from pwe3app.model.network import Link, Network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.causes.diagnosis import causes, why_no_path
@@ -22,7 +23,7 @@ from pwe3app.paths.engine import find_disjoint_pair, find_path
 from pwe3app.paths.errors import BeyondSummary, NoFeasiblePath, PathError
 from pwe3app.paths.path import Path
 from pwe3app.paths.query import Arc, Barred, Disjoint, Pause, Query
-from pwe3app.paths.sharing import shared_elements
+from pwe3app.paths.sharing import Risk, exposed, members, shareable, shared_elements
 
 _NO_WAY_OF_OUR_OWN = (
     "no path keeps to this controller's switches, and it installs nothing in a foreign domain"
@@ -83,9 +84,46 @@ class Planner:
     ) -> Route | None:
         return self._backup(working, spec, self._queries(spec, conditions), pause)
 
+    def nearest_backup(
+        self, working: Route, spec: ServiceSpec, conditions: Conditions, pause: Pause
+    ) -> Route | None:
+        """Where none is disjoint: one that goes round each thing that it still can, in turn."""
+        assert spec.protect != "none"
+        queries, backup = self._queries(spec, conditions), None
+        spared = shareable(self.network, *working.forward.ends, spec.via)
+        for element in exposed(self.network, working, spec.protect, spec.via):
+            links = self._as_links(frozenset(members(self.network, [element]) - spared))
+            forward, reverse = (_avoiding(each, links) for each in queries)
+            with suppress(PathError):
+                if backup is None or not links.isdisjoint(backup.link_names):
+                    backup = self._route(forward, reverse, pause)
+                queries = forward, reverse
+        return backup
+
+    def nearest_pair(
+        self, working: Route, backup: Route, spec: ServiceSpec, conditions: Conditions, pause: Pause
+    ) -> tuple[Route, ...]:
+        """If these share more than every route needs: two that share just that, as waypoints."""
+        assert spec.protect != "none"
+        forward, reverse = self._queries(spec, conditions)
+        theirs = exposed(self.network, backup, spec.protect, spec.via)
+        shared = [x for x in exposed(self.network, working, spec.protect, spec.via) if x in theirs]
+        needed = []
+        for name in (x for x in shared if not isinstance(x, Risk) and not spec.via):
+            links = self._as_links(frozenset([name]))
+            try:
+                self._route(_avoiding(forward, links), _avoiding(reverse, links), pause)
+            except PathError:
+                needed.append(name)
+        if 0 < len(needed) < len(shared) and len(needed) <= MAX_WAYPOINTS:
+            there, back = replace(forward, via=(*needed,)), replace(reverse, via=(*needed[::-1],))
+            with suppress(PathError):
+                return self._pair(there, back, spec.protect, pause)
+        return ()
+
     def detours(
         self, working: Route, spec: ServiceSpec, conditions: Conditions, pause: Pause
-    ) -> Detours:
+    ) -> Planned:
         (forward, reverse), ends = self._queries(spec, conditions), attach(self.network, spec)
         return self._detours.plan(
             Direction(working.forward, forward, ends.a, ends.z),

@@ -5,8 +5,9 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar, cast
 
-from pwe3app.control.circuit import Detours, Route
+from pwe3app.control.circuit import NO_DETOURS, Route
 from pwe3app.control.errors import GaveUp, Infeasible
+from pwe3app.control.planning.detours import Planned
 from pwe3app.control.planning.narrowing import AS_FILED, Narrowing, on_filed_links
 from pwe3app.control.planning.obstacles import search_round_obstacles
 from pwe3app.control.planning.planner import Conditions, Planner
@@ -53,10 +54,22 @@ class Searches:
     async def ideal(self, question: Question) -> Route:
         return await self._ask(Planner.ideal, question)
 
-    async def detours(self, working: Route, question: Question) -> Detours:
+    async def nearest_backup(self, working: Route, question: Question) -> Route | None:
+        return await self._ask(Planner.nearest_backup, question, working)
+
+    async def nearest_pair(
+        self, routes: tuple[Route, ...], question: Question
+    ) -> tuple[Route, ...]:
+        return await self._ask(Planner.nearest_pair, question, *routes)
+
+    async def detours(self, working: Route, question: Question) -> Planned:
+        """A service is not held up for the want of them."""
         _, spec, _, conditions = question
         job = partial(self._planner_for(question).detours, working, spec, conditions)
-        return await self._remembered(job, question, Planner.detours, working)
+        try:
+            return await self._remembered(job, question, Planner.detours, working)
+        except GaveUp as error:
+            return Planned(NO_DETOURS, str(error))
 
     async def _ask(self, search: Callable[..., T], question: Question, *first: Route) -> T:
         network, spec, ends, conditions = question
@@ -94,7 +107,8 @@ class Searches:
         answer = await self._run(job)
         if len(answers) >= _MOST_ANSWERS_KEPT:
             answers.clear()
-        answers[key] = answer
+        if not (isinstance(answer, Planned) and answer.gave_up):
+            answers[key] = answer
         return answer
 
     async def _run(self, job: Callable[[Pause], T]) -> T:

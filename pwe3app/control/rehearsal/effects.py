@@ -2,13 +2,11 @@
 
 from collections.abc import Awaitable, Collection, Container
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from pwe3app.control.circuit import Route
 from pwe3app.control.controller import Controller
-from pwe3app.control.services import health, protection
-from pwe3app.control.services.service import Service, State, Status
-from pwe3app.model.service import ServiceSpec
+from pwe3app.control.rehearsal.outlook import Outlook, outlook_of
 
 T = TypeVar("T")
 
@@ -28,21 +26,6 @@ class Effects:
     """Why each of the last two kinds is so."""
 
 
-class _Standing(NamedTuple):
-    spec: ServiceSpec | None = None
-    working: Route | None = None
-    backup: Route | None = None
-    status: Status = Status(State.UP)
-    lacks_backup: bool = False
-    unprotected: frozenset[str] = frozenset()
-    """What it has no detour round."""
-
-    @property
-    def lacks_path(self) -> bool:
-        is_out = self.status.state in (State.PENDING, State.DOWN)
-        return is_out and self.status != health.BEING_CHECKED
-
-
 async def with_effects(
     core: Controller, request: Awaitable[T], names: Collection[str], edited: Container[str] = ()
 ) -> tuple[T, Effects]:
@@ -51,30 +34,17 @@ async def with_effects(
     Other requests go on meanwhile, and what they do to other services is not put down to this one.
     """
     pace = core.scheduler.pace
-    before = {name: _standing(core, name) async for name in pace(names, at_a_time=100)}
+    before = {name: outlook_of(core, name) async for name in pace(names, at_a_time=100)}
     result = await request
     effects = Effects()
     async for name in pace(sorted(names), at_a_time=100):
-        old, new = before[name], _standing(core, name)
+        old, new = before[name], outlook_of(core, name)
         if old.spec == new.spec or name in edited:
             _compare(effects, name, old, new)
     return result, effects
 
 
-def _standing(core: Controller, name: str) -> _Standing:
-    if name not in core.services:
-        return _Standing()
-    service: Service = core.services[name]
-    working, backup, *_ = *(live.circuit.route for live in service.in_use), None, None
-    lacks_backup = health.lack_of_backup(core.topology, service) is not None
-    status, unprotected = (
-        core.upkeep.status(service),
-        protection.unprotected(core.topology, service),
-    )
-    return _Standing(service.spec, working, backup, status, lacks_backup, frozenset(unprotected))
-
-
-def _compare(effects: Effects, name: str, old: _Standing, new: _Standing) -> None:
+def _compare(effects: Effects, name: str, old: Outlook, new: Outlook) -> None:
     is_edited = old.spec != new.spec
     if is_edited and new.spec is None:
         effects.deleted.append(name)
@@ -86,10 +56,10 @@ def _compare(effects: Effects, name: str, old: _Standing, new: _Standing) -> Non
         effects.new_backup.append(name)
 
     # What it lacks is news unless it lacked the same before, and nobody has edited it since.
-    known = _Standing() if is_edited or old.lacks_path != new.lacks_path else old
+    known = Outlook() if is_edited or old.lacks_path != new.lacks_path else old
     if new.lacks_path:
         listed = None if known.lacks_path else effects.without_path
-    elif new.lacks_backup > known.lacks_backup or new.unprotected - known.unprotected:
+    elif new.lacks_backup > known.lacks_backup or {*new.unprotected} - {*known.unprotected}:
         listed = effects.without_backup
     else:
         listed = None

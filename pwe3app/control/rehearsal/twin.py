@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pwe3app.control.checks.paths import Verdicts
 from pwe3app.control.controller import Controller
-from pwe3app.control.stepping.commands import Command, Compute, Disconnected, Save
+from pwe3app.control.stepping.commands import Bug, Command, Compute, Disconnected, Save
 from pwe3app.control.store import Stored
 from pwe3app.control.switches.topology import Topology
 from pwe3app.paths.query import Pause
@@ -31,14 +31,11 @@ class Snapshot(NamedTuple):
 
 async def snapshot(core: Controller) -> Snapshot:
     """Taken between requests, so that it holds no change that may yet be rolled back."""
+    await core.upkeep.until_switches_are_here()  # As the request itself would.
     async with core.requests.alone():
-        stored = await core.as_stored()
-        return Snapshot(
-            core.topology.still_copy(core.scheduler),
-            stored,
-            core.scheduler.now,
-            core.checks.losses_known(),
-        )
+        topology, now = core.topology.still_copy(core.scheduler), core.scheduler.now
+        verdicts = core.checks.losses_known()
+        return Snapshot(topology, await core.as_stored(), now, verdicts)
 
 
 class Twin:
@@ -96,5 +93,7 @@ class Twin:
                 command.reply.fail(error)
         elif isinstance(command, Save):
             command.reply.resolve(None)
+        elif isinstance(command, Bug):
+            raise command.error
         elif hasattr(command, "reply"):  # There is no switch to ask.
             command.reply.fail(Disconnected())

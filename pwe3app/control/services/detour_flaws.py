@@ -3,6 +3,7 @@
 from pwe3app.control.circuit import bases_of
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.services.service import LiveCircuit
+from pwe3app.control.services.verdict import Loss
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.abilities.fitting import fitted, worse_than
 from pwe3app.forwarding.detours import Detour
@@ -13,6 +14,7 @@ from pwe3app.model.network import Wire
 def flaw(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:
     return (
         fault_on(topology, live, detour)
+        or next((loss.reason for loss in losses_on(live, detour)), None)
         or drain_on(topology, detour)
         or _bottleneck_on(topology, live, detour)
         or _blind_spot_on(topology, live, detour)
@@ -30,12 +32,27 @@ def fault_on(topology: Topology, live: LiveCircuit, detour: Detour) -> str | Non
             return f"switch {topology.name_of(port.dpid)} refused a rule: {refusal[1]}"
         if fault := topology.fault_at(port):
             return fault
+    if total := [loss.reason for loss in losses_on(live, detour) if loss.is_total]:
+        return total[0]
     if topology.obstacles or detour.lane.exit.layers:
         working = live.circuit.lanes[detour in live.circuit.detours[1]]
         for shortfall in worse_than(working, detour.lane, topology.lacking):
             if detour.forks <= shortfall.hop <= detour.rejoins:
                 return shortfall.describe(detour.lane)
     return None
+
+
+def losses_on(live: LiveCircuit, detour: Detour) -> list[Loss]:
+    """What its check has found between its fork and the path, unless the path loses as much."""
+    lanes = live.circuit.all_lanes if any(each.losses for each in live.verdicts[2:]) else ()
+    losses = (
+        x
+        for lane, y in zip(lanes, live.verdicts, strict=False)
+        if lane is detour.lane
+        for x in y.losses
+    )
+    on_it = (loss for loss in losses if detour.forks <= loss.hop <= detour.rejoins)
+    return [loss for loss in on_it if loss.is_total or not live.losses]
 
 
 def dead_fork(topology: Topology, live: LiveCircuit) -> str | None:

@@ -5,10 +5,12 @@ then keep to it.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import product
 
 from pwe3app.control.errors import NotFound
 from pwe3app.control.services import health
+from pwe3app.control.services.reasons import Cause, Reason
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.services.stages import Stage
@@ -19,10 +21,10 @@ from pwe3app.paths.path import Path
 from pwe3app.paths.sharing import describe, in_common
 
 
+@dataclass(eq=False)
 class Diversity:
-    def __init__(self, topology: Topology, registry: Registry) -> None:
-        self._topology = topology
-        self._registry = registry
+    _topology: Topology
+    _registry: Registry
 
     def partners(self, name: str, spec: ServiceSpec | None) -> list[Service]:
         """Also those that a request is still creating, so that a batch keeps its own apart."""
@@ -45,15 +47,21 @@ class Diversity:
         choices = (tuple(_paths(circuits)) for circuits in (everything, carrying))
         return list(dict.fromkeys(filter(None, choices)))
 
-    def breach(self, service: Service) -> str | None:
+    def breach(self, service: Service) -> Reason | None:
         """What the service's working path shares with that of a partner."""
         network = self._topology.network
         for partner in self.partners(service.name, service.spec):
             ours, theirs = (_paths(self.working(each)) for each in (service, partner))
             for pair in product(ours, theirs):
                 if shared := in_common(network, *pair):
-                    return f"it shares {describe(network, shared[0])} with service '{partner.name}'"
+                    what = describe(network, shared[0])
+                    return Reason(Cause.SHARED, f"{what} with service '{partner.name}'")
         return None
+
+    def carried_by_others(self, service: Service, but: Service) -> tuple[Path, ...]:
+        """The working paths of all its partners but one."""
+        others = (x for x in self.partners(service.name, service.spec) if x is not but)
+        return tuple(path for each in others for path in _paths(self.working(each)))
 
     def working(self, service: Service) -> list[LiveCircuit]:
         """Its active circuit, unless that is broken."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pwe3app.control.circuit import Circuit
 from pwe3app.forwarding.abilities.ability import Found
-from pwe3app.forwarding.abilities.fitting import Loss, fitted, shortfalls
+from pwe3app.forwarding.abilities.fitting import Extent, fitted, shortfalls
 
 
 class Misfit(NamedTuple):
@@ -24,10 +24,10 @@ def misfit_of(circuit: Circuit, found: Found) -> Misfit | None:
     ]
     missed = [(each, lane) for lane in circuit.lanes for each in shortfalls(lane, found)[:1]]
     if missed:
-        worst, lane = max(missed, key=lambda pair: pair[0].loss)
-        if worst.loss is Loss.ALL:
+        worst, lane = max(missed, key=lambda pair: pair[0].extent)
+        if worst.extent is Extent.ALL:
             return Misfit(worst.describe(lane), is_total=True)
-        if worst.loss is Loss.TAGGED:
+        if worst.extent is Extent.TAGGED:
             reason = f"{worst.describe(lane)}, so the customer's 802.1Q frames are lost"
             return Misfit(reason, is_inherent=not refitted)
     return Misfit(f"switch {refitted[0]} no longer needs to take tags off") if refitted else None

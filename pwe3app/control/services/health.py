@@ -6,33 +6,47 @@ from pwe3app.control.errors import Invalid
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.services import detour_flaws, protection, turns
 from pwe3app.control.services.fit import Misfit, misfit_of
-from pwe3app.control.services.service import LiveCircuit, Service, State, Status
+from pwe3app.control.services.reasons import Cause, Reason
+from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.control.switches.topology import Topology
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 
-_OUTDATED = "the service or the network has changed since its path was chosen"
-_DETOURED = ", so its frames take a detour"
-BEING_CHECKED = Status(State.PENDING, "its path is being checked")
-_UP = Status(State.UP)
+_OUTDATED = Reason(Cause.OUTDATED)
 
 
-def refusal(topology: Topology, rules: RuleSet) -> str | None:
+def refusal(topology: Topology, rules: RuleSet) -> Reason | None:
     if rules.refusal is None or not rules.wanted:
         return None
     dpid, reason = rules.refusal
-    return f"switch {topology.name_of(dpid)} refused a rule: {reason}"
+    return Reason(Cause.FAULT, f"switch {topology.name_of(dpid)} refused a rule: {reason}")
 
 
-def path_fault(topology: Topology, live: LiveCircuit) -> str | None:
+def path_fault(topology: Topology, live: LiveCircuit) -> Reason | None:
     """Why frames that entered the circuit would not come out."""
     if live.port_fault[0] != topology.version:
-        found = topology.fault_among(live.ports)
+        found = topology.fault_among(live.ports) or _rewiring(topology, live)
         if found is None and (unfit := misfit(topology, live)) and unfit.is_total:
             found = unfit.reason
-        live.port_fault = (topology.version, found)
+        live.port_fault = (topology.version, Reason(Cause.FAULT, found) if found else None)
     return live.port_fault[1] or refusal(topology, live.transit)
+
+
+def _rewiring(topology: Topology, live: LiveCircuit) -> str | None:
+    """A new network file may join a port to another switch, which has no rule for these frames."""
+    for lane in live.circuit.lanes if is_outdated(topology, live) else ():
+        ports = lane.ports
+        for near, far in zip(ports[1:-1:2], ports[2::2], strict=True):
+            for one, other in (near, far), (far, near):
+                watch = topology.watches.get(one)
+                if (
+                    watch
+                    and other not in watch.ports
+                    and watch.opposite(one).dpid in topology.ready
+                ):
+                    return f"link {watch.link.name} no longer leads where its rules are"
+    return None
 
 
 def misfit(topology: Topology, live: LiveCircuit) -> Misfit | None:
@@ -51,25 +65,29 @@ def needs_other_rules(topology: Topology, live: LiveCircuit) -> bool:
     return bool(_refusal_of_a_fork(topology, live)) or (unfit is not None and not unfit.is_inherent)
 
 
-def _refusal_of_a_fork(topology: Topology, live: LiveCircuit) -> str | None:
+def _refusal_of_a_fork(topology: Topology, live: LiveCircuit) -> Reason | None:
     """It may be the group that a switch refuses, and the path can do without that."""
     return refusal(topology, live.transit) if any(live.circuit.detours) else None
 
 
-def fault(topology: Topology, live: LiveCircuit) -> str | None:
+def fault(topology: Topology, live: LiveCircuit) -> Reason | None:
     return path_fault(topology, live) or refusal(topology, live.ingress)
 
 
-def loss(live: LiveCircuit) -> str | None:
+def loss(live: LiveCircuit) -> Reason | None:
     """What the circuit's path was seen to lose, and where."""
-    return live.verdict.reason if live.verdict else None
+    losses = live.losses
+    return (
+        Reason(Cause.LOSS, "; ".join(dict.fromkeys(x.reason for x in losses))) if losses else None
+    )
 
 
-def total_loss(live: LiveCircuit) -> str | None:
-    return loss(live) if live.verdict and live.verdict.is_total else None
+def total_loss(live: LiveCircuit) -> Reason | None:
+    losses = live.losses
+    return loss(live) if losses and any(each.is_total for each in losses) else None
 
 
-def dead_end(topology: Topology, live: LiveCircuit) -> str | None:
+def dead_end(topology: Topology, live: LiveCircuit) -> Reason | None:
     """Why any backup that works is better."""
     return path_fault(topology, live) or total_loss(live)
 
@@ -82,14 +100,14 @@ def is_detoured(topology: Topology, live: LiveCircuit, *, sure: bool = True) -> 
     return not (unfit and unfit.is_total) and turns.go_round(topology, live, sure=sure)
 
 
-def reason_to_move(topology: Topology, live: LiveCircuit) -> str | None:
+def reason_to_move(topology: Topology, live: LiveCircuit) -> Reason | None:
     """Why a circuit that may well work should be replaced."""
     if drain := _drain_on(topology, live):
         return drain
     if is_outdated(topology, live):
         return _OUTDATED
     unfit = misfit(topology, live)
-    return unfit and unfit.reason
+    return unfit and Reason(Cause.MISFIT, unfit.reason)
 
 
 def is_fit_to_keep(topology: Topology, live: LiveCircuit) -> bool:
@@ -102,19 +120,25 @@ def may_stand_by(topology: Topology, live: LiveCircuit) -> bool:
     return not _drain_on(topology, live) and is_fit_to_keep(topology, live)
 
 
-def _drain_on(topology: Topology, live: LiveCircuit) -> str | None:
+def _drain_on(topology: Topology, live: LiveCircuit) -> Reason | None:
     if drains := topology.drains:
         for path in live.circuit.route:
             for step in path.steps:
                 if step.node in drains:
-                    return f"switch {step.node} is drained"
+                    return Reason(Cause.DRAINED, f"switch {step.node}")
                 if step.link is not None and step.link.name in drains:
-                    return f"link {step.link.name} is drained"
+                    return Reason(Cause.DRAINED, f"link {step.link.name}")
     return None
 
 
-def flaw(topology: Topology, live: LiveCircuit) -> str | None:
-    return fault(topology, live) or loss(live) or reason_to_move(topology, live)
+def flapping(topology: Topology, live: LiveCircuit) -> Reason | None:
+    held = topology.held_links and topology.held_links & live.circuit.route.link_names
+    return Reason(Cause.FLAPPING, min(held)) if held else None
+
+
+def flaw(topology: Topology, live: LiveCircuit) -> Reason | None:
+    failing = fault(topology, live) or loss(live)
+    return failing or reason_to_move(topology, live) or flapping(topology, live)
 
 
 def is_outdated(topology: Topology, live: LiveCircuit) -> bool:
@@ -135,22 +159,22 @@ def note_up_to_date(live: LiveCircuit, network: Network, spec: ServiceSpec) -> N
     live.basis_check = (network, spec, False)
 
 
-def lack_of_backup(topology: Topology, service: Service) -> str | None:
+def lack_of_backup(topology: Topology, service: Service) -> Reason | None:
     if service.spec is None or service.spec.protect == "none":
         return None
-    if service.standby is None:
-        return f"it has no {service.spec.protect}-disjoint backup"
-    reason = flaw(topology, service.standby)
-    return reason and f"its backup is unusable: {reason}"
+    if service.backup and (reason := flaw(topology, service.backup)):
+        return Reason(Cause.BAD_BACKUP, str(reason))
+    is_whole = service.backup and not protection.shared_with_backup(topology, service)
+    return None if is_whole else Reason(Cause.NO_BACKUP, service.spec.protect)
 
 
-def need(topology: Topology, service: Service) -> str | None:
+def need(topology: Topology, service: Service) -> Reason | None:
     """Why the service should be planned again."""
-    spec, active, standby = service.spec, service.active, service.standby
+    spec, active, backup = service.spec, service.active, service.backup
     if spec is not None and not spec.enabled:
-        return "it is switched off" if active else None
-    if spec is None or active is None:
-        return "it has no path"
+        return Reason(Cause.SWITCHED_OFF) if active else None
+    if spec is None or active is None or service.is_astray:
+        return Reason(Cause.ASTRAY if active else Cause.NO_PATH)
     if not spec.pinned:
         lack = flaw(topology, active) or lack_of_backup(topology, service)
         return lack or protection.lack_of_detours(topology, service)
@@ -158,78 +182,9 @@ def need(topology: Topology, service: Service) -> str | None:
     if is_outdated(topology, active):
         return _OUTDATED
     if unfit := misfit(topology, active):
-        return unfit.reason
+        return Reason(Cause.MISFIT, unfit.reason)
     if fault(topology, active):
         return _refusal_of_a_fork(topology, active)
-    is_settled = standby and not reason_to_move(topology, standby)
+    is_settled = backup and not reason_to_move(topology, backup)
     lack = None if is_settled else lack_of_backup(topology, service)
     return lack or protection.lack_of_detours(topology, service)
-
-
-def status(
-    topology: Topology, service: Service, hindrance: Status | None, shared: str | None
-) -> Status:
-    """``hindrance`` is why the last attempt to give it a better circuit came to nothing.
-
-    ``shared`` is what it shares with a service that it is to be diverse from.
-    """
-    cause = None
-    if hindrance is not None and hindrance.state is State.DEGRADED:
-        cause, hindrance = hindrance.reason, None
-    active, obstacle = service.active, hindrance and hindrance.reason
-    if service.spec is not None and not service.spec.enabled and active is None:
-        return Status(State.DISABLED, "it is switched off")
-    if active is None:
-        return hindrance or Status(State.PENDING, "waiting for a path")
-    if (
-        service.claims is not None
-        and is_outdated(topology, active)
-        and not active.joins(service.claims)
-    ):
-        state, reason = hindrance or Status(State.PENDING, "waiting for a path")
-        return Status(state, f"{reason}; meanwhile it still joins its former ends")
-    if reason := fault(topology, active) or total_loss(active):
-        if is_detoured(topology, active):
-            return Status(State.DEGRADED, _and_yet(reason + _DETOURED, service, obstacle))
-        return Status(State.DOWN, _and_yet(reason, service, obstacle))
-
-    if unconfirmed := active.ingress.unsettled or active.transit.unsettled:
-        waiting = f"waiting for switch {topology.name_of(min(unconfirmed))} to confirm its rules"
-        carrier = service.carrier
-        if carrier is None or carrier is active or active.transit.unsettled:
-            return Status(State.PENDING, waiting)
-        if (reason := path_fault(topology, carrier)) and not is_detoured(topology, carrier):
-            return Status(State.DOWN, f"{reason}; {waiting}")
-
-    if not topology.ready.issuperset(active.dpids):
-        name = topology.name_of(next(x for x in active.dpids if x not in topology.ready))
-        return Status(State.DEGRADED, f"switch {name} has lost its control channel")
-    # Probes tell where frames are lost, and a switch's own tests may tell why.
-    if reason := "; ".join(filter(None, (loss(active), reason_to_move(topology, active), shared))):
-        return Status(State.DEGRADED, _and_yet(reason, service, obstacle))
-    if reason := lack_of_backup(topology, service):
-        if cause and service.standby is None:
-            return Status(State.DEGRADED, f"{reason}: {cause}")
-        return Status(State.DEGRADED, _and_none_found(reason, obstacle))
-    if reason := protection.lack_of_detours(topology, service):
-        cause = cause or obstacle
-        return Status(State.DEGRADED, f"{reason}: {cause}" if cause else reason)
-    if absent := active.detour_rules.unsettled:
-        name = topology.name_of(min(absent))
-        return Status(State.DEGRADED, f"switch {name} has not confirmed the rules of its detours")
-    return BEING_CHECKED if active.verdict is None or active.verdict.is_awaited else _UP
-
-
-def _and_yet(reason: str, service: Service, obstacle: str | None) -> str:
-    """Why the service has not left its path."""
-    if service.spec is not None and service.spec.pinned and reason != _OUTDATED:
-        return f"{reason}, and the service is pinned"
-    return _and_none_found(reason, obstacle)
-
-
-def _and_none_found(reason: str, obstacle: str | None) -> str:
-    if obstacle is None:
-        return reason
-    said = reason.removesuffix(_DETOURED)
-    news = obstacle.removeprefix(said).removeprefix("; ")
-    return f"{reason}, and no other path was found" + (news and f" ({news})")

@@ -1,21 +1,22 @@
 """What the circuits hold of the network: ports, bandwidth and numbers.
 
 A circuit holds all three from the moment that it is reserved. It gives back its ports and bandwidth
-when it is dropped, and its numbers only when it is freed.
+when it is dropped, and its ends and numbers only when it is freed.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 
-from pwe3app.control.circuit import Circuit, Detours, Route, bases_of
+from pwe3app.control.circuit import Access, Circuit, Detours, Route, bases_of
 from pwe3app.control.planning.capacity import Capacity, Demand, Reservations, demand_of
 from pwe3app.control.planning.ledger import Exhausted, Numbers
 from pwe3app.control.planning.obstacles import lanes_along
 from pwe3app.control.services.service import LiveCircuit, Service
+from pwe3app.control.services.stages import Stage
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
-from pwe3app.forwarding.rules import Port
+from pwe3app.forwarding.rules import Placed, Port
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.end_table import EndTable
 from pwe3app.model.network import Network
@@ -71,10 +72,28 @@ class Holdings:
         link = topology.network.links.get(switch_or_link)
         return self.services_at(filter(None, map(topology.port_at, link.ends if link else ())))
 
-    def rivals_of(self, live: LiveCircuit) -> list[LiveCircuit]:
-        """The circuits of other services that end on the same ports or VLANs."""
-        overlapping = self._at_access.overlapping(live.accesses)
-        return list({other: None for *_, other in overlapping if other.service is not live.service})
+    def rivals_at(self, service: Service, ends: list[Access]) -> list[LiveCircuit]:
+        """The circuits of other services that may have frames going in or out at these ends."""
+        others = {
+            x: None for *_, x in self._at_access.overlapping(ends) if x.service is not service
+        }
+        return [x for x in others if x.stage not in (Stage.RESERVED, Stage.INSTALLED)]
+
+    def intruder(self, service: Service, ends: list[Access]) -> str | None:
+        """What keeps these ends from the service: a circuit that no switch in reach can cut."""
+        ready = self._topology.ready
+        for rival in self.rivals_at(service, ends):
+            lanes = (
+                rival.circuit.all_lanes if rival.ingress.wanted or rival.ingress.unsettled else ()
+            )
+            left = {dpid for rules in rival.rule_sets for dpid in rules.unsettled}
+            for dpids in ({hop.dpid for hop in lane.hops} for lane in lanes):
+                if ready.isdisjoint(dpids) and (dpids <= left or not rival.is_dropped):
+                    return (
+                        f"its end still gets the frames of service '{rival.service.name}', "
+                        "since no switch of that path is connected"
+                    )
+        return None
 
     def lay_out(
         self,
@@ -84,16 +103,27 @@ class Holdings:
         route: Route,
         basis: str,
         detours: Detours,
+        keeping: tuple[Circuit, frozenset[str]] | None,
     ) -> Circuit:
-        """A circuit on this route, with numbers of its own. Raises Exhausted, and takes none."""
+        """A circuit on this route, with its numbers. Raises Exhausted, and takes none.
+
+        They are its own, unless it is ``keeping`` those of another circuit on some links.
+        """
         network, bandwidth = self._topology.network, spec.bandwidth_mbps
         lanes = lanes_along(network, route, ends, self._topology.lacking)
         ways = [(x, [d.beside(x) for d in way]) for x, way in zip(lanes, detours, strict=True)]
         if bandwidth is not None:
             self._capacity.check(network, name, demand_of(network, ways, bandwidth))
-        there = self._number(*ways[0], bandwidth)
+
+        def number(way: int) -> tuple[Lane, tuple[Detour, ...]]:
+            facts = self._topology.facts.get(lanes[way].hops[0].dpid)
+            kept = keeping and (keeping[0].lanes[way], keeping[1])
+            max_meters = facts.max_meters if facts else 0
+            return self._numbers.number(network, *ways[way], bandwidth, max_meters, kept)
+
+        there = number(0)
         try:
-            back = self._number(*ways[1], bandwidth)
+            back = number(1)
         except Exhausted:
             self._numbers.release(*there)
             raise
@@ -106,8 +136,13 @@ class Holdings:
         for lane, detours in circuit.ways:
             self._numbers.hold(lane, detours)
 
-    def release_numbers(self, circuit: Circuit) -> None:
-        for lane, detours in circuit.ways:
+    def count_found(self, entries: list[Placed], change: int) -> None:
+        for dpid, entry in entries:
+            self._numbers.count_found(dpid, entry, change)
+
+    def free(self, live: LiveCircuit) -> None:
+        self._at_access.remove(live.accesses, live)
+        for lane, detours in live.circuit.ways:
             self._numbers.release(lane, detours)
 
     def hold(self, live: LiveCircuit) -> None:
@@ -122,16 +157,8 @@ class Holdings:
     def release(self, live: LiveCircuit) -> None:
         if demand := self._demands.pop(live, None):
             self._capacity.release(live.service.name, demand)
-        self._at_access.remove(live.accesses, live)
         for port in live.all_ports:
             del self._at_port[port][live]
-
-    def _number(
-        self, lane: Lane, detours: Sequence[Detour], bandwidth_mbps: float | None
-    ) -> tuple[Lane, tuple[Detour, ...]]:
-        network, facts = self._topology.network, self._topology.facts.get(lane.hops[0].dpid)
-        max_meters = 0 if facts is None else facts.max_meters
-        return self._numbers.number(network, lane, detours, bandwidth_mbps, max_meters)
 
 
 def _demand(network: Network, live: LiveCircuit) -> Demand:

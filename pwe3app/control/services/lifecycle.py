@@ -4,68 +4,56 @@ Nothing else changes a circuit's stage. ``stages`` has the table of moves, and t
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from itertools import takewhile
 
-from pwe3app.control.circuit import Circuit, Detours, Route
+from pwe3app.control.circuit import Access, Circuit
 from pwe3app.control.services.holdings import Holdings
+from pwe3app.control.services.leftovers import Leftovers
+from pwe3app.control.services.reasons import Change
 from pwe3app.control.services.saver import Saver
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.services.stages import Stage, moved
 from pwe3app.control.services.traffic import Traffic
-from pwe3app.control.stepping.tasks import Scheduler
+from pwe3app.control.stepping.scheduler import Priority
 from pwe3app.control.store import Record
 from pwe3app.control.switches.confirming import Confirming
 from pwe3app.control.switches.reconciler import Reconciler
-from pwe3app.model.attachment import Attachments
-from pwe3app.model.service import ServiceSpec
+from pwe3app.control.switches.topology import Topology
 
-LINGER_SECONDS = 0.25
-"""For frames still on the old path, and for switch caches, which a barrier does not flush."""
-
-_IN_USE = (Stage.ACTIVE, Stage.STANDBY)
+_IN_USE = (Stage.ACTIVE, Stage.BACKUP)
 _STORED = (*_IN_USE, Stage.RETIRING)
 
 
+@dataclass(eq=False)
 class Lifecycle:
-    """``on_change`` is given each service whose circuits have moved, or made progress in use."""
+    _topology: Topology
+    _reconciler: Reconciler
+    _holdings: Holdings
+    _leftovers: Leftovers
+    _saver: Saver
+    _traffic: Traffic
+    _on_change: Callable[[Service], None]
+    """Given each service whose circuits have moved, or made progress in use."""
+    _on_freed: Callable[[Change], None]
+    """Told what a circuit that was in use has given back."""
+    _clearing: dict[LiveCircuit, bool] = field(default_factory=dict)
+    """Each with whether it was ever in use."""
 
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        reconciler: Reconciler,
-        holdings: Holdings,
-        saver: Saver,
-        traffic: Traffic,
-        on_change: Callable[[Service], None],
-    ) -> None:
-        self._scheduler = scheduler
-        self._reconciler = reconciler
-        self._holdings = holdings
-        self._saver = saver
-        self._traffic = traffic
-        self._on_change = on_change
-
-    def reserve(
-        self,
-        service: Service,
-        spec: ServiceSpec,
-        ends: Attachments,
-        route: Route,
-        basis: str,
-        detours: Detours,
-    ) -> LiveCircuit:
-        """Take all that a circuit on this route needs, or nothing. Raises Exhausted."""
-        circuit = self._holdings.lay_out(service.name, spec, ends, route, basis, detours)
-        return self._add(service, circuit)
+    def reserve(self, service: Service, circuit: Circuit) -> LiveCircuit:
+        """For a circuit that holds its numbers already."""
+        live = LiveCircuit(service, circuit, self._progressed)
+        service.circuits += (live,)
+        self._holdings.hold(live)
+        return live
 
     def restore(self, service: Service, record: Record) -> None:
         """Take up a stored service's circuits, each in the stage that it was stored in."""
         stages = [(circuit, Stage.RETIRING) for circuit in record.retiring]
-        stages += zip(filter(None, (record.active, record.standby)), _IN_USE, strict=False)
+        stages += zip(filter(None, (record.active, record.backup)), _IN_USE, strict=False)
         for circuit, stage in stages:
             self._holdings.hold_numbers(circuit)
-            live = self._add(service, circuit)
-            self.install(live)
+            self.install(live := self.reserve(service, circuit))
             _move(live, stage)
         if service.active is not None:
             self._reconciler.want(service.active.ingress)
@@ -79,21 +67,22 @@ class Lifecycle:
         self._saver.loaded(service, None)
         self.free_cleared(service)
 
-    def install(self, live: LiveCircuit) -> None:
+    def install(self, live: LiveCircuit, beside: LiveCircuit | None = None) -> None:
+        """``beside`` is a circuit of whose marks it has kept some."""
         _move(live, Stage.INSTALLED)
         if not isinstance(self._reconciler, Confirming):  # That one reads no rules.
-            live.compile_rules()
+            live.compile_rules(beside)
         self._reconciler.want(live.transit)
         self._reconciler.want(live.detour_rules)
 
     def adopt(
-        self, service: Service, circuits: Sequence[LiveCircuit], *, urgent: bool = False
+        self, service: Service, circuits: Sequence[LiveCircuit], priority: Priority | None = None
     ) -> None:
-        """Make the first circuit the active one and any second the standby. The others retire.
+        """Make the first circuit the active one and any second the backup. The others retire.
 
-        A circuit that was dropped in the meantime stays dropped, and so nothing stands by for it.
+        A circuit that was dropped in the meantime stays dropped, and so nothing backs it up.
         """
-        before = service.active
+        before, was_astray = service.active, service.is_astray
         usable = list(takewhile(lambda live: not live.is_dropped, circuits))
         stages = dict(zip(usable, _IN_USE, strict=False))
         for live in service.circuits:
@@ -101,13 +90,16 @@ class Lifecycle:
                 stage = stages.get(live, Stage.RETIRING)
                 if stage is not live.stage:
                     _move(live, stage)
-        if usable and usable[0] is not before:
-            self._evict_rivals(usable[0])
-            self._reconciler.want(usable[0].ingress, urgent=urgent)
+        if usable and (usable[0] is not before or was_astray):
+            self._leftovers.supersede(service)
+            if usable[0].take_over_shared_rules():
+                self._reconciler.want(usable[0].transit, priority)
+            self._reconciler.want(usable[0].ingress, priority)
+        service.raise_version()
         self._saver.changed(service)
         self._on_change(service)
 
-    def complete_move(self, service: Service) -> None:
+    def finish_move(self, service: Service) -> None:
         """The active circuit's ingress is confirmed, so any other way in can go."""
         service.carrier = service.active
         for live in service.circuits:
@@ -116,20 +108,30 @@ class Lifecycle:
         service.progress.fire()
 
     def retire(self, service: Service) -> None:
-        """Drop the service's retiring circuits, each once no frame enters it any more."""
+        """Cut what was replaced, at every switch that is within reach."""
+        self._leftovers.let_go(service)
         for live in service.retiring:
-            if service.active is None:
-                self.drop(live)
-            else:
-                self._scheduler.start(self._drop_when_idle(live))
+            self.drop(live)
+
+    def evict(self, service: Service, ends: list[Access]) -> list[LiveCircuit]:
+        """Cut the circuits that other services still have on these ends, and return them."""
+        if service.active is not None and service.active.joins(ends) and len(ends) == 2:
+            return []
+        self._leftovers.clear_ports(service, ends)
+        rivals = self._holdings.rivals_at(service, ends)
+        for rival in rivals:
+            for each in rival.service.in_use if rival.stage is Stage.ACTIVE else [rival]:
+                self.drop(each)
+        return rivals
 
     def drop(self, live: LiveCircuit) -> None:
         """Withdraw the circuit's rules now, whatever stage it is in."""
         if live.is_dropped:
             return
         service = live.service
-        if live.stage in _STORED:
-            self._saver.changed(service)
+        self._clearing[live] = was_used = live.stage in _STORED
+        if live.stage in _IN_USE:
+            service.raise_version()
         _move(live, Stage.CLEARING)
         if service.carrier is live:
             service.carrier = None
@@ -137,84 +139,65 @@ class Lifecycle:
         self._reconciler.withdraw(live.transit)
         self._reconciler.withdraw(live.detour_rules)
         self._holdings.release(live)
+        for verdict in live.verdicts:
+            verdict.circuits.pop(live, None)
+        if was_used:
+            self._saver.changed(service)
+            if live.circuit.bandwidth_mbps is not None:
+                self._on_freed(Change.BANDWIDTH)
         self._progressed(live)
         self._on_change(service)
 
     def free_cleared(self, service: Service) -> None:
-        """A circuit that is still in the store would come back with its numbers after a crash."""
+        """A circuit that is still in the store would come back with its numbers after a crash.
+
+        A switch that has left both the network file and the controller is not waited for.
+        """
+        filed, connected = self._topology.network.switch_with_dpid, self._topology.facts
         for live in service.clearing:
-            is_on_a_switch = any(rules.unsettled for rules in live.rule_sets)
-            if not is_on_a_switch and not self._saver.may_hold(service, live.circuit):
+            awaited = (dpid for rules in live.rule_sets for dpid in rules.unsettled)
+            if any(dpid in filed or dpid in connected for dpid in awaited):
+                continue
+            if not self._saver.may_hold(service, live.circuit):
                 _move(live, Stage.FREED)
                 service.circuits = tuple(each for each in service.circuits if each is not live)
                 for rules in live.rule_sets:
+                    self._reconciler.abandon(rules)
                     rules.close()
-                self._holdings.release_numbers(live.circuit)
+                self._holdings.free(live)
+                if self._clearing.pop(live):
+                    self._on_freed(Change.NUMBERS)
 
-    async def until_transit_answered(self, live: LiveCircuit) -> None:
-        for rules in live.transit, live.detour_rules:
-            await self._reconciler.until_at_rest(rules, live.service.progress)
+    def network_changed(self) -> None:
+        for live in list(self._clearing):
+            self.free_cleared(live.service)
 
-    async def until_ingress_answered(self, live: LiveCircuit) -> None:
-        await self._reconciler.until_at_rest(live.ingress, live.service.progress)
+    def is_at_rest(self, live: LiveCircuit) -> bool:
+        return all(map(self._reconciler.is_at_rest, live.rule_sets))
 
     async def until_cleared(self, service: Service) -> None:
         """Wait until its former circuits are gone from the switches that can be reached."""
-        is_at_rest = self._reconciler.is_at_rest
 
         def is_done() -> bool:
-            retiring, active = service.retiring, service.active
-            # A circuit retires once these are settled, which an absent switch puts off for good.
-            ingresses = [live.ingress for live in retiring if not live.ingress.wanted]
-            ingresses += [active.ingress] if active else []
-            is_blocked = any(rules.unsettled and is_at_rest(rules) for rules in ingresses)
-            return (is_blocked or not retiring) and all(
-                is_at_rest(rules) for live in service.clearing for rules in live.rule_sets
-            )
+            ingress = service.active.ingress if service.active else None
+            # A move is finished once that is settled, which an absent switch puts off for good.
+            is_blocked = ingress and ingress.unsettled and self._reconciler.is_at_rest(ingress)
+            is_retired = is_blocked or service.is_astray or not service.retiring
+            return bool(is_retired) and all(map(self.is_at_rest, service.clearing))
 
         await service.progress.until(is_done)
-
-    async def _drop_when_idle(self, live: LiveCircuit) -> None:
-        """It may be taken back into use, or get frames again, during any of the waits."""
-        service = live.service
-
-        def is_retiring() -> bool:
-            return live.stage is Stage.RETIRING
-
-        def is_closed() -> bool:
-            has_moved = service.carrier is service.active and not live.ingress.wanted
-            return service.active is None or (has_moved and not live.ingress.unsettled)
-
-        while is_retiring():
-            await service.progress.until(lambda: is_closed() or not is_retiring())
-            await self._scheduler.sleep(LINGER_SECONDS)
-            await self._scheduler.after_rush()
-            if is_retiring() and is_closed():
-                self.drop(live)
-
-    def _add(self, service: Service, circuit: Circuit) -> LiveCircuit:
-        live = LiveCircuit(service, circuit, self._progressed)
-        service.circuits += (live,)
-        self._holdings.hold(live)
-        return live
 
     def _close_ingress(self, live: LiveCircuit) -> None:
         if live.ingress.wanted and live.service.spec is not None:
             self._traffic.count_last_time(live)
         self._reconciler.withdraw(live.ingress)
 
-    def _evict_rivals(self, live: LiveCircuit) -> None:
-        """Another service's circuit on these ports has outlived that service's claim to them."""
-        for rival in self._holdings.rivals_of(live):
-            for each in rival.service.in_use if rival.stage is Stage.ACTIVE else [rival]:
-                self.drop(each)
-
     def _progressed(self, live: LiveCircuit) -> None:
         service = live.service
         if live.is_dropped:
             self.free_cleared(service)
         service.progress.fire()
-        if live is service.active or live is service.standby or live is service.carrier:
+        if live.stage in _STORED:
             self._on_change(service)
 
 
@@ -222,9 +205,9 @@ def _move(live: LiveCircuit, to: Stage) -> None:
     live.stage, service = moved(live.stage, to), live.service
     if service.active is live:
         service.active = None
-    if service.standby is live:
-        service.standby = None
+    if service.backup is live:
+        service.backup = None
     if to is Stage.ACTIVE:
         service.active = live
-    elif to is Stage.STANDBY:
-        service.standby = live
+    elif to is Stage.BACKUP:
+        service.backup = live

@@ -1,17 +1,23 @@
-"""What a circuit's detours leave unprotected, and whether others would do better."""
+"""What a service's detours and its backup leave unprotected, and whether others would do better."""
 
 from collections.abc import Sequence
 
 from pwe3app.control.circuit import Detours, Route, shared_risks, uncovered
 from pwe3app.control.services import detour_flaws
+from pwe3app.control.services.reasons import Cause, Reason
 from pwe3app.control.services.service import Coverage, LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
+from pwe3app.model.network import Network
+from pwe3app.model.service import ServiceSpec
+from pwe3app.paths import sharing
+from pwe3app.paths.sharing import Element
 
 _NAMES_IN_A_REASON = 5
 
 
 def coverage(topology: Topology, live: LiveCircuit) -> Coverage:
-    seen_as = (topology.version, live.detour_rules.refusal, live.service.spec)
+    losses = [verdict.losses for verdict in live.verdicts]
+    seen_as = (topology.version, live.detour_rules.refusal, live.service.spec, losses)
     if live.coverage[0] != seen_as:
         detours = live.circuit.detours
         flaws = [detour_flaws.flaw(topology, live, each) for way in detours for each in way]
@@ -29,30 +35,55 @@ def unprotected(topology: Topology, service: Service) -> list[str]:
     return list(dict.fromkeys(coverage(topology, active).uncovered))
 
 
-def lack_of_detours(topology: Topology, service: Service) -> str | None:
+def lack_of_detours(topology: Topology, service: Service) -> Reason | None:
     active = service.active
     if active is None or service.spec is None or not service.spec.fast_reroute:
         return None
     if detour_flaws.is_outdated(topology, active):
-        return "the network has changed since its detours were chosen"
+        return Reason(Cause.OUTDATED_DETOURS)
     if names := unprotected(topology, service):
-        lack = f"it has no detour round {describe(topology, active.circuit.route, names)}"
-        lossy = ", ".join(sorted({f"link {bar.link}" for bar in active.bars}))
-        return f"{lack}, and none may use {lossy}, where its frames were lost" if lossy else lack
-    return next((f"its {clause}" for clause in coverage(topology, active).risks), None)
+        return Reason(Cause.NO_DETOUR, describe(topology, active.circuit.route, names))
+    return next((Reason(Cause.RISKY_DETOUR, x) for x in coverage(topology, active).risks), None)
+
+
+def overlap(network: Network, spec: ServiceSpec, working: Route, backup: Route) -> list[Element]:
+    """What one failure would take from both routes, although ``protect`` asks otherwise."""
+    if spec.protect == "none":
+        return []
+    ours, theirs = (sharing.exposed(network, x, spec.protect, spec.via) for x in (working, backup))
+    return [element for element in ours if element in theirs]
+
+
+def shared_with_backup(topology: Topology, service: Service) -> Sequence[Element]:
+    spec, active, backup, network = service.spec, service.active, service.backup, topology.network
+    if spec is None or active is None or backup is None:
+        return ()
+    seen_as = (active.circuit.route, network, spec)
+    if backup.overlap_check[0] != seen_as:
+        routes = active.circuit.route, backup.circuit.route
+        backup.overlap_check = seen_as, overlap(network, spec, *routes)
+    return backup.overlap_check[1]
+
+
+def describe_overlap(topology: Topology, service: Service) -> str:
+    shared = shared_with_backup(topology, service)
+    return _first_few([sharing.describe(topology.network, each) for each in shared])
 
 
 def describe(topology: Topology, route: Route, names: Sequence[str]) -> str:
     """The first few of what is unprotected, and any switch that is the cause."""
     network = topology.network
-    words = [f"{'link' if name in network.links else 'switch'} {name}" for name in names]
-    more = len(words) - _NAMES_IN_A_REASON
-    text = ", ".join(words[:_NAMES_IN_A_REASON]) + (f" and {more} more" if more > 0 else "")
+    text = _first_few([f"{'link' if x in network.links else 'switch'} {x}" for x in names])
     for step in (step for path in route for step in path.steps):
         switch = network.switches.get(step.node)
         if switch and switch.dpid in topology.groupless and step.link and step.link.name in names:
             return f"{text}, and switch {step.node} has no fast-failover groups"
     return text
+
+
+def _first_few(words: list[str]) -> str:
+    more = len(words) - _NAMES_IN_A_REASON
+    return ", ".join(words[:_NAMES_IN_A_REASON]) + (f" and {more} more" if more > 0 else "")
 
 
 def would_gain(topology: Topology, live: LiveCircuit, detours: Detours) -> bool:

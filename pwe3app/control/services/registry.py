@@ -19,6 +19,7 @@ from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.end_table import EndTable
 from pwe3app.model.network import Network
+from pwe3app.model.selection import WHOLE_PORT
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.typed.names import did_you_mean
 
@@ -35,18 +36,23 @@ class Claims:
     def blank(self) -> "Claims":
         return Claims(self.network)
 
-    def take(self, name: str, ends: Attachments, despite: Container[str] = ()) -> list[Access]:
+    def take(self, name: str, ends: Attachments) -> list[Access]:
         """Claim the service's ends, beside any that it has already. Raises Conflict."""
-        return self.hold(name, accesses_of(self.network, ends.a, ends.z), despite)
+        return self.hold(name, accesses_of(self.network, ends.a, ends.z))
 
     def hold(self, name: str, accesses: list[Access], despite: Container[str] = ()) -> list[Access]:
         for port, held, holder in self._table.overlapping(accesses):
             if holder != name and holder not in despite:
                 switch = self.network.switch_with_dpid.get(port.dpid)
                 where = f"port {switch.name if switch else hex(port.dpid)}:{port.number}"
-                raise Conflict(f"{held.describe(where)} is taken by service '{holder}'")
+                conflict = Conflict(f"{held.describe(where)} is taken by service '{holder}'")
+                conflict.holder = holder
+                raise conflict
         self._table.add(accesses, name)
         return accesses
+
+    def holders_at(self, port: Port) -> list[str]:
+        return [holder for *_, holder in self._table.overlapping([(port, WHOLE_PORT)])]
 
     def give_up(self, name: str, accesses: list[Access] | None) -> None:
         self._table.remove(accesses or (), name)
@@ -126,16 +132,18 @@ class Registry:
         self.remove(service)
         del self._services[service.name]
 
-    def claim(
-        self, service: Service, spec: ServiceSpec, despite: Container[str] = ()
-    ) -> list[Access]:
+    def claim(self, service: Service, spec: ServiceSpec) -> list[Access]:
         """Take the ends that the service would have. Raises Invalid or Conflict."""
-        return self.claims.take(service.name, service.attach(self.claims.network, spec), despite)
+        return self.claims.take(service.name, service.attach(self.claims.network, spec))
 
     def move_claims(self, service: Service, taken: list[Access] | None) -> None:
         """Give up the service's claims in favour of those that were taken for it since."""
-        self.claims.give_up(service.name, service.claims)
-        service.claims = taken
+        self.claims.give_up(service.name, self.swap_claims(service, taken))
+
+    def swap_claims(self, service: Service, taken: list[Access] | None) -> list[Access] | None:
+        """Returns the former ones, which it still holds."""
+        former, service.claims = service.claims, taken
+        return former
 
     def replace_claims(self, claims: Claims, taken: Mapping[str, list[Access]]) -> None:
         """For a new version of the network, in which all ends were claimed afresh."""
@@ -145,13 +153,13 @@ class Registry:
 
     @asynccontextmanager
     async def locked(self, names: Collection[str]) -> AsyncIterator[list[Service]]:
-        """Operations on one service take turns. Taking locks by name rules out deadlock."""
+        """Requests for one service take turns. Taking locks by name rules out deadlock."""
         services = [self.place_for(name) for name in names]
         self._requests.update(services)
         try:
             async with AsyncExitStack() as locks:
                 for service in sorted(services, key=lambda each: each.name):
-                    await locks.enter_async_context(service.lock)
+                    await locks.enter_async_context(service.turn)
                 yield services
         finally:
             self._forget_empty(services)
@@ -159,7 +167,9 @@ class Registry:
     def _set_spec(self, service: Service, spec: ServiceSpec | None) -> None:
         self._count_naming(service, service.spec, -1)
         self._count_naming(service, spec, 1)
-        service.spec = spec
+        before, service.spec = service.spec, spec
+        if not before or not spec or before.circuit_fields() != spec.circuit_fields():
+            service.raise_version()
 
     def _count_naming(self, service: Service, spec: ServiceSpec | None, step: int) -> None:
         for name in spec.diverse_from if spec else ():

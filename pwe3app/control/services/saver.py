@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from pwe3app.control.circuit import Circuit
@@ -10,15 +10,14 @@ from pwe3app.control.errors import StoreError
 from pwe3app.control.event import Event
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.services.service import LiveCircuit, Service
+from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Log, Save, Send
-from pwe3app.control.stepping.tasks import Lock, Scheduler
+from pwe3app.control.stepping.scheduler import Priority, Scheduler, pause
+from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Record, Stored
 from pwe3app.model.service import ServiceSpec
 
 _FEW = 10
-_GATHER_SECONDS = 0.1
-_JOURNAL_SECONDS = 0.25
-_RETRY_SECONDS = 2.0
 
 
 class Setup(NamedTuple):
@@ -28,6 +27,7 @@ class Setup(NamedTuple):
     in_use: list[LiveCircuit]
 
 
+@dataclass(eq=False)
 class Saver:
     """Every save takes all changed services along, so the store never gives a label to two.
 
@@ -35,36 +35,25 @@ class Saver:
     cannot keep traffic down.
     """
 
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        send: Send,
-        journal: Journal,
-        on_saved: Callable[[Service], None],
-    ) -> None:
+    _scheduler: Scheduler
+    _send: Send
+    _journal: Journal
+    _on_saved: Callable[[Service], None]
+
+    def __post_init__(self) -> None:
         self.failure: str | None = None
-        self._scheduler = scheduler
-        self._send = send
-        self._journal = journal
-        self._on_saved = on_saved
+        self.unsaved = Signal()
+        """Fired when there is more for the store."""
         self._changed: dict[str, Service] = {}
         self._promised: dict[Service, Setup] = {}
         self._stored: dict[str, Record | None] = {}
         self._being_stored: dict[str, Record | None] = {}
         self._lock = Lock()
-        self._is_scheduled = False
-        self._is_journal_scheduled = False
+        self._scheduler.keep(self._keep_saving, Priority.REQUEST)
 
     def changed(self, service: Service) -> None:
         self._changed[service.name] = service
-        if not self._is_scheduled:
-            self._is_scheduled = True
-            self._scheduler.start(self._catch_up())
-
-    def journal_grew(self) -> None:
-        if not self._is_journal_scheduled:
-            self._is_journal_scheduled = True
-            self._scheduler.start(self._save_journal())
+        self.unsaved.fire()
 
     def loaded(self, service: Service, record: Record | None) -> None:
         """The store has this for the service, and so does the core."""
@@ -79,7 +68,7 @@ class Saver:
         return any(
             each is circuit
             for record in filter(None, records)
-            for each in (record.active, record.standby, *record.retiring)
+            for each in (record.active, record.backup, *record.retiring)
         )
 
     def carried_out(self, service: Service) -> None:
@@ -113,13 +102,13 @@ class Saver:
                     command = Save(replace(changes, services=news))
                     self._send(command)
                     await command.reply
-            except StoreError as error:
+            except Exception as error:
                 for service in promised:
                     del self._promised[service]
                 for service in waiting.values():
                     if service.name not in self._changed:
                         self.changed(service)
-                self.journal_grew()
+                self.unsaved.fire()
                 if self.failure is None:
                     self._send(Log(str(error), is_warning=True))
                 self.failure = str(error)
@@ -138,22 +127,16 @@ class Saver:
         promise = self._promised.get(service)
         return service.record() if promise is None else service.record_with(*promise)
 
-    async def _save_journal(self) -> None:
-        """No traffic depends on events, so they wait for repairs, or go along with another save."""
-        await self._scheduler.sleep(_RETRY_SECONDS if self.failure else _JOURNAL_SECONDS)
-        await self._scheduler.after_rush()
-        self._is_journal_scheduled = False
-        if self._journal.has_unsaved:
-            with suppress(StoreError):  # That schedules another try.
+    async def _keep_saving(self) -> None:
+        """No traffic depends on events, so they wait a little, or go along with another save."""
+        scheduler = self._scheduler
+        while True:
+            await self.unsaved.until(lambda: self._changed or self._journal.has_unsaved)
+            await scheduler.sleep(times.SAVE_AGAIN if self.failure else 0)
+            await scheduler.wait(self.unsaved, lambda: self._changed, times.SAVE_JOURNAL)
+            await pause()
+            if not 0 < len(self._changed) <= _FEW:  # Writing them would slow down a repair.
+                await scheduler.sleep(times.GATHER)
+                await scheduler.give_way()
+            with suppress(StoreError):  # What was to be saved is marked as changed again.
                 await self.save()
-
-    async def _catch_up(self) -> None:
-        await self._scheduler.sleep(_RETRY_SECONDS if self.failure else 0)
-        if len(self._changed) > _FEW:  # Writing them out would slow down their repair.
-            await self._scheduler.sleep(_GATHER_SECONDS)
-            await self._scheduler.after_rush()
-        self._is_scheduled = False
-        try:
-            await self.save()
-        except StoreError:
-            return  # The services are marked as changed again, which schedules another try.

@@ -5,37 +5,24 @@ What only one module needs to know of a service, such as its counters, is kept i
 """
 
 from collections.abc import Callable, Collection, Sequence
-from enum import StrEnum
 from typing import NamedTuple
 
 from pwe3app.control.circuit import Access, Circuit, Route, attach_or_refuse, bases_of, request_text
-from pwe3app.control.planning.narrowing import Bar
 from pwe3app.control.services.fit import Misfit
+from pwe3app.control.services.reasons import Reason
 from pwe3app.control.services.stages import Stage
-from pwe3app.control.services.verdict import Verdict
+from pwe3app.control.services.verdict import Loss, Verdict
 from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Record
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.forwarding.detours import compile_with_detours
-from pwe3app.forwarding.rules import cookie_of
+from pwe3app.forwarding.rules import Placed, cookie_of, key_of
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
+from pwe3app.paths.sharing import Element
 
 _DROPPED = (Stage.CLEARING, Stage.FREED)
-
-
-class State(StrEnum):
-    PENDING = "pending"
-    UP = "up"
-    DEGRADED = "degraded"
-    DOWN = "down"
-    DISABLED = "disabled"
-
-
-class Status(NamedTuple):
-    state: State
-    reason: str | None = None
 
 
 class Coverage(NamedTuple):
@@ -74,19 +61,18 @@ class LiveCircuit:
         self.ingress, self.transit = RuleSet([], notify), RuleSet([], notify)
         self.detour_rules = RuleSet([], notify)
         """Those off its path, on which its frames depend only after a failure."""
+        self.shared_rules: tuple[Placed, ...] = ()
+        """Where it has kept another circuit's marks. They steer frames, so they go in last."""
 
         # Changed by lifecycle.
         self.stage = Stage.RESERVED
 
-        # Changed by the builder.
-        self.bars: frozenset[Bar] = frozenset()
-        """Where the service's frames were lost off this route. No check would warn a detour."""
-
         # Changed by the checks of paths.
-        self.verdict: Verdict | None = None
+        self.verdicts: tuple[Verdict, ...] = ()
+        """One for each of its ``all_lanes``."""
 
         # Changed by health, which is asked the same far more often than the answers change.
-        self.port_fault: tuple[int, str | None] = (-1, None)
+        self.port_fault: tuple[int, Reason | None] = (-1, None)
         """The topology's version when its ports were last looked at, and what was found."""
         self.basis_check: tuple[object, object, bool] = (None, None, False)
         """The network and spec that its basis was last held against, and if it was outdated."""
@@ -96,16 +82,34 @@ class LiveCircuit:
         # Changed by protection and by detour_flaws, likewise.
         self.coverage: tuple[object, Coverage] = (None, _UNJUDGED)
         """The state of the network when its detours were last judged, and the outcome."""
+        self.overlap_check: tuple[object, Sequence[Element]] = (None, ())
+        """For a backup: the route that it was last held against, and what the two share."""
         self.detour_check: tuple[object, bool] = (None, False)
         """The network and findings that they were last held against, and if they were outdated."""
 
-    def compile_rules(self) -> None:
+    def compile_rules(self, beside: "LiveCircuit | None") -> None:
         """Left until it is installed, so that the switches can work on a batch's first rules."""
         for way in self.circuit.ways:
             rules, aside = compile_with_detours(*way, self.service.cookie)
             self.ingress.entries += rules.ingress
             self.transit.entries += rules.transit
             self.detour_rules.entries += aside
+        if beside is not None:
+            theirs = {(at, key_of(x)) for rules in beside.rule_sets[1:] for at, x in rules.entries}
+            for own in self.transit, self.detour_rules:
+                self.shared_rules += tuple(x for x in own.entries if (x[0], key_of(x[1])) in theirs)
+                own.entries = [each for each in own.entries if each not in self.shared_rules]
+
+    def take_over_shared_rules(self) -> bool:
+        """False if it has none."""
+        shared, self.shared_rules = self.shared_rules, ()
+        self.transit.entries += shared
+        return bool(shared)
+
+    @property
+    def losses(self) -> tuple[Loss, ...]:
+        """Those of its path, there and back."""
+        return self.verdicts[0].losses + self.verdicts[1].losses if self.verdicts else ()
 
     @property
     def rule_sets(self) -> tuple[RuleSet, ...]:
@@ -130,8 +134,10 @@ class Service:
     def __init__(self, name: str) -> None:
         self.name = name
         self.cookie = cookie_of(name)
-        self.lock = Lock()
-        """Held by the request or the repair that is changing the service."""
+        self.turn = Lock()
+        """Requests for one service take turns. No repair ever waits for this."""
+        self.version = 0
+        """Rises when its settings or its circuits in use change, which outdates any plan."""
         self.progress = Signal()
         """Fired whenever a switch has answered for one of its circuits."""
 
@@ -147,9 +153,20 @@ class Service:
         self.circuits: tuple[LiveCircuit, ...] = ()
         """All that are not freed yet, oldest first."""
         self.active: LiveCircuit | None = None
-        self.standby: LiveCircuit | None = None
+        self.backup: LiveCircuit | None = None
         self.carrier: LiveCircuit | None = None
         """The circuit whose ingress rules were the last to be confirmed, so where frames go."""
+
+        # Changed by leftovers.
+        self.is_astray = False
+        """Its frames are let in by rules that an earlier controller wrote and did not store."""
+
+        # Changed by the builder.
+        self.switchings = 0
+        """How many operations are moving its frames to other circuits, and may yet undo that."""
+
+    def raise_version(self) -> None:
+        self.version += 1
 
     def attach(self, network: Network, spec: ServiceSpec) -> Attachments:
         """Its ends under these settings. Raises Invalid."""
@@ -169,8 +186,8 @@ class Service:
 
     @property
     def in_use(self) -> list[LiveCircuit]:
-        """The active circuit and then the standby, as far as it has them."""
-        return [*filter(None, (self.active, self.standby))]
+        """The active circuit and then the backup, as far as it has them."""
+        return [*filter(None, (self.active, self.backup))]
 
     @property
     def retiring(self) -> list[LiveCircuit]:
@@ -188,7 +205,9 @@ class Service:
         if spec is None:
             return None
         kept = [None if each.is_dropped else each.circuit for each in in_use]
-        active, standby, *_ = *kept, None, None
+        active, backup, *_ = *kept, None, None
         leaving = [each for each in (*self.retiring, *self.in_use) if each not in in_use]
-        passed = all(each.verdict and each.verdict.has_passed for each in in_use)
-        return Record(spec, active, standby, tuple(each.circuit for each in leaving), passed)
+        passed = all(x.verdicts and all(y.has_passed for y in x.verdicts[:2]) for x in in_use)
+        detours_passed = all(y.has_passed for x in in_use for y in x.verdicts[2:])
+        retiring = tuple(each.circuit for each in leaving)
+        return Record(spec, active, backup, retiring, passed, detours_passed)

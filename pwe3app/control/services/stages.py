@@ -1,6 +1,6 @@
 """The stages in the life of a circuit, and the moves between them.
 
-    reserved -> installed -> active <-> standby -> retiring -> clearing -> freed
+    reserved -> installed -> active <-> backup -> retiring -> clearing -> freed
 
 Two invariants give that order. Frames enter a circuit only once all its other rules are confirmed,
 so no change loses a frame. And its numbers go to another circuit only once no switch and no store
@@ -17,7 +17,7 @@ class Stage(StrEnum):
     """All its rules are wanted on the switches, apart from those that let frames in."""
     ACTIVE = "active"
     """The service's frames are sent into it. A service has at most one of these."""
-    STANDBY = "standby"
+    BACKUP = "backup"
     """It becomes the active one if that fails. A service has at most one of these too."""
     RETIRING = "retiring"
     """It was replaced, and stays for as long as frames may still be in it."""
@@ -29,12 +29,12 @@ class Stage(StrEnum):
 MOVES: dict[Stage, set[Stage]] = {
     Stage.RESERVED: {Stage.INSTALLED, Stage.CLEARING},
     # A circuit that is taken up from the store goes to whichever stage it was stored in.
-    Stage.INSTALLED: {Stage.ACTIVE, Stage.STANDBY, Stage.RETIRING, Stage.CLEARING},
+    Stage.INSTALLED: {Stage.ACTIVE, Stage.BACKUP, Stage.RETIRING, Stage.CLEARING},
     # A circuit in use is cleared at once only when another service takes its ends.
-    Stage.ACTIVE: {Stage.STANDBY, Stage.RETIRING, Stage.CLEARING},
-    Stage.STANDBY: {Stage.ACTIVE, Stage.RETIRING, Stage.CLEARING},
+    Stage.ACTIVE: {Stage.BACKUP, Stage.RETIRING, Stage.CLEARING},
+    Stage.BACKUP: {Stage.ACTIVE, Stage.RETIRING, Stage.CLEARING},
     # It is taken back into use when the change that replaced it is rolled back.
-    Stage.RETIRING: {Stage.ACTIVE, Stage.STANDBY, Stage.CLEARING},
+    Stage.RETIRING: {Stage.ACTIVE, Stage.BACKUP, Stage.CLEARING},
     Stage.CLEARING: {Stage.FREED},
     Stage.FREED: set(),
 }

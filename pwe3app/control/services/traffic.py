@@ -11,18 +11,18 @@ from functools import partial
 from itertools import count
 
 from pwe3app.control.services.service import LiveCircuit, Service
+from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Count, Counters, Disconnected, Send
-from pwe3app.control.stepping.tasks import Future, Lock, Scheduler, Signal
+from pwe3app.control.stepping.scheduler import Priority, Scheduler
+from pwe3app.control.stepping.tasks import Future, Lock, Signal
 from pwe3app.forwarding.compiler import compile_lane
 from pwe3app.forwarding.rules import Key, Match, key_of
 
 RuleAt = tuple[int, Key]
 
-_FRESH_SECONDS = 2.0
 _SERVICES_PER_SECOND = 200
 """A count of all reads whole tables, so the more services there are, the longer it has to last."""
 _SWITCHES_AT_A_TIME = 3
-_PATIENCE_SECONDS = 3.0
 
 
 class _Tally:
@@ -89,10 +89,10 @@ class Traffic:
     async def count_all(self, registry: Iterable[Service]) -> None:
         """With one request to each switch where frames enter. A slow one is not waited for."""
         scheduler = self._scheduler
-        await scheduler.after_rush()
+        await scheduler.give_way()
         if scheduler.now >= self._fresh_until:
             services = list(registry)
-            lasts = max(_FRESH_SECONDS, len(services) / _SERVICES_PER_SECOND)
+            lasts = max(times.COUNT_RULES, len(services) / _SERVICES_PER_SECOND)
             self._fresh_until = scheduler.now + lasts
             entering: dict[int, list[tuple[LiveCircuit, int]]] = defaultdict(list)
             async for service in scheduler.pace(services, at_a_time=200):
@@ -102,10 +102,8 @@ class Traffic:
                         entering[dpid].append((live, direction))
             for dpid in entering.keys() - self._counting:
                 self._counting.add(dpid)
-                scheduler.start(self._count_switch(dpid, entering[dpid]))
-        deadline = scheduler.now + _PATIENCE_SECONDS
-        scheduler.later(_PATIENCE_SECONDS, self._counted.fire)
-        await self._counted.until(lambda: not self._counting or scheduler.now >= deadline)
+                scheduler.start(self._count_switch(dpid, entering[dpid]), Priority.TIDYING)
+        await scheduler.wait(self._counted, lambda: not self._counting, times.AWAIT_COUNT)
 
     def count_last_time(self, leaving: LiveCircuit) -> None:
         """Call this before its ingress is withdrawn, so that the switch hears of it in order."""
@@ -125,7 +123,7 @@ class Traffic:
     async def _count_switch(self, dpid: int, entering: list[tuple[LiveCircuit, int]]) -> None:
         with suppress(Disconnected):
             async with self._places:
-                await self._scheduler.after_rush()
+                await self._scheduler.give_way()
                 command, turn = Count(dpid, None), next(self._turns)
                 self._send(command)
                 counters = await command.reply

@@ -1,9 +1,7 @@
-"""What probe frames have shown of a path."""
+"""What probe frames have shown of a lane."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
-
-from pwe3app.forwarding.rules import Port
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 
 class Loss(NamedTuple):
@@ -18,23 +16,17 @@ class Loss(NamedTuple):
 
 @dataclass(eq=False)
 class Verdict:
-    """All circuits with the same hops and shape share one. Only ``checks.paths`` changes it."""
+    """All lanes with the same hops, shape and MTU share one. Only ``checks.paths`` changes it."""
 
-    ports: frozenset[Port]
-    """Those on its links."""
     mtu: int
-    losses: tuple[tuple[Loss, ...], tuple[Loss, ...]] = ((), ())
-    """There and back."""
+    circuits: dict[Any, None] = field(default_factory=dict, repr=False)
+    """Those that have such a lane. Each leaves as it is dropped."""
+    losses: tuple[Loss, ...] = ()
     has_passed: bool = False
     is_due: bool = True
     is_awaited: bool = True
-    """Its first check is about to end, and until then no service on it counts as up."""
-
-    @property
-    def reason(self) -> str | None:
-        losses = self.losses[0] + self.losses[1]
-        return "; ".join(dict.fromkeys(each.reason for each in losses)) if losses else None
-
-    @property
-    def is_total(self) -> bool:
-        return any(self.losses) and any(each.is_total for way in self.losses for each in way)
+    """Its first check is still to end, and until then no service on it counts as up."""
+    doubt: str | None = None
+    """Why no check of it has come to a conclusion yet."""
+    failing: object = field(default=None, repr=False)
+    """The kinds of frame that failed last time. While they stay so, the place is not sought."""

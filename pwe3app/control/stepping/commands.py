@@ -133,10 +133,18 @@ class Log:
 @dataclass(frozen=True)
 class Measure:
     what: Literal[
-        "search_seconds", "failover_seconds", "reroute_seconds", "repaired_rules", "refused_rules"
-    ]
+        "search_seconds", "failover_seconds", "reroute_seconds",
+        "repaired_rules", "refused_rules", "internal_errors",
+    ]  # fmt: skip
     amount: float
 
 
-Command = Write | Read | Count | CountPorts | Inject | Compute | Save | Log | Measure
+@dataclass(frozen=True)
+class Bug:
+    """Something raised where nobody waited for it. The core goes on."""
+
+    error: Exception
+
+
+Command = Write | Read | Count | CountPorts | Inject | Compute | Save | Log | Measure | Bug
 Send = Callable[[Command], None]

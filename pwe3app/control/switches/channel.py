@@ -1,91 +1,92 @@
 """Reads one switch's table and writes what differs, for as long as one connection lasts."""
 
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from dataclasses import dataclass
 from itertools import islice
 
+from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Change, Disconnected, Log, Measure, Read, Send, Write
-from pwe3app.control.stepping.tasks import Future, Scheduler, Signal
+from pwe3app.control.stepping.scheduler import Priority, Scheduler, pause
+from pwe3app.control.stepping.tasks import Signal
 from pwe3app.control.switches.table import Slot, Table
-from pwe3app.forwarding.rules import Entry, Key, Match, Meter, key_of
+from pwe3app.forwarding.rules import Entry, Key, Match, key_of
 
-AUDIT_SECONDS = 7.0
 _BATCH = 200
 """One batch is under way at a time, and a failover's rules must wait for it."""
 _URGENT_BATCH = 2000
-_GATHER_SECONDS = 0.03
-_BURST_GATHER_SECONDS = 0.25
+_GATHERINGS = {Priority.REPAIR: 1, Priority.BULK: 8, Priority.TIDYING: 1}
 _AUDIT_SLICE = 500
 
 
+@dataclass(eq=False)
 class Channel:
-    def __init__(
-        self,
-        table: Table,
-        name: str,
-        scheduler: Scheduler,
-        send: Send,
-        on_ready: Callable[[int], None],
-    ) -> None:
-        self._table = table
-        self._name = name
-        self._scheduler = scheduler
-        self._send = send
-        self._is_open = True
+    _table: Table
+    _name: str
+    _scheduler: Scheduler
+    _send: Send
+    _on_read: Callable[[Table], None]
+    _on_ready: Callable[[int], None]
+
+    def __post_init__(self) -> None:
         self._work = Signal()
         self._is_in_doubt = False
         self._audit_due = Signal()
-        self._urgent: dict[Slot, None] = {}
-        self._queued: dict[Slot, None] = {}
+        self._queues: list[dict[Slot, None]] = [{} for _ in Priority]
         self._under_way: dict[Slot, Change] = {}
         self._refused: list[Key] = []
         self._overtaken: set[Key] | None = None
         """During an audit, the keys that were written, and of which its reading may be stale."""
         self._is_in_step = False
         """Whether what is installed is known to be the last reading and all writes since."""
-        for slot in table.values():
+        for slot in self._table.values():
             slot.installed = None
-        scheduler.start(self._serve(on_ready), urgent=True)
+        self._is_ready = False
+        self._tasks = [self._scheduler.keep(self._serve, Priority.URGENT)]
 
     def close(self) -> None:
-        self._is_open = False
-        self._work.fire()
+        for task in self._tasks:
+            self._scheduler.stop(task)
 
     def audit_soon(self) -> None:
         self._is_in_doubt = True
         self._audit_due.fire()
 
-    def enqueue(self, slot: Slot, urgent: bool = False) -> None:
-        # A rule that names a missing meter is refused, so meters to add go first.
-        queue = self._urgent if urgent or type(slot.wanted) is Meter else self._queued
+    def enqueue(self, slot: Slot, priority: Priority) -> None:
+        queue = self._queues[priority]
         queue[slot] = None
         if len(queue) in (1, _BATCH):  # The writer waits for no other length.
             self._work.fire()
 
-    async def _serve(self, on_ready: Callable[[int], None]) -> None:
-        try:
+    async def _serve(self) -> None:
+        """It starts from a reading, so a writer that was lost halfway leaves nothing behind."""
+        while self._tasks[1:]:
+            self._scheduler.stop(self._tasks.pop())
+        self._under_way, self._is_in_step = {}, False
+        with suppress(Disconnected):
             await self._audit()
+            self._on_read(self._table)
+            self._queues = [{} for _ in Priority]
             slots = self._table.values()
-            self._try_again([slot.key for slot in slots if slot.watchers or not slot.installed])
-            self._queued = dict.fromkeys(sorted(self._queued, key=lambda x: self._turn_of(x.key)))
+            self._try_again([x.key for x in slots if x.watchers or x.installed is not x.wanted])
             await self._write_all()
-            on_ready(self._table.dpid)
-            self._scheduler.start(self._keep_auditing())
+            if not self._is_ready:
+                self._is_ready = True
+                self._on_ready(self._table.dpid)
+            self._tasks.append(self._scheduler.keep(self._keep_auditing, Priority.ROUTINE))
             while True:
-                await self._work.until(lambda: self._urgent or self._queued or not self._is_open)
+                await self._work.until(lambda: any(self._queues))
                 await self._write_all()
-        except Disconnected:
-            pass
 
     async def _keep_auditing(self) -> None:
         scheduler = self._scheduler
         # Switches connect together after a restart. Spread out, their audits hold nothing up.
-        alarm = scheduler.sleep(AUDIT_SECONDS * (1 - self._table.dpid * 0.618 % 0.9))
-        try:
+        due = scheduler.now + times.AUDIT * (1 - self._table.dpid * 0.618 % 0.9)
+        with suppress(Disconnected):
             while True:
-                await self._until_in_doubt_or(alarm)
-                alarm = scheduler.sleep(AUDIT_SECONDS)
-                await self._until_in_doubt_or(scheduler.spawn(scheduler.after_bulk_work()))
+                await self._until_in_doubt(due - scheduler.now)
+                due = scheduler.now + times.AUDIT
+                await self._until_in_doubt(scheduler.time_to_give_way)
                 self._is_in_doubt = False
                 if repairs := await self._audit():
                     self._send(Measure("repaired_rules", repairs))
@@ -93,12 +94,9 @@ class Channel:
                     self._send(Log(f"{text}; repairing them", is_warning=True))
                 refused, self._refused = self._refused, []
                 self._try_again(refused)
-        except Disconnected:
-            pass
 
-    async def _until_in_doubt_or(self, event: Future[None]) -> None:
-        event.when_done(self._audit_due.fire)
-        await self._audit_due.until(lambda: self._is_in_doubt or event.done)
+    async def _until_in_doubt(self, seconds: float) -> None:
+        await self._scheduler.wait(self._audit_due, lambda: self._is_in_doubt, seconds)
 
     def _turn_of(self, key: Key) -> int:
         """A rule is refused before its group is there, and is deleted along with its group."""
@@ -110,23 +108,20 @@ class Channel:
         for key in sorted(keys, key=self._turn_of):
             slot = self._table[key]
             self._table.watch(slot, slot.owner)
-            self.enqueue(slot)
+            self.enqueue(slot, Priority.REPAIR)
 
     async def _audit(self) -> int:
         """Read the table, queue what differs, and count what was not as we had left it."""
-        self._check_open()
         self._overtaken = overtaken = {slot.key for slot in self._under_way}
         reading = Read(self._table.dpid, only_if_changed=self._is_in_step)
         self._send(reading)
         entries = await reading.reply
-        self._check_open()
         surprises = 0
         if entries is not None:
             news, differing = iter(self._news_in(entries).items()), list[Key]()
             while part := list(islice(news, _AUDIT_SLICE)):
                 surprises += self._learn(part, overtaken, differing)
-                await self._scheduler.sleep(0)
-                self._check_open()
+                await pause()
             self._try_again(differing)
             self._is_in_step = not overtaken
         self._overtaken = None
@@ -161,8 +156,7 @@ class Channel:
         return surprises
 
     async def _write_all(self) -> None:
-        self._check_open()
-        while self._urgent or self._queued:
+        while any(self._queues):
             await self._gather()
             self._under_way = batch = self._next_batch()
             if self._overtaken is not None:
@@ -170,31 +164,27 @@ class Channel:
             if batch:
                 write = Write(self._table.dpid, list(batch.values()))
                 self._send(write)
-                refusals = await write.reply
-                self._check_open()
-                self._confirm(batch, refusals)
+                self._confirm(batch, await write.reply)
             else:
-                await self._scheduler.sleep(0)
-                self._check_open()
+                await pause()
 
     async def _gather(self) -> None:
         """While more is on its way, a small batch waits for it. Each costs the switch a round."""
-        scheduler = self._scheduler
-        if self._urgent or len(self._queued) >= _BATCH:
-            return
-        if not scheduler.burst_end.done:
-            alarm = scheduler.sleep(_BURST_GATHER_SECONDS)
-            scheduler.burst_end.when_done(partial(alarm.resolve, None))
-        elif scheduler.is_busy:
-            alarm = scheduler.sleep(_GATHER_SECONDS)
-        else:
-            return
-        alarm.when_done(self._work.fire)
-        await self._work.until(lambda: self._urgent or len(self._queued) >= _BATCH or alarm.done)
-        self._check_open()
+        queues, scheduler = self._queues, self._scheduler
+        first = next(each for each in Priority if queues[each])
+
+        def is_due() -> bool:
+            return any(queues[:first]) or len(queues[first]) >= _BATCH
+
+        for _ in range(_GATHERINGS.get(first, 0)):
+            if not scheduler.has_more(first) or await scheduler.wait(
+                self._work, is_due, times.GATHER
+            ):
+                return
 
     def _next_batch(self) -> dict[Slot, Change]:
-        queue, size = (self._urgent, _URGENT_BATCH) if self._urgent else (self._queued, _BATCH)
+        queue = next(filter(None, self._queues))
+        size = _URGENT_BATCH if queue is self._queues[Priority.URGENT] else _BATCH
         batch = {}
         for slot in list(islice(queue, size)):
             del queue[slot]
@@ -221,7 +211,3 @@ class Channel:
             reason = next(iter(refusals.values()))
             text = f"switch {self._name}: refused {len(refusals)} rules: {reason}"
             self._send(Log(text, is_warning=True))
-
-    def _check_open(self) -> None:
-        if not self._is_open:
-            raise Disconnected

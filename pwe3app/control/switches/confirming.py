@@ -1,31 +1,23 @@
 """What takes the reconciler's place in a dry run."""
 
-from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
 
-from pwe3app.control.stepping.commands import Send
-from pwe3app.control.stepping.tasks import Scheduler
+from pwe3app.control.stepping.scheduler import Priority
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.table import RuleSet
 
 
+@dataclass(eq=False)
 class Confirming(Reconciler):
     """Every rule is confirmed as soon as it is wanted, and none is kept or sent."""
 
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        send: Send,
-        on_ready: Callable[[int], None],
-        ready: Iterable[int],
-    ) -> None:
-        super().__init__(scheduler, send, on_ready)
-        self._connected = set(ready)
+    _connected: set[int]
 
-    def want(self, rules: RuleSet, *, urgent: bool = False) -> None:
+    def want(self, rules: RuleSet, priority: Priority | None = None) -> None:
         rules.wanted = True
 
-    def withdraw(self, rules: RuleSet) -> None:
+    def withdraw(self, rules: RuleSet, priority: Priority | None = None) -> None:
         rules.wanted = False
 
     def is_connected(self, dpid: int) -> bool:

@@ -1,5 +1,7 @@
 """Whether a link between two switches works, going by its ports, its probes and its past."""
 
+from pwe3app.control.stepping import times
+from pwe3app.forwarding.probing.links import Cover
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Link
 
@@ -7,11 +9,6 @@ MISSED_ROUNDS = 3
 _ROUNDS_TO_CLOSE = MISSED_ROUNDS + 2
 """By then the services that can leave a silent link have left it."""
 FLAPS_ALLOWED = 3
-FLAP_WINDOW_SECONDS = 30.0
-_FIRST_HOLD_SECONDS = 2.0
-_LONGEST_HOLD_SECONDS = 60.0
-_DOUBT_SECONDS = 1.5
-"""Where a bridge joins several links, right and wrong answers come in the same round."""
 
 
 class LinkWatch:
@@ -19,13 +16,17 @@ class LinkWatch:
         self.link = link
         self.ports = ports
         self.fault: str | None = None
+        """Why frames do not cross it."""
+        self.is_held = False
+        """It works, but has failed so often that no new path is to use it yet."""
         self.miscabled: str | None = None
         self.ever_heard = False
         self.mtu: int | None = None
         """As measured. None until then, and for a link that takes all that can be sent."""
         self.is_measured = False
+        self.lost_covers: list[Cover] = []
+        """The headers under which probes were lost while bare ones crossed."""
         self.held_until = 0.0
-        self._is_broken = False
         self._miscabled_at = 0.0
         self._unanswered = dict.fromkeys(self.senders, 0)
         self._failures: list[float] = []
@@ -35,6 +36,11 @@ class LinkWatch:
         if not self.link.probe:
             return ()
         return self.ports[:1] if self.link.oneway else self.ports
+
+    @property
+    def trouble(self) -> str | None:
+        held = f"link {self.link.name} is down: it is held down, because it flaps"
+        return held if self.is_held else self.fault
 
     @property
     def is_doubtful(self) -> bool:
@@ -63,24 +69,28 @@ class LinkWatch:
         """``wrongly`` says what is cabled to what, and is None if that is as in the file."""
         if wrongly is not None:
             self.miscabled, self._miscabled_at = wrongly, now
-        elif now > self._miscabled_at + _DOUBT_SECONDS:
+        elif now > self._miscabled_at + times.DOUBT:
             self.miscabled = None
 
     def presume(self, *, silent: bool) -> None:
         self._unanswered = dict.fromkeys(self.senders, (MISSED_ROUNDS + 1) * silent)
 
+    def presume_closed(self) -> None:
+        """An earlier controller closed it, and so it stays until a probe finds it right."""
+        self.ever_heard = True
+        self._unanswered = dict.fromkeys(self.senders, _ROUNDS_TO_CLOSE + 1)
+
     def judge(self, port_fault: str | None, now: float) -> bool:
-        """Bring ``fault`` up to date, and say whether it changed."""
+        """Bring ``fault`` and ``is_held`` up to date, and say whether they changed."""
         silent = self._missed > MISSED_ROUNDS
         cause = port_fault or self.miscabled or ("it carries no probes" if silent else None)
-        if cause and not self._is_broken:
-            self._failures = [at for at in self._failures if at > now - FLAP_WINDOW_SECONDS]
+        if cause and not self.fault:
+            self._failures = [at for at in self._failures if at > now - times.FLAP_WINDOW]
             self._failures.append(now)
-        elif self._is_broken and not cause and len(self._failures) >= FLAPS_ALLOWED:
+        elif self.fault and not cause and len(self._failures) >= FLAPS_ALLOWED:
             doublings = min(len(self._failures) - FLAPS_ALLOWED, 8)
-            self.held_until = now + min(_FIRST_HOLD_SECONDS * 2**doublings, _LONGEST_HOLD_SECONDS)
-        self._is_broken = cause is not None
-        if cause is None and now < self.held_until:
-            cause = "it is held down, because it flaps"
-        before, self.fault = self.fault, cause and f"link {self.link.name} is down: {cause}"
-        return self.fault != before
+            self.held_until = now + min(times.FIRST_HOLD * 2**doublings, times.LONGEST_HOLD)
+        before = self.fault, self.is_held
+        self.fault = cause and f"link {self.link.name} is down: {cause}"
+        self.is_held = cause is None and now < self.held_until
+        return (self.fault, self.is_held) != before

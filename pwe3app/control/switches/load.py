@@ -3,12 +3,11 @@
 from contextlib import suppress
 from typing import NamedTuple
 
+from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Counters, CountPorts, Disconnected, Send
-from pwe3app.control.stepping.tasks import Scheduler
+from pwe3app.control.stepping.scheduler import Priority, Scheduler
 from pwe3app.control.switches.topology import Topology
 from pwe3app.model.network import Link, LinkEnd
-
-COUNT_SECONDS = 5.0
 
 
 class Carried(NamedTuple):
@@ -46,11 +45,11 @@ class LinkLoad:
 
     async def keep_counting(self) -> None:
         while True:
-            await self._scheduler.sleep(COUNT_SECONDS)
-            await self._scheduler.after_bulk_work()
+            await self._scheduler.sleep(times.COUNT_PORTS)
+            await self._scheduler.give_way()
             async for dpid in self._scheduler.pace(sorted(self._topology.ready - self._asked)):
                 self._asked.add(dpid)
-                self._scheduler.start(self._count(dpid))
+                self._scheduler.start(self._count(dpid), Priority.ROUTINE)
 
     def _at(self, end: LinkEnd, *, is_sent: bool) -> Carried | None:
         port = self._topology.port_at(end)

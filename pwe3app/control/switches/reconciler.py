@@ -6,12 +6,14 @@ moving and deleting a service, restarting and repairing all come down to settlin
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from pwe3app.control.stepping.commands import Send
-from pwe3app.control.stepping.tasks import Scheduler, Signal
+from pwe3app.control.stepping.scheduler import Priority, Scheduler
+from pwe3app.control.stepping.tasks import Signal
 from pwe3app.control.switches.channel import Channel
-from pwe3app.control.switches.table import RuleSet, Slot, Table
-from pwe3app.forwarding.rules import Entry, Group, Op, Rule, is_shared, key_of
+from pwe3app.control.switches.table import RuleSet, Slot, Table, without_output
+from pwe3app.forwarding.rules import Entry, key_of
 
 
 class _Tables(dict[int, Table]):
@@ -20,39 +22,42 @@ class _Tables(dict[int, Table]):
         return table
 
 
+@dataclass(eq=False)
 class Reconciler:
-    def __init__(self, scheduler: Scheduler, send: Send, on_ready: Callable[[int], None]) -> None:
-        self._scheduler = scheduler
-        self._send = send
-        self._on_ready = on_ready
-        self._tables = _Tables()
-        self._channels: dict[int, Channel] = {}
+    """Rules go out in the order of their priority, which is that of the task that asks."""
 
-    def want(self, rules: RuleSet, *, urgent: bool = False) -> None:
-        """Entries take the place of any that are wanted under the same key.
+    _scheduler: Scheduler
+    _send: Send
+    _on_read: Callable[[Table], None]
+    """Called when a switch that has connected was first read, before anything is written."""
+    _on_ready: Callable[[int], None]
+    _tables: _Tables = field(default_factory=_Tables, init=False)
+    _channels: dict[int, Channel] = field(default_factory=dict, init=False)
+
+    def want(self, rules: RuleSet, priority: Priority | None = None) -> None:
+        """Entries take the place of any under the same key, until they are withdrawn.
 
         They are written in their order, so a group must stand before whatever uses it.
         """
         rules.wanted, rules.refusal = True, None
+        priority = self._usual_priority if priority is None else priority
         for dpid, entry in rules.entries:
             table = self._tables[dpid]
             slot = table[key_of(entry)]
-            slot.wanted = _without_output(entry, table.shut) if table.shut else entry
-            slot.owner = rules
-            if is_shared(entry):
-                table.sharers.setdefault(slot, {})[rules] = None
-            self._unsettle(table, slot, rules, urgent)
+            table.own(slot, rules, entry)
+            self._unsettle(table, slot, rules, priority)
 
-    def withdraw(self, rules: RuleSet) -> None:
+    def withdraw(self, rules: RuleSet, priority: Priority | None = None) -> None:
         """The set is settled once each of its entries is known to be gone or replaced."""
         if not rules.wanted:
             return
         rules.wanted, rules.refusal = False, None
+        priority = self._usual_priority if priority is None else priority
         for dpid, entry in rules.entries:
             table = self._tables[dpid]
             slot = table[key_of(entry)]
             table.disown(slot, rules)
-            self._unsettle(table, slot, rules, False)
+            self._unsettle(table, slot, rules, priority)
 
     def shut(self, dpid: int, ports: frozenset[int]) -> None:
         """From now on no rule sends frames out of these ports of the switch, and only these."""
@@ -60,12 +65,11 @@ class Reconciler:
         if ports == table.shut:
             return
         table.shut = ports
-        for rules in dict.fromkeys(slot.owner for slot in table.values() if slot.owner):
-            for entry in (entry for at, entry in rules.entries if at == dpid):
-                slot, wanted = table.get(key_of(entry)), _without_output(entry, ports)
-                if slot is not None and slot.owner is rules and slot.wanted != wanted:
-                    slot.wanted = wanted
-                    self._unsettle(table, slot, rules, True)
+        for slot in table.values():
+            wanted = slot.asked and without_output(slot.asked, ports)
+            if slot.owner is not None and slot.wanted != wanted:
+                slot.wanted = wanted
+                self._unsettle(table, slot, slot.owner, Priority.URGENT)
 
     def abandon(self, rules: RuleSet) -> None:
         """For a withdrawn set, of which the switches will not be asked."""
@@ -98,8 +102,10 @@ class Reconciler:
 
     def connect(self, dpid: int, name: str) -> None:
         self.disconnect(dpid)
-        table = self._tables[dpid]
-        self._channels[dpid] = Channel(table, name, self._scheduler, self._send, self._on_ready)
+        hooks = self._on_read, self._on_ready
+        self._channels[dpid] = Channel(
+            self._tables[dpid], name, self._scheduler, self._send, *hooks
+        )
 
     def disconnect(self, dpid: int) -> None:
         if channel := self._channels.pop(dpid, None):
@@ -107,15 +113,12 @@ class Reconciler:
             for rules in [rules for slot in self._tables[dpid].values() for rules in slot.watchers]:
                 rules.notify()
 
-    def _unsettle(self, table: Table, slot: Slot, rules: RuleSet, urgent: bool) -> None:
+    @property
+    def _usual_priority(self) -> Priority:
+        """Only a failover's rules are urgent, whoever runs at that priority."""
+        return self._scheduler.priority or Priority.TIDYING
+
+    def _unsettle(self, table: Table, slot: Slot, rules: RuleSet, priority: Priority) -> None:
         table.watch(slot, rules)
         if channel := self._channels.get(table.dpid):
-            channel.enqueue(slot, urgent)
-
-
-def _without_output(entry: Entry, ports: frozenset[int]) -> Entry:
-    if isinstance(entry, Rule) and any(op is Op.OUTPUT and to in ports for op, to in entry.actions):
-        return entry._replace(actions=())
-    if isinstance(entry, Group):
-        return entry._replace(buckets=tuple(x for x in entry.buckets if x.watch_port not in ports))
-    return entry
+            channel.enqueue(slot, priority)

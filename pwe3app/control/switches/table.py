@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from pwe3app.forwarding.rules import Entry, Key, Placed
+from pwe3app.forwarding.rules import Entry, Group, Key, Op, Placed, Rule
 
 
 class RuleSet:
@@ -30,11 +30,13 @@ def _nothing() -> None:
 class Slot:
     """The place of one key on one switch. Keys are slow to hash, so slots are what gets queued."""
 
-    __slots__ = ("installed", "key", "owner", "wanted", "watchers")
+    __slots__ = ("asked", "installed", "key", "owner", "wanted", "watchers")
 
     def __init__(self, key: Key) -> None:
         self.key = key
+        self.asked: Entry | None = None
         self.wanted: Entry | None = None
+        """What was asked for, less any way out by a port that is shut."""
         self.owner: RuleSet | None = None
         self.installed: Entry | None = None
         """It means nothing until the table has been read on the present connection."""
@@ -46,24 +48,34 @@ class Table(dict[Key, Slot]):
 
     def __init__(self, dpid: int) -> None:
         self.dpid = dpid
-        self.sharers: dict[Slot, dict[RuleSet, None]] = {}
-        """For a rule that several services need alike, all the sets that want it."""
+        self.beneath: dict[Slot, dict[RuleSet, Entry]] = {}
+        """Where several sets want one key, all but the last to ask, which owns it."""
         self.shut: frozenset[int] = frozenset()
 
     def __missing__(self, key: Key) -> Slot:
         self[key] = slot = Slot(key)
         return slot
 
-    def disown(self, slot: Slot, rules: RuleSet) -> None:
-        """A shared rule stays for as long as another set wants it."""
-        if others := self.sharers.get(slot):
+    def own(self, slot: Slot, rules: RuleSet, entry: Entry) -> None:
+        if slot.owner is not None and slot.owner is not rules:
+            assert slot.asked is not None
+            others = self.beneath.setdefault(slot, {})
+            others[slot.owner] = slot.asked
             others.pop(rules, None)
-            if others:
-                slot.owner = next(iter(others))
-                return
-            del self.sharers[slot]
+        slot.owner, slot.asked = rules, entry
+        slot.wanted = without_output(entry, self.shut) if self.shut else entry
+
+    def disown(self, slot: Slot, rules: RuleSet) -> None:
+        """The key goes back to the set that had it before, if that still wants it."""
+        others = self.beneath.get(slot)
         if slot.owner is rules:
-            slot.wanted = slot.owner = None
+            slot.wanted = slot.asked = slot.owner = None
+            if others:
+                self.own(slot, *others.popitem())
+        elif others:
+            others.pop(rules, None)
+        if others == {}:
+            del self.beneath[slot]
 
     def watch(self, slot: Slot, rules: RuleSet | None) -> None:
         if rules is not None and rules not in slot.watchers:
@@ -97,3 +109,11 @@ class Table(dict[Key, Slot]):
         """One that was dropped may still be in a queue, while its key has another slot."""
         if not (slot.wanted or slot.installed or slot.watchers) and self.get(slot.key) is slot:
             del self[slot.key]
+
+
+def without_output(entry: Entry, ports: frozenset[int]) -> Entry:
+    if isinstance(entry, Rule) and any(op is Op.OUTPUT and to in ports for op, to in entry.actions):
+        return entry._replace(actions=())
+    if isinstance(entry, Group):
+        return entry._replace(buckets=tuple(x for x in entry.buckets if x.watch_port not in ports))
+    return entry

@@ -1,13 +1,13 @@
 """The live state of the network: which switches answer, and which ports and links work."""
 
-from collections.abc import Callable, Collection, Iterable
-from copy import copy
+from collections.abc import Callable, Collection, Iterable, Sequence
+from copy import copy, deepcopy
 from dataclasses import replace
 from functools import partial
 
 from pwe3app.control.errors import NotFound
 from pwe3app.control.stepping.commands import Log, PortFacts, Send, SwitchFacts
-from pwe3app.control.stepping.tasks import Scheduler
+from pwe3app.control.stepping.scheduler import Scheduler
 from pwe3app.control.switches.link_watch import LinkWatch
 from pwe3app.forwarding.abilities.ability import Findings, Found
 from pwe3app.forwarding.rules import Port
@@ -28,7 +28,7 @@ class Topology:
         self,
         scheduler: Scheduler,
         send: Send,
-        on_change: Callable[[Iterable[Port], bool], None],
+        on_change: Callable[[Sequence[Port], bool], None],
         mtu_needed_at: Callable[[Iterable[Port]], int] = lambda _: 0,
     ) -> None:
         self.network = Network({}, {}, {}, {})
@@ -45,6 +45,10 @@ class Topology:
         """Of those, the ones that lack something. Replaced only when that changes."""
         self.obstacles: frozenset[tuple[int, Findings]] = frozenset()
         """All that was found if planning must go round any of it, and otherwise empty."""
+        self.mute: frozenset[int] = frozenset()
+        """Those that are Open vSwitch and yet return no test frame, as when upcalls are lost."""
+        self.well_since: dict[str, float] = {}
+        """When each link or switch last came into use."""
         self.watches: dict[Port, LinkWatch] = {}
         self.link_ports: dict[int, list[Port]] = {}
         self._scheduler = scheduler
@@ -62,9 +66,11 @@ class Topology:
         self._faulty: dict[Port, bool] | None = None
         self._mtus: dict[str, int] | None = None
         self._unseen: dict[str, str] | None = None
+        self._held: frozenset[str] | None = None
 
     def use(self, network: Network) -> None:
         """Take a new version of the network, and keep what is known of its unchanged links."""
+        self._note_well(network.links.keys() - self.network.links.keys())
         self.network = network
         before, self.watches, self.link_ports = self.watches, {}, {}
         for link in network.links.values():
@@ -85,16 +91,17 @@ class Topology:
     def still_copy(self, scheduler: Scheduler) -> "Topology":
         """For a dry run: it knows what this one knows now, hears of nothing, and tells nobody."""
         still = copy(self)
-        vars(still).update(
-            (name, copy(value)) for name, value in vars(self).items() if type(value) in (dict, set)
-        )
-        watches = {watch: copy(watch) for watch in set(self.watches.values())}
-        still.watches = {port: watches[watch] for port, watch in self.watches.items()}
+        links = {id(link): link for link in self.network.links.values()}
+        for name in "_ports_up", "watches":
+            setattr(still, name, deepcopy(getattr(self, name), links))
+        for name in "facts", "ready", "well_since", "_last_seen_down", "_sound":
+            setattr(still, name, copy(getattr(self, name)))
         still._scheduler = scheduler
         vars(still).update(dict.fromkeys(("_send", "_on_change"), lambda *_: None))
         return still
 
     def set_drains(self, drains: frozenset[str]) -> None:
+        self._note_well(self.drains - drains)
         self.drains = drains
         self._invalidate()
 
@@ -147,8 +154,10 @@ class Topology:
         return self.port_fault(port) is not None and not (described and described.is_blocked)
 
     def link_fault(self, link: Link) -> str | None:
+        """Why it counts as down. One that is held down still carries the frames that it gets."""
         ports = filter(None, map(self.port_at, link.ends))
-        return next(filter(None, map(self.fault_at, ports)), None)
+        faults = (self.watches[x].trouble if x in self.watches else self.fault_at(x) for x in ports)
+        return next(filter(None, faults), None)
 
     def measured_mtu(self, link: Link) -> int | None:
         port = self.port_at(link.ends[0])
@@ -181,6 +190,12 @@ class Topology:
             links = self.network.links.values()
             self._unusable = frozenset(link.name for link in links if self.link_obstacle(link))
         return self._unusable
+
+    @property
+    def held_links(self) -> frozenset[str]:
+        if self._held is None:
+            self._held = frozenset(x.link.name for x in self.watches.values() if x.is_held)
+        return self._held
 
     @property
     def unseen_links(self) -> dict[str, str]:
@@ -231,8 +246,15 @@ class Topology:
         self.obstacles = frozenset(found.items() if is_obstructed else ())
         self._invalidate()
 
+    def note_silence(self, dpid: int, *, is_silent: bool) -> bool:
+        """Returns whether that is news."""
+        is_mute = is_silent and "Open vSwitch" in self.facts[dpid].description
+        before, self.mute = self.mute, self.mute | {dpid} if is_mute else self.mute - {dpid}
+        return before != self.mute
+
     def became_ready(self, dpid: int) -> None:
         self.ready.add(dpid)
+        self._note_well([self.name_of(dpid)])
         for port in self.link_ports.get(dpid, ()):
             watch = self.watches[port]
             if not watch.ever_heard:  # It had no rule that could have answered.
@@ -307,14 +329,18 @@ class Topology:
             return
         if watch.held_until != held_until:
             self._scheduler.later(watch.held_until - now + 0.001, partial(self.judge, watch))
-        self._send(Log(watch.fault or f"link {watch.link.name} is up", watch.fault is not None))
+        self._send(Log(watch.trouble or f"link {watch.link.name} is up", bool(watch.trouble)))
+        self._note_well([watch.link.name])
         self._changed(watch.ports, watch.fault is None)
 
-    def _changed(self, ports: Iterable[Port], improved: bool) -> None:
+    def _note_well(self, names: Iterable[str]) -> None:
+        self.well_since |= dict.fromkeys(names, self._scheduler.now)
+
+    def _changed(self, ports: Sequence[Port], improved: bool) -> None:
         self._invalidate()
         self._on_change(ports, improved)
 
     def _invalidate(self) -> None:
         self.version += 1
         self._sound = set()
-        self._unusable = self._faulty = self._mtus = self._unseen = None
+        self._unusable = self._faulty = self._mtus = self._unseen = self._held = None

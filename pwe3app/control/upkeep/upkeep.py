@@ -1,349 +1,354 @@
 """Keeps every service on a working path without being asked.
 
-Whatever may have changed a service *touches* it. A touched service is reviewed, and one that needs
-another circuit is tended. Only a failover skips the queue, since it has nothing to compute.
+An event only puts a service in the queue. A worker takes it out, has the table decide from how
+things are by then, and takes that step without waiting. Only a failover skips the queue.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
 
-from pwe3app.control.building.builder import Build, Builder
-from pwe3app.control.building.route_finder import Aim
-from pwe3app.control.checks.paths import PathChecks
-from pwe3app.control.errors import Conflict, GaveUp, Refused, RulesRefused
+from pwe3app.control.building.builder import Builder
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.services import health
 from pwe3app.control.services.diversity import Diversity
-from pwe3app.control.services.lifecycle import LINGER_SECONDS, Lifecycle
+from pwe3app.control.services.leftovers import Leftovers
+from pwe3app.control.services.reasons import Change, Setback
 from pwe3app.control.services.registry import Registry
-from pwe3app.control.services.service import LiveCircuit, Service, State, Status
-from pwe3app.control.stepping.commands import Send
-from pwe3app.control.stepping.tasks import Lock, Scheduler, Signal
+from pwe3app.control.services.service import Service
+from pwe3app.control.services.status import BEING_CHECKED, State, Status, status_of
+from pwe3app.control.stepping import times
+from pwe3app.control.stepping.commands import Measure, Send
+from pwe3app.control.stepping.queue import WorkQueue
+from pwe3app.control.stepping.scheduler import Priority, Scheduler, pause
+from pwe3app.control.stepping.tasks import Signal
 from pwe3app.control.switches.reconciler import Reconciler
-from pwe3app.control.switches.topology import Topology
-from pwe3app.control.upkeep.arrivals import Arrivals
-from pwe3app.control.upkeep.failover import FAR_END_SECONDS, Failover
-from pwe3app.control.upkeep.partners import Partners
-from pwe3app.control.upkeep.precedence import Precedence, by_priority
-from pwe3app.control.upkeep.reverting import Reverter
+from pwe3app.control.upkeep.attempt import Attempts
+from pwe3app.control.upkeep.chart import Chart
+from pwe3app.control.upkeep.decision import Action, Frames, Sight, Step, decide
+from pwe3app.control.upkeep.sight import Lookout
 from pwe3app.forwarding.rules import Port
-from pwe3app.model.service import ServiceSpec
 
 _SEARCHES_AT_A_TIME = 2
-RETRY_SECONDS = 3.0
-"""No event tells of a switch that would now take a rule, or of capacity that was freed."""
-_WISHES = {Aim.BEST: "more switches are here", Aim.REVERT: "its best path is well again"}
-_NOT_REVIEWED = Status(State.PENDING)
+_STEPS_AT_A_TIME = 10
+_LOOKS = Priority.URGENT
+_LINES = {
+    **dict.fromkeys((Action.REPAIR, Action.PLACE), Priority.REPAIR),
+    **dict.fromkeys((Action.RETIRE, Action.IMPROVE, Action.REVERT), Priority.TIDYING),
+}
+"""The steps that wait for their turn. The others are taken as soon as they are decided."""
+_FIRST = 8
+"""A rank above any service's priority, for a step that searches for nothing."""
+_BETTER = frozenset((Change.NETWORK, Change.BANDWIDTH))
 
 
-@dataclass(slots=True)
-class _Condition:
-    """What upkeep knows of one service."""
-
-    status: Status = _NOT_REVIEWED
-    """As of the last review."""
-    reported: Status | None = None
-    """The last status that went into the journal."""
-    obstacle: Status | None = None
-    """Why the last attempt to give it a better circuit came to nothing."""
-
-
+@dataclass(eq=False)
 class Upkeep:
-    def __init__(
-        self,
-        scheduler: Scheduler,
-        send: Send,
-        topology: Topology,
-        reconciler: Reconciler,
-        registry: Registry,
-        diversity: Diversity,
-        builder: Builder,
-        checks: PathChecks,
-        lifecycle: Lifecycle,
-        journal: Journal,
-    ) -> None:
-        self._scheduler = scheduler
-        self._topology = topology
-        self._reconciler = reconciler
-        self._registry = registry
-        self._diversity = diversity
-        self._builder = builder
-        self._checks = checks
-        self._lifecycle = lifecycle
-        self._journal = journal
-        self._conditions: defaultdict[Service, _Condition] = defaultdict(_Condition)
-        self._touched: dict[Service, None] = {}
-        self._tending: set[Service] = set()
-        self._moving: set[Service] = set()
-        """Of those, the ones whose new circuits are adopted. The end of tending touches them."""
-        self._tried: dict[Service, str] = {}
-        """The need that planning could not meet. It is not tried again until something changes."""
-        self._retrying: dict[Service, None] = {}
-        self._is_reviewing = False
-        self._quiet = Signal()
-        self._restoring, self._improving = Lock(_SEARCHES_AT_A_TIME), Lock(_SEARCHES_AT_A_TIME)
-        self._precedence = Precedence()
-        self._failover = Failover(scheduler, send, topology, lifecycle, journal, self.touch)
-        self._partners = Partners(diversity)
-        self._arrivals = Arrivals(scheduler, topology)
-        self._reverter = Reverter(scheduler, topology, partial(self._wish, Aim.REVERT))
-        self._wishes: dict[Service, Aim] = {}
-        """The services that lack nothing, but may be able to do better."""
+    _scheduler: Scheduler
+    _send: Send
+    _reconciler: Reconciler
+    _registry: Registry
+    _diversity: Diversity
+    _leftovers: Leftovers
+    _builder: Builder
+    _journal: Journal
+
+    def __post_init__(self) -> None:
+        self._topology, _, self._lifecycle, _, self._checks = self._builder.site
+        self._charts: defaultdict[Service, Chart] = defaultdict(Chart)
+        self._queue: WorkQueue[Service] = WorkQueue(self._scheduler)
+        self._searching: dict[Priority, dict[Service, int]] = {x: {} for x in _LINES.values()}
+        self._listening: dict[Change, dict[Service, None]] = {x: {} for x in Change}
+        self._arrived: set[int] = set()
+        self._order = count(1)
+        self._looked = Signal()
+        self._lookout = Lookout(self._topology, self._reconciler, self._diversity, self._leftovers)
+        parts = self._scheduler, self._registry, self._builder, self._leftovers, self._journal
+        self._attempts = Attempts(*parts, self._searched, self.touch)
+        for line in _LOOKS, *self._searching:
+            priority = line if line is Priority.TIDYING else Priority.URGENT
+            self._scheduler.keep(partial(self._work, line), priority)
+
+    # Events
+
+    def take_over(self) -> None:
+        self._arrived = set(self._topology.ready)
+        self._expect_switches()
+        for service in self._registry:
+            self.touch(service)
 
     def touch(self, service: Service) -> None:
-        self._touched[service] = None
-        if not self._is_reviewing:
-            self._is_reviewing = True
-            self._scheduler.start(self._review_touched(), urgent=True)
+        """Something may have changed for it. A standby looks at all of them when it takes over."""
+        if service.spec is not None and not self._scheduler.is_halted:
+            chart = self._charts[service]
+            chart.status, chart.is_at_rest = None, False
+            self._queue.add(service, _LOOKS, service.spec.priority)
 
     def reconsider(self, services: Iterable[Service]) -> None:
-        self._reverter.network_changed()
-        for service in by_priority(services):
-            self._tried.pop(service, None)
-            if not self._failover.puts_off(service):
-                self._failover.attempt(service)
+        """Their own ports, links or switches have changed."""
+        now = self._scheduler.now
+        running = () if self._scheduler.is_halted else (x for x in services if x.spec is not None)
+        for service in sorted(running, key=lambda each: -_rank(each)):
+            chart = self._charts[service]
+            if chart.tried is not None:
+                chart.news |= {Change.NETWORK}
+            sight = self._lookout.glance(service, chart, now)
+            service.progress.fire()
+            if sight.frames is Frames.TURNING:
+                self._wait(service, chart, decide(chart, sight, now))
+            elif sight.has_way_out:
+                self._fail_over(service, chart, sight)
+            else:
                 self.touch(service)
 
     def port_changed(self, port: Port, services: list[Service], *, is_up: bool) -> None:
         """A switch turns frames aside or back by its own port, before or after the link changes."""
         is_first_back = is_up and port in self._topology.faulty_link_ports
-        for service in services:
-            if service.spec is not None and service.spec.fast_reroute:
-                if is_first_back:
-                    self._failover.await_far_end(service, FAR_END_SECONDS)
-                if service not in self._failover.due_soon:
-                    self.touch(service)
+        now = self._scheduler.now
+        for service in (x for x in services if x.spec is not None and x.spec.fast_reroute):
+            chart = self._charts[service]
+            if is_first_back and chart.broken_since < math.inf:
+                chart.calm_until = now + times.FAR_END
+            if now >= chart.broken_since + times.HOLD_OFF or chart.broken_since == math.inf:
+                self.touch(service)
 
-    def network_improved(self) -> None:
-        self.reconsider(list(self._tried))
+    def tell(self, change: Change) -> None:
+        """To those that have been waiting for it."""
+        if self._listening[change]:
+            listening, self._listening[change] = self._listening[change], {}
+            for service in listening:
+                chart = self._charts[service]
+                chart.news |= {change}
+                if change is Change.ONE_MORE_SWITCH and chart.was_placed_early:
+                    chart.was_placed_early, chart.may_do_better = False, True
+                if change in _BETTER and chart.revert_after_s is not None:
+                    chart.revert_at = min(
+                        chart.revert_at, self._scheduler.now + chart.revert_after_s
+                    )
+                self.touch(service)
 
     def switch_ready(self, dpid: int, services: list[Service]) -> None:
         """Its services need no failover at once, and after a restart each has many switches."""
         for service in services:
             self.touch(service)
-        self._wish(Aim.BEST, self._arrivals.arrived(dpid))
-        self.network_improved()
+        if dpid not in self._arrived:
+            self._arrived.add(dpid)
+            self._expect_switches()
+            self.tell(Change.ONE_MORE_SWITCH)
+        self.tell(Change.NETWORK)
 
-    def status(self, service: Service) -> Status:
-        if self._awaits_review(service):
-            return self._judge(service)
-        return self._conditions[service].status if service in self._conditions else _NOT_REVIEWED
-
-    def obstacle(self, service: Service) -> Status | None:
-        return self._conditions[service].obstacle if service in self._conditions else None
-
-    def set_obstacle(self, service: Service, obstacle: Status | None) -> None:
-        self._conditions[service].obstacle = obstacle
+    def requested(self, service: Service, setback: Setback | None) -> None:
+        """A request has planned it anew, and has done all that it could."""
+        chart = self._charts[service]
+        chart.setback, chart.tried, chart.failures = setback, None, 0
+        chart.was_placed_early = chart.may_do_better = False
 
     def forget(self, service: Service) -> None:
-        self._conditions.pop(service, None)
-        self._touched.pop(service, None)
-        self._wishes.pop(service, None)
-        self._arrivals.forget(service)
-        self._failover.forget(service)
-        self._reverter.look_again()  # What it held is free.
+        self._queue.discard(service)
+        for listening in self._listening.values():
+            listening.pop(service, None)
+        if chart := self._charts.pop(service, None):
+            self._attempts.abandon(service, chart)
+            self.reconsider(chart.partners)
+            self.tell(Change.ENDS)
+            self._looked.fire()
+
+    # Questions
+
+    def status(self, service: Service) -> Status:
+        chart = self._charts.get(service)
+        if chart is not None and chart.status is not None:
+            return chart.status
+        shared = self._diversity.breach(service)
+        return status_of(self._topology, service, self.setback(service), shared)
+
+    def setback(self, service: Service) -> Setback | None:
+        return self._charts[service].setback if service in self._charts else None
 
     async def until_quiet(self, services: Iterable[Service]) -> None:
         """Wait until all that can be done for these services has been done."""
+        charts = self._charts
         async for service in self._scheduler.pace(services):
-            await self._quiet.until(partial(self._is_quiet, service))
+            await self._looked.until(lambda: service not in charts or charts[service].is_at_rest)  # noqa: B023
             await self._lifecycle.until_cleared(service)
 
-    def _is_quiet(self, service: Service) -> bool:
-        return service not in self._tending and not self._awaits_review(service)
+    async def until_switches_are_here(self) -> None:
+        while (left := self._lookout.switches_due - self._scheduler.now) > 0:
+            await self._scheduler.wait(self._looked, lambda: not self._lookout.switches_due, left)
 
-    def _awaits_review(self, service: Service) -> bool:
-        is_due = service in self._touched or service in self._failover.due_soon
-        return is_due or self._is_switching(service)
+    # Steps
 
-    def _is_switching(self, service: Service) -> bool:
-        """Whether a sound ingress awaits a switch. A review can wait, as the answer touches it."""
-        active = service.active
-        is_awaited = service in self._moving or (
-            active is not None and not self._reconciler.is_at_rest(active.ingress)
+    async def _work(self, line: Priority) -> None:
+        queue, searching = self._queue, self._searching.get(line, {})
+
+        def may_go_on() -> bool:
+            """Capacity goes to the higher priority, whichever search would have ended first."""
+            rank = queue.top_rank(line)
+            has_room = len(searching) < _SEARCHES_AT_A_TIME
+            return rank in (None, _FIRST) or (
+                has_room and all(x <= (rank or 0) for x in searching.values())
+            )
+
+        while True:
+            await queue.until_any(line)
+            await (self._scheduler.give_way() if line is Priority.TIDYING else pause())
+            for done in count(1):
+                await queue.changed[line].until(may_go_on)
+                if (service := queue.pop(line)) is None:
+                    break
+                try:
+                    self._tend(service, line)
+                except Exception as error:
+                    self._scheduler.on_bug(error)
+                    queue.add_at(self._scheduler.now + times.FIRST_RETRY, service, _LOOKS)
+                if done % _STEPS_AT_A_TIME == 0:
+                    self._looked.fire()
+                    await pause()
+            self._looked.fire()
+
+    def _tend(self, service: Service, line: Priority) -> None:
+        chart, now = self._charts[service], self._scheduler.now
+        self._follow_partners(service, chart)
+        self._follow_setting(service, chart)
+        while True:
+            came_first = any(chart.came_at < self._charts[x].came_at for x in chart.partners)
+            sight = self._lookout.look(service, chart, now, came_first=came_first)
+            step = decide(chart, sight, now)
+            if step.due > now or step.action is None or _LINES.get(step.action, line) is not line:
+                break
+            self._take(step.action, service, chart, sight, line)
+            if step.action in _LINES:
+                line = _LOOKS  # It has had its turn.
+        self._wait(service, chart, step)
+        if sight.frames is Frames.LOST or not (
+            sight.frames is Frames.TURNING or sight.awaits_ingress
+        ):
+            self._report(service, chart, sight)
+
+    def _take(
+        self, action: Action, service: Service, chart: Chart, sight: Sight, line: Priority
+    ) -> None:
+        if action is Action.FAIL_OVER:
+            self._fail_over(service, chart, sight)
+        elif action is Action.ABANDON:
+            self._attempts.abandon(service, chart)
+        elif action is Action.FINISH_MOVE:
+            if sight.frames is Frames.CARRIED and chart.broken_since < math.inf:
+                self._measure_gap(service, self._scheduler.now - chart.broken_since)
+            self._lifecycle.finish_move(service)
+        elif action is Action.TRY_AGAIN:
+            chart.tried, chart.in_need_since = None, math.inf
+        elif action is Action.RETIRE:
+            self._lifecycle.retire(service)
+        else:
+            is_placing = action is Action.PLACE or chart.may_do_better
+            if is_placing and service.spec and not service.spec.pinned:
+                chart.was_placed_early = not self._are_all_here()
+            self._searching[line][service] = _rank(service)
+            self._attempts.start(service, chart, action, sight.need)
+
+    def _wait(self, service: Service, chart: Chart, step: Step) -> None:
+        """For its turn, or until its step is due, and for whatever would bring that sooner."""
+        action, due, chart.is_at_rest = step
+        chart.status = None
+        if action is None:
+            self._queue.discard(service)
+        elif due > self._scheduler.now:
+            self._queue.add_at(due, service, _LOOKS, _rank(service))
+        else:
+            self._queue.add(
+                service, _LINES[action], _FIRST if action is Action.RETIRE else _rank(service)
+            )
+        awaited = [*(Change if chart.attempt else chart.awaits if chart.tried else ())]
+        awaited += _BETTER if chart.revert_after_s is not None else ()
+        awaited += [Change.ONE_MORE_SWITCH] * chart.was_placed_early
+        awaited += [Change.ALL_SWITCHES] * (
+            action is not None and due == self._lookout.switches_due
         )
-        return is_awaited and not self._is_broken(service)
+        for change in awaited:
+            self._listening[change][service] = None
 
-    async def _review_touched(self) -> None:
-        try:
-            while self._touched:
-                await self._scheduler.sleep(0)  # Rules that were just wanted go out first.
-                async for service in self._scheduler.pace(by_priority(self._touched)):
-                    self._review(service)
-                self._quiet.fire()
-        finally:
-            self._is_reviewing = False
+    def _searched(self, service: Service) -> None:
+        for line, searching in self._searching.items():
+            if searching.pop(service, None) is not None:
+                self._queue.changed[line].fire()
 
-    def _review(self, service: Service) -> None:
-        self._failover.attempt(service)
-        self._touched.pop(service, None)
-        if self._is_switching(service) or self._failover.puts_off(service):
-            return
-        self._reverter.watch(service)
-        if partners := self._partners.concerned_by(service):
-            self.reconsider(partners)
-        if service.spec is None:
-            self._tried.pop(service, None)
-            return
-        self._failover.follow_ingress(service)
+    def _fail_over(self, service: Service, chart: Chart, sight: Sight) -> None:
+        active, backup = service.in_use
+        why = health.dead_end(self._topology, active)
+        priority = Priority.URGENT if sight.frames is Frames.LOST else Priority.REPAIR
+        self._lifecycle.adopt(service, [backup, active], priority)
+        chart.untold += ((active.circuit, backup.circuit, why),)
+
+    def _measure_gap(self, service: Service, gap: float) -> None:
+        if service.carrier not in (None, service.active):
+            by_backup = service.carrier is service.backup
+            self._send(Measure("failover_seconds" if by_backup else "reroute_seconds", gap))
+
+    def _report(self, service: Service, chart: Chart, sight: Sight) -> None:
+        assert service.spec is not None
+        for old, new, why in chart.untold:
+            self._journal.note(
+                entries.move(entries.Kind.FAILED_OVER, service.name, old, new, str(why))
+            )
+        chart.untold = ()
         for live in service.in_use:
-            self._checks.request(live, service.spec.mtu)
-
-        need, condition = self._need(service), self._conditions[service]
-        if need is None:
-            condition.obstacle = None
-            self._tried.pop(service, None)
-        elif service not in self._tending and self._tried.get(service) != need:
-            self._tending.add(service)
-            is_down = service.active is None or self._is_broken(service)
-            self._precedence.join(service, is_down=is_down)
-            self._scheduler.start(self._tend(service))
-
-        condition.status = status = self._judge(service)
-        if status != condition.reported and not self._is_passing(service):
-            condition.reported = status
+            self._checks.enrol(live, service.spec.mtu)
+            self._checks.request(live)
+        if sight.need is None and not chart.attempt:
+            chart.setback, chart.tried, chart.failures = None, None, 0
+        chart.status = status = self.status(service)
+        if status != chart.reported and not self._is_passing(service, chart, sight, status):
+            chart.reported = status
             self._journal.note_state(status.state, status.reason, service=service.name)
 
-    def _wish(self, aim: Aim, services: list[Service]) -> None:
-        self._wishes |= dict.fromkeys(services, aim)
-        self.reconsider(services)
-
-    def _lack(self, service: Service) -> str | None:
-        assert service.spec is not None
-        lack = health.need(self._topology, service)
-        return lack or (None if service.spec.pinned else self._diversity.breach(service))
-
-    def _need(self, service: Service) -> str | None:
-        wish = self._wishes.get(service)
-        return self._lack(service) or (wish and _WISHES[wish])
-
-    def _judge(self, service: Service) -> Status:
-        shared = self._diversity.breach(service)
-        return health.status(self._topology, service, self.obstacle(service), shared)
-
-    def _is_broken(self, service: Service) -> bool:
-        """Whether its frames are being lost, so that it cannot wait."""
-        active, topology = service.active, self._topology
-        if active is None or not health.fault(topology, active):
-            return False
-        return not health.is_detoured(topology, active)
-
-    def _is_passing(self, service: Service) -> bool:
+    def _is_passing(self, service: Service, chart: Chart, sight: Sight, status: Status) -> bool:
         """Whether the status is about to change, and so not worth an event."""
-        active, condition = service.active, self._conditions[service]
-        if condition.status is health.BEING_CHECKED or self._failover.hold_off(service):
+        active = service.active
+        if status is BEING_CHECKED or (sight.is_being_switched and sight.frames is not Frames.LOST):
             return True
-        if condition.status.state is State.DOWN and self._failover.is_turning(service):
-            return True
-        if active is None:
-            return condition.obstacle is None and condition.status.state is not State.DISABLED
-        if condition.reported is None and not self._topology.ready.issuperset(active.dpids):
-            return not self._is_broken(service)  # Its switches are coming to a new controller.
-        return bool(active.ingress.unsettled or active.transit.unsettled) and (
-            condition.reported is None or not self._reconciler.is_at_rest(active.ingress)
-        )
+        if active is None or service.is_astray:
+            return chart.setback is None and status.state is not State.DISABLED
+        if chart.calm_until and status.state is State.DOWN:
+            return health.is_detoured(self._topology, active, sure=False)
+        if chart.reported is None and not self._topology.ready.issuperset(active.dpids):
+            return sight.frames is not Frames.LOST  # Its switches are coming to a new controller.
+        is_awaited = chart.reported is None or sight.awaits_ingress
+        return is_awaited and bool(active.ingress.unsettled or active.transit.unsettled)
 
-    async def _tend(self, service: Service) -> None:
-        try:
-            if seconds := self._failover.hold_off(service):
-                await self._scheduler.sleep(seconds + 0.002)
-            is_broken = self._is_broken(service)
-            if not is_broken:
-                await self._arrivals.until_settled()
-            if not is_broken and service.active is not None:
-                # Failovers and repairs have the controller and the switches first.
-                lingers = 2 if self._partners.was_there_first(service) else 1
-                await self._scheduler.sleep(lingers * LINGER_SECONDS)
-                await self._scheduler.after_rush()
-            await self._precedence.until_first(service)
-            async with self._partners.turn_of(service), service.lock:
-                need = None if service.spec is None else self._need(service)
-                if need is not None:
-                    self._tried[service] = need
-                    with self._scheduler.rush() if is_broken else nullcontext():
-                        await self._rebuild(service, need)
-        finally:
-            self._precedence.leave(service)
-            self._tending.discard(service)
-            self._moving.discard(service)
-            self.touch(service)
+    def _follow_partners(self, service: Service, chart: Chart) -> None:
+        """They look again when it has moved or failed, or when who they are has changed."""
+        found = self._diversity.partners(service.name, service.spec)
+        if found or chart.partners:
+            before, partners = chart.partners, [each for each in found if each.spec is not None]
+            working = next(iter(self._diversity.working(service)), None)
+            chart.came_at = chart.came_at if working is chart.working else next(self._order)
+            if (partners, working) != (before, chart.working):
+                chart.partners, chart.working = partners, working
+                self.reconsider(dict.fromkeys(before + partners))
 
-    async def _rebuild(self, service: Service, need: str) -> None:
-        spec = service.spec
-        assert spec is not None
-        build = self._start_build(service, spec)
-        may_pass = spec.bandwidth_mbps is not None
-        try:
-            if service.claims is None:
-                self._registry.move_claims(service, self._registry.claim(service, spec))
-            await build.reserve()
-            self._precedence.leave(service)
-            await build.finish()
-            await self._move(service, build.outcome, need)
-            self.set_obstacle(service, build.waiting)
-        except Refused as error:
-            self.set_obstacle(service, Status(State.DOWN, str(error)))
-            may_pass |= isinstance(error, Conflict | GaveUp | RulesRefused)
-        self._shed_flawed_backup(service)
-        if may_pass or build.may_do_better:
-            if not self._retrying:
-                self._scheduler.later(RETRY_SECONDS, self._retry)
-            self._retrying[service] = None
+    def _follow_setting(self, service: Service, chart: Chart) -> None:
+        """A service's first look for a better path waits its whole time."""
+        seconds = service.spec.revert_after_s if service.spec else None
+        if seconds != chart.revert_after_s:
+            chart.revert_after_s = seconds
+            chart.revert_at = math.inf if seconds is None else self._scheduler.now + seconds
 
-    def _start_build(self, service: Service, spec: ServiceSpec) -> Build:
-        active, aim = service.active, self._wishes.get(service, Aim.MEND)
-        if aim is Aim.REVERT and (active is None or health.flaw(self._topology, active)):
-            aim = Aim.MEND  # The wish stays, for when the service is well.
-        else:
-            self._wishes.pop(service, None)
-        if (active is None or aim is Aim.BEST) and not spec.pinned:
-            self._arrivals.placing(service)
-        restless: frozenset[str] = frozenset()
-        if aim is Aim.REVERT and active is not None:
-            restless = self._reverter.restless_links(spec.revert_after_s or 0)
-            restless -= active.circuit.route.link_names
-            self._tried.pop(service, None)  # Whatever it lacks besides has not been tried.
-        queue = self._restoring if self._is_broken(service) else self._improving
-        return self._builder.start(service, spec, queue, aim, restless)
+    def _are_all_here(self) -> bool:
+        return self._arrived >= self._topology.network.switch_with_dpid.keys()
 
-    async def _move(self, service: Service, circuits: list[LiveCircuit], need: str) -> None:
-        before = service.in_use
-        if circuits == before:
-            return
-        self._moving.add(service)
-        self._lifecycle.adopt(service, circuits)
-        refusal = await self._builder.ingress_refusal(service)
-        if refusal is not None:
-            self._lifecycle.adopt(service, before)
-        self._lifecycle.retire(service)
-        if refusal is not None:
-            raise RulesRefused(refusal)
-        if before and circuits and circuits[0] is not before[0]:
-            has_stayed = circuits[0].circuit.route == before[0].circuit.route
-            is_for_detours = has_stayed and circuits[0].circuit.detours != before[0].circuit.detours
-            kind = entries.Kind.NEW_DETOURS if is_for_detours else entries.Kind.MOVED
-            self._note_move(kind, before[0], circuits[0], need)
-        elif before and circuits[1:]:
-            old = before[1] if before[1:] else None
-            self._note_move(entries.Kind.NEW_BACKUP, old, circuits[1], need)
+    def _expect_switches(self) -> None:
+        """While they are still connecting, a path that is found may be a poor one."""
+        self._lookout.switches_due = self._scheduler.now + times.ARRIVAL
+        if self._are_all_here():
+            self._lookout.switches_due = 0
+            self.tell(Change.ALL_SWITCHES)
+            self._looked.fire()
 
-    def _note_move(
-        self, kind: entries.Kind, old: LiveCircuit | None, new: LiveCircuit, reason: str
-    ) -> None:
-        before = old.circuit if old else None
-        self._journal.note(entries.move(kind, new.service.name, before, new.circuit, reason))
 
-    def _shed_flawed_backup(self, service: Service) -> None:
-        standby = service.standby
-        if standby is not None and not health.may_stand_by(self._topology, standby):
-            self._lifecycle.adopt(service, service.in_use[:1])
-            self._lifecycle.retire(service)
-
-    def _retry(self) -> None:
-        """All at once, so that priority decides who gets capacity that was freed meanwhile."""
-        retrying, self._retrying = self._retrying, {}
-        self.reconsider([each for each in retrying if each in self._tried])
+def _rank(service: Service) -> int:
+    return service.spec.priority if service.spec else 0

@@ -20,7 +20,7 @@ class Why(NamedTuple):
     """Of the paths that are left, where that is too slow."""
 
 
-class Loss(NamedTuple):
+class Casualty(NamedTuple):
     service: str
     is_protected: bool
     why: Why
@@ -38,7 +38,7 @@ class Remedy(NamedTuple):
 @dataclass
 class Outcome:
     failure: Failure
-    lost: list[Loss] = field(default_factory=list)
+    lost: list[Casualty] = field(default_factory=list)
     unprotected: dict[str, str] = field(default_factory=dict)
     """The services that still run but have lost a backup or detour for good, and why."""
     degraded: dict[str, str] = field(default_factory=dict)
@@ -49,7 +49,7 @@ class Outcome:
     remedy: Remedy | None = None
 
     @property
-    def avoidable(self) -> list[Loss]:
+    def avoidable(self) -> list[Casualty]:
         """All losses but those of a service's own end, which no path can make up for."""
         return [loss for loss in self.lost if loss.why.cause != "end"]
 

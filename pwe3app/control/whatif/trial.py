@@ -5,22 +5,21 @@ and is left to do all that it can; this module only looks at the services before
 """
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
-from pwe3app.control.circuit import Route
+from pwe3app.control.rehearsal.outlook import outlook_of
 from pwe3app.control.rehearsal.twin import Snapshot, Twin
-from pwe3app.control.services import health, protection
+from pwe3app.control.services import protection
 from pwe3app.control.services.registry import Registry
-from pwe3app.control.services.service import Service, State, Status
+from pwe3app.control.services.service import Service
+from pwe3app.control.services.status import State
 from pwe3app.control.stepping.commands import SwitchFacts
-from pwe3app.control.stepping.tasks import Scheduler
+from pwe3app.control.stepping.scheduler import Scheduler
 from pwe3app.control.store import Stored
 from pwe3app.control.switches.topology import Topology
-from pwe3app.control.upkeep.upkeep import RETRY_SECONDS
 from pwe3app.control.whatif.causes import Aftermath, Reserved
 from pwe3app.control.whatif.failures import Failure
 from pwe3app.control.whatif.numbers import PlentifulLabels
-from pwe3app.control.whatif.outcome import Loss, Outcome
+from pwe3app.control.whatif.outcome import Casualty, Outcome
 from pwe3app.control.whatif.remedies import remedy
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import attach
@@ -29,17 +28,6 @@ from pwe3app.model.service import ServiceSpec
 
 _METERS = 200_000
 """What Open vSwitch reports."""
-
-
-class Standing(NamedTuple):
-    status: Status
-    working: Route | None
-    lacks_backup: bool
-    without_detour: list[str]
-
-    @property
-    def runs(self) -> bool:
-        return self.status.state in (State.UP, State.DEGRADED)
 
 
 class Trial:
@@ -54,7 +42,7 @@ class Trial:
         if not any(link.labels for link in network.links.values()):
             core.holdings.number_with(PlentifulLabels())
         self._twin.run(self._come_to_rest(list(core.services)))
-        self.before = {service.name: self._standing(service) for service in core.services}
+        self.before = {service.name: outlook_of(core, service.name) for service in core.services}
         specs = network.services
         self._partnered = {name for name, spec in specs.items() if spec.diverse_from}
         self._partnered |= {x for spec in specs.values() for x in spec.diverse_from if x in specs}
@@ -88,35 +76,26 @@ class Trial:
         return self._outcome(Aftermath(network, failure), services)
 
     async def _come_to_rest(self, services: Sequence[Service]) -> None:
-        """One that found no capacity tries again, and may get what others have left meanwhile."""
-        circuits = [service.in_use for service in services]
-        await self._core.upkeep.until_quiet(services)
+        """One that was at rest may get the capacity that others have left since."""
+        circuits = None
         while circuits != (circuits := [service.in_use for service in services]):
-            if any(map(self._waits_for_room, services)):
-                await self._core.scheduler.sleep(RETRY_SECONDS)
             await self._core.upkeep.until_quiet(services)
-
-    def _waits_for_room(self, service: Service) -> bool:
-        is_reserving = self._network.services[service.name].bandwidth_mbps is not None
-        return is_reserving and health.need(self._core.topology, service) is not None
-
-    def _standing(self, service: Service) -> Standing:
-        working = service.active.circuit.route if service.active else None
-        topology, status = self._core.topology, self._core.upkeep.status(service)
-        lacks_backup = health.lack_of_backup(topology, service) is not None
-        return Standing(status, working, lacks_backup, protection.unprotected(topology, service))
 
     def _outcome(self, aftermath: Aftermath, services: Iterable[Service]) -> Outcome:
         outcome, specs = Outcome(aftermath.failure), self._network.services
         full = [name for name in self._full_links() if name not in self._full_before]
         for service in services:
-            name, old, new = service.name, self.before[service.name], self._standing(service)
+            name, old, new = (
+                service.name,
+                self.before[service.name],
+                outlook_of(self._core, service.name),
+            )
             spec, reason = specs[name], new.status.reason or ""
             if not old.runs:
                 continue
             if not new.runs or new.working is None:
                 why = aftermath.why_lost(spec, self._reserved(name, spec), reason)
-                outcome.lost.append(Loss(name, is_protected(spec), why))
+                outcome.lost.append(Casualty(name, is_protected(spec), why))
                 full += why.full_links
                 continue
             if new.working is not old.working:
@@ -129,7 +108,7 @@ class Trial:
                     else f"no {spec.protect}-disjoint backup is left"
                 )
                 full += tight
-            elif bare := [each for each in new.without_detour if each not in old.without_detour]:
+            elif bare := [each for each in new.unprotected if each not in old.unprotected]:
                 where = protection.describe(self._core.topology, new.working, bare)
                 outcome.unprotected[name] = f"no detour is left round {where}"
             elif (old.status.state, new.status.state) == (State.UP, State.DEGRADED):
@@ -155,7 +134,7 @@ def is_protected(spec: ServiceSpec) -> bool:
 
 
 def _all_well(network: Network) -> Topology:
-    topology = Topology(Scheduler(0), _nothing, _nothing)
+    topology = Topology(Scheduler(0, _nothing), _nothing, _nothing)
     topology.use(network)
     in_use = set(network.link_on_port)
     for ends in (attach(network, spec) for spec in network.services.values()):

@@ -20,7 +20,7 @@ _FOR_A_HAND_OFF = (
 )
 
 
-class Loss(IntEnum):
+class Extent(IntEnum):
     """Which of a service's frames are lost without an ability. Each includes those above it."""
 
     RARE = 1
@@ -30,7 +30,7 @@ class Loss(IntEnum):
 
 
 class Shortfall(NamedTuple):
-    loss: Loss
+    extent: Extent
     hop: int
     ability: Ability
 
@@ -68,19 +68,19 @@ def shortfalls(lane: Lane, found: Found) -> list[Shortfall]:
         return []
     needs = _needs(lane.shape)
     missed = (
-        Shortfall(loss, index, ability)
+        Shortfall(extent, index, ability)
         for index, lacks in lacking
-        for ability, loss in needs[index].items()
+        for ability, extent in needs[index].items()
         if ability in lacks
     )
-    return sorted(missed, key=lambda each: -each.loss)
+    return sorted(missed, key=lambda each: -each.extent)
 
 
 def worse_than(working: Lane, detour: Lane, found: Found) -> list[Shortfall]:
     """The detour's shortfalls that lose common frames, unless the working lane loses those too."""
-    missed = [each for each in shortfalls(detour, found) if each.loss >= Loss.TAGGED]
-    if missed and Loss.TAGGED in (each.loss for each in shortfalls(working, found)):
-        return [each for each in missed if each.loss is Loss.ALL]
+    missed = [each for each in shortfalls(detour, found) if each.extent >= Extent.TAGGED]
+    if missed and Extent.TAGGED in (each.extent for each in shortfalls(working, found)):
+        return [each for each in missed if each.extent is Extent.ALL]
     return missed
 
 
@@ -102,13 +102,13 @@ def _fitted_moves(shape: Shape, lacks: tuple[frozenset[Ability] | None, ...]) ->
 
 
 @lru_cache(maxsize=4096)
-def _needs(shape: Shape) -> tuple[Mapping[Ability, Loss], ...]:
+def _needs(shape: Shape) -> tuple[Mapping[Ability, Extent], ...]:
     hops = zip(shape.moves, templates(shape), strict=True)
     needs = tuple(dict(_needs_of_hop(shape, move, template)) for move, template in hops)
     if shape.entry.tags == 2:
-        needs[0][Ability.INNER_TAG] = Loss.ALL
+        needs[0][Ability.INNER_TAG] = Extent.ALL
     if pushes_two_tags_on_any_frame(shape):
-        needs[-1][Ability.INNER_TAG] = Loss.TAGGED
+        needs[-1][Ability.INNER_TAG] = Extent.TAGGED
     return needs
 
 
@@ -121,49 +121,49 @@ _NEEDED_FOR = {
 
 def _needs_of_hop(
     shape: Shape, move: Move, template: HopTemplate
-) -> Iterator[tuple[Ability, Loss]]:
+) -> Iterator[tuple[Ability, Extent]]:
     change = template.rewrite
     ops = [op for table in template.tables for rule in table for op, _ in rule.actions or ()]
     if Op.PUSH_VLAN in ops and change.leaving and not change.leaving[0].form.is_tag:
-        yield Ability.PUSH_TAG, Loss.ALL  # The tag that an untagged frame gets at the entry.
+        yield Ability.PUSH_TAG, Extent.ALL  # The tag that an untagged frame gets at the entry.
     elif Op.PUSH_VLAN in ops:
         yield from _needs_to_push_tag(shape, change.leaving)
     if change.pushes_label:
         depth = len(list(takewhile(lambda each: not each.form.is_tag, _from_label(change.leaving))))
-        yield Ability.PUSH_LABEL, Loss.ALL
+        yield Ability.PUSH_LABEL, Extent.ALL
         for ability in (Ability.SECOND_LABEL, Ability.THIRD_LABEL)[: depth - 1]:
-            yield ability, Loss.ALL
+            yield ability, Extent.ALL
     if change.pops_label:
-        yield Ability.POP_LABEL, Loss.ALL
+        yield Ability.POP_LABEL, Extent.ALL
     if change.has_tag_in_the_way:
-        yield Ability.CLEAR_TAGS if move.clears_tags else Ability.LABEL_PAST_TAG, Loss.ALL
+        yield Ability.CLEAR_TAGS if move.clears_tags else Ability.LABEL_PAST_TAG, Extent.ALL
     if change.opens_pseudowire:
-        yield Ability.OPEN_PSEUDOWIRE, Loss.ALL
+        yield Ability.OPEN_PSEUDOWIRE, Extent.ALL
         if move.clears_tags:
-            yield Ability.STOW_TAGS, Loss.ALL
+            yield Ability.STOW_TAGS, Extent.ALL
         else:
-            loss = _loss_at(1, _sure_tags(shape, change.leaving[1:]))
+            extent = _extent_at(1, _sure_tags(shape, change.leaving[1:]))
             # Where the end itself selects by tag, a further tag is the exception.
-            is_rare = loss is Loss.TAGGED and (shape.entry.tags or not shape.entry.hides_tags)
-            yield Ability.WRAP_TAGGED, Loss.RARE if is_rare else loss
-        yield Ability.WRAP_LABELLED, Loss.RARE
+            is_rare = extent is Extent.TAGGED and (shape.entry.tags or not shape.entry.hides_tags)
+            yield Ability.WRAP_TAGGED, Extent.RARE if is_rare else extent
+        yield Ability.WRAP_LABELLED, Extent.RARE
     if change.popped is not None and change.closes_pseudowire:
-        yield Ability.CLOSE_PSEUDOWIRE, Loss.ALL
+        yield Ability.CLOSE_PSEUDOWIRE, Extent.ALL
         if change.popped.stows_tags:
-            yield Ability.UNSTOW_TAGS, Loss.ALL
-    yield from ((ability, Loss.ALL) for op, ability in _NEEDED_FOR.items() if op in ops)
+            yield Ability.UNSTOW_TAGS, Extent.ALL
+    yield from ((ability, Extent.ALL) for op, ability in _NEEDED_FOR.items() if op in ops)
 
 
-def _needs_to_push_tag(shape: Shape, leaving: Headers) -> Iterator[tuple[Ability, Loss]]:
+def _needs_to_push_tag(shape: Shape, leaving: Headers) -> Iterator[tuple[Ability, Extent]]:
     """With no header of ours left, the tag is the one that the customer gets."""
     is_qinq = bool(leaving) and leaving[0].form is Form.QINQ
-    yield Ability.PUSH_QINQ if is_qinq else Ability.PUSH_TAG, Loss.ALL
+    yield Ability.PUSH_QINQ if is_qinq else Ability.PUSH_TAG, Extent.ALL
     beneath = leaving[1:]
     sure = _sure_tags(shape, beneath) if leaving else max(shape.exit.tags - 1, 0)
     may_have_more = shape.frames and all(header.form.is_tag for header in beneath)
     for count, ability in enumerate((Ability.SECOND_TAG, Ability.THIRD_TAG), start=1):
         if sure >= count or may_have_more:
-            yield ability, _loss_at(count, sure)
+            yield ability, _extent_at(count, sure)
 
 
 def _sure_tags(shape: Shape, headers: Headers) -> int:
@@ -172,9 +172,9 @@ def _sure_tags(shape: Shape, headers: Headers) -> int:
     return ours + (shape.carries_vlan and ours == len(headers))
 
 
-def _loss_at(tags: int, sure: int) -> Loss:
+def _extent_at(tags: int, sure: int) -> Extent:
     """Which frames have so many tags."""
-    return Loss(max(min(Loss.ALL + sure - tags, Loss.ALL), Loss.RARE))
+    return Extent(max(min(Extent.ALL + sure - tags, Extent.ALL), Extent.RARE))
 
 
 def _from_label(headers: Headers) -> Headers:

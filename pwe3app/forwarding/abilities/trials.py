@@ -11,10 +11,9 @@ from pwe3app.forwarding import recipes
 from pwe3app.forwarding.abilities.ability import Ability
 from pwe3app.forwarding.recipes import Recipe
 from pwe3app.forwarding.rules import Action, Ethertype, Op
+from pwe3app.forwarding.stamps import STAMP
 
-_SIGNATURE = b"pwe3 trial "
-_SERIAL_BYTES = 8
-_PAYLOAD_BYTES = 46
+_PAYLOAD = STAMP.ljust(46, b".")
 
 _DST, _SRC = "025033000006", "025033000007"
 _ADDRESSES = _DST + _SRC
@@ -29,21 +28,12 @@ class Trial(NamedTuple):
     actions: Recipe
     expected: str
 
-    def frame(self, serial: int) -> bytes:
-        return bytes.fromhex(self.sent) + _payload(serial)
+    @property
+    def frame(self) -> bytes:
+        return bytes.fromhex(self.sent) + _PAYLOAD
 
-    def is_passed_by(self, frame: bytes, serial: int) -> bool:
-        return frame == bytes.fromhex(self.expected) + _payload(serial)
-
-
-def serial_of(frame: bytes) -> int | None:
-    """None unless the frame is that of a trial, however its headers were mangled."""
-    _, found, rest = frame[-_PAYLOAD_BYTES:].partition(_SIGNATURE)
-    return int.from_bytes(rest[:_SERIAL_BYTES]) if found else None
-
-
-def _payload(serial: int) -> bytes:
-    return (_SIGNATURE + serial.to_bytes(_SERIAL_BYTES)).ljust(_PAYLOAD_BYTES, b".")
+    def is_passed_by(self, frame: bytes | None) -> bool:
+        return frame == bytes.fromhex(self.expected) + _PAYLOAD
 
 
 def _trial(sent: str, actions: Recipe, expected: str) -> Trial:

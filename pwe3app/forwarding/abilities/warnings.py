@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from pwe3app.forwarding.abilities.ability import Ability, Found
-from pwe3app.forwarding.abilities.fitting import Loss, shortfalls
+from pwe3app.forwarding.abilities.fitting import Extent, shortfalls
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.templates.ends import pushes_two_tags_on_any_frame
 
@@ -47,6 +47,6 @@ def _warnings(lane: Lane, found: Found) -> Iterator[str]:
             yield _STOWING.format(switch=hop.switch, too_many=f"more than two tags{own}")
     if pushes_two_tags_on_any_frame(lane.shape):
         yield _TWO_PUSHES.format(switch=lane.hops[-1].switch)
-    for loss, index, ability in shortfalls(lane, found):
-        if loss is Loss.RARE:
+    for extent, index, ability in shortfalls(lane, found):
+        if extent is Extent.RARE:
             yield _OF_SHORTFALL[ability].format(switch=lane.hops[index].switch)

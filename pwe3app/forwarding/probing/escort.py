@@ -2,8 +2,8 @@
 
 They are copies of the lane's own rules that apply to one source address alone. A hop needs them if
 it lets frames in, so that a probe is neither counted nor metered and can test a lane that is not in
-use yet; if it would write over that address; if it is a fork, since nothing would catch a probe
-that took a detour; or if the probe ends there. At every other hop the probe meets the very rules
+use yet; if it would write over that address; if it is *steered*, as a fork is, where a group would
+choose its way; or if the probe ends there. At every other hop the probe meets the very rules
 that the customer's frames meet.
 """
 
@@ -25,7 +25,9 @@ _HIGHEST_PRIORITY = 0xFFFF
 _TO_CONTROLLER = Action(Op.OUTPUT, CONTROLLER)
 
 
-def escort_rules(lane: Lane, goal: int, address: int, forks: Collection[int] = ()) -> list[Placed]:
+def escort_rules(
+    lane: Lane, goal: int, address: int, steered: Collection[int] = ()
+) -> list[Placed]:
     """The probe is caught as it reaches the hop ``goal``, or else as it would leave the last."""
     placed: list[Placed] = []
     for index, rules in enumerate(rules_by_hop(lane, COOKIE_PREFIX)[: goal + 1]):
@@ -33,7 +35,7 @@ def escort_rules(lane: Lane, goal: int, address: int, forks: Collection[int] = (
         if index == goal:
             entering = (rule.match for rule in rules if rule.match.table == FIRST_TABLE)
             rules = [Rule(match, (_TO_CONTROLLER,), COOKIE_PREFIX) for match in entering]
-        elif not (index == 0 or is_last or index in forks or any(map(_sets_source, rules))):
+        elif not (index == 0 or is_last or index in steered or any(map(_sets_source, rules))):
             continue
         placed += ((lane.hops[index].dpid, rule) for rule in _copies(rules, address, is_last))
     return placed

@@ -5,18 +5,16 @@ it came in at. So one end can test a link, and tell where it leads, even when th
 other end has lost its control channel.
 
 Probes are not LLDP, which bridges keep and LLDP agents take. They go to group addresses, which a
-bridge floods and cannot learn on the wrong side. They are signed, since a customer who shares a
+bridge floods and cannot learn on the wrong side. They are stamped, since a customer who shares a
 probe's VLAN on a leased link could otherwise have that link closed.
 """
 
 import struct
 from collections.abc import Iterable
-from enum import IntEnum
-from hashlib import blake2b
-from hmac import compare_digest
 from typing import NamedTuple
 
 from pwe3app.forwarding.addresses import address_of_port
+from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.rules import (
     CONTROLLER,
     COOKIE_PREFIX,
@@ -31,6 +29,7 @@ from pwe3app.forwarding.rules import (
     Port,
     Rule,
 )
+from pwe3app.forwarding.stamps import STAMP
 from pwe3app.model.network import Link, Network, Wire
 
 _CLOSED = PRIORITY + 20
@@ -42,9 +41,6 @@ _ECHO_ADDRESS = 0x03_50_33_00_00_02
 _LLDP_SOURCE = 0x02_50_33_00_00_03
 _LLDP_ECHO_SOURCE = 0x02_50_33_00_00_02
 
-_MAGIC = b"pwe3"
-_CLAIM = struct.Struct("!4sBQIH")
-_SIGNATURE_BYTES = 8
 _ETHERNET_BYTES = 14
 SMALLEST_PROBE = 46
 """Sizes are counted as an MTU is: all that follows the first 14 bytes."""
@@ -73,22 +69,6 @@ class Cover(NamedTuple):
 BARE = Cover()
 
 
-class Journey(IntEnum):
-    ACROSS = 0
-    ECHOED = 1
-    """Across the link and back."""
-    SELF_TEST = 2
-    """Through the sender's own table."""
-
-
-class Heard(NamedTuple):
-    sender: Port
-    journey: Journey
-    size: int
-    echoed_by: int | None
-    """The address of the port that sent it back, if that port gave one."""
-
-
 def cover_of(network: Network, link: Link) -> Cover:
     """Probes share the link's lowest number with whichever service has it, and so cost none."""
     wires = {network.protocols[name] for name in link.protocols or ()}
@@ -96,6 +76,13 @@ def cover_of(network: Network, link: Link) -> Cover:
         is_qinq = Wire.QINQ in wires and Wire.VLAN not in wires
         return Cover(Ethertype.QINQ if is_qinq else Ethertype.VLAN, link.vlans.ranges[0].start)
     return BARE if link.labels is None else Cover(Ethertype.MPLS, link.labels.ranges[0].start)
+
+
+def marked_covers(network: Network, dpid: int) -> list[Cover]:
+    """A tag, and a label if the switch takes any, with numbers that no service has on a cable."""
+    switch = network.switch_with_dpid.get(dpid)
+    wires = {network.protocols[each.takes] for each in switch.functions} if switch else ()
+    return [Cover(Ethertype.VLAN, 1), *[Cover(Ethertype.MPLS, label_of(0))] * (Wire.MPLS in wires)]
 
 
 def probe_rules(port: Port, covers: Iterable[Cover] = ()) -> list[Rule]:
@@ -111,7 +98,7 @@ def probe_rules(port: Port, covers: Iterable[Cover] = ()) -> list[Rule]:
         for cover in (BARE, *covers)
         for address, actions in ((_PROBE_ADDRESS, (report, *echo)), (_ECHO_ADDRESS, (report,)))
     }
-    # This one hears the answers to ``Probes.as_lldp``. It also makes Open vSwitch cache what it
+    # This one hears the answers to ``as_lldp``. It also makes Open vSwitch cache what it
     # does with each frame on this port by source address. Traces and path checks depend on that: a
     # barrier does not flush the cache, and their probes would otherwise follow a customer's cached
     # frames past the rule that is to catch them.
@@ -131,41 +118,30 @@ def closing_rule(port: int) -> Rule:
     return Rule(Match(FIRST_TABLE, _CLOSED, port), (), COOKIE_PREFIX)
 
 
-class Probes:
-    """Writes probes, and reads those that were signed with the same key."""
+def across(sender: Port, cover: Cover = BARE, size: int = SMALLEST_PROBE) -> bytes:
+    return _frame(_PROBE_ADDRESS, address_of_port(sender), cover.header, size)
 
-    def __init__(self, key: int) -> None:
-        self._key = key.to_bytes(8)
 
-    def across(self, sender: Port, cover: Cover = BARE, size: int = SMALLEST_PROBE) -> bytes:
-        return self._frame(_PROBE_ADDRESS, sender, cover, Journey.ACROSS, size)
+def self_test(sender: Port, size: int = SMALLEST_PROBE) -> bytes:
+    """For the sender's own table, as if it had come in at that port."""
+    return _frame(_ECHO_ADDRESS, address_of_port(sender), BARE.header, size)
 
-    def self_test(self, sender: Port, size: int = SMALLEST_PROBE) -> bytes:
-        return self._frame(_ECHO_ADDRESS, sender, BARE, Journey.SELF_TEST, size)
 
-    def as_lldp(self, sender: Port) -> bytes:
-        """All that a switch sends back if it has been away since the first release ran it."""
-        header = _ECHO_ADDRESS.to_bytes(6) + _LLDP_SOURCE.to_bytes(6) + Ethertype.LLDP.to_bytes(2)
-        return header + self.across(sender)[_ETHERNET_BYTES:]
+def as_lldp() -> bytes:
+    """All that a switch sends back if it has been away since the first release ran it."""
+    return _frame(_ECHO_ADDRESS, _LLDP_SOURCE, Ethertype.LLDP.to_bytes(2), SMALLEST_PROBE)
 
-    def read(self, frame: bytes) -> Heard | None:
-        start = frame.find(_MAGIC, _ETHERNET_BYTES, _ETHERNET_BYTES + 8)
-        end = start + _CLAIM.size
-        claim, signature = frame[start:end], frame[end : end + _SIGNATURE_BYTES]
-        if start < 0 or not compare_digest(signature, self._signature(claim)):
-            return None
-        _, journey, dpid, number, size = _CLAIM.unpack(claim)
-        destination, source = int.from_bytes(frame[:6]), int.from_bytes(frame[6:12])
-        is_echo = journey == Journey.ACROSS and destination == _ECHO_ADDRESS
-        echoed_by = source if is_echo and source != _LLDP_ECHO_SOURCE else None
-        return Heard(
-            Port(dpid, number), Journey(Journey.ECHOED if is_echo else journey), size, echoed_by
-        )
 
-    def _frame(self, to: int, sender: Port, cover: Cover, journey: Journey, size: int) -> bytes:
-        claim = _CLAIM.pack(_MAGIC, journey, *sender, size)
-        header = to.to_bytes(6) + address_of_port(sender).to_bytes(6) + cover.header
-        return (header + claim + self._signature(claim)).ljust(_ETHERNET_BYTES + size, b"\0")
+def is_echo(frame: bytes) -> bool:
+    return int.from_bytes(frame[:6]) == _ECHO_ADDRESS
 
-    def _signature(self, claim: bytes) -> bytes:
-        return blake2b(claim, digest_size=_SIGNATURE_BYTES, key=self._key).digest()
+
+def echoed_by(frame: bytes) -> int | None:
+    """The address of the port that sent it back, if that port gave one."""
+    source = int.from_bytes(frame[6:12])
+    return None if source == _LLDP_ECHO_SOURCE else source
+
+
+def _frame(to: int, source: int, header: bytes, size: int) -> bytes:
+    frame = to.to_bytes(6) + source.to_bytes(6) + header + STAMP
+    return frame.ljust(_ETHERNET_BYTES + size, b"\0")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Ethertype
+from pwe3app.forwarding.stamps import STAMP
 
 SENDER = bytes.fromhex("06 50 33 00 00 06")
 """The source of every sample. On the wire, an address that no customer can foresee stands in."""
@@ -14,8 +15,6 @@ SMALLEST_PAYLOAD = 68
 
 _RECEIVER = bytes.fromhex("02 50 33 00 00 05")
 _CUSTOMER_VLAN = 2345
-_MAGIC = b"pwe3"
-_MARKER = struct.Struct("!4s6s?H")
 _IPV4_HEADER = struct.Struct("!BxH4xBBH4s4s")
 _EXPERIMENTAL_IP_PROTOCOL = 253
 _DOCUMENTATION_ADDRESSES = bytes([192, 0, 2, 1]), bytes([192, 0, 2, 2])
@@ -50,17 +49,6 @@ def full_size_sample(lane: Lane, mtu: int) -> Sample:
     return _sample(lane, FrameKind.FULL_SIZE, mtu)
 
 
-def marker_in(frame: bytes) -> bytes:
-    """What tells one sample of a lane from the others, whatever headers it has by now."""
-    start = frame.find(_MAGIC, 14)
-    return frame[start : start + _MARKER.size] if start >= 0 else b""
-
-
-def sender_in(frame: bytes) -> bytes:
-    """A sample repeats its source address, since a hand-off writes over the one in front."""
-    return marker_in(frame)[len(_MAGIC) :][: len(SENDER)]
-
-
 def ipv4_packet(content: bytes, size: int) -> bytes:
     """A packet of that size, between addresses that are reserved for documentation."""
 
@@ -73,8 +61,7 @@ def ipv4_packet(content: bytes, size: int) -> bytes:
 
 
 def _sample(lane: Lane, kind: FrameKind, size: int, own_vlan: int | None = None) -> Sample:
-    marker = _MARKER.pack(_MAGIC, SENDER, own_vlan is not None, size)
-    payload = marker.ljust(size, b".") if lane.frames else ipv4_packet(marker, size)
+    payload = STAMP.ljust(size, b".") if lane.frames else ipv4_packet(STAMP, size)
     ethertype = Ethertype.EXPERIMENT if lane.frames else Ethertype.IPV4
     tag = b"" if own_vlan is None else struct.pack("!HH", Ethertype.VLAN, own_vlan)
     frame = _RECEIVER + SENDER + tag + ethertype.to_bytes(2) + payload

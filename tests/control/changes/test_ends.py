@@ -4,8 +4,8 @@ from itertools import permutations, product
 
 import pytest
 
-from pwe3app.control.checks.paths import SHUN_SECONDS
 from pwe3app.control.errors import Conflict, Infeasible, Invalid
+from pwe3app.control.stepping import times
 from pwe3app.forwarding.rules import cookie_of
 from pwe3app.model.errors import InvalidNetwork
 from pwe3app.model.reader import load_network
@@ -196,7 +196,7 @@ def test_a_hand_off_that_loses_tagged_frames_on_every_path_is_protected_and_left
     blue = world.core.services["blue"]
     world.writes.clear()
 
-    world.run(2 * SHUN_SECONDS)
+    world.run(2 * times.SHUN)
     world.restart()
 
     assert not [change for _, change in world.writes if is_for_blue(change)]

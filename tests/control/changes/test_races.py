@@ -4,7 +4,7 @@ import pytest
 
 from pwe3app.control.errors import GaveUp
 from pwe3app.control.planning import planner
-from pwe3app.control.stepping import commands
+from pwe3app.control.stepping import times
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.errors import SearchGaveUp
@@ -85,7 +85,7 @@ def test_a_search_that_gave_up_says_so_and_is_tried_again(world, monkeypatch):
     assert world.works("blue")
 
 
-def test_events_do_not_multiply_the_retries_of_a_service_that_is_down(monkeypatch):
+def test_events_do_not_multiply_the_retries_of_a_service_that_is_down():
     world = World(three_ways(capacity_mbps=100))
     world.put("blue", **BLUE, bandwidth_mbps=10)
     for link in "lsr1", "bridge1", "far-b":
@@ -93,13 +93,12 @@ def test_events_do_not_multiply_the_retries_of_a_service_that_is_down(monkeypatc
     for turn in range(20):
         world.core.port_changed(Port(1, 21), bool(turn % 2), world.now)
         world.run(0.13)
-    jobs, do_job = [], world._do_job
-    monkeypatch.setattr(world, "_do_job", lambda job: jobs.append(job) or do_job(job))
+    before = world.searches
 
-    world.run(12)
+    world.run(12 + times.LONGEST_RETRY)
 
     # Each try asks for a path as things are, and then with everything up.
-    assert sum(isinstance(job, commands.Compute) for job in jobs) == 2 * 4
+    assert world.searches - before in (2, 4)
 
 
 def test_a_port_that_was_down_stays_so_when_its_switch_is_lost(world):

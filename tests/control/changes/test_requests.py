@@ -134,10 +134,10 @@ def test_replace_reroute_and_drain_make_before_they_break(seed):
     never_stops_carrying(world, BLUE)
 
     world.put("blue", **BLUE, avoid=["lsr"], protect="node", bandwidth_mbps=5)
-    assert (world.via("blue"), world.via("blue", "standby")) == (BRIDGE, FAR)
+    assert (world.via("blue"), world.via("blue", "backup")) == (BRIDGE, FAR)
     world.put("blue", **BLUE, protect="node", protocol="ip")
     assert world.call(requests.drain("bridge")) == []
-    assert (world.via("blue"), world.via("blue", "standby")) == (LSR, FAR)
+    assert (world.via("blue"), world.via("blue", "backup")) == (LSR, FAR)
     assert world.call(requests.drain("lsr1")) == []
     assert (world.via("blue"), world.status("blue").state) == (FAR, "degraded")
     assert [each.name for each in world.call(requests.drain("far1"))] == ["blue"]
@@ -179,7 +179,7 @@ def test_the_rules_of_a_large_request_reach_a_switch_together(world):
 
 def test_a_small_request_waits_for_no_burst_of_rules(world):
     start = world.now
-    with world.core.scheduler.burst():
+    with world.bulk_work():
         world.put("blue", **BLUE)
 
     assert (world.now, world.works("blue")) == (start, True)

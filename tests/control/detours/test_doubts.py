@@ -3,6 +3,7 @@
 import pytest
 
 from pwe3app.api.shapes.detours import of_service
+from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import PortFacts
 from pwe3app.forwarding.rules import Group
 from pwe3app.model.reader import load_network
@@ -76,7 +77,7 @@ def test_no_frame_is_said_to_take_a_detour_round_a_port_that_is_blocked_and_live
     assert (state, reason.startswith("link lsr1 is down")) == ("down", True)
 
 
-def test_later_detours_avoid_where_frames_were_lost_until_a_reroute_finds_it_mended():
+def test_later_detours_avoid_where_frames_were_lost_until_it_is_mended():
     world = Filtering(three_ways())
     world.put("blue", **FAST)
     world.put("blue", **FAST, max_depth=3)
@@ -84,11 +85,13 @@ def test_later_detours_avoid_where_frames_were_lost_until_a_reroute_finds_it_men
     world.set_link("far-b", False)
     world.run(100)
     assert (world.via("blue"), "lsr" in crossed(world)) == (BRIDGE, False)
-    assert world.status("blue").reason.endswith("may use link lsr1, where its frames were lost")
+    assert world.status("blue").reason.startswith(
+        "it has no detour round link bridge1, link bridge2: all frames are lost on link lsr1"
+    )
 
     world.is_mended = True
-    world.call(world.core.requests.reroute("blue"))
-    assert (world.status("blue").state, world.via("blue")) == ("up", LSR)
+    world.run(times.SHUN + 10)
+    assert (world.status("blue").state, "lsr" in crossed(world)) == ("up", True)
 
 
 def test_a_detour_needs_one_switch_that_can_test_each_of_its_links():
@@ -122,13 +125,13 @@ def test_a_detour_without_probes_is_replaced_when_its_switch_goes_away():
 
 
 def test_outdated_detours_that_cannot_be_replaced_are_not_ready():
-    lease = {"lsr1": {"labels": "100-101"}}  # No spare ones to build with.
-    world = World(with_links(lease))
-    world.put("blue", **FAST)
+    world = World(three_ways())
+    world.put("blue", **FAST, pinned=True)
+    world.boxes["lsr"].refuses = lambda entry: True
 
-    world.call(world.core.reload(load_network(with_links(lease | {"bridge1": {"mtu": 1500}}))))
+    world.call(world.core.reload(load_network(with_links({"bridge1": {"mtu": 1500}}))))
 
-    assert world.status("blue").reason.endswith("were chosen: link lsr1 has run out of MPLS labels")
+    assert "were chosen: switch lsr refused a rule" in world.status("blue").reason
     assert unprotected(world) == ["lsr1", "lsr2"]
     assert reasons(world) == {"the network has changed since it was chosen"}
 

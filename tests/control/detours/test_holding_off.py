@@ -3,13 +3,13 @@
 import pytest
 
 from pwe3app.control.services import turns
-from pwe3app.control.upkeep.failover import FAR_END_SECONDS, HOLD_OFF_SECONDS
+from pwe3app.control.stepping import times
 from tests.control.detours.test_doubts import block
 from tests.control.detours.test_life import FAST
 from tests.control.networks import BRIDGE, FAR, LSR, three_ways
 from tests.control.world import World
 
-SOON = HOLD_OFF_SECONDS / 2
+SOON = times.HOLD_OFF / 2
 
 
 @pytest.mark.parametrize("protect", ["none", "link"])
@@ -101,7 +101,7 @@ def test_a_link_that_comes_back_one_end_at_a_time_raises_no_alarm(world, first):
 def test_a_link_that_comes_back_at_one_end_only_does(world, first):
     states = one_end_comes_back(world, first)
 
-    world.run(FAR_END_SECONDS - 0.99)
+    world.run(times.FAR_END - 0.99)
 
     assert states() == ["down"]
 

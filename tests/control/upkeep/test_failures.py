@@ -25,7 +25,7 @@ def test_a_protected_service_fails_over_with_one_rule_at_each_end_and_finds_a_ne
     assert world.status("blue").state == "degraded"
     assert Measure("failover_seconds", 0) in world.log
     world.settle()
-    assert (world.via("blue"), world.via("blue", "standby")) == (BRIDGE, FAR)
+    assert (world.via("blue"), world.via("blue", "backup")) == (BRIDGE, FAR)
     assert world.status("blue").state == "up"
     events = map(in_words, world.core.journal.history("blue"))
     assert ("switched to its backup", "link lsr2 is down: port lsr:2 is down") in events
@@ -47,7 +47,7 @@ def test_a_pair_is_found_where_the_shortest_path_blocks_every_partner():
 
     world.put("blue", a="s:20", z="t:20", protect="link")
 
-    routes = {"".join(world.via("blue", role)) for role in ("active", "standby")}
+    routes = {"".join(world.via("blue", role)) for role in ("active", "backup")}
     assert routes == {"scdbt", "saeft"}
 
 
@@ -259,7 +259,7 @@ def test_a_repair_waits_for_no_burst_of_rules(world):
     world.put("blue", **BLUE)
     world.settle()
 
-    with world.core.scheduler.burst():
+    with world.bulk_work():
         world.set_link(world.network.links_at["lsr"][0].name, False)
         world.run(0.01)
 
@@ -270,7 +270,7 @@ def test_lost_rules_are_put_back_before_their_links_count_as_down_even_during_bu
     world.put("blue", **BLUE)
     world.settle()
 
-    with world.core.scheduler.bulk_work:
+    with world.bulk_work():
         world.boxes["lsr"].table.clear()
         world.run(9)
 

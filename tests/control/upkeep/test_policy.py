@@ -45,7 +45,7 @@ def test_a_pinned_service_uses_its_backup_and_no_third_path(world):
     world.put("blue", **BLUE, pinned=True, protect="link")
 
     set_links(world, False, "lsr2")
-    assert (world.via("blue"), world.via("blue", "standby")) == (BRIDGE, LSR)
+    assert (world.via("blue"), world.via("blue", "backup")) == (BRIDGE, LSR)
     assert (world.status("blue").state, world.works("blue")) == ("degraded", True)
     set_links(world, False, "bridge1")
     assert (world.status("blue").state, world.works("blue")) == ("down", False)
@@ -135,7 +135,7 @@ def test_it_returns_without_loss_once_the_best_path_has_been_well_for_long_enoug
 
     assert (world.via("blue"), world.status("blue").state) == (LSR, "up")
     assert world.via("red") == BRIDGE
-    assert bool(world.via("blue", "standby")) == bool(more)
+    assert bool(world.via("blue", "backup")) == bool(more)
 
 
 def test_it_returns_after_a_restart_and_after_a_drain(world):

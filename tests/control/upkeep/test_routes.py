@@ -42,11 +42,11 @@ def test_a_waypoint_that_blocks_or_is_unknown_is_named(world):
 
 def test_a_backup_shares_no_risk_even_if_a_reload_brings_the_risk(world):
     world.put("blue", **BLUE, protect="link")
-    assert world.via("blue", "standby") == BRIDGE
+    assert world.via("blue", "backup") == BRIDGE
 
     world.call(world.core.reload(load_network(in_one_duct("lsr1", "bridge2"))))
 
-    assert (world.via("blue"), world.via("blue", "standby")) == (LSR, FAR)
+    assert (world.via("blue"), world.via("blue", "backup")) == (LSR, FAR)
 
 
 def test_a_diverse_service_shares_no_risk():
@@ -97,7 +97,7 @@ def test_partners_that_fail_together_do_not_choose_the_same_way(seed):
 def test_a_backup_keeps_off_the_partners_working_path(world):
     world.put("blue", **on_vlan(1))
     world.put("red", **on_vlan(2, diverse_from=["blue"], protect="link"))
-    assert (world.via("red"), world.via("red", "standby")) == (BRIDGE, FAR)
+    assert (world.via("red"), world.via("red", "backup")) == (BRIDGE, FAR)
 
 
 def test_a_batch_and_a_file_keep_their_own_services_apart(world):

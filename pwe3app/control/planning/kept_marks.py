@@ -1,0 +1,68 @@
+"""Lets a new lane have the marks of the one that it replaces, on links that have none to spare.
+
+Frames then pass from either lane into the other while the switches change over. That is harmless
+only if they look the same on both, down to the numbers of covered headers, and cannot circle.
+"""
+
+from collections.abc import Container, Iterator
+
+from pwe3app.control.planning.crossings import crossings
+from pwe3app.forwarding.compiler import headers_planned
+from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.wire import Header
+from pwe3app.model.network import Network
+
+
+def marks_to_keep(network: Network, new: Lane, old: Lane, links: Container[str]) -> dict[int, int]:
+    """By the index of the link in the new lane. Covered headers keep theirs too."""
+    kept: dict[int, int] = {}
+    for ours, theirs in _meetings(new, old):
+        link = crossings(new)[ours].link_in(network)
+        if (
+            link
+            and link.name in links
+            and ours not in kept
+            and old.marks[theirs] not in kept.values()
+        ):
+            for one, other in zip(_leaving(new, ours), _leaving(old, theirs), strict=False):
+                here, there = _on_top(new, one, ours), _on_top(old, other, theirs)
+                if here is not None and there is not None:
+                    kept[here] = old.marks[there]
+    return kept
+
+
+def may_mingle(new: Lane, old: Lane) -> bool:
+    shared = [(x, y) for x, y in _meetings(new, old) if new.marks[x] == old.marks[y]]
+    theirs = [index for _, index in shared]
+    return (
+        new[1:4] == old[1:4]
+        and theirs == sorted(set(theirs))
+        and all(_looks(new, ours) == _looks(old, theirs) for ours, theirs in shared)
+    )
+
+
+def _meetings(new: Lane, old: Lane) -> Iterator[tuple[int, int]]:
+    """The links that the lanes cross the same way. One of the two switches may be a new one."""
+    before = crossings(old)
+    for ours, one in enumerate(crossings(new)):
+        for theirs, other in enumerate(before):
+            if one[2:] == other[2:] and (
+                one.sender == other.sender or one.receiver == other.receiver
+            ):
+                yield ours, theirs
+
+
+def _looks(lane: Lane, link: int) -> object:
+    """A hop with several tables names the later ones by the mark that it sends."""
+    template = lane.templates[link]
+    headers = template.rewrite.leaving + template.rewrite.arriving * bool(template.tables[1:])
+    return headers_planned(lane, link + 1), [(x.form, x.stows_tags) for x in headers]
+
+
+def _leaving(lane: Lane, link: int) -> tuple[Header, ...]:
+    return lane.templates[link].rewrite.leaving
+
+
+def _on_top(lane: Lane, header: Header, first: int) -> int | None:
+    links = range(first, len(lane.hops) - 1)
+    return next((link for link in links if _leaving(lane, link)[0] == header), None)

@@ -1,0 +1,38 @@
+"""How a service stands at one moment, to be compared with how it stands at another."""
+
+from typing import NamedTuple
+
+from pwe3app.control.circuit import Route
+from pwe3app.control.controller import Controller
+from pwe3app.control.services import health, protection
+from pwe3app.control.services.status import BEING_CHECKED, State, Status
+from pwe3app.model.service import ServiceSpec
+
+
+class Outlook(NamedTuple):
+    spec: ServiceSpec | None = None
+    working: Route | None = None
+    backup: Route | None = None
+    status: Status = Status(State.UP)
+    lacks_backup: bool = False
+    unprotected: tuple[str, ...] = ()
+    """What it has no detour round."""
+
+    @property
+    def runs(self) -> bool:
+        return self.working is not None and not self.lacks_path
+
+    @property
+    def lacks_path(self) -> bool:
+        return self.status.state in (State.PENDING, State.DOWN) and self.status is not BEING_CHECKED
+
+
+def outlook_of(core: Controller, name: str) -> Outlook:
+    if name not in core.services:
+        return Outlook()
+    service = core.services[name]
+    working, backup, *_ = *(live.circuit.route for live in service.in_use), None, None
+    lacks_backup = health.lack_of_backup(core.topology, service) is not None
+    unprotected = tuple(protection.unprotected(core.topology, service))
+    status = core.upkeep.status(service)
+    return Outlook(service.spec, working, backup, status, lacks_backup, unprotected)

@@ -1,0 +1,203 @@
+"""Draws a network, and then requests and faults of every kind, with every field of a service."""
+
+from functools import partial
+
+from pwe3app.control.errors import Refused
+from pwe3app.forwarding.rules import Group
+from pwe3app.model.reader import load_network
+from pwe3app.model.service import End, ServiceSpec
+from tests.control.networks import three_ways
+from tests.control.world import World, WorldWithStandby
+from tests.forwarding.pipeline import KERNEL
+
+CAPACITY = 100
+NAMES = ["s0", "s1", "s2", "s3"]
+_AGREED = {"label_in": 777, "label_out": 888, "next_hop": "02:00:00:00:00:99"}
+_SET = {"vlan": "21-24"}
+_ON_A_TRUNK = [
+    *({"vlan": vlan} for vlan in (2, 3, 11, 22, "untagged")),
+    *({"vlan": 99, "inner_vlan": vlan} for vlan in (2, 11)),
+]
+A_ENDS = [*({"at": "h1", **x} for x in _ON_A_TRUNK), {"at": "pe1:20"}, {"at": "pe1:21", "vlan": 2}]
+Z_ENDS = [
+    *({"at": "pe2:1", **x} for x in _ON_A_TRUNK),
+    *({"at": "pe2:20"}, {"at": "far2:20"}, {"at": "pe2:21", "pseudowire": _AGREED}),
+]
+"""All services draw from these, so ends change hands. Some VLANs are also marks of ours."""
+SETS = {"at": "h1", **_SET}, {"at": "pe2:1", **_SET}
+ENDS = [End(**each) for each in (*A_ENDS, *Z_ENDS, *SETS)]
+
+FILTERS = [
+    lambda frame: None,
+    lambda frame: None if frame[12:14] == b"\x88\x47" else frame,
+    lambda frame: None if frame[12:14] == b"\x81\x00" else frame,
+]
+
+
+def network_for(seed):
+    network = three_ways(capacity_mbps=CAPACITY)
+    links, switches = network["links"], network["switches"]
+    for name in "pe2", "lsr":
+        switches[name]["functions"] = [
+            *switches[name]["functions"],
+            "pass mpls",
+            "adapt mpls in vlan",
+        ]
+    if seed % 4 == 1:  # The way back cannot mirror the way there.
+        links[2]["oneway"] = True
+    if seed % 3 == 0:
+        links[5]["risks"] = links[6]["risks"] = ["duct"]
+    if seed % 5 == 2:
+        links[4] |= {"vlans": "100-102", "protocols": ["vlan"]}
+    if seed % 2:
+        links.append({"ends": ["bridge:3", "pe2:5"], "name": "bridge3", "capacity_mbps": CAPACITY})
+    return network
+
+
+class Story:
+    def __init__(self, seed):
+        kind = WorldWithStandby if seed % 4 == 3 else World
+        self.source = network_for(seed)
+        self.world = world = kind(self.source, seed, connect=False, durations=True)
+        self.rng = world.rng
+        self.links = [link["name"] for link in self.source["links"][2:]]
+        self.open_requests = []
+        self.may_be = {name: [None] for name in NAMES}
+        """What each service may be, going by the answers that its requests got."""
+        self.has_been = set()
+        self.answered_at = dict.fromkeys(NAMES, 0)
+        self.told = []
+        if seed % 7 == 5:
+            world.boxes["pe1"].make = KERNEL
+        world.restart()
+
+    def random_spec(self, name):
+        rng = self.rng
+
+        def sometimes(chance, **fields):
+            return {key: rng.choice(each) for key, each in fields.items() if rng.random() < chance}
+
+        a, z = SETS if rng.random() < 0.08 else (rng.choice(A_ENDS), rng.choice(Z_ENDS))
+        present = self.may_be[name][-1]
+        if present and rng.random() < 0.5:
+            a, z = (end.model_dump() for end in present.ends)
+        may_be_ip = a.get("vlan") != _SET["vlan"] and not z.get("pseudowire")
+        others = [[each] for each in NAMES if each != name and self.may_be[each][-1]]
+        return ServiceSpec(
+            a=a,
+            z=z,
+            **sometimes(0.3 * may_be_ip, protocol=["ip"]),
+            **sometimes(
+                0.4, protect=["link", "node"], bandwidth_mbps=[30, 60], fast_reroute=[True]
+            ),
+            **sometimes(0.3 * bool(others), diverse_from=others),
+            **sometimes(
+                0.25, priority=[3, 7], revert_after_s=[2], objective=["cost", "adaptations"]
+            ),
+            **sometimes(0.12, avoid=[["lsr"]], via=[["bridge"]], pinned=[True], mtu=[1400, 9000]),
+            **sometimes(0.07, enabled=[False], co_routed=[True], max_depth=[2], max_delay_ms=[5]),
+            **sometimes(0.07, confine_tunnels=[True], description=["x"], tags=[{"a": "b"}]),
+        )
+
+    def submit(self, request, outcomes=None):
+        """A service has one request open at a time here, which keeps its outcome knowable."""
+        outcomes = outcomes or {}
+        if any(names.keys() & outcomes for _, names in self.open_requests):
+            return request.close()
+        for name, spec in outcomes.items():
+            self.may_be[name].append(spec)
+            self.has_been.update([(name, spec)] if spec else [])
+            self.told.append(f"  {name}: {spec and spec.model_dump(exclude_defaults=True)}")
+        return self.open_requests.append((self.world.core.submit(request), outcomes))
+
+    def collect_answers(self):
+        for answer, outcomes in [each for each in self.open_requests if each[0].done]:
+            self.open_requests.remove((answer, outcomes))
+            self.answered_at |= dict.fromkeys(outcomes, self.world.now)
+            try:
+                answer.result()
+                self.may_be |= {name: [spec] for name, spec in outcomes.items()}
+            except Refused:
+                for name in outcomes if not self.world.core.saver.failure else ():
+                    self.may_be[name].pop()
+
+    def crash(self):
+        self.collect_answers()
+        self.open_requests.clear()
+        self.world.crash()
+        for name in self.rng.sample(list(self.world.boxes), len(self.world.boxes)):
+            if self.rng.random() < 0.93:
+                self.world.connect(name)
+                self.world.run(self.rng.choice([0, 0, 0.05, 0.5]))
+
+    def act(self, **checks):
+        """``checks`` are more things that may happen, each with its weight."""
+        world, rng = self.world, self.rng
+        requests, name = world.core.requests, rng.choice(NAMES)
+        switch, link = rng.choice(list(world.boxes)), rng.choice(self.links)
+        box, spec = world.boxes[switch], self.random_spec(name)
+        several = {each: self.random_spec(each) for each in rng.sample(NAMES, 2)}
+        ends = rng.sample(world.network.links[link].ends, rng.randint(1, 2))
+        refusals = [lambda _: rng.random() < 0.5, lambda entry: isinstance(entry, Group)]
+        actions = {
+            "put": (10, lambda: self.submit(requests.put(name, spec), {name: spec})),
+            "create two": (1, lambda: self.submit(requests.create_all(several), several)),
+            "put two": (2, lambda: self.submit(requests.put_all(several), several)),
+            f"delete {name}": (2, lambda: self.submit(requests.delete(name), {name: None})),
+            f"reroute {name}": (2, lambda: self.submit(requests.reroute(name))),
+            f"drain {switch}": (0.5, lambda: self.submit(requests.drain(switch))),
+            f"drain {link}": (0.5, lambda: self.submit(requests.drain(link))),
+            "undrain": (2, self.undrain),
+            "reload": (1, lambda: self.submit(world.core.reload(load_network(self.source)))),
+            f"cut {link}": (4, partial(world.set_link, link, False)),
+            f"restore {link}": (6, partial(world.set_link, link, True)),
+            f"filter at {ends}": (
+                2,
+                lambda: world.filters.update(dict.fromkeys(ends, rng.choice(FILTERS))),
+            ),
+            "no filters": (2, world.filters.clear),
+            f"disconnect {switch}": (2, partial(world.disconnect, switch)),
+            f"kill {switch}": (1, partial(world.kill, switch)),
+            "revive": (4, lambda: [world.revive(each) for each in world.boxes]),
+            f"{switch} hangs": (1, lambda: setattr(box, "hangs_until", world.now + 2)),
+            f"{switch} refuses": (1, lambda: setattr(box, "refuses", rng.choice(refusals))),
+            "no refusals": (2, self.end_refusals),
+            f"tamper with {switch}": (
+                1,
+                lambda: box.table and box.remove(rng.choice([*box.table])),
+            ),
+            f"wipe {switch}": (0.5, box.table.clear),
+            "disk": (2, lambda: setattr(world, "disk_is_full", rng.random() < 0.3)),
+            "store stalls": (1, lambda: setattr(world, "store_stalls_until", world.now + 3)),
+            "crash": (1, self.crash),
+            **checks,
+        }
+        (what,) = rng.choices(list(actions), [weight for weight, _ in actions.values()])
+        self.told.append(f"{world.now:.3f} {what}")
+        actions[what][1]()
+        world.run(rng.choice([0, 0.002, 0.02, 0.1, 0.4, 1.5]))
+        self.collect_answers()
+
+    def undrain(self):
+        for name in sorted(self.world.core.topology.drains):
+            self.submit(self.world.core.requests.undrain(name))
+
+    def end_refusals(self):
+        for box in self.world.boxes.values():
+            box.refuses = lambda entry: False
+
+    def mend(self):
+        world = self.world
+        self.told.append(f"{world.now:.3f} all is mended")
+        world.disk_is_full = False
+        world.filters.clear()
+        self.end_refusals()
+        for link in self.links:
+            world.set_link(link, True)
+        for name in world.boxes:
+            world.revive(name)
+        world.run(8)
+        self.undrain()
+        world.run(80)
+        self.collect_answers()
+        assert self.open_requests == []
