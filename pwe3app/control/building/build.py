@@ -97,7 +97,8 @@ class Build:
                 or avoided != self._partners_paths()
             ):
                 continue
-            self._kept_backup = service.in_use[1:] if working and not routes else []
+            is_staying = service.active and working == (service.active.circuit.route,)
+            self._kept_backup = service.in_use[1:] if is_staying else []
             try:
                 self._take(routes or working, ends)
             except Exhausted as error:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pwe3app.control.building.route_finder import RouteFinder
+from pwe3app.control.building.route_finder import Aim, RouteFinder
 from pwe3app.control.circuit import NO_DETOURS, Detours, Route
 from pwe3app.control.errors import GaveUp, Refused
 from pwe3app.control.planning.narrowing import Bar, off_route
@@ -48,27 +48,35 @@ class Detouring:
     ) -> tuple[Route, ...]:
         """For the first of the routes. With none, for the route that the service has.
 
-        Returns that route if it is to be built again for the sake of its detours.
+        Returns the routes that it is then to take for the sake of their detours: that one built
+        again, or else its best path if that leaves less unprotected.
         """
         self.detours, self._found = NO_DETOURS, self._topology.found
-        if not self._spec.fast_reroute:
-            return ()
-        staying = None if routes else self._staying()
-        for route in routes[:1] if staying is None else [staying.circuit.route]:
-            limits = (
-                shunned | self._closed,
-                off_route(bars | self._bars, route),
-                self._without_groups,
-            )
-            self.detours, gave_up = await self._finder.detours(
-                self._service, self._spec, ends, route, *limits
-            )
+        service, spec, topology = self._service, self._spec, self._topology
+        staying = None if routes or not spec.fast_reroute else self._staying()
+
+        async def plan(route: Route) -> None:
+            barred = off_route(bars | self._bars, route)
+            limits = shunned | self._closed, barred, self._without_groups
+            self.detours, gave_up = await self._finder.detours(service, spec, ends, route, *limits)
             if gave_up:
                 self._failures.append(GaveUp(gave_up))
                 self.setback = Setback(Hindrance.PARTLY, gave_up)
-        if staying is not None and staying is self._staying() and self.improves_on(staying):
+
+        if routes and spec.fast_reroute:
+            await plan(routes[0])
+        if staying is None:
+            return ()
+        await plan(staying.circuit.route)
+        if staying is self._staying() and self.improves_on(staying):
             return (staying.circuit.route,)
-        return ()
+        if spec.pinned or not protection.lack_of_detours(topology, service):
+            return ()
+        routes, _ = await self._finder.find(service, spec, ends, Aim.REVERT, shunned, bars)
+        if routes:
+            await plan(routes[0])
+        is_better = routes and protection.leaves_less(topology, staying, routes[0], self.detours)
+        return routes if is_better and staying is self._staying() else ()
 
     def improves_on(self, live: LiveCircuit) -> bool:
         return self._spec.fast_reroute and protection.would_gain(self._topology, live, self.detours)

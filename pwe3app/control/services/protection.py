@@ -23,7 +23,10 @@ def coverage(topology: Topology, live: LiveCircuit) -> Coverage:
         flaws = [detour_flaws.flaw(topology, live, each) for way in detours for each in way]
         in_turn = iter(flaws)
         there, back = (tuple(x for x in way if not next(in_turn)) for way in detours)
-        live.coverage = seen_as, Coverage(flaws, *_gaps(topology, live, (there, back)))
+        live.coverage = (
+            seen_as,
+            Coverage(flaws, *_gaps(topology, live, live.circuit.route, (there, back))),
+        )
     return live.coverage[1]
 
 
@@ -93,17 +96,23 @@ def would_gain(topology: Topology, live: LiveCircuit, detours: Detours) -> bool:
     """
     if not topology.ready.issuperset(live.dpids):
         return False
-    now, (names, risks) = coverage(topology, live), _gaps(topology, live, detours)
-    is_gain = (len(names), len(risks)) < (len(now.uncovered), len(now.risks))
     is_drained = any(
         detour_flaws.drain_on(topology, x) for way in live.circuit.detours for x in way
     )
+    is_gain = leaves_less(topology, live, live.circuit.route, detours)
     return is_gain or is_drained or detour_flaws.is_outdated(topology, live)
 
 
-def _gaps(topology: Topology, live: LiveCircuit, detours: Detours) -> tuple[list[str], list[str]]:
+def leaves_less(topology: Topology, live: LiveCircuit, route: Route, detours: Detours) -> bool:
+    now, (names, risks) = coverage(topology, live), _gaps(topology, live, route, detours)
+    return (len(names), len(risks)) < (len(now.uncovered), len(now.risks))
+
+
+def _gaps(
+    topology: Topology, live: LiveCircuit, route: Route, detours: Detours
+) -> tuple[list[str], list[str]]:
     """What these detours would leave uncovered, and the risks that they would share."""
     spec = live.service.spec
     switches, via = (spec.protect == "node", spec.via) if spec else (False, ())
-    names = uncovered(live.circuit.route, detours, switches=switches)
+    names = uncovered(route, detours, switches=switches)
     return names, shared_risks(topology.network, detours, via)

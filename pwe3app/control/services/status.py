@@ -75,9 +75,12 @@ def _unconfirmed(topology: Topology, service: Service, active: LiveCircuit) -> S
         carrier = service.carrier
         if carrier is None or carrier is active or active.transit.unsettled:
             return Status(State.PENDING, waiting)
-        if (fault := health.dead_end(topology, carrier)) and not health.is_detoured(
-            topology, carrier
-        ):
+        # Each direction is on its former lane until its own first switch has confirmed.
+        ways = zip(carrier.circuit.lanes, carrier.verdicts, strict=False)
+        left = [(lane, verdict) for lane, verdict in ways if lane.hops[0].dpid in unconfirmed]
+        is_lost = any(topology.fault_among(x.ports) or verdict.losses for x, verdict in left)
+        fault = is_lost and health.dead_end(topology, carrier)
+        if fault and not health.is_detoured(topology, carrier):
             return Status(State.DOWN, f"{fault}; {waiting}")
     if not topology.ready.issuperset(active.dpids):
         name = topology.name_of(next(x for x in active.dpids if x not in topology.ready))

@@ -26,7 +26,7 @@ class LinkWatch:
         self.is_measured = False
         self.lost_covers: list[Cover] = []
         """The headers under which probes were lost while bare ones crossed."""
-        self.held_until = 0.0
+        self.held_until, self.hold_timer = 0.0, -1
         self._miscabled_at = 0.0
         self._unanswered = dict.fromkeys(self.senders, 0)
         self._failures: list[float] = []

@@ -328,7 +328,8 @@ class Topology:
         if not watch.judge(port_fault, now):
             return
         if watch.held_until != held_until:
-            self._scheduler.later(watch.held_until - now + 0.001, partial(self.judge, watch))
+            self._scheduler.cancel(watch.hold_timer)
+            watch.hold_timer = self._scheduler.at(watch.held_until, partial(self.judge, watch))
         self._send(Log(watch.trouble or f"link {watch.link.name} is up", bool(watch.trouble)))
         self._note_well([watch.link.name])
         self._changed(watch.ports, watch.fault is None)

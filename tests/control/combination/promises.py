@@ -111,6 +111,7 @@ class Promises:
         story.end_refusals()
         stored = world.store.load(world.network).services
         is_calm = all(len(specs) == 1 for specs in story.may_be.values())
+        is_calm &= not world.filters or story.filtered_at < world.now - NOTICE_SECONDS
         on_their_ends = all(
             record.active and service.claims and set(record.active.accesses) <= set(service.claims)
             and all(set(x.accesses) <= set(service.claims) for x in record.retiring)

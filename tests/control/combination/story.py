@@ -1,5 +1,6 @@
 """Draws a network, and then requests and faults of every kind, with every field of a service."""
 
+import math
 from functools import partial
 
 from pwe3app.control.errors import Refused
@@ -27,6 +28,7 @@ Z_ENDS = [
 SETS = {"at": "h1", **_SET}, {"at": "pe2:1", **_SET}
 ENDS = [End(**each) for each in (*A_ENDS, *Z_ENDS, *SETS)]
 
+USUAL = {"refuses": lambda entry: False, "disk_is_full": False}
 FILTERS = [
     lambda frame: None,
     lambda frame: None if frame[12:14] == b"\x88\x47" else frame,
@@ -65,11 +67,18 @@ class Story:
         self.may_be = {name: [None] for name in NAMES}
         """What each service may be, going by the answers that its requests got."""
         self.has_been = set()
-        self.answered_at = dict.fromkeys(NAMES, 0)
         self.told = []
+        self.filtered_at = 0
+        self.undoings = []
         if seed % 7 == 5:
             world.boxes["pe1"].make = KERNEL
         world.restart()
+        for name in NAMES * 2:
+            if not self.may_be[name][0]:
+                spec = self.random_spec(name)
+                self.submit(world.core.requests.put(name, spec), {name: spec})
+                world.run(5, until=lambda: all(answer.done for answer, _ in self.open_requests))
+                self.collect_answers()
 
     def random_spec(self, name):
         rng = self.rng
@@ -113,7 +122,6 @@ class Story:
     def collect_answers(self):
         for answer, outcomes in [each for each in self.open_requests if each[0].done]:
             self.open_requests.remove((answer, outcomes))
-            self.answered_at |= dict.fromkeys(outcomes, self.world.now)
             try:
                 answer.result()
                 self.may_be |= {name: [spec] for name, spec in outcomes.items()}
@@ -126,9 +134,13 @@ class Story:
         self.open_requests.clear()
         self.world.crash()
         for name in self.rng.sample(list(self.world.boxes), len(self.world.boxes)):
-            if self.rng.random() < 0.93:
+            if self.rng.random() < 0.95:
                 self.world.connect(name)
                 self.world.run(self.rng.choice([0, 0, 0.05, 0.5]))
+            else:
+                self.undoings.append(
+                    (self.world.now + 5, f"{name} is late", partial(self.world.connect, name))
+                )
 
     def act(self, **checks):
         """``checks`` are more things that may happen, each with its weight."""
@@ -138,37 +150,46 @@ class Story:
         box, spec = world.boxes[switch], self.random_spec(name)
         several = {each: self.random_spec(each) for each in rng.sample(NAMES, 2)}
         ends = rng.sample(world.network.links[link].ends, rng.randint(1, 2))
-        refusals = [lambda _: rng.random() < 0.5, lambda entry: isinstance(entry, Group)]
+        refuses = rng.choice([lambda _: rng.random() < 0.5, lambda entry: isinstance(entry, Group)])
+        filters, drained = (
+            dict.fromkeys(ends, rng.choice(FILTERS)),
+            rng.choice([switch, link, link]),
+        )
+
+        def until_later(do, undo):
+            do()
+            self.undoings.append((world.now + rng.choice([0.01, 0.3, 2, 6, 30]), what, undo))
+
+        def setting(holder, name, value):
+            usual = USUAL[name]
+            return partial(
+                until_later, *(partial(setattr, holder, name, x) for x in (value, usual))
+            )
+
+        def fault(do, undo, *arguments):
+            return partial(until_later, partial(do, *arguments), partial(undo, *arguments))
+
         actions = {
-            "put": (10, lambda: self.submit(requests.put(name, spec), {name: spec})),
+            "put": (8, lambda: self.submit(requests.put(name, spec), {name: spec})),
             "create two": (1, lambda: self.submit(requests.create_all(several), several)),
             "put two": (2, lambda: self.submit(requests.put_all(several), several)),
-            f"delete {name}": (2, lambda: self.submit(requests.delete(name), {name: None})),
+            f"delete {name}": (1, lambda: self.submit(requests.delete(name), {name: None})),
             f"reroute {name}": (2, lambda: self.submit(requests.reroute(name))),
-            f"drain {switch}": (0.5, lambda: self.submit(requests.drain(switch))),
-            f"drain {link}": (0.5, lambda: self.submit(requests.drain(link))),
-            "undrain": (2, self.undrain),
             "reload": (1, lambda: self.submit(world.core.reload(load_network(self.source)))),
-            f"cut {link}": (4, partial(world.set_link, link, False)),
-            f"restore {link}": (6, partial(world.set_link, link, True)),
-            f"filter at {ends}": (
-                2,
-                lambda: world.filters.update(dict.fromkeys(ends, rng.choice(FILTERS))),
-            ),
-            "no filters": (2, world.filters.clear),
-            f"disconnect {switch}": (2, partial(world.disconnect, switch)),
-            f"kill {switch}": (1, partial(world.kill, switch)),
-            "revive": (4, lambda: [world.revive(each) for each in world.boxes]),
+            f"drain {drained}": (1, fault(self.drain, self.undrain, drained)),
+            f"cut {link}": (6, fault(self.cut, self.restore, link)),
+            f"filter at {ends}": (2, fault(self.filter, self.unfilter, filters)),
+            f"disconnect {switch}": (2, fault(world.disconnect, world.revive, switch)),
+            f"kill {switch}": (1, fault(world.kill, world.revive, switch)),
+            f"{switch} refuses": (1, setting(box, "refuses", refuses)),
+            "disk is full": (1, setting(world, "disk_is_full", True)),
             f"{switch} hangs": (1, lambda: setattr(box, "hangs_until", world.now + 2)),
-            f"{switch} refuses": (1, lambda: setattr(box, "refuses", rng.choice(refusals))),
-            "no refusals": (2, self.end_refusals),
+            "store stalls": (1, lambda: setattr(world, "store_stalls_until", world.now + 3)),
             f"tamper with {switch}": (
                 1,
                 lambda: box.table and box.remove(rng.choice([*box.table])),
             ),
             f"wipe {switch}": (0.5, box.table.clear),
-            "disk": (2, lambda: setattr(world, "disk_is_full", rng.random() < 0.3)),
-            "store stalls": (1, lambda: setattr(world, "store_stalls_until", world.now + 3)),
             "crash": (1, self.crash),
             **checks,
         }
@@ -176,11 +197,34 @@ class Story:
         self.told.append(f"{world.now:.3f} {what}")
         actions[what][1]()
         world.run(rng.choice([0, 0.002, 0.02, 0.1, 0.4, 1.5]))
+        self.undo(until=world.now)
         self.collect_answers()
 
-    def undrain(self):
-        for name in sorted(self.world.core.topology.drains):
-            self.submit(self.world.core.requests.undrain(name))
+    def undo(self, until):
+        for each in [each for each in self.undoings if each[0] <= until]:
+            self.undoings.remove(each)
+            self.told.append(f"{self.world.now:.3f} end of: {each[1]}")
+            each[2]()
+
+    def cut(self, link):
+        self.world.set_link(link, False)
+
+    def restore(self, link):
+        self.world.set_link(link, True)
+
+    def drain(self, name):
+        self.submit(self.world.core.requests.drain(name))
+
+    def undrain(self, name):
+        self.submit(self.world.core.requests.undrain(name))
+
+    def filter(self, filters):
+        self.world.filters.update(filters)
+        self.filtered_at = self.world.now
+
+    def unfilter(self, filters):
+        for end in filters:
+            self.world.filters.pop(end, None)
 
     def end_refusals(self):
         for box in self.world.boxes.values():
@@ -189,15 +233,10 @@ class Story:
     def mend(self):
         world = self.world
         self.told.append(f"{world.now:.3f} all is mended")
-        world.disk_is_full = False
-        world.filters.clear()
-        self.end_refusals()
-        for link in self.links:
-            world.set_link(link, True)
-        for name in world.boxes:
-            world.revive(name)
+        self.undo(until=math.inf)
         world.run(8)
-        self.undrain()
+        for name in sorted(world.core.topology.drains):
+            self.undrain(name)
         world.run(80)
         self.collect_answers()
         assert self.open_requests == []

@@ -28,7 +28,7 @@ def test_the_promises_hold_through_any_story(seed):
     try:
         for _ in range(70):
             story.act(
-                pause=(2, promises.states_are_true), restart=(2, promises.a_restart_cuts_nothing)
+                pause=(1.5, promises.states_are_true), restart=(3, promises.a_restart_cuts_nothing)
             )
         story.mend()
 
