@@ -138,6 +138,18 @@ tests:
           - exp_labels: {severity: warning, job: pwe3}
             exp_annotations: {summary: "A switch has refused rules, and its table may be full"}
 
+  - name: a bug is told at once
+    interval: 1m
+    input_series:
+      - {series: 'pwe3_internal_errors_total{job="pwe3"}', values: 0x5 1x5}
+    alert_rule_test:
+      - {alertname: Pwe3InternalErrors, eval_time: 5m}
+      - alertname: Pwe3InternalErrors
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: pwe3}
+            exp_annotations: {summary: "The controller has met a bug, and its log has the traceback"}
+
   - name: one failed write is not enough
     interval: 1m
     input_series:

@@ -77,6 +77,12 @@ groups:
         annotations:
           summary: A switch has refused rules, and its table may be full
 
+      - alert: Pwe3InternalErrors
+        expr: sum by (job) (increase(pwe3_internal_errors_total[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The controller has met a bug, and its log has the traceback
+
       - alert: Pwe3StoreFailing
         expr: max by (job) (pwe3_store_failing) == 1
         for: 1m

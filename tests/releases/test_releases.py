@@ -19,6 +19,8 @@ RELEASES = sorted(each.parent for each in Path(__file__).parent.glob("*/answers.
 # These keep their type, but not their value: what was measured, the switches' own words, the
 # wording of a cause, and lists that tell how the controller does its work.
 FREE = {"packets", "bytes", "description", "detail", "reason", "conflict", "flows", "history"}
+# The recording was made before every link had been measured.
+LATER = {"measured_mtu"}
 
 
 def differences(released, present, where, *, exact=True):
@@ -26,7 +28,7 @@ def differences(released, present, where, *, exact=True):
         for key, value in released.items():
             if key not in present:
                 yield f"{where}.{key} is gone"
-            else:
+            elif value is not None or key not in LATER:
                 is_exact = exact and key not in FREE
                 yield from differences(value, present[key], f"{where}.{key}", exact=is_exact)
     elif isinstance(released, list) and isinstance(present, list):

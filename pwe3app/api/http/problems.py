@@ -21,7 +21,6 @@ _STATUS_OF_REFUSAL = {
     errors.Conflict: 409,
     errors.Stale: 412,
     errors.Infeasible: 422,
-    errors.GaveUp: 422,
     errors.RulesRefused: 502,
     errors.StoreError: 507,
     errors.Unavailable: 503,
@@ -55,7 +54,8 @@ class Problem(Exception):
 
 def refused(error: errors.Refused) -> Problem:
     listed = [{"service": service, "detail": detail} for service, detail in error.causes]
-    return Problem(_STATUS_OF_REFUSAL[type(error)], str(error), errors=listed)
+    status = next(_STATUS_OF_REFUSAL[x] for x in type(error).__mro__ if x in _STATUS_OF_REFUSAL)
+    return Problem(status, str(error), errors=listed)
 
 
 def bad_file(error: InvalidNetwork) -> Problem:

@@ -18,6 +18,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 from pwe3app.control.circuit import Route
@@ -94,16 +95,15 @@ class RouteFinder:
 
         is_mending = aim is Aim.MEND and active is not None
         sound = active if active and is_mending and not health.flaw(topology, active) else None
-        if sound and service.is_astray:
-            if topology.ready.issuperset(sound.dpids):
-                return Found(
-                    tuple(x.circuit.route for x in service.in_use if not health.flaw(topology, x))
-                )
-            sound = None
+        stored = takewhile(self._would_carry, service.in_use if service.is_astray else ())
+        way_back = tuple(live.circuit.route for live in stored)
+        if way_back and sound:
+            return Found(way_back)
+        sound = None if service.is_astray else sound
         if obstacle is None and (routes := await self._climb(service, sound, question)):
             return Found(routes)
-        if sound is not None:
-            return Found(obstacle=obstacle)
+        if sound or way_back:
+            return Found(way_back, None if way_back else obstacle)
         is_broken = active and is_mending and health.fault(topology, active)
         if is_broken and (routes := await self._over_drains(question)):
             return Found(routes)
@@ -144,6 +144,11 @@ class RouteFinder:
             and self._holdings.reservations(apart_from=service.name),
         )
         return await self._searches.detours(route, self._ladder(service, question)[0])
+
+    def _would_carry(self, live: LiveCircuit) -> bool:
+        topology = self._topology
+        is_whole = health.is_fit_to_keep(topology, live) and not health.dead_end(topology, live)
+        return is_whole and topology.ready.issuperset(live.dpids)
 
     def _question(
         self,
