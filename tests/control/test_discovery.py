@@ -95,6 +95,29 @@ def test_a_file_that_says_too_much_or_would_become_wrong(world):
         filing.checked_text()
 
 
+@pytest.mark.parametrize("ports", [(1, 2), (2, 1)])
+def test_a_switch_that_was_swapped_keeps_its_name_and_its_links(world, ports):
+    filed = three_ways()
+    filed["links"][4] |= {"risks": ["duct"]}
+    world.kill("bridge")
+    world.boxes["bridge"].dpid = 9
+    for edge, port in zip(("pe1", "pe2"), ports, strict=True):
+        world.cables |= {(edge, 3): ("bridge", port), ("bridge", port): (edge, 3)}
+    world.revive("bridge")
+    describe(world)
+
+    filing = Filing(survey(world), load_network(filed))
+
+    assert filing.differences[0] == "switch bridge was replaced by one with the dpid " + f"{9:016x}"
+    network = load_network(yaml.safe_load(filing.checked_text()))
+    assert list(network.switches) == list(filed["switches"])
+    assert network.switches["bridge"].dpid == 9
+    assert [str(end) for name in ("bridge1", "bridge2") for end in network.links[name].ends] == [
+        *("pe1:3", f"bridge:{ports[0]}", f"bridge:{ports[1]}", "pe2:3")
+    ]
+    assert network.links["bridge1"].risks == load_network(filed).links["bridge1"].risks
+
+
 def test_a_ports_name_must_be_known_and_be_its_own(world):
     describe(world, lambda number: {20: "eth0:1"}.get(number, "same"))
     topology = world.core.topology

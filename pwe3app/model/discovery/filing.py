@@ -1,6 +1,7 @@
 """Holds a survey against a network file: how they differ, and the file that has both."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -31,7 +32,14 @@ class Filing:
         self._names = UniqueNames([*filed.switches, *filed.hosts, *filed.links])
         self._switches = dict(filed.switches)
         self._links = dict(filed.links)
-        self._name_of = {each.dpid: self._take_switch(each) for each in survey.switches}
+        self._name_of = {
+            each.dpid: filed.switch_with_dpid[each.dpid].name
+            for each in survey.switches
+            if each.dpid in filed.switch_with_dpid
+        }
+        self._swapped: set[str] = set()
+        for each in survey.switches:
+            self._name_of[each.dpid] = self._take_switch(each)
         self._take_cables()
 
     @property
@@ -51,6 +59,11 @@ class Filing:
 
     def _take_switch(self, found: FoundSwitch) -> str:
         filed = self._filed.switch_with_dpid.get(found.dpid)
+        if filed is None and (filed := self._predecessor_of(found)):
+            self.differences.append(
+                f"switch {filed.name} was replaced by one with the dpid {found.dpid_hex}"
+            )
+            self._swapped.add(filed.name)
         if filed is not None:
             failed = _functions(found.failed).functions
             self.differences += [
@@ -59,7 +72,7 @@ class Filing:
                 if function in failed
             ]
             kept = tuple(each for each in filed.functions if each not in failed)
-            self._switches[filed.name] = replace(filed, functions=kept)
+            self._switches[filed.name] = replace(filed, dpid=found.dpid, functions=kept)
             return filed.name
         namesake = self._filed.own_switches.get(found.name)
         if namesake is not None and namesake.dpid is None:
@@ -78,6 +91,25 @@ class Filing:
             max_labels=found.max_labels,
         )
         return name
+
+    def _predecessor_of(self, found: FoundSwitch) -> Switch | None:
+        """An absent switch, if half or more of the cables that led to it now lead to this one.
+
+        Not all may show: a leased link passes no probe that an unknown switch would hear.
+        """
+        filed, present = self._filed, set(self._name_of.values())
+        formerly = Counter[str]()
+        for cable in self._survey.cables:
+            for dpid, port, other in zip(cable.dpids, cable.ports, cable.dpids[::-1], strict=True):
+                end = LinkEnd(self._name_of.get(dpid, ""), port)
+                if other == found.dpid and (link := filed.link_on_port.get(end)):
+                    formerly[link.end_opposite(end.node).node] += 1
+        for name, cables in formerly.most_common():
+            if name in filed.own_switches and name not in present:
+                neighbours = (link.end_opposite(name).node for link in filed.links_at[name])
+                if 2 * cables >= sum(each in present for each in neighbours):
+                    return filed.switches[name]
+        return None
 
     def _take_cables(self) -> None:
         filed, connected = self._filed, set(self._name_of.values())
@@ -104,10 +136,16 @@ class Filing:
             self._links[link.name] = self._measured(link, cable)
             return link.name
         self.differences.append(f"{one} is cabled to {other}, which is not in the file")
+        for (near, far), link in zip(((one, other), (other, one)), on_ports, strict=True):
+            is_kept = link and near.node not in self._swapped and far.node in self._swapped
+            if link and is_kept and link.end_opposite(near.node).node == far.node:
+                ends = (near, far) if link.ends[0] == near else (far, near)
+                self._links[link.name] = self._measured(replace(link, ends=ends), cable)
+                return link.name
         for link in filter(None, on_ports):
             if self._links.pop(link.name, None):
-                ends = f"{link.ends[0]} to {link.ends[1]}"
-                self.differences.append(f"link {link.name} ({ends}) is not cabled so")
+                was = f"{link.ends[0]} to {link.ends[1]}"
+                self.differences.append(f"link {link.name} ({was}) is not cabled so")
         name = self._names.take(link_name(one.node, other.node))
         vlans, labels = (
             x and NumberSet.parse(x, range(2**20)) for x in (cable.vlans, cable.labels)
