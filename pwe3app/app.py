@@ -89,10 +89,3 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
         message = event.msg
         is_gone = message.reason == ofproto_v1_3.OFPPR_DELETE
         self._switches.port_changed(message.datapath, message.desc, is_gone=is_gone)
-
-    @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
-    def _frame_received(self, event: Any) -> None:
-        message = event.msg
-        self._switches.frame_received(
-            message.datapath, message.match["in_port"], bytes(message.data)
-        )

@@ -206,9 +206,10 @@ class Controller:
         self.topology.groups_work(dpid, do_work)
         self._findings_changed(dpid)
 
-    def frame_received(self, port: Port, frame: bytes, now: float) -> None:
+    def frame_received(self, port: Port, frame: bytes, now: float) -> bool:
+        """False unless it is a probe of ours."""
         self.scheduler.now = now
-        self._probes.take(port, frame)
+        return self._probes.take(port, frame)
 
     def _use(self, network: Network) -> None:
         self.holdings.use(network)

@@ -8,9 +8,7 @@ from typing import Any
 from ryu.lib import hub
 
 from pwe3app.control.controller import Controller
-from pwe3app.control.stepping.commands import (
-    Disconnected,
-)
+from pwe3app.control.stepping.commands import Disconnected
 from pwe3app.forwarding.rules import Port
 from pwe3app.openflow.admission import Admission
 from pwe3app.openflow.connection import Connection, intercept_replies
@@ -79,6 +77,7 @@ class Switchboard:
             self.switch_left(earlier.connection.datapath)
         self._connected[datapath.id] = switch = Switch(Connection(datapath))
         switch.connection.on_demoted = partial(self._claim_again, switch, _DEMOTED_SECONDS)
+        switch.connection.on_frame = partial(self._take_frame, datapath)
         hub.spawn(self._introduce, switch)
 
     def switch_left(self, datapath: Any) -> None:
@@ -103,10 +102,12 @@ class Switchboard:
             core.groups_work(dpid, switch.can_fail_over)
         self._wake()
 
-    def frame_received(self, datapath: Any, number: int, frame: bytes) -> None:
-        if self._is_current(datapath):
-            self._core().frame_received(Port(datapath.id, number), frame, self._now())
+    def _take_frame(self, datapath: Any, number: int, frame: bytes) -> bool:
+        core, port = self._core(), Port(datapath.id, number)
+        is_ours = self._is_current(datapath) and core.frame_received(port, frame, self._now())
+        if is_ours:
             self._wake()
+        return is_ours
 
     def _is_current(self, datapath: Any) -> bool:
         switch = self.claimed.get(datapath.id)

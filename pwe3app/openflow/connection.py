@@ -14,7 +14,7 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser
 
 from pwe3app.control.stepping.commands import Disconnected
-from pwe3app.openflow.messages import Message, multipart_body, read_error
+from pwe3app.openflow.messages import Message, multipart_body, read_error, read_packet_in
 
 LOG = logging.getLogger("pwe3app")
 
@@ -46,6 +46,8 @@ class Connection:
         self.replies = 0
         self.on_demoted: Callable[[], None] = lambda: None
         """Called when the switch refuses a message because another controller is its master."""
+        self.on_frame: Callable[[int, bytes], bool] = lambda port, frame: False
+        """Given each packet-in. True if it was a probe, of which no other app need hear."""
         # Ryu's own queue blocks its caller when it is full, and one switch must not stall all.
         self._outgoing = hub.Queue()
         datapath.pwe3_connection = self
@@ -103,8 +105,10 @@ class Connection:
                 exchange.ended.set()
             hang_up(self.datapath)
 
-    def take_reply(self, kind: int, xid: int, reply: bytes) -> bool:
-        """False if the message answers another app."""
+    def take(self, kind: int, xid: int, reply: bytes) -> bool:
+        """False if the message is for another app."""
+        if kind == ofp.OFPT_PACKET_IN:
+            return self.on_frame(*read_packet_in(reply))
         if kind == ofp.OFPT_ERROR and read_error(reply) == _IS_SLAVE:
             self.on_demoted()
         if xid not in self._awaited:
@@ -162,10 +166,10 @@ def is_answering(datapath: Any) -> bool:
 
 
 def intercept_replies() -> None:
-    """Take the replies to our own requests before Ryu parses them, and leave it all others."""
+    """Take our probes and our replies before Ryu parses them, and leave it all others."""
     parsers = ofproto_v1_3_parser._MSG_PARSERS
     replies = (ofp.OFPT_BARRIER_REPLY, ofp.OFPT_MULTIPART_REPLY, ofp.OFPT_ROLE_REPLY)
-    for kind in (ofp.OFPT_ERROR, *replies):
+    for kind in (ofp.OFPT_ERROR, ofp.OFPT_PACKET_IN, *replies):
         parsers[kind] = partial(_parse, parsers[kind])
 
 
@@ -179,6 +183,6 @@ def _parse(
     data: bytearray,
 ) -> Any:
     connection = getattr(datapath, "pwe3_connection", None)
-    if connection is not None and connection.take_reply(kind, xid, bytes(data)):
+    if connection is not None and connection.take(kind, xid, bytes(data)):
         return None
     return ryu_parser(datapath, version, kind, length, xid, data)

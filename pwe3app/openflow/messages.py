@@ -19,6 +19,8 @@ _COUNTERS = struct.Struct("!32xQQ")
 _PORT_COUNTERS = struct.Struct("!I4xQQQQ72x")
 _NO_COUNTER = 2**64 - 1
 _MULTIPART_HEADER = 16
+_PACKET_IN_MATCH = 24
+_IN_PORT_FIELD = ofp.OXM_OF_IN_PORT.to_bytes(4)
 _MATCH_ALL = struct.pack("!HH4x", 1, 4)
 
 
@@ -89,6 +91,16 @@ def packet_out(frame: Frame) -> Message:
     actions = b"".join(map(codec.encode_action, (*frame.actions, Action(Op.OUTPUT, out_port))))
     fixed = struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, in_port, len(actions))
     return Message(ofp.OFPT_PACKET_OUT, fixed + actions + frame.data)
+
+
+def read_packet_in(message: bytes) -> tuple[int, bytes]:
+    """The port where the frame came in, or 0 if none is named, and the frame."""
+    length = max(int.from_bytes(message[_PACKET_IN_MATCH + 2 : _PACKET_IN_MATCH + 4]), 4)
+    at, end = _PACKET_IN_MATCH + 4, min(_PACKET_IN_MATCH + length, len(message) - 4)
+    while at < end and not message.startswith(_IN_PORT_FIELD, at):
+        at += 4 + message[at + 3]
+    port = int.from_bytes(message[at + 4 : at + 8]) if at < end else 0
+    return port, message[_PACKET_IN_MATCH + length + -length % 8 + 2 :]
 
 
 def multipart_request(kind: int, body: bytes = b"") -> Message:

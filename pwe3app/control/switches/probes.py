@@ -43,9 +43,10 @@ class Probes:
         for stamp in stamps:
             del self._listeners[stamp]
 
-    def take(self, at: Port, frame: bytes) -> None:
+    def take(self, at: Port, frame: bytes) -> bool:
         if listener := self._listeners.get(stamp := stamp_in(frame)):
             listener(at, frame.replace(stamp, STAMP))
+        return listener is not None
 
     @contextmanager
     def volley(self, dpid: int, probes: Sequence[Probe]) -> Iterator["Volley"]:
