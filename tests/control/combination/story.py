@@ -7,6 +7,7 @@ from pwe3app.control.errors import Refused
 from pwe3app.forwarding.rules import Group
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import End, ServiceSpec
+from tests.control.combination.fields import random_fields
 from tests.control.networks import three_ways
 from tests.control.world import World, WorldWithStandby
 from tests.forwarding.pipeline import KERNEL
@@ -82,31 +83,13 @@ class Story:
 
     def random_spec(self, name):
         rng = self.rng
-
-        def sometimes(chance, **fields):
-            return {key: rng.choice(each) for key, each in fields.items() if rng.random() < chance}
-
         a, z = SETS if rng.random() < 0.08 else (rng.choice(A_ENDS), rng.choice(Z_ENDS))
         present = self.may_be[name][-1]
         if present and rng.random() < 0.5:
             a, z = (end.model_dump() for end in present.ends)
         may_be_ip = a.get("vlan") != _SET["vlan"] and not z.get("pseudowire")
-        others = [[each] for each in NAMES if each != name and self.may_be[each][-1]]
-        return ServiceSpec(
-            a=a,
-            z=z,
-            **sometimes(0.3 * may_be_ip, protocol=["ip"]),
-            **sometimes(
-                0.4, protect=["link", "node"], bandwidth_mbps=[30, 60], fast_reroute=[True]
-            ),
-            **sometimes(0.3 * bool(others), diverse_from=others),
-            **sometimes(
-                0.25, priority=[3, 7], revert_after_s=[2], objective=["cost", "adaptations"]
-            ),
-            **sometimes(0.12, avoid=[["lsr"]], via=[["bridge"]], pinned=[True], mtu=[1400, 9000]),
-            **sometimes(0.07, enabled=[False], co_routed=[True], max_depth=[2], max_delay_ms=[5]),
-            **sometimes(0.07, confine_tunnels=[True], description=["x"], tags=[{"a": "b"}]),
-        )
+        others = [each for each in NAMES if each != name and self.may_be[each][-1]]
+        return ServiceSpec(a=a, z=z, **random_fields(rng, others, may_be_ip=may_be_ip))
 
     def submit(self, request, outcomes=None):
         """A service has one request open at a time here, which keeps its outcome knowable."""
