@@ -249,7 +249,7 @@ class Build:
     def _may_reuse(self, live: LiveCircuit, taken: list[LiveCircuit]) -> bool:
         return not (
             live in taken
-            or live in self._new.values()
+            or live in self._new.values()  # The new working circuit is to overwrite its rules.
             or (not taken and self._detouring.improves_on(live))
             or health.path_fault(self._topology, live)
             or not keeps_to_leases(self._network, live.circuit.lanes)

@@ -84,7 +84,7 @@ class Course:
 
     def _check_safe(self) -> None:
         """A dropped circuit's numbers may be another service's by now."""
-        if self._live.is_dropped:
+        if self._live.is_dropped or self._live.is_entangled:
             raise Inconclusive("the service left its path meanwhile")
         for hop in self._hops:
             if hop.dpid not in self._courier.topology.ready:

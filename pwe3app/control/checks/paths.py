@@ -139,7 +139,7 @@ class PathChecks:
             live.is_dropped
             or live.transit.unsettled
             or (live.detour_rules.unsettled and lane not in live.circuit.lanes)
-            or live.shared_rules
+            or live.is_entangled
             or health.path_fault(topology, live)
             or topology.fault_among(lane.ports)
             or any(hop.dpid not in topology.ready for hop in lane.hops)

@@ -63,6 +63,8 @@ class LiveCircuit:
         """Those off its path, on which its frames depend only after a failure."""
         self.shared_rules: tuple[Placed, ...] = ()
         """Where it has kept another circuit's marks. They steer frames, so they go in last."""
+        self.overwrites: Circuit | None = None
+        """That other circuit."""
 
         # Changed by lifecycle.
         self.stage = Stage.RESERVED
@@ -95,6 +97,7 @@ class LiveCircuit:
             self.transit.entries += rules.transit
             self.detour_rules.entries += aside
         if beside is not None:
+            self.overwrites = beside.circuit
             theirs = {(at, key_of(x)) for rules in beside.rule_sets[1:] for at, x in rules.entries}
             for own in self.transit, self.detour_rules:
                 self.shared_rules += tuple(x for x in own.entries if (x[0], key_of(x[1])) in theirs)
@@ -105,6 +108,12 @@ class LiveCircuit:
         shared, self.shared_rules = self.shared_rules, ()
         self.transit.entries += shared
         return bool(shared)
+
+    @property
+    def is_entangled(self) -> bool:
+        """Whether a probe might cross into another circuit, where no rule would catch it."""
+        others = (each for each in self.service.circuits if not each.is_dropped)
+        return bool(self.shared_rules) or any(each.overwrites is self.circuit for each in others)
 
     @property
     def losses(self) -> tuple[Loss, ...]:

@@ -98,11 +98,14 @@ class Channel:
     async def _until_in_doubt(self, seconds: float) -> None:
         await self._scheduler.wait(self._audit_due, lambda: self._is_in_doubt, seconds)
 
-    def _turn_of(self, key: Key) -> int:
-        """A rule is refused before its group is there, and is deleted along with its group."""
+    def _turn_of(self, key: Key) -> tuple[int, int]:
+        """A rule is refused before its group is there, and is deleted along with its group.
+
+        Rules go by priority, or a service's would meanwhile take the probes that share its mark.
+        """
         if type(key) is Match:
-            return 1
-        return 0 if key in self._table and self._table[key].wanted else 2
+            return 1, -key.priority
+        return 0 if key in self._table and self._table[key].wanted else 2, 0
 
     def _try_again(self, keys: list[Key]) -> None:
         for key in sorted(keys, key=self._turn_of):

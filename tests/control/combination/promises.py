@@ -29,6 +29,9 @@ class Promises:
                 self._in_reach_since.pop(name, None)
             elif box.dpid in world.core.topology.ready:
                 self._in_reach_since.setdefault(name, world.now)
+        leaked, world.delivered = world.delivered, []
+        if self.story.tampered_at < world.now - NOTICE_SECONDS:
+            assert leaked == [], "a probe has reached a customer"
         if self._writes != len(world.writes):
             self._writes = len(world.writes)
             self.no_frame_leaves_at_anothers_end()

@@ -69,7 +69,7 @@ class Story:
         """What each service may be, going by the answers that its requests got."""
         self.has_been = set()
         self.told = []
-        self.filtered_at = 0
+        self.filtered_at = self.tampered_at = 0
         self.undoings = []
         if seed % 7 == 5:
             world.boxes["pe1"].make = KERNEL
@@ -168,10 +168,7 @@ class Story:
             "disk is full": (1, setting(world, "disk_is_full", True)),
             f"{switch} hangs": (1, lambda: setattr(box, "hangs_until", world.now + 2)),
             "store stalls": (1, lambda: setattr(world, "store_stalls_until", world.now + 3)),
-            f"tamper with {switch}": (
-                1,
-                lambda: box.table and box.remove(rng.choice([*box.table])),
-            ),
+            f"tamper with {switch}": (1, partial(self.tamper, box)),
             f"wipe {switch}": (0.5, box.table.clear),
             "crash": (1, self.crash),
             **checks,
@@ -208,6 +205,11 @@ class Story:
     def unfilter(self, filters):
         for end in filters:
             self.world.filters.pop(end, None)
+
+    def tamper(self, box):
+        if box.table:
+            box.remove(self.rng.choice([*box.table]))
+            self.tampered_at = self.world.now
 
     def end_refusals(self):
         for box in self.world.boxes.values():
