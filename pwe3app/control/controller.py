@@ -129,6 +129,11 @@ class Controller:
     def leads(self) -> bool:
         return not self.scheduler.is_halted
 
+    @property
+    def next_due(self) -> float | None:
+        """When to ``step`` again, if no event comes first."""
+        return self.scheduler.now if self._commands and self.leads else self.scheduler.next_due
+
     def follow(self, stored: Stored, pause: Pause = lambda: None) -> None:
         """Take in what a leader has stored: all of it at first, and then the changes."""
         assert not self.leads
@@ -149,7 +154,7 @@ class Controller:
         self.scheduler.is_halted = True
 
     def step(self, now: float) -> list[Command]:
-        """Do a little of the work that is due. Call it again by ``scheduler.next_due``."""
+        """Do a little of the work that is due. Call it again by ``next_due``."""
         if not self.leads:
             return []
         self.scheduler.run(now)

@@ -158,7 +158,7 @@ class Runtime:
                 self._execute(command)
             except Exception as error:  # The other commands have tasks that wait for them.
                 self._execute(Bug(error))
-        due = self.core.scheduler.next_due
+        due = self.core.next_due
         return None if due is None else max(due - self.now(), 0)
 
     def _keep_logging(self) -> None:

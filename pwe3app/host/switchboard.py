@@ -104,8 +104,9 @@ class Switchboard:
 
     def _take_frame(self, datapath: Any, number: int, frame: bytes) -> bool:
         core, port = self._core(), Port(datapath.id, number)
+        due = core.next_due
         is_ours = self._is_current(datapath) and core.frame_received(port, frame, self._now())
-        if is_ours:
+        if core.next_due != due:
             self._wake()
         return is_ours
 

@@ -2,6 +2,7 @@
 
 import logging
 import socket
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -23,6 +24,7 @@ REPLY_SECONDS = 10.0
 _IS_SLAVE = "OFPBRC_IS_SLAVE"
 _ECHO_SECONDS = 3.0
 _ECHO_LOOKS = 60
+_READ_AHEAD_BYTES = 16384
 
 
 @dataclass
@@ -49,18 +51,22 @@ class Connection:
         self.on_frame: Callable[[int, bytes], bool] = lambda port, frame: False
         """Given each packet-in. True if it was a probe, of which no other app need hear."""
         # Ryu's own queue blocks its caller when it is full, and one switch must not stall all.
-        self._outgoing = hub.Queue()
+        datapath._send_q_sem = hub.Semaphore(sys.maxsize)
+        if datapath.send_q is not None:
+            datapath.send_q.resize(None)
         datapath.pwe3_connection = self
         # Ryu would drop a slow switch whose buffers stay full for 5 s. We go by its answers.
         datapath.socket.settimeout(None)
-        hub.spawn(self._keep_sending)
+        # It would also read each header and each body with a system call of its own.
+        receive = datapath.socket.recv
+        datapath.socket.recv = lambda size: receive(max(size, _READ_AHEAD_BYTES))
 
     def send(self, messages: Sequence[Message]) -> range:
         datapath = self.datapath
         first = datapath.xid + 1 if datapath.xid + len(messages) <= ofp.MAX_XID else 1
         xids = range(first, first + len(messages))
         datapath.xid = xids[-1]
-        self._outgoing.put(b"".join(map(Message.with_xid, messages, xids)))
+        datapath.send(b"".join(map(Message.with_xid, messages, xids)))
         return xids
 
     def ask(self, messages: Sequence[Message]) -> Exchange:
@@ -100,7 +106,6 @@ class Connection:
     def close(self) -> None:
         if self.is_open:
             self.is_open = False
-            self._outgoing.put(None)
             for exchange in list(self._awaited.values()):
                 exchange.ended.set()
             hang_up(self.datapath)
@@ -129,10 +134,6 @@ class Connection:
             exchange.is_complete = True
             exchange.ended.set()
         return True
-
-    def _keep_sending(self) -> None:
-        while (data := self._outgoing.get()) is not None:
-            self.datapath.send(data)
 
 
 def address_of(datapath: Any) -> str:

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Iterator
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from ryu.ofproto import ofproto_v1_3 as ofp
@@ -85,12 +86,15 @@ def _flow_mod(command: int, rule: Rule, instructions: bytes) -> Message:
 
 
 def packet_out(frame: Frame) -> Message:
-    in_port, out_port = (
-        (frame.port, ofp.OFPP_TABLE) if frame.as_received else (ofp.OFPP_CONTROLLER, frame.port)
-    )
-    actions = b"".join(map(codec.encode_action, (*frame.actions, Action(Op.OUTPUT, out_port))))
-    fixed = struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, in_port, len(actions))
-    return Message(ofp.OFPT_PACKET_OUT, fixed + actions + frame.data)
+    head = _packet_out_head(frame.port, frame.as_received, frame.actions)
+    return Message(ofp.OFPT_PACKET_OUT, head + frame.data)
+
+
+@lru_cache(maxsize=4096)
+def _packet_out_head(port: int, as_received: bool, first: tuple[Action, ...]) -> bytes:
+    in_port, out_port = (port, ofp.OFPP_TABLE) if as_received else (ofp.OFPP_CONTROLLER, port)
+    actions = b"".join(map(codec.encode_action, (*first, Action(Op.OUTPUT, out_port))))
+    return struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, in_port, len(actions)) + actions
 
 
 def read_packet_in(message: bytes) -> tuple[int, bytes]:

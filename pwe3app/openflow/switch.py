@@ -235,8 +235,9 @@ class Switch:
 
 def _with_pauses(items: list[T], at_a_time: int = _ENTRIES_IN_A_SLICE) -> Iterator[T]:
     for start in range(0, len(items), at_a_time):
+        if start:
+            hub.sleep(0)
         yield from items[start : start + at_a_time]
-        hub.sleep(0)
 
 
 def _with_ids(ids: range, bodies: list[bytes]) -> list[bytes]:

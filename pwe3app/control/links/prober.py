@@ -87,9 +87,10 @@ class LinkProber:
             for dpid in sorted(self._topology.ready):
                 self._send_round(dpid)
             for index, watch in enumerate(dict.fromkeys(self._topology.watches.values())):
-                turn = number + index
-                if turn % _ROUNDS_BETWEEN_SIZES == 0:
-                    self._size_soon(watch, may_have_grown=turn % _ROUNDS_BETWEEN_OVERSIZES == 0)
+                if (number + index) % _ROUNDS_BETWEEN_OVERSIZES == 0:
+                    self._size_soon(watch, may_have_grown=True)
+                elif (number + index) % _ROUNDS_BETWEEN_SIZES == 0 and self._is_in_use(watch):
+                    self._size_soon(watch)
 
     # Whether a link works
 
@@ -131,10 +132,10 @@ class LinkProber:
             if port in watch.senders and can_answer and not topology.port_fault(port):
                 was_doubtful = watch.is_doubtful
                 watch.sent(port)
-                if watch.is_doubtful and not was_doubtful:  # It may only have lost its rules.
-                    self._reconciler.audit_soon(dpid)
-                    self._reconciler.audit_soon(far)
                 if watch.is_doubtful:
+                    if not was_doubtful:  # It may only have lost its rules.
+                        self._reconciler.audit_soon(dpid)
+                        self._reconciler.audit_soon(far)
                     self._judge(watch)
             elif watch.miscabled and not watch.link.probe:  # No probe of its own can clear it.
                 self._cabled(watch, None)
@@ -182,6 +183,10 @@ class LinkProber:
 
     # What it carries
 
+    def _is_in_use(self, watch: LinkWatch) -> bool:
+        """Any other link can wait, since a new path is checked with full-size frames."""
+        return bool(self._circuits_at(watch.ports[0]))
+
     def _size_soon(self, watch: LinkWatch, *, may_have_grown: bool = False) -> None:
         if watch.ever_heard and watch.senders and watch not in self._sizing:
             self._sizing.add(watch)
@@ -199,7 +204,7 @@ class LinkProber:
                         await self._measure(
                             watch, Sizer(self._probes, sender, exit, cover), may_have_grown
                         )
-                        if cover is BARE and self._circuits_at(sender):
+                        if cover is BARE and self._is_in_use(watch):
                             await self._try_marks(watch, sender, exit)
         finally:
             self._sizing.discard(watch)

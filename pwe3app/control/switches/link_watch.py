@@ -53,7 +53,7 @@ class LinkWatch:
 
     @property
     def _missed(self) -> int:
-        return max(self._unanswered.values(), default=0)
+        return max(self._unanswered.values()) if self._unanswered else 0
 
     def opposite(self, port: Port) -> Port:
         return self.ports[port == self.ports[0]]
