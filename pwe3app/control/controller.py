@@ -92,7 +92,8 @@ class Controller:
         self._states = NetworkStates(topology, journal)
         self.traffic = traffic = Traffic(scheduler, send)
         self.saver = saver = Saver(scheduler, send, journal, self._saved)
-        self._leftovers = leftovers = Leftovers(topology, reconciler, holdings, self._astray)
+        leftovers = Leftovers(topology, reconciler, holdings, self._astray, self._tell)
+        self._leftovers = leftovers
         self._lifecycle = lifecycle = Lifecycle(
             topology, reconciler, holdings, leftovers, saver, traffic, self._touch, self._tell
         )

@@ -4,11 +4,15 @@ Frames then pass from either lane into the other while the switches change over.
 only if they look the same on both, down to the numbers of covered headers, and cannot circle.
 """
 
+from collections import defaultdict
 from collections.abc import Container, Iterator
 
+from pwe3app.control.circuit import Circuit
 from pwe3app.control.planning.crossings import crossings
 from pwe3app.forwarding.compiler import headers_planned
+from pwe3app.forwarding.detours import compile_with_detours
 from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.rules import Match, Rule
 from pwe3app.forwarding.wire import Header
 from pwe3app.model.network import Network
 
@@ -39,6 +43,22 @@ def may_mingle(new: Lane, old: Lane) -> bool:
         and theirs == sorted(set(theirs))
         and all(_looks(new, ours) == _looks(old, theirs) for ours, theirs in shared)
     )
+
+
+def replaces_cleanly(new: Circuit, old: Circuit) -> bool:
+    """A rule for a mark may be one for each ethertype. Both kinds at once would overlap."""
+    ours, theirs = _matches_by_mark(new), _matches_by_mark(old)
+    return all(ours[mark] == theirs[mark] for mark in ours.keys() & theirs.keys())
+
+
+def _matches_by_mark(circuit: Circuit) -> dict[object, set[Match]]:
+    found = defaultdict[object, set[Match]](set)
+    for way in circuit.ways:
+        rules, aside = compile_with_detours(*way, cookie=0)
+        for dpid, entry in (*rules.transit, *aside):
+            if isinstance(entry, Rule) and (match := entry.match).in_port:
+                found[dpid, match.in_port, match.vlan, match.label].add(match)
+    return found
 
 
 def _meetings(new: Lane, old: Lane) -> Iterator[tuple[int, int]]:

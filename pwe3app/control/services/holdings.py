@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 from pwe3app.control.circuit import Access, Circuit, Detours, Route, bases_of
 from pwe3app.control.planning.capacity import Capacity, Demand, Reservations, demand_of
+from pwe3app.control.planning.kept_marks import replaces_cleanly
 from pwe3app.control.planning.ledger import Exhausted, Numbers
 from pwe3app.control.planning.obstacles import lanes_along
 from pwe3app.control.services.service import LiveCircuit, Service
@@ -102,7 +103,7 @@ class Holdings:
         ends: Attachments,
         route: Route,
         basis: str,
-        detours: Detours,
+        planned: Detours,
         keeping: tuple[Circuit, frozenset[str]] | None,
     ) -> Circuit:
         """A circuit on this route, with its numbers. Raises Exhausted, and takes none.
@@ -111,7 +112,7 @@ class Holdings:
         """
         network, bandwidth = self._topology.network, spec.bandwidth_mbps
         lanes = lanes_along(network, route, ends, self._topology.lacking)
-        ways = [(x, [d.beside(x) for d in way]) for x, way in zip(lanes, detours, strict=True)]
+        ways = [(x, [d.beside(x) for d in way]) for x, way in zip(lanes, planned, strict=True)]
         if bandwidth is not None:
             self._capacity.check(network, name, demand_of(network, ways, bandwidth))
 
@@ -129,7 +130,12 @@ class Holdings:
             raise
         detours = (there[1], back[1])
         detour_basis = bases_of(network).of_detours(detours)
-        return Circuit(route, (there[0], back[0]), bandwidth, basis, detours, detour_basis)
+        circuit = Circuit(route, (there[0], back[0]), bandwidth, basis, detours, detour_basis)
+        if keeping is None or replaces_cleanly(circuit, keeping[0]):
+            return circuit
+        for way in there, back:
+            self._numbers.release(*way)
+        return self.lay_out(name, spec, ends, route, basis, planned, None)
 
     def hold_numbers(self, circuit: Circuit) -> None:
         """For a stored circuit, which was numbered before."""

@@ -7,9 +7,11 @@ They stay, and keep their numbers, until the service is known to be on a circuit
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 from pwe3app.control.circuit import Access
 from pwe3app.control.services.holdings import Holdings
+from pwe3app.control.services.reasons import Change
 from pwe3app.control.services.service import Service
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.table import RuleSet, Table
@@ -24,6 +26,7 @@ class Leftovers:
     _holdings: Holdings
     _on_astray: Callable[[Service], None]
     """Given a service whose frames are let in by such rules."""
+    _on_freed: Callable[[Change], None]
     _expected: dict[int, Service] = field(default_factory=dict)
     """By cookie."""
     _kept: dict[Service, list[RuleSet]] = field(default_factory=dict)
@@ -78,9 +81,10 @@ class Leftovers:
     def let_go(self, service: Service) -> None:
         service.is_astray = False
         self._expected.pop(service.cookie, None)
-        for rules in self._kept.pop(service, ()):
+        going = self._kept.pop(service, [])
+        for rules in going:
+            rules.notify = partial(self._free_if_gone, going)
             self._reconciler.withdraw(rules)
-            self._holdings.count_found(rules.entries, -1)
 
     def clear_ports(self, newcomer: Service, ends: list[Access]) -> None:
         """Nobody knows which of these ports' frames they would hand out."""
@@ -89,6 +93,13 @@ class Leftovers:
         for service in [*unconfirmed.values(), *self._kept]:
             if service is not newcomer and not ports.isdisjoint(_ports(service.claims)):
                 self.let_go(service)
+
+    def _free_if_gone(self, going: list[RuleSet]) -> None:
+        """While any of them still sends a mark, its frames would enter the mark's next circuit."""
+        if going and not any(rules.unsettled for rules in going):
+            while going:
+                self._holdings.count_found(going.pop().entries, -1)
+            self._on_freed(Change.NUMBERS)
 
     def _customer_ports(self, dpid: int, rule: Rule) -> set[Port]:
         outputs = (to for op, to in rule.actions if op is Op.OUTPUT and to != IN_PORT)

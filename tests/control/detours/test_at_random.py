@@ -37,11 +37,12 @@ def world_of(seed):
 @contextmanager
 def cut_unheard(world, links):
     ends = [end for name in links for end in world.network.links[name].ends]
+    before = {end: world.boxes[end.node].ports[end.port] for end in ends}
     for switch, port in ends:
         world.boxes[switch].ports[port] = False
     yield
-    for switch, port in ends:
-        world.boxes[switch].ports[port] = True
+    for (switch, port), was_up in before.items():
+        world.boxes[switch].ports[port] = was_up
 
 
 def labels_in(network, stack):
