@@ -7,6 +7,7 @@ from ryu.app.wsgi import WSGIApplication
 from ryu.base.app_manager import AppManager, RyuApp
 from ryu.controller import ofp_event
 from ryu.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_cls
+from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3
 
 from pwe3app.api.server import serve_api
@@ -71,6 +72,7 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
     def start(self) -> None:
         super().start()
         process.stop_on_signals()
+        hub.spawn(process.keep_collecting, lambda: self._seat.runtime.core.scheduler.is_busy)
         self._seat.start()
 
     def close(self) -> None:

@@ -95,7 +95,7 @@ class Controller:
         leftovers = Leftovers(topology, reconciler, holdings, self._astray, self._tell)
         self._leftovers = leftovers
         self._lifecycle = lifecycle = Lifecycle(
-            topology, reconciler, holdings, leftovers, saver, traffic, self._touch, self._tell
+            topology, reconciler, holdings, leftovers, saver, traffic, self._progressed, self._tell
         )
         courier = Courier(topology, probes, reconciler, random_bits)
         hope, final = partial(self._tell, Change.NETWORK), None if still is None else verdicts or {}
@@ -285,6 +285,9 @@ class Controller:
 
     def _touch(self, service: Service) -> None:
         self.upkeep.touch(service)
+
+    def _progressed(self, service: Service) -> None:
+        self.upkeep.progressed(service)
 
     def _tell(self, change: Change) -> None:
         self.upkeep.tell(change)

@@ -4,8 +4,8 @@ import gc
 import signal
 import socket
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 import eventlet
@@ -14,7 +14,8 @@ from ryu.ofproto.ofproto_common import OFP_TCP_PORT
 
 from pwe3app.launch import tls_obstacle
 
-_FULL_COLLECTION_SECONDS = 3600
+_YOUNG_COLLECTION_SECONDS = 0.25
+_TURNS_TO_A_FULL_COLLECTION = 4 * 3600
 
 
 def listening_obstacle(conf: Any) -> str | None:
@@ -72,25 +73,18 @@ def tune_for_latency() -> None:
     """Keep the interpreter's own pauses well below the time that a failover may take."""
     # The store's thread holds the interpreter for this long each time that it gets it.
     sys.setswitchinterval(0.0002)
-    # A full collection over ten thousand services takes most of a second, and by default it would
-    # come just when there is much to do. So only the youngest objects are looked at meanwhile.
-    gc.set_threshold(5000, 2**30, 2**30)
-    hub.spawn(_collect_garbage_now_and_then)
-
-
-@contextmanager
-def making_no_garbage() -> Iterator[None]:
-    """For building millions of objects that are to stay. The collector need look at none."""
+    # By itself the collector comes just when there is much to do, and finds nothing then.
     gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.unfreeze()  # They now count as old.
-        gc.enable()
 
 
-def _collect_garbage_now_and_then() -> None:
-    while True:
-        hub.sleep(_FULL_COLLECTION_SECONDS)
-        gc.collect()
+def keep_collecting(is_busy: Callable[[], bool]) -> None:
+    """Only young garbage, mostly. To look at ten thousand services takes most of a second."""
+    for turn in count():
+        if turn == 0 or is_busy():
+            gc.freeze()
+            gc.unfreeze()  # All now count as old.
+        else:
+            gc.collect(0)
+        hub.sleep(_YOUNG_COLLECTION_SECONDS)
+        if (turn + 1) % _TURNS_TO_A_FULL_COLLECTION == 0:
+            gc.collect()

@@ -75,6 +75,8 @@ class Holdings:
 
     def rivals_at(self, service: Service, ends: list[Access]) -> list[LiveCircuit]:
         """The circuits of other services that may have frames going in or out at these ends."""
+        if service.runs_between(ends):
+            return []  # They were cut when it took these ends.
         others = {
             x: None for *_, x in self._at_access.overlapping(ends) if x.service is not service
         }

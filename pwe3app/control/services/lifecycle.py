@@ -115,7 +115,7 @@ class Lifecycle:
 
     def evict(self, service: Service, ends: list[Access]) -> list[LiveCircuit]:
         """Cut the circuits that other services still have on these ends, and return them."""
-        if service.active is not None and service.active.joins(ends) and len(ends) == 2:
+        if service.runs_between(ends):
             return []
         self._leftovers.clear_ports(service, ends)
         rivals = self._holdings.rivals_at(service, ends)

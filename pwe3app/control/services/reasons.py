@@ -4,7 +4,7 @@ Upkeep decides by these values. They are put into words only for a status or an 
 """
 
 from collections import defaultdict
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 
@@ -55,7 +55,7 @@ class Setback(NamedTuple):
     detail: str
 
 
-class Change(Enum):
+class Change(IntEnum):
     """What a service that cannot be better off may be waiting for."""
 
     NETWORK = auto()

@@ -136,7 +136,7 @@ class Saver:
             await scheduler.wait(self.unsaved, lambda: self._changed, times.SAVE_JOURNAL)
             await pause()
             if not 0 < len(self._changed) <= _FEW:  # Writing them would slow down a repair.
-                await scheduler.sleep(times.GATHER)
+                await scheduler.sleep(times.SAVE_JOURNAL)
                 await scheduler.give_way()
             with suppress(StoreError):  # What was to be saved is marked as changed again.
                 await self.save()

@@ -193,6 +193,9 @@ class Service:
             self._attached = known = _Attached(network, spec, ends, request_text(spec, ends))
         return known
 
+    def runs_between(self, ends: Collection[Access]) -> bool:
+        return self.active is not None and len(ends) == 2 and self.active.joins(ends)
+
     @property
     def in_use(self) -> list[LiveCircuit]:
         """The active circuit and then the backup, as far as it has them."""

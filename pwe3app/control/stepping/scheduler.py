@@ -77,7 +77,8 @@ class Scheduler:
 
     @property
     def is_busy(self) -> bool:
-        return sum(map(len, self._ready)) + len(self._under_way[Priority.REPAIR]) > _FEW_TASKS
+        tasks = sum(map(len, self._ready)) + len(self._under_way[Priority.REPAIR])
+        return tasks > _FEW_TASKS or bool(self._under_way[Priority.BULK])
 
     @property
     def time_to_give_way(self) -> float:
@@ -86,10 +87,10 @@ class Scheduler:
 
     def has_more(self, priority: Priority) -> bool:
         """Whether work of that priority is about to bring more rules."""
-        is_pausing = any(task.priority is priority for task in self._pausing)
-        return (
-            is_pausing or bool(self._ready[priority]) or len(self._under_way[priority]) > _FEW_TASKS
-        )
+        is_running = self._ready[priority] or any(x.priority is priority for x in self._pausing)
+        # A large request is one task, and its checks wait for the very batch that is being filled.
+        is_one_of_many = len(self._under_way[priority]) > _FEW_TASKS
+        return bool(is_running) or (is_one_of_many and priority is not Priority.BULK)
 
     def spawn(self, body: Coroutine[Any, Any, T], priority: Priority | None = None) -> Task[T]:
         task = Task(body, self.priority if priority is None else priority)

@@ -83,7 +83,8 @@ class Reconciler:
 
     def is_at_rest(self, rules: RuleSet) -> bool:
         """Whether waiting can bring no more: all is settled, refused, or on an absent switch."""
-        return rules.refusal is not None or self._channels.keys().isdisjoint(rules.unsettled)
+        waiting = rules.unsettled
+        return not waiting or rules.refusal is not None or self._channels.keys().isdisjoint(waiting)
 
     async def until_at_rest(self, rules: RuleSet, progress: Signal) -> None:
         """``progress`` is the signal that the set's ``notify`` fires."""

@@ -39,6 +39,8 @@ class Chart:
 
     in_need_since: float = math.inf
     broken_since: float = math.inf
+    touched_at: float = 0
+    """The time of its last event. The look that follows may come much later."""
     idle_since: float = math.inf
     """Since when no frame has entered the circuits that it has left."""
     calm_until: float = 0

@@ -6,7 +6,7 @@ earliest. A row without an action ends the table: an answer or an event will bri
 
 import math
 from collections.abc import Callable
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 from pwe3app.control.services.reasons import Reason
@@ -42,7 +42,7 @@ class Sight(NamedTuple):
     """Of two partners on one link, the one that came last has the first chance to leave."""
 
 
-class Action(Enum):
+class Action(IntEnum):
     LOOK_AGAIN = auto()
     FAIL_OVER = auto()
     ABANDON = auto()

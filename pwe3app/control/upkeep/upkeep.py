@@ -36,6 +36,8 @@ from pwe3app.forwarding.rules import Port
 _SEARCHES_AT_A_TIME = 2
 _STEPS_AT_A_TIME = 10
 _LOOKS = Priority.URGENT
+_LATER_LOOKS = Priority.BULK
+"""At services that have been repaired, while others have not."""
 _LINES = {
     **dict.fromkeys((Action.REPAIR, Action.PLACE), Priority.REPAIR),
     **dict.fromkeys((Action.RETIRE, Action.IMPROVE, Action.REVERT), Priority.TIDYING),
@@ -68,9 +70,9 @@ class Upkeep:
         self._looked = Signal()
         self._lookout = Lookout(self._topology, self._reconciler, self._diversity, self._leftovers)
         parts = self._scheduler, self._registry, self._builder, self._leftovers, self._journal
-        self._attempts = Attempts(*parts, self._searched, self.touch)
-        for line in _LOOKS, *self._searching:
-            priority = line if line is Priority.TIDYING else Priority.URGENT
+        self._attempts = Attempts(*parts, self._searched, self._attempt_ended)
+        for line in _LOOKS, _LATER_LOOKS, *self._searching:
+            priority = line if line > Priority.REPAIR else Priority.URGENT
             self._scheduler.keep(partial(self._work, line), priority)
 
     # Events
@@ -85,8 +87,17 @@ class Upkeep:
         """Something may have changed for it. A standby looks at all of them when it takes over."""
         if service.spec is not None and not self._scheduler.is_halted:
             chart = self._charts[service]
-            chart.status, chart.is_at_rest = None, False
+            chart.status, chart.is_at_rest, chart.touched_at = None, False, self._scheduler.now
             self._queue.add(service, _LOOKS, service.spec.priority)
+
+    def progressed(self, service: Service) -> None:
+        """Its circuits have moved on. While more of that is sure to follow, a look is wasted."""
+        chart, active = self._charts.get(service), service.active
+        is_awaited = active is not None and not self._reconciler.is_at_rest(active.ingress)
+        if not (service.switchings or is_awaited):
+            self.touch(service)
+        elif chart is not None:
+            chart.status, chart.is_at_rest = None, False
 
     def reconsider(self, services: Iterable[Service]) -> None:
         """Their own ports, links or switches have changed."""
@@ -195,7 +206,7 @@ class Upkeep:
 
         while True:
             await queue.until_any(line)
-            await (self._scheduler.give_way() if line is Priority.TIDYING else pause())
+            await (self._scheduler.give_way() if line > Priority.REPAIR else pause())
             for done in count(1):
                 await queue.changed[line].until(may_go_on)
                 if (service := queue.pop(line)) is None:
@@ -238,7 +249,7 @@ class Upkeep:
             self._attempts.abandon(service, chart)
         elif action is Action.FINISH_MOVE:
             if sight.frames is Frames.CARRIED and chart.broken_since < math.inf:
-                self._measure_gap(service, self._scheduler.now - chart.broken_since)
+                self._measure_gap(service, max(chart.touched_at - chart.broken_since, 0))
             self._lifecycle.finish_move(service)
         elif action is Action.TRY_AGAIN:
             chart.tried, chart.in_need_since = None, math.inf
@@ -276,6 +287,13 @@ class Upkeep:
         for line, searching in self._searching.items():
             if searching.pop(service, None) is not None:
                 self._queue.changed[line].fire()
+
+    def _attempt_ended(self, service: Service) -> None:
+        self.touch(service)
+        if service.spec is not None and self._scheduler.has_more(Priority.REPAIR):
+            sight = self._lookout.glance(service, self._charts[service], self._scheduler.now)
+            if sight.frames is Frames.CARRIED:
+                self._queue.add(service, _LATER_LOOKS, _FIRST)
 
     def _fail_over(self, service: Service, chart: Chart, sight: Sight) -> None:
         active, backup = service.in_use

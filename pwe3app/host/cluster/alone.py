@@ -5,7 +5,6 @@ from functools import partial
 from eventlet import tpool
 
 from pwe3app.host.cluster.seat import VERSION, Standing
-from pwe3app.host.process import making_no_garbage
 from pwe3app.host.runtime import Runtime
 from pwe3app.model.network import Network
 from pwe3app.storage.etcd.election import Member
@@ -22,8 +21,7 @@ class Alone:
         self._url = url
         # In a real thread, since waiting for the disk would stall every green one.
         self.runtime = Runtime(network, partial(tpool.execute, self._store.save), lambda _: None)
-        with making_no_garbage():
-            self.runtime.core.follow(self._store.load(network))
+        self.runtime.core.follow(self._store.load(network))
 
     def start(self) -> None:
         self.runtime.start()
