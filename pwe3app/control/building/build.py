@@ -318,8 +318,7 @@ class Build:
         staying = [
             x for x in self.outcome if x in self.circuits or health.may_stand_by(topology, x)
         ]
-        routes = [live.circuit.route for live in staying]
-        if not routes or (routes[1:] and not protection.overlap(topology.network, spec, *routes)):
+        if not staying or (staying[1:] and not protection.shared_by(self._network, spec, *staying)):
             return None
         reason = str(self._reason_to_shun) if self._reason_to_shun else None
         cause = await self._finder.why_no_backup(self.service, spec, ends, self._shunned, reason)

@@ -58,9 +58,13 @@ def overlap(network: Network, spec: ServiceSpec, working: Route, backup: Route) 
 
 
 def shared_with_backup(topology: Topology, service: Service) -> Sequence[Element]:
-    spec, active, backup, network = service.spec, service.active, service.backup, topology.network
-    if spec is None or active is None or backup is None:
-        return ()
+    spec, active, backup = service.spec, service.active, service.backup
+    return shared_by(topology.network, spec, active, backup) if spec and active and backup else ()
+
+
+def shared_by(
+    network: Network, spec: ServiceSpec, active: LiveCircuit, backup: LiveCircuit
+) -> Sequence[Element]:
     seen_as = (active.circuit.route, network, spec)
     if backup.overlap_check[0] != seen_as:
         routes = active.circuit.route, backup.circuit.route

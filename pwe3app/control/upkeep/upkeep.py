@@ -232,6 +232,9 @@ class Upkeep:
             if step.due > now or step.action is None or _LINES.get(step.action, line) is not line:
                 break
             self._take(step.action, service, chart, sight, line)
+            if step.action is Action.REPAIR:  # Others wait, and its end brings the next look.
+                step = Step(None, math.inf)
+                break
             if step.action in _LINES:
                 line = _LOOKS  # It has had its turn.
         self._wait(service, chart, step)
