@@ -171,8 +171,9 @@ class Upkeep:
     # Questions
 
     def status(self, service: Service) -> Status:
+        """A partner may have moved and not been looked at yet, so then nothing is remembered."""
         chart = self._charts.get(service)
-        if chart is not None and chart.status is not None:
+        if chart and chart.status and not self._diversity.partners(service.name, service.spec):
             return chart.status
         shared = self._diversity.breach(service)
         return status_of(self._topology, service, self.setback(service), shared)
