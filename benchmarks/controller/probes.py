@@ -2,6 +2,7 @@
 
 import gc
 import multiprocessing
+import random
 import struct
 import threading
 import time
@@ -73,11 +74,12 @@ def in_its_own_process(probe):
 @in_its_own_process
 def longest_gap(disturb, lab, ends, vlans, pause=_SECONDS_BETWEEN_FRAMES):
     """Seconds between two delivered frames, at most, of any of the VLANs in either direction."""
-    arrived = defaultdict(list)
+    arrived, rng = defaultdict(list), random.Random(1)
     streams = [(side, vlan) for side in (0, 1) for vlan in vlans]
 
     def exchange():
-        for side, vlan in streams:
+        # A full queue drops the end of each burst. In a fixed order, the same streams lose all.
+        for side, vlan in rng.sample(streams, len(streams)):
             body = _BODY.pack(_MARK, side, vlan, time.monotonic()).ljust(46)
             taps[side].send(tagged(ethernet_frame(0x88B5, body), vlan))
         for frame in (frame for tap in taps for frame in tap.frames()):
