@@ -196,6 +196,8 @@ class Lifecycle:
         service = live.service
         if live.is_dropped:
             self.free_cleared(service)
+        elif live.stage is Stage.INSTALLED and not self._reconciler.is_at_rest(live.transit):
+            return  # Its build waits for all the switches.
         service.progress.fire()
         if live.stage in _STORED:
             self._on_change(service)

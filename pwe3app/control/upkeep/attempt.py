@@ -10,9 +10,7 @@ from pwe3app.control.building.build import Build
 from pwe3app.control.building.builder import Builder, Refusals
 from pwe3app.control.building.route_finder import Aim
 from pwe3app.control.errors import Conflict, GaveUp, Refused, RulesRefused, Scarce
-from pwe3app.control.journal import entries
 from pwe3app.control.journal.entries import Kind
-from pwe3app.control.journal.journal import Journal
 from pwe3app.control.services import health
 from pwe3app.control.services.leftovers import Leftovers
 from pwe3app.control.services.reasons import Cause, Change, Hindrance, Reason, Setback
@@ -45,7 +43,6 @@ class Attempts:
     _registry: Registry
     _builder: Builder
     _leftovers: Leftovers
-    _journal: Journal
     _on_searched: Callable[[Service], None]
     _on_end: Callable[[Service], None]
 
@@ -98,7 +95,7 @@ class Attempts:
             await builder.prepare([build], _Searching(partial(self._on_searched, service)))
             with builder.switching([service]):
                 await builder.switch_over([build])
-            self._tell_of_move(build, need)
+            _note_move(chart, build, need)
             setback = build.setback
         except Exception as error:
             (failure,) = error.by_name.values() if isinstance(error, Refusals) else [error]
@@ -135,18 +132,19 @@ class Attempts:
         elif kinds:
             chart.revert_at = min(chart.revert_at, again)
 
-    def _tell_of_move(self, build: Build, need: Reason) -> None:
-        old, new = (
-            [*(live.circuit for live in each), None, None]
-            for each in (build.before or [], build.circuits)
-        )
-        at = int(old[0] is new[0])
-        if old[0] and new[0] and new[at] and new[at] is not old[at]:
-            is_for_detours = new[0].route == old[0].route and new[0].detours != old[0].detours
-            kind = Kind.NEW_BACKUP if at else Kind.NEW_DETOURS if is_for_detours else Kind.MOVED
-            self._journal.note(entries.move(kind, build.service.name, old[at], new[at], str(need)))
-
     def _shed_flawed_backup(self, service: Service) -> None:
         site = self._builder.site
         if service.backup and not health.may_stand_by(site.topology, service.backup):
             site.lifecycle.adopt(service, service.in_use[:1])
+
+
+def _note_move(chart: Chart, build: Build, need: Reason) -> None:
+    old, new = (
+        [*(live.circuit for live in each), None, None]
+        for each in (build.before or [], build.circuits)
+    )
+    at = int(old[0] is new[0])
+    if old[0] and new[0] and (taken := new[at]) and taken is not old[at]:
+        is_for_detours = new[0].detours != old[0].detours and new[0].route == old[0].route
+        kind = Kind.NEW_BACKUP if at else Kind.NEW_DETOURS if is_for_detours else Kind.MOVED
+        chart.untold += ((kind, old[at], taken, need),)

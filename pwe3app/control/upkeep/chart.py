@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pwe3app.control.building.build import Build
 from pwe3app.control.circuit import Circuit
+from pwe3app.control.journal.entries import Kind
 from pwe3app.control.services.reasons import Change, Reason, Setback
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.services.status import Status
@@ -55,5 +56,5 @@ class Chart:
     working: LiveCircuit | None = None
     came_at: int = 0
     """Higher for the partner that came to its path later."""
-    untold: tuple[tuple[Circuit, Circuit, Reason | None], ...] = ()
-    """From, to and why. The journal hears of a failover only once its rules have gone out."""
+    untold: tuple[tuple[Kind, Circuit | None, Circuit, Reason | None], ...] = ()
+    """Moves: from, to and why. The journal hears of them at the next look, which can wait."""

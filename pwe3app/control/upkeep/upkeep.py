@@ -13,6 +13,7 @@ from itertools import count
 
 from pwe3app.control.building.builder import Builder
 from pwe3app.control.journal import entries
+from pwe3app.control.journal.entries import Kind
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.services import health
 from pwe3app.control.services.diversity import Diversity
@@ -69,7 +70,7 @@ class Upkeep:
         self._order = count(1)
         self._looked = Signal()
         self._lookout = Lookout(self._topology, self._reconciler, self._diversity, self._leftovers)
-        parts = self._scheduler, self._registry, self._builder, self._leftovers, self._journal
+        parts = self._scheduler, self._registry, self._builder, self._leftovers
         self._attempts = Attempts(*parts, self._searched, self._attempt_ended)
         for line in _LOOKS, _LATER_LOOKS, *self._searching:
             priority = line if line > Priority.REPAIR else Priority.URGENT
@@ -234,8 +235,7 @@ class Upkeep:
                 break
             self._take(step.action, service, chart, sight, line)
             if step.action is Action.REPAIR:  # Others wait, and its end brings the next look.
-                step = Step(None, math.inf)
-                break
+                return self._wait(service, chart, Step(None, math.inf))
             if step.action in _LINES:
                 line = _LOOKS  # It has had its turn.
         self._wait(service, chart, step)
@@ -243,6 +243,7 @@ class Upkeep:
             sight.frames is Frames.TURNING or sight.awaits_ingress
         ):
             self._report(service, chart, sight)
+        return None
 
     def _take(
         self, action: Action, service: Service, chart: Chart, sight: Sight, line: Priority
@@ -304,7 +305,7 @@ class Upkeep:
         why = health.dead_end(self._topology, active)
         priority = Priority.URGENT if sight.frames is Frames.LOST else Priority.REPAIR
         self._lifecycle.adopt(service, [backup, active], priority)
-        chart.untold += ((active.circuit, backup.circuit, why),)
+        chart.untold += ((Kind.FAILED_OVER, active.circuit, backup.circuit, why),)
 
     def _measure_gap(self, service: Service, gap: float) -> None:
         if service.carrier not in (None, service.active):
@@ -313,10 +314,8 @@ class Upkeep:
 
     def _report(self, service: Service, chart: Chart, sight: Sight) -> None:
         assert service.spec is not None
-        for old, new, why in chart.untold:
-            self._journal.note(
-                entries.move(entries.Kind.FAILED_OVER, service.name, old, new, str(why))
-            )
+        for kind, old, new, why in chart.untold:
+            self._journal.note(entries.move(kind, service.name, old, new, str(why)))
         chart.untold = ()
         for live in service.in_use:
             self._checks.enrol(live, service.spec.mtu)
