@@ -8,6 +8,7 @@ import signal
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 from run import (
     EDGE_PORT,
@@ -48,7 +49,7 @@ def wait_until_warm(lab):
     wait_until_all_up(lab)
 
 
-def time_to_serve(lab, asked, since):
+def time_to_serve(asked, since):
     """Until a new service is accepted, until it is up, and until all the others are known to be."""
 
     def state():
@@ -59,9 +60,10 @@ def time_to_serve(lab, asked, since):
     taken = time.monotonic() - since
     wait_for(lambda: state() == "up", "the new service to be up", 300)
     carried_out = time.monotonic() - since
-    wait_until_all_up(lab)
+    only = SimpleNamespace(controller=asked)  # The lab's choice may be the one that is stopping.
+    wait_until_all_up(only)
     everything = time.monotonic() - since
-    call(lab, "DELETE", "services/new")
+    call(only, "DELETE", "services/new")
     return taken, carried_out, everything
 
 
@@ -80,7 +82,7 @@ def measure(lab, count):
         standby = next(each for each in lab.controllers if each is not leader)
         since = time.monotonic()
         leader.process.send_signal(how)
-        times[case] = time_to_serve(lab, standby, since)
+        times[case] = time_to_serve(standby, since)
         leader.process.wait()
         wait_for(lambda start=since: youngest_rule(lab) < start, "no rule to have been rewritten")
         if how is signal.SIGKILL:
@@ -88,7 +90,7 @@ def measure(lab, count):
 
     since = time.monotonic()
     standby.restart(signal.SIGKILL)
-    restart = time_to_serve(lab, standby, since)
+    restart = time_to_serve(standby, since)
     leader.start()
     steps = "a request is taken", "its service is up", "all are known to be up"
     for case, figures in times.items():
