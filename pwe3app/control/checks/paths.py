@@ -86,6 +86,9 @@ class PathChecks:
     def request(self, live: LiveCircuit, priority: Priority = Priority.TIDYING) -> None:
         """Have those of the circuit's lanes checked that are due, and can be."""
         for index, verdict in enumerate(live.verdicts):
+            if self._final is not None:
+                verdict.is_awaited = False
+                continue
             queued = self._queue.priority_of(verdict) if verdict.is_due else None
             if not verdict.is_due or (verdict in self._subjects and (queued or 0) <= priority):
                 continue
@@ -127,10 +130,8 @@ class PathChecks:
 
     def _is_taken_on_trust(self, lane: Lane) -> bool:
         """A switch that answers no test is taken at the file's word, and so are its lanes."""
-        topology = self._topology
         dpids = {hop.dpid for hop in lane.hops}
-        is_silent = dpids <= topology.ready and not dpids <= topology.found.keys()
-        return self._final is not None or is_silent
+        return dpids <= self._topology.ready and not dpids <= self._topology.found.keys()
 
     def _can_check(self, live: LiveCircuit, lane: Lane) -> bool:
         """A fault that is known already is not for a check to report."""

@@ -8,6 +8,7 @@ Two kinds of reservation are shared, because they are never used at the same tim
   traffic, just as much *spare* as the worst single failure would send over it.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -19,6 +20,8 @@ from pwe3app.model.network import LinkEnd, Network
 from pwe3app.paths.query import Arc
 from pwe3app.paths.sharing import Element, elements_of
 
+_MOST_CROSSINGS = 16
+"""Of one link in one direction, by a service's paths, backups and detours together."""
 _BITS_PER_MEGABIT = 1_000_000
 
 Demand = Counter[tuple[Arc, Element | None]]
@@ -45,6 +48,9 @@ class Capacity:
         self._working: Counter[Arc] = Counter()
         self._spare: defaultdict[Arc, Counter[Element]] = defaultdict(Counter)
         self._demands: dict[str, list[Demand]] = {}
+        self._left: dict[Arc, float] = {}
+        """The bits that are free where any are held, but for the arcs that have changed since."""
+        self._changed: set[Arc] = set()
 
     def reservations(self, *, apart_from: str | None = None) -> Reservations:
         own = _share(self._demands.get(apart_from or "", ()))
@@ -84,12 +90,22 @@ class Capacity:
             if capacity is not None and self._held(arc) > _bits(capacity):
                 yield arc[0], self._held(arc) / _BITS_PER_MEGABIT
 
+    def is_tight_for(self, network: Network, mbps: float) -> bool:
+        """Whether what is held on any link could be in the way of such a service."""
+        while self._changed:
+            arc = self._changed.pop()
+            total, held = network.links[arc[0]].capacity_mbps, self._held(arc)
+            self._left[arc] = _bits(total) - held if total and held else math.inf
+        return min(self._left.values(), default=math.inf) < _bits(mbps) * _MOST_CROSSINGS
+
     def hold(self, service: str, demand: Demand) -> None:
         if demand:
+            self._changed.update(arc for arc, _ in demand)
             self._replace(service, [*self._demands.get(service, ()), demand])
 
     def release(self, service: str, demand: Demand) -> None:
         if demand:
+            self._changed.update(arc for arc, _ in demand)
             left = self._demands[service].copy()
             left.remove(demand)
             self._replace(service, left)
@@ -108,12 +124,13 @@ class Capacity:
                 self._spare[arc][failure] += sign * max(bits - share[arc, None], 0)
 
     def _held(self, arc: Arc) -> int:
-        return self._working[arc] + max(self._spare.get(arc, Counter()).values(), default=0)
+        return self._working[arc] + max(self._spare.get(arc, {}).values(), default=0)
 
 
-def _share(demands: Iterable[Demand]) -> Demand:
-    share: Demand = Counter()
-    for demand in demands:
+def _share(demands: Sequence[Demand]) -> Demand:
+    first, *others = demands or [Counter()]
+    share = first.copy() if others else first
+    for demand in others:
         share |= demand
     return share
 

@@ -57,6 +57,9 @@ class Holdings:
     def reservations(self, *, apart_from: str | None = None) -> Reservations:
         return self._capacity.reservations(apart_from=apart_from)
 
+    def is_tight_for(self, mbps: float | None) -> bool:
+        return mbps is not None and self._capacity.is_tight_for(self._topology.network, mbps)
+
     def circuits_at(self, port: Port) -> Collection[LiveCircuit]:
         return self._at_port.get(port, ())
 

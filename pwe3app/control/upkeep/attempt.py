@@ -87,7 +87,7 @@ class Attempts:
         return frozenset(due)
 
     async def _run(self, chart: Chart, build: Build, need: Reason) -> None:
-        service, builder = build.service, self._builder
+        service, builder, was_tight = build.service, self._builder, self._is_tight_for(build)
         try:
             if service.claims is None:
                 build.claims = self._registry.claim(service, build.spec)
@@ -106,16 +106,24 @@ class Attempts:
             setback = Setback(Hindrance.REFUSED, str(failure))
         build.cancel()
         self._shed_flawed_backup(service)
-        self._note_outcome(chart, build, setback, is_revert=need.cause is Cause.WELL_AGAIN)
+        self._note_outcome(
+            chart, build, setback, is_revert=need.cause is Cause.WELL_AGAIN, was_tight=was_tight
+        )
         self._on_searched(service)
         self._on_end(service)
 
     def _note_outcome(
-        self, chart: Chart, build: Build, setback: Setback | None, *, is_revert: bool
+        self,
+        chart: Chart,
+        build: Build,
+        setback: Setback | None,
+        *,
+        is_revert: bool,
+        was_tight: bool,
     ) -> None:
         kinds = {type(each) for each in build.failures}
         awaits = {Change.NETWORK}
-        if build.spec.bandwidth_mbps is not None:
+        if was_tight or self._is_tight_for(build):
             awaits.add(Change.BANDWIDTH)
         if Scarce in kinds:
             awaits.add(Change.NUMBERS)
@@ -131,6 +139,10 @@ class Attempts:
             chart.setback, chart.awaits, chart.retry_at = setback, frozenset(awaits), again
         elif kinds:
             chart.revert_at = min(chart.revert_at, again)
+
+    def _is_tight_for(self, build: Build) -> bool:
+        """If not, no bandwidth that others give back can help it."""
+        return self._builder.site.holdings.is_tight_for(build.spec.bandwidth_mbps)
 
     def _shed_flawed_backup(self, service: Service) -> None:
         site = self._builder.site

@@ -141,7 +141,8 @@ class Upkeep:
                     chart.revert_at = min(
                         chart.revert_at, self._scheduler.now + chart.revert_after_s
                     )
-                self.touch(service)
+                if chart.attempt is None:  # Or else its end brings the next look.
+                    self.touch(service)
 
     def switch_ready(self, dpid: int, services: list[Service]) -> None:
         """Its services need no failover at once, and after a restart each has many switches."""
@@ -234,7 +235,8 @@ class Upkeep:
             if step.due > now or step.action is None or _LINES.get(step.action, line) is not line:
                 break
             self._take(step.action, service, chart, sight, line)
-            if step.action is Action.REPAIR:  # Others wait, and its end brings the next look.
+            if step.action in _LINES and chart.attempt and chart.idle_since == math.inf:
+                # With nothing to retire meanwhile, the attempt's end can bring the next look.
                 return self._wait(service, chart, Step(None, math.inf))
             if step.action in _LINES:
                 line = _LOOKS  # It has had its turn.
@@ -273,20 +275,24 @@ class Upkeep:
         chart.status = None
         if action is None:
             self._queue.discard(service)
-        elif due > self._scheduler.now:
-            self._queue.add_at(due, service, _LOOKS, _rank(service))
         else:
-            self._queue.add(
-                service, _LINES[action], _FIRST if action is Action.RETIRE else _rank(service)
-            )
-        awaited = [*(Change if chart.attempt else chart.awaits if chart.tried else ())]
+            line = _LINES.get(action, _LOOKS)
+            rank = _FIRST if action is Action.RETIRE else _rank(service)
+            if due > self._scheduler.now:
+                self._queue.add_at(due, service, line, rank)
+            else:
+                self._queue.add(service, line, rank)
+        awaited = [*(self._listening if chart.attempt else chart.awaits if chart.tried else ())]
         awaited += _BETTER if chart.revert_after_s is not None else ()
         awaited += [Change.ONE_MORE_SWITCH] * chart.was_placed_early
         awaited += [Change.ALL_SWITCHES] * (
             action is not None and due == self._lookout.switches_due
         )
-        for change in awaited:
-            self._listening[change][service] = None
+        for change, listening in self._listening.items():
+            if change in awaited:
+                listening[service] = None
+            elif listening:
+                listening.pop(service, None)
 
     def _searched(self, service: Service) -> None:
         for line, searching in self._searching.items():

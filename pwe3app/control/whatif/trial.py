@@ -42,6 +42,7 @@ class Trial:
         if not any(link.labels for link in network.links.values()):
             core.holdings.number_with(PlentifulLabels())
         self._twin.run(self._come_to_rest(list(core.services)))
+        self._twin.run(core.saver.save())  # Or each failure would do that again.
         self.before = {service.name: outlook_of(core, service.name) for service in core.services}
         specs = network.services
         self._partnered = {name for name, spec in specs.items() if spec.diverse_from}
