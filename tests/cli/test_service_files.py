@@ -125,3 +125,57 @@ def test_an_edit_reaches_a_lab_that_filled_in_the_numbers(tmp_path):
     ends = [[*map(str, link.ends)] for link in network.links.values()]
     assert ends == [["q:2", "p:2"], ["p:1", "q:1"], ["p:3", "new:1"]]
     assert network.links["two"].cost == 7
+
+
+RICH = on_vlan(4, protect="link", mtu=1400, tags={"sla": "gold", "site": "7"})
+
+
+def test_a_replacement_names_what_it_resets(api, tmp_path):
+    create(api, {"one": RICH})
+    file = save(tmp_path, "name,a,z,mtu,description\none,pe1:9,pe2:9,1400,new\n", "s.csv")
+    lost = ["a_vlan", "z_vlan", "protect", "tag:sla", "tag:site"]
+
+    refusal = failed(api.pwe3("service", "import", file), 1)
+    foretold = api.pwe3("service", "import", file, "--replace", "--dry-run", "--json")
+    told = done(api.pwe3("service", "import", file, "--replace"))
+
+    assert refusal.splitlines()[1:] == [f"--replace would reset {x} of one" for x in lost]
+    assert json.loads(foretold.stdout)["reset"] == {x: ["one"] for x in lost}
+    assert told.splitlines()[1:6] == [f"Reset to the default: {x} of one" for x in lost]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("s.csv", "Name,Z VLAN,MTU,tag:sla,Kunde\none,5,,,Acme\n"),
+        ("s", "Circuit ID;Z VLAN;MTU;tag:sla;tags\none;5;-;;Kunde=Acme\n"),
+        ("s.yaml", "services: {one: {z: {vlan: 5}, mtu: null, tags: {sla: null, Kunde: Acme}}}"),
+    ],
+)
+def test_an_update_changes_only_what_the_file_has(api, tmp_path, name, content):
+    create(api, {"one": RICH})
+    before, file = api.get("services/one"), save(tmp_path, content, name)
+
+    assert "1 replaced" in done(api.pwe3("service", "import", file, "--update"))
+
+    changes = {"z": {"at": "pe2:9", "vlan": 5}, "mtu": 1500, "tags": {"site": "7", "Kunde": "Acme"}}
+    assert api.get("services/one") == before | changes
+    assert "1 unchanged" in done(api.pwe3("service", "import", file, "--update"))
+
+
+def test_an_update_creates_a_service_only_if_it_has_its_ends(api, tmp_path):
+    file = save(tmp_path, "name,mtu\nnew,1400\n", "s.csv")
+    refusal = failed(api.pwe3("service", "import", file, "--update"), 2)
+    assert ":2: service 'new': the end 'a' is missing" in refusal
+    file.write_text("name,a,z,z_pseudowire_label_in,Wer\nnew,h1,h2,,x\n")
+    done(api.pwe3("service", "import", file, "--update", "--map", "wer=description"))
+    assert api.get("services/new")["description"] == "x"
+
+
+@pytest.mark.parametrize(
+    ("mapping", "cause"),
+    [("Wer", "is not like"), ("Wer=a_vlna", "did you mean 'a_vlan'"), ("Wer=a", "this is none")],
+)
+def test_a_bad_map_is_refused(api, tmp_path, mapping, cause):
+    file = save(tmp_path, "services: {}", "s.yaml")
+    assert cause in failed(api.pwe3("service", "import", file, "--map", mapping), 2)

@@ -12,6 +12,7 @@ from pwe3app.model.parsing.values import tidy
 from pwe3app.model.service import End, ServiceSpec
 from pwe3app.model.sheets.columns import COLUMNS
 from pwe3app.model.sheets.reader import Dialect
+from pwe3app.model.sheets.titles import Titles
 from pwe3app.model.sheets.writer import services_to_csv
 from tests.model.support import save
 
@@ -143,7 +144,7 @@ def test_titles_may_name_units_both_ends_and_tags(read):
         ("Bandwidth (furlongs)", "bandwidth_mbps"),
         ("protcet", "protect"),
         ("Protection", "protect"),
-        ("VLAN A", "a_vlan"),
+        ("VLNA A", "a_vlan"),
         ("z_vlna", "z_vlan"),
         ("mut", "mtu"),
         ("Descr", "description"),
@@ -209,7 +210,7 @@ def test_every_kind_of_end_and_policy_comes_back(read):
 
 
 TEXTS = st.text("=+-@'\",;|\t\n #[]{}:.0e1é青x", min_size=1, max_size=8) | st.sampled_from(
-    ["007", "TRUE", "1-2", "n/a", "-", "name", "=1+1", "'=1", "1,5"]
+    ["007", "MAR-01", "'(12)", "TRUE", "1-2", "n/a", "-", "name", "=1+1", "'=1", "1,5"]
 )
 NAMES = TEXTS.map(lambda text: tidy(" ".join(text.split()))).filter(lambda x: x.strip("."))
 
@@ -235,3 +236,65 @@ def test_an_export_imports_unchanged_and_has_no_formula(
     assert (found.errors, found.warnings, found.services) == ([], [], {name: spec})
     cells = [x for row in csv.reader(io.StringIO(text), delimiter=separator) for x in row]
     assert not [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@"))]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Circuit ID,A-End,A-End VLAN,Z-End,Z-End VLAN,Z-End C-Tag,Commit Rate (Kbps)",
+        "Service name,Side A,VLAN ID A,Side B,S-VLAN (B),Inner VLAN Z,CIR [kbit/s]",
+        "name,A End,A S-Tag,B End,B-End Outer VLAN,B C-VLAN,BW kbps",
+    ],
+)
+def test_the_spellings_of_carriers_need_no_map(read, header):
+    found = read(f"{header}\nx,h1,10,h2,20,30,50000\n")
+    ends = {"a": End(at="h1", vlan=10), "z": End(at="h2", vlan=20, inner_vlan=30)}
+    assert (found.errors, found.warnings) == ([], [])
+    assert found.services == {"x": ServiceSpec(**ends, bandwidth_mbps=50)}
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["Start", "End", "End date", "Valid from", "Port Speed", "Customer VLAN", "Rate", "A-End MTU"],
+)
+def test_what_looks_like_a_setting_is_a_tag_only_if_asked(read, title):
+    content = f"name,a,z,{title}\nx,h1,h2,1\n"
+    [(_, message)] = said(read(content).errors)
+    assert "looks like a setting" in message
+    assert f"--map '{title}=tag'" in message
+    for asked, tags in ("tag", {title: "1"}), ("ignore", {}), ("tag:n", {"n": "1"}):
+        found = read(content, titles=Titles({title.upper(): asked}))
+        assert (found.warnings, found.services["x"].tags) == ([], tags)
+
+
+def test_what_only_tells_of_a_circuit_stays_a_tag(read):
+    titles = ["Circuit ID", "End customer", "A-End site", "Contract end", "Monthly rate", "From"]
+    found = read(f"name,a,z,{','.join(titles)}\nx,h1,h2,1,2,3,4,5,6\n")
+    assert list(found.services["x"].tags) == titles
+
+
+@pytest.mark.parametrize("field", ["bandwidth", "bandwidth_mbps"])
+def test_a_map_names_any_column_and_the_unit_of_its_title_holds(read, field):
+    mapped = {"Nr.": "name", "Von": "a", "Nach": "z", "Leitung (Gbit/s)": field}
+    found = read("Nr.;Von;Nach;Leitung (Gbit/s)\nx;h1;h2;2,5\n", "s.txt", titles=Titles(mapped))
+    assert found.services == {"x": ServiceSpec(a="h1", z="h2", bandwidth_mbps=2500)}
+
+
+def test_a_map_of_a_column_that_is_not_there_is_an_error(read):
+    found = read("name,a,z,Kunde\nx,h1,h2,1\n", titles=Titles({"Kunden": "description"}))
+    [(_, message)] = said(found.errors)
+    assert message.endswith("'Kunden', which the header lacks; did you mean 'Kunde'?")
+
+
+@pytest.mark.parametrize(
+    ("text", "is_guarded"),
+    [
+        *((x, True) for x in ("MAR-01", "1-DEC", "(12)", "$100", "10:30 AM", "5 €", "1 1/2")),
+        *((x, True) for x in ("March 2027", "2027-03-01 10:00", "2027-03-01T10:00Z", "9 p")),
+        *((x, False) for x in ("pe1:9", "CKT-1", "market-1", "May", "12", "100-199,300", "a1")),
+    ],
+)
+def test_what_a_spreadsheet_would_reformat_is_guarded(read, text, is_guarded):
+    exported = services_to_csv({"x": ServiceSpec(a="h1", z="h2", description=text)})
+    assert list(csv.reader(io.StringIO(exported)))[1][-1] == "'" * is_guarded + text
+    assert read(exported).services["x"].description == text

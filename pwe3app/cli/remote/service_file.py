@@ -28,6 +28,7 @@ from pwe3app.model.typed.names import counted, natural
 if TYPE_CHECKING:
     from pwe3app.model.files.service_file import ServiceFile
     from pwe3app.model.service import ServiceSpec
+    from pwe3app.model.sheets.titles import Titles
 
 _SEPARATORS = {",": ",", ";": ";", "tab": "\t"}
 
@@ -93,9 +94,35 @@ def _text_encoding(ctx: click.Context, param: click.Parameter, name: str | None)
     return name
 
 
+def _titles(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> "Titles":
+    from pwe3app.model.parsing.values import BadValue
+    from pwe3app.model.sheets.titles import Titles, mapped_columns
+
+    mapped: dict[str, str] = {}
+    for title, _, field in (each.rpartition("=") for each in given):
+        if not title.strip():
+            raise click.BadParameter(f"'{field}' is not like 'A-End VLAN=a_vlan'")
+        try:
+            mapped_columns(title, field)
+        except BadValue as error:
+            raise click.BadParameter(str(error)) from None
+        if mapped.setdefault(title.strip(), field) != field:
+            raise click.BadParameter(f"the column '{title.strip()}' is mapped twice")
+    return Titles(mapped)
+
+
 @click.command("import")
 @click.argument("file")
 @click.option("--replace", is_flag=True, help="Change services that exist with other settings.")
+@click.option("--update", is_flag=True, help="The same, but keep what FILE has no column for.")
+@click.option(
+    "--map",
+    "titles",
+    metavar="TITLE=FIELD",
+    multiple=True,
+    callback=_titles,
+    help="Name a column's field, or say 'tag' or 'ignore'. It may be repeated.",
+)
 @click.option(
     "--encoding", metavar="NAME", callback=_text_encoding, help="A sheet's code page, as cp1250."
 )
@@ -104,7 +131,7 @@ def _text_encoding(ctx: click.Context, param: click.Parameter, name: str | None)
 @json_option
 @controller_options
 def import_services(
-    file: str, replace: bool, dry_run: bool, as_json: bool, **dialect: str | None
+    file: str, replace: bool, update: bool, dry_run: bool, as_json: bool, **dialect: Any
 ) -> None:
     """Create the services of FILE: all of them, or none.
 
@@ -117,27 +144,35 @@ def import_services(
       pwe3 service export -o services.csv
       pwe3 service import services.csv --replace --dry-run
       pwe3 service import services.csv --replace
+      pwe3 service import services.csv --update --map "description=ignore"
     """
     from pwe3app.model.files.service_file import load_services
     from pwe3app.model.sheets.reader import Dialect
 
-    read = load_services("/dev/stdin" if file == "-" else file, Dialect(**dialect))
+    if replace and update:
+        raise click.UsageError("give either --replace or --update")
+    known = _present_services() if update else None
+    source = "/dev/stdin" if file == "-" else file
+    read = load_services(source, Dialect(**dialect), known[0] if known else None)
     print_warnings(read.warnings)
     if read.errors:
         raise _not_imported(BadInput, [*read.errors, *_what_else_is_wrong(read)])
-    wanted, (present, etags) = read.services, _present_services()
+    wanted, (present, etags) = read.services, known or _present_services()
     numbers = _port_numbers(spec for name, spec in wanted.items() if name in present)
     different = {n: spec for n, spec in wanted.items() if not _same(present.get(n), spec, numbers)}
     replaced = [name for name in different if name in present]
-    if replaced and not replace:
-        raise AnswerIsNo(
+    reset = _reset({name: (present[name], wanted[name]) for name in replaced})
+    if replaced and not (replace or update):
+        cause = (
             f"nothing was imported: {counted(len(replaced), 'existing service')} would change "
-            f"({some_of(replaced)}); allow that with --replace"
+            f"({some_of(replaced)}); allow that with --replace, or with --update to keep the "
+            "settings that the file leaves out"
         )
+        raise AnswerIsNo("\n".join([cause, *_in_words(reset, "--replace would reset")]))
     if len(different) > MAX_BATCH:
         raise BadInput(f"one import makes at most {MAX_BATCH:,} services; split the file")
     try:
-        answer = _send(different, etags, replace=replace, dry_run=dry_run)
+        answer = _send(different, etags, replace=replace or update, dry_run=dry_run)
     except NoAnswer:
         raise
     except Refusal as refusal:
@@ -150,14 +185,31 @@ def import_services(
     }
     made = answer["services"]
     if as_json:
-        print_json(counts | {"services": made, "effects": effects_in(answer)})
+        print_json(counts | {"reset": reset, "services": made, "effects": effects_in(answer)})
         return
     click.echo(", ".join(f"{count:,} {what}" for what, count in counts.items()))
+    for line in _in_words(reset, "Reset to the default:"):
+        click.echo(line)
     print_effects(answer)
     if dry_run:
         return
     for state, count in Counter(each["state"] for each in made if each["state"] != "up").items():
         click.echo(f"{count:,} {state}: see pwe3 service list --state {state}", err=True)
+
+
+def _reset(changes: Mapping[str, tuple["ServiceSpec", "ServiceSpec"]]) -> dict[str, list[str]]:
+    """The services by each setting that they lose."""
+    from pwe3app.model.patching import settings_reset
+
+    found: dict[str, list[str]] = {}
+    for name, (old, new) in changes.items():
+        for setting in settings_reset(old, new):
+            found.setdefault(setting, []).append(name)
+    return found
+
+
+def _in_words(reset: Mapping[str, list[str]], head: str) -> list[str]:
+    return [f"{head} {setting} of {some_of(names)}" for setting, names in reset.items()]
 
 
 def _present_services() -> tuple[dict[str, "ServiceSpec"], dict[str, str]]:

@@ -11,7 +11,18 @@ from pwe3app.model.typed.units import Amount, BadAmount, doubt, other_mark
 _FORMULA = r"[-=+@\uff0d\uff1d\uff0b\uff20].*"
 _NUMBER = r"(?!(?:0|[1-9][0-9]{0,10})\Z)[.,]?[0-9][0-9.,]*(?:e[-+]?[0-9]+|%)?"
 _DATE = r"(?:[0-9]{1,2}|[0-9]{4})(?:[-/:][0-9]{1,2}){1,2}|(?:[0-9]{1,2}[-/]){1,2}[0-9]{4}"
-_GETS_ALTERED = re.compile(f"'*(?:{_FORMULA}|{_NUMBER}|{_DATE}|true|false)", re.I | re.DOTALL)
+_MONTH = (
+    "jan(?:v|uary?)?|ene|feb(?:ruary?)?|f[eé]vr?|m[aä]r(?:ch|[sz])?|mrz|apr(?:il)?|a[bv]r|ma[iy]|mei"
+    "|jun[ei]?|jul[iy]?|jui[ln]|aug(?:ust)?|ago|août|sept?(?:ember)?|o[ck]t(?:ober)?|nov(?:ember)?"
+    "|d[eéi][cz](?:ember)?"
+)
+_SIGNS = r"[-\s\d()+\u2212.,:/%$¢£¤¥\u20a0-\u20c0]*+"
+_WORD = rf"{_MONTH}|(?<=[\d\s])[ap]m|(?<=\d\s)[ap]|(?<=\d)[tz]|r\$|chf|kr"
+_FORMATTED = rf"(?=.*\d)(?![-\d,]+\Z){_SIGNS}(?:(?:{_WORD}){_SIGNS}){{0,3}}"
+"""Dates with a month's name, times, fractions, sums of money, and debts in brackets."""
+_GETS_ALTERED = re.compile(
+    f"'*(?:{_FORMULA}|{_NUMBER}|{_DATE}|{_FORMATTED}|true|false)", re.I | re.DOTALL
+)
 _BETWEEN_ITEMS = re.compile(r"[,;\n]")
 _TRUTHS = {
     word: truth

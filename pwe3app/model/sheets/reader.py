@@ -1,7 +1,8 @@
 """A sheet as the ``services`` section that a network file would have."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import cast
 
 from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.problems import Problems, Unreadable
@@ -10,6 +11,7 @@ from pwe3app.model.parsing.values import BadValue, shown, tidy
 from pwe3app.model.sheets import cells, columns
 from pwe3app.model.sheets.columns import NAME, Column, Kind
 from pwe3app.model.sheets.rows import Row, Sheet, find_table, sheet_text
+from pwe3app.model.sheets.titles import Titles, unknown_column
 from pwe3app.model.typed.units import BadAmount, has_unit
 
 _MOST_TITLES_SHOWN = 20
@@ -21,12 +23,16 @@ class Dialect:
 
     encoding: str | None = None
     decimal_mark: str | None = None
+    titles: Titles = field(default_factory=lambda: Titles({}))
 
 
-def read_sheet(data: bytes, dialect: Dialect, problems: Problems) -> Entry:
-    """A document with only services. Every value in it has the line of its row."""
-    sheet = find_table(sheet_text(data, dialect.encoding, problems))
-    layout = _layout(sheet, problems)
+def read_sheet(data: bytes, dialect: Dialect, problems: Problems, *, as_patches: bool) -> Entry:
+    """A document with only services. Every value in it has the line of its row.
+
+    In a patch an empty cell is null, and only the name is required.
+    """
+    sheet = find_table(sheet_text(data, dialect.encoding, problems), dialect.titles)
+    layout = _layout(sheet, dialect.titles, required_columns(as_patches=as_patches), problems)
     amounts = (
         cell for row in sheet.rows for cell, at in _cells(row, layout) if at.kind is Kind.NUMBER
     )
@@ -34,7 +40,11 @@ def read_sheet(data: bytes, dialect: Dialect, problems: Problems) -> Entry:
     services = Table()
     for row in sheet.rows:
         service = _service(row, layout, numbers, problems)
-        name = tidy(str(service.pop("name", "")))
+        if as_patches:
+            _note_blanks(service, layout)
+        else:
+            _simplify_ends(service)
+        name = tidy(str(service.pop("name", None) or ""))
         if not name:
             problems.add("the row has no name", row.line)
         elif name in services:
@@ -55,16 +65,22 @@ Layout = list[tuple[Column, ...]]
 """For each place in a row, the columns that its cell fills."""
 
 
-def _layout(sheet: Sheet, problems: Problems) -> Layout:
+def required_columns(*, as_patches: bool) -> tuple[str, ...]:
+    return (NAME.title,) if as_patches else columns.REQUIRED
+
+
+def _layout(sheet: Sheet, known: Titles, required: tuple[str, ...], problems: Problems) -> Layout:
     line, titles = sheet.header
+    for error in known.unused(titles):
+        problems.add(error, line)
     layout: Layout = []
     first_titles: dict[tuple[str, ...], str] = {}
     tags = []
-    for title in titles:
-        found = columns.known_columns(title)
-        if title and not found:
+    for title, meant in zip(titles, known.known_in(titles), strict=True):
+        found = meant or ()
+        if title and meant is None:
             try:
-                found = (columns.unknown_column(title),)
+                found = (unknown_column(title),)
                 tags.append(shown(title))
             except BadValue as error:
                 problems.add(str(error), line)
@@ -74,10 +90,11 @@ def _layout(sheet: Sheet, problems: Problems) -> Layout:
                 problems.add(f"the columns {both} both give {column.title}", line)
             first_titles[column.path] = title
         layout.append(found)
-    if missing := [
-        each for each in columns.REQUIRED if columns.COLUMNS[each].path not in first_titles
-    ]:
-        raise Unreadable(f"the header has no column {' or '.join(map(repr, missing))}", line)
+    if missing := [each for each in required if columns.COLUMNS[each].path not in first_titles]:
+        advice = f"name the one that is meant with --map 'TITLE={missing[0]}'"
+        raise Unreadable(
+            f"the header has no column {' or '.join(map(repr, missing))}; {advice}", line
+        )
     if tags:
         more = ", ..." if tags[_MOST_TITLES_SHOWN:] else ""
         listed = ", ".join(tags[:_MOST_TITLES_SHOWN]) + more
@@ -108,10 +125,22 @@ def _service(row: Row, layout: Layout, numbers: cells.Numbers, problems: Problem
         except (BadValue, BadAmount) as error:
             names = (cell for cell, column in _cells(row, layout) if column is NAME)
             problems.add(f"service {shown(next(names, ''))}: {column.title} {error}", row.line)
+    return service
+
+
+def _simplify_ends(service: Table) -> None:
     for key in ("a", "z"):
         if isinstance(end := service.get(key), Table) and ("at" not in end or len(end) == 1):
             service[key] = end.get("at")
-    return service
+
+
+def _note_blanks(service: Table, layout: Layout) -> None:
+    """The common column of tags only adds to them, since some may have columns of their own."""
+    for column in (x for each in layout for x in each if x.kind is not Kind.MAPPING):
+        table = service
+        for key in column.path[:-1]:
+            table = cast(Table, table.setdefault(key, Table()))
+        table.setdefault(column.path[-1], None)
 
 
 def _value(cell: str, column: Column, numbers: cells.Numbers, line: int) -> object:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -14,7 +14,8 @@ from pwe3app.model.parsing.problems import Problems, Unreadable
 from pwe3app.model.parsing.text import decode, line_at, marked_encoding
 from pwe3app.model.parsing.tree import too_many, too_many_values
 from pwe3app.model.parsing.values import shown
-from pwe3app.model.sheets.columns import REQUIRED, known_columns
+from pwe3app.model.sheets.columns import REQUIRED
+from pwe3app.model.sheets.titles import Titles
 
 MAX_COLUMNS = 500
 _SEPARATORS = ",;\t|"
@@ -71,17 +72,21 @@ def sheet_text(data: bytes, encoding: str | None, problems: Problems) -> str:
     )
 
 
-def looks_like_a_sheet(data: bytes) -> bool:
+def looks_like_a_sheet(data: bytes, titles: Titles, required: Sequence[str]) -> bool:
     head = data[:_HEAD_CHARACTERS]
     text = head.decode(marked_encoding(head) or "latin-1", "replace")
-    return _best_header(text.replace("\r\n", "\n").replace("\r", "\n"))[0] == len(REQUIRED)
+    _, _, header = _best_header(text.replace("\r\n", "\n").replace("\r", "\n"), titles)
+    return _fields_in(header, titles).issuperset(required)
 
 
-def find_table(text: str) -> Sheet:
+def find_table(text: str, titles: Titles) -> Sheet:
     """A title above the header, empty rows, comments and repeated headers are left out."""
-    score, separator, header = _best_header(text)
+    score, separator, header = _best_header(text, titles)
     if not score:
-        raise Unreadable("no row is a header: one must have the columns name, a and z", 1)
+        raise Unreadable(
+            "no row is a header: one needs the columns name, a and z, or a --map",
+            1,
+        )
     if len(header.cells) > MAX_COLUMNS:
         raise Unreadable(f"more columns than the limit of {MAX_COLUMNS}", header.line)
     if text.count(separator) + text.count("\n") > MAX_VALUES:
@@ -103,16 +108,21 @@ def _decoded(data: bytes, encoding: str) -> str | None:
     return None
 
 
-def _best_header(text: str) -> tuple[int, str, Row]:
+def _fields_in(row: Row, titles: Titles) -> set[str]:
+    return {x.title for each in titles.known_in(row.cells[:MAX_COLUMNS]) for x in each or ()}
+
+
+def _best_header(text: str, titles: Titles) -> tuple[int, str, Row]:
     """The first row with most of the required titles, how many that is, and its separator."""
-    best = 0, ",", Row(1, [])
+    best, score = (0, ",", Row(1, [])), (0, 0)
     for separator in _SEPARATORS:
         rows = _rows(text[:_HEAD_CHARACTERS], separator, 1, strict=False)
         for row in islice(rows, _ROWS_ABOVE_HEADER):
-            found = {each.title for cell in row.cells[:MAX_COLUMNS] for each in known_columns(cell)}
-            if (score := len(found.intersection(REQUIRED))) > best[0] and len(row.cells) > 1:
-                best = score, separator, row
-            if score == len(REQUIRED):
+            found = _fields_in(row, titles)
+            required = len(found.intersection(REQUIRED))
+            if (required, len(found)) > score and len(row.cells) > 1:
+                best, score = (required, separator, row), (required, len(found))
+            if required == len(REQUIRED):
                 return best
     return best
 
