@@ -238,6 +238,7 @@ class Controller:
     def _table_read(self, table: Table) -> None:
         self._links.table_read(table)
         self._leftovers.keep(table)
+        self._states.note_unknown(table, (service.cookie for service in self.services))
 
     def _table_ready(self, dpid: int) -> None:
         self.examiner.watch(dpid)

@@ -16,6 +16,7 @@ from pwe3app.launch import tls_obstacle
 
 _YOUNG_COLLECTION_SECONDS = 0.25
 _TURNS_TO_A_FULL_COLLECTION = 4 * 3600
+_GROWTH_TO_COLLECT = 1.3
 
 
 def listening_obstacle(conf: Any) -> str | None:
@@ -79,6 +80,7 @@ def tune_for_latency() -> None:
 
 def keep_collecting(is_busy: Callable[[], bool]) -> None:
     """Only young garbage, mostly. To look at ten thousand services takes most of a second."""
+    blocks_in_use = sys.getallocatedblocks()
     for turn in count():
         if turn == 0 or is_busy():
             gc.freeze()
@@ -86,5 +88,8 @@ def keep_collecting(is_busy: Callable[[], bool]) -> None:
         else:
             gc.collect(0)
         hub.sleep(_YOUNG_COLLECTION_SECONDS)
-        if (turn + 1) % _TURNS_TO_A_FULL_COLLECTION == 0:
+        # With very many services that pause can cost a leader its lease, so it needs a cause.
+        is_due = (turn + 1) % _TURNS_TO_A_FULL_COLLECTION == 0
+        if is_due and sys.getallocatedblocks() > blocks_in_use * _GROWTH_TO_COLLECT:
             gc.collect()
+            blocks_in_use = sys.getallocatedblocks()

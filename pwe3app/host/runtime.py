@@ -14,6 +14,7 @@ from ryu.lib import hub
 
 from pwe3app.control.controller import Controller
 from pwe3app.control.errors import StoreError, Unavailable
+from pwe3app.control.event import Event
 from pwe3app.control.stepping import commands
 from pwe3app.control.stepping.commands import (
     Bug,
@@ -123,6 +124,11 @@ class Runtime:
                 self.run(requests_end())
         with suppress(StoreError):  # The saver has logged it.
             self.run(self.core.saver.save())
+
+    def note(self, entry: Event) -> None:
+        self.core.scheduler.now = self.now()
+        self.core.journal.note(entry)
+        self._wake.set()
 
     def run(self, request: Coroutine[Any, Any, T], core: Controller | None = None) -> T:
         """Give the core a request, and block this green thread until it has the answer."""

@@ -10,7 +10,7 @@ from pwe3app.control.errors import Conflict, StoreError
 from pwe3app.control.store import Stored
 from pwe3app.launch import is_url
 from pwe3app.model.network import Network
-from pwe3app.storage.etcd.address import read_address
+from pwe3app.storage.etcd.address import Address, read_address
 from pwe3app.storage.etcd.client import Client
 from pwe3app.storage.etcd.election import PATIENCE_SECONDS, Election, Member
 from pwe3app.storage.etcd.store import EtcdStore
@@ -66,15 +66,21 @@ def _opened(target: str, settings: Settings) -> Iterator[SqliteStore | EtcdStore
         with closing(SqliteStore(target)) as file:
             yield file
         return
-    # Like any writer, the copy must be the leader.
-    with closing(Client(read_address(target, settings))) as client:
+    with leading_alone(read_address(target, settings)) as store:
+        yield store
+
+
+@contextmanager
+def leading_alone(address: Address) -> Iterator[EtcdStore]:
+    """Like any writer, a copy must be the leader."""
+    with closing(Client(address)) as client:
         election, store = Election(client), EtcdStore(client)
         view = election.look(PATIENCE_SECONDS)
         lease = election.join(Member("pwe3 state copy"), _LEASE_SECONDS).lease
         try:
             store.term = None if view.members else election.campaign(lease, view)
             if store.term is None:
-                raise StoreError(f"{target} is in use; stop its controllers first")
+                raise StoreError(f"{address.url} is in use; stop its controllers first")
             yield store
             election.adopt_all()
         finally:

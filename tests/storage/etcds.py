@@ -1,8 +1,10 @@
 """Real etcds on free loopback ports."""
 
 import os
+import shutil
 import socket
 import subprocess
+from base64 import b64encode
 from contextlib import ExitStack, contextmanager
 
 import pytest
@@ -43,6 +45,46 @@ def an_etcd(folder, options=lambda port: (), start=True):
         etcd = Etcd(folder, [tuple(ports)], spawn, connect, options(ports[0]))
         etcd.start() if start else etcd.launch(0)
         yield etcd
+
+
+def kill(etcd):
+    etcd.processes[0].kill()
+    etcd.processes[0].wait()
+
+
+def back_up(etcd, folder):
+    kill(etcd)
+    shutil.copytree(etcd.data_of(0), folder)
+    etcd.start()
+    return folder
+
+
+def lose_data(etcd, backup=None):
+    """It stays stopped, with the data of the backup or with none."""
+    kill(etcd)
+    shutil.rmtree(etcd.data_of(0))
+    if backup:
+        shutil.copytree(backup, etcd.data_of(0))
+
+
+def with_a_user(etcd, folder, prefix="pwe3"):
+    """One that has the rights which the manual asks for. Returns its settings."""
+    admin = client_of(etcd.url(prefix))
+    keys = {"key": _text(f"/{prefix}/"), "range_end": _text(f"/{prefix}0")}
+    for path, body in [
+        ("role/add", {"name": "pwe3"}),
+        ("role/grant", {"name": "pwe3", "perm": {"permType": "READWRITE", **keys}}),
+        *(("user/add", {"name": name, "password": "sesame"}) for name in ("root", "pwe3")),
+        *(("user/grant", {"user": name, "role": name}) for name in ("root", "pwe3")),
+        ("enable", {}),
+    ]:
+        admin.call(f"auth/{path}", body, timeout=10)
+    (folder / "password").write_text("sesame")
+    return {"etcd_user": "pwe3", "etcd_password_file": str(folder / "password")}
+
+
+def _text(key):
+    return b64encode(key.encode()).decode()
 
 
 def client_of(url, **settings):

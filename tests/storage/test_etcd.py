@@ -17,7 +17,7 @@ from pwe3app.storage.etcd.election import Election, Member
 from pwe3app.storage.etcd.store import EtcdStore
 from tests.control.networks import BLUE, three_ways
 from tests.lab.commands import run
-from tests.storage.etcds import an_etcd, client_of, leading
+from tests.storage.etcds import an_etcd, client_of, kill, leading, with_a_user
 from tests.support import ROOT, free_ports, invoke
 
 NETWORK = load_network(three_ways())
@@ -200,7 +200,7 @@ def test_a_bad_address_is_refused(url, settings, cause):
         read_address(url, settings)
 
 
-def test_tls_and_signing_in(tmp_path):
+def test_tls_and_signing_in(tmp_path, monkeypatch):
     def certificate(name, subject):
         files = [str(tmp_path / f"{name}.{ending}") for ending in ("pem", "key")]
         request = [
@@ -239,6 +239,10 @@ def test_tls_and_signing_in(tmp_path):
     tls = {"etcd_ca": cert, "etcd_cert": cert, "etcd_key": key}
     with an_etcd(tmp_path, options, start=False) as etcd:
         wait_for(answers, "etcd to answer", 60)
+        monkeypatch.setenv("SSL_CERT_FILE", cert)
+        by_the_system = client_of(etcd.url().replace("etcd:", "etcds:"), **tls | {"etcd_ca": None})
+        assert Election(by_the_system).look().members == ()
+        monkeypatch.delenv("SSL_CERT_FILE")
         admin = client_of(etcd.url(), **tls)
         admin.call("auth/user/add", {"name": "root", "password": "sésame"})
         admin.call("auth/user/grant", {"user": "root", "role": "root"})
@@ -258,3 +262,43 @@ def test_tls_and_signing_in(tmp_path):
         ]:
             with pytest.raises(StoreError, match=cause):
                 Election(refused).look()
+
+
+def test_the_rights_of_the_manual_are_enough_also_after_etcd_restarts(tmp_path):
+    with an_etcd(tmp_path, lambda _: ["--bcrypt-cost=4"]) as etcd:
+        login = with_a_user(etcd, tmp_path)
+        store = leading(client_of(etcd.url(), **login), NETWORK)
+        renewing = Election(client_of(etcd.url(), **login))
+        assert renewing.renew(store.term.lease)
+        kill(etcd)
+        etcd.start()
+
+        assert renewing.renew(store.term.lease)
+        store.save(bulky([f"s{number}" for number in range(400)]))
+        store.tidy()
+        store.replace(Stored({"blue": RECORD}))
+        assert list(store.load(NETWORK).services) == ["blue"]
+
+
+def test_a_gateway_that_is_off_is_named(tmp_path):
+    with an_etcd(tmp_path, lambda _: ["--enable-grpc-gateway=false"]) as etcd:
+        election = Election(client_of(etcd.url()))
+        with pytest.raises(StoreError, match="set 'enable-grpc-gateway: true'"):
+            election.look()
+
+
+def test_a_learner_is_passed_over(tmp_path):
+    with an_etcd(tmp_path) as etcd:
+        etcd.ports = [*etcd.ports, tuple(free_ports(2))]
+        peer = {"peerURLs": [f"http://127.0.0.1:{etcd.ports[1][1]}"], "isLearner": True}
+        client_of(etcd.url()).call("cluster/member/add", peer)
+        etcd.launch(1, "--initial-cluster-state=existing")
+        learner = f"etcd://127.0.0.1:{etcd.ports[1][0]}"
+
+        def refuses():
+            with pytest.raises(Unavailable) as refusal:
+                Election(client_of(f"{learner}/p")).look()
+            return "not supported for learner" in str(refusal.value)
+
+        wait_for(refuses, "the learner to answer", 30)
+        assert Election(client_of(etcd.url().replace("etcd://", f"{learner},"))).look().head == ""

@@ -1,4 +1,4 @@
-"""The route that says who leads."""
+"""The routes about who leads."""
 
 from typing import Literal
 
@@ -52,3 +52,14 @@ def get_cluster(call: Call) -> Reply:
             "warnings": seat.warnings(),
         }
     )
+
+
+class Leaving(BaseModel):
+    leaving: str = Field(description="The URL of the controller that is handing the lead over")
+
+
+def step_down(call: Call) -> Reply:
+    """Hand the lead to a standby, within a second of the answer."""
+    seat = call.backend.seat
+    seat.hand_over()
+    return Reply({"leaving": seat.standing().me.url}, 202)

@@ -7,7 +7,7 @@ from typing import Any
 from pwe3app.api.http.pacing import paced
 from pwe3app.api.shapes.events import event_view, time_text
 from pwe3app.control.event import Event
-from pwe3app.control.journal.entries import Kind, state_after
+from pwe3app.control.journal.entries import OF_THE_CONTROLLER, Kind, state_after
 from pwe3app.control.services.status import State
 from pwe3app.model.typed.names import counted
 
@@ -99,5 +99,7 @@ def _tally(counts: Counter[str]) -> str:
 def _about_the_network(event: Event) -> str:
     if event.kind == Kind.RELOADED:
         return "the network file was read again"
+    if event.kind in OF_THE_CONTROLLER:
+        return str(event.reason)
     what = f"link {event.link}" if event.link else f"switch {event.switch}"
     return f"{what} is {state_after(event) or event.kind}"

@@ -91,7 +91,8 @@ def _line(event: Json) -> str:
     )
     who = f" by {isolated(event['actor'])}" if event["actor"] else ""
     details = "; ".join(filter(None, (_difference(event), event["reason"])))
-    head = f"{local_time(event['time'])}  {next(subjects, 'network file')} {what}{who}"
+    subject = next(subjects, "network file" if what == "reloaded" else "controller")
+    head = f"{local_time(event['time'])}  {subject} {what}{who}"
     return f"{head}: {isolated(details)}" if details else head
 
 

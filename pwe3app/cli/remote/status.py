@@ -51,6 +51,9 @@ def _lines(answer: Json, everything: bool) -> Iterator[str]:
     if answer["controller"]:
         yield "Controller:"
         yield from some(answer["controller"])
+    if takeovers := answer.get("takeovers"):
+        yield "Takeovers in the last hour:"
+        yield from some(takeovers[::-1])
     yield f"Switches: {totals['switches'] - len(away):,} of {totals['switches']:,} connected"
     if away:
         yield f"  not connected: {names([each['name'] for each in away])}"

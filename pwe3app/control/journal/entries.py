@@ -35,9 +35,13 @@ class Kind(StrEnum):
     DRAINED = "drained"
     UNDRAINED = "undrained"
     RELOADED = "reloaded"
+    TOOK_OVER = "took_over"
+    STATE_RESTORED = "state_restored"
+    STATE_LOST = "state_lost"
 
 
 EDITS = (Kind.CREATED, Kind.CHANGED, Kind.DELETED)
+OF_THE_CONTROLLER = (Kind.TOOK_OVER, Kind.STATE_RESTORED, Kind.STATE_LOST)
 
 _WORDING: dict[str, str] = {
     Kind.CHANGED: "replaced",

@@ -1,6 +1,7 @@
 """The events, in order. They are read from memory, and the saver takes them to the store."""
 
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,7 +9,7 @@ from itertools import takewhile
 from operator import attrgetter
 
 from pwe3app.control.event import Event
-from pwe3app.control.journal.entries import Kind, in_words, state_after
+from pwe3app.control.journal.entries import OF_THE_CONTROLLER, Kind, in_words, state_after
 from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Log, Send
 from pwe3app.control.stepping.scheduler import Scheduler
@@ -20,6 +21,7 @@ MOST_EVENTS = 100_000
 HISTORY_LENGTH = 50
 
 _DROPPED_AT_A_TIME = 100
+_MOST_OF_THE_CONTROLLER = 100
 _ID = attrgetter("id")
 
 _Subject = tuple[str | None, str | None, str | None]
@@ -38,6 +40,8 @@ class Journal:
         """The id of the last event that the webhook's receiver has taken."""
         self.inherited = 0
         """The id of the last event that an earlier controller noted."""
+        self.of_the_controller: deque[Event] = deque(maxlen=_MOST_OF_THE_CONTROLLER)
+        """The latest events about its leaders and its store."""
         self._scheduler = scheduler
         self._send = send
         self._on_unsaved = on_unsaved
@@ -150,6 +154,10 @@ class Journal:
         latest = reversed(self._by_service.get(service, [])[-HISTORY_LENGTH:])
         return list(takewhile(lambda event: event.kind != Kind.DELETED, latest))[::-1]
 
+    @property
+    def services_named(self) -> Iterable[str]:
+        return self._by_service.keys()
+
     def state_of(self, *, link: str | None = None, switch: str | None = None) -> str | None:
         return self._states.get((None, link, switch), (None, None))[0]
 
@@ -183,6 +191,8 @@ class Journal:
             self._send(Log(text, is_warning=what in ("down", "degraded")))
 
     def _publish(self, event: Event) -> None:
+        if event.service is None and event.kind in OF_THE_CONTROLLER:
+            self.of_the_controller.append(event)
         self._events.append(event)
         if event.service is not None:
             self._by_service.setdefault(event.service, []).append(event)

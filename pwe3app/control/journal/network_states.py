@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 
+from pwe3app.control.journal.entries import Kind, entry
 from pwe3app.control.journal.journal import Journal
+from pwe3app.control.switches.table import Table
 from pwe3app.control.switches.topology import Topology
-from pwe3app.forwarding.rules import Port
+from pwe3app.forwarding.rules import COOKIE_PREFIX, Port, Rule, cookie_of
 from pwe3app.model.network import Link, LinkEnd
+from pwe3app.model.typed.names import counted
 
 
 @dataclass(eq=False)
@@ -46,3 +50,25 @@ class NetworkStates:
             ports = filter(None, map(topology.port_at, link.ends))
             if any(port.dpid in topology.facts for port in ports):
                 self._journal.note_state("up", None, link=link.name)
+
+    def note_unknown(self, table: Table, cookies: Iterable[int]) -> None:
+        """A service is stored before frames enter it. So the store has lost any that it lacks."""
+        topology, ports = self._topology, dict[int, set[int]]()
+        for slot in table.values():
+            rule = slot.installed
+            if rule is not slot.wanted and isinstance(rule, Rule) and rule.cookie != COOKIE_PREFIX:
+                port = rule.match.in_port
+                if port and Port(table.dpid, port) not in topology.watches:
+                    ports.setdefault(rule.cookie, set()).add(port)
+        for cookie in chain(cookies, map(cookie_of, self._journal.services_named)):
+            if not ports:
+                return
+            ports.pop(cookie, None)
+        if ports:
+            name, numbers = topology.name_of(table.dpid), sorted(set[int]().union(*ports.values()))
+            text = (
+                f"switch {name} carried {counted(len(ports), 'service')} that the store does not "
+                f"have, as after an older backup was restored. Their rules were removed from "
+                f"{', '.join(f'{name}:{number}' for number in numbers)}"
+            )
+            self._journal.note(entry(Kind.STATE_LOST, switch=name, reason=text))

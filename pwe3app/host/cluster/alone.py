@@ -4,6 +4,7 @@ from functools import partial
 
 from eventlet import tpool
 
+from pwe3app.control.errors import Conflict
 from pwe3app.host.cluster.seat import VERSION, Standing
 from pwe3app.host.runtime import Runtime
 from pwe3app.model.network import Network
@@ -30,6 +31,9 @@ class Alone:
     def stop(self) -> None:
         self.runtime.stop()
         self._store.close()
+
+    def hand_over(self) -> None:
+        raise Conflict("there is no standby to hand the lead to; that takes a state in etcd")
 
     def standing(self) -> Standing:
         network = digest_of(self.runtime.core.topology.network)

@@ -10,15 +10,19 @@ import gc
 import time
 from contextlib import suppress
 from math import inf
+from typing import Any
 
 from eventlet import tpool
 from ryu.lib import hub
 
-from pwe3app.control.errors import Refused, StoreError, Unavailable
+from pwe3app.control.errors import Conflict, Refused, StoreError, Unavailable
+from pwe3app.control.journal.entries import Kind, entry
 from pwe3app.control.store import Stored
+from pwe3app.host.cluster.company import Company
 from pwe3app.host.cluster.lease import Lease
 from pwe3app.host.cluster.mastery import Mastery
 from pwe3app.host.cluster.own_file import OwnFile
+from pwe3app.host.cluster.recovery import MUSTER_SECONDS, Recovery
 from pwe3app.host.cluster.seat import VERSION, Standing
 from pwe3app.host.runtime import Runtime, pause
 from pwe3app.openflow.connection import LOG
@@ -36,6 +40,8 @@ _CHORE_SECONDS = 0.5
 _AFTER_A_REFUSAL_SECONDS = 2.0
 _GIVE_WAY_SECONDS = 1.0
 _CUT_OFF_SECONDS = 5.0
+_ABSTAIN_SECONDS = 5.0
+"""After it has handed the lead over. If no standby has taken it by then, it leads again."""
 _FINISH_SECONDS = 0.3
 """How long the requests under way may put off a stop."""
 _SETTLE_SECONDS = 0.3
@@ -46,7 +52,7 @@ class Elected:
     def __init__(self, file: OwnFile, address: Address, url: str) -> None:
         """Raises StoreError if etcd refuses. If it is only away, the controller waits for it."""
         client = Client(address)
-        self._url = address.url
+        self._address = address
         self._file = file
         self._election = Election(client)
         self._store = EtcdStore(client, tpool.execute)
@@ -62,6 +68,10 @@ class Elected:
         self._led_since = 0.0
         self._outdone_since: float | None = None
         self._has_met_a_leader = False
+        self._company = Company()
+        self._recovery: Recovery | None = None
+        self._abstains_until = 0.0
+        self._is_asked_to_resign = False
         self._trouble: str | None = None
         self._well_at = time.monotonic()
         self._threads: list[object] = []
@@ -86,6 +96,16 @@ class Elected:
         if has_led:
             hub.sleep(3 * _LOOK_SECONDS)  # Until the standbys have seen it, they relay to here.
 
+    def hand_over(self) -> None:
+        standing = self.standing()
+        standbys = [each for each in standing.members if each is not standing.me and each.version]
+        mine = len(self.runtime.switches.connected)
+        if not standbys:
+            raise Conflict("there is no standby to hand the lead to")
+        if (most := max(each.switches for each in standbys)) < mine:
+            raise Conflict(f"no standby has all {mine} switches yet; the best has {most}")
+        self._is_asked_to_resign = True
+
     def standing(self) -> Standing:
         now, leader, is_settled = time.monotonic(), self._view.leader, True
         trouble = (self._trouble, now - self._well_at)
@@ -105,7 +125,7 @@ class Elected:
 
     def warnings(self) -> list[str]:
         standing, topology = self.standing(), self.runtime.core.topology
-        found = [standing.trouble] if standing.trouble else []
+        found = [standing.trouble] if standing.trouble else self._company.warnings(self._me)
         if self._store.network is not None:
             found += (
                 f"the network file of {member.url} is not the one in use; give every controller "
@@ -113,11 +133,12 @@ class Elected:
                 for member in standing.members
                 if member.network not in (None, digest_of(self._store.network))
             )
+        url = self._address.url
         if foreign := sorted(map(topology.name_of, self._mastery.foreign)):
             found.append(
-                f"these switches carry services that {self._url} does not know, and are left "
+                f"these switches carry services that {url} does not know, and are left "
                 f"alone: {', '.join(foreign)}. Bring the state over with 'pwe3 state copy', or "
-                f"have the services removed with 'pwe3 state wipe-switches {self._url}'"
+                f"have the services removed with 'pwe3 state wipe-switches {url}'"
             )
         return found
 
@@ -134,6 +155,8 @@ class Elected:
                 if not isinstance(error, Unavailable):
                     seconds = _AFTER_A_REFUSAL_SECONDS
                 self._trouble = str(error)
+                if not self._has_state:  # If etcd is just back, others may know more than it does.
+                    self._abstains_until = time.monotonic() + MUSTER_SECONDS
             else:
                 self._well()
             self._lease.still_alive()
@@ -142,21 +165,78 @@ class Elected:
     def _turn(self) -> None:
         written = number_of(self._store.head)
         view = self._election.look()
-        if all(member.lease != self._me.lease for member in view.members):
-            self._me = self._election.join(self._me)
-            self._lease.hold(self._me.lease)
+        if number_of(view.head) < written and self._recovery is None:
+            term = self._store.term
+            generation = term.generation if term else self._view.generation
+            self._recovery = Recovery(self._store, generation, view)
         self._view = view
+        if all(member.lease != self._me.lease for member in view.members):
+            self._join()
+        self._company.see(view, self._me)
         if view.leader is not None and view.leader.url != self._me.url:
             self._has_met_a_leader = True
-        if (term := self._store.term) is None:
+        if self._recovery is not None:
+            self._recover(self._recovery, view)
+        elif (term := self._store.term) is None:
             self._stand_by(view)
-        elif number_of(view.head) < written:
-            self._step_down("the state in etcd is older than what it has written")
+        elif self._is_asked_to_resign:
+            self._resign(term)
         elif view.leader is None or view.leader.lease != term.lease:
             self._regain(term, view)
         elif self._is_outdone(view, _CUT_OFF_SECONDS):
             self._step_down("most switches reach another controller and not this one")
             self._election.leave(term.lease)
+
+    def _join(self) -> None:
+        try:
+            lease = self._election.join(self._me).lease
+        except StoreError:
+            if not self._has_state:  # An etcd that is full takes no member, but can be read.
+                self._follow()
+            raise
+        self._me = self._me._replace(lease=lease)
+        self._lease.hold(lease)
+
+    def _recover(self, recovery: Recovery, view: View) -> None:
+        self._describe(ahead=recovery.rank)
+        if recovery.is_too_late(view, self._me):
+            loss = recovery.put_aside(self._address)
+            if self._store.term is not None:
+                self._step_down("another controller was elected")
+            self._store.forget()
+            self._followed = self._recovery = None
+            self._describe(ahead=0, loss=loss or self._me.loss)
+            return
+        term = recovery.has_the_turn(view, self._me) and self._election.campaign(
+            self._me.lease, view
+        )
+        if not term:
+            raise Unavailable(f"etcd came back {recovery.what}; the state is being written back")
+        term.outrank(recovery.generation)
+        recovery.generation = term.generation
+        switches = self.runtime.core.topology.network.switch_with_dpid
+        term.adopt(*switches.keys() - self._mastery.foreign)
+        self._store.write_back(term)
+        self._recovery = None
+        if self._store.term is None:
+            self._follow()
+            self._lead(term)
+        self._store.term = term
+        text = f"etcd came back {recovery.what}, and {self._me.url} has written its state back"
+        text += ". Nothing was lost. To restore a backup on purpose, stop all controllers first"
+        self._tell(Kind.STATE_RESTORED, text)
+        self._describe(ahead=0)
+
+    def _resign(self, term: Term) -> None:
+        hub.sleep(_LOOK_SECONDS / 2)  # For the answer to pass a standby that relays it.
+        self.runtime.stop(_FINISH_SECONDS)
+        self._step_down("it was asked to hand the lead over")
+        self._abstains_until = time.monotonic() + _ABSTAIN_SECONDS
+        self._election.leave(term.lease)
+
+    def _tell(self, kind: Kind, text: str) -> None:
+        LOG.warning("%s", text)
+        self.runtime.note(entry(kind, reason=text))
 
     def _is_outdone(self, view: View, seconds: float) -> bool:
         """Whether another member has had more than twice as many switches, for so long."""
@@ -178,6 +258,8 @@ class Elected:
             self._follow()
         if view.leader is not None:
             self._outdone_since = None
+        elif time.monotonic() < self._abstains_until or any(x.ahead for x in view.members):
+            return
         elif not self._is_outdone(view, _GIVE_WAY_SECONDS) and self._outdone_since:
             return  # That one would make a better leader, so it gets a head start.
         if term := self._election.campaign(self._me.lease, view):
@@ -227,6 +309,9 @@ class Elected:
         self._led_since = time.monotonic()
         self.runtime.lead()
         self._mastery.look_again()
+        if former := self._company.last_leader:
+            self._company.last_leader = None
+            self._tell(Kind.TOOK_OVER, f"{self._me.url} has taken over from {former}")
         if not self._has_met_a_leader and self._file.digest not in store.applied:
             hub.spawn(self._apply_own_file)
         self._has_met_a_leader = True
@@ -249,7 +334,7 @@ class Elected:
 
     def _step_down(self, why: str) -> None:
         LOG.warning("this controller no longer leads: %s", why)
-        self._outdone_since = None
+        self._outdone_since, self._is_asked_to_resign = None, False
         self._start_over()
         self.runtime.step_down()
 
@@ -267,8 +352,10 @@ class Elected:
             failure = []
             try:
                 self._describe_itself()
-                if self.runtime.core.leads and self._trouble is None:
+                if self._trouble is None:
                     self._store.tidy()
+                if self.runtime.core.leads and self._trouble is None:
+                    self._tell_of_losses()
                     if shared != (found := self.runtime.core.topology.found):
                         self._store.save(Stored(found=found))
                         shared = found
@@ -284,11 +371,22 @@ class Elected:
                 LOG.warning("%s", text)
             told = now
 
+    def _tell_of_losses(self) -> None:
+        for loss in {each.loss for each in self._view.members if each.loss}:
+            if not self._is_in_the_journal(loss):
+                self._tell(Kind.STATE_LOST, loss)
+
+    def _is_in_the_journal(self, loss: str) -> bool:
+        return any(x.reason == loss for x in self.runtime.core.journal.of_the_controller)
+
     def _describe_itself(self) -> None:
         self._file.look(digest_of(self.runtime.core.topology.network))
-        me = self._me._replace(
-            network=self._file.digest, switches=len(self.runtime.switches.connected)
-        )
-        if me.lease and me != self._me:
+        loss, switches = self._me.loss, len(self.runtime.switches.connected)
+        is_told = loss is not None and self._is_in_the_journal(loss)
+        self._describe(network=self._file.digest, switches=switches, loss=None if is_told else loss)
+
+    def _describe(self, **changes: Any) -> None:
+        """What it says of itself is written again for as long as etcd has it otherwise."""
+        self._me = me = self._me._replace(**changes)
+        if any(each.lease == me.lease and each != me for each in self._view.members):
             self._election.describe(me)
-            self._me = me._replace(lease=self._me.lease)

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ryu.lib import hub
 
-from pwe3app.control.errors import StoreError
+from pwe3app.control.errors import StoreError, Unavailable
 from pwe3app.control.stepping.commands import Disconnected, Read
 from pwe3app.forwarding.rules import COOKIE_PREFIX, Rule
 from pwe3app.host.cluster.lease import Lease
@@ -74,6 +74,12 @@ class Mastery:
     def _take(self, switch: Switch, term: Term) -> bool:
         connection = switch.connection
         try:
+            # After a restore, a leader that still runs on the former etcd may have our generation.
+            if connection.dpid not in term.mastered and self._lease.is_sure:
+                theirs = roles.generation_of(connection)
+                with suppress(Unavailable):
+                    term.outrank(theirs)
+            term.mastered.add(connection.dpid)
             while not roles.become_master(connection, term.generation):
                 if not self._lease.is_sure:
                     raise Deposed

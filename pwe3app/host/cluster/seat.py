@@ -36,6 +36,9 @@ class Seat(Protocol):
     def stop(self) -> None:
         """Store what is left, and let the next controller in."""
 
+    def hand_over(self) -> None:
+        """Have a standby take the lead in a moment. Raises Conflict if none can."""
+
     def standing(self) -> Standing: ...
 
     def warnings(self) -> list[str]: ...

@@ -8,7 +8,6 @@ import sysconfig
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
-from importlib.util import find_spec
 from pathlib import Path
 
 from pwe3app.lab.errors import LabError, wait_for
@@ -19,14 +18,12 @@ Spawn = Callable[[Sequence[str], Path], subprocess.Popen[bytes]]
 
 
 def _program() -> str | None:
-    return shutil.which("etcd", path=sysconfig.get_path("scripts")) or shutil.which("etcd")
+    return shutil.which("etcd") or shutil.which("etcd", path=sysconfig.get_path("scripts"))
 
 
 def etcd_obstacle() -> str | None:
     if _program() is None:
         return "several controllers need the program etcd, which scripts/setup unpacks"
-    if find_spec("etcd3gw") is None:
-        return "several controllers need a further package: pip install 'pwe3app[etcd]'"
     return None
 
 
@@ -53,7 +50,7 @@ class Etcd:
     def url(self, prefix: str = "pwe3") -> str:
         return f"etcd://{','.join(f'{LOOPBACK}:{port}' for port, _ in self.ports)}/{prefix}"
 
-    def launch(self, member: int) -> None:
+    def launch(self, member: int, *options: str) -> None:
         """Start a member without waiting. One that ran before has its data."""
         clients, peers = (
             [f"http://{LOOPBACK}:{port}" for port in each] for each in zip(*self.ports, strict=True)
@@ -61,15 +58,19 @@ class Etcd:
         command = [
             _program() or "etcd",
             f"--name=etcd{member}",
-            f"--data-dir={self._folder / f'etcd{member}'}",
+            f"--data-dir={self.data_of(member)}",
             f"--listen-client-urls={clients[member]}",
             f"--advertise-client-urls={clients[member]}",
             f"--listen-peer-urls={peers[member]}",
             f"--initial-advertise-peer-urls={peers[member]}",
             f"--initial-cluster={','.join(f'etcd{n}={url}' for n, url in enumerate(peers))}",
             *self._options,
+            *options,
         ]
         self.processes[member] = self._spawn(command, self._folder / f"etcd{member}.log")
+
+    def data_of(self, member: int) -> Path:
+        return self._folder / f"etcd{member}"
 
     def start(self) -> None:
         for member in range(len(self.ports)):

@@ -10,7 +10,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from pwe3app.control.errors import StoreError, Unavailable
-from pwe3app.storage.etcd.client import Client, Json, Outcome, Pair
+from pwe3app.storage.etcd.client import Client, Outcome, Pair
+from pwe3app.storage.etcd.gateway import Json
 
 FORMAT_VERSION = 1
 """Raise it whenever the keys, or the rows of the log, change."""
@@ -23,6 +24,7 @@ LEADER, HEAD = "cluster/leader", "cluster/head"
 _FORMAT, _GENERATION, _MEMBERS = "format", "cluster/generation", "cluster/members/"
 _SWITCHES, _ALL_SWITCHES = "switches/", "switches/all"
 _GENERATIONS = 2**64
+_WRITES_AT_A_TIME = 100
 
 
 class Deposed(Unavailable):
@@ -37,6 +39,10 @@ class Member(NamedTuple):
     switches: int = 0
     """How many are connected to it."""
     lease: int = 0
+    ahead: int = 0
+    """Above 0 while it knows a later state than etcd. Whoever has the most writes theirs back."""
+    loss: str | None = None
+    """What it knew and etcd lost for good, until the journal tells of that."""
 
 
 class View(NamedTuple):
@@ -56,6 +62,8 @@ class Term:
     def __init__(self, client: Client, lease: int, generation: int) -> None:
         self.lease = lease
         self.generation = generation
+        self.mastered: set[int] = set()
+        """The switches that have been told its generation."""
         self._client = client
         self._adopted: set[str] = set()
         self._reading = threading.Lock()
@@ -76,7 +84,7 @@ class Term:
         return outcome
 
     def outrank(self, generation: int) -> None:
-        """For a switch that remembers a higher generation, from an etcd that is no more."""
+        """For a switch that remembers this generation or a higher, from a former etcd."""
         if (generation - self.generation) % _GENERATIONS < _GENERATIONS // 2:
             higher = (generation + 1) % _GENERATIONS
             self.write([self._client.put(_GENERATION, b"%d" % higher)])
@@ -91,9 +99,11 @@ class Term:
                 self._adopted |= {each.key for each in found}
         return bool(keys & self._adopted)
 
-    def adopt(self, dpid: int) -> None:
-        self.write([self._client.put(key := f"{_SWITCHES}{dpid:016x}", b"")])
-        self._adopted.add(key)
+    def adopt(self, *dpids: int) -> None:
+        keys = [f"{_SWITCHES}{dpid:016x}" for dpid in dpids]
+        for start in range(0, len(keys), _WRITES_AT_A_TIME):
+            self.write([self._client.put(x, b"") for x in keys[start : start + _WRITES_AT_A_TIME]])
+        self._adopted.update(keys)
 
 
 class Election:

@@ -12,9 +12,10 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
-from pwe3app.control.errors import StoreError
-from pwe3app.storage.etcd.client import Client, Json, Pair, after
+from pwe3app.control.errors import StoreError, Unavailable
+from pwe3app.storage.etcd.client import Client, Pair, after
 from pwe3app.storage.etcd.election import HEAD, PATIENCE_SECONDS, Deposed, Term, value_of
+from pwe3app.storage.etcd.gateway import Json
 
 _BASE = "cluster/base"
 _PART_BYTES = 512 * 1024
@@ -35,6 +36,8 @@ class Log:
 
     def __init__(self, client: Client) -> None:
         self.head = ""
+        self.kept: list[bytes] = []
+        """All the entries up to the head, in case etcd loses them."""
         self.is_in_doubt = False
         """An append has failed, and may yet be there. The next one takes its place."""
         self._client = client
@@ -62,10 +65,14 @@ class Log:
             if is_there and (head == self.head or number_of(head) > known):
                 entries = self._entries(found, known, head)
                 self._unfolded_bytes += _weight(entries)
+                self.kept += entries
                 self._arrive(found)
                 return Reading(entries, is_whole=False)
         found = self._fetch(client.get("base/"), client.get("log/"))
-        base, entries = self._everything(found, value_of(found, HEAD).decode())
+        if number_of(head := value_of(found, HEAD).decode()) < known:
+            raise Unavailable("the state in etcd is older than what this controller has read")
+        base, entries = self._everything(found, head)
+        self.kept = base + entries
         self._base_bytes, self._unfolded_bytes = _weight(base), _weight(entries)
         self._arrive(found)
         return Reading(base + entries, is_whole=True)
@@ -84,14 +91,28 @@ class Log:
         while not self._try(term, steps, name):
             pass
         self.head, self.is_in_doubt = name, False
+        self.kept.append(entry)
         self._unfolded_bytes += _weight([entry])
+
+    @property
+    def has_kept_much(self) -> bool:
+        return _weight(self.kept[1:]) > max(_weight(self.kept[:1]), _LEAST_TO_FOLD_BYTES)
+
+    def shrink(self, merge: Callable[[list[bytes]], bytes]) -> bytes:
+        """Merge what is kept into one entry. More may be added meanwhile."""
+        kept, count = self.kept, len(self.kept)
+        kept[:count] = [merge(kept[:count])]
+        return kept[0]
+
+    def forget(self) -> None:
+        self.head, self.kept = "", []
 
     def fold(self, term: Term, merge: Callable[[list[bytes]], bytes]) -> None:
         """Appends may go on meanwhile. Entries stay for one more round, for a standby that lags."""
         client, head, folded_bytes = self._client, self.head, self._unfolded_bytes
-        found = self._fetch(client.get("base/"), client.get("log/"))
-        base, entries = self._everything(found, head)
-        merged, name = merge(base + entries), _new_name(number_of(head))
+        merged, name, found = self.shrink(merge), _new_name(number_of(head)), self._fetch()
+        if number_of(value_of(found, HEAD).decode()) < number_of(head):
+            return  # etcd has gone back.
         older = client.delete("log/", _folder(number_of(value_of(found, _BASE).decode())))
         self._unfolded_bytes -= folded_bytes
         self._write_base(term, found, name, merged, [older])
@@ -99,10 +120,12 @@ class Log:
     def replace(self, term: Term, base: bytes) -> None:
         """Let the log start again from this base."""
         client, found = self._client, self._fetch()
-        name = _new_name(number_of(value_of(found, HEAD).decode()) + 1)
+        name = _new_name(max(map(number_of, (self.head, value_of(found, HEAD).decode()))) + 1)
         self._write_base(
             term, found, name, base, [client.delete("log/"), client.put(HEAD, name.encode())]
         )
+        self.kept, self._unfolded_bytes = [base], 0
+        self._arrive(self._fetch())
 
     def _write_base(
         self, term: Term, found: list[Pair], name: str, base: bytes, besides: list[Json]
@@ -122,7 +145,8 @@ class Log:
         try:  # etcd keeps what was deleted or overwritten until it is told this.
             client.call("kv/compaction", {"revision": outcome.revision})
         except StoreError as error:
-            if "has been compacted" not in str(error):
+            # Newer releases let only their administrator, who must then see to it.
+            if not any(each in str(error) for each in ("has been compacted", "permission denied")):
                 raise
 
     def _try(self, term: Term, steps: list[list[Json]], name: str) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from hashlib import blake2b
 
+from pwe3app.control.event import Event
 from pwe3app.control.store import Stored
 from pwe3app.forwarding.abilities.ability import Ability, Findings
 from pwe3app.model.files.writer import network_to_mapping
@@ -99,6 +100,15 @@ def stored_in(rows: Rows, reader: RecordReader) -> Stored:
         notified=wholes.get("notified"),
         found={int(dpid): _findings(text) for dpid, text in table(_FOUND)},
     )
+
+
+def edits_lost(ours: list[bytes], theirs: list[bytes]) -> list[Event]:
+    """The events with an actor that only our entries have, and that are not simply too old."""
+    known, stored = (merged(each, is_whole=True) for each in (ours, theirs))
+    first = int(stored.get((_WHOLE, "events_from"), 0))
+    missing = (at for at in known.keys() - stored.keys() if at[0] == _EVENTS)
+    events = (event_from_json(known[at]) for at in missing)
+    return [event for event in events if event.actor and event.id >= first]
 
 
 def _findings(text: str) -> Findings:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pwe3app.control.errors import StoreError, Unavailable
+from pwe3app.control.event import Event
 from pwe3app.control.store import Stored
 from pwe3app.model.errors import InvalidNetwork
 from pwe3app.model.network import Network
@@ -37,6 +38,7 @@ class EtcdStore:
         self.applied: set[str] = set()
         """The digests of that network and of all before it."""
         self._url = client.address.url
+        self._client = client
         self._log = Log(client)
         self._offload = offload
         self._reader: RecordReader | None = None
@@ -81,8 +83,30 @@ class EtcdStore:
         assert self.term is not None
         self._log.replace(self.term, rows.pack(rows.rows_of(stored)))
 
+    def write_back(self, term: Term, into: "EtcdStore | None" = None) -> None:
+        """Let all that this process has read or saved be what is stored, here or elsewhere."""
+        with self._appending, self._decoding():
+            (into or self)._log.replace(term, self._merge(self._log.kept))
+
+    def edits_lost(self) -> list[Event]:
+        """The operators' changes that this process knows of, and etcd no longer does."""
+        with self._decoding():
+            entries = self._log.kept, Log(self._client).read().entries
+            lost: list[Event] = self._offload(lambda: rows.edits_lost(*entries))
+        return lost
+
+    def forget(self) -> None:
+        """Take the next news as they are, even if they are older."""
+        self.start_over()
+        self._log.forget()
+
     def tidy(self) -> None:
-        """The leader calls this now and then. Saves may go on meanwhile."""
+        """Call this now and then. Saves may go on meanwhile."""
+        if self.term is None:
+            if self._log.has_kept_much:
+                with self._decoding():
+                    self._log.shrink(self._merge)
+            return
         if self._log.is_in_doubt and not self._appending.locked():
             self.save(Stored())  # Its caller was told that it failed, so it must not stay.
         if self._log.is_long and self.term is not None:
