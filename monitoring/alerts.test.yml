@@ -87,6 +87,8 @@ tests:
     input_series:
       - {series: 'pwe3_switch_mismatches{job="pwe3", switch="pe1"}', values: 1x20}
       - {series: 'pwe3_switch_mismatches{job="pwe3", switch="pe2"}', values: 0x20}
+      - {series: 'pwe3_switch_mismatches{job="pwe3", switch="lsr"}', values: 1x20}
+      - {series: 'pwe3_switch_drained{job="pwe3", switch="lsr"}', values: 1x20}
     alert_rule_test:
       - {alertname: Pwe3SwitchMismatch, eval_time: 9m}
       - alertname: Pwe3SwitchMismatch

@@ -49,7 +49,7 @@ groups:
           summary: Switch {{ $labels.switch }} has no control channel
 
       - alert: Pwe3SwitchMismatch
-        expr: max by (job, switch) (pwe3_switch_mismatches) > 0
+        expr: max by (job, switch) (pwe3_switch_mismatches) > 0 unless on (job, switch) pwe3_switch_drained == 1
         for: 10m
         labels: {severity: warning}
         annotations:

@@ -90,5 +90,5 @@ class Metrics:
         self._links.labels("down").set(down)
         self._switches.set(len(network.own_switches))
         self._connected.set(len(topology.ready & network.switch_with_dpid.keys()))
-        self._drains.set(len(topology.drains))
+        self._drains.set(len(topology.drained))
         return everyones + generate_latest(self._leaders) + samples.render(core)

@@ -11,7 +11,7 @@ from ryu.lib import hub
 
 from pwe3app.api.http import connections, problems
 from pwe3app.api.http.access import Gate
-from pwe3app.api.http.decoding import read_body, read_query, unescaped, validated
+from pwe3app.api.http.decoding import read_body, read_query, refuse_any_body, unescaped, validated
 from pwe3app.api.http.problems import Problem
 from pwe3app.api.http.relay import answer_of_leader
 from pwe3app.api.http.replies import Reply
@@ -82,8 +82,7 @@ class Api:
         if route.needs is Role.FULL and role is not Role.FULL:
             raise Problem(403, "the token is read-only, and this request writes to the switches")
         if not route.is_local:
-            is_change = route.needs is Role.FULL and route.method != "GET"
-            standing = self._seat.standing
+            standing, is_change = self._seat.standing, route.is_change
             if reply := answer_of_leader(standing, environ, route.most_bytes, is_change=is_change):
                 return reply
 
@@ -92,9 +91,13 @@ class Api:
             name = validated(route.name, {"name": unescaped(found["name"])}).name
         query = route.query and read_query(environ, route.query)
         body = route.body and read_body(environ, route.body, route.most_bytes)
+        if route.is_change and route.body is None:
+            refuse_any_body(environ, route.most_bytes)
         runtime = self._seat.runtime
         backend = self._backend_for(runtime.core, partial(runtime.run, core=runtime.core))
         call = Call(backend, environ, role, actor, name, query, body)
+        if route.is_change and not route.is_conditional and {*(call.versions.among or ())} - {"*"}:
+            raise Problem(412, f"If-Match is for one service, and {route.path} has no ETag")
         if getattr(query, "dry_run", False):
             return rehearsed(route.handler, call)
         return route.handler(call)

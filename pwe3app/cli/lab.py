@@ -88,6 +88,7 @@ def command(
             api_ports=api_ports,
             datapath=datapath,
             controllers=controllers,
+            keep_state=True,
             bfd_interval_ms=bfd_interval or BFD_INTERVAL_MS * bfd,
         )
     except LabError as error:

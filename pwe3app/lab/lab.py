@@ -37,6 +37,7 @@ class Lab:
     ``datapath`` holds for all switches, or is a mapping by name in which ``user`` is the default.
 
     Several ``controllers`` share an ``etcd`` of the lab's own, and ``url`` leads to one that runs.
+    A single one forgets its services when it stops, unless it has a ``state`` or ``keep_state``.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Lab:
         controllers: int = 1,
         etcd_members: int = 1,
         bfd_interval_ms: int = 0,
+        keep_state: bool = False,
     ) -> None:
         if controllers > 1 and state is not None:
             raise LabError("several controllers keep their state in the lab's etcd, not in a file")
@@ -70,6 +72,7 @@ class Lab:
         self._file, self._is_complete = file, complete
         self._settings: dict[str, Any] = {"state": state, "token": token, "options": options}
         self._start_controller = start_controller
+        self._keep_state = keep_state
         self._api_ports = api_ports
         self._bfd_interval_ms = bfd_interval_ms
 
@@ -128,6 +131,8 @@ class Lab:
             self.etcd = Etcd(sandbox.folder, ports, sandbox.spawn, sandbox.connect)
             self.etcd.start()
             settings = settings | {"state": self.etcd.url()}
+        elif self._keep_state and settings["state"] is None:
+            settings = settings | {"state": sandbox.folder / "state.db"}
         file = self._network_file()
         return [Controller(sandbox, file, number=number, **settings) for number in range(count)]
 

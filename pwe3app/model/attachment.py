@@ -128,7 +128,8 @@ def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Att
         raise InvalidService(key, cause + about_port_names(number))
     port = LinkEnd(switch, int(number))
     link = network.link_on_port.get(port)
-    if link is not None and network.joins_switches(link):
+    is_inner = link and network.joins_switches(link)
+    if link and is_inner and link.end_opposite(switch).node not in network.foreign:
         raise InvalidService(key, f"'{port}' is on link '{link.name}', which joins two switches")
     return Attachment(switch, (port,), end.selection)
 

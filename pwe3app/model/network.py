@@ -153,6 +153,11 @@ class Network:
                 members.setdefault(risk, []).append(name)
         return members
 
+    def elements_of(self, name: str) -> Sequence[str]:
+        """A switch or link stands for itself, and a risk for all that have it."""
+        is_element = name in self.switches or name in self.links
+        return [name] if is_element else self.at_risk.get(name, ())
+
     def risks_of(self, name: str) -> frozenset[str]:
         """Those of a switch or link. Anything else has none."""
         element = self.links.get(name) or self.switches.get(name)

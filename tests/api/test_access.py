@@ -74,6 +74,7 @@ def test_a_read_only_token_writes_nothing_to_the_switches(guarded):
         "DELETE drains/none",
         "POST reload",
         "POST discover",
+        "POST cluster/step-down",
     }
     assert "none" not in guarded.names()
 

@@ -187,3 +187,67 @@ def test_a_dry_run_of_a_drain_drains_nothing(api):
     assert api.send("PUT", "drains/lsr?dry_run=true").body["remaining"] == []
     assert api.get("drains") == {"drains": []}
     assert "no switch or link" in api.send("PUT", "drains/nope?dry_run=true").refusal(404)
+
+
+@pytest.mark.parametrize(
+    ("method", "route"), [("PUT", ""), ("PATCH", ""), ("DELETE", ""), ("POST", "/reroute")]
+)
+def test_if_none_match_rules_out_the_versions_that_it_names(stocked, method, route):
+    tag, before = etag(stocked, "gold"), stocked.get("services/gold")
+    body = on_vlan(12) if method in ("PUT", "PATCH") else None
+
+    def send(**headers):
+        spelt = {key.replace("_", "-"): value for key, value in headers.items()}
+        return stocked.send(method, f"services/gold{route}", body, spelt)
+
+    assert "there already is" in send(If_None_Match="*").refusal(412)
+    for named in tag, f'"other", W/{tag}':
+        assert "rules out" in send(If_None_Match=named).refusal(412)
+    assert "rules out" in send(If_Match=tag, If_None_Match=tag).refusal(412)
+    assert stocked.get("services/gold") == before
+    assert send(If_Match=tag, If_None_Match='"other"').status in (202, 204)
+
+
+def test_both_conditions_count_for_a_new_service(api):
+    both = {"If-None-Match": "*", "If-Match": '"old"'}
+    assert "does not exist" in api.send("PUT", "services/x", on_vlan(1), both).refusal(412)
+    assert api.send("PUT", "services/x", on_vlan(1), {"If-None-Match": '"old"'}).status == 202
+
+
+@pytest.mark.parametrize("altered", ['W/"{}"', '"{}-gzip"', "{}"])
+def test_a_tag_counts_as_a_proxy_or_a_shell_leaves_it(stocked, altered):
+    headers = {"If-Match": altered.format(etag(stocked, "gold").strip('"'))}
+    assert stocked.send("GET", "services/gold", None, headers).status == 200
+    assert stocked.send("PATCH", "services/gold", {"mtu": 1400}, headers).status == 202
+    for method, body in ("PATCH", {"mtu": 1300}), ("GET", None):
+        assert "has changed" in stocked.send(method, "services/gold", body, headers).refusal(412)
+
+
+def test_what_has_no_etag_matches_none(stocked):
+    tagged = {"If-Match": etag(stocked, "gold")}
+    assert "has no ETag" in stocked.send("DELETE", "services?all=1", None, tagged).refusal(412)
+    assert "not drained" in stocked.send("PUT", "drains/pe1", None, {"If-Match": "*"}).refusal(412)
+    only_new = ("PUT", "drains/pe1", None, {"If-None-Match": "*"})
+    assert stocked.send(*only_new).status == 200
+    assert "already drained" in stocked.send(*only_new).refusal(412)
+    assert len(stocked.names()) == len(STOCK)
+
+
+@pytest.mark.parametrize(
+    ("method", "route"),
+    [
+        ("PUT", "drains/pe1"),
+        ("DELETE", "drains/pe1"),
+        ("POST", "reload"),
+        ("POST", "services/gold/reroute"),
+        ("POST", "services:reroute?all=true"),
+        ("DELETE", "services?all=true"),
+        ("DELETE", "services/gold"),
+    ],
+)
+def test_a_route_without_a_body_refuses_one_that_says_anything(stocked, method, route):
+    newest = stocked.get("events", last=0)["next"]
+    for body in {"dry_run": True}, b"dry_run=true", [1]:
+        assert "takes no body" in stocked.send(method, route, body).refusal(400)
+    assert stocked.get("events", after=newest, actor="local user")["events"] == []
+    assert stocked.send(method, route, b" { }\n", {"Content-Type": "text/plain"}).status < 300

@@ -2,7 +2,10 @@ import json
 
 import pytest
 
+from pwe3app.control.planning.queries import service_queries
 from pwe3app.model.reader import load_network
+from pwe3app.model.service import ServiceSpec
+from pwe3app.paths.engine import find_path
 from tests.model.graphs import GML
 from tests.model.support import contents, save
 from tests.support import invoke
@@ -104,3 +107,10 @@ def test_bad_options(graph, monkeypatch, options, cause):
     assert (result.exit_code, result.stdout) == (2, "")
     assert cause in result.stderr
     assert graph.read_text(encoding="utf-8") == GML
+
+
+def test_a_service_between_two_ports_of_an_edge_switch_stays_on_it():
+    network = imported("topozoo/Abilene", "--hosts", 2)
+    edge = network.links_at["h1"][0].end_opposite("h1").node
+    there, _ = service_queries(network, ServiceSpec(a="h1", z=f"{edge}:99"))
+    assert [step.node for step in find_path(network, there).steps] == ["h1", edge]

@@ -67,6 +67,17 @@ def test_a_user_kills_the_leader_and_watches():
 
 
 @pytest.mark.lab
+def test_a_service_outlives_a_restart_of_the_only_controller():
+    add = "pwe3 service add late pe1:8 pe2:8 --disabled"
+    script = f"{add}\ncontroller kill leader\ncontroller start c0\npwe3 service list --json\n"
+
+    done = pwe3("lab", "topologies/metro.yaml", input=script)
+
+    assert done.returncode == 0, done.stderr
+    assert '"name": "late"' in done.stdout, done.stdout + done.stderr
+
+
+@pytest.mark.lab
 def test_the_prompt_runs_a_script():
     script = "h1 ping -c 1 h2\ndpctl dump-flows\npwe3 service list\niperf h1\ncheck\n"
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pwe3app.control.changes.versions import version_of
+from pwe3app.control.changes.versions import Versions, version_of
 from pwe3app.control.errors import RulesRefused, Stale, StoreError
 from pwe3app.control.journal import journal
 from pwe3app.control.stepping.commands import Save
@@ -201,7 +201,7 @@ def test_a_description_touches_no_rule_even_where_a_better_path_has_come(world):
 
 def test_a_version_is_checked_once_the_request_before_it_has_finished(world):
     world.put("blue", **BLUE)
-    read, requests = {version_of(ServiceSpec(**BLUE))}, world.core.requests
+    read, requests = Versions({version_of(ServiceSpec(**BLUE))}), world.core.requests
 
     world.core.submit(requests.put("blue", ServiceSpec(**BLUE, mtu=1400), "ann", read))
     with pytest.raises(Stale, match="ann changed mtu"):

@@ -10,6 +10,7 @@ from pwe3app.lab.traffic import ping
 from pwe3app.model.service import ServiceSpec
 from tests.forwarding.end_reference import frames_at, owed, own_frame, pseudowire, split
 from tests.host.support import call
+from tests.support import ROOT
 
 pytestmark = pytest.mark.kernel
 
@@ -157,3 +158,24 @@ def test_a_hand_off_is_understood_by_linux(open_lab):
         heard = []
         wait_for(lambda: heard.extend(customer.frames(0.1)) or frame in heard, "the agreed label")
     assert [each for each in heard if b"stray" in each] == []
+
+
+def test_a_hand_off_at_the_border_of_a_summarised_domain(open_lab, tmp_path):
+    folder = ROOT / "topologies"
+    text = (folder / "transit.yaml").read_text().replace("[transit/", f"[{folder}/transit/")
+    (file := tmp_path / "transit.yaml").write_text(text)
+    lab = open_lab(file)
+    lab.wait_for_state("up")
+    call(lab, "DELETE", "services/local", expect=204)
+    ends = {"a": "h1", "z": HAND_OFF | {"at": "w2:3"}}
+    assert call(lab, "PUT", "services/abroad", ends, expect=201)["state"] == "up"
+    a, z = (end.selection for end in ServiceSpec(**ends).ends)
+
+    with lab.tap("h1") as customer, lab.tap("w2:3") as border:
+        for near, far, lane in (
+            (customer, border, Lane((), True, a, z)),
+            (border, customer, Lane((), True, z, a)),
+        ):
+            near.send(frame := own_frame(lane.entry).ljust(80, b"."))
+            payload = owed(lane, frame)[-40:]
+            wait_for(lambda: any(x.endswith(payload) for x in far.frames(0.1)), "the frame")  # noqa: B023

@@ -12,7 +12,8 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, ClassVar
 from wsgiref.types import WSGIApplication, WSGIEnvironment
 
-from eventlet import wsgi
+from eventlet import kill, wsgi
+from eventlet.hubs import trampoline
 from ryu.lib import hub
 
 from pwe3app.api import limits
@@ -45,6 +46,30 @@ def limited(environ: WSGIEnvironment) -> AbstractContextManager[None]:
     """Around our own requests only, since another app's may be a WebSocket that idles for days."""
     connection: _Connection = environ[_CONNECTION]
     return connection.reading(environ["wsgi.input"])
+
+
+@contextmanager
+def while_the_client_waits(environ: WSGIEnvironment) -> Iterator[None]:
+    """For a wait that changes nothing. It ends early if the client hangs up."""
+    link, waiter = environ[_CONNECTION].connection, hub.getcurrent()
+
+    def watch() -> None:
+        trampoline(link, read=True)
+        with suppress(OSError):
+            if link.recv(1, socket.MSG_PEEK):
+                return  # Its next request.
+        kill(waiter, _ClientLeft)
+
+    watcher = hub.spawn(watch)
+    try:
+        with suppress(_ClientLeft):
+            yield
+    finally:
+        hub.kill(watcher)
+
+
+class _ClientLeft(BaseException):
+    pass
 
 
 def _is_worth_logging(record: logging.LogRecord) -> bool:

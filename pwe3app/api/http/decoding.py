@@ -1,6 +1,7 @@
 """From the bytes of a request to its models."""
 
 import json
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from typing import Any, NoReturn, TypeVar, get_origin
 from urllib.parse import parse_qs, unquote_to_bytes
@@ -77,6 +78,13 @@ def read_body(environ: WSGIEnvironment, model: type[Model], most_bytes: int) -> 
     if not isinstance(document, dict):
         raise Problem(400, "the body must be a JSON object")
     return validated(model, document)
+
+
+def refuse_any_body(environ: WSGIEnvironment, most_bytes: int) -> None:
+    """Whoever sends ``{"dry_run": true}`` does not expect the real thing."""
+    data = read_bytes(environ, most_bytes).removeprefix(BOM_UTF8)
+    if b"".join(data.split()) not in (b"", b"{}", b"null"):
+        raise Problem(400, "this route takes no body; its options, such as dry_run, go in the URL")
 
 
 def read_bytes(environ: WSGIEnvironment, most_bytes: int) -> bytes:

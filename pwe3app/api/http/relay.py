@@ -17,6 +17,8 @@ from wsgiref.types import WSGIEnvironment
 from ryu.lib import hub
 
 from pwe3app.api import limits
+from pwe3app.api.http import problems
+from pwe3app.api.http.connections import while_the_client_waits
 from pwe3app.api.http.decoding import read_bytes
 from pwe3app.api.http.problems import Problem
 from pwe3app.api.http.replies import JSON, Reply
@@ -25,6 +27,8 @@ from pwe3app.host.cluster.seat import Standing
 _RELAYED = "PWE3-Relayed"
 _ASKED = ("Authorization", "Content-Encoding", "If-Match", "If-None-Match")
 _ANSWERED = ("Allow", "Content-Disposition", "ETag", "Location", "Retry-After", "WWW-Authenticate")
+_IS_IT_THERE = {"REQUEST_METHOD": "GET", "RAW_PATH_INFO": "/healthz"}
+_OF_A_PROXY = (HTTPStatus.BAD_GATEWAY, HTTPStatus.SERVICE_UNAVAILABLE, HTTPStatus.GATEWAY_TIMEOUT)
 _CONNECT_SECONDS = 1.0
 _AGAIN_SECONDS = 0.03
 _READ_SECONDS = 25
@@ -58,7 +62,13 @@ def answer_of_leader(
             for url in _might_lead(standing):
                 body = _keep_body(environ, most_bytes) if body is None else body
                 try:
-                    return _relay(url, environ, body, is_change, standing_now)
+                    if is_change:
+                        # A proxy's 502 does not say if the leader had the request. So ask first.
+                        _relay(url, _IS_IT_THERE, b"", False, standing_now)
+                        return _relay(url, environ, body, True, standing_now)
+                    with while_the_client_waits(environ):
+                        return _relay(url, environ, body, False, standing_now)
+                    return Reply(status=HTTPStatus.NO_CONTENT)
                 except _NotTaken as error:
                     if standing.leader is not None and url == standing.leader.url:
                         cause = f"the leader at {url} {error}"
@@ -106,6 +116,8 @@ def _relay(
         watcher = hub.spawn(_hang_up_when_replaced, connection, url, standing_now)
         try:
             reply = _exchange(connection, parts.path, environ, body)
+            if reply.status in _OF_A_PROXY and reply.media_type != problems.MEDIA_TYPE:
+                raise HTTPException
         except (OSError, HTTPException):
             if not is_change:
                 raise _NotTaken("did not answer") from None

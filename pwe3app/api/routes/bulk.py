@@ -9,7 +9,7 @@ from pwe3app.api.routes.choosing import chooser
 from pwe3app.api.routes.route import Call
 from pwe3app.api.shapes.changes import effects_view
 from pwe3app.api.shapes.inputs import BulkOptions
-from pwe3app.control.changes.versions import version_of
+from pwe3app.control.changes.versions import Versions, version_of
 from pwe3app.control.rehearsal.effects import with_effects
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.typed.names import counted
@@ -23,7 +23,7 @@ def reroute_services(call: Call) -> Reply:
 
 def delete_services(call: Call) -> Reply:
     """Remove the services that match a filter: all of them, or none."""
-    versions = {name: {version_of(spec)} for name, spec in paced(_chosen(call).items())}
+    versions = {name: Versions({version_of(spec)}) for name, spec in paced(_chosen(call).items())}
     request = call.backend.core.requests.delete_all(versions, call.actor)
     return _done(call, request, versions, edited=versions)
 

@@ -47,7 +47,7 @@ def _tests(core: Controller, asked: Filter) -> Iterator[_Test]:
 
 def _users_of(core: Controller, name: str) -> set[Service]:
     try:
-        core.topology.check_switch_or_link(name)
+        core.topology.check_drainable(name)
     except NotFound as error:  # The name is a parameter here, and not the resource.
         raise Problem(400, str(error)) from None
     return set(core.holdings.services_using(name))

@@ -1,11 +1,14 @@
 """The route that reads the journal."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice
 
 from ryu.lib import hub
 
 from pwe3app.api import limits
+from pwe3app.api.http.connections import while_the_client_waits
 from pwe3app.api.http.pacing import paced
 from pwe3app.api.http.problems import Problem
 from pwe3app.api.http.replies import Reply
@@ -26,16 +29,24 @@ def list_events(call: Call) -> Reply:
     deadline = time.monotonic() + min(asked.wait, limits.WAIT_SECONDS)
     events, seen = _read(journal, asked, asked.after)
     is_any_wanted = asked.limit and asked.last != 0
-    while is_any_wanted and not events and (seconds := deadline - time.monotonic()) > 0:
-        if not _waiting.acquire(blocking=False):  # They must not use up the connections.
-            detail = f"{limits.MAX_WAITING} requests are waiting for events; try again later"
-            raise Problem(503, detail, headers={"Retry-After": "5"})
-        try:
-            call.backend.run(journal.until_after(seen, seconds))
-        finally:
-            _waiting.release()
-        events, seen = _read(journal, asked, seen)
+    if is_any_wanted and not events and asked.wait:
+        with _a_place_to_wait(), while_the_client_waits(call.environ):
+            while not events and (seconds := deadline - time.monotonic()) > 0:
+                call.backend.run(journal.until_after(seen, seconds))
+                events, seen = _read(journal, asked, seen)
     return Reply({"events": map(event_view, events), "next": seen})
+
+
+@contextmanager
+def _a_place_to_wait() -> Iterator[None]:
+    """Those who wait must not use up the connections."""
+    if not _waiting.acquire(blocking=False):
+        detail = f"{limits.MAX_WAITING} requests are waiting for events; try again later"
+        raise Problem(503, detail, headers={"Retry-After": "5"})
+    try:
+        yield
+    finally:
+        _waiting.release()
 
 
 def _read(journal: Journal, asked: EventQuery, after: int) -> tuple[list[Event], int]:

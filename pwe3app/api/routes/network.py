@@ -7,6 +7,7 @@ from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes.route import Call
 from pwe3app.api.shapes import views
 from pwe3app.api.shapes.changes import effects_view
+from pwe3app.control.changes.versions import ANY_VERSION
 from pwe3app.control.rehearsal.effects import with_effects
 from pwe3app.host.network_file import load_indexed
 from pwe3app.model.errors import InvalidNetwork
@@ -18,12 +19,13 @@ def get_topology(call: Call) -> Reply:
 
 
 def list_drains(call: Call) -> Reply:
-    """The switches and links that are drained."""
+    """The switches, links and risks that are drained."""
     return Reply({"drains": sorted(call.backend.core.topology.drains)})
 
 
 def drain(call: Call) -> Reply:
-    """Move all services off a switch or link, without loss, and keep new ones off it."""
+    """Move all services off a switch, link or risk, without loss, and keep new ones off it."""
+    _check_existence(call)
     core = call.backend.core
     users = {each.name for each in core.holdings.services_using(call.name)}
     request = core.requests.drain(call.name, call.actor)
@@ -33,10 +35,11 @@ def drain(call: Call) -> Reply:
 
 
 def undrain(call: Call) -> Reply:
-    """Let services use a switch or link again.
+    """Let services use a switch, link or risk again.
 
     Those that left it stay where they are until they are rerouted.
     """
+    _check_existence(call)
     call.backend.run(call.backend.core.requests.undrain(call.name, call.actor))
     return Reply(status=204)
 
@@ -58,3 +61,13 @@ def reload(call: Call) -> Reply:
     counts = {section: len(getattr(network, section)) for section in sections}
     done = effects_view(effects, dry_run=call.query.dry_run)
     return Reply({**counts, "warnings": problems.placed(warnings), **done})
+
+
+def _check_existence(call: Call) -> None:
+    """A drain has no ETag, so ``*`` is all that a condition can say of it."""
+    among, but = call.versions
+    is_drained = call.name in call.backend.core.topology.drains
+    if ANY_VERSION in (but if is_drained else among or ()):
+        raise problems.Problem(
+            412, f"'{call.name}' is {'already' if is_drained else 'not'} drained"
+        )

@@ -31,6 +31,11 @@ _MEANINGS = {
     507: "The store cannot be written. Nothing has changed",
 }
 
+_CONDITIONS = {
+    "If-Match": "The service's ETag as it was read. If it has changed since, the answer is 412",
+    "If-None-Match": "ETags that the service must not have, or * if it must not exist. Or else 412",
+}
+
 
 class _WithoutFieldTitles(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: object) -> bool:
@@ -97,14 +102,8 @@ def _operation(route: Route, schemas: _Schemas) -> Json:
 
 
 def _parameters(route: Route, schemas: _Schemas) -> Iterator[Json]:
-    if route.is_conditional:
-        text = "The service's ETag as it was read. If it has changed since, the answer is 412"
-        yield {
-            "name": "If-Match",
-            "in": "header",
-            "description": text,
-            "schema": {"type": "string"},
-        }
+    for header, text in _CONDITIONS.items() if route.is_conditional else ():
+        yield {"name": header, "in": "header", "description": text, "schema": {"type": "string"}}
     models = {"path": route.name if "{name}" in route.path else None, "query": route.query}
     for place, model in models.items():
         whole = {} if model is None else schemas.inline(model)
@@ -123,6 +122,7 @@ def _responses(route: Route, schemas: _Schemas) -> Iterator[tuple[str, Json]]:
     refusals.update(() if route.is_local else [503])
     refusals.update([404] if "{name}" in route.path else ())
     refusals.update(() if route.body is None else [408, 413, 415])
+    refusals.update([408, 412, 413] if route.is_change else ())
     for status in (*route.answers, *refusals):
         response: Json = {"description": _MEANINGS.get(status, HTTPStatus(status).phrase)}
         if status in refusals:

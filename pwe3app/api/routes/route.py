@@ -59,7 +59,7 @@ class Call:
 
     @property
     def versions(self) -> Versions:
-        return versions_in(self.environ.get("HTTP_IF_MATCH"))
+        return versions_in(*map(self.environ.get, ("HTTP_IF_MATCH", "HTTP_IF_NONE_MATCH")))
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,11 @@ class Route:
     is_local: bool = False
     """Whether a standby answers for itself, rather than asking the leader."""
     is_conditional: bool = False
-    """Whether it takes the header If-Match."""
+    """Whether it is about one service, and so has an ETag for If-Match and If-None-Match."""
+
+    @property
+    def is_change(self) -> bool:
+        return self.needs is Role.FULL and self.method != "GET"
 
     @cached_property
     def pattern(self) -> re.Pattern[str]:

@@ -13,18 +13,19 @@ from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes.choosing import chooser
 from pwe3app.api.routes.route import Call
 from pwe3app.api.shapes import views
-from pwe3app.api.shapes.changes import effects_view, etag_of, patched, versions_in
+from pwe3app.api.shapes.changes import effects_view, etag_of, versions_in
 from pwe3app.api.shapes.events import history_view
 from pwe3app.api.shapes.inputs import NamedServiceRequest, ServiceFilter, ServiceRequest
-from pwe3app.control.changes.versions import Versions
+from pwe3app.control.changes.versions import Versions, check_version
 from pwe3app.control.controller import Controller
-from pwe3app.control.errors import Conflict, Invalid
+from pwe3app.control.errors import Invalid
 from pwe3app.control.rehearsal.effects import with_effects
 from pwe3app.control.services.reasons import Hindrance
 from pwe3app.control.services.service import Service
 from pwe3app.control.services.status import State
 from pwe3app.control.switches.port_names import with_port_numbers
 from pwe3app.launch import API_PREFIX
+from pwe3app.model.patching import patched
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.typed.names import natural
 
@@ -54,6 +55,8 @@ def list_services(call: Call) -> Reply:
 def get_service(call: Call) -> Reply:
     """A service, with its state and its paths."""
     service = _service(call)
+    # Its state changes under one ETag, so If-None-Match is never answered with 304.
+    check_version(service, Versions(call.versions.among), call.backend.core.journal)
     headers = {"ETag": _etag(service)}  # First, since the view pauses and a change may come in.
     view = views.service_view(call.backend.core, service, picture=call.query.picture)
     return Reply(view, headers=headers)
@@ -67,14 +70,7 @@ def put_service(call: Call) -> Reply:
     """
     core, run, name = call.backend.core, call.backend.run, call.name
     spec = _spec_for(core, name, call.body)
-    if call.environ.get("HTTP_IF_NONE_MATCH") == "*":
-        try:
-            run(core.requests.create_all({name: spec}, call.actor))
-        except Conflict:
-            if name in core.services:
-                raise Problem(412, f"there already is a service named '{name}'") from None
-            raise
-    elif not run(core.requests.put(name, spec, call.actor, call.versions)):
+    if not run(core.requests.put(name, spec, call.actor, call.versions)):
         return _changed(core, name, spec, 200)
     return _changed(core, name, spec, 201, Location=f"{API_PREFIX}/services/{quote(name, safe='')}")
 

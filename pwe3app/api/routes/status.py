@@ -9,11 +9,14 @@ from pydantic import BaseModel, Field
 from pwe3app.api.http.pacing import paced
 from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes.route import Call
+from pwe3app.api.shapes.events import time_text
 from pwe3app.control.controller import Controller
+from pwe3app.control.journal.entries import Kind
 from pwe3app.control.services.status import State
 from pwe3app.control.switches.mismatches import switch_mismatches
 from pwe3app.model.typed.names import natural
 
+_RECENT_SECONDS = 3600
 _WORST_FIRST = (State.DOWN, State.PENDING, State.DEGRADED)
 
 
@@ -37,7 +40,7 @@ class Totals(BaseModel):
 
 
 class Overview(BaseModel):
-    ok: bool = Field(description="Whether all the lists but 'drains' are empty")
+    ok: bool = Field(description="Whether nothing is wrong, but with what is drained")
     totals: Totals
     controller: list[str] = Field(description="What is wrong with the cluster, store or webhook")
     switches: list[Trouble] = Field(description="Those that are not under control")
@@ -45,6 +48,7 @@ class Overview(BaseModel):
     mismatches: list[Trouble] = Field(description="Where switches differ from the network file")
     services: list[ServicesInTrouble] = Field(description="The worst and the most first")
     drains: list[str]
+    takeovers: list[str] = Field(description="Those of the last hour")
 
 
 def get_status(call: Call) -> Reply:
@@ -55,7 +59,11 @@ def get_status(call: Call) -> Reply:
     faults = ((link.name, topology.link_fault(link)) for link in paced(network.links.values()))
     own = [None if core.leads else "no controller leads", *call.backend.seat.warnings()]
     own += core.saver.failure, webhook.failure if webhook else None
-    troubles = {
+    since = core.scheduler.now - _RECENT_SECONDS
+    recent = [x for x in core.journal.of_the_controller if x.time > since]
+    own += (x.reason for x in recent if x.kind != Kind.TOOK_OVER)
+    takeovers = (x for x in recent if x.kind == Kind.TOOK_OVER)
+    troubles: dict[str, list[Any]] = {
         "controller": list(dict.fromkeys(filter(None, own))),
         "switches": [
             {"name": switch.name, "reason": f"switch {switch.name} is not connected"}
@@ -66,13 +74,17 @@ def get_status(call: Call) -> Reply:
         "mismatches": [{"name": name, "reason": text} for name, text in _mismatches(core)],
         "services": services,
     }
+    unused = (link.name for link in network.links.values() if topology.is_out_of_use(link))
+    ailing = {x["name"] for kind in ("switches", "links", "mismatches") for x in troubles[kind]}
+    ailing.difference_update(topology.drained, unused)
     totals = {"switches": len(network.switch_with_dpid), "links": len(network.links)}
     return Reply(
         {
-            "ok": not any(troubles.values()),
+            "ok": not (troubles["controller"] or services or ailing),
             "totals": {**totals, "services": counts},
             **troubles,
             "drains": sorted(topology.drains),
+            "takeovers": [f"{time_text(x.time)[:19]}Z {x.reason}" for x in takeovers],
         }
     )
 

@@ -132,7 +132,9 @@ _DESCRIBED = (
         body=changes.ServicePatch,
         is_conditional=True,
     ),
-    Route("GET", _SERVICE, services.get_service, {200: answers.Service}, query=inputs.Drawing),
+    Route(
+        "GET", _SERVICE, services.get_service, {200: answers.Service}, [412], query=inputs.Drawing
+    ),
     Route(
         "DELETE",
         _SERVICE,
@@ -171,7 +173,9 @@ _DESCRIBED = (
         query=inputs.Rehearsable,
         name_has_slashes=True,
     ),
-    Route("DELETE", _DRAIN, network.undrain, {204: None}, [507], Role.FULL, name_has_slashes=True),
+    Route(
+        "DELETE", _DRAIN, network.undrain, {204: None}, [409, 507], Role.FULL, name_has_slashes=True
+    ),
     Route(
         "POST",
         f"{API_PREFIX}/reload",
@@ -193,6 +197,14 @@ _DESCRIBED = (
     Route("GET", f"{API_PREFIX}/access", get_access, {200: answers.Access}, is_local=True),
     Route(
         "GET", f"{API_PREFIX}/cluster", cluster.get_cluster, {200: cluster.Cluster}, is_local=True
+    ),
+    Route(
+        "POST",
+        f"{API_PREFIX}/cluster/step-down",
+        cluster.step_down,
+        {202: cluster.Leaving},
+        [409],
+        Role.FULL,
     ),
     Route(
         "GET", "/healthz", get_health, {200: answers.Health}, needs=None, is_local=True, query=None

@@ -10,8 +10,6 @@ from pwe3app.control.changes.versions import ANY_VERSION, Versions, version_of
 from pwe3app.control.rehearsal import effects
 from pwe3app.model.service import ServiceSpec
 
-_DEEPEST_SETTING = 3
-
 ServicePatch = create_model(
     "ServicePatch",
     __base__=Input,
@@ -46,31 +44,14 @@ def etag_of(spec: ServiceSpec) -> str:
     return f'"{version_of(spec)}"'
 
 
-def versions_in(if_match: str | None) -> Versions:
-    """A shell easily drops a tag's quotes, so they are optional. A weak tag matches nothing."""
-    if if_match is None:
-        return None
-    if if_match.strip() == "*":
+def versions_in(if_match: str | None, if_none_match: str | None = None) -> Versions:
+    among = None if if_match is None else _tags_in(if_match)
+    return Versions(among, _tags_in(if_none_match) if if_none_match else ())
+
+
+def _tags_in(header: str) -> set[str]:
+    """A shell easily drops a tag's quotes. A proxy that compresses marks it weak, or adds to it."""
+    if header.strip() == "*":
         return {ANY_VERSION}
-    return {tag.strip('"') for tag in re.split(r"[\s,]+", if_match)} - {ANY_VERSION}
-
-
-def patched(spec: ServiceSpec, patch: dict[str, Any]) -> object:
-    """The service as a request would give it. ``{"a": {"vlan": 7}}`` keeps the end's place."""
-    settings = spec.model_dump(mode="json", exclude_defaults=True)
-    for key in "az":
-        if isinstance(settings[key], str) and isinstance(patch.get(key), dict):
-            settings[key] = {"at": settings[key]}
-    return _merged(settings, patch, _DEEPEST_SETTING)
-
-
-def _merged(target: object, patch: object, depth: int) -> object:
-    if not isinstance(patch, dict) or not depth:
-        return patch
-    merged = dict(target) if isinstance(target, dict) else {}
-    for key, value in patch.items():
-        if value is None:
-            merged.pop(key, None)
-        else:
-            merged[key] = _merged(merged.get(key), value, depth - 1)
-    return merged
+    tags = (tag.removeprefix("W/").strip('"') for tag in re.split(r"[\s,]+", header))
+    return {re.sub("-(gzip|br|zstd|deflate)$", "", tag) for tag in tags} - {ANY_VERSION}

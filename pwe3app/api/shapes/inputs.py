@@ -160,7 +160,9 @@ class Filter(Input):
     name: list[Name] = Field(default=[], description="With any of these very names")
     state: list[State] = Field(default=[], description="In any of these states")
     q: str = Field(default="", description="With this in the name, in any letter case")
-    using: Name | None = Field(default=None, description="Over this switch or link, backups too")
+    using: Name | None = Field(
+        default=None, description="Over this switch, link or risk; backups too"
+    )
     end: Name | None = Field(default=None, description="With an end at this host, switch or port")
     vlan: int | None = Field(
         default=None, ge=1, le=4094, description="With an end that takes this VLAN"

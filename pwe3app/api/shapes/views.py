@@ -160,7 +160,7 @@ def topology_view(core: Controller) -> Json:
             "position": switch.position and switch.position._asdict(),
             "foreign": switch.name in network.foreign,
             "connected": switch.dpid in topology.ready,
-            "drained": switch.name in topology.drains,
+            "drained": switch.name in topology.drained,
             "ports": topology.ports_of(switch.dpid),
             "port_names": {str(n): name for n, name in port_names(topology, switch.dpid).items()},
             "description": facts and facts.description,
@@ -191,7 +191,7 @@ def topology_view(core: Controller) -> Json:
             "utilization": core.load.utilization(link),
             "state": "down" if fault else "up",
             "reason": fault,
-            "drained": link.name in topology.drains,
+            "drained": link.name in topology.drained,
         }
 
     unknown = [

@@ -4,7 +4,8 @@ import hmac
 import socket
 import ssl
 from base64 import b64encode
-from contextlib import closing
+from contextlib import closing, suppress
+from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
 from urllib.parse import quote, unquote, urlsplit
 
@@ -14,6 +15,7 @@ from ryu.lib import hub
 from pwe3app.api import limits
 
 SIGNATURE_HEADER = "X-Pwe3-Signature"
+_SURELY_SMALL_BYTES = 64 * 1024
 _AS_IT_STANDS = "%/?&=:@!$'()*+,;[]"
 
 
@@ -61,12 +63,30 @@ class Receiver:
                     connection.sock = self._tls.wrap_socket(
                         connection.sock, server_hostname=self._host
                     )
-                connection.request("POST", self._target, body, headers)
-                return connection.getresponse().status
+                return self._exchange(connection, headers, body)
         except hub.Timeout:
             raise OSError(f"no answer within {limits.WEBHOOK_SECONDS} s") from None
         except HTTPException:
             raise OSError("the answer is not HTTP") from None
+
+    def _exchange(self, connection: HTTPConnection, headers: dict[str, str], body: bytes) -> int:
+        """A receiver may refuse a large body without reading it, and then close or not."""
+
+        def send() -> None:
+            with suppress(OSError):
+                link.sendall(body)
+
+        link = connection.sock
+        connection.request("POST", self._target, None, headers | {"Content-Length": str(len(body))})
+        sender = hub.spawn(send)
+        try:
+            return connection.getresponse().status
+        except ConnectionError:
+            if len(body) > _SURELY_SMALL_BYTES:  # A reset can overtake the refusal.
+                return HTTPStatus.REQUEST_ENTITY_TOO_LARGE
+            raise
+        finally:
+            hub.kill(sender)
 
     def _connect(self) -> socket.socket:
         """The name is looked up in a real thread, since the system's resolver blocks."""

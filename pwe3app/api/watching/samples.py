@@ -16,7 +16,7 @@ _HELP = {
     "service_packets_total": "Packets that entered the service",
     "service_bytes_total": "Bytes that entered the service",
     "link_up": "Whether the link works",
-    "link_drained": "Whether the link is drained",
+    "link_drained": "Whether the link, or a switch at its end, is drained",
     "link_packets_total": "Packets that one end has sent over the link",
     "link_bytes_total": "Bytes that one end has sent over the link",
     "link_reserved_bytes_per_second": "What services have reserved, leaving one end",
@@ -51,10 +51,11 @@ def _of_services(core: Controller) -> Iterator[_Sample]:
     for service in paced(core.services):
         name = _label("service", service.name)
         yield "service_state", f'{name},state="{core.upkeep.status(service).state}"', 1
-        for way, total in zip(("forward", "reverse"), core.traffic.totals(service), strict=True):
-            labels = f'direction="{way}",{name}'
-            yield "service_packets_total", labels, total.packets
-            yield "service_bytes_total", labels, total.bytes
+        for direction, total in enumerate(core.traffic.totals(service)):
+            if core.traffic.is_counted(service, direction):  # Or a restart would count it twice.
+                labels = f'direction="{"reverse" if direction else "forward"}",{name}'
+                yield "service_packets_total", labels, total.packets
+                yield "service_bytes_total", labels, total.bytes
 
 
 def _of_links(core: Controller) -> Iterator[_Sample]:
@@ -62,7 +63,7 @@ def _of_links(core: Controller) -> Iterator[_Sample]:
     for link in paced(topology.network.links.values()):
         name = _label("link", link.name)
         yield "link_up", name, int(topology.link_fault(link) is None)
-        yield "link_drained", name, int(link.name in topology.drains)
+        yield "link_drained", name, int(topology.is_out_of_use(link))
         if link.capacity_mbps is not None:
             yield "link_capacity_bytes_per_second", name, link.capacity_mbps * _BYTES_PER_MEGABIT
         for end, carried in zip(link.ends, core.load.of(link), strict=True):
@@ -80,6 +81,6 @@ def _of_switches(core: Controller) -> Iterator[_Sample]:
     for dpid, switch in paced(network.switch_with_dpid.items()):
         name = _label("switch", switch.name)
         yield "switch_connected", name, int(dpid in topology.ready)
-        yield "switch_drained", name, int(switch.name in topology.drains)
+        yield "switch_drained", name, int(switch.name in topology.drained)
         if topology.network is network:
             yield "switch_mismatches", name, len(switch_mismatches(topology, switch))

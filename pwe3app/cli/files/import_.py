@@ -1,6 +1,5 @@
 """pwe3 import: a graph from another tool as a network file."""
 
-import json
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
@@ -97,7 +96,7 @@ def command(
 
     Keeps names, coordinates, speeds, dpids and ports, derives delay from distance, assigns the
     numbers that are missing, and says what it renamed or dropped. Unless told otherwise, every
-    switch gets "adapt ethernet in mpls, pass mpls".
+    switch gets "adapt ethernet in mpls, pass mpls", and those at the edge "pass ethernet" too.
 
     \b
     Examples:
@@ -204,12 +203,9 @@ def _yaml(network: "Network", source: str) -> str:
 
 
 def _save(network: "Network", source: str, output: Path, force: bool) -> None:
-    from pwe3app.model.files.writer import network_to_mapping
+    from pwe3app.model.files.writer import network_to_json
 
-    if output.suffix.lower() == ".json":
-        text = json.dumps(network_to_mapping(network), indent=1, ensure_ascii=False) + "\n"
-    else:
-        text = _yaml(network, source)
+    text = network_to_json(network) if output.suffix.lower() == ".json" else _yaml(network, source)
     if is_same_file(output, source):
         raise BadInput(f"{output} is the file being imported; choose another output")
     save(output, text, force=force, is_earlier=starts_with(_FIRST_WORDS))

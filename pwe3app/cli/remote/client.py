@@ -20,6 +20,12 @@ _CHOICE_SECONDS = 2
 _READ_SECONDS = 30
 _CHANGE_SECONDS = 600
 _ANSWER_IS_NO = (409, 412, 422)
+_OF_A_PROXY = {
+    413: "takes no request of this size; in nginx, raise client_max_body_size",
+    502: "got no answer from the controller; a change may or may not have been made",
+    503: "has no controller to ask",
+    504: "stopped waiting for the controller; a change may or may not have been made",
+}
 _HOW_TO_GIVE_A_TOKEN = "Give the token in PWE3_TOKEN, or name a file that has it with --token-file"
 
 
@@ -169,6 +175,8 @@ def _answer(url: str, status: int, content: bytes) -> Any:
     with suppress(ValueError):
         document = json.loads(content)
     if not isinstance(document, dict) or (status >= 300 and "detail" not in document):
+        if cause := _OF_A_PROXY.get(status):
+            raise NoAnswer(f"the proxy at {url} {cause} (HTTP status {status})")
         raise NoAnswer(f"what answers at {url} is not a pwe3 controller (HTTP status {status})")
     if status < 300:
         return document

@@ -10,7 +10,10 @@ from pwe3app.cli.remote.client import ask, controller_options
 from pwe3app.model.discovery.filing import NO_FILE, Filing
 from pwe3app.model.discovery.survey import Survey
 from pwe3app.model.errors import InvalidNetwork
+from pwe3app.model.files.writer import network_to_json
 from pwe3app.model.typed.names import counted
+
+_BLANK = (b"version:1", b'{"version":1}')
 
 
 @click.command("discover")
@@ -19,7 +22,7 @@ from pwe3app.model.typed.names import counted
     "--output",
     metavar="FILE",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Write to this file. If it exists, print how it differs and leave it alone.",
+    help="Write YAML, or .json, here. If it exists, print how it differs and leave it alone.",
 )
 @click.option("--force", is_flag=True, help="Bring an existing file up to date. Comments are lost.")
 @json_option
@@ -58,7 +61,7 @@ def command(output: Path | None, force: bool, as_json: bool) -> None:
         return
 
     filing = Filing(survey, filed)
-    is_blank = output.is_file() and output.read_bytes().split() == [b"version:", b"1"]
+    is_blank = output.is_file() and b"".join(output.read_bytes().split()) in _BLANK
     force = force or is_blank
     if exists and not is_blank:
         click.echo("\n".join(filing.differences) or f"{output} agrees with what was found")
@@ -71,7 +74,8 @@ def command(output: Path | None, force: bool, as_json: bool) -> None:
             raise BadInput(
                 f"{output} was left as it is, since it would then be wrong: {error}"
             ) from None
-        save(output, text, force=force)
+        is_json = output.suffix.lower() == ".json"
+        save(output, network_to_json(filing.network) if is_json else text, force=force)
         found = (
             counted(len(survey.switches), "switch", "switches"),
             counted(len(survey.cables), "cable"),

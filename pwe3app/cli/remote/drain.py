@@ -1,4 +1,4 @@
-"""pwe3 drain: take a switch or link out of use, or put it back."""
+"""pwe3 drain: take a switch, link or risk out of use, or put it back."""
 
 import click
 
@@ -10,13 +10,13 @@ from pwe3app.model.typed.names import counted
 
 
 @click.command("drain")
-@click.argument("name", required=False, metavar="[SWITCH_OR_LINK]")
+@click.argument("name", required=False, metavar="[NAME]")
 @click.option("--undo", is_flag=True, help="Let services use it again.")
 @dry_run_option
 @json_option
 @controller_options
 def command(name: str | None, undo: bool, dry_run: bool, as_json: bool) -> None:
-    """Move all services off a switch or link, without loss.
+    """Move all services off a switch or link, or off all that have a risk, without loss.
 
     New services keep off it too, until the drain is undone. If some service has no way round, it
     stays where it is and the command exits with 1. With no name, lists what is drained.
@@ -29,13 +29,13 @@ def command(name: str | None, undo: bool, dry_run: bool, as_json: bool) -> None:
       pwe3 drain --undo bridge
     """
     if dry_run and (undo or name is None):
-        raise click.UsageError("--dry-run is for draining a switch or link")
+        raise click.UsageError("--dry-run is for draining a switch, link or risk")
     if name is not None and undo:
         _undrain(name, as_json)
     elif name is not None:
         _drain(name, dry_run, as_json)
     elif undo:
-        raise click.UsageError("--undo needs the name of a switch or link")
+        raise click.UsageError("--undo needs the name of a switch, link or risk")
     else:
         _list_drains(as_json)
 

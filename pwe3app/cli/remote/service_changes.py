@@ -21,7 +21,7 @@ _FILTER = (
         help="Only those in this state. May be repeated.",
     ),
     click.option("--match", "q", metavar="TEXT", help="Only those with this in their name."),
-    click.option("--using", metavar="NAME", help="Only those over this switch or link."),
+    click.option("--using", metavar="NAME", help="Only those over this switch, link or risk."),
     click.option("--end", metavar="NAME", help="Only those that end at this host, switch or port."),
     click.option("--vlan", type=click.IntRange(1, 4094), help="Only those that take this VLAN."),
     click.option("--tag", metavar="KEY[=VALUE]", multiple=True, help="Only those with this tag."),

@@ -272,7 +272,7 @@ class RouteFinder:
     async def _over_drains(self, question: Question) -> tuple[Route, ...]:
         """No backup is taken here: a drain gives way to lost traffic, and to nothing less."""
         ends = question.ends
-        if not self._topology.drains or self._fault_at(ends.a) or self._fault_at(ends.z):
+        if not self._topology.drained or self._fault_at(ends.a) or self._fault_at(ends.z):
             return ()
         question = question._replace(spec=_with(question.spec, "none")).under(
             unusable=self._dead_links()

@@ -11,7 +11,7 @@ from pwe3app.control.building.build import Site
 from pwe3app.control.building.builder import Refusals
 from pwe3app.control.building.route_finder import Aim
 from pwe3app.control.changes.transaction import Changes, Transactions
-from pwe3app.control.changes.versions import Versions, check_version
+from pwe3app.control.changes.versions import UNCONDITIONAL, Versions, check_version
 from pwe3app.control.errors import Conflict
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
@@ -45,7 +45,11 @@ class Requests:
         self._finished = Signal()
 
     async def put(
-        self, name: str, spec: ServiceSpec, actor: str | None = None, versions: Versions = None
+        self,
+        name: str,
+        spec: ServiceSpec,
+        actor: str | None = None,
+        versions: Versions = UNCONDITIONAL,
     ) -> bool:
         """Create or replace a service. True if it is new."""
         async with self._operating_on([name]) as (service,):
@@ -61,7 +65,7 @@ class Requests:
         name: str,
         change: Callable[[ServiceSpec], ServiceSpec],
         actor: str | None = None,
-        versions: Versions = None,
+        versions: Versions = UNCONDITIONAL,
     ) -> ServiceSpec:
         """``change`` gets the settings as they are once it is this request's turn."""
         async with self._operating_on_one(name, versions) as (service, before):
@@ -88,11 +92,14 @@ class Requests:
             changes = []
             async for service in self._pace(services, at_a_time=100):
                 if service.spec != specs[service.name]:
-                    check_version(service, (versions or {}).get(service.name), self._journal)
+                    expected = (versions or {}).get(service.name, UNCONDITIONAL)
+                    check_version(service, expected, self._journal)
                     changes.append((service, specs[service.name]))
             await self._change(changes, actor, entries.IMPORTED, is_batch=True)
 
-    async def reroute(self, name: str, actor: str | None = None, versions: Versions = None) -> None:
+    async def reroute(
+        self, name: str, actor: str | None = None, versions: Versions = UNCONDITIONAL
+    ) -> None:
         async with self._operating_on_one(name, versions) as (service, spec):
             await self._change([(service, spec)], actor, aim=Aim.BEST)
         await self._lifecycle.until_cleared(service)
@@ -104,7 +111,9 @@ class Requests:
             await self._change(changes, actor, aim=Aim.BEST, is_batch=True)
         await self._upkeep.until_quiet(services)
 
-    async def delete(self, name: str, actor: str | None = None, versions: Versions = None) -> None:
+    async def delete(
+        self, name: str, actor: str | None = None, versions: Versions = UNCONDITIONAL
+    ) -> None:
         async with self._operating_on_one(name, versions) as (service, _):
             await self._delete([service], actor)
         await self._lifecycle.until_cleared(service)
@@ -120,8 +129,8 @@ class Requests:
             await self._lifecycle.until_cleared(service)
 
     async def drain(self, name: str, actor: str | None = None) -> list[Service]:
-        """Move all circuits off a switch or link. Returns the services that could not leave."""
-        self._topology.check_switch_or_link(name)
+        """Move all circuits off a switch, link or risk. Returns the services that stay."""
+        self._topology.check_drainable(name)
         await self._set_drained(name, True, actor)
         affected = self._holdings.services_using(name)
         self._upkeep.reconsider(affected)
@@ -129,8 +138,12 @@ class Requests:
         return [each for each in self._holdings.services_using(name) if each.spec is not None]
 
     async def undrain(self, name: str, actor: str | None = None) -> None:
-        if name not in self._topology.drains:
-            self._topology.check_switch_or_link(name)
+        topology = self._topology
+        if name not in topology.drains:
+            topology.check_drainable(name)
+            if name in topology.drained:
+                risk = min(topology.network.risks_of(name) & topology.drains)
+                raise Conflict(f"'{name}' is drained with the risk '{risk}'; undo that drain")
         await self._set_drained(name, False, actor)
         self._upkeep.reconsider(self._holdings.services_using(name))
         self._upkeep.tell(Change.NETWORK)
@@ -169,8 +182,16 @@ class Requests:
         async with self.alone():  # Or a request could still build on what it had planned before.
             drains = topology.drains | {name} if is_drained else topology.drains - {name}
             kind = entries.Kind.DRAINED if is_drained else entries.Kind.UNDRAINED
-            subject = "switch" if name in topology.network.switches else "link"
-            told = [entries.entry(kind, actor=actor, **{subject: name})]
+            network = topology.network
+            told = [
+                entries.entry(
+                    kind,
+                    actor=actor,
+                    reason=None if each == name else f"it has the risk {name}",
+                    **{"switch" if each in network.switches else "link": each},
+                )
+                for each in network.elements_of(name) or [name]
+            ]
             await self._saver.save(
                 {}, Stored(drains=drains), told if drains != topology.drains else ()
             )

@@ -1,8 +1,9 @@
 """Keeps one operator from overwriting what another has changed."""
 
 import json
-from collections.abc import Container
+from collections.abc import Collection
 from hashlib import blake2b
+from typing import NamedTuple
 
 from pwe3app.control.errors import Stale
 from pwe3app.control.journal.entries import EDITS
@@ -12,8 +13,15 @@ from pwe3app.model.service import ServiceSpec
 
 ANY_VERSION = "*"
 
-Versions = Container[str] | None
-"""Those of a service that a request may change. None lets it change any, or create the service."""
+
+class Versions(NamedTuple):
+    """Those of a service that a request may change. With ``among``, it may not create one."""
+
+    among: Collection[str] | None = None
+    but: Collection[str] = ()
+
+
+UNCONDITIONAL = Versions()
 
 
 def version_of(spec: ServiceSpec) -> str:
@@ -24,14 +32,17 @@ def version_of(spec: ServiceSpec) -> str:
 
 def check_version(service: Service, expected: Versions, journal: Journal) -> None:
     """Raises Stale. The caller holds the service's lock until it has made its change."""
-    if expected is None:
+    if expected == UNCONDITIONAL:
         return
-    if service.spec is not None and (
-        ANY_VERSION in expected or version_of(service.spec) in expected
-    ):
-        return
-    what = "does not exist" if service.spec is None else "has changed since it was read"
-    raise Stale(f"service '{service.name}' {what}{_last_edit(service.name, journal)}")
+    name, (among, but) = service.name, expected
+    present = {ANY_VERSION, version_of(service.spec)} if service.spec else set()
+    if among is not None and present.isdisjoint(among):
+        what = "has changed since it was read" if present else "does not exist"
+        raise Stale(f"service '{name}' {what}{_last_edit(name, journal)}")
+    if present and ANY_VERSION in but:
+        raise Stale(f"there already is a service named '{name}'")
+    if not present.isdisjoint(but):
+        raise Stale(f"service '{name}' has a version that the request rules out")
 
 
 def _last_edit(name: str, journal: Journal) -> str:

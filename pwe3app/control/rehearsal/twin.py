@@ -9,6 +9,7 @@ from collections.abc import Callable, Coroutine
 from itertools import count
 from typing import Any, NamedTuple, TypeVar
 
+from pwe3app.control.changes.versions import UNCONDITIONAL
 from pwe3app.control.checks.paths import Verdicts
 from pwe3app.control.controller import Controller
 from pwe3app.control.stepping.commands import Bug, Command, Compute, Disconnected, Save
@@ -61,7 +62,9 @@ class Twin:
 
     def __exit__(self, *_: object) -> None:
         """Services refer to their circuits and back, and the garbage collector seldom runs."""
-        self.run(self.core.requests.delete_all({each.name: None for each in self.core.services}))
+        self.run(
+            self.core.requests.delete_all({each.name: UNCONDITIONAL for each in self.core.services})
+        )
         self._step_until(lambda: False)  # No task is left half done.
         for part in (self.core.upkeep, self.core):  # Both hand their own methods to others.
             vars(part).clear()

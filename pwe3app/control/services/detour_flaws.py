@@ -81,12 +81,12 @@ def note_up_to_date(topology: Topology, live: LiveCircuit) -> None:
 
 
 def drain_on(topology: Topology, detour: Detour) -> str | None:
-    for step in detour.steps[:-1] if topology.drains else ():
+    for step in detour.steps[:-1] if topology.drained else ():
         assert step.link is not None
-        if step.link.name in topology.drains:
+        if step.link.name in topology.drained:
             return f"link {step.link.name} is drained"
         for end in step.link.ends:
-            if end.node in topology.drains:
+            if end.node in topology.drained:
                 return f"switch {end.node} is drained"
     return None
 

@@ -121,7 +121,7 @@ def may_stand_by(topology: Topology, live: LiveCircuit) -> bool:
 
 
 def _drain_on(topology: Topology, live: LiveCircuit) -> Reason | None:
-    if drains := topology.drains:
+    if drains := topology.drained:
         for path in live.circuit.route:
             for step in path.steps:
                 if step.node in drains:

@@ -69,12 +69,15 @@ class Holdings:
     def services_on(self, dpid: int) -> list[Service]:
         return self.services_at(port for port in self._at_port if port.dpid == dpid)
 
-    def services_using(self, switch_or_link: str) -> list[Service]:
-        topology = self._topology
-        if switch := topology.network.switches.get(switch_or_link):
-            return [] if switch.dpid is None else self.services_on(switch.dpid)
-        link = topology.network.links.get(switch_or_link)
-        return self.services_at(filter(None, map(topology.port_at, link.ends if link else ())))
+    def services_using(self, name: str) -> list[Service]:
+        """A switch, a link or a risk."""
+        topology, network, found = self._topology, self._topology.network, list[Service]()
+        for each in network.elements_of(name):
+            if link := network.links.get(each):
+                found += self.services_at(filter(None, map(topology.port_at, link.ends)))
+            elif (dpid := network.switches[each].dpid) is not None:
+                found += self.services_on(dpid)
+        return list(dict.fromkeys(found))
 
     def rivals_at(self, service: Service, ends: list[Access]) -> list[LiveCircuit]:
         """The circuits of other services that may have frames going in or out at these ends."""

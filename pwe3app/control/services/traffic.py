@@ -37,6 +37,9 @@ class _Tally:
             self._ingresses = live, _ingresses(live)
         return self._ingresses[1]
 
+    def has_read(self, direction: int) -> bool:
+        return any(each == direction for each, _ in self._as_of)
+
     def take(
         self, turn: int, direction: int, rules: list[RuleAt], counters: Mapping[Match, Counters]
     ) -> None:
@@ -78,6 +81,10 @@ class Traffic:
     def totals(self, service: Service) -> list[Counters]:
         """The way there and the way back, as of the last count."""
         return self._tallies[service].totals if service in self._tallies else [Counters()] * 2
+
+    def is_counted(self, service: Service, direction: int) -> bool:
+        """Until then its total is 0, whatever it carried under an earlier controller."""
+        return service in self._tallies and self._tallies[service].has_read(direction)
 
     async def count(self, service: Service) -> bool:
         """Bring the totals up to date. False if a switch could not be asked."""

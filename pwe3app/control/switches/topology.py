@@ -33,6 +33,9 @@ class Topology:
     ) -> None:
         self.network = Network({}, {}, {}, {})
         self.drains: frozenset[str] = frozenset()
+        """As they were asked for: switches, links and risks."""
+        self.drained: frozenset[str] = frozenset()
+        """The switches and links that those come down to."""
         self.facts: dict[int, SwitchFacts] = {}
         """For each switch with a control channel."""
         self.ready: set[int] = set()
@@ -72,6 +75,7 @@ class Topology:
         """Take a new version of the network, and keep what is known of its unchanged links."""
         self._note_well(network.links.keys() - self.network.links.keys())
         self.network = network
+        self.set_drains(self.drains)
         before, self.watches, self.link_ports = self.watches, {}, {}
         for link in network.links.values():
             first, second = (self.port_at(end) for end in link.ends)
@@ -101,8 +105,9 @@ class Topology:
         return still
 
     def set_drains(self, drains: frozenset[str]) -> None:
-        self._note_well(self.drains - drains)
-        self.drains = drains
+        drained = frozenset(each for name in drains for each in self.network.elements_of(name))
+        self._note_well(self.drained - drained)
+        self.drains, self.drained = drains, drained
         self._invalidate()
 
     def port_at(self, end: LinkEnd) -> Port | None:
@@ -118,11 +123,16 @@ class Topology:
     def name_of_port(self, port: Port) -> str:
         return f"{self.name_of(port.dpid)}:{port.number}"
 
-    def check_switch_or_link(self, name: str) -> None:
+    def check_drainable(self, name: str) -> None:
         network = self.network
-        if name not in network.switches and name not in network.links:
-            hint = did_you_mean(name, (*network.switches, *network.links))
-            raise NotFound(f"no switch or link is named '{name}'{hint}")
+        if not network.elements_of(name):
+            hint = did_you_mean(name, (*network.switches, *network.links, *network.at_risk))
+            kinds = "switch, link or risk" if network.at_risk else "switch or link"
+            raise NotFound(f"no {kinds} is named '{name}'{hint}")
+
+    def is_out_of_use(self, link: Link) -> bool:
+        """Whether it is drained, or a switch at its end is."""
+        return not self.drained.isdisjoint((link.name, *(end.node for end in link.ends)))
 
     # What works
 
@@ -173,7 +183,7 @@ class Topology:
         switch = self.network.switches.get(name)
         if switch is not None and switch.dpid not in self.ready:
             return f"switch {name} is not connected"
-        return f"switch {name} is drained" if name in self.drains else None
+        return f"switch {name} is drained" if name in self.drained else None
 
     def link_obstacle(self, link: Link) -> str | None:
         """Why no new circuit may use this link."""
@@ -181,7 +191,7 @@ class Topology:
             self.switch_obstacle(link.ends[0].node)
             or self.switch_obstacle(link.ends[1].node)
             or self.link_fault(link)
-            or (f"link {link.name} is drained" if link.name in self.drains else None)
+            or (f"link {link.name} is drained" if link.name in self.drained else None)
         )
 
     @property

@@ -20,6 +20,10 @@ class _Verbatim(str):
     """Needs no quotes, though it does not look like a name."""
 
 
+def network_to_json(network: Network) -> str:
+    return json.dumps(network_to_mapping(network), indent=1, ensure_ascii=False) + "\n"
+
+
 def network_to_yaml(network: Network) -> str:
     """A file that reads back as the same network. Any YAML reader sees the same values in it."""
     lines = []

@@ -39,7 +39,9 @@ class FunctionPlan:
 
 
 MPLS_BACKBONE = FunctionPlan(
-    everywhere=[parse_functions("adapt ethernet in mpls"), parse_functions("pass mpls")]
+    everywhere=[parse_functions("adapt ethernet in mpls"), parse_functions("pass mpls")],
+    # Or a service between two ports of one switch would have to leave it and come back.
+    edge=[parse_functions("pass ethernet")],
 )
 
 

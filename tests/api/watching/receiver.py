@@ -1,6 +1,7 @@
 """A receiver for the webhook, on loopback."""
 
 import json
+import math
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -14,6 +15,7 @@ class Receiver(ThreadingHTTPServer):
         super().__init__((LOOPBACK, 0), _Handler)
         self.url = f"http://{LOOPBACK}:{self.server_port}/hook/s3cret-path?key=1"
         self.answer = lambda body: 204
+        self.most_bytes, self.closes_on_more = math.inf, True
         self.attempts = []
         self.notices = []
         self.closing = threading.Event()
@@ -34,6 +36,10 @@ class Receiver(ThreadingHTTPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
+        if int(self.headers["Content-Length"]) > self.server.most_bytes:
+            self.send_error(413)
+            self.server.closing.wait(0 if self.server.closes_on_more else 30)
+            return
         body = self.rfile.read(int(self.headers["Content-Length"]))
         status = self.server.answer(body)
         self.server.attempts.append((self.path, self.headers, body))

@@ -106,3 +106,17 @@ def test_following(api):
             assert json.loads(following.stdout.readline())["service"] == "brief"
         finally:
             following.kill()
+
+
+def test_a_client_that_hangs_up_frees_its_place(api):
+    route = f"events?after={api.get('events', last=0)['next']}&service=nobody&wait="
+    head = f"GET /pwe3/v1/{route}50 HTTP/1.1\r\nAuthorization: Bearer {FULL}\r\n\r\n".encode()
+
+    def status():
+        return api.send("GET", f"{route}0.001").status
+
+    with api.connect() as one, api.connect() as other:
+        one.sendall(head)
+        other.sendall(head)
+        wait_for(lambda: status() == 503, "both to wait")
+    wait_for(lambda: status() == 200, "a place", seconds=10)

@@ -81,7 +81,13 @@ def test_traffic_a_cut_and_a_restart(desk):
     lab.restore("trunk")
     lab.wait_for_state("up", seconds=60)
     seen = api.get("events", last=1)["next"]
+    carried = api.metric(entered)
     lab.controller.restart()
+    counts = wait_for(
+        lambda: re.findall(rf"^{re.escape(entered)} (\d+)", api.get("/metrics").decode(), re.M),
+        "the first count",
+    )
+    assert int(counts[0]) >= carried
     lab.wait_for_state("up", seconds=60)
     assert api.get("events", after=seen)["events"] == []
     history = [each["event"] for each in api.get("services/s7/history")["history"]]
@@ -101,3 +107,22 @@ def test_the_examples_of_the_manual(open_lab):
     assert foretold.stdout == f"{done.stdout}This was a dry run: nothing was changed.\n"
     assert "Left without a backup (1): offices\n" in done.stdout
     assert foretold.exit_code == done.exit_code == 1
+
+
+def test_a_drained_switch_may_be_turned_off(open_lab):
+    spare = {"switches": LINE["switches"] | {"spare": {"dpid": 3, "functions": ["pass mpls"]}}}
+    links = [*LINE["links"], {"ends": ["pe1:3", "spare:1"], "name": "spur"}]
+    lab = open_lab(LINE | spare | {"links": links})
+    lab.wait_for_state("up")
+    api = Client(lab.url)
+    assert api.pwe3("drain", "spare").exit_code == 0
+
+    lab.cut("spur")
+    lab.vsctl("del-controller", "spare")
+
+    wait_for(lambda: api.get("status")["switches"] and api.get("status")["links"], "its absence")
+    assert api.pwe3("status").exit_code == 0
+    drained = [api.metric(f'pwe3_link_drained{{link="{name}"}}') for name in ("spur", "trunk")]
+    assert drained == [1, 0]
+    api.pwe3("drain", "--undo", "spare")
+    assert api.pwe3("status").exit_code == 1

@@ -133,3 +133,16 @@ def test_a_url_that_is_none_stops_the_start(tmp_path, url):
         server.process.kill()
     assert "cannot start: PWE3_WEBHOOK_URL must be a URL" in server.log()
     assert "s3cret" not in server.log()
+
+
+@pytest.mark.parametrize("closes", [True, False])
+def test_a_receiver_may_refuse_a_large_notice_unread(tmp_path, receiver, closes):
+    receiver.most_bytes, receiver.closes_on_more = 2**20, closes
+    notes = {f"note{number}": "x" * 2000 for number in range(60)}  # More than sockets buffer.
+    with controller(tmp_path, receiver.url).running() as api:
+        services = [
+            {"name": f"s{number}", **on_vlan(number, tags=notes)} for number in range(1, 61)
+        ]
+        assert api.send("POST", "services?brief=true", {"services": services}).status == 202
+        until_told_all(api, receiver)
+        assert "takes no notices" not in api.log()

@@ -136,7 +136,7 @@ class Story:
         refuses = rng.choice([lambda _: rng.random() < 0.5, lambda entry: isinstance(entry, Group)])
         filters, drained = (
             dict.fromkeys(ends, rng.choice(FILTERS)),
-            rng.choice([switch, link, link]),
+            rng.choice([switch, link, link, *world.network.at_risk]),
         )
 
         def until_later(do, undo):

@@ -488,3 +488,63 @@ def test_each_service_of_a_batch_on_one_vlan_is_held_against_only_the_first(worl
         create(world, {f"s{index}": on_vlan(5) for index in range(300)})
 
     assert len(seen) == 299
+
+
+def test_a_risk_is_drained_as_all_that_have_it_now_and_after_a_reload():
+    duct = {"risks": ["duct"]}
+    links = [("s t", duct), ("s a", duct), "a t", "s b", "b c", "c t", "s d", "d e", "e f", "f t"]
+    world = World(plain(*links))
+    world.put("blue", **across(1))
+    requests = world.core.requests
+    assert [each.name for each in world.core.holdings.services_using("duct")] == ["blue"]
+    carrying_throughout(world, "blue")
+
+    assert world.call(requests.drain("duct")) == []
+
+    assert world.via("blue") == [*"sbct"]
+    told = [(x.link, x.reason) for x in world.core.journal.after(0) if x.kind == "drained"]
+    assert told == [("l1", "it has the risk duct"), ("l2", "it has the risk duct")]
+    with pytest.raises(Conflict, match="'l1' is drained with the risk 'duct'"):
+        world.call(requests.undrain("l1"))
+    links[4] = ("b c", duct)
+    world.call(world.core.reload(load_network(plain(*links))))
+    world.settle()
+    assert world.via("blue") == [*"sdeft"]
+    world.call(requests.undrain("duct"))
+    world.call(requests.reroute("blue"))
+    assert world.via("blue") == [*"st"]
+
+
+def test_a_service_that_lacks_a_backup_for_want_of_links_ignores_freed_bandwidth():
+    roomy = {"capacity_mbps": 10_000}
+    world = World(plain(("s a", roomy), ("a t", roomy)))
+    world.put("blue", **across(1, protect="link", bandwidth_mbps=10))
+    world.put("other", **across(2, bandwidth_mbps=10))
+    world.settle()
+    searches = world.searches
+
+    world.call(world.core.requests.delete("other"))
+    world.run(100)
+
+    assert (world.status("blue").state, world.searches) == ("degraded", searches)
+
+
+def test_services_that_the_store_has_lost_are_named_as_their_rules_go(world):
+    world.put("old", **on_vlan(1))
+    world.put("deleted", **on_vlan(3))
+    world.disconnect("pe1")
+    world.call(world.core.requests.delete("deleted"))
+    world.restart()
+    backup = world.store.load(world.network)
+    assert not world.core.journal.of_the_controller
+    world.put("new", **on_vlan(2))
+
+    world.store.replace(backup)
+    world.restart()
+
+    told = sorted(world.core.journal.of_the_controller, key=lambda event: event.switch)
+    assert [(event.kind, event.switch) for event in told] == [
+        ("state_lost", f"pe{n}") for n in "12"
+    ]
+    assert told[0].reason.startswith("switch pe1 carried 1 service that the store does not have")
+    assert (told[0].reason.endswith("pe1:1"), world.works("old")) == (True, True)

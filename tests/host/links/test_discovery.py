@@ -1,5 +1,7 @@
 """pwe3 discover and ports by name, on real Open vSwitch."""
 
+import json
+
 import pytest
 from click.testing import CliRunner
 
@@ -30,7 +32,7 @@ def pwe3(lab, *words):
     return CliRunner().invoke(main, [*map(str, words), "--url", lab.url])
 
 
-def test_the_first_day(lab):
+def test_the_first_day(lab, tmp_path):
     file, empty = lab.controller.network_file, tables(lab)
     strangers = topology(lab)["unknown_switches"]
     assert sorted(each["dpid_hex"] for each in strangers) == [f"{n:016x}" for n in (1, 2)]
@@ -40,6 +42,8 @@ def test_the_first_day(lab):
 
     assert (tables(lab), topology(lab)["switches"]) == (empty, [])
     network = load_network(file)
+    assert pwe3(lab, "discover", "-o", tmp_path / "found.json").exit_code == 0
+    assert load_network(json.loads((tmp_path / "found.json").read_text())).links == network.links
     assert {name: each.dpid for name, each in network.switches.items()} == {"pe1": 1, "pe2": 2}
     assert [(*map(str, x.ends), x.capacity_mbps, x.mtu) for x in network.links.values()] == [
         ("pe1:1", "pe2:1", 10_000, 9216),
