@@ -194,7 +194,7 @@ class RouteFinder:
                 routes += (backup,) if backup else ()
             if routes:
                 return routes
-        if not health.lack_of_backup(self._topology, service):
+        if wanted == 1 or not health.lack_of_backup(self._topology, service):
             return ()
         working = sound.circuit.route
         if backup := await self._searches.backup_for(working, ladder[0]):

@@ -39,6 +39,8 @@ class Courier:
         reconciler.want(escort)
         try:
             await reconciler.until_at_rest(escort, progress)
+            if live.ingress.wanted:  # What is cached for its frames would take a probe to the end.
+                await self.probes.scheduler.sleep(times.REVALIDATE)
             yield course
         finally:
             if course.under_way > 0:

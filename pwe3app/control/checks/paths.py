@@ -199,7 +199,7 @@ class PathChecks:
         if failing != frozenset() and not self._can_check(live, lane):
             verdict.is_due = True  # Another circuit may stand in for this one.
             return False
-        if doubt and verdict.is_awaited:
+        if doubt and doubt != verdict.doubt and not verdict.losses:
             verdict.doubt, verdict.is_awaited = doubt, False
             self._tell([verdict])
         elif not doubt and (not failing or failing != verdict.failing):
@@ -213,7 +213,7 @@ class PathChecks:
         return True
 
     def _conclude(self, verdicts: list[Verdict], losses: tuple[Loss, ...] = ()) -> None:
-        news = [x for x in verdicts if (x.losses, x.has_passed) != (losses, not losses)]
+        news = [x for x in verdicts if x.doubt or (x.losses, x.has_passed) != (losses, not losses)]
         for verdict in news:
             verdict.losses, verdict.has_passed = losses, not losses
             verdict.is_awaited, verdict.doubt = False, None

@@ -27,6 +27,6 @@ class Verdict:
     is_awaited: bool = True
     """Its first check is still to end, and until then no service on it counts as up."""
     doubt: str | None = None
-    """Why no check of it has come to a conclusion yet."""
+    """Why its last check came to no conclusion."""
     failing: object = field(default=None, repr=False)
     """The kinds of frame that failed last time. While they stay so, the place is not sought."""

@@ -29,6 +29,8 @@ STRAGGLER = 0.02
 """How far a probe may lag behind the small one that is sent with it."""
 LATE = 2.0
 """A probe that seems lost may only be late, and must still find the rule that catches it."""
+REVALIDATE = 0.1
+"""For Open vSwitch to hold its cached flows against a new rule, as it does after a barrier."""
 JUST_SHOWN = 1.0
 """For so long, a hop that one path's check has crossed counts for other paths of a batch."""
 RECHECK = 5.0

@@ -127,7 +127,10 @@ class Attempts:
             awaits.add(Change.BANDWIDTH)
         if Scarce in kinds:
             awaits.add(Change.NUMBERS)
-            self._leftovers.let_go(build.service)
+            # Rules that may carry its frames go only if no others have made room in the meantime.
+            has_waited = Change.NUMBERS in chart.awaits and chart.retry_at <= self._scheduler.now
+            if has_waited or not build.service.is_astray:
+                self._leftovers.let_go(build.service)
         if Conflict in kinds:
             awaits.add(Change.ENDS)
         is_untold = not kinds.isdisjoint((GaveUp, RulesRefused))

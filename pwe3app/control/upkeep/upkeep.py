@@ -95,7 +95,9 @@ class Upkeep:
         """Its circuits have moved on. While more of that is sure to follow, a look is wasted."""
         chart, active = self._charts.get(service), service.active
         is_awaited = active is not None and not self._reconciler.is_at_rest(active.ingress)
-        if not (service.switchings or is_awaited):
+        attempt = chart.attempt if chart else None
+        is_overtaken = attempt and attempt.build.spec is not service.spec
+        if is_overtaken or not (service.switchings or is_awaited):
             self.touch(service)
         elif chart is not None:
             chart.status, chart.is_at_rest = None, False

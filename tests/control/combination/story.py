@@ -69,7 +69,7 @@ class Story:
         """What each service may be, going by the answers that its requests got."""
         self.has_been = set()
         self.told = []
-        self.filtered_at = self.tampered_at = 0
+        self.filtered_at = self.tampered_at = self.wiped_at = 0
         self.undoings = []
         if seed % 7 == 5:
             world.boxes["pe1"].make = KERNEL
@@ -169,7 +169,7 @@ class Story:
             f"{switch} hangs": (1, lambda: setattr(box, "hangs_until", world.now + 2)),
             "store stalls": (1, lambda: setattr(world, "store_stalls_until", world.now + 3)),
             f"tamper with {switch}": (1, partial(self.tamper, box)),
-            f"wipe {switch}": (0.5, box.table.clear),
+            f"wipe {switch}": (0.5, partial(self.wipe, box)),
             "crash": (1, self.crash),
             **checks,
         }
@@ -210,6 +210,10 @@ class Story:
         if box.table:
             box.remove(self.rng.choice([*box.table]))
             self.tampered_at = self.world.now
+
+    def wipe(self, box):
+        box.table.clear()
+        self.wiped_at = self.world.now
 
     def end_refusals(self):
         for box in self.world.boxes.values():
