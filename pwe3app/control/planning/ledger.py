@@ -11,7 +11,7 @@ from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.forks import FORK_IDS
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.marks import GARBLED_LABEL, LABEL_MARKS, TAG_MARKS, label_of, mark_of
-from pwe3app.forwarding.rules import Entry, Group, Meter, Port, our_meter_ids
+from pwe3app.forwarding.rules import Entry, Group, Meter, Op, Port, Rule, our_meter_ids
 from pwe3app.model.network import Network
 from pwe3app.model.typed.number_set import NumberSet
 
@@ -141,6 +141,14 @@ class Numbers:
             owners = ("network",), ("in", dpid), ("in", Port(dpid, entry.match.in_port))
             _count([self._pools[*x, bool(entry.match.vlan)] for x in owners], number, change)
 
+    def count_sent(self, entry: Entry, change: int) -> None:
+        """The same for the marks that it sets. Nothing says where those are read, so none may."""
+        lists = [x.actions for x in entry.buckets] if isinstance(entry, Group) else []
+        for actions in [entry.actions] if isinstance(entry, Rule) else lists:
+            for op, number in actions:
+                if op in (Op.SET_VLAN, Op.SET_LABEL):
+                    _count([self._pools["sent", op is Op.SET_VLAN]], number, change)
+
     def hold(self, lane: Lane, detours: Sequence[Detour]) -> None:
         self._count_all(lane, detours, 1)
 
@@ -152,13 +160,13 @@ class Numbers:
         first = places[0]
         leases = leases_at(network, places)
         usual = _usual_numbers(first.is_tag)
-        everywhere = self._pools_at(first)[0]
+        everywhere, sent = self._pools_at(first)[0], self._pools["sent", first.is_tag]
         upcoming = everywhere.cursor + (usual.start - everywhere.cursor) % usual.step
         is_usual = not leases and first.width == 1 and upcoming != GARBLED_LABEL
-        if is_usual and upcoming in usual and upcoming not in everywhere.taken:
+        if is_usual and upcoming in usual and upcoming not in everywhere.taken and not sent.taken:
             return self._take(places, upcoming, everywhere)  # Nearly always, and much faster.
         for tier in _NETWORK, _SWITCHES, _LINK:
-            pools = [pool for place in places for pool in self._pools_at(place)[tier]]
+            pools = [pool for place in places for pool in self._pools_at(place)[tier]] + [sent]
             # A label over IP counts three times, so the count is exact only for tags.
             may_skip = not leases and (first.is_tag or tier is not _LINK)
             if may_skip and any(len(x.taken) - (1 in x.taken) >= len(usual) for x in pools):

@@ -17,7 +17,7 @@ from pwe3app.control.services.stages import Stage
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
-from pwe3app.forwarding.rules import Placed, Port
+from pwe3app.forwarding.rules import Entry, Placed, Port
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.end_table import EndTable
 from pwe3app.model.network import Network
@@ -150,7 +150,9 @@ class Holdings:
         for lane, detours in circuit.ways:
             self._numbers.hold(lane, detours)
 
-    def count_found(self, entries: list[Placed], change: int) -> None:
+    def count_found(self, entries: list[Placed], sending: list[Entry], change: int) -> None:
+        for entry in sending:
+            self._numbers.count_sent(entry, change)
         for dpid, entry in entries:
             self._numbers.count_found(dpid, entry, change)
 

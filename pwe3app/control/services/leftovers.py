@@ -30,6 +30,8 @@ class Leftovers:
     _expected: dict[int, Service] = field(default_factory=dict)
     """By cookie."""
     _kept: dict[Service, list[RuleSet]] = field(default_factory=dict)
+    _sending: dict[RuleSet, list[Entry]] = field(default_factory=dict)
+    """Those whose frames go on to a switch, which may have lost the rule for their mark."""
 
     def __contains__(self, service: Service) -> bool:
         return service in self._kept
@@ -69,7 +71,10 @@ class Leftovers:
         for service, by_key in found.items():
             rules = RuleSet([(table.dpid, each) for each in by_key.values()], lambda: None)
             self._kept.setdefault(service, []).append(rules)
-            self._holdings.count_found(rules.entries, 1)
+            self._sending[rules] = [
+                x for x in by_key.values() if not self._hands_out(table.dpid, x)
+            ]
+            self._holdings.count_found(rules.entries, self._sending[rules], 1)
             self._reconciler.want(rules)
             if service.is_astray:
                 self._on_astray(service)
@@ -98,8 +103,14 @@ class Leftovers:
         """While any of them still sends a mark, its frames would enter the mark's next circuit."""
         if going and not any(rules.unsettled for rules in going):
             while going:
-                self._holdings.count_found(going.pop().entries, -1)
+                rules = going.pop()
+                self._holdings.count_found(rules.entries, self._sending.pop(rules), -1)
             self._on_freed(Change.NUMBERS)
+
+    def _hands_out(self, dpid: int, entry: Entry) -> bool:
+        actions = entry.actions if isinstance(entry, Rule) else ()
+        ports = [Port(dpid, to) for op, to in actions if op is Op.OUTPUT and to != IN_PORT]
+        return any(port not in self._topology.watches for port in ports)
 
     def _customer_ports(self, dpid: int, rule: Rule) -> set[Port]:
         outputs = (to for op, to in rule.actions if op is Op.OUTPUT and to != IN_PORT)

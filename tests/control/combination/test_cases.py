@@ -548,3 +548,27 @@ def test_services_that_the_store_has_lost_are_named_as_their_rules_go(world):
     ]
     assert told[0].reason.startswith("switch pe1 carried 1 service that the store does not have")
     assert (told[0].reason.endswith("pe1:1"), world.works("old")) == (True, True)
+
+
+def test_a_mark_that_unstored_rules_send_is_not_given_away_where_its_own_rule_is_lost():
+    world, ports = World(plain("s t", ("s t", {"vlans": "100-199"}))), range(20, 24)
+    world.set_link("l2", False)
+    create(world, {f"s{port}": {"a": f"s:{port}", "z": f"t:{port}"} for port in ports})
+    world.set_link("l2", True)
+    world.settle()
+    world.disk_is_full = True
+    world.set_link("l1", False)
+    world.settle()
+    world.crash()
+    world.disk_is_full = False
+    world.boxes["t"].table.clear()
+    joined = set()
+    world.after_each_step = lambda: joined.update(
+        (port, exit) for port in ports for _, exit, _ in world.reached_from(("s", port, None))
+    )
+
+    world.connect("s")
+    world.connect("t")
+    world.run(10)
+
+    assert joined == {(port, port) for port in ports}
