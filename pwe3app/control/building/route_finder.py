@@ -95,7 +95,8 @@ class RouteFinder:
 
         is_mending = aim is Aim.MEND and active is not None
         sound = active if active and is_mending and not health.flaw(topology, active) else None
-        stored = takewhile(self._would_carry, service.in_use if service.is_astray else ())
+        may_go_back = service.is_astray and spec == service.spec
+        stored = takewhile(self._would_carry, service.in_use if may_go_back else ())
         way_back = tuple(live.circuit.route for live in stored)
         if way_back and sound:
             return Found(way_back)

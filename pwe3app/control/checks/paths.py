@@ -134,14 +134,18 @@ class PathChecks:
         return dpids <= self._topology.ready and not dpids <= self._topology.found.keys()
 
     def _can_check(self, live: LiveCircuit, lane: Lane) -> bool:
-        """A fault that is known already is not for a check to report."""
+        """A fault that is known already is not for a check to report.
+
+        Where detours go round a cut, the lanes that are whole still carry frames.
+        """
         topology = self._topology
+        may_be_detoured = any(live.circuit.detours) and topology.fault_among(live.ports)
         return not (
             live.is_dropped
             or live.transit.unsettled
             or (live.detour_rules.unsettled and lane not in live.circuit.lanes)
             or live.is_entangled
-            or health.path_fault(topology, live)
+            or (not may_be_detoured and health.path_fault(topology, live))
             or topology.fault_among(lane.ports)
             or any(hop.dpid not in topology.ready for hop in lane.hops)
         )

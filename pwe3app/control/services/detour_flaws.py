@@ -44,14 +44,7 @@ def fault_on(topology: Topology, live: LiveCircuit, detour: Detour) -> str | Non
 
 def losses_on(live: LiveCircuit, detour: Detour) -> list[Loss]:
     """What its check has found between its fork and the path, unless the path loses as much."""
-    lanes = live.circuit.all_lanes if any(each.losses for each in live.verdicts[2:]) else ()
-    losses = (
-        x
-        for lane, y in zip(lanes, live.verdicts, strict=False)
-        if lane is detour.lane
-        for x in y.losses
-    )
-    on_it = (loss for loss in losses if detour.forks <= loss.hop <= detour.rejoins)
+    on_it = (x for x in live.losses_along(detour.lane) if detour.forks <= x.hop <= detour.rejoins)
     return [loss for loss in on_it if loss.is_total or not live.losses]
 
 

@@ -16,6 +16,7 @@ from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Record
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.forwarding.detours import compile_with_detours
+from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Placed, cookie_of, key_of
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
@@ -119,6 +120,12 @@ class LiveCircuit:
     def losses(self) -> tuple[Loss, ...]:
         """Those of its path, there and back."""
         return self.verdicts[0].losses + self.verdicts[1].losses if self.verdicts else ()
+
+    def losses_along(self, lane: Lane) -> tuple[Loss, ...]:
+        if not any(each.losses for each in self.verdicts):
+            return ()
+        pairs = zip(self.circuit.all_lanes, self.verdicts, strict=True)
+        return next((verdict.losses for each, verdict in pairs if each is lane), ())
 
     @property
     def rule_sets(self) -> tuple[RuleSet, ...]:

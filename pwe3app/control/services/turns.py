@@ -42,7 +42,7 @@ def _turns(
     topology: Topology, live: LiveCircuit, lane: Lane, detours: tuple[Detour, ...], *, sure: bool
 ) -> Iterator[Detour | None]:
     """The detours that a frame takes, one after another. None where it is lost."""
-    forks, index = {each.forks: each for each in detours}, 0
+    forks, index, taken = {each.forks: each for each in detours}, 0, lane
     if topology.fault_at(Port(lane.hops[0].dpid, lane.hops[0].in_port)):
         yield None
         return
@@ -57,8 +57,10 @@ def _turns(
                 yield None
                 return
             yield detour
-            index = len(lane.hops) - len(detour.lane.hops) + detour.rejoins
+            index, taken = len(lane.hops) - len(detour.lane.hops) + detour.rejoins, detour.lane
         index += 1
+    if any(loss.is_total for loss in live.losses_along(taken)):
+        yield None
 
 
 def _is_closed(topology: Topology, port: Port) -> bool:

@@ -1,5 +1,6 @@
 """What must hold through any story. Frames are the witness, and not the controller itself."""
 
+import math
 from collections import Counter
 
 from pwe3app.control.services import protection
@@ -153,7 +154,9 @@ class Promises:
         searches, writes = world.searches, len(world.writes)
         world.run(30)
         stuck = sum(
-            world.status(x.name).state not in ("up", "disabled") for x in world.core.services
+            world.status(x.name).state not in ("up", "disabled")
+            or world.core.upkeep._charts[x].revert_at < math.inf  # Its best path has no room.
+            for x in world.core.services
         )
         assert world.searches - searches <= 40 * stuck
         assert stuck or len(world.writes) == writes

@@ -129,6 +129,22 @@ def test_a_detour_that_loses_frames_is_no_protection(has_another_way):
         assert world.works("blue") == has_another_way == (world.status("blue").state == "up")
 
 
+def test_a_service_on_a_detour_is_down_while_the_rest_of_its_path_drops_its_frames():
+    world = World(plain("s m", "s m", "m t", functions=["adapt ethernet in mpls", "pass ethernet"]))
+    world.put("blue", **across(1, fast_reroute=True, pinned=True))
+    (cut,) = world.core.services["blue"].active.circuit.route.link_names - {"l3"}
+    set_links(world, False, cut)
+    assert standing(world, "blue") == [("degraded", True)]
+
+    world.filters["m", 3] = lambda frame: None if frame[12:14] == b"\x81\x00" else frame
+    world.run(10)
+    assert standing(world, "blue") == [("down", False)]
+
+    world.filters.clear()
+    world.run(10)
+    assert standing(world, "blue") == [("degraded", True)]
+
+
 def test_a_pinned_service_on_a_link_that_flaps_is_not_down_while_frames_flow(world):
     world.put("blue", **BLUE, pinned=True)
     for _ in range(6):
@@ -187,6 +203,27 @@ def test_a_repair_that_was_never_stored_goes_on_carrying_through_a_restart(seed,
     world.after_each_step = lambda: None
     world.call(world.core.requests.delete("blue"))
     assert not any(pool.taken for pool in world.core.holdings._numbers._pools.values())
+
+
+def test_new_settings_are_not_put_on_the_stored_path_of_a_service_that_is_astray(world):
+    world.put("blue", **on_vlan(5, protocol="ip"))
+    world.disk_is_full = True
+    set_links(world, False, "lsr2")
+    world.crash()
+    world.disk_is_full = False
+    world.set_link("lsr2", True)
+    for name in LSR:
+        world.connect(name)
+    world.run(0.1)
+    assert world.core.services["blue"].is_astray
+
+    world.put("blue", **on_vlan(5, avoid=["lsr"]))
+    assert world.status("blue").state == "pending"
+
+    for name in world.boxes:
+        world.connect(name)
+    world.run(10)
+    assert (world.via("blue"), standing(world, "blue")) == (BRIDGE, [("up", True)])
 
 
 def test_a_link_that_was_closed_stays_closed_through_a_restart(world):
