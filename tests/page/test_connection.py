@@ -70,7 +70,7 @@ def test_who_leads_and_a_takeover(browser, open_lab, open_page):
     button(dialog, "Close").click()
 
     leader.stop()
-    expect(badge).to_have_text("This controller leads")
+    expect(badge).to_have_text("This controller leads · 1 warning")
     expect(badge).to_contain_class("degraded")
     expect(page.locator("#outage")).to_be_hidden()
     expect(button(page, "1 up")).to_be_visible()

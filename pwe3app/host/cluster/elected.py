@@ -155,8 +155,6 @@ class Elected:
                 if not isinstance(error, Unavailable):
                     seconds = _AFTER_A_REFUSAL_SECONDS
                 self._trouble = str(error)
-                if not self._has_state:  # If etcd is just back, others may know more than it does.
-                    self._abstains_until = time.monotonic() + MUSTER_SECONDS
             else:
                 self._well()
             self._lease.still_alive()
@@ -165,6 +163,9 @@ class Elected:
     def _turn(self) -> None:
         written = number_of(self._store.head)
         view = self._election.look()
+        if self._trouble is not None and not self._has_state:
+            # etcd is just back. Others may know more than it does, and need a turn to say so.
+            self._abstains_until = time.monotonic() + _AFTER_A_REFUSAL_SECONDS + MUSTER_SECONDS
         if number_of(view.head) < written and self._recovery is None:
             term = self._store.term
             generation = term.generation if term else self._view.generation
