@@ -89,7 +89,9 @@ def bfd_settings(interval_ms: int) -> list[str]:
 
 
 def can_run_bfd(network: Network, link: Link) -> bool:
-    return network.joins_switches(link) and not link.oneway
+    """Open vSwitch sends it bare, so it would not cross a line that passes only certain frames."""
+    is_leased = link.vlans is not None or link.labels is not None or not link.probe
+    return network.joins_switches(link) and not link.oneway and not is_leased
 
 
 def setup_script(network: Network, switch: str, choices: Choices) -> str:
@@ -154,9 +156,12 @@ def _ports(network: Network, switch: str, choices: Choices) -> dict[int, _Port]:
             settings = _mtu(choices.mtu or largest + _HEADER_ROOM)
         else:
             settings = ports[number].settings if number in ports else []
-        if choices.bfd_interval_ms is not None and can_run_bfd(network, link):
-            settings += bfd_settings(choices.bfd_interval_ms)
-        ports[number] = _Port(f"link {link.name}, to {link.end_opposite(switch)}", settings)
+        use = f"link {link.name}, to {link.end_opposite(switch)}"
+        if choices.bfd_interval_ms is not None and network.joins_switches(link) and not link.oneway:
+            is_fit = can_run_bfd(network, link)
+            settings += bfd_settings(choices.bfd_interval_ms if is_fit else 0)
+            use += "" if is_fit else ", which BFD would not cross"
+        ports[number] = _Port(use, settings)
     return ports
 
 

@@ -1,5 +1,6 @@
 """The connected switches, and which of them the core may hear of and reach."""
 
+import random
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -8,12 +9,13 @@ from typing import Any
 from ryu.lib import hub
 
 from pwe3app.control.controller import Controller
-from pwe3app.control.stepping.commands import Disconnected
+from pwe3app.control.stepping import times
+from pwe3app.control.stepping.commands import GARBLED, Disconnected
 from pwe3app.forwarding.rules import Port
 from pwe3app.openflow.admission import Admission
-from pwe3app.openflow.connection import Connection, intercept_replies
+from pwe3app.openflow.connection import LOG, Connection, intercept_replies
 from pwe3app.openflow.listener import Listener
-from pwe3app.openflow.switch import Switch, port_facts
+from pwe3app.openflow.switch import Switch
 
 _DEMOTED_SECONDS = 0.1
 
@@ -78,7 +80,9 @@ class Switchboard:
         self._connected[datapath.id] = switch = Switch(Connection(datapath))
         switch.connection.on_demoted = partial(self._claim_again, switch, _DEMOTED_SECONDS)
         switch.connection.on_frame = partial(self._take_frame, datapath)
+        switch.on_listing = partial(self._listed, switch)
         hub.spawn(self._introduce, switch)
+        hub.spawn(self._keep_reading_ports, switch)
 
     def switch_left(self, datapath: Any) -> None:
         self._admission.closed(datapath)
@@ -89,18 +93,52 @@ class Switchboard:
             self._let_go(switch)
 
     def port_changed(self, datapath: Any, port: Any, *, is_gone: bool) -> None:
-        if not self._is_current(datapath):
-            return
-        core, dpid, switch = self._core(), datapath.id, self.claimed[datapath.id]
-        place, could_fail_over = Port(dpid, port.port_no), switch.can_fail_over
-        core.topology.port_described(place, None if is_gone else port_facts(port))
-        core.port_changed(place, None if is_gone else switch.is_port_up(port), self._now())
+        if self._is_current(datapath):
+            switch = self.claimed[datapath.id]
+            switch.ports.changes += 1
+            self._take_port(switch, port.port_no, None if is_gone else port)
+
+    def _take_port(self, switch: Switch, number: int, port: Any) -> None:
+        """With None for a port that was removed."""
+        core, dpid, ports = self._core(), switch.connection.dpid, switch.ports
+        place, could_fail_over = Port(dpid, number), switch.can_fail_over
+        is_new = number not in core.topology.facts[dpid].ports
+        core.topology.port_described(place, port and ports.facts_of(port))
+        core.port_changed(place, port and ports.is_up(port), self._now())
         # No port was live or up as it connected, so only now is it clear what its ports mean.
         if switch.can_fail_over != could_fail_over:
-            for number, is_up in switch.ports_up().items():
-                core.port_changed(Port(dpid, number), is_up, self._now())
+            for each, is_up in ports.up().items():
+                core.port_changed(Port(dpid, each), is_up, self._now())
             core.groups_work(dpid, switch.can_fail_over)
+        if is_new and port and switch.is_ovs and not port.curr_speed:
+            hub.spawn(self._find_tunnels, switch)
         self._wake()
+
+    def _find_tunnels(self, switch: Switch) -> None:
+        with suppress(Disconnected):
+            switch.ports.find_tunnels()
+            self._amend(switch, ports=switch.ports.facts())
+
+    def _keep_reading_ports(self, switch: Switch) -> None:
+        """A switch may fail to tell of a change."""
+        connection = switch.connection
+        with suppress(Disconnected), connection.closing_on_error():
+            while connection.is_open:
+                hub.sleep(times.AUDIT * random.uniform(0.5, 1))
+                missed = switch.ports.read_again() if self._is_current(connection.datapath) else {}
+                for number, port in missed.items() if self._is_current(connection.datapath) else ():
+                    self._take_port(switch, number, port)
+
+    def _listed(self, switch: Switch, is_garbled: bool) -> None:
+        topology, dpid = self._core().topology, switch.connection.dpid
+        if dpid in topology.facts and topology.facts[dpid].is_garbled != is_garbled:
+            self._amend(switch, is_garbled=is_garbled)
+            if is_garbled:
+                LOG.warning("switch %s: %s", topology.name_of(dpid), GARBLED)
+
+    def _amend(self, switch: Switch, **facts: Any) -> None:
+        if self._is_current(switch.connection.datapath):
+            self._core().topology.amend(switch.connection.dpid, **facts)
 
     def _take_frame(self, datapath: Any, number: int, frame: bytes) -> bool:
         core, port = self._core(), Port(datapath.id, number)
@@ -146,4 +184,4 @@ class Switchboard:
         return True
 
     def _rivals_changed(self, dpid: int) -> None:
-        self._core().topology.contested(dpid, self._admission.rivals_of(dpid))
+        self._core().topology.amend(dpid, rivals=self._admission.rivals_of(dpid))

@@ -161,6 +161,8 @@ def decode_match(table: int, priority: int, data: bytes) -> tuple[Match, bytes]:
         else:
             values[-1] += data[at:end]
         at = end
+    if at != length or length > len(data):
+        raise ValueError("a match's fields do not fit its length")
     return Match._make(values), data[length + -length % 8 :]
 
 

@@ -15,7 +15,14 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 from ryu.ofproto import ofproto_v1_3_parser
 
 from pwe3app.control.stepping.commands import Disconnected
-from pwe3app.openflow.messages import Message, multipart_body, read_error, read_packet_in
+from pwe3app.openflow.messages import (
+    BARRIER,
+    Message,
+    multipart_body,
+    multipart_request,
+    read_error,
+    read_packet_in,
+)
 
 LOG = logging.getLogger("pwe3app")
 
@@ -87,6 +94,10 @@ class Connection:
         if not exchange.is_complete or _IS_SLAVE in exchange.errors.values():
             raise Disconnected
         return exchange
+
+    def query(self, kind: int) -> bytes:
+        """Blocks. Empty if the switch does not know the request, whether or not it says so."""
+        return b"".join(self.wait(self.ask([multipart_request(kind), BARRIER])).bodies)
 
     @contextmanager
     def closing_on_error(self) -> Iterator[None]:

@@ -12,6 +12,7 @@ from pwe3app.openflow import codec
 
 _LISTED_FLOW = struct.Struct("!H1s9x6s6x8s16x")
 """Its length, its table, its priority with its timeouts, and its cookie."""
+_SHORTEST_FLOW = 56
 _RULE = struct.Struct("!QBH4x")
 _FLOW_MOD_BYTES = 40
 _OUR_COOKIES = COOKIE_PREFIX.to_bytes(8)[:2]
@@ -59,17 +60,21 @@ def flows_in(body: bytes, *, all_apps: bool) -> list[bytes]:
     wanted, unpack = b"" if all_apps else _OUR_COOKIES, _LISTED_FLOW.unpack_from
     while at <= last:
         length, table, priority, cookie = unpack(body, at)
-        if length < _LISTED_FLOW.size:
+        if length < _SHORTEST_FLOW:
             break
         if cookie.startswith(wanted):
             found.append(cookie + table + priority + body[at + 48 : at + length])
         at += length
+    if at != len(body):
+        raise ValueError("a rule's length does not fit the listing")
     return found
 
 
 def rule_from(fingerprint: bytes) -> Rule:
     cookie, table, priority = _RULE.unpack_from(fingerprint)
     match, instructions = codec.decode_match(table, priority, fingerprint[_RULE.size :])
+    if len(codec.encode_match(match)) + len(instructions) != len(fingerprint) - _RULE.size:
+        raise ValueError("a rule's match does not encode back, so it could not be deleted")
     timeouts = fingerprint[_RULE.size - 4 : _RULE.size]
     return codec.decode_rule(match, cookie, instructions, expires=any(timeouts))
 

@@ -18,6 +18,7 @@ _ANY_OUTPUT = struct.pack("!III4x", ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_AN
 _FLOW_STATS = struct.Struct("!2xB9xH34x")
 _COUNTERS = struct.Struct("!32xQQ")
 _PORT_COUNTERS = struct.Struct("!I4xQQQQ72x")
+_PORT_ERRORS = struct.Struct("!I52xQQ40x")
 _NO_COUNTER = 2**64 - 1
 _MULTIPART_HEADER = 16
 _PACKET_IN_MATCH = 24
@@ -86,13 +87,13 @@ def _flow_mod(command: int, rule: Rule, instructions: bytes) -> Message:
 
 
 def packet_out(frame: Frame) -> Message:
-    head = _packet_out_head(frame.port, frame.as_received, frame.actions)
+    head = _packet_out_head(frame.port, frame.as_received, frame.actions, frame.in_port)
     return Message(ofp.OFPT_PACKET_OUT, head + frame.data)
 
 
 @lru_cache(maxsize=4096)
-def _packet_out_head(port: int, as_received: bool, first: tuple[Action, ...]) -> bytes:
-    in_port, out_port = (port, ofp.OFPP_TABLE) if as_received else (ofp.OFPP_CONTROLLER, port)
+def _packet_out_head(port: int, as_received: bool, first: tuple[Action, ...], source: int) -> bytes:
+    in_port, out_port = (port, ofp.OFPP_TABLE) if as_received else (source, port)
     actions = b"".join(map(codec.encode_action, (*first, Action(Op.OUTPUT, out_port))))
     return struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, in_port, len(actions)) + actions
 
@@ -131,8 +132,8 @@ def entries(body: bytes) -> Iterator[bytes]:
     at = 0
     while at < len(body):
         end = at + (body[at] << 8 | body[at + 1])
-        if end <= at:
-            return
+        if not at < end <= len(body):
+            raise ValueError("an entry's length does not fit the listing")
         yield body[at:end]
         at = end
 
@@ -156,6 +157,12 @@ def read_port_counters(body: bytes) -> dict[tuple[int, bool], Counters]:
         for is_sent, packets, size in ((False, packets_in, size_in), (True, packets_out, size_out))
         if size != _NO_COUNTER
     }
+
+
+def ports_without_error_counters(body: bytes) -> frozenset[int]:
+    whole = body[: len(body) - len(body) % _PORT_ERRORS.size]
+    counted = _PORT_ERRORS.iter_unpack(whole)
+    return frozenset(port for port, *errors in counted if errors == [_NO_COUNTER] * 2)
 
 
 def has_cookie(flow: bytes, cookie: int, mask: int) -> bool:
@@ -198,7 +205,7 @@ def meters_have_burst(features: bytes) -> bool:
 
 def read_actions(table_features: bytes) -> frozenset[Op] | None:
     """The actions of the first table, or None if the switch does not list them."""
-    table = next(entries(table_features), b"")
+    table = table_features[: int.from_bytes(table_features[:2])]
     for kind, data in codec.elements(table[64:], padded=True):
         if kind == ofp.OFPTFPT_APPLY_ACTIONS:
             types = {action for action, _ in codec.elements(data[4:])}

@@ -1,8 +1,10 @@
 """Carries out the core's commands on one switch."""
 
 import re
+import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from ryu.lib import hub
@@ -15,7 +17,6 @@ from pwe3app.control.stepping.commands import (
     CountPorts,
     Disconnected,
     Frame,
-    PortFacts,
     Read,
     SwitchFacts,
     Write,
@@ -36,74 +37,56 @@ from pwe3app.openflow import codec, listing, messages
 from pwe3app.openflow.connection import Connection, Exchange, address_of
 from pwe3app.openflow.listing import Expectation
 from pwe3app.openflow.messages import BARRIER, Message, Phase
+from pwe3app.openflow.ports import Ports
 
 T = TypeVar("T")
 
 _FIRST_OVS_WITH_PSEUDOWIRES = (2, 17)
-_BLOCKED = ofp.OFPPC_NO_FWD | ofp.OFPPC_NO_RECV
-_UNKNOWN_KBPS = 2**32 - 1
+_ILLEGIBLE = (ValueError, IndexError, OverflowError, struct.error)
 _ENTRIES_IN_A_SLICE = 300
 _CHANGES_PER_BARRIER = 25
 """A switch is silent as it takes rules. The barriers' replies tell a slow one from a dead one."""
 _CHANGES_PER_BARRIER_OF_OVS = 200
 
 
-def port_facts(port: Any) -> PortFacts:
-    is_known = 0 < port.curr_speed < _UNKNOWN_KBPS
-    speed = port.curr_speed / 1000 if is_known else None
-    is_blocked = bool(port.config & _BLOCKED and port.state & ofp.OFPPS_LIVE)
-    return PortFacts(messages.read_text(port.name), speed, is_blocked)
-
-
 class Switch:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
+        self.ports = Ports(connection)
+        self.is_ovs = False
+        self.on_listing: Callable[[bool], None] = lambda is_garbled: None
         self._meter_ids = range(0)
         self._changes_per_barrier = _CHANGES_PER_BARRIER
         self._has_burst = True
         self._has_groups = False
-        self._reports_liveness = False
-        self._has_had_a_port_up = False
         self._expectation = Expectation()
         self._foreseen: dict[bytes, Entry] = {}
         """By fingerprint, until the table has been read."""
 
-    def is_port_up(self, port: Any) -> bool:
-        """BFD clears LIVE without setting LINK_DOWN. But some switches never set LIVE at all."""
-        is_live = bool(port.state & ofp.OFPPS_LIVE)
-        self._reports_liveness |= is_live
-        is_down = port.state & ofp.OFPPS_LINK_DOWN or port.config & (ofp.OFPPC_PORT_DOWN | _BLOCKED)
-        self._has_had_a_port_up |= not is_down
-        return not is_down and (is_live or not self._reports_liveness)
-
-    def ports_up(self) -> dict[int, bool]:
-        ports = self.connection.datapath.ports
-        self._reports_liveness |= any(port.state & ofp.OFPPS_LIVE for port in ports.values())
-        return {number: self.is_port_up(port) for number, port in ports.items()}
-
     @property
     def can_fail_over(self) -> bool:
-        """A group would send nothing through a port that is up and yet never live."""
-        return self._has_groups and (self._reports_liveness or not self._has_had_a_port_up)
+        return self._has_groups and self.ports.suit_groups
 
     def learn_facts(self) -> SwitchFacts:
         """Blocks. Raises Disconnected."""
-        hardware, software, name = messages.read_description(self._query(ofp.OFPMP_DESC))
-        meter_features = self._query(ofp.OFPMP_METER_FEATURES)
+        query = self.connection.query
+        hardware, software, name = messages.read_description(query(ofp.OFPMP_DESC))
+        meter_features = query(ofp.OFPMP_METER_FEATURES)
         max_meters = messages.read_max_meters(meter_features)
         self._has_burst = messages.meters_have_burst(meter_features)
         self._meter_ids = our_meter_ids(max_meters)
-        if "Open vSwitch" in hardware:
+        self.is_ovs = "Open vSwitch" in hardware
+        if self.is_ovs:
+            self.ports.find_tunnels()
             actions: frozenset[Op] | None = _actions_of_ovs(software)
             self._changes_per_barrier = _CHANGES_PER_BARRIER_OF_OVS
         else:
-            actions = messages.read_actions(self._query(ofp.OFPMP_TABLE_FEATURES))
-        self._has_groups = messages.has_fast_failover(self._query(ofp.OFPMP_GROUP_FEATURES))
-        ports, ports_up = self.connection.datapath.ports, self.ports_up()
+            actions = messages.read_actions(query(ofp.OFPMP_TABLE_FEATURES))
+        self._has_groups = messages.has_fast_failover(query(ofp.OFPMP_GROUP_FEATURES))
+        ports_up, described = self.ports.up(), self.ports.facts()
         description = f"{hardware} {software}".strip()
         address = address_of(self.connection.datapath)
-        described = {number: port_facts(port) for number, port in ports.items()}
-        if ofp.OFPP_LOCAL in described and "Open vSwitch" in hardware:  # It is the bridge's name.
+        if ofp.OFPP_LOCAL in described and self.is_ovs:  # It is the bridge's name.
             name = described[ofp.OFPP_LOCAL].name
         return SwitchFacts(
             ports_up,
@@ -187,17 +170,32 @@ class Switch:
                 self._foreseen = {}
             return found
 
-        return entries
+        def entries_if_legible() -> list[Entry] | None:
+            try:
+                found = entries()
+            except _ILLEGIBLE:
+                self.on_listing(True)
+                return None
+            self.on_listing(False)
+            return found
+
+        return entries_if_legible
 
     def _count(self, cookie: int | None) -> Callable[[], dict[Match, Counters]]:
         which = (COOKIE_PREFIX, COOKIE_PREFIX_MASK) if cookie is None else (cookie, 2**64 - 1)
         exchange = self.connection.ask([messages.flows_request(*which)])
-        return lambda: {
-            messages.read_match(flow): messages.read_counters(flow)
-            for body in _with_pauses(self._bodies(exchange), at_a_time=1)
-            for flow in messages.entries(body)
-            if messages.has_cookie(flow, *which)  # Some switches ignore the filter.
-        }
+
+        def counters() -> dict[Match, Counters]:
+            with suppress(*_ILLEGIBLE):  # The next audit tells of that.
+                return {
+                    messages.read_match(flow): messages.read_counters(flow)
+                    for body in _with_pauses(self._bodies(exchange), at_a_time=1)
+                    for flow in messages.entries(body)
+                    if messages.has_cookie(flow, *which)  # Some switches ignore the filter.
+                }
+            return {}
+
+        return counters
 
     def _count_ports(self) -> Callable[[], dict[tuple[int, bool], Counters]]:
         """The barrier ends the wait for a switch that ignores the request."""
@@ -226,11 +224,6 @@ class Switch:
             self.connection.give_up(f"it answered {errors[0]} when asked for its table")
             raise Disconnected
         return exchange.bodies
-
-    def _query(self, kind: int) -> bytes:
-        """Empty if the switch does not know the request, whether or not it says so."""
-        exchange = self.connection.ask([messages.multipart_request(kind), BARRIER])
-        return b"".join(self.connection.wait(exchange).bodies)
 
 
 def _with_pauses(items: list[T], at_a_time: int = _ENTRIES_IN_A_SLICE) -> Iterator[T]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 
 import pytest
@@ -36,6 +37,18 @@ def test_each_port_gets_the_mtu_that_it_needs_and_only_two_way_links_get_bfd(set
         assert f"ofport_request={number} mtu_request={mtu}" in script
     assert "mtu_request=9100 bfd:enable=true bfd:min_tx=500" in script
     assert script.count("bfd:enable") == 1
+
+
+@pytest.mark.parametrize("lease", ["vlans: 100-103", "labels: 100-103", "probe: false"])
+def test_bfd_is_turned_off_on_a_leased_link(tmp_path, lease):
+    switches = "{a: {dpid: 1, functions: [pass vlan]}, b: {dpid: 2, functions: [pass vlan]}}"
+    text = f"switches: {switches}\nlinks: [{{ends: ['a:1', 'b:1'], {lease}}}]"
+    (file := tmp_path / "leased.yaml").write_text(text)
+
+    script = invoke("switch", "setup", file, "a", "--controller", "127.0.0.1", "--bfd").stdout
+
+    assert re.findall("bfd:enable=[a-z]*", script) == ["bfd:enable=false"]
+    assert "which BFD would not cross" in script
 
 
 def test_several_controllers(setup):

@@ -49,3 +49,27 @@ def three_ways(*, without=(), services=None, **on_core_links):
 
 def on_vlan(vlan, **fields):
     return BLUE | {"a": {"at": "h1", "vlan": vlan}, "z": {"at": "h2", "vlan": vlan}} | fields
+
+
+def sixty_paths():
+    """Two switches with twenty links, and on each three services that share no check."""
+    links = [f"l{n}" for n in range(1, 21)]
+    edge = {"functions": ["adapt ethernet in mpls"]}
+    network = {
+        "switches": {"pe1": edge | {"dpid": 1}, "pe2": edge | {"dpid": 2}},
+        "hosts": {"h1": {}, "h2": {}},
+        "links": [
+            *({"ends": [f"h{n}", f"pe{n}:30"]} for n in (1, 2)),
+            *({"ends": [f"pe1:{x[1:]}", f"pe2:{x[1:]}"], "name": x} for x in links),
+        ],
+    }
+    services = {}
+    for link in links:
+        for a, z in ({}, {}), ({}, {"inner_vlan": 5}), ({"inner_vlan": 5}, {"inner_vlan": 5}):
+            vlan = {"vlan": len(services) + 1}
+            services[f"s{len(services)}"] = {
+                "a": {"at": "h1", **vlan, **a},
+                "z": {"at": "h2", **vlan, **z},
+                "avoid": [each for each in links if each != link],
+            }
+    return network, services

@@ -1,6 +1,7 @@
 """The controller believes frames: it asks each switch, and compiles and plans by the answer."""
 
 import os
+import re
 
 import pytest
 
@@ -15,7 +16,7 @@ from pwe3app.model.numbering import with_dpids_and_ports
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.openflow.codec import ACTION_TYPES
-from tests.control.networks import BLUE, BRIDGE, FAR, LSR, on_vlan, three_ways
+from tests.control.networks import BLUE, BRIDGE, FAR, LSR, on_vlan, sixty_paths, three_ways
 from tests.control.world import World
 from tests.forwarding.pipeline import (
     KERNEL,
@@ -219,7 +220,7 @@ def test_a_service_is_down_while_its_only_switch_fails_and_comes_back_by_itself(
 def test_a_switch_that_answers_nothing_is_taken_at_the_files_word():
     world = World(three_ways(services={"blue": BLUE}), connect=False)
     for name, box in world.boxes.items():
-        box.answers_trials = False
+        box.description, box.answers_trials = "Another make", False
         world.connect(name)
     world.run(5)
 
@@ -262,6 +263,56 @@ def test_a_standard_switch_gets_only_standard_actions_and_few_frames():
     frames = [frame for each in sent for frame in each.frames if frame.port == CONTROLLER]
     assert 0 < len(frames) < 20
     assert {op for frame in frames for op, _ in frame.actions} <= ACTION_TYPES.keys()
+
+
+@pytest.mark.parametrize("link_mtu", [None, 1600])
+def test_a_switch_of_another_make_gets_only_what_its_functions_need(link_mtu):
+    network = three_ways()
+    network["switches"]["lsr"] |= {"profile": "openflow13", "functions": ["pass mpls"]}
+    for link in network["links"]:
+        link["mtu"] = link_mtu if "lsr" in str(link["ends"]) else None
+    world = World(network, connect=False)
+    world.boxes["lsr"].description = "Another make"
+    sizes, receive, actions = [], world.receive, set()
+
+    def received(switch, port, frame, *rest):
+        sizes.extend([len(frame) - 14] * (switch == "lsr"))
+        return receive(switch, port, frame, *rest)
+
+    def note():
+        for each in world.boxes["lsr"].inbox:
+            for frame in each.frames if isinstance(each, commands.Inject) else ():
+                actions.update(op for op, _ in frame.actions)
+                sizes.append(len(frame.data) - 14)
+
+    world.receive, world.after_each_step = received, note
+    world.restart()
+    world.put("blue", **BLUE, mtu=1400)
+    world.run(40)
+    world.call(world.core.surveyor.survey())
+
+    assert (world.status("blue").state, world.via("blue")) == ("up", LSR)
+    assert switch_shown(world, "lsr")["tests"]["passed"] == ["rewrite a label"]
+    assert actions == {Op.SET_LABEL}
+    assert max(sizes) == (link_mtu or 1500)
+    world.put("blue", **BLUE, mtu=1550)
+    told = [each for each in shown(world, "blue")["warnings"] if "1,500 bytes only" in each]
+    assert len(told) == (link_mtu is None)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_probe_that_a_rate_limit_dropped_counts_against_nobody(seed):
+    network, services = sixty_paths()
+    world = World(network, seed, durations=True)
+    for box in world.boxes.values():
+        box.is_limited = True
+    specs = {name: ServiceSpec(**fields) for name, fields in services.items()}
+
+    world.call(world.core.requests.create_all(specs))
+
+    assert {world.status(name) for name in specs} == {("up", None)}
+    world.run(20)
+    assert [line for line in world.lines if re.search("lost|down|degraded|cannot", line)] == []
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("PWE3_WORLD_SEEDS", "2"))))

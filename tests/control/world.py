@@ -46,15 +46,24 @@ class Box:
         self.ports = dict.fromkeys([*ports, *FREE_PORTS], True)
         self.inbox = deque()
         self.hangs_until = 0
-        self.description = ""
+        self.description = "Open vSwitch 3.1.0"
         self.is_connected = False
         self.is_dead = False
         self.refuses = lambda entry: False
         self.has_groups = True
         self.make = USERSPACE
         self.answers_trials = True
+        self.is_limited = False
+        self._allowance = (0, 0)
         self.counters = {}
         self.port_counters = {}
+
+    def may_report(self, now):
+        """Under a limit of 100 frames a second, with Open vSwitch's burst."""
+        left, since = self._allowance
+        left = min(left + (now - since) * 100, 25)
+        self._allowance = (left - (left >= 1), now)
+        return left >= 1 or not self.is_limited
 
     def read(self, only_if_changed):
         ours = {k: x for k, x in self.table.items() if not isinstance(x, Rule) or is_ours(x)}
@@ -296,12 +305,16 @@ class World:
             case commands.CountPorts():
                 command.reply.resolve(dict(box.port_counters))
             case commands.Inject(_, frames):
-                for port, data, as_received, actions in frames:
+                for port, data, as_received, actions, in_port in frames:
                     if port != CONTROLLER:
                         travel = self.receive if as_received else self._transmit
                         self.delivered += travel(name, port, data)
                     elif box.answers_trials and (data := try_out(actions, data, box.make)):
-                        self.core.frame_received(Port(box.dpid, port), data, self.now)
+                        self._report(box, in_port, data)
+
+    def _report(self, box, port, frame):
+        if box.may_report(self.now):
+            self.core.frame_received(Port(box.dpid, port), frame, self.now)
 
     # Frames
 
@@ -317,7 +330,7 @@ class World:
             if out_port != CONTROLLER:
                 left += self._transmit(switch, out_port, data, hops_left - 1)
             elif box.is_connected:
-                self.core.frame_received(Port(box.dpid, port), data, self.now)
+                self._report(box, port, data)
         return left
 
     def _transmit(self, switch, port, frame, hops_left=64):

@@ -13,6 +13,7 @@ HELLO, ERROR, ECHO, FEATURES, FLOW_MOD, MULTIPART, BARRIER = 0, 1, 2, 5, 14, 18,
 ROLE, METER_MOD = 24, 29
 DESCRIPTION, FLOWS, METERS, METER_FEATURES, PORTS = 0, 1, 10, 11, 13
 KBPS, BURST = 1, 4
+LINK_DOWN, LIVE = 1, 4
 MATCH_ALL = struct.pack("!HH4x", 1, 4)
 
 
@@ -27,11 +28,15 @@ class ScriptedSwitch:
         counters=(0, 0),
         meter_flags=KBPS | BURST,
         seconds_per_rule=0,
+        garble=bytes,
     ):
         self.dpid, self.auxiliary_id, self.counters = dpid, auxiliary_id, counters
         self.filters_cookies, self.meter_flags = filters_cookies, meter_flags
         self.seconds_per_rule = seconds_per_rule
         self.is_mute = False
+        self.garble = garble
+        self.ports = dict.fromkeys((1, 2), LIVE)
+        """Their states. It never tells of a change."""
         self.rules = {}
         """(table, priority, match) -> (cookie, instructions)"""
         self.meters = {}
@@ -100,12 +105,15 @@ class ScriptedSwitch:
         if kind == DESCRIPTION:
             return [b"".join(text.ljust(256, b"\0") for text in (b"", b"script", b"1", b""))]
         if kind == PORTS:
-            return [struct.pack("!I12x16s4xI24x", n, b"eth%d" % n, 4) for n in (1, 2)]
+            return [
+                struct.pack("!I12x16s4xI24x", n, b"eth%d" % n, x) for n, x in self.ports.items()
+            ]
         if kind == METER_FEATURES:
             return [struct.pack("!IIIBB2x", 1000, 2, self.meter_flags, 1, 0)]
         if kind == METERS:
             return [(2 + len(meter)).to_bytes(2) + meter for meter in self.meters.values()]
-        return self._flows(*struct.unpack_from("!16xQQ", request)) if kind == FLOWS else []
+        flows = self._flows(*struct.unpack_from("!16xQQ", request)) if kind == FLOWS else []
+        return list(map(self.garble, flows))
 
     def _flows(self, wanted, mask):
         self.listings += 1

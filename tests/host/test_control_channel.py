@@ -10,12 +10,13 @@ import pytest
 from pwe3app.lab.errors import wait_for
 from pwe3app.launch import LOOPBACK, listen_options, manager_command, manager_environment
 from tests.api.harness import METRO, Server
-from tests.host.scripted_switch import KBPS, MATCH_ALL, ScriptedSwitch
+from tests.host.scripted_switch import KBPS, LINK_DOWN, LIVE, MATCH_ALL, ScriptedSwitch
 from tests.lab.commands import run
 from tests.support import free_ports
 
 NETWORK = "version: 1\nswitches:\n" + "".join(
-    f"  s{n}: {{dpid: {n}, profile: openflow13, functions: [pass ethernet]}}\n" for n in range(1, 9)
+    f"  s{n}: {{dpid: {n}, profile: openflow13, functions: [pass ethernet]}}\n"
+    for n in range(1, 15)
 )
 
 
@@ -121,6 +122,49 @@ def test_a_switch_without_bursts_is_metered_and_its_meters_are_not_rewritten(api
     again = connect(6, meter_flags=KBPS)
     again.rules, again.meters = switch.rules, switch.meters
     assert ready(api, again).writes == 0
+
+
+def test_a_bandwidth_that_no_meter_enforces_is_warned_of(api, connect):
+    ready(api, connect(9, meter_flags=0))
+    asked = across(9, 7, bandwidth_mbps=10)
+
+    (warning,) = api.send("POST", "preview", asked).body["warnings"]
+
+    assert "s9 has no meters, so the bandwidth is reserved but not enforced" in warning
+    assert api.send("PUT", "services/unmetered", asked).body["warnings"] == [warning]
+
+
+def test_ports_are_read_again_when_a_switch_does_not_tell_of_them(api, connect):
+    switch = ready(api, connect(10))
+    create(api, 10)
+
+    for ports, reason in ({1: LIVE, 2: LINK_DOWN}, "down"), ({1: LIVE}, "not exist"):
+        switch.ports = ports
+        wait_for(lambda: reason in (api.get("services/on-10")["reason"] or ""), reason)  # noqa: B023
+    switch.ports = {1: LIVE, 2: LIVE}
+    wait_for(lambda: api.get("services/on-10")["state"] == "up", "the port to be back")
+
+
+def test_a_garbled_listing_is_one_mismatch_and_rewrites_nothing(api, connect):
+    garblings = {
+        11: lambda flow: flow[:-3],
+        12: lambda flow: bytes(2) + flow[2:],
+        13: lambda flow: flow[:50] + b"\xff\xf0" + flow[52:],
+        14: lambda flow: flow[:55] + b"\x09" + flow[56:],
+    }
+    switches = [ready(api, connect(dpid, garble=each)) for dpid, each in garblings.items()]
+    for dpid in garblings:
+        create(api, dpid)
+    before = [(each.listings, each.writes) for each in switches]
+
+    for switch, (listings, writes) in zip(switches, before, strict=True):
+        wait_for(lambda: switch.listings >= listings + 2, "two audits")  # noqa: B023
+        (mismatch,) = view_of(api, switch.dpid)["mismatches"]
+        assert mismatch.startswith("it lists its table in a form that cannot be read")
+        assert api.log().count(f"s{switch.dpid}: {mismatch}") == 1
+        assert (switch.is_connected, switch.writes) == (True, writes)
+        assert api.get(f"services/on-{switch.dpid}/stats")["forward"]["packets"] == 0
+    assert "Traceback" not in api.log()
 
 
 def test_a_switch_that_takes_60_ms_a_rule_is_kept(api, connect):

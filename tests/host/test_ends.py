@@ -154,10 +154,16 @@ def test_a_hand_off_is_understood_by_linux(open_lab):
     with lab.tap("h1") as customer, lab.tap_link("hand-off", "router") as router:
         for label, bottom in (776, True), (888, True), (777, False):
             router.send(pseudowire(frame + b"stray", label, bottom=bottom))
+        router.send(under_null(pseudowire(frame + b"stray", 776), 0))
         router.send(pseudowire(frame, 777))
+        router.send(under_null(pseudowire(frame, 777), 0))
         heard = []
-        wait_for(lambda: heard.extend(customer.frames(0.1)) or frame in heard, "the agreed label")
+        wait_for(lambda: heard.extend(customer.frames(0.1)) or heard.count(frame) == 2, "both")
     assert [each for each in heard if b"stray" in each] == []
+
+
+def under_null(frame, label):
+    return frame[:14] + (label << 12 | 64).to_bytes(4) + frame[14:]
 
 
 def test_a_hand_off_at_the_border_of_a_summarised_domain(open_lab, tmp_path):
@@ -179,3 +185,8 @@ def test_a_hand_off_at_the_border_of_a_summarised_domain(open_lab, tmp_path):
             near.send(frame := own_frame(lane.entry).ljust(80, b"."))
             payload = owed(lane, frame)[-40:]
             wait_for(lambda: any(x.endswith(payload) for x in far.frames(0.1)), "the frame")  # noqa: B023
+        for null in 0, 2:
+            border.send(under_null(frame, null))
+            wait_for(lambda: owed(lane, frame) in customer.frames(0.1), f"it under label {null}")
+    flows = call(lab, "GET", "services/abroad/flows", expect=200)["flows"]
+    assert sum("resubmit" in str(each["actions"]) for each in flows) == 2

@@ -8,6 +8,7 @@ from eventlet import tpool
 from pwe3app.api.http.pacing import give_way
 from pwe3app.api.shapes import detours
 from pwe3app.control.changes.preview import Preview
+from pwe3app.control.checks.cautions import cautions
 from pwe3app.control.checks.trace import Trace, TracedHop
 from pwe3app.control.circuit import NO_DETOURS, Detours, Route
 from pwe3app.control.controller import Controller
@@ -22,6 +23,7 @@ from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.detours import Detour, entries_by_hop
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Entry, Group, Rule, describe_actions, describe_match
+from pwe3app.forwarding.templates.ends import null_label_rules
 from pwe3app.model.network import Host, Link, Switch
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.path import Path
@@ -47,6 +49,7 @@ def service_view(
     lanes = [each.lanes for each in circuits]
     working = circuits[0].detours if circuits else NO_DETOURS
     view["warnings"] = _warnings(lanes, working, core.topology.lacking)
+    view["warnings"] += cautions(core.topology, service.spec, lanes[0] if lanes else ())
     view["unprotected"] = protection.unprotected(core.topology, service)
     if brief:
         return view
@@ -77,7 +80,8 @@ def preview_view(preview: Preview, *, picture: bool) -> Json:
         "feasible": preview.is_feasible,
         "reason": preview.reason,
         "conflict": preview.conflict,
-        "warnings": _warnings(preview.lanes, preview.detours, preview.found),
+        "warnings": _warnings(preview.lanes, preview.detours, preview.found)
+        + list(preview.cautions),
         "unprotected": list(preview.unprotected),
         "detours": detours.as_planned(preview.detours),
         **_placement(preview.routes, preview.lanes, picture, preview.detours),
@@ -248,6 +252,9 @@ def _entries(role: str, live: LiveCircuit) -> Iterator[tuple[Json, Entry]]:
     absent = live.ingress.entries if role == "backup" else ()
     for direction, (lane, beside) in zip(_DIRECTIONS, live.circuit.ways, strict=True):
         by_hop, aside = entries_by_hop(lane, beside, live.service.cookie)
+        dpid, port = lane.ports[0]
+        nulls = null_label_rules(port) if lane.entry.layers else ()
+        by_hop[0] = [*by_hop[0], *(x for x in nulls if (dpid, x) in live.ingress.entries)]
         for hop, entries in zip(lane.hops, by_hop, strict=True):
             place = {"switch": hop.switch, "role": role, "direction": direction}
             yield from ((place, each) for each in entries if (hop.dpid, each) not in absent)

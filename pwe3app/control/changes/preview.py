@@ -1,9 +1,11 @@
 """What would become of a service if it were asked for now. Nothing is held or changed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from pwe3app.control.building.route_finder import Aim, RouteFinder
+from pwe3app.control.checks.cautions import cautions
 from pwe3app.control.circuit import (
     NO_DETOURS,
     Detours,
@@ -35,6 +37,7 @@ class Preview(NamedTuple):
     """What was known of the switches."""
     lanes: tuple[tuple[Lane, Lane], ...] = ()
     """For each route, without marks."""
+    cautions: Sequence[str] = ()
     detours: Detours = NO_DETOURS
     unprotected: tuple[str, ...] = ()
 
@@ -70,8 +73,9 @@ class Previewer:
             cause = await self._finder.why_no_backup(service, spec, ends)
             obstacle = f"it would have no {spec.protect}-disjoint backup: {cause}"
         lanes = tuple(lanes_along(network, route, ends, found) for route in routes)
+        told = cautions(self._topology, spec, lanes[0] if lanes else ())
         if not (routes and spec.fast_reroute):
-            return Preview(True, routes, obstacle, conflict, found, lanes)
+            return Preview(True, routes, obstacle, conflict, found, lanes, told)
         detours, _ = await self._finder.detours(service, spec, ends, routes[0])
         names = uncovered(routes[0], detours, switches=spec.protect == "node")
         unprotected = tuple(dict.fromkeys(names))
@@ -80,4 +84,4 @@ class Previewer:
             obstacle = f"it would have no detour round {what}"
         if obstacle is None and (risks := shared_risks(network, detours, spec.via)):
             obstacle = f"its {risks[0]}"
-        return Preview(True, routes, obstacle, conflict, found, lanes, detours, unprotected)
+        return Preview(True, routes, obstacle, conflict, found, lanes, told, detours, unprotected)

@@ -70,10 +70,9 @@ class Course:
             Probe(Frame(hop.in_port, each.sent.replace(SENDER, address), as_received=True))
             for each in samples
         ]
-        with self._courier.probes.volley(hop.dpid, probes) as volley:
+        with self._courier.probes.volley(hop.dpid, probes, self._check_safe) as volley:
             try:
                 for seconds in times.ANSWER[:-1]:
-                    self._check_safe()
                     await volley.fire(probes[0], seconds, via=[self._hops[-1].dpid])
                     if not volley.missing:
                         break

@@ -1,7 +1,7 @@
 """Finds out which kinds of frame a lane loses, and where. Traces and path checks both ask this."""
 
 from pwe3app.control.checks.courier import Arrivals, Courier, Course
-from pwe3app.control.links.sizing import LARGEST_PROBE, largest_that_fits
+from pwe3app.control.links.sizing import largest_probe_along, largest_that_fits
 from pwe3app.control.services.service import LiveCircuit
 from pwe3app.control.services.verdict import Loss
 from pwe3app.control.switches.probes import Inconclusive
@@ -31,7 +31,7 @@ class Inquiry:
         self._topology = courier.topology
         self._live = live
         self._lane = lane
-        self._mtu = min(mtu, LARGEST_PROBE)
+        self._mtu = min(mtu, largest_probe_along(self._topology, lane))
         self.samples = samples_for(lane, self._mtu)
 
     async def kinds_failing(self) -> frozenset[FrameKind]:
@@ -79,8 +79,16 @@ class Inquiry:
             return frame == sample.expected
         is_ordinary = sample.kind is self.samples[0].kind
         return frame.endswith(sample.payload) and (
-            not is_ordinary or self._headers(goal, frame) == headers_planned(self._lane, goal)
+            not is_ordinary or self._has_planned_headers(goal, frame)
         )
+
+    def _has_planned_headers(self, index: int, frame: bytes) -> bool:
+        both = self._headers(index, frame), headers_planned(self._lane, index)
+        if self._lane.hops[index].dpid in self._topology.ovs:
+            return both[0] == both[1]
+        # Others guess the type of the tag that Linux hands them apart from the frame.
+        seen, planned = ([each.replace("qinq", "vlan") for each in headers] for headers in both)
+        return seen == planned
 
     async def _loss(
         self, course: Course, goal: int, failing: list[Sample], passing: list[Sample]

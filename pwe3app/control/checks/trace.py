@@ -96,7 +96,9 @@ class Tracer:
                 raise Disconnected
             reading = Read(hop.dpid, all_apps=True)
             self._send(reading)
-            table = {key_of(each): each for each in await reading.reply or ()}
+            if (listed := await reading.reply) is None:
+                return f"switch {hop.switch} lists its table in a form that cannot be read"
+            table = {key_of(each): each for each in listed}
         except Disconnected:
             return f"switch {hop.switch} is not connected, so it cannot be probed"
         rules = [each for each in table.values() if isinstance(each, Rule)]

@@ -59,18 +59,18 @@ class CableSearch:
         for search in [spawn(self._probe_from(*each)) for each in by_switch.items()]:
             await search
 
-    async def mtu(self, senders: Mapping[Port, Cover]) -> int | None:
+    async def mtu(self, senders: Mapping[Port, Cover], largest: int) -> int | None:
         """Of the cable that leaves by these ports."""
         sizes = []
         async with self._sizings:
             for port, cover in senders.items():
                 with suppress(Inconclusive):
                     far = max(self.reached[port], key=port.__ne__)
-                    sizes.append(await Sizer(self._probes, port, far, cover).measure())
+                    sizes.append(await Sizer(self._probes, port, far, cover).measure(largest))
         return min(filter(None, sizes), default=None)
 
     async def _probe_from(self, dpid: int, probes: list[Probe]) -> None:
-        with self._probes.volley(dpid, probes) as volley:
+        with self._probes.volley(dpid, probes) as volley, suppress(Inconclusive):
             for seconds in times.ANSWER[:-1]:
                 await volley.fire(probes[0], seconds, lag=seconds)
             await self._probes.scheduler.sleep(times.ANSWER[0])  # It may reach several ports.

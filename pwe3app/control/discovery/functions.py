@@ -22,11 +22,11 @@ _NEEDS = {
 }
 
 
-def functions_shown(found: Findings) -> tuple[list[str], list[str]]:
-    """Those that it can do, and those that it cannot."""
+def functions_shown(found: Findings, *, is_whole: bool) -> tuple[list[str], list[str]]:
+    """Those that it can do, and those that it cannot. Tests that were not whole leave some out."""
     able = found.has | found.worked_round
     passed = [phrase for phrase, needs in _NEEDS.items() if needs <= able]
-    return passed, [phrase for phrase in _NEEDS if phrase not in passed]
+    return passed, [x for x in _NEEDS if x not in passed and (is_whole or _NEEDS[x] & found.lacks)]
 
 
 def max_labels(found: Findings) -> int | None:

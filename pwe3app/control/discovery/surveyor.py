@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from pwe3app.control.discovery.cables import CableSearch
 from pwe3app.control.discovery.functions import PSEUDOWIRES, functions_shown, max_labels
+from pwe3app.control.links.sizing import largest_probe
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.stepping.commands import SwitchFacts
 from pwe3app.control.stepping.tasks import Lock
@@ -39,7 +40,8 @@ class Surveyor:
             examined = [spawn(self._switch(dpid, names[dpid], facts[dpid])) for dpid in facts]
             switches = {dpid: await each for dpid, each in zip(facts, examined, strict=True)}
             notes += [
-                f"switch {each.name} answered no test, so its functions are left for you to fill in"
+                f"switch {each.name} {_why_untested(facts[each.dpid])}, "
+                "so its functions are left for you to fill in"
                 for each in switches.values()
                 if not each.functions and not each.failed
             ]
@@ -60,10 +62,12 @@ class Surveyor:
         return names
 
     async def _switch(self, dpid: int, name: str, facts: SwitchFacts) -> FoundSwitch:
-        may_be_ovs = facts.actions is None or Op.ENCAP_MPLS in facts.actions
-        profile = Profile.OVS if may_be_ovs else Profile.OPENFLOW13
+        filed = self._topology.network.switch_with_dpid.get(dpid)
+        profile = filed.profile if filed and not facts.is_ovs else Profile.OPENFLOW13
+        if facts.is_ovs and (facts.actions is None or Op.ENCAP_MPLS in facts.actions):
+            profile = Profile.OVS
         found = await self._examiner.examine(dpid, profile)
-        functions, failed = functions_shown(found) if found else ([], [])
+        functions, failed = functions_shown(found, is_whole=facts.is_ovs) if found else ([], [])
         ports = [
             FoundPort(
                 number=number,
@@ -81,7 +85,7 @@ class Surveyor:
             address=facts.address,
             description=facts.description,
             profile=profile if not found or found.has >= PSEUDOWIRES else Profile.OPENFLOW13,
-            max_labels=max_labels(found) if found else None,
+            max_labels=max_labels(found) if found and facts.is_ovs else None,
             functions=functions,
             failed=failed,
             ports=ports,
@@ -116,7 +120,10 @@ class Surveyor:
         ways = [
             {port: senders[port] for port in pair if search.reached.get(port)} for pair in pairs
         ]
-        mtus = [self._probes.scheduler.spawn(search.mtu(each)) for each in ways]
+        mtus = [
+            self._probes.scheduler.spawn(search.mtu(way, largest_probe(self._topology, *pair)))
+            for pair, way in zip(pairs, ways, strict=True)
+        ]
         return [
             self._cable(pair, [ports[port] for port in pair], len(way) == 1, await mtu)
             for pair, way, mtu in zip(pairs, ways, mtus, strict=True)
@@ -143,6 +150,10 @@ class Surveyor:
             vlans=str(vlans) if vlans else None,
             labels=str(labels) if labels else None,
         )
+
+
+def _why_untested(facts: SwitchFacts) -> str:
+    return "answered no test" if facts.is_ovs else "is not Open vSwitch, and tests may crash it"
 
 
 def _segments(reached: Mapping[Port, set[Port]]) -> Iterator[list[Port]]:

@@ -11,7 +11,7 @@ from functools import partial
 from itertools import chain, count
 
 from pwe3app.control.links.port_rules import PortRules
-from pwe3app.control.links.sizing import SIZINGS_AT_A_TIME, Sizer
+from pwe3app.control.links.sizing import SIZINGS_AT_A_TIME, Sizer, largest_probe
 from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Frame, Inject
 from pwe3app.control.stepping.scheduler import Priority
@@ -123,6 +123,8 @@ class LinkProber:
 
     def _count_round(self, at: Port, _: bytes) -> None:
         topology, dpid = self._topology, at.dpid
+        if self._probes.throttles.have_dropped([dpid], self._probes.scheduler.now):
+            return
         for port in topology.link_ports.get(dpid, ()):
             watch = topology.watches[port]
             far = watch.opposite(port).dpid
@@ -210,10 +212,11 @@ class LinkProber:
             self._sizing.discard(watch)
 
     async def _measure(self, watch: LinkWatch, sizer: Sizer, may_have_grown: bool) -> None:
-        mtu = watch.mtu
-        is_as_known = watch.is_measured and await sizer.fits(mtu or JUMBO_MTU)
+        mtu, largest = watch.mtu, largest_probe(self._topology, *watch.ports)
+        may_have_grown &= mtu is not None and mtu < largest
+        is_as_known = watch.is_measured and await sizer.fits(min(mtu or JUMBO_MTU, largest))
         if not is_as_known or (may_have_grown and mtu and await sizer.fits(mtu + 1)):
-            self._topology.measured(watch, await sizer.measure())
+            self._topology.measured(watch, await sizer.measure(largest))
 
     async def _try_marks(self, watch: LinkWatch, sender: Port, exit: Port) -> None:
         """A link may begin to drop tags or labels, long after its paths were checked."""

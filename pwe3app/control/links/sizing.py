@@ -6,13 +6,28 @@ from typing import NamedTuple
 from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Frame
 from pwe3app.control.switches.probes import Inconclusive, Probe, Probes
+from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.probing.links import SMALLEST_PROBE, Cover, across, self_test
 from pwe3app.forwarding.rules import Port
+from pwe3app.model.limits import DEFAULT_MTU
 
 LARGEST_PROBE = 65_000
 """An OpenFlow message holds little more."""
 SIZINGS_AT_A_TIME = 8
 _USUAL_SIZES = (9216, 9217, 9000, 9001, 1500, 1501, LARGEST_PROBE)
+
+
+def largest_probe(topology: Topology, *ports: Port) -> int:
+    """Only Open vSwitch is known to survive a frame that is too large."""
+    if all(port.dpid in topology.ovs for port in ports):
+        return LARGEST_PROBE
+    watch = topology.watches.get(ports[0])
+    return min((watch and watch.link.mtu) or DEFAULT_MTU, LARGEST_PROBE)
+
+
+def largest_probe_along(topology: Topology, lane: Lane) -> int:
+    return min(largest_probe(topology, port) for port in lane.ports[1:-1] or lane.ports)
 
 
 async def largest_that_fits(fits: Callable[[int], Awaitable[bool]], low: int, high: int) -> int:
@@ -32,12 +47,12 @@ class Sizer(NamedTuple):
     cover: Cover | None
     """None for frames that only go through the sender's own table."""
 
-    async def measure(self) -> int | None:
-        """The MTU, or None if the link takes all that can be sent."""
-        mtu = await largest_that_fits(self.fits, SMALLEST_PROBE, LARGEST_PROBE)
+    async def measure(self, largest: int) -> int | None:
+        """The MTU, or None if the link takes all that can be sent, up to ``largest``."""
+        mtu = await largest_that_fits(self.fits, SMALLEST_PROBE, largest)
         # Some switches pass no large frame to or from the controller, whatever their ports take.
         alone = self._replace(exit=self.sender, cover=None)
-        return mtu if mtu < LARGEST_PROBE and await alone.fits(mtu + 1) else None
+        return mtu if mtu < largest and await alone.fits(mtu + 1) else None
 
     async def fits(self, size: int) -> bool:
         """The small probe leads, since Open vSwitch drops all of a batch after an oversized one."""

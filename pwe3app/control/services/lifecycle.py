@@ -71,7 +71,7 @@ class Lifecycle:
         """``beside`` is a circuit of whose marks it has kept some."""
         _move(live, Stage.INSTALLED)
         if not isinstance(self._reconciler, Confirming):  # That one reads no rules.
-            live.compile_rules(beside)
+            live.compile_rules(self._topology.network, beside)
         self._reconciler.want(live.transit)
         self._reconciler.want(live.detour_rules)
 

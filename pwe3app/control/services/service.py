@@ -18,8 +18,9 @@ from pwe3app.control.switches.table import RuleSet
 from pwe3app.forwarding.detours import compile_with_detours
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Placed, cookie_of, key_of
+from pwe3app.forwarding.templates.ends import null_label_rules
 from pwe3app.model.attachment import Attachments
-from pwe3app.model.network import Network
+from pwe3app.model.network import Network, Profile
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.sharing import Element
 
@@ -90,13 +91,17 @@ class LiveCircuit:
         self.detour_check: tuple[object, bool] = (None, False)
         """The network and findings that they were last held against, and if they were outdated."""
 
-    def compile_rules(self, beside: "LiveCircuit | None") -> None:
+    def compile_rules(self, network: Network, beside: "LiveCircuit | None") -> None:
         """Left until it is installed, so that the switches can work on a batch's first rules."""
         for way in self.circuit.ways:
             rules, aside = compile_with_detours(*way, self.service.cookie)
             self.ingress.entries += rules.ingress
             self.transit.entries += rules.transit
             self.detour_rules.entries += aside
+        for dpid, port in {x.ports[0]: None for x in self.circuit.lanes if x.entry.layers}:
+            switch = network.switch_with_dpid.get(dpid)
+            if switch and switch.profile is Profile.OVS:  # No other can look at a frame twice.
+                self.ingress.entries += [(dpid, rule) for rule in null_label_rules(port)]
         if beside is not None:
             self.overwrites = beside.circuit
             theirs = {(at, key_of(x)) for rules in beside.rule_sets[1:] for at, x in rules.entries}

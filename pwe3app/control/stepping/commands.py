@@ -6,8 +6,10 @@ from typing import Any, Literal, NamedTuple
 
 from pwe3app.control.stepping.tasks import Future
 from pwe3app.control.store import Stored
-from pwe3app.forwarding.rules import Action, Entry, Key, Match, Op
+from pwe3app.forwarding.rules import CONTROLLER, Action, Entry, Key, Match, Op
 from pwe3app.paths.query import Pause
+
+GARBLED = "it lists its table in a form that cannot be read, so changes from outside go unnoticed"
 
 
 class Disconnected(Exception):
@@ -19,6 +21,8 @@ class PortFacts(NamedTuple):
     speed_mbps: float | None = None
     is_blocked: bool = False
     """Set to drop frames, and yet live, so that no group turns them aside."""
+    is_tunnel: bool = False
+    """Or a patch port. It takes frames of any size, and what lies behind it may not."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,13 @@ class SwitchFacts:
     name: str = ""
     """What it calls itself. Like the names of its ports, that may be any text."""
     ports: Mapping[int, PortFacts] = field(default_factory=dict)
+    is_garbled: bool = False
+    """Whether the last listing of its table could not be read."""
+
+    @property
+    def is_ovs(self) -> bool:
+        """Any other switch may crash on an action or a frame that it does not expect."""
+        return "Open vSwitch" in self.description
 
 
 class Change(NamedTuple):
@@ -60,6 +71,8 @@ class Frame(NamedTuple):
     """Handle it as if it had come in at the port, rather than send it out there."""
     actions: tuple[Action, ...] = ()
     """What the switch does to it first."""
+    in_port: int = CONTROLLER
+    """Where a frame that is sent out is said to come from."""
 
 
 @dataclass(frozen=True)
@@ -76,12 +89,15 @@ class Write:
 
 @dataclass(frozen=True)
 class Read:
-    """List our rules, meters and groups on a switch, or else the rules of all apps."""
+    """List our rules, meters and groups on a switch, or else the rules of all apps.
+
+    The reply is None if the listing is garbled.
+    """
 
     dpid: int
     all_apps: bool = False
     only_if_changed: bool = False
-    """The reply may then be None, if ours are what the last list and all writes since come to."""
+    """The reply is then None too, if ours are what the last list and all writes since come to."""
     reply: Future[list[Entry] | None] = field(default_factory=Future)
 
 

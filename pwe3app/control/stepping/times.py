@@ -31,6 +31,10 @@ LATE = 2.0
 """A probe that seems lost may only be late, and must still find the rule that catches it."""
 REVALIDATE = 0.1
 """For Open vSwitch to hold its cached flows against a new rule, as it does after a barrier."""
+CROWD = 0.3
+"""A switch that sends a burst of frames within this time may be up against a rate limit."""
+THROTTLED = 1.0
+"""For so long after a switch was seen to drop frames to the controller, no miss there counts."""
 JUST_SHOWN = 1.0
 """For so long, a hop that one path's check has crossed counts for other paths of a batch."""
 RECHECK = 5.0

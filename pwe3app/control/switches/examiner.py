@@ -1,6 +1,7 @@
 """Finds out by frames which rule forms each switch carries out, and keeps that up to date."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
@@ -8,10 +9,11 @@ from itertools import count
 from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Frame, Log
 from pwe3app.control.stepping.scheduler import Priority, Task
-from pwe3app.control.switches.probes import Probe, Probes
+from pwe3app.control.switches.probes import Inconclusive, Probe, Probes
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.abilities import trials
 from pwe3app.forwarding.abilities.ability import Ability, Findings, in_order
+from pwe3app.forwarding.abilities.needs import needed_for
 from pwe3app.forwarding.abilities.trials import Trial
 from pwe3app.forwarding.rules import CONTROLLER
 from pwe3app.model.network import Profile
@@ -43,11 +45,29 @@ class Examiner:
         first = trials.STANDARD_TRIALS
         if profile is Profile.OVS:
             first = first | trials.PSEUDOWIRE_TRIALS
+        if dpid not in self._topology.ovs:
+            return await self._examine_gently(dpid, first)
         found = await self._try(dpid, first)
         if found is None or Ability.LABEL_PAST_TAG not in found.lacks:
             return found
         more = await self._try(dpid, trials.CLEARING_TRIALS)
         return more and Findings(found.has | more.has, found.lacks | more.lacks)
+
+    async def _examine_gently(
+        self, dpid: int, allowed: Mapping[Ability, list[Trial]]
+    ) -> Findings | None:
+        """Only for what its functions need. The checks of its paths find out the rest."""
+        network = self._topology.network
+        switch = network.switch_with_dpid.get(dpid)
+        needs = {
+            x for each in (switch.functions if switch else ()) for x in needed_for(network, each)
+        }
+        wanted = {ability: each for ability, each in allowed.items() if ability in needs}
+        # Some switches return no frame that is said to come from the controller.
+        for in_port in [*self._topology.ports_of(dpid)[:1], CONTROLLER]:
+            if found := await self._try(dpid, wanted, in_port):
+                return found
+        return None
 
     async def _keep_examining(self, dpid: int) -> None:
         topology, scheduler, silences = self._topology, self._probes.scheduler, 0
@@ -83,16 +103,20 @@ class Examiner:
                 self._probes.send(Log(f"switch {name} can now {ability}"))
         return True
 
-    async def _try(self, dpid: int, wanted: Mapping[Ability, list[Trial]]) -> Findings | None:
+    async def _try(
+        self, dpid: int, wanted: Mapping[Ability, list[Trial]], in_port: int = CONTROLLER
+    ) -> Findings | None:
         """A switch may drop any frame on its way here. So news of a lack takes several tries.
 
         A try counts only if the trivial frame, which is sent last, comes back.
         """
         believed = self._topology.found.get(dpid, Findings()).lacks
         listed = [*(trial for each in wanted.values() for trial in each), trials.TRIVIAL]
-        probes = {x: Probe(Frame(CONTROLLER, x.frame, actions=x.actions)) for x in listed}
+        probes = {
+            x: Probe(Frame(CONTROLLER, x.frame, actions=x.actions, in_port=in_port)) for x in listed
+        }
         lags, silent_tries = [each / 2 for each in times.ANSWER], 0
-        with self._probes.volley(dpid, [*probes.values()]) as volley:
+        with self._probes.volley(dpid, [*probes.values()]) as volley, suppress(Inconclusive):
             while True:
                 is_back = await volley.fire(probes[trials.TRIVIAL], times.ANSWER[-1], lags[0])
                 back = {
@@ -105,3 +129,4 @@ class Examiner:
                     return None
                 if is_back and (lacks <= believed or not (lags := lags[1:])):
                     return Findings(frozenset(wanted) - lacks, lacks)
+        return self._topology.found.get(dpid)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from copy import copy, deepcopy
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from pwe3app.control.errors import NotFound
 from pwe3app.control.stepping.commands import Log, PortFacts, Send, SwitchFacts
@@ -40,6 +41,8 @@ class Topology:
         """For each switch with a control channel."""
         self.ready: set[int] = set()
         """The switches that have had their tables put right and been examined since connecting."""
+        self.ovs: frozenset[int] = frozenset()
+        """The switches that said, when they last connected, that they are Open vSwitch."""
         self.groupless: set[int] = set()
         """The switches on which fast-failover groups do not work, by what they last said."""
         self.found: Found = {}
@@ -234,6 +237,7 @@ class Topology:
 
     def connected(self, dpid: int, facts: SwitchFacts) -> None:
         self.facts[dpid] = facts
+        self.ovs = self.ovs | {dpid} if facts.is_ovs else self.ovs - {dpid}
         self._ports_up[dpid] = dict(facts.ports_up)
         self.groups_work(dpid, facts.has_groups)
         self._judge_switch(dpid)
@@ -242,9 +246,10 @@ class Topology:
         self.groupless = self.groupless - {dpid} if do_work else self.groupless | {dpid}
         self._invalidate()
 
-    def contested(self, dpid: int, rivals: tuple[str, ...]) -> None:
+    def amend(self, dpid: int, **facts: Any) -> None:
+        """For those facts of a connected switch on which no service depends."""
         if dpid in self.facts:
-            self.facts[dpid] = replace(self.facts[dpid], rivals=rivals)
+            self.facts[dpid] = replace(self.facts[dpid], **facts)
 
     def examined(self, dpid: int, findings: Findings | None) -> None:
         """None for a switch that answers nothing, which is taken at the file's word."""
@@ -258,7 +263,7 @@ class Topology:
 
     def note_silence(self, dpid: int, *, is_silent: bool) -> bool:
         """Returns whether that is news."""
-        is_mute = is_silent and "Open vSwitch" in self.facts[dpid].description
+        is_mute = is_silent and dpid in self.ovs
         before, self.mute = self.mute, self.mute | {dpid} if is_mute else self.mute - {dpid}
         return before != self.mute
 

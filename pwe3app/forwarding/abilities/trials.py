@@ -124,7 +124,7 @@ CLEARING_TRIALS: dict[Ability, list[Trial]] = {
         ),
     ]
 }
-"""These use Open vSwitch's actions. Whatever its profile, a switch gets them if it needs them."""
+"""These use Open vSwitch's actions. It gets them whatever its profile, if it needs them."""
 
 PSEUDOWIRE_TRIALS: dict[Ability, list[Trial]] = {
     Ability.INNER_TAG: [

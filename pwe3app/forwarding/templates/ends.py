@@ -37,6 +37,8 @@ from pwe3app.model.selection import HAND_OFF_ADDRESS
 from pwe3app.model.typed.number_set import NumberSet
 
 _VLAN_BITS = 12
+_EXPLICIT_NULLS = (0, 2)
+"""The labels that RFC 3032 reserves for IPv4 and IPv6."""
 _TAG_TYPES = (Ethertype.VLAN, Ethertype.QINQ)
 _MPLS_TYPES = (Ethertype.MPLS, Ethertype.MPLS_MULTICAST)
 
@@ -119,6 +121,13 @@ def shared_rules(port: int, outer_vlan: int) -> list[Rule]:
         Rule(hidden, (pop, *recipes.PARSE_AFRESH), SHARED_COOKIE, None, metadata),
         Rule(match, (pop,), SHARED_COOKIE, None, metadata),
     ]
+
+
+def null_label_rules(port: int) -> list[Rule]:
+    """For all hand-offs on a port. A router may leave an explicit null above their labels."""
+    again = Action(Op.POP_MPLS, Ethertype.MPLS), Action(Op.RESUBMIT, FIRST_TABLE)
+    match = Match(FIRST_TABLE, _SHARED_PRIORITY - 1, port, UNTAGGED, Ethertype.MPLS, bottom=0)
+    return [Rule(match._replace(label=each), again, SHARED_COOKIE) for each in _EXPLICIT_NULLS]
 
 
 def covering(match: Match, vlans: NumberSet) -> Iterator[Match]:

@@ -63,7 +63,7 @@ class Mastery:
         dpid = switch.connection.dpid
         with suppress(StoreError):
             if not term.has_adopted(dpid):
-                rules = (each for each in switch.send(Read(dpid))() if isinstance(each, Rule))
+                rules = (each for each in switch.send(Read(dpid))() or () if isinstance(each, Rule))
                 if any(rule.cookie != COOKIE_PREFIX for rule in rules):
                     self.foreign.add(dpid)
                     return False

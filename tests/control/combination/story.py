@@ -29,7 +29,7 @@ Z_ENDS = [
 SETS = {"at": "h1", **_SET}, {"at": "pe2:1", **_SET}
 ENDS = [End(**each) for each in (*A_ENDS, *Z_ENDS, *SETS)]
 
-USUAL = {"refuses": lambda entry: False, "disk_is_full": False}
+USUAL = {"refuses": lambda entry: False, "disk_is_full": False, "is_limited": False}
 FILTERS = [
     lambda frame: None,
     lambda frame: None if frame[12:14] == b"\x88\x47" else frame,
@@ -73,6 +73,8 @@ class Story:
         self.undoings = []
         if seed % 7 == 5:
             world.boxes["pe1"].make = KERNEL
+        if seed % 6 == 4:
+            world.boxes["bridge"].description = "Another make"
         world.restart()
         for name in NAMES * 2:
             if not self.may_be[name][0]:
@@ -165,6 +167,7 @@ class Story:
             f"disconnect {switch}": (2, fault(world.disconnect, world.revive, switch)),
             f"kill {switch}": (1, fault(world.kill, world.revive, switch)),
             f"{switch} refuses": (1, setting(box, "refuses", refuses)),
+            f"{switch} limits its frames": (1, setting(box, "is_limited", True)),
             "disk is full": (1, setting(world, "disk_is_full", True)),
             f"{switch} hangs": (1, lambda: setattr(box, "hangs_until", world.now + 2)),
             "store stalls": (1, lambda: setattr(world, "store_stalls_until", world.now + 3)),

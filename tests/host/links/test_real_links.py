@@ -6,6 +6,7 @@ import pytest
 
 from pwe3app.lab.errors import wait_for
 from pwe3app.lab.frames import ethernet_frame
+from tests.control.networks import sixty_paths
 from tests.host.links.plant import (
     BLUE,
     KINDS,
@@ -164,6 +165,49 @@ def test_a_link_that_passes_no_probe_can_be_judged_by_its_ports(open_lab):
     assert lost(lab, KINDS) == []
     lab.cut("upper")
     wait_for_service(lab, "blue", "up", "lower")
+
+
+def test_an_end_on_a_tunnel_port_is_warned_of(open_lab):
+    lab = start(open_lab, twins(services={"blue": BLUE}))
+    replace_port(lab, "pe1", 13, "vx", "type=vxlan options:remote_ip=192.0.2.2")
+    ends = {"a": "h3", "z": "h4"}
+
+    def warnings():
+        return call(lab, "POST", "preview", ends, expect=200)["warnings"]
+
+    (warning,) = wait_for(warnings, "the new port to be seen for what it is")
+    assert warning.startswith("Port pe1:13 is a tunnel")
+    assert "an MTU of 1,550 for VXLAN" in warning
+    lab.controller.restart()
+    wait_for(lab.all_connected, "the switches")
+    assert put(lab, "red", ends)["warnings"] == [warning]
+    assert lab.services()["blue"]["warnings"] == []
+
+
+def test_bfd_leaves_a_leased_link_working(open_lab):
+    lab = start(open_lab, twins({"vlans": "100-103", "protocols": ["vlan"]}), bfd_interval_ms=300)
+    insert_carrier(lab, "dl_vlan=100", "dl_vlan=101")
+    wait_for_link(lab, "upper", state="up")
+
+    assert "upper" in put(lab, "blue", BLUE)["forward"]["links"]
+    assert lost(lab, KINDS) == []
+    assert lab.sandbox.run("ovs-appctl", "bfd/show").count("Forwarding") == 2
+
+
+def test_a_rate_limit_on_frames_to_the_controller_makes_nothing_look_broken(open_lab):
+    network, services = sixty_paths()
+    lab = start(open_lab, network)
+    shell(lab, *(f"ovs-vsctl set controller pe{n} controller_rate_limit=100" for n in (1, 2)))
+    batch = {"services": [{"name": name, **fields} for name, fields in services.items()]}
+
+    made = call(lab, "POST", "services", batch, expect=201)["services"]
+
+    def drops():
+        return re.search('dropped="[1-9]', lab.sandbox.run("ovs-vsctl", "list", "controller"))
+
+    assert {(each["state"], each["reason"]) for each in made} == {("up", None)}
+    wait_for(drops, "the switches to tell of frames that they dropped")
+    assert not re.search("lost|down|degraded|cannot|MTU of", lab.controller.log())
 
 
 def test_a_vxlan_port_is_a_link_whose_mtu_is_measured(open_lab):
