@@ -10,6 +10,7 @@
 const PREFIX = "pwe3/v1/";
 const TOKEN_KEY = "pwe3-token";
 const POLL_PATIENCE_MS = 8000;
+const PATIENCE_MS = 60_000;
 
 /** The controller said no. */
 export class Refused extends Error {
@@ -75,7 +76,7 @@ export async function request(method, path, { query = {}, body, headers = {}, si
   try {
     response = await fetch(`${PREFIX}${path}?${search}`, {
       method,
-      signal,
+      signal: AbortSignal.any([AbortSignal.timeout(PATIENCE_MS), ...(signal ? [signal] : [])]),
       body: body && JSON.stringify(body),
       headers: {
         ...headers,

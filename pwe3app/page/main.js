@@ -1,7 +1,9 @@
-// Starts each part of the page, and keeps the chosen service in the address.
+// Starts each part of the page.
 
+import { followAddress, inAddress } from "./address.js";
 import { byId, closest } from "./dom.js";
-import { offerEnd, startForm } from "./form/form.js";
+import { offerToForm } from "./form/aim.js";
+import { resumeForm, startForm } from "./form/form.js";
 import { isolated } from "./format.js";
 import { startMap } from "./map/map.js";
 import { startCard } from "./panels/card.js";
@@ -19,23 +21,7 @@ const THEME_KEY = "pwe3-theme";
 
 /** @param {string | null} name */
 function chooseOnMap(name) {
-  if (!name || !offerEnd(name)) update({ inspected: name });
-}
-
-function followAddress() {
-  const named = () => new URLSearchParams(location.hash.slice(1)).get("service");
-  const follow = () => update({ service: named(), form: null });
-  watch(["service"], () => {
-    const { service } = state;
-    if (service === named()) return;
-    history.pushState(
-      null,
-      "",
-      service ? `#${new URLSearchParams({ service })}` : location.pathname,
-    );
-  });
-  addEventListener("popstate", follow);
-  follow();
+  if (!name || !offerToForm(name)) update({ inspected: name });
 }
 
 function showTitle() {
@@ -90,5 +76,7 @@ startList();
 startFeed();
 watch(["service", "servicesDown"], showTitle);
 startConnection();
+const carriedDraft = inAddress("draft");
 followAddress();
+resumeForm(carriedDraft);
 addEventListener("keydown", handleShortcut);

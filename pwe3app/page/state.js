@@ -13,7 +13,7 @@
 /**
  * A path as the map draws it.
  * @typedef {object} Route
- * @property {{steps: {node: string}[], links: string[]}} path
+ * @property {{steps: {node: string}[], links: string[], state?: string}} path
  * @property {"active" | "backup" | "detour"} role
  * @property {"forward" | "reverse"} direction
  * @property {boolean} isShown
@@ -23,6 +23,8 @@
  * @typedef {object} State
  * @property {Network | null} network
  * @property {string} condition All that paths depend on: the topology without its traffic.
+ * @property {number} lastEvent The journal's newest entry, which tells that services have changed.
+ * @property {string[]} standbys The addresses of the other controllers, as last heard.
  * @property {boolean} canWrite Whether the controller answers, and our token may change things.
  * @property {boolean} isReadOnly
  * @property {number | "?"} servicesDown It is "?" while the list gets no answer.
@@ -39,6 +41,8 @@
 export const state = {
   network: null,
   condition: "",
+  lastEvent: 0,
+  standbys: [],
   canWrite: false,
   isReadOnly: false,
   servicesDown: 0,

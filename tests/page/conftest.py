@@ -38,9 +38,10 @@ def open_page(browser):
 
     with ExitStack() as contexts:
 
-        def open_page(lab, fragment="", **options):
+        def open_page(lab, fragment="", others=(), **options):
             def watch(request):
-                if not request.url.removeprefix("blob:").startswith(f"{lab.url}/"):
+                origins = tuple(f"{each.url}/" for each in (lab, *others))
+                if not request.url.removeprefix("blob:").startswith(origins):
                     faults.append(f"asked for {request.url}")
 
             options = {"viewport": {"width": 1400, "height": 860}} | options

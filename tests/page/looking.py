@@ -39,3 +39,15 @@ def find(page, name):
     page.get_by_label("Find on the map").fill(name)
     page.keyboard.press("Enter")
     return page.locator("#card")
+
+
+def new_service(page, **texts):
+    """The form, with these inputs filled and its folds open wherever that was needed."""
+    page.locator("#map .node").first.wait_for()
+    button(page, "New service").click()
+    form = page.locator("#form")
+    for name, text in texts.items():
+        if not (control := form.locator(f"[name={name}]")).is_visible():
+            form.locator("details", has=page.locator(f"[name={name}]")).locator("summary").click()
+        control.fill(text)
+    return form

@@ -121,7 +121,7 @@ def test_a_change_made_elsewhere_is_shown_and_kept(api, form_of):
 
     put(api, "blue", on_vlan(1, protect="link", description="theirs"))
     button(form, "Save").click()
-    expect(form.get_by_role("alert")).to_contain_text("You changed description too")
+    expect(form.get_by_role("alert")).to_contain_text("You changed Description too")
     button(form, "Save").click()
     expect(form).to_be_hidden()
     saved = api.get("services/blue")
@@ -176,3 +176,53 @@ def test_a_foreign_domain_is_no_fault(api, open_page):
     card = find(page, "c1")
     expect(card).to_contain_text("installs nothing there")
     expect(button(card, "Drain")).to_have_count(0)
+
+
+def test_what_the_page_shows_can_be_searched_for(api, open_page):
+    double = {"a": {"at": "pe1:9", "vlan": 600, "inner_vlan": 33}, "z": "pe2:7"}
+    put(api, "double", double | {"tags": {"customer": "Acme"}})
+    put(api, "single", on_vlan(300))
+    page = open_page(api)
+    searches = {"customer: acme": "double", "vlan 3": "single", "pe1:9 VLAN 600.33": "double"}
+    for words, found in (searches | {"vlan 30": "single", "600.33": "double"}).items():
+        page.get_by_label("Search services").fill(words)
+        expect(page.locator("#service-list b")).to_have_text([found])
+    assert api.names(search="vlan 3") == []
+
+
+def test_a_name_with_a_decomposed_accent_has_a_panel_that_works(api, open_page):
+    put(api, "caf%C3%A9", on_vlan(1))
+    page = open_page(api, address_of("cafe\u0301"))
+    button(page, "Disable").click()
+    button(page.get_by_role("dialog"), "Disable").click()
+    expect(page.locator("#service .heading .state")).to_have_text("disabled")
+
+
+def test_back_goes_past_a_service_that_was_deleted(api, open_page):
+    page = open_page(api)
+    for vlan, name in enumerate(["first", "gone", "last"], start=1):
+        put(api, name, on_vlan(vlan))
+        page.locator("#service-list").get_by_text(name).click()
+    api.send("DELETE", "services/gone")
+
+    page.go_back()
+    expect(page.locator("#notices")).to_contain_text("gone")
+    page.go_back()
+
+    expect(page.locator("#service").get_by_role("heading")).to_have_text("first")
+
+
+def test_a_service_that_is_chosen_while_offline_is_not_mistaken_for_the_last(api, open_page):
+    put(api, "blue", on_vlan(1))
+    put(api, "red", on_vlan(2))
+    page = open_page(api, address_of("blue"))
+    panel = page.locator("#service")
+    expect(panel.get_by_role("heading")).to_have_text("blue")
+    expect(page.locator("#service-list b")).to_have_count(2)
+
+    page.context.set_offline(True)
+    page.locator("#service-list").get_by_text("red").click()
+    expect(panel).to_have_text("The service red cannot be shown yet: the controller did not answer")
+    page.context.set_offline(False)
+
+    expect(panel.get_by_role("heading")).to_have_text("red")

@@ -246,3 +246,47 @@ def test_a_narrow_dark_window(lab, open_page):
     button(page, "Light or dark").click()
     page.reload()
     expect(paper).to_have_css("fill", "rgb(255, 255, 255)")
+
+
+def test_the_map_and_a_trace_follow_the_frames_onto_a_detour(lab, open_page):
+    ends = {"a": "h3", "z": "h4", "objective": "cost", "avoid": ["twin", "express"]}
+    lab.controller.request("PUT", "services/quick", ends | {"fast_reroute": True, "pinned": True})
+    page = open_page(lab, address_of("quick"))
+    report = page.locator("#service-body")
+    page.get_by_role("tab", name="Trace").click()
+    expect(report).to_contain_text("Traced at")
+    expect(report).to_contain_text(IMAGE)
+
+    lab.cut("first")
+    expect(page.locator("#legend")).to_contain_text("detour in use")
+    assert lanes(page, "in_use") == ["south-west", "south-east"]
+    expect(report).to_contain_text("things have changed since")
+    button(page, "Trace again").click()
+    expect(report.locator("section").first).to_contain_text(BOLD)
+    expect(report.locator("h3 .state")).to_have_text(["as planned"] * 2)
+    page.close()
+    lab.restore("first")
+    lab.controller.request("DELETE", "services/quick")
+
+
+def test_a_drain_names_every_pinned_service_and_a_customers_port_shows_as_down(lab, open_page):
+    names = [f"pin{n}" for n in range(1, 8)]
+    for vlan, name in enumerate(names, start=1):
+        a, z = ({"at": at, "vlan": vlan} for at in ("pe1:20", "h4"))
+        lab.controller.request("PUT", f"services/{name}", {"a": a, "z": z, "via": [BOLD]})
+        lab.controller.request("PATCH", f"services/{name}", {"pinned": True})
+    page = open_page(lab)
+    card = find(page, "south-west")
+    button(card, "Drain").click()
+    dialog = page.get_by_role("dialog")
+    expect(dialog).to_contain_text(f"7 services would stay, being pinned: {', '.join(names)}.")
+    expect(dialog).not_to_contain_text("no other way: pin")
+    button(dialog, "Cancel").click()
+
+    lab.ofctl("mod-port", "pe1", "20", "down")
+    button(page, "1 customer port down").click()
+    expect(card).to_contain_text("Port 20, where a service ends, is down")
+    expect(shape(page, "pe1").locator(".cut")).to_be_visible()
+    lab.ofctl("mod-port", "pe1", "20", "up")
+    expect(shape(page, "pe1").locator(".cut")).to_have_count(0)
+    lab.controller.request("DELETE", "services?q=pin")

@@ -14,9 +14,11 @@ from pwe3app.model.service import End, ServiceSpec
 _Test = Callable[[Service, ServiceSpec], bool]
 
 
-def chooser(core: Controller, asked: Filter) -> Callable[[Service], bool]:
+def chooser(
+    core: Controller, asked: Filter, *, as_typed: bool = False
+) -> Callable[[Service], bool]:
     """A service is chosen if it passes every part of the filter."""
-    tests = list(_tests(core, asked))
+    tests = list(_tests(core, asked, as_typed))
     if not tests:
         return lambda service: service.spec is not None
     return lambda service: (
@@ -24,7 +26,7 @@ def chooser(core: Controller, asked: Filter) -> Callable[[Service], bool]:
     )
 
 
-def _tests(core: Controller, asked: Filter) -> Iterator[_Test]:
+def _tests(core: Controller, asked: Filter, as_typed: bool) -> Iterator[_Test]:
     if names := set(map(tidy, asked.name)):
         yield lambda service, _: service.name in names
     if asked.state:
@@ -42,7 +44,7 @@ def _tests(core: Controller, asked: Filter) -> Iterator[_Test]:
     if asked.tag:
         yield lambda _, spec: all(_has_tag(spec, tag) for tag in asked.tag)
     if words := _folded(asked.search).split():
-        yield lambda service, spec: _has_words(core, service, spec, words)
+        yield lambda service, spec: _has_words(core, service, spec, words, as_typed)
 
 
 def _users_of(core: Controller, name: str) -> set[Service]:
@@ -74,12 +76,21 @@ def _has_tag(spec: ServiceSpec, tag: str) -> bool:
     )
 
 
-def _has_words(core: Controller, service: Service, spec: ServiceSpec, words: list[str]) -> bool:
-    tags = (f"{key}={text}" for key, text in spec.tags.items())
+def _has_words(
+    core: Controller, service: Service, spec: ServiceSpec, words: list[str], as_typed: bool
+) -> bool:
+    tags = (f"{key}={text} {key}: {text}" for key, text in spec.tags.items())
     vlans = (end.vlan for end in spec.ends if isinstance(end.vlan, str))
-    parts = (service.name, spec.description or "", *_places(core, service, spec), *tags, *vlans)
-    text = _folded("\n".join(parts))
-    return all(word in text or _is_its_vlan(spec, word) for word in words)
+    kinds = ("hand-off" for end in spec.ends if end.pseudowire)
+    places = _places(core, service, spec)
+    text = _folded(
+        "\n".join((service.name, spec.description or "", *places, *tags, *vlans, *kinds))
+    )
+    ids = [".".join(map(str, end.selection.delimiters)) for end in spec.ends]
+    *whole, last = words
+    if as_typed and any(each.startswith(last) for each in ids):
+        words = whole
+    return all(word in text or word in ids or _is_its_vlan(spec, word) for word in words)
 
 
 def _is_its_vlan(spec: ServiceSpec, word: str) -> bool:

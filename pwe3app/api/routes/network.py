@@ -31,7 +31,11 @@ def drain(call: Call) -> Reply:
     request = core.requests.drain(call.name, call.actor)
     remaining, effects = call.backend.run(with_effects(core, request, users))
     done = effects_view(effects, dry_run=call.query.dry_run)
-    return Reply({"name": call.name, "remaining": sorted(each.name for each in remaining), **done})
+    staying = {
+        "remaining": sorted(each.name for each in remaining),
+        "pinned": sorted(each.name for each in remaining if each.spec and each.spec.pinned),
+    }
+    return Reply({"name": call.name, **staying, **done})
 
 
 def undrain(call: Call) -> Reply:

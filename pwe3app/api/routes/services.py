@@ -34,7 +34,7 @@ def list_services(call: Call) -> Reply:
     """The services, in order of name."""
     core = call.backend.core
     asked: ServiceFilter = call.query
-    is_chosen = chooser(core, asked)
+    is_chosen = chooser(core, asked, as_typed=asked.as_typed)
     counts: Counter[State] = Counter({state: 0 for state in State if state is not State.DISABLED})
     names = []
     for service in paced(core.services):

@@ -249,6 +249,7 @@ class Switch(BaseModel):
     port_names: dict[str, str] = Field(description="What the switch calls them, by number")
     description: str | None = Field(description="What the switch says that it is")
     tests: SwitchTests | None = Field(description="Null if it has answered no test frame")
+    ends_down: list[int] = Field(description="Ports on no link that are down, where a service ends")
     mismatches: list[str] = Field(description="Where the switch differs from the network file")
 
 
@@ -304,7 +305,10 @@ class Drains(BaseModel):
 
 class Drain(Effects):
     name: str
-    remaining: list[str] = Field(description="The services that have no way round it")
+    remaining: list[str] = Field(description="The services that still use it")
+    pinned: list[str] = Field(
+        description="Those of them that are pinned. The rest have no way round"
+    )
 
 
 class Reloaded(Effects):

@@ -185,6 +185,9 @@ class BulkOptions(Filter, Rehearsable):
 
 
 class ServiceFilter(_Detail, Filter):
+    as_typed: bool = Field(
+        default=False, description="The last word of the search may be the start of a VLAN's ID"
+    )
     etags: bool = Field(default=False, description="Add each service's ETag, as 'etag'")
     order: Literal["name", "natural"] = Field(
         default="name", description="By the characters of the name, or with CKT-2 before CKT-10"

@@ -22,7 +22,7 @@ from pwe3app.forwarding.abilities.ability import Findings, Found, in_order
 from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.detours import Detour, entries_by_hop
 from pwe3app.forwarding.lane import Lane
-from pwe3app.forwarding.rules import Entry, Group, Rule, describe_actions, describe_match
+from pwe3app.forwarding.rules import Entry, Group, Port, Rule, describe_actions, describe_match
 from pwe3app.forwarding.templates.ends import null_label_rules
 from pwe3app.model.network import Host, Link, Switch
 from pwe3app.model.service import ServiceSpec
@@ -169,6 +169,7 @@ def topology_view(core: Controller) -> Json:
             "port_names": {str(n): name for n, name in port_names(topology, switch.dpid).items()},
             "description": facts and facts.description,
             "tests": _tests(None if switch.dpid is None else topology.found.get(switch.dpid)),
+            "ends_down": _ends_down(core, switch) if is_current else [],
             "mismatches": switch_mismatches(topology, switch) if is_current else [],
         }
 
@@ -219,6 +220,16 @@ def topology_view(core: Controller) -> Json:
         "unknown_dpids": [each["dpid"] for each in unknown],
         "unknown_switches": unknown,
     }
+
+
+def _ends_down(core: Controller, switch: Switch) -> list[int]:
+    """The port of a host is on a link, which tells of it."""
+    topology, dpid = core.topology, switch.dpid
+    if dpid is None:
+        return []
+    down = {x for x in topology.ports_of(dpid) if topology.port_fault(Port(dpid, x))}
+    down -= {link.end_at(switch.name).port for link in topology.network.links_at[switch.name]}
+    return sorted(x for x in down if core.services.claims.holders_at(Port(dpid, x)))
 
 
 def _tests(findings: Findings | None) -> Json | None:

@@ -18,8 +18,8 @@ from pwe3app.model.typed.names import counted
 def command(name: str | None, undo: bool, dry_run: bool, as_json: bool) -> None:
     """Move all services off a switch or link, or off all that have a risk, without loss.
 
-    New services keep off it too, until the drain is undone. If some service has no way round, it
-    stays where it is and the command exits with 1. With no name, lists what is drained.
+    New services keep off it too, until the drain is undone. If some service is pinned or has no way
+    round, it stays where it is and the command exits with 1. With no name, lists what is drained.
 
     \b
     Examples:
@@ -48,10 +48,11 @@ def _drain(name: str, dry_run: bool, as_json: bool) -> None:
         print_effects(answer)
     if remaining := answer["remaining"]:
         outcome = "would still carry" if dry_run else "is drained, but still carries"
-        raise AnswerIsNo(
-            f"{name} {outcome} {counted(len(remaining), 'service')} with no "
-            f"way round it: {some_of(remaining)}"
-        )
+        pinned = answer.get("pinned", [])
+        stuck = sorted(set(remaining).difference(pinned))
+        kinds = (pinned, "pinned service", ""), (stuck, "service", " with no way round it")
+        parts = (f"{counted(len(x), noun)}{why}: {some_of(x)}" for x, noun, why in kinds if x)
+        raise AnswerIsNo(f"{name} {outcome} {'; and '.join(parts)}")
     if not as_json and not dry_run:
         click.echo(f"{name} is drained, and no service uses it")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pwe3app.control.checks.courier import Courier
 from pwe3app.control.checks.inquiry import Inquiry
 from pwe3app.control.services.service import LiveCircuit, Service
+from pwe3app.control.services.turns import detours_in_use
 from pwe3app.control.stepping.commands import Disconnected, Read, Send
 from pwe3app.control.stepping.scheduler import Scheduler
 from pwe3app.control.switches.probes import Inconclusive
@@ -63,8 +64,8 @@ class Tracer:
 
     async def _follow(self, live: LiveCircuit, lane: Lane, mtu: int) -> Trace:
         """A probe is sent only through rules that were found as planned, so that none can stray."""
+        lane, rules = self._way_of_frames(live, lane)
         hops = lane.hops
-        rules, _ = entries_by_hop(lane, live.circuit.detours_of(lane), live.service.cookie)
         sound, problem = 0, None
         while sound < len(hops) and problem is None:
             problem = await self._inspect(lane, hops[sound], rules[sound])
@@ -87,6 +88,16 @@ class Tracer:
             for index, hop in enumerate(hops)
         ]
         return Trace(traced, inquiry.outcomes(), *stop or ())
+
+    def _way_of_frames(self, live: LiveCircuit, lane: Lane) -> tuple[Lane, list[Sequence[Entry]]]:
+        """The lane, or that of the detour which its frames take, and the entries at each hop."""
+        detours = live.circuit.detours_of(lane)
+        by_hop, aside = entries_by_hop(lane, detours, live.service.cookie)
+        taken = next((x for x in detours_in_use(self._topology, live) if x in detours), None)
+        if taken is None:
+            return lane, by_hop
+        placed = aside + [(x.dpid, y) for x, ys in zip(lane.hops, by_hop, strict=True) for y in ys]
+        return taken.lane, [[x for at, x in placed if at == hop.dpid] for hop in taken.lane.hops]
 
     async def _inspect(self, lane: Lane, hop: Hop, wanted: Sequence[Entry]) -> str | None:
         if fault := self._topology.fault_at(Port(hop.dpid, hop.out_port)):

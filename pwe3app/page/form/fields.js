@@ -20,7 +20,10 @@ const HAND_OFF = /** @type {const} */ (["label_in", "label_out", "next_hop"]);
  * The controller reads units and decimal commas, and says what is wrong with anything else.
  * @param {string} text
  */
-const typed = (text) => (/^\d{1,15}$/.test(text) ? Number(text) : text || undefined);
+function typed(text) {
+  if (/^(|all|any|never|none)$/i.test(text)) return undefined; // The placeholders of empty inputs.
+  return /^\d{1,15}$/.test(text) ? Number(text) : text;
+}
 
 /** @type {(title: string, width: string, control: HTMLElement) => HTMLElement} */
 const labelled = (title, width, control) => h("label", { class: width }, title, control);
@@ -40,7 +43,8 @@ const amount = (section, title, placeholder) => ({
 
 /** @type {(section: Section, title: string, options: Record<string, string>) => Field} */
 const choice = (section, title, options) => ({
-  ...amount(section, title, ""),
+  write: asText,
+  read: (key, texts) => texts[key] || undefined,
   inputs: (name) => {
     const choices = Object.entries(options).map(([value, text]) => h("option", { value }, text));
     return [[section, labelled(title, "", h("select", { name }, choices))]];
@@ -69,7 +73,7 @@ const prose = (section, title, placeholder, rows = 2) => ({
 });
 
 /** @param {string} text */
-const linesOf = (text) =>
+export const linesOf = (text) =>
   text
     .split("\n")
     .map((line) => line.trim())
@@ -98,16 +102,26 @@ function isInNetwork(name) {
 /** @param {[string, string]} tag */
 const tagLine = ([name, value]) => `${name}=${value.replaceAll("\n", " ")}`;
 
+/**
+ * A comma parts two tags if a name and an equals sign follow it, unless the line is among `whole`.
+ * @param {string} text
+ * @param {{has: (line: string) => boolean}} whole
+ */
+const tagLinesOf = (text, whole) =>
+  linesOf(text).flatMap((line) =>
+    whole.has(line) ? line : line.split(/\s*[,;]\s+(?=[^\s,;=]+\s*=)/),
+  );
+
 /** @type {Field} */
 const TAGS = {
-  ...prose("tags", "One on each line", "customer=Acme", 3),
+  ...prose("tags", "One on each line, or with commas", "customer=Acme", 3),
   write: (key, /** @type {Api.Service["tags"]} */ tags) => ({
     [key]: Object.entries(tags).map(tagLine).join("\n"),
   }),
   read: (key, texts, /** @type {Api.Service["tags"] | undefined} */ before) => {
     // A line cannot hold every tag exactly, so one that was not touched keeps what it stood for.
     const untouched = new Map(Object.entries(before ?? {}).map((tag) => [tagLine(tag), tag]));
-    const tags = linesOf(texts[key]).map((line) => {
+    const tags = tagLinesOf(texts[key], untouched).map((line) => {
       const [name, ...value] = line.split("=");
       return untouched.get(line) ?? [name.trim(), value.join("=").trim()];
     });
@@ -152,8 +166,8 @@ const end = (title, which) => ({
     /** @param {readonly string[]} parts */
     const given = (parts) =>
       parts
-        .filter((name) => texts[`${key}_${name}`])
-        .map((name) => [name, typed(texts[`${key}_${name}`])]);
+        .map((name) => [name, typed(texts[`${key}_${name}`])])
+        .filter(([, value]) => value !== undefined);
     const [parts, handOff] = [given(["vlan", "inner_vlan"]), given(HAND_OFF)];
     if (handOff.length)
       return {

@@ -6,6 +6,7 @@ import { emptyNote, note, stateMark } from "../panels/widgets.js";
 import { unprotectedNote } from "../service/detours.js";
 import { PathChoice, picture } from "../service/paths.js";
 import { update } from "../state.js";
+import { inFormsWords } from "./inputs.js";
 
 /** @typedef {import("../api.js").Outcome<Api.Preview>} Outcome */
 
@@ -16,6 +17,10 @@ const choice = new PathChoice(show);
 /** @type {Outcome | null} */
 let outcome = null;
 let subject = "";
+/** @type {object | null} */
+let asked = null;
+/** Whether the network or its services have changed while it was asking. */
+let isOvertaken = false;
 let timer = 0;
 let asking = new AbortController();
 
@@ -25,7 +30,7 @@ let asking = new AbortController();
  */
 export function preview(body) {
   cancel();
-  panel.hidden = false;
+  [asked, isOvertaken, panel.hidden] = [body, false, false];
   if (!body) {
     outcome = null;
     return show();
@@ -39,10 +44,14 @@ export function preview(body) {
     if (signal.aborted) return;
     [outcome, subject, panel.ariaBusy] = [result, JSON.stringify(body), null];
     show();
+    if (isOvertaken) preview(body);
   }, TYPING_PAUSE_MS);
 }
 
-export const isPreviewing = () => panel.ariaBusy !== null;
+export function previewAgain() {
+  if (panel.ariaBusy) isOvertaken = true;
+  else preview(asked);
+}
 
 export function closePreview() {
   cancel();
@@ -71,13 +80,18 @@ function show() {
       h("span", { class: "muted summary" }, "Nothing is installed yet."),
       choice.controls(answer, "preview"),
     ),
-    note(tone, error?.message ?? answer?.reason),
+    note(tone, error ? inFormsWords(error.message) : answer?.reason),
     answer && unprotectedNote(answer),
     answer?.warnings.map((text) => note("degraded", text)),
     note("down", answer?.conflict),
     !outcome && emptyNote("Pick two ends to see their path, or why there is none."),
     path && h("div", { class: "body", tabindex: 0 }, picture(path)),
   ]);
+  render(byId("form-verdict"), verdict, () => {
+    const onclick = () => panel.scrollIntoView();
+    const attributes = { type: "button", class: "quiet", title: "Go to the preview", onclick };
+    return verdict && h("button", attributes, stateMark(tone, verdict));
+  });
   update({ routes: path ? { subject, paths: choice.routesOf(answer) } : null });
 }
 

@@ -25,6 +25,7 @@ const ENTRIES = [
   [".route.active", "path", () => lane("active")],
   [".route.backup", "backup", () => lane("backup")],
   [".route.detour", "detour", () => lane("detour")],
+  [".route.in_use", "detour in use", () => lane("detour in_use")],
 ];
 
 /** @param {string[]} sharedFunctions */

@@ -15,13 +15,16 @@ const LANE = 6;
 const MOST_LANES = 6;
 const STAGGER = [0, 18, -18];
 
+/** @param {Route} route */
+const rank = ({ isShown, path }) => (isShown ? 2 : Number(path.state === "in_use"));
+
 /**
  * @param {Scene} scene
  * @param {Route[]} paths
  * @param {number} scale
  */
 export function routeShapes(scene, paths, scale) {
-  const ordered = [...paths].sort((a, b) => Number(b.isShown) - Number(a.isShown));
+  const ordered = [...paths].sort((a, b) => rank(b) - rank(a));
   const onDetours = new Set();
   const hopsOfPaths = ordered.map((route) => {
     if (route.role === "detour") {
@@ -42,7 +45,7 @@ export function routeShapes(scene, paths, scale) {
     const loops = new Set(path.steps.map((step) => step.node)).size < path.steps.length;
     const hops = hopsOfPaths[index].filter((hop) => hop.lane < MOST_LANES);
     const parts = hops.map((hop) => hopShapes(hop, scene, scale, loops && isShown));
-    const classes = `route ${role} ${direction} ${isShown ? "shown" : ""}`;
+    const classes = `route ${role} ${direction} ${isShown ? "shown" : ""} ${path.state ?? ""}`;
     const [lines, signs] = [parts.map((each) => each.line), parts.map((each) => each.sign)];
     return svg("g", { class: classes }, lines, signs);
   });

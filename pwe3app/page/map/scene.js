@@ -142,13 +142,22 @@ export class Scene {
    * @param {Network} network
    */
   showState({ switches, links }) {
-    for (const { name, connected, foreign, drained, mismatches } of switches.values()) {
+    for (const {
+      name,
+      connected,
+      foreign,
+      drained,
+      mismatches,
+      ends_down: cut,
+    } of switches.values()) {
       const shape = this.#drawn({ name });
       shape.classList.toggle("offline", !connected && !foreign);
       shape.classList.toggle("drained", drained);
       shape.querySelector(".warning")?.remove();
       if (mismatches.length)
         shape.append(svg("circle", { class: "warning", cx: 12, cy: -12, r: 5 }));
+      shape.querySelector(".cut")?.remove();
+      if (cut.length) shape.append(svg("use", { href: "#cut", class: "cut", x: -13, y: 13 }));
     }
     for (const link of links.values()) {
       const { name, state, drained, oneway } = link;

@@ -66,6 +66,17 @@ function confirmed(label, title, consequence) {
 }
 
 /**
+ * What was done, and how the service is now unless all is well.
+ * @param {Api.Service} service
+ * @param {string} done
+ * @returns {Notice}
+ */
+export function noticeOfState({ state, reason }, done) {
+  if (state === "up" || state === "disabled") return ["up", `${done}.`];
+  return [state, `${done}, but it is ${state}: ${reason}.`];
+}
+
+/**
  * Good news leaves by itself. Anything else stays until it is closed.
  * @param {Api.State} tone
  * @param {string} text
@@ -80,5 +91,6 @@ export function notify(tone, text) {
     closeButton(dismiss),
   );
   byId("notices").replaceChildren(notice);
+  notice.scrollIntoView({ block: "nearest" });
   if (tone === "up") setTimeout(dismiss, NOTICE_MS);
 }

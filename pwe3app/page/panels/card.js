@@ -65,6 +65,7 @@ function switchDetails(subject) {
     ];
   }
   return [
+    subject.ends_down.map((port) => note("down", `port ${port}, where a service ends, is down`)),
     mismatches.map((text) => note("degraded", text)),
     facts({
       Switch: [
@@ -235,13 +236,18 @@ function drainButton({ name, drained }) {
     /** @type {(names: string[], fate: string) => string | false} */
     const said = (names, fate) =>
       names.length > 0 &&
-      `${counted(names.length, "service")} would ${fate}: ${someOf(names.toSorted(naturally))}.`;
+      `${counted(names.length, "service")} would ${fate}: ${names.toSorted(naturally).join(", ")}.`;
+    const pinned = new Set(effects.pinned);
     const fates = [
       said(effects.moved, "move without loss"),
       said(effects.new_backup, "get a new backup"),
       said(effects.without_backup, "be left without a backup"),
       said(effects.without_path, "be left without a path"),
-      said(effects.remaining, "stay, having no other way"),
+      said(effects.pinned, "stay, being pinned"),
+      said(
+        effects.remaining.filter((each) => !pinned.has(each)),
+        "stay, having no other way",
+      ),
     ];
     return fates.filter(Boolean).join("\n") || "No service uses it.";
   };

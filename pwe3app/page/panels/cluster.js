@@ -4,13 +4,30 @@ import { read } from "../api.js";
 import { byId, render } from "../dom.js";
 import { counted } from "../format.js";
 import { Poll } from "../poll.js";
+import { state, update } from "../state.js";
+import { notify } from "./actions.js";
 import { detailsButton, note, stateMark, table } from "./widgets.js";
+
+/** @type {string | null} */
+let lastLeader = null;
 
 export function startCluster() {
   const ask = () => /** @type {Promise<Api.Cluster>} */ (read("cluster"));
-  new Poll(ask, ({ answer }) =>
-    render(byId("cluster"), answer ?? null, () => answer && badge(answer)),
-  ).start();
+  new Poll(ask, ({ answer }) => {
+    render(byId("cluster"), answer ?? null, () => answer && badge(answer));
+    if (answer) follow(answer);
+  }).start();
+}
+
+/** @param {Api.Cluster} cluster */
+function follow({ leader, members, store }) {
+  const standbys = members.filter((each) => !each.self).map((each) => each.url);
+  if (String(standbys) !== String(state.standbys)) update({ standbys });
+  if (store !== "etcd" || !leader) return;
+  if (lastLeader && leader !== lastLeader) {
+    notify("degraded", `The controller at ${leader} has taken over from ${lastLeader}.`);
+  }
+  lastLeader = leader;
 }
 
 /** @param {Api.Cluster} cluster */

@@ -1,9 +1,10 @@
 // Keeps the topology current, and says so when the controller stops answering.
 
 import { read } from "../api.js";
-import { byId } from "../dom.js";
+import { byId, h, render } from "../dom.js";
+import { openDraftText } from "../form/draft.js";
 import { Poll, refreshAll } from "../poll.js";
-import { update } from "../state.js";
+import { state, update } from "../state.js";
 
 /** @typedef {[Api.Topology, Api.Access]} Answers */
 
@@ -24,8 +25,8 @@ function show({ answer, error }) {
   byId("connection").textContent = error ? "Offline" : "Live";
   document.body.classList.toggle("stale", Boolean(error));
   if (error) {
-    const text = outageText(error);
-    if (byId("outage").textContent !== text) byId("outage").textContent = text;
+    const [text, others] = [outageText(error), error.status ? [] : state.standbys];
+    render(byId("outage"), [text, others], () => [text, others.map(linkToStandby)]);
     return update({ canWrite: false });
   }
 
@@ -41,6 +42,21 @@ function show({ answer, error }) {
     update({ network: indexed(topology), condition });
   }
   if (wasOut) refreshAll();
+}
+
+/**
+ * The link takes the chosen service and an open form along, since each address has its own storage.
+ * @param {string} url
+ * @param {number} index
+ */
+function linkToStandby(url, index) {
+  const aim = () => {
+    const carried = Object.entries({ service: state.service, draft: openDraftText() });
+    const given = carried.flatMap(([key, value]) => (value ? [[key, value]] : []));
+    link.href = `${url}/#${new URLSearchParams(given)}`;
+  };
+  const link = h("a", { href: url, onfocus: aim, onpointerdown: aim }, url);
+  return [index ? " or " : " Or go on at its standby, ", /^https?:/.test(url) ? link : url];
 }
 
 /** @param {Api.Topology} topology */

@@ -57,6 +57,7 @@ export function startFeed() {
       if (!answer) return (cursor = 0);
       events = [...(cursor ? events : []), ...answer.events].slice(-MOST_EVENTS);
       cursor = answer.next;
+      update({ lastEvent: cursor });
       return show();
     },
   );

@@ -27,6 +27,12 @@ function show() {
       "switches offline",
     ],
     ["down", links.filter((each) => each.state === "down"), "link down", "links down"],
+    [
+      "down",
+      switches.flatMap((each) => each.ends_down.map(() => each)),
+      "customer port down",
+      "customer ports down",
+    ],
     ["degraded", [...switches, ...links].filter((each) => each.drained), "drained", "drained"],
     ["degraded", switches.filter((each) => each.mismatches.length), "mismatch", "mismatches"],
   ];
@@ -43,7 +49,7 @@ function show() {
   render(byId("health"), [sizes, troubles, strangers], () => [
     h("span", { class: "muted" }, sizes.join(" · ")),
     troubles.map(({ tone, names, one, many }) =>
-      button(counted(names.length, one, many), () => inspectNext(names), {
+      button(counted(names.length, one, many), () => inspectNext([...new Set(names)]), {
         class: `badge ${tone}`,
         title: "Show the next one on the map",
         "data-key": one,

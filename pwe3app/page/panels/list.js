@@ -22,7 +22,7 @@ let page = null;
 const poll = new Poll(
   () => {
     const query = { ...filter, search: search.value.trim(), using: state.using };
-    const shape = { order: "natural", limit: PAGE, brief: true };
+    const shape = { order: "natural", limit: PAGE, brief: true, as_typed: true };
     return /** @type {Promise<Api.ServiceList>} */ (read("services", { ...query, ...shape }));
   },
   ({ answer }) => {

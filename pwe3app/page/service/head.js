@@ -3,7 +3,7 @@
 import { request, route } from "../api.js";
 import { h } from "../dom.js";
 import { bandwidth, endParts, number } from "../format.js";
-import { actionButton, obstacleToWriting } from "../panels/actions.js";
+import { actionButton, noticeOfState, obstacleToWriting } from "../panels/actions.js";
 import { searchFor } from "../panels/list.js";
 import { button, closeButton, endsOf, note, stateMark } from "../panels/widgets.js";
 import { update } from "../state.js";
@@ -95,8 +95,8 @@ async function reroute(service) {
  * @returns {Promise<Notice>}
  */
 async function toggle({ name, enabled }) {
-  await request("PATCH", route`services/${name}`, { body: { enabled: !enabled } });
-  return ["up", `${enabled ? "Disabled" : "Enabled"} ${name}.`];
+  const after = await request("PATCH", route`services/${name}`, { body: { enabled: !enabled } });
+  return noticeOfState(after, `${enabled ? "Disabled" : "Enabled"} ${name}`);
 }
 
 /** @param {Api.Service} service */

@@ -1,7 +1,8 @@
 // The chosen service, beneath the map: its state, its buttons, and a tab for each report.
 
+import { correctChoice } from "../address.js";
 import { outcomeOf, read, request, route, Unreachable } from "../api.js";
-import { byId, render } from "../dom.js";
+import { byId, h, render } from "../dom.js";
 import { notify, obstacleToWriting } from "../panels/actions.js";
 import { eventTable } from "../panels/events.js";
 import { button, emptyNote, note, tabs } from "../panels/widgets.js";
@@ -36,13 +37,19 @@ let tab = "stack";
  * @type {import("../api.js").Outcome<any>[]}
  */
 let readings = [];
+/** When the open trace began, and how the service and the network were then. */
+let traced = { at: "", basis: "" };
 
 const servicePoll = new Poll(
   () => read(address(), { picture: true }),
   ({ answer, error }) => {
     if (error?.status === 400 || error?.status === 404) {
       notify("degraded", error.message);
-      update({ service: null });
+      correctChoice(null);
+    } else if (error && service?.name !== state.service) {
+      showAbsence(`${state.service} cannot be shown yet: ${error.message}`);
+    } else if (answer && answer.name !== state.service) {
+      correctChoice(answer.name); // The controller spells accents in one way.
     } else if (answer && JSON.stringify(answer) !== JSON.stringify(service)) {
       const isAnother = answer.name !== service?.name;
       service = answer;
@@ -79,6 +86,7 @@ export function startService() {
     openTab(tab === "trace" ? "stack" : tab);
   });
   watch(["canWrite"], show);
+  watch(["condition"], showBody);
 }
 
 /** @param {Tab} chosen */
@@ -91,13 +99,33 @@ function openTab(chosen) {
   show();
 }
 
+const basisOfTrace = () => JSON.stringify([state.condition, state.canWrite, service]);
+
+function ageOfTrace() {
+  if (traced.basis === basisOfTrace()) return h("p", { class: "hint" }, `Traced at ${traced.at}.`);
+  return note("degraded", `This trace is from ${traced.at}, and things have changed since.`);
+}
+
 /** A trace sends real probes, so it runs when asked and is not polled. */
 async function trace() {
   const waiting = readings;
+  traced = { at: new Date().toLocaleTimeString(), basis: basisOfTrace() };
   const outcome = await outcomeOf(request("GET", `${address()}/trace`));
   if (readings !== waiting) return;
   readings = [outcome];
   showBody();
+}
+
+/**
+ * In place of the service before, which would pass for the chosen one.
+ * @param {string} text
+ */
+function showAbsence(text) {
+  service = null;
+  show();
+  Object.assign(byId("service"), { hidden: false, inert: false });
+  render(byId("service-head"), text, () => note("down", `The service ${text}`));
+  for (const part of ["service-bar", "service-body"]) render(byId(part), null, () => null);
 }
 
 function show() {
@@ -135,12 +163,13 @@ function showBody() {
   const { answer, error } = readings[0] ?? {};
   // Only the rates depend on when an answer came.
   const content = tab === "stats" ? readings : { ...answer, time: null };
-  const data = tab === "stack" ? path : [content, error?.message, state.canWrite];
+  const isOld = tab === "trace" && traced.basis !== basisOfTrace();
+  const data = tab === "stack" ? path : [content, error?.message, state.canWrite, isOld];
   render(byId("service-body"), [tab, data], () => {
     if (tab === "stack") return path ? picture(path) : emptyNote("It has no path at present.");
     if (error) return note("down", error.message);
     if (tab === "trace") {
-      if (answer) return traceReport(answer);
+      if (answer) return [ageOfTrace(), traceReport(answer)];
       return emptyNote(
         state.canWrite ? "Sending probes…" : `${obstacleToWriting()}, so no probes can be sent.`,
       );

@@ -1,0 +1,74 @@
+// Which input a click on the map fills, and with what.
+
+import { suggestFor } from "../panels/finder.js";
+import { state } from "../state.js";
+import { field, form } from "./inputs.js";
+
+const [first, second] = ["a", "z"].map(field);
+const lists = ["via", "avoid"].map(field);
+
+let aimed = first;
+
+export function startAiming() {
+  for (const end of [first, second]) suggestFor(end, possibleEnds);
+  for (const input of [first, second, ...lists]) {
+    input.addEventListener("focus", () => aimAt(input));
+  }
+}
+
+/**
+ * Puts a node or link into the form if that is open and can take it, and says whether it did.
+ * @param {string} name
+ */
+export function offerToForm(name) {
+  if (!state.form || !state.network) return false;
+  const { hosts, switches } = state.network;
+  if (lists.includes(aimed)) {
+    if (hosts.has(name)) return false;
+    aimed.value = `${aimed.value.trim()}\n${name}`.trim();
+  } else {
+    if (!hosts.has(name) && !switches.has(name)) return false;
+    aimed.value = hosts.has(name) ? name : freePort(name);
+    aimAt(otherEnd());
+  }
+  form.dispatchEvent(new Event("input"));
+  return true;
+}
+
+/**
+ * The hosts, a free port of each switch, and the free ports by their names.
+ * @param {import("../state.js").Network} network
+ */
+function possibleEnds({ hosts, topology, cabledPorts }) {
+  const ports = topology.switches
+    .filter((each) => !each.foreign)
+    .flatMap(({ name, port_names: names }) => [
+      freePort(name),
+      ...Object.entries(names).flatMap(([port, text]) =>
+        cabledPorts.has(`${name}:${port}`) ? [] : `${name}:${text}`,
+      ),
+    ]);
+  return [...hosts.keys(), ...ports];
+}
+
+const otherEnd = () => (aimed === first ? second : first);
+
+/** @param {HTMLInputElement} input */
+function aimAt(input) {
+  aimed.classList.remove("aimed");
+  aimed = input;
+  aimed.classList.add("aimed");
+}
+
+/**
+ * A port that neither a link of the file nor the other end has; if possible, a reported one.
+ * @param {string} name
+ */
+function freePort(name) {
+  /** @param {number} port */
+  const isFree = (port) =>
+    !state.network?.cabledPorts.has(`${name}:${port}`) && otherEnd().value !== `${name}:${port}`;
+  let port = state.network?.switches.get(name)?.ports.find(isFree) ?? 1;
+  while (!isFree(port)) port++;
+  return `${name}:${port}`;
+}
