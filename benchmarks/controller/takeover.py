@@ -26,6 +26,11 @@ from pwe3app.lab.lab import Lab
 from pwe3app.model.network import LinkEnd
 
 NEW = service(f"n0:{EDGE_PORT}", f"n25:{EDGE_PORT}", 1, protect="link")
+WAYS_TO_GO = {"a step-down": None, "kill -9": signal.SIGKILL, "a clean stop": signal.SIGTERM}
+
+
+def leads(controller):
+    return controller.request("GET", "cluster").body["role"] == "leader"
 
 
 def processor_seconds(controller):
@@ -76,14 +81,19 @@ def youngest_rule(lab):
 
 def measure(lab, count):
     times = {}
-    for case, how in ("kill -9", signal.SIGKILL), ("a clean stop", signal.SIGTERM):
+    for case, how in WAYS_TO_GO.items():
         wait_until_warm(lab)
         leader = lab.leader()
         standby = next(each for each in lab.controllers if each is not leader)
         since = time.monotonic()
-        leader.process.send_signal(how)
+        if how:
+            leader.process.send_signal(how)
+        else:
+            call(SimpleNamespace(controller=leader), "POST", "cluster/step-down")
+            wait_for(lambda new=standby: leads(new), "the standby to lead")
         times[case] = time_to_serve(standby, since)
-        leader.process.wait()
+        if how:
+            leader.process.wait()
         wait_for(lambda start=since: youngest_rule(lab) < start, "no rule to have been rewritten")
         if how is signal.SIGKILL:
             leader.start()

@@ -37,6 +37,7 @@ ENDS = A_ENDS | Z_ENDS | SETS
 
 LEASED = ["lsr2", "bridge2", "far-b"]
 """A carrier's bridge is spliced into each, which can drop frames."""
+RISK = "duct"
 DROPS = {"all": "", "labelled": "mpls", "tagged": "vlan_tci=0x1000/0x1000"}
 
 
@@ -48,6 +49,7 @@ def network():
         switch["functions"] = [*dict.fromkeys([*switch["functions"], "pass mpls"])]
         switch["functions"].append("adapt mpls in vlan")
     links[4] |= {"vlans": "100-103", "protocols": ["vlan"]}
+    links[3]["risks"] = links[7]["risks"] = [RISK]
     links.append({"ends": ["pe1:5", "lsr:3"], "name": "lsr3", "cost": 3, "capacity_mbps": 200})
     for host, port in ("h3", "pe1:20"), ("h4", "pe2:20"), ("h5", "far2:20"):
         source["hosts"][host] = {"protocols": ["ethernet", "ip"]}
@@ -130,6 +132,9 @@ class Plant:
 
     def stop(self, which, how):
         """The leader or all controllers, which are then started again."""
+        if how == "step-down":
+            self._ask("POST", "cluster/step-down")
+            return
         leader = self.lab.leader() if which == "leader" else None
         stopped = [leader] if leader else self.lab.controllers
         for each in stopped:

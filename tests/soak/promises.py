@@ -11,6 +11,7 @@ from pwe3app.lab.errors import LabError
 from pwe3app.model.service import ServiceSpec
 from tests.soak.plant import ENDS, SWITCHES, Plant
 from tests.soak.streams import Streams
+from tests.storage.etcds import lose_data
 
 _GLANCE = 8
 _CACHED = 12
@@ -62,6 +63,24 @@ class Promises:
             if lost := sorted(set(rounds) - carried.get(way, set())):
                 text = f"{len(lost)} lost from {way[0]} to {way[1]}, in rounds {lost[0]}-{lost[-1]}"
                 raise Broken("a restart or a takeover cuts nothing", f"{text} of {rounds}")
+
+    def a_wiped_etcd_is_filled_again(self):
+        def restorations():
+            return self.plant.get("events?kind=state_restored&last=1")["events"]
+
+        def note_the_last():
+            before[:] = restorations()
+            return []
+
+        def not_yet():
+            return ["no new event says so"] if restorations() == before else []
+
+        before = []
+        if etcd := self.plant.lab.etcd:
+            self._eventually("a leader has read the state", 40, note_the_last)
+            lose_data(etcd)
+            etcd.start()
+            self._eventually("a wiped etcd is filled again", 40, not_yet)
 
     def all_is_well(self):
         """After everything was mended. Returns the services, as they can be put again."""

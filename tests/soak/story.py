@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from tests.control.combination.fields import random_fields
-from tests.soak.plant import A_ENDS, DROPS, LEASED, LINKS, SETS, SWITCHES, Z_ENDS
+from tests.soak.plant import A_ENDS, DROPS, LEASED, LINKS, RISK, SETS, SWITCHES, Z_ENDS
 
 NAMES = ["s0", "s1", "s2", "s3", "s4"]
 WEIGHTS = {
@@ -20,8 +20,10 @@ WEIGHTS = {
     "stop": 0.7,
     "states_are_true": 3,
     "a_stop_cuts_nothing": 0.7,
+    "a_wiped_etcd_is_filled_again": 0.3,
 }
 _LASTING = ("drain", "cut", "drop", "isolate")
+_WAYS_TO_STOP = ("SIGKILL", "SIGKILL", "SIGTERM", "SIGTERM", "step-down")
 _STEPS_IN_A_CHAPTER = 16
 
 
@@ -77,11 +79,11 @@ def _service(rng, name):
 
 def _arguments(rng, action):
     name, switch, link = map(rng.choice, (NAMES, SWITCHES, LINKS))
-    stop = rng.choice(["leader", "leader", "all"]), rng.choice(["SIGKILL", "SIGTERM"])
+    stop = rng.choice(["leader", "leader", "all"]), rng.choice(_WAYS_TO_STOP)
     return {
         "put": _service(rng, name),
         "create": ([_service(rng, each) for each in rng.sample(NAMES, 2)],),
-        "drain": (rng.choice([switch, link, link]),),
+        "drain": (rng.choice([switch, link, link, RISK]),),
         "cut": (link,),
         "drop": (rng.choice(LEASED), rng.choice([*DROPS]), rng.choice([(1,), (2,), (1, 2)])),
         **dict.fromkeys(("delete", "reroute"), (name,)),
