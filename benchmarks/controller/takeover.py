@@ -89,7 +89,7 @@ def measure(lab, count):
         if how:
             leader.process.send_signal(how)
         else:
-            call(SimpleNamespace(controller=leader), "POST", "cluster/step-down")
+            assert leader.request("POST", "cluster/step-down").status == 202
             wait_for(lambda new=standby: leads(new), "the standby to lead")
         times[case] = time_to_serve(standby, since)
         if how:
