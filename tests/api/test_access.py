@@ -99,6 +99,7 @@ def test_no_token_reaches_even_the_verbose_log(guarded):
         {"Host": "LocalHost:1234"},
         {"Host": "[::1]:8080", "Origin": "http://[::1]:8080", "Sec-Fetch-Site": "same-origin"},
         {"Host": "127.0.0.1", "Sec-Fetch-Site": "none"},
+        {"Host": "localhost", "Origin": "https://localhost:8443", "Sec-Fetch-Site": "same-origin"},
         {"X-Forwarded-For": "192.0.2.1"},
     ],
 )
@@ -115,6 +116,7 @@ def test_without_tokens_local_clients_and_our_own_page_are_served(api, headers):
         ({"Host": ""}, "Host header"),
         ({"Origin": "https://site.example"}, "other web pages"),
         ({"Origin": "null"}, "other web pages"),
+        ({"Origin": "http://rebound.example", "Sec-Fetch-Site": "same-origin"}, "other web pages"),
         ({"Host": "localhost:8080", "Origin": "http://localhost:3000"}, "other web pages"),
         ({"Sec-Fetch-Site": "cross-site"}, "other web pages"),
         ({"Sec-Fetch-Site": "same-site"}, "other web pages"),

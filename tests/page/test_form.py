@@ -133,13 +133,14 @@ def test_the_form_takes_what_a_user_would_type_or_click(api, open_page):
     typed = {"a_vlan": "600", "a_inner_vlan": "33", "z_vlan": "all", "revert_after_s": "never"}
     form = new_service(page, a="pe1:9", z="pe2:9", tags="a=1, b=2\nc=x, y", **typed)
 
+    form.get_by_text("Route and constraints").click()
     form.get_by_label("Via").focus()
-    shape(page, "lsr").click()
+    shape(page, "bridge").click()
     button(form, "Create").click()
 
     expect(page.locator(".notice.pending")).to_contain_text("but it is pending: switch")
     made = api.get("services/pe1:9.600.33-pe2:9")
-    assert (made["a"]["at"], made["z"], made["via"]) == ("pe1:9", "pe2:9", ["lsr"])
+    assert (made["a"]["at"], made["z"], made["via"]) == ("pe1:9", "pe2:9", ["bridge"])
     assert made["tags"] == {"a": "1", "b": "2", "c": "x, y"}
 
 

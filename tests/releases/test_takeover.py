@@ -27,6 +27,8 @@ RELEASES = sorted(Path(__file__).parent.glob("*/takeover"))
 MANAGER = os.environ.get("PWE3_RELEASE")
 LOST_BY_THE_RELEASE = {("0.1.0", "kernel"): {"port-nested", "vlan-mpls", "ip-nested"}}
 REWRITTEN = {("0.1.0", "kernel"): {"port-mpls", "port-nested", "vlan-mpls", "ip-nested"}}
+EXPLICIT_NULL = re.compile("mpls_label=[02],mpls_bos=0 actions=pop_mpls")
+"""A hand-off has gained such rules since 0.2.0."""
 
 
 def rules_file(folder):
@@ -178,4 +180,5 @@ def test_no_frame_is_lost_and_only_rules_that_lose_frames_change(folder, tmp_pat
         assert traffic.strays == []
         kept = rules_of(lab, before, unchanged)
         assert kept
-        assert rules_of(lab, held_by(lab), unchanged) == kept
+        now = rules_of(lab, held_by(lab), unchanged)
+        assert [each for each in now if each in kept or not EXPLICIT_NULL.search(each[1])] == kept

@@ -76,10 +76,10 @@ class Promises:
             return ["no new event says so"] if restorations() == before else []
 
         before = []
-        if etcd := self.plant.lab.etcd:
+        if len((lab := self.plant.lab).controllers) > 1:
             self._eventually("a leader has read the state", 40, note_the_last)
-            lose_data(etcd)
-            etcd.start()
+            lose_data(lab.etcd)
+            lab.etcd.start()
             self._eventually("a wiped etcd is filled again", 40, not_yet)
 
     def all_is_well(self):

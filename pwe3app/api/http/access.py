@@ -75,8 +75,11 @@ def _names_this_machine(host: str) -> bool:
 def _require_own_page(environ: WSGIEnvironment) -> None:
     """Browsers say which page a request comes from. Other clients send neither header."""
     own = f"http://{environ.get('HTTP_HOST')}".lower()
+    origin = environ.get("HTTP_ORIGIN", own).lower()
     site = environ.get("HTTP_SEC_FETCH_SITE", "none")
-    if environ.get("HTTP_ORIGIN", own).lower() != own or site not in ("same-origin", "none"):
+    # A proxy on this machine hides the scheme and the port that the browser used.
+    is_proxied = site == "same-origin" and _names_this_machine(origin.partition("://")[2])
+    if not is_proxied and (origin != own or site not in ("same-origin", "none")):
         raise Problem(403, "without a token file, requests from other web pages are refused")
 
 

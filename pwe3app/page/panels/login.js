@@ -16,7 +16,7 @@ export function startLogin() {
 
   byId("sign-out").hidden = !token.get();
   byId("sign-out").addEventListener("click", () => {
-    token.forget();
+    sessionStorage.clear(); // Drafts go with the token.
     location.reload();
   });
   watch(["isReadOnly"], () => (byId("read-only").hidden = !state.isReadOnly));
