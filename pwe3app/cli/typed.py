@@ -10,7 +10,7 @@ from pwe3app.model.typed import units
 _MOST_COMMAS_IN_A_NAME = 8
 
 
-class _Amount(click.ParamType[float]):
+class _Amount(click.ParamType):  # type: ignore[type-arg]  # Not yet generic in click 8.2.
     def __init__(self, name: str, measure: units.Measure) -> None:
         self.name = name
         self._measure = measure
