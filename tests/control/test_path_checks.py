@@ -63,6 +63,21 @@ def test_with_no_way_round_it_is_never_up_until_the_fault_is_mended(fault):
     assert (world.status("blue").state, world.delivered) == ("up", [])
 
 
+def test_a_path_that_one_service_finds_mended_is_tried_by_those_that_kept_off_it():
+    world = FaultyWorld(three_ways(without=["far-a"]), {("lsr", 2): FAULTS["all frames are lost"]})
+    world.put("blue", **on_vlan(10))
+    world.put("green", **on_vlan(20, diverse_from=["blue"]))
+    world.put("red", **on_vlan(30, via=["lsr"]))
+    world.run(10)
+    assert (world.via("green"), world.status("green").state) == (BRIDGE, "degraded")
+
+    world.filters = {}
+    world.run(10)
+
+    assert sorted(map(world.via, ("blue", "green"))) == sorted([LSR, BRIDGE])
+    assert world.status("green").state == "up"
+
+
 def test_a_repair_moves_traffic_first_and_checks_afterwards():
     world = FaultyWorld(three_ways(), {("bridge", 2): FAULTS["802.1Q frames are lost"]})
     world.put("blue", **BLUE)

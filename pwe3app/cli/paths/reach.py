@@ -1,6 +1,6 @@
 """pwe3 reach: which hosts can reach which."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -37,16 +37,10 @@ def command(file: str, as_json: bool, **options: Any) -> None:
         raise BadInput(f"{file} has no hosts; pwe3 path also takes switches as its two ends")
     console = Console(stderr=True)
     with refusals(as_json=as_json):
-        rows = list(
-            track(
-                reach_of_hosts(network, make_query(network, "", "", options)),
-                description="Hosts",
-                total=len(network.hosts),
-                console=console,
-                transient=True,
-                disable=not console.is_terminal,
-            )
-        )
+        found: Iterable[Reach] = reach_of_hosts(network, make_query(network, "", "", options))
+        if console.is_terminal:  # In some releases of Rich, even a disabled bar prints a line.
+            found = track(found, "Hosts", len(network.hosts), console=console, transient=True)
+        rows = list(found)
     pairs = len(rows) * (len(rows) - 1)
     reachable = sum(len(row.reaches) for row in rows)
     if as_json:

@@ -45,7 +45,7 @@ class PathChecks:
     _on_news: Callable[[Service], None]
     """Given each service whose verdicts have changed or are due again."""
     _on_hope: Callable[[], None]
-    """Called when a lossy lane is forgotten, and so worth another try."""
+    """Called when a lossy lane is mended or forgotten, and so worth another try."""
     _final: Verdicts | None
     """Given in a dry run, where nothing is checked."""
 
@@ -126,7 +126,10 @@ class PathChecks:
             if not seconds:
                 verdict.is_due = True
             elif verdict not in self._subjects:
-                self._queue.add_at(self._scheduler.now + seconds, verdict, Priority.ROUTINE)
+                self._check_later(verdict, seconds)
+
+    def _check_later(self, verdict: Verdict, seconds: float) -> None:
+        self._queue.add_at(self._scheduler.now + seconds, verdict, Priority.ROUTINE)
 
     def _is_taken_on_trust(self, lane: Lane) -> bool:
         """A switch that answers no test is taken at the file's word, and so are its lanes."""
@@ -161,6 +164,8 @@ class PathChecks:
             finally:
                 for verdict in due:
                     self._subjects.pop(verdict, None)
+                    if verdict.losses and verdict.is_due:  # Its check was cut short.
+                        self._check_later(verdict, times.RECHECK)
                 self._ended.fire()
                 self._tell([verdict for verdict in due if verdict.is_due])
 
@@ -211,18 +216,21 @@ class PathChecks:
             self._conclude([verdict], tuple(inquiry.losses))
         if doubt or verdict.losses:
             self._shown = {}
-            self._queue.add_at(self._scheduler.now + times.RECHECK, verdict, Priority.ROUTINE)
+            self._check_later(verdict, times.RECHECK)
             return False
         self._shown |= dict.fromkeys(_hops_of(lane), (verdict.mtu, self._scheduler.now))
         return True
 
     def _conclude(self, verdicts: list[Verdict], losses: tuple[Loss, ...] = ()) -> None:
         news = [x for x in verdicts if x.doubt or (x.losses, x.has_passed) != (losses, not losses)]
+        is_any_mended = not losses and any(x.losses for x in news)
         for verdict in news:
             verdict.losses, verdict.has_passed = losses, not losses
             verdict.is_awaited, verdict.doubt = False, None
         for service in self._tell(news):
             self._saver.changed(service)
+        if is_any_mended:
+            self._on_hope()
 
     async def _keep_reviving(self) -> None:
         """A lossy lane is checked again while it is in use. Otherwise it is shunned for a while."""
