@@ -145,6 +145,8 @@ class Build:
             self._setback = Setback(Hindrance.WAITING, str(obstacle))
         elif any(live.is_dropped for live in self.circuits[:1]):
             self.cancel()
+        if not self.spec.enabled:
+            self._lifecycle.disown_leftovers(service)
         if self.outcome != service.in_use or (self.circuits and service.is_astray):
             self.before = service.in_use
             self._lifecycle.adopt(service, self.outcome)

@@ -107,9 +107,13 @@ class Lifecycle:
                 self._close_ingress(live)
         service.progress.fire()
 
+    def disown_leftovers(self, service: Service) -> None:
+        """Those that were found, and those on switches that are yet to connect."""
+        self._leftovers.let_go(service)
+
     def retire(self, service: Service) -> None:
         """Cut what was replaced, at every switch that is within reach."""
-        self._leftovers.let_go(service)
+        self.disown_leftovers(service)
         for live in service.retiring:
             self.drop(live)
 

@@ -226,6 +226,27 @@ def test_new_settings_are_not_put_on_the_stored_path_of_a_service_that_is_astray
     assert (world.via("blue"), standing(world, "blue")) == (BRIDGE, [("up", True)])
 
 
+@pytest.mark.parametrize("early", [LSR, ["lsr"]])
+def test_switching_off_cuts_the_rules_that_were_never_stored(world, early):
+    world.put("blue", **BLUE)
+    world.disk_is_full = True
+    set_links(world, False, "lsr2")
+    world.crash()
+    world.disk_is_full = False
+    for name in early:
+        world.connect(name)
+    world.run(0.1)
+    assert world.works("blue")
+
+    world.put("blue", **BLUE, enabled=False)
+    for name in world.boxes:
+        world.connect(name)
+    world.run(10)
+
+    assert standing(world, "blue") == [("disabled", False)]
+    assert not any(pool.taken for pool in world.core.holdings._numbers._pools.values())
+
+
 def test_a_link_that_was_closed_stays_closed_through_a_restart(world):
     world.put("blue", **FAST, pinned=True)
     world.lossy.update(world.network.links["lsr2"].ends)
