@@ -149,7 +149,7 @@ class Promises:
         partners = {name for each in services for name in each["diverse_from"]}
         for each in services:
             may_lack = each["protect"] != "none" or any(map(each.get, _MAY_STAY_DEGRADED))
-            may_lack |= each["name"] in partners
+            may_lack |= each["name"] in partners and (each["reason"] or "").startswith("it shares")
             is_running = each["state"] == "up" or (each["state"] == "degraded" and may_lack)
             may_wait = not each["enabled"] or (each["bandwidth_mbps"] and each["state"] == "down")
             if not (carried >= _ways(each) if is_running else may_wait):
