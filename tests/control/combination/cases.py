@@ -1,7 +1,5 @@
 """What the small stories of features in combination share."""
 
-
-
 from pwe3app.model.service import ServiceSpec
 
 

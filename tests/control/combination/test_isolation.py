@@ -1,6 +1,5 @@
 """No frame leaves at an end that is not its service's."""
 
-
 import pytest
 
 from tests.control.networks import BLUE, LSR, three_ways

@@ -1,6 +1,5 @@
 """A restart changes nothing that frames see."""
 
-
 import pytest
 
 from tests.control.combination.cases import standing

@@ -1,6 +1,5 @@
 """A state says what frames do."""
 
-
 import pytest
 
 from pwe3app.control.services import protection
