@@ -19,6 +19,7 @@ _CACHED = 12
 _MOST_GROWTH_MB = 40
 _LINK_PROBE, _AUDIT = "035033", 9
 _MAY_STAY_DEGRADED = ("fast_reroute", "diverse_from")
+_TELLS_OF_A_LOSS = re.compile(r"frames are (lost|altered) (on|by|after) ")
 
 
 class Broken(Exception):
@@ -150,6 +151,7 @@ class Promises:
         for each in services:
             may_lack = each["protect"] != "none" or any(map(each.get, _MAY_STAY_DEGRADED))
             may_lack |= each["name"] in partners and (each["reason"] or "").startswith("it shares")
+            may_lack = may_lack and not _TELLS_OF_A_LOSS.search(each["reason"] or "")
             is_running = each["state"] == "up" or (each["state"] == "degraded" and may_lack)
             may_wait = not each["enabled"] or (each["bandwidth_mbps"] and each["state"] == "down")
             if not (carried >= _ways(each) if is_running else may_wait):
