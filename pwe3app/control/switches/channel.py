@@ -4,10 +4,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Change, Disconnected, Log, Measure, Read, Send, Write
-from pwe3app.control.stepping.scheduler import Priority, Scheduler, pause
+from pwe3app.control.stepping.scheduler import Priority, Scheduler, Task, pause
 from pwe3app.control.stepping.tasks import Signal
 from pwe3app.control.switches.table import Slot, Table
 from pwe3app.forwarding.rules import Entry, Key, Match, key_of
@@ -16,7 +17,7 @@ _BATCH = 200
 """One batch is under way at a time, and a failover's rules must wait for it."""
 _URGENT_BATCH = 2000
 _GATHERINGS = {Priority.REPAIR: 1, Priority.BULK: 8, Priority.TIDYING: 1}
-_AUDIT_SLICE = 500
+_AUDIT_SLICE = 150
 
 
 @dataclass(eq=False)
@@ -42,7 +43,7 @@ class Channel:
         for slot in self._table.values():
             slot.installed = None
         self._is_ready = False
-        self._tasks = [self._scheduler.keep(self._serve, Priority.URGENT)]
+        self._tasks: list[Task[Any]] = [self._scheduler.keep(self._serve, Priority.URGENT)]
 
     def close(self) -> None:
         for task in self._tasks:
@@ -64,7 +65,9 @@ class Channel:
             self._scheduler.stop(self._tasks.pop())
         self._under_way, self._is_in_step = {}, False
         with suppress(Disconnected):
-            await self._audit()
+            # Switches connect together, and at this loop's priority would keep requests waiting.
+            self._tasks.append(reading := self._scheduler.spawn(self._audit(), Priority.BULK))
+            await reading
             self._on_read(self._table)
             self._queues = [{} for _ in Priority]
             slots = self._table.values()
