@@ -5,7 +5,6 @@ import signal
 import socket
 import sys
 from collections.abc import Callable
-from itertools import count
 from typing import Any
 
 import eventlet
@@ -15,8 +14,9 @@ from ryu.ofproto.ofproto_common import OFP_TCP_PORT
 from pwe3app.launch import tls_obstacle
 
 _YOUNG_COLLECTION_SECONDS = 0.25
-_TURNS_TO_A_FULL_COLLECTION = 4 * 3600
-_GROWTH_TO_COLLECT = 1.3
+_BLOCKS_TO_A_TURN = 2000
+"""Full collections are as much rarer as they take longer: a minute apart, for a small heap."""
+_GROWTH_TO_COLLECT = 1.15
 
 
 def listening_obstacle(conf: Any) -> str | None:
@@ -80,16 +80,21 @@ def tune_for_latency() -> None:
 
 def keep_collecting(is_busy: Callable[[], bool]) -> None:
     """Only young garbage, mostly. To look at ten thousand services takes most of a second."""
-    blocks_in_use = sys.getallocatedblocks()
-    for turn in count():
-        if turn == 0 or is_busy():
-            gc.freeze()
-            gc.unfreeze()  # All now count as old.
-        else:
-            gc.collect(0)
-        hub.sleep(_YOUNG_COLLECTION_SECONDS)
+    gc.freeze()
+    gc.unfreeze()  # All now count as old.
+    blocks = blocks_in_use = sys.getallocatedblocks()
+    while True:
+        for _ in range(blocks // _BLOCKS_TO_A_TURN):
+            hub.sleep(_YOUNG_COLLECTION_SECONDS)
+            if is_busy():
+                gc.freeze()
+                gc.unfreeze()
+            else:
+                gc.collect(0)
         # With very many services that pause can cost a leader its lease, so it needs a cause.
-        is_due = (turn + 1) % _TURNS_TO_A_FULL_COLLECTION == 0
-        if is_due and sys.getallocatedblocks() > blocks_in_use * _GROWTH_TO_COLLECT:
+        before, blocks = blocks, sys.getallocatedblocks()
+        if blocks > before * 2:  # That much is new services, and not garbage.
+            blocks_in_use = blocks
+        elif blocks > blocks_in_use * _GROWTH_TO_COLLECT and not is_busy():
             gc.collect()
-            blocks_in_use = sys.getallocatedblocks()
+            blocks = blocks_in_use = sys.getallocatedblocks()

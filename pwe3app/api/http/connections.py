@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 from wsgiref.types import WSGIApplication, WSGIEnvironment
 
 from eventlet import kill, wsgi
-from eventlet.hubs import trampoline
+from eventlet.hubs import get_hub, trampoline
 from ryu.lib import hub
 
 from pwe3app.api import limits
@@ -112,7 +112,9 @@ class _Connection(wsgi.HttpProtocol):  # type: ignore[misc]
         if len(self._idle) >= limits.MAX_IDLE_CONNECTIONS:
             self._hang_up(next(iter(self._idle)))
         self._idle[self.connection] = None
-        self._deadline = hub.spawn_after(limits.CLIENT_SECONDS, self._hang_up, self.connection)
+        # A green thread that is cancelled would leave the whole request to the garbage collector.
+        later = get_hub().schedule_call_global
+        self._deadline = later(limits.CLIENT_SECONDS, self._hang_up, self.connection)
         try:
             super().handle_one_request()
         except OSError:
