@@ -78,6 +78,31 @@ def test_a_path_that_one_service_finds_mended_is_tried_by_those_that_kept_off_it
     assert world.status("green").state == "up"
 
 
+def test_a_path_that_was_shunned_is_checked_again_once_a_service_is_forced_onto_it():
+    world = FaultyWorld(three_ways(without=["far-a"]), {("lsr", 2): FAULTS["all frames are lost"]})
+    world.put("blue", **BLUE)
+    world.run(10)
+    assert world.via("blue") == BRIDGE
+    world.filters = {}
+
+    world.set_link("bridge1", False)
+    world.run(2)
+
+    assert (world.via("blue"), world.status("blue").state) == (LSR, "up")
+
+
+def test_a_loss_that_ends_while_its_place_is_sought_is_not_blamed_on_a_switch():
+    def lose_the_first(count):
+        checks = iter(range(count))
+        return lambda frame: frame if frame[0] == 3 or next(checks, None) is None else None
+
+    for count in range(1, 40):
+        world = FaultyWorld(three_ways(without=["bridge1", "far-a"]), {})
+        world.filters = {("lsr", 2): lose_the_first(count)}
+        world.put("blue", **BLUE)
+        assert "parse afresh" not in (world.status("blue").reason or ""), count
+
+
 def test_a_repair_moves_traffic_first_and_checks_afterwards():
     world = FaultyWorld(three_ways(), {("bridge", 2): FAULTS["802.1Q frames are lost"]})
     world.put("blue", **BLUE)

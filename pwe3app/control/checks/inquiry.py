@@ -138,6 +138,8 @@ class Inquiry:
             again = sample._replace(sent=self.arrivals[index][sample])
             arrivals = await course.carry([again], start=index)
             if self._is_intact(again, arrivals, goal):
+                if self._is_intact(sample, await course.carry([sample]), goal):
+                    raise Inconclusive("its probes are lost now and then")
                 return index
             if not arrivals:
                 break

@@ -89,6 +89,8 @@ class PathChecks:
             if self._final is not None:
                 verdict.is_awaited = False
                 continue
+            if verdict.is_shunned and live in live.service.in_use:
+                verdict.is_shunned, verdict.is_due = False, True
             queued = self._queue.priority_of(verdict) if verdict.is_due else None
             if not verdict.is_due or (verdict in self._subjects and (queued or 0) <= priority):
                 continue
@@ -239,13 +241,15 @@ class PathChecks:
             is_forgiven = self._queue.top_rank(Priority.ROUTINE)
             verdict = self._queue.pop(Priority.ROUTINE)
             assert verdict is not None
-            if is_forgiven or self._users([verdict]) or not verdict.losses:
+            verdict.is_shunned = bool(verdict.losses) and not (
+                is_forgiven or self._users([verdict])
+            )
+            if verdict.is_shunned:
+                due = self._scheduler.now + times.SHUN
+                self._queue.add_at(due, verdict, Priority.ROUTINE, rank=1)
+            else:
                 verdict.is_due = True
                 self._tell([verdict])
-            else:
-                self._queue.add_at(
-                    self._scheduler.now + times.SHUN, verdict, Priority.ROUTINE, rank=1
-                )
             if is_forgiven:
                 verdict.failing = None
                 self._on_hope()

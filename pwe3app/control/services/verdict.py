@@ -26,6 +26,8 @@ class Verdict:
     is_due: bool = True
     is_awaited: bool = True
     """Its first check is still to end, and until then no service on it counts as up."""
+    is_shunned: bool = False
+    """It found a loss, and has not been checked again since no service used it."""
     doubt: str | None = None
     """Why its last check came to no conclusion."""
     failing: object = field(default=None, repr=False)
