@@ -169,6 +169,7 @@ class Lifecycle:
                     self._reconciler.abandon(rules)
                     rules.close()
                 self._holdings.free(live)
+                live.forget_verdicts()
                 if self._clearing.pop(live):
                     self._on_freed(Change.NUMBERS)
 

@@ -115,6 +115,10 @@ class LiveCircuit:
         self.transit.entries += shared
         return bool(shared)
 
+    def forget_verdicts(self) -> None:
+        """Or whether the next circuit on its route is checked would be up to the collector."""
+        self.verdicts = ()
+
     @property
     def is_entangled(self) -> bool:
         """Whether a probe might cross into another circuit, where no rule would catch it."""
