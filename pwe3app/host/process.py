@@ -1,5 +1,6 @@
 """What a long-lived controller needs of its process."""
 
+import ctypes
 import gc
 import signal
 import socket
@@ -17,6 +18,7 @@ _YOUNG_COLLECTION_SECONDS = 0.25
 _BLOCKS_TO_A_TURN = 2000
 """Full collections are as much rarer as they take longer: a minute apart, for a small heap."""
 _GROWTH_TO_COLLECT = 1.15
+_M_ARENA_MAX = -8
 
 
 def listening_obstacle(conf: Any) -> str | None:
@@ -76,6 +78,9 @@ def tune_for_latency() -> None:
     sys.setswitchinterval(0.0002)
     # By itself the collector comes just when there is much to do, and finds nothing then.
     gc.disable()
+    # With an arena of its own, each of the store's threads would keep the most that it ever used.
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(_M_ARENA_MAX, 1)
 
 
 def keep_collecting(is_busy: Callable[[], bool]) -> None:
