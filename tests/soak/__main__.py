@@ -6,7 +6,7 @@ import time
 from argparse import ArgumentParser
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import NamedTemporaryFile, TemporaryDirectory
 
 from pwe3app.lab.errors import wait_for
 from pwe3app.lab.lab import Lab
@@ -73,6 +73,9 @@ def soak(options):
                 logs = (each.log().splitlines() for each in promises.plant.lab.controllers)
                 lines = sorted(x[11:] for log in logs for x in log[-_LOG_LINES:] if x[:2] == "20")
                 print(*sorted(told + lines[-_LOG_LINES:]), sep="\n")
+                with NamedTemporaryFile("w", prefix="soak-", suffix=".txt", delete=False) as file:
+                    print(*promises.plant.evidence(), sep="\n\n", file=file)
+                print(f"The rules, traces and logs are in {file.name}")
                 return broken, setting + steps
             seconds = time.monotonic() - start
             print(f"{seconds:5.0f} s  {len(setting)} services, {memory}", flush=True)

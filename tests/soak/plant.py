@@ -4,6 +4,8 @@ import math
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import product
 from typing import NamedTuple
 
 from pwe3app.lab.errors import LabError
@@ -37,6 +39,7 @@ ENDS = A_ENDS | Z_ENDS | SETS
 
 LEASED = ["lsr2", "bridge2", "far-b"]
 """A carrier's bridge is spliced into each, which can drop frames."""
+_LOG_BYTES = 100_000
 RISK = "duct"
 DROPS = {"all": "", "labelled": "mpls", "tagged": "vlan_tci=0x1000/0x1000"}
 
@@ -154,6 +157,19 @@ class Plant:
     def finish_requests(self):
         while self._requests:
             self._requests.pop().result()
+
+    def evidence(self):
+        """What the controller wants of the switches, and what those have and have cached."""
+        with suppress(LabError):
+            for name in (each["name"] for each in self.get("services")["services"]):
+                for route in f"services/{name}/flows", f"services/{name}/trace":
+                    yield f"{route}: {self.get(route)}"
+        for switch, command in product(SWITCHES, ("dump-flows", "dump-groups")):
+            yield f"{switch}: {self.lab.ofctl(command, switch)}"
+        for command in "dpif/show", "dpctl/dump-flows", "coverage/show":
+            yield self.lab.sandbox.run("ovs-appctl", command)
+        for log in sorted(self.lab.sandbox.folder.glob("*.log")):
+            yield f"{log.name}: {log.read_text(errors='replace')[-_LOG_BYTES:]}"
 
     def get(self, route):
         """Raises LabError while no controller leads."""
