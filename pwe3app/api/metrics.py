@@ -1,6 +1,5 @@
 """Metrics for Prometheus."""
 
-from collections import Counter as Tally
 from collections.abc import Callable
 
 from prometheus_client import (
@@ -13,6 +12,7 @@ from prometheus_client import (
 )
 
 from pwe3app.api.http.pacing import paced
+from pwe3app.api.shapes.census import state_counts
 from pwe3app.api.watching import samples
 from pwe3app.api.watching.webhook import Webhook
 from pwe3app.control.services.status import State
@@ -51,6 +51,7 @@ class Metrics:
             return Histogram(f"pwe3_{name}", text, [label], registry=registry, buckets=_SECONDS)
 
         self._services = gauge("services", "Services, by state", "state")
+        self._transports = gauge("transports", "Shared transports, by state", "state")
         self._links = gauge("links", "Links, by state", "state")
         self._switches = gauge("switches", "Switches in the network file")
         self._connected = gauge("switches_connected", "Of those, the ones under control")
@@ -82,9 +83,11 @@ class Metrics:
         if not core.leads:
             return everyones
         network, topology = core.topology.network, core.topology
-        states = Tally(core.upkeep.status(service).state for service in paced(core.services))
+        states = state_counts(core)
         down = sum(topology.link_fault(link) is not None for link in paced(network.links.values()))
+        shared = [core.upkeep.status(x).state for x in paced([*core.services.transports.values()])]
         for state in State:
+            self._transports.labels(state).set(shared.count(state))
             self._services.labels(state).set(states[state])
         self._links.labels("up").set(len(network.links) - down)
         self._links.labels("down").set(down)

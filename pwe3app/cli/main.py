@@ -23,6 +23,7 @@ _MODULES = {
     "state": "state",
     "discover": "remote.discover",
     "service": "remote.service",
+    "transports": "remote.transports",
     "status": "remote.status",
     "events": "remote.events",
     "cluster": "remote.cluster",

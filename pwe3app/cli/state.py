@@ -46,7 +46,7 @@ def copy(source: str, target: str, force: bool) -> None:
     except StoreError as error:
         raise BadInput(str(error)) from None
     click.echo(
-        f"Copied to {target}: services {len(stored.services):,}, "
+        f"Copied to {target}: services {stored.service_count:,}, "
         f"drains {len(stored.drains or ()):,}, events {len(stored.events):,}."
     )
 

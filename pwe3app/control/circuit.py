@@ -12,10 +12,10 @@ from pwe3app.control.errors import Invalid
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Port, shared_port
-from pwe3app.model.attachment import Attachment, Attachments, InvalidService, attach
+from pwe3app.model.attachment import INNER_PORTS, Attachment, Attachments, InvalidService, attach
 from pwe3app.model.network import Link, Network, Switch
 from pwe3app.model.selection import Selection
-from pwe3app.model.service import NOT_OF_THE_CIRCUIT, ServiceSpec
+from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.path import Path, Step
 from pwe3app.paths.sharing import describe, shareable
 
@@ -100,6 +100,11 @@ class Circuit:
         return [(self.lanes[0], self.detours[0]), (self.lanes[1], self.detours[1])]
 
     @property
+    def rides(self) -> int:
+        """The number of the transport that is its only link, or else 0."""
+        return max(self.lanes[0].hops[0].out_port - INNER_PORTS, 0)
+
+    @property
     def all_lanes(self) -> list[Lane]:
         """There and back, and then those of the detours."""
         return [*self.lanes, *(each.lane for way in self.detours for each in way)]
@@ -107,9 +112,9 @@ class Circuit:
     def steered_hops(self, lane: Lane) -> list[int]:
         """Where a probe must be told its way: at forks, and on a detour off its own hops."""
         for working, detours in self.ways:
-            if lane is working:
+            if lane.hops == working.hops:
                 return [each.forks for each in detours]
-        (own,) = {x.own[1:] for way in self.detours for x in way if x.lane is lane}
+        (own,) = {x.own[1:] for way in self.detours for x in way if x.lane.hops == lane.hops}
         return [hop for hop in range(len(lane.hops)) if hop not in own]
 
     def detours_of(self, lane: Lane) -> tuple[Detour, ...]:
@@ -146,7 +151,7 @@ def accesses_of(network: Network, *ends: Attachment) -> list[Access]:
 
 def request_text(spec: ServiceSpec, ends: Attachments) -> str:
     """The service's own part of a basis."""
-    text = spec.model_dump_json(exclude_defaults=True, exclude=set(NOT_OF_THE_CIRCUIT))
+    text = spec.model_dump_json(exclude_defaults=True, exclude=set(spec.other_fields))
     return f"{text}\n{ends.client}"
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Coroutine, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
+from pwe3app.control.building.boarding import Boarding
 from pwe3app.control.building.build import Site
 from pwe3app.control.building.builder import Builder
 from pwe3app.control.building.route_finder import RouteFinder
@@ -35,6 +36,7 @@ from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.saver import Saver
 from pwe3app.control.services.service import Service
 from pwe3app.control.services.traffic import Traffic
+from pwe3app.control.services.transports import Transports
 from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Bug, Command, Log, SwitchFacts
 from pwe3app.control.stepping.scheduler import Priority, Scheduler
@@ -86,8 +88,9 @@ class Controller:
         self._probes = probes = Probes(scheduler, send, random_bits)
         self.examiner = Examiner(probes, topology, self._switch_ready, self._findings_changed)
         self.load = LinkLoad(scheduler, send, topology)
-        self.services = services = Registry(network, self._removed)
+        self.services = services = Registry(network, self._created, self._removed)
         self.holdings = holdings = Holdings(topology)
+        self.transports = transports = Transports(topology, services, holdings)
         self.journal = journal = Journal(scheduler, send, lambda: saver.unsaved.fire())
         self._states = NetworkStates(topology, journal)
         self.traffic = traffic = Traffic(scheduler, send)
@@ -95,7 +98,8 @@ class Controller:
         leftovers = Leftovers(topology, reconciler, holdings, self._astray, self._tell)
         self._leftovers = leftovers
         self._lifecycle = lifecycle = Lifecycle(
-            topology, reconciler, holdings, leftovers, saver, traffic, self._progressed, self._tell
+            *(topology, reconciler, holdings, leftovers, saver, traffic),
+            *(self._progressed, self._tell, self._alighted),
         )
         courier = Courier(topology, probes, reconciler, random_bits)
         hope, final = partial(self._tell, Change.NETWORK), None if still is None else verdicts or {}
@@ -103,13 +107,16 @@ class Controller:
             scheduler, topology, saver, courier, self._touch, hope, final
         )
         self._links = LinkProber(probes, topology, reconciler, holdings.circuits_at, checks.doubt)
-        self.tracer = Tracer(scheduler, send, topology, reconciler, courier, checks.check_again)
+        self.tracer = Tracer(
+            scheduler, send, topology, reconciler, transports, courier, checks.check_again
+        )
         self.surveyor = Surveyor(probes, topology, reconciler, holdings, self.examiner)
-        diversity = Diversity(topology, services)
+        self.diversity = diversity = Diversity(topology, services, transports)
         finder = RouteFinder(topology, holdings, diversity, Searches(send))
-        site = Site(topology, holdings, lifecycle, finder, checks)
+        self.boarding = Boarding(topology, services, holdings, transports, finder, self._hasten)
+        site = Site(topology, holdings, lifecycle, finder, checks, self.boarding, saver)
         builder = Builder(site, scheduler, self._touch)
-        self.previewer = Previewer(topology, services, finder)
+        self.previewer = Previewer(topology, services, finder, self.boarding)
         self.upkeep = upkeep = Upkeep(
             scheduler, send, reconciler, services, diversity, leftovers, builder, journal
         )
@@ -170,11 +177,13 @@ class Controller:
         async with self.requests.alone():
             await self._loader.reload(network, self._use, actor)
         self._send(Log("the network file was read again"))
-        await self.upkeep.until_quiet(self.services)
+        await self.upkeep.until_quiet(self.services.with_transports)
 
     async def as_stored(self) -> Stored:
         """What another core would need to be as this one is at this moment, less the journal."""
-        held = [(each, each.spec, each.active, each.backup) for each in self.services]
+        held = [
+            (each, each.spec, each.active, each.backup) for each in self.services.with_transports
+        ]
         drains, records = self.topology.drains, {}
         async for service, spec, *in_use in self.scheduler.pace(held, at_a_time=100):
             active, backup = (live.circuit if live else None for live in in_use)
@@ -218,14 +227,14 @@ class Controller:
         return self._probes.take(port, frame)
 
     def _use(self, network: Network) -> None:
-        self.holdings.use(network)
+        self.holdings.bandwidth.use(network)
         self.topology.use(network)
         self._links.network_changed()
         for dpid in self.topology.facts:
             if not self.reconciler.is_connected(dpid):
                 self._take_charge(dpid)
         self._lifecycle.network_changed()
-        self.upkeep.reconsider(self.services)
+        self.upkeep.reconsider(self.services.with_transports)
         self._tell(Change.NETWORK)
 
     def _take_charge(self, dpid: int) -> bool:
@@ -238,7 +247,7 @@ class Controller:
     def _table_read(self, table: Table) -> None:
         self._links.table_read(table)
         self._leftovers.keep(table)
-        self._states.note_unknown(table, (service.cookie for service in self.services))
+        self._states.note_unknown(table, self.services.cookies())
 
     def _table_ready(self, dpid: int) -> None:
         self.examiner.watch(dpid)
@@ -268,6 +277,17 @@ class Controller:
     def _mtu_needed_at(self, ports: Iterable[Port]) -> int:
         specs = (service.spec for service in self.holdings.services_at(ports))
         return max((spec.mtu + HEADROOM for spec in specs if spec), default=0)
+
+    def _created(self, service: Service) -> None:
+        self.upkeep.admit(service)
+
+    def _alighted(self, transport: int) -> None:
+        if self.leads:  # A standby is told of that.
+            self.transports.sweep([transport])
+            self.upkeep.lightened(transport)
+
+    async def _hasten(self, transport: Service, is_enough: Callable[[], object]) -> None:
+        await self.upkeep.hasten(transport, is_enough)
 
     def _removed(self, service: Service) -> None:
         self.traffic.forget(service)

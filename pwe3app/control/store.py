@@ -9,6 +9,7 @@ from pwe3app.control.event import Event
 from pwe3app.forwarding.abilities.ability import Findings
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.transport import number_of_transport
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +29,7 @@ class Stored:
     """Loaded, it is everything. Saved, None deletes a service or leaves a part alone."""
 
     services: Mapping[str, Record | None] = field(default_factory=dict)
+    """With the shared transports."""
     drains: frozenset[str] | None = None
     declared: Mapping[str, ServiceSpec] | None = None
     """The services of the network file as it was last applied."""
@@ -43,6 +45,10 @@ class Stored:
     """As it was last applied."""
     found: Mapping[int, Findings] = field(default_factory=dict)
     """What the switches were found to do, by dpid. To find a lack anew takes a second."""
+
+    @property
+    def service_count(self) -> int:
+        return sum(not number_of_transport(name) for name in self.services)
 
 
 class Store(Protocol):

@@ -10,6 +10,8 @@ from pwe3app.forwarding.addresses import address_of_port
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.rules import (
+    ALIGHTING_TABLE,
+    BOARDING_TABLE,
     FIRST_TABLE,
     IN_PORT,
     Action,
@@ -23,6 +25,7 @@ from pwe3app.forwarding.rules import (
 from pwe3app.forwarding.templates import ends
 from pwe3app.forwarding.templates.blanks import Blank
 from pwe3app.forwarding.wire import Rewrite
+from pwe3app.model.attachment import INNER_PORTS
 from pwe3app.model.selection import Selection
 
 _shared_action = lru_cache(maxsize=4096)(Action)
@@ -76,10 +79,11 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
         palette = (*constants, *[_shared_action(op, value(x)) for op, x in blanks], output)
         metadata = _metadata(lane, index, template.rewrite) if later else None
         meter = lane.meter.id if index == 0 and lane.meter else None
+        start, port, name, bottom = _way_in(lane, index)
         rules = []
         for (priority, vlan, ethertype, label, _), pick in zip(first, picks[0], strict=True):
             tag, top = vlan and value(vlan), label and value(label)
-            match = Match(FIRST_TABLE, priority, hop.in_port, tag, ethertype, top)
+            match = Match(start, priority, port, tag, ethertype, top, name, None, None, bottom)
             if pick is None:
                 rules.append(Rule(match, (), cookie))
             else:
@@ -96,8 +100,33 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
                     rules.append(Rule(match, (), cookie))
                 else:
                     rules.append(Rule(match, pick(palette), cookie, None, onward))
+        if hop.out_port >= INNER_PORTS:
+            skip = _name_of(hop.out_port), ALIGHTING_TABLE if index else BOARDING_TABLE
+            rules = [
+                Rule(x.match, x.actions[:-1], cookie, x.meter, *skip) if output in x.actions else x
+                for x in rules
+            ]
         by_hop.append(rules)
     return by_hop
+
+
+def _way_in(lane: Lane, index: int) -> tuple[int, int | None, int | None, int | None]:
+    """A hop's first table, and the port, the metadata and the label's bottom bit to match there.
+
+    An inner port is a table and a value of metadata. A rider's label is always the last and the
+    transport's never, so none of the customer's own is taken for either.
+    """
+    hop = lane.hops[index]
+    if hop.in_port < INNER_PORTS:
+        return FIRST_TABLE, hop.in_port, None, 0 if index and hop.out_port >= INNER_PORTS else None
+    name = _name_of(hop.in_port)
+    return (ALIGHTING_TABLE, None, name, 1) if index else (BOARDING_TABLE, None, name, None)
+
+
+@lru_cache(maxsize=4096)
+def _name_of(port: int) -> int:
+    """The port as metadata. The lower half is left for a mark."""
+    return (port - INNER_PORTS) << 32 | 1 << 26 if port >= INNER_PORTS else port << 32
 
 
 def headers_planned(lane: Lane, index: int) -> list[str]:
@@ -140,9 +169,9 @@ def _metadata(lane: Lane, index: int, change: Rewrite) -> int:
     hop, is_last = lane.hops[index], index == len(lane.marks)
     if index > 0 and (change.closes_pseudowire or is_last):
         is_tag = change.arriving[0].form.is_tag
-        return hop.in_port << 32 | 1 << 31 | is_tag << 30 | lane.marks[index - 1]
+        return _name_of(hop.in_port) | 1 << 31 | is_tag << 30 | lane.marks[index - 1]
     if not is_last:
-        return hop.out_port << 32 | change.leaving[0].form.is_tag << 30 | lane.marks[index]
+        return _name_of(hop.out_port) | change.leaving[0].form.is_tag << 30 | lane.marks[index]
     # With no link between its ends it has no mark, and goes by a digest of all that it is.
     text = f"({hop[1:]!r}, {lane.frames}, {_spelt(lane.entry)}, {_spelt(lane.exit)})"
     digest = blake2b(text.encode(), digest_size=8)

@@ -30,7 +30,7 @@ class Hop(NamedTuple):
 class Lane(NamedTuple):
     hops: tuple[Hop, ...]
     frames: bool
-    """True for an Ethernet service, false for an IP service."""
+    """False for an IP service. A transport does not look at what it carries, so for it True."""
     entry: Selection = WHOLE_PORT
     exit: Selection = WHOLE_PORT
     marks: tuple[int, ...] = ()
@@ -88,6 +88,5 @@ def lay_lane(
             assert out_port is not None
             hops.append(_shared_hop(node, dpid, in_port, out_port, move_of(network, step)))
         before = link
-    return Lane(
-        tuple(hops), carries_frames(client_of(path)), source.selection, destination.selection
-    )
+    frames = source.selection.is_inner or carries_frames(client_of(path))
+    return Lane(tuple(hops), frames, source.selection, destination.selection)

@@ -23,6 +23,8 @@ PRIORITY_TAGGED = 0x1000
 """As a match's VLAN: a tag with ID 0."""
 
 FIRST_TABLE = 0
+BOARDING_TABLE, ALIGHTING_TABLE = 50, 60
+"""Where a shared transport takes its riders' frames in, and where it hands them back."""
 BUCKET_TABLE = 100
 """For actions that a group's bucket cannot hold."""
 PRIORITY = 40000
@@ -124,6 +126,12 @@ class Rule(NamedTuple):
     meter: int | None = None
     continue_with: int | None = None
     """The metadata with which the frame goes on to the next table."""
+    skips_to: int | None = None
+    """The table that it goes on to, if not the very next."""
+
+    @property
+    def next_table(self) -> int:
+        return self.skips_to or self.match.table + 1
 
 
 class Meter(NamedTuple):
@@ -206,5 +214,5 @@ def describe_actions(rule: Rule) -> list[str]:
     words = [] if rule.meter is None else [f"meter:{rule.meter}"]
     words += map(str, rule.actions)
     if rule.continue_with is not None:
-        words += [f"write_metadata:{rule.continue_with:#x}", f"goto_table:{rule.match.table + 1}"]
+        words += [f"write_metadata:{rule.continue_with:#x}", f"goto_table:{rule.next_table}"]
     return words

@@ -115,26 +115,33 @@ def client_of(path: Path) -> str:
     return path.entering[0]
 
 
-def wire_layout(network: Network, path: Path, clearing: Collection[int] = ()) -> list[Headers]:
+def wire_layout(
+    network: Network, path: Path, clearing: Collection[int] = (), *, rides: bool = False
+) -> list[Headers]:
     """For each step of the path, the controller's headers on the frame that leaves it.
 
-    ``clearing`` has the steps, by index, whose switches clear tags.
+    ``clearing`` has the steps, by index, whose switches clear tags. If it ``rides`` a transport,
+    the first switch opens two layers and the last one closes both.
     """
     moves = [
         move_of(network, step)._replace(clears_tags=index in clearing)
         for index, step in enumerate(path.steps)
         if step.function is not None
     ]
-    changes = rewrites(
-        moves, frames=carries_frames(client_of(path)), taken_over=len(path.entering) > 1
-    )
+    frames, taken_over = carries_frames(client_of(path)), len(path.entering) > 1
+    if rides:
+        moves = [moves[0], moves[0]._replace(clears_tags=False), *moves[1:], moves[-1]]
+    changes = rewrites(moves, frames=frames, taken_over=taken_over)
+    if rides:
+        _, *inner, _, last = changes
+        changes = iter([*inner, last])
     return [() if step.function is None else next(changes).leaving for step in path.steps]
 
 
 def rewrites(moves: Sequence[Move], *, frames: bool, taken_over: bool = False) -> Iterator[Rewrite]:
     """Run the switches' functions, in order, on a client that enters bare.
 
-    One that is ``taken_over`` at a hand-off enters in the other operator's pseudowire instead.
+    One that is ``taken_over`` enters in a pseudowire instead: another operator's, or a rider's.
     """
     absent: set[Header] = set()
     arriving: Headers = (Header(Form.PSEUDOWIRE, -1),) if taken_over else ()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from pwe3app.model.end_table import EndTable
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, LinkEnd, Network, Profile
-from pwe3app.model.selection import Selection
+from pwe3app.model.selection import Inside, Selection
 from pwe3app.model.typed.names import did_you_mean
 
 if TYPE_CHECKING:
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 MAX_PORT = 0xFFFFFF00
 """OpenFlow 1.3 reserves the port numbers above this one."""
+INNER_PORTS = 1 << 32
+"""A shared transport has a port inside each of its end switches: this plus its number."""
 
 Suggest = Callable[[str, Collection[str]], str]
 
@@ -105,15 +107,18 @@ def _check_against_switches(key: str, end: Attachment, network: Network) -> None
 
 
 def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Attachment:
+    selection = end.selection
+    if isinstance(selection, Inside) and end.at in network.switches:
+        return Attachment(end.at, (LinkEnd(end.at, INNER_PORTS + selection.transport),), selection)
     if end.at in network.hosts:
         ports = (link.end_opposite(end.at) for link in network.links_at[end.at])
         at_switches = tuple(port for port in ports if port.node in network.switches)
-        if not end.selection.layers:
-            return Attachment(end.at, at_switches, end.selection)
+        if not selection.layers:
+            return Attachment(end.at, at_switches, selection)
         if len(at_switches) != 1:
             raise InvalidService(key, f"a hand-off is at one port: name it, in place of '{end.at}'")
         # The host stands for the other operator's router, and the path ends before it.
-        return Attachment(at_switches[0].node, at_switches, end.selection)
+        return Attachment(at_switches[0].node, at_switches, selection)
     if end.at in network.switches:
         raise InvalidService(key, f"'{end.at}' is a switch: name its port, as in '{end.at}:1'")
     switch, colon, number = (part.strip() for part in end.at.rpartition(":"))
@@ -131,7 +136,7 @@ def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Att
     is_inner = link and network.joins_switches(link)
     if link and is_inner and link.end_opposite(switch).node not in network.foreign:
         raise InvalidService(key, f"'{port}' is on link '{link.name}', which joins two switches")
-    return Attachment(switch, (port,), end.selection)
+    return Attachment(switch, (port,), selection)
 
 
 def _client(network: Network, spec: "ServiceSpec", a: Attachment, z: Attachment) -> str:
@@ -139,6 +144,8 @@ def _client(network: Network, spec: "ServiceSpec", a: Attachment, z: Attachment)
 
     A protocol of the file's own, like the paper's ``a``, travels as Ethernet frames.
     """
+    if a.selection.is_inner:
+        return str(spec.protocol)
     declared = [name for name in network.protocols if name not in BUILT_IN_PROTOCOLS]
     suitable = {
         None: ["ethernet", "ip", *declared],

@@ -45,6 +45,8 @@ class EndTable(Generic[Place, Holder]):
                     del by_part[part]
             if not by_part:
                 del self._held[place][vlan]
+            if not self._held[place]:
+                del self._held[place]
 
     def overlapping(
         self, ends: Iterable[tuple[Place, Selection]]

@@ -11,7 +11,7 @@ OVS_MAX_LABELS = 3
 """Open vSwitch accepts a rule that pushes a fourth label, and then drops the frames."""
 
 TAG_OR_LABEL_BYTES = 4
-_ETHERNET_BYTES = 14
+ETHERNET_BYTES = 14
 
 
 def carries_frames(client: str) -> bool:
@@ -43,4 +43,4 @@ def header_bytes(*, frames: bool, layers: int, labels: int) -> int:
 
     A bare client still has one tag there: the one that tells services apart.
     """
-    return TAG_OR_LABEL_BYTES * max(layers, 1) + (_ETHERNET_BYTES if frames and labels else 0)
+    return TAG_OR_LABEL_BYTES * max(layers, 1) + (ETHERNET_BYTES if frames and labels else 0)

@@ -27,6 +27,7 @@ class EndKind(NamedTuple):
     tags: int
     layers: tuple[str, ...]
     hides_tags: bool
+    is_inner: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,12 +40,14 @@ class Selection:
     """The protocols that are round the client at this end, and stay on for the path."""
     hides_tags: ClassVar[bool] = True
     """False where a tag of the customer's own would make a frame another end's."""
+    is_inner: ClassVar[bool] = False
+    """True inside a switch, where frames come and go under a label that is not ours to touch."""
     ethernet_only: ClassVar[str | None] = None
     """What to call an end that an IP service cannot have."""
     kind: ClassVar[EndKind]
 
     def __init_subclass__(cls) -> None:
-        cls.kind = EndKind(cls.tags, cls.layers, cls.hides_tags)
+        cls.kind = EndKind(cls.tags, cls.layers, cls.hides_tags, cls.is_inner)
 
     @property
     def outer(self) -> int | NumberSet:
@@ -202,7 +205,34 @@ class HandOff(Selection):
         ours = HAND_OFF_ADDRESS.to_bytes(6)
         addresses = self.next_hop.to_bytes(6) + ours if leaving else ours + frame[6:12]
         label = self.label_out if leaving else self.label_in
-        return addresses + struct.pack("!HI", _MPLS_TYPE, label << 12 | 0x1FF) + frame
+        return addresses + _labelled(label) + frame
+
+
+@dataclass(frozen=True, slots=True)
+class Inside(Selection):
+    """Where a shared transport takes its riders' frames in and hands them out."""
+
+    transport: int
+    wrapping: int
+    """The most bytes between a rider's label and its payload."""
+    label: int = 16
+    """That of its probes. By default one that no rider has."""
+    hides_tags = False
+    is_inner = True
+
+    @property
+    def number_in(self) -> int:
+        return self.label
+
+    @property
+    def stored(self) -> object:
+        return {"transport": self.transport, "wrapping": self.wrapping}
+
+    def describe(self, port: str) -> str:
+        return port
+
+    def dressed(self, frame: bytes, *, leaving: bool = False) -> bytes:
+        return frame[:12] + _labelled(self.label) + bytes(self.wrapping) + frame[14:]
 
 
 WHOLE_PORT, UNTAGGED_FRAMES = WholePort(), Untagged()
@@ -218,9 +248,15 @@ def selection_from(stored: object) -> Selection:
             return TwoTags(outer, inner)
         case str():
             return VlanSet(NumberSet.parse(stored, VLAN_IDS))
+        case {"transport": int(transport), "wrapping": int(wrapping)}:
+            return Inside(transport, wrapping)
         case dict():
             return HandOff(**stored)
     raise ValueError(f"no kind of end is written {stored!r}")
+
+
+def _labelled(label: int) -> bytes:
+    return struct.pack("!HI", _MPLS_TYPE, label << 12 | 0x1FF)
 
 
 def _tagged(frame: bytes, vlans: tuple[int, ...]) -> bytes:

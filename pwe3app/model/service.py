@@ -28,6 +28,9 @@ NOT_OF_THE_CIRCUIT = frozenset({"description", "tags", "pinned", "priority", "re
 They are in no circuit's basis and no search, and a request that changes only these moves nothing.
 """
 
+_NOT_OF_A_RIDERS_CIRCUIT = frozenset({"description", "tags"})
+"""The others decide which transport it rides."""
+
 UNTAGGED = "untagged"
 NAME_LISTS = ("avoid", "via", "diverse_from")
 MAX_PARTNERS = 100
@@ -164,6 +167,10 @@ class ServiceSpec(_Frozen):
     fast_reroute: bool = Field(
         default=False, strict=True, description="The switches repair a cut by themselves"
     )
+    transport: Literal["dedicated", "shared"] = Field(
+        default="dedicated",
+        description="With shared, it rides one tunnel with the like services between its switches",
+    )
     bandwidth_mbps: float | None = Field(default=None, gt=0, le=4_000_000, strict=True)
     max_delay_ms: float | None = Field(default=None, ge=0, le=1e9, strict=True)
     mtu: int = Field(default=DEFAULT_MTU, ge=68, le=65535, strict=True)
@@ -205,7 +212,12 @@ class ServiceSpec(_Frozen):
 
     def circuit_fields(self) -> dict[str, object]:
         """The settings that its paths and rules depend on."""
-        return {key: value for key, value in vars(self).items() if key not in NOT_OF_THE_CIRCUIT}
+        others = self.other_fields
+        return {key: value for key, value in vars(self).items() if key not in others}
+
+    @property
+    def other_fields(self) -> frozenset[str]:
+        return _NOT_OF_A_RIDERS_CIRCUIT if self.transport == "shared" else NOT_OF_THE_CIRCUIT
 
     @property
     def ends(self) -> tuple[End, End]:
@@ -215,4 +227,5 @@ class ServiceSpec(_Frozen):
 
 def spec_in(answer: Mapping[str, object]) -> ServiceSpec:
     """What was asked for, out of the API's account of a service."""
-    return ServiceSpec.model_validate({field: answer[field] for field in ServiceSpec.model_fields})
+    known = answer.keys() & ServiceSpec.model_fields  # An older controller has fewer.
+    return ServiceSpec.model_validate({field: answer[field] for field in known})

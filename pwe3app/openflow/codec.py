@@ -215,18 +215,14 @@ def _decode_action(kind: int, data: bytes) -> Action:
     return Action(_OVS_OPS.get(data, Op.UNKNOWN))
 
 
-def _goto_after(table: int) -> bytes:
-    return struct.pack("!HHB3x", _GOTO_TABLE, 8, table + 1)
-
-
 def encode_instructions(rule: Rule) -> bytes:
-    match, actions, _, meter, metadata = rule
+    match, actions, _, meter, metadata, skips_to = rule
     data = b"" if meter is None else struct.pack("!HHI", _METER, 8, meter)
     if actions:
         body = b"".join(map(encode_action, actions))
         data += _ACTIONS.pack(_APPLY_ACTIONS, 8 + len(body)) + body
     if metadata is not None:
-        onward = match.table + 1
+        onward = skips_to or match.table + 1
         data += _CONTINUE.pack(_WRITE_METADATA, 24, metadata, _ALL_BITS, _GOTO_TABLE, 8, onward)
     return data
 
@@ -234,7 +230,7 @@ def encode_instructions(rule: Rule) -> bytes:
 def decode_rule(match: Match, cookie: int, instructions: bytes, *, expires: bool) -> Rule:
     """Whatever our own rules never have becomes an unknown action, so that the rule differs."""
     actions: tuple[Action, ...] = ()
-    meter, metadata, continues, is_odd = None, None, False, expires
+    meter, metadata, onward, is_odd = None, None, None, expires
     for kind, data in elements(instructions):
         if kind == _APPLY_ACTIONS:
             actions += _decode_actions(data[8:])
@@ -242,13 +238,14 @@ def decode_rule(match: Match, cookie: int, instructions: bytes, *, expires: bool
             meter = int.from_bytes(data[4:8])
         elif kind == _WRITE_METADATA and int.from_bytes(data[16:24]) == _ALL_BITS:
             metadata = int.from_bytes(data[8:16])
-        elif data == _goto_after(match.table):
-            continues = True
+        elif kind == _GOTO_TABLE and len(data) == 8:
+            onward = data[4]
         else:
             is_odd = True
-    if is_odd or continues != (metadata is not None):
+    if is_odd or (onward is None) != (metadata is None):
         actions += (Action(Op.UNKNOWN),)
-    return Rule(match, actions, cookie, meter, metadata)
+    skips_to = None if onward == match.table + 1 else onward
+    return Rule(match, actions, cookie, meter, metadata, skips_to)
 
 
 def encode_meter(meter: Meter) -> bytes:

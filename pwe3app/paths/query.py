@@ -58,3 +58,6 @@ class Query:
     closed_in: tuple[str | None, ...] = ()
     """Likewise where each tunnel of ``destination_stack`` will close."""
     barred: Barred = frozenset()
+    is_transport: bool = False
+    """The first switch opens a layer of labels, and only the last closes it. Beneath that lies one
+    more label, a rider's. It needs ``installable``."""

@@ -36,8 +36,8 @@ def read_state(source: str, settings: Settings) -> Stored:
 def write_state(stored: Stored, target: str, settings: Settings, *, replacing: bool) -> None:
     """All of it or none. Raises Conflict if it would replace services, and may not."""
     with _opened(target, settings) as store:
-        if not replacing and (present := store.load(_ANY_NETWORK).services):
-            raise Conflict(f"{target} already has {len(present):,} services")
+        if not replacing and (present := store.load(_ANY_NETWORK).service_count):
+            raise Conflict(f"{target} already has {present:,} services")
         store.replace(stored)
 
 

@@ -18,6 +18,7 @@ from pwe3app.model.functions import Function, Kind
 from pwe3app.model.network import Link, LinkEnd, Network, Wire
 from pwe3app.model.selection import selection_from
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.transport import TransportSpec
 from pwe3app.paths.path import Path, Step
 
 _encode = msgspec.json.Encoder().encode
@@ -129,7 +130,9 @@ class RecordReader:
 
     def read(self, data: Any) -> Record:
         record = Record(
-            ServiceSpec.model_validate(data["spec"]),
+            (TransportSpec if "number" in data["spec"] else ServiceSpec).model_validate(
+                data["spec"]
+            ),
             data["active"] and self._circuit(data["active"]),
             data["standby"] and self._circuit(data["standby"]),
             tuple(self._circuit(each) for each in data["retiring"]),

@@ -38,6 +38,8 @@ _MIGRATIONS = (
     CREATE TABLE events (id INTEGER PRIMARY KEY, event TEXT NOT NULL);
     CREATE TABLE marks (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
     """,
+    # A service may ask for a shared transport, and those are stored among the services.
+    "",
 )
 """Each leads from one version to the next. Add one whenever the tables or records change."""
 SCHEMA_VERSION = len(_MIGRATIONS)
@@ -128,7 +130,8 @@ class SqliteStore:
 
     def _migrate(self) -> None:
         """In one transaction, so a crash leaves either version, whole."""
-        if steps := "".join(_MIGRATIONS[self._version :]):
+        if self._version < SCHEMA_VERSION:
+            steps = "".join(_MIGRATIONS[self._version :])
             with self._explaining("write"), self._db:
                 self._db.executescript(f"BEGIN; {steps} PRAGMA user_version = {SCHEMA_VERSION};")
             self._version = SCHEMA_VERSION

@@ -47,6 +47,18 @@ def three_ways(*, without=(), services=None, **on_core_links):
     return network | {"services": services or {}}
 
 
+def label_ways(**options):
+    """The same, where all three ways pass labels."""
+    network = three_ways(**options)
+    for name in "pe1", "bridge", "far1", "far2":  # The two edges have one list.
+        network["switches"][name]["functions"].append("pass mpls")
+    return network
+
+
+def rider(vlan, **fields):
+    return on_vlan(vlan, transport="shared") | fields
+
+
 def on_vlan(vlan, **fields):
     return BLUE | {"a": {"at": "h1", "vlan": vlan}, "z": {"at": "h2", "vlan": vlan}} | fields
 

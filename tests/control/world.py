@@ -306,7 +306,7 @@ class World:
                 command.reply.resolve(dict(box.port_counters))
             case commands.Inject(_, frames):
                 for port, data, as_received, actions, in_port in frames:
-                    if port != CONTROLLER:
+                    if as_received or port != CONTROLLER:
                         travel = self.receive if as_received else self._transmit
                         self.delivered += travel(name, port, data)
                     elif box.answers_trials and (data := try_out(actions, data, box.make)):
@@ -387,8 +387,9 @@ class World:
         return self.core.upkeep.status(self.core.services[name])
 
     def via(self, name, role="active"):
-        live = getattr(self.core.services[name], role)
-        return live and [hop.switch for hop in live.circuit.lanes[0].hops]
+        circuits = self.core.transports.over_real_links(self.core.services[name].in_use)
+        steps = [x.route.forward.steps for x in circuits[role == "backup" :][:1]]
+        return [step.node for step in steps[0] if step.function] if steps else None
 
     def tables(self):
         return {name: dict(box.table) for name, box in self.boxes.items()}

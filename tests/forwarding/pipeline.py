@@ -8,7 +8,7 @@ Its datapath learns of changes late, in ``commit``. A ``Make`` adds more faults.
 from contextlib import suppress
 from typing import NamedTuple
 
-from pwe3app.forwarding.rules import IN_PORT, Group, Op, Rule
+from pwe3app.forwarding.rules import CONTROLLER, IN_PORT, Group, Op, Rule
 
 TPIDS = (b"\x81\x00", b"\x88\xa8")
 MPLS = (0x8847, 0x8848)
@@ -246,7 +246,7 @@ def forward(entries, in_port, frame, is_live=lambda port: True, make=USERSPACE):
             run(rule.actions)
             if rule.continue_with is not None:
                 metadata = rule.continue_with
-                look_up(table + 1)
+                look_up(rule.skips_to or table + 1)
 
     def run(actions):
         nonlocal metadata
@@ -261,7 +261,7 @@ def forward(entries, in_port, frame, is_live=lambda port: True, make=USERSPACE):
                 metadata = value
             elif op is not Op.OUTPUT:
                 packet.apply(op, value)
-            elif value != in_port:
+            elif value != in_port or value == CONTROLLER:
                 sent.append((in_port if value == IN_PORT else value, packet.sent()))
 
     with suppress(Dropped):

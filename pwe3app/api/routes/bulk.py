@@ -33,7 +33,7 @@ def _chosen(call: Call) -> dict[str, ServiceSpec]:
     asked: BulkOptions = call.query
     if not asked.narrows and not asked.all:
         raise Problem(400, "give a filter, or all=true if every service is meant")
-    is_chosen = chooser(core, asked)
+    is_chosen = chooser(core, asked) or bool
     chosen = {x.name: x.spec for x in paced(core.services) if x.spec and is_chosen(x)}
     if asked.expect not in (None, len(chosen)):
         found = counted(len(chosen), "service")

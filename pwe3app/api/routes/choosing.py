@@ -10,17 +10,18 @@ from pwe3app.control.services.service import Service
 from pwe3app.control.switches.port_names import numbered
 from pwe3app.model.parsing.values import tidy
 from pwe3app.model.service import End, ServiceSpec
+from pwe3app.model.transport import id_of_transport
 
 _Test = Callable[[Service, ServiceSpec], bool]
 
 
 def chooser(
     core: Controller, asked: Filter, *, as_typed: bool = False
-) -> Callable[[Service], bool]:
-    """A service is chosen if it passes every part of the filter."""
+) -> Callable[[Service], bool] | None:
+    """A service is chosen if it passes every part of the filter. None if that has no parts."""
     tests = list(_tests(core, asked, as_typed))
     if not tests:
-        return lambda service: service.spec is not None
+        return None
     return lambda service: (
         (spec := service.spec) is not None and all(test(service, spec) for test in tests)
     )
@@ -36,6 +37,9 @@ def _tests(core: Controller, asked: Filter, as_typed: bool) -> Iterator[_Test]:
     if asked.using is not None:
         users = _users_of(core, asked.using)
         yield lambda service, _: service in users
+    if asked.transport_id is not None:
+        wanted = tidy(asked.transport_id)
+        yield lambda service, _: service.rides > 0 and id_of_transport(service.rides) == wanted
     if asked.end is not None:
         place = numbered(core.topology, tidy(asked.end), "end")
         yield lambda service, spec: place in _places(core, service, spec)
@@ -52,7 +56,7 @@ def _users_of(core: Controller, name: str) -> set[Service]:
         core.topology.check_drainable(name)
     except NotFound as error:  # The name is a parameter here, and not the resource.
         raise Problem(400, str(error)) from None
-    return set(core.holdings.services_using(name))
+    return set(core.transports.services_using(name))
 
 
 def _places(core: Controller, service: Service, spec: ServiceSpec) -> set[str]:

@@ -27,7 +27,7 @@ def drain(call: Call) -> Reply:
     """Move all services off a switch, link or risk, without loss, and keep new ones off it."""
     _check_existence(call)
     core = call.backend.core
-    users = {each.name for each in core.holdings.services_using(call.name)}
+    users = {each.name for each in core.transports.services_using(call.name)}
     request = core.requests.drain(call.name, call.actor)
     remaining, effects = call.backend.run(with_effects(core, request, users))
     done = effects_view(effects, dry_run=call.query.dry_run)

@@ -10,8 +10,7 @@ from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes.route import Call
 from pwe3app.api.shapes.inputs import PathQuery
 from pwe3app.api.shapes.views import Json, path_view
-from pwe3app.control.services.diversity import paths_of
-from pwe3app.control.services.registry import Registry
+from pwe3app.control.controller import Controller
 from pwe3app.host.runtime import pause_for_at_most
 from pwe3app.model.network import Network
 from pwe3app.paths import engine
@@ -35,7 +34,7 @@ def find_paths(call: Call) -> Reply:
         pause = pause_for_at_most(limits.SEARCH_SECONDS, give_way)
         try:
             network = call.backend.core.topology.network
-            query = _query(network, call.backend.core.services, asked)
+            query = _query(network, call.backend.core, asked)
             return Reply(_search(network, query, asked, pause))
         except InvalidQuery as error:
             raise Problem(400, error.reason) from None
@@ -45,13 +44,13 @@ def find_paths(call: Call) -> Reply:
             return Reply(error.to_dict())
 
 
-def _query(network: Network, services: Registry, asked: PathQuery) -> Query:
+def _query(network: Network, core: Controller, asked: PathQuery) -> Query:
     constraints = asked.model_dump(include={field.name for field in fields(Query)})
     kinds = (network.switches, network.links, network.domains, network.at_risk)
     constraints["avoid"] = frozenset(_names(asked.avoid, *kinds))
     constraints["via"] = tuple(_names(asked.via, *kinds))
-    known = [name for name in asked.diverse_from if name in services]
-    constraints["diverse_from"] = paths_of(services, _names(asked.diverse_from, known))
+    known = [name for name in asked.diverse_from if name in core.services]
+    constraints["diverse_from"] = core.diversity.paths_of(_names(asked.diverse_from, known))
     return Query(asked.src, asked.dst, **constraints)
 
 

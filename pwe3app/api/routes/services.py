@@ -1,6 +1,5 @@
 """The routes about services."""
 
-from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from urllib.parse import quote
@@ -13,6 +12,7 @@ from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes.choosing import chooser
 from pwe3app.api.routes.route import Call
 from pwe3app.api.shapes import views
+from pwe3app.api.shapes.census import state_counts
 from pwe3app.api.shapes.changes import effects_view, etag_of, versions_in
 from pwe3app.api.shapes.events import history_view
 from pwe3app.api.shapes.inputs import NamedServiceRequest, ServiceFilter, ServiceRequest
@@ -27,22 +27,19 @@ from pwe3app.control.switches.port_names import with_port_numbers
 from pwe3app.launch import API_PREFIX
 from pwe3app.model.patching import patched
 from pwe3app.model.service import ServiceSpec
-from pwe3app.model.typed.names import natural
 
 
 def list_services(call: Call) -> Reply:
     """The services, in order of name."""
     core = call.backend.core
     asked: ServiceFilter = call.query
-    is_chosen = chooser(core, asked, as_typed=asked.as_typed)
-    counts: Counter[State] = Counter({state: 0 for state in State if state is not State.DISABLED})
-    names = []
-    for service in paced(core.services):
-        counts[core.upkeep.status(service).state] += 1
-        if is_chosen(service):
-            names.append(service.name)
-    names.sort(key=natural if asked.order == "natural" else None)
-    page = names[asked.offset :][: asked.limit]
+    states = state_counts(core)
+    counts = {x: states[x] for x in State if states[x] or x is not State.DISABLED}
+    names = core.services.names(is_natural=asked.order == "natural")
+    if is_chosen := chooser(core, asked, as_typed=asked.as_typed):
+        found = (core.services.find(name) for name in paced(list(names)))
+        names = [each.name for each in found if each and is_chosen(each)]
+    page = names[asked.offset : None if asked.limit is None else asked.offset + asked.limit]
     listed = (  # Rendered as it is sent, by when some may be gone.
         ({"etag": _etag(core.services[name])} if asked.etags else {})
         | views.service_view(core, core.services[name], brief=asked.brief)

@@ -14,6 +14,7 @@ from pwe3app.api.routes import (
     paths,
     services,
     status,
+    transports,
 )
 from pwe3app.api.routes.openapi import describe
 from pwe3app.api.routes.route import Call, Route
@@ -23,6 +24,7 @@ from pwe3app.api.tokens import Role
 from pwe3app.launch import API_PREFIX
 
 _SERVICE = f"{API_PREFIX}/services/{{name}}"
+_TRANSPORTS = f"{API_PREFIX}/transports"
 _DRAIN = f"{API_PREFIX}/drains/{{name}}"
 _CHANGE_REFUSED = (409, 412, 422, 502, 507)
 
@@ -159,6 +161,21 @@ _DESCRIBED = (
     Route("GET", f"{_SERVICE}/stats", services.get_stats, {200: answers.Stats}),
     Route("GET", f"{_SERVICE}/flows", services.get_flows, {200: answers.Flows}),
     Route("GET", f"{_SERVICE}/history", services.get_history, {200: answers.History}),
+    Route(
+        "GET",
+        _TRANSPORTS,
+        transports.list_transports,
+        {200: answers.Transports},
+        query=inputs.Detail,
+    ),
+    Route(
+        "GET",
+        f"{_TRANSPORTS}/{{name}}",
+        transports.get_transport,
+        {200: answers.Transport},
+        query=inputs.Drawing,
+    ),
+    Route("GET", f"{_TRANSPORTS}/{{name}}/flows", transports.get_flows, {200: answers.Flows}),
     Route(
         "GET", f"{API_PREFIX}/events", events.list_events, {200: Events}, [503], query=EventQuery
     ),

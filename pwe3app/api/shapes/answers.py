@@ -127,6 +127,37 @@ class Service(_Placement, ServiceSpec):
     warnings: list[str] = Field(
         description="Rarer kinds of frame that it loses or alters: which, where, and the remedy"
     )
+    transport_id: str | None = Field(description="The shared transport that it rides, if any")
+
+
+class Transport(_Placement):
+    """Its settings are those that its riders have in common."""
+
+    id: str
+    state: State
+    reason: str | None = Field(description="Why it is not up")
+    services: int = Field(description="How many ride it")
+    bandwidth_mbps: float = Field(description="The sum of theirs")
+    a: str = Field(description="A switch")
+    z: str
+    protocol: str
+    mtu: int
+    objective: Objective
+    protect: Literal["none", "link", "node"]
+    fast_reroute: bool
+    priority: int
+    revert_after_s: float | None
+    max_delay_ms: float | None = Field(description="Without the links to hosts")
+    max_depth: int | None
+    avoid: list[str]
+    via: list[str]
+    co_routed: bool
+    confine_tunnels: bool
+    warnings: list[str]
+
+
+class Transports(BaseModel):
+    transports: list[Transport]
 
 
 class Services(BaseModel):

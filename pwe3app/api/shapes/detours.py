@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from pwe3app.control.circuit import Detours
+from pwe3app.control.circuit import Circuit, Detours
 from pwe3app.control.services import protection, turns
 from pwe3app.control.services.service import Service
 from pwe3app.control.switches.topology import Topology
@@ -48,14 +48,18 @@ class GroupAnswer(BaseModel, title="Group"):
     buckets: list[BucketAnswer]
 
 
-def of_service(topology: Topology, service: Service) -> list[dict[str, Any]]:
+def of_service(topology: Topology, service: Service, shown: Circuit) -> list[dict[str, Any]]:
+    """``shown`` is its active circuit, as it is or as a rider sees it."""
     active = service.active
     if active is None or not any(active.circuit.detours):
         return []
-    views, in_use = [], turns.detours_in_use(topology, active)
-    flaws = protection.coverage(topology, active).flaws
-    for (direction, detour), flaw in zip(_each(active.circuit.detours), flaws, strict=True):
-        if any(detour is each for each in in_use):
+    in_use = [each.lane for each in turns.detours_in_use(topology, active)]
+    own = (detour.lane for _, detour in _each(active.circuit.detours))
+    flaws = dict(zip(map(id, own), protection.coverage(topology, active).flaws, strict=True))
+    views = []
+    for direction, detour in _each(shown.detours):
+        flaw = flaws[id(detour.lane)]
+        if detour.lane in in_use:
             views.append(_view(direction, detour, "in_use", None))
         else:
             views.append(_view(direction, detour, "broken" if flaw else "ready", flaw))

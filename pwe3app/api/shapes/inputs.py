@@ -96,6 +96,7 @@ class ServiceRequest(ServiceSpec, _TakesUnits):
     backup: _Ignored = None
     unprotected: _Ignored = None
     detours: _Ignored = None
+    transport_id: _Ignored = None
 
     @field_validator("a", "z", mode="wrap")
     @classmethod
@@ -142,7 +143,7 @@ class Drawing(Input):
     picture: bool = Field(default=False, description="Add each path's stack picture, as SVG")
 
 
-class _Detail(Input):
+class Detail(Input):
     brief: bool = Field(default=False, description="Leave the paths out of the answer")
 
 
@@ -150,7 +151,7 @@ class Rehearsable(Input):
     dry_run: bool = Field(default=False, description="Say what would happen, and change nothing")
 
 
-class BatchOptions(_Detail, Rehearsable):
+class BatchOptions(Detail, Rehearsable):
     replace: bool = Field(default=False, description="Replace services that exist, as PUT does")
 
 
@@ -163,6 +164,7 @@ class Filter(Input):
     using: Name | None = Field(
         default=None, description="Over this switch, link or risk; backups too"
     )
+    transport_id: Name | None = Field(default=None, description="Riding this shared transport")
     end: Name | None = Field(default=None, description="With an end at this host, switch or port")
     vlan: int | None = Field(
         default=None, ge=1, le=4094, description="With an end that takes this VLAN"
@@ -184,7 +186,7 @@ class BulkOptions(Filter, Rehearsable):
     expect: int | None = Field(default=None, ge=0, description="Refuse unless so many match")
 
 
-class ServiceFilter(_Detail, Filter):
+class ServiceFilter(Detail, Filter):
     as_typed: bool = Field(
         default=False, description="The last word of the search may be the start of a VLAN's ID"
     )

@@ -1,17 +1,21 @@
 """The core's state as JSON."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, cast
 
 from eventlet import tpool
 
 from pwe3app.api.http.pacing import give_way
 from pwe3app.api.shapes import detours
+from pwe3app.api.shapes.answers import Transport
 from pwe3app.control.changes.preview import Preview
 from pwe3app.control.checks.cautions import cautions
 from pwe3app.control.checks.trace import Trace, TracedHop
 from pwe3app.control.circuit import NO_DETOURS, Detours, Route
 from pwe3app.control.controller import Controller
+from pwe3app.control.errors import Invalid
+from pwe3app.control.planning.rides import whole_lanes
 from pwe3app.control.services import protection
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.services.status import State, Status
@@ -26,6 +30,7 @@ from pwe3app.forwarding.rules import Entry, Group, Port, Rule, describe_actions,
 from pwe3app.forwarding.templates.ends import null_label_rules
 from pwe3app.model.network import Host, Link, Switch
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.transport import id_of_transport
 from pwe3app.paths.path import Path
 from pwe3app.picture import stack_picture
 
@@ -43,18 +48,52 @@ _last_listed: dict[int, tuple[Path, Json]] = {}
 def service_view(
     core: Controller, service: Service, *, brief: bool = False, picture: bool = False
 ) -> Json:
-    assert service.spec is not None
-    view = _service(service.name, service.spec, core.upkeep.status(service))
-    circuits = [each.circuit for each in service.in_use]
+    spec, active, topology = service.spec, service.active, core.topology
+    assert spec is not None
+    view = _service(service.name, spec, core.upkeep.status(service))
+    view |= _carriage(core, service, brief, picture)
+    view["warnings"] += cautions(topology, spec, active.circuit.lanes if active else ())
+    if service.rides:
+        view["transport_id"] = id_of_transport(service.rides)
+    elif active and spec.transport == "shared":
+        with suppress(Invalid):
+            ends = service.attach(topology.network, spec)
+            view["warnings"] += core.boarding.warnings(service, spec, ends)
+    return view
+
+
+def transport_view(
+    core: Controller, transport: Service, *, brief: bool = False, picture: bool = False
+) -> Json:
+    assert transport.spec is not None
+    return {
+        "id": id_of_transport(transport.number),
+        **core.upkeep.status(transport)._asdict(),
+        "services": len(core.transports.riders_of(transport)),
+        "bandwidth_mbps": core.holdings.bandwidth.needed_by(transport, transport.spec) or 0,
+        **transport.spec.model_dump(
+            mode="json", include={*Transport.model_fields} - {"bandwidth_mbps"}
+        ),
+        **_carriage(core, transport, brief, picture),
+    }
+
+
+def _carriage(core: Controller, service: Service, brief: bool, picture: bool) -> Json:
+    """Its paths and what they lack. Those of a rider are its transport's."""
+    topology, way = core.topology, core.transports.way_of(service)
+    circuits = core.transports.over_real_links(service.in_use)
     lanes = [each.lanes for each in circuits]
     working = circuits[0].detours if circuits else NO_DETOURS
-    view["warnings"] = _warnings(lanes, working, core.topology.lacking)
-    view["warnings"] += cautions(core.topology, service.spec, lanes[0] if lanes else ())
-    view["unprotected"] = protection.unprotected(core.topology, service)
+    warnings = _warnings(lanes, working, topology.lacking)
+    if rider := service.active if service.rides else None:
+        warnings += warnings_of(rider.circuit.lanes, topology.lacking)
+        lanes = [whole_lanes(rider.circuit.lanes, each) for each in lanes]
+    view = {"warnings": warnings, "unprotected": protection.unprotected(topology, way)}
     if brief:
         return view
-    view["detours"] = detours.of_service(core.topology, service)
-    return view | _placement([each.route for each in circuits], lanes, picture, working)
+    routes = [each.route for each in circuits]
+    shown = detours.of_service(topology, way, circuits[0]) if circuits else []
+    return view | {"detours": shown} | _placement(routes, lanes, picture, working)
 
 
 def _warnings(lanes: Sequence[tuple[Lane, Lane]], beside: Detours, found: Found) -> list[str]:
@@ -90,7 +129,8 @@ def preview_view(preview: Preview, *, picture: bool) -> Json:
 
 def _service(name: str, spec: ServiceSpec, status: Status) -> Json:
     settings = spec.model_dump(mode="json")
-    return {"name": name, **settings, **status._asdict(), "warnings": [], "unprotected": []}
+    unplaced: Json = {"warnings": [], "unprotected": [], "transport_id": None}
+    return {"name": name, **settings, **status._asdict(), **unplaced}
 
 
 def _placement(
@@ -147,7 +187,7 @@ def _listed(path: Path) -> Json:
 def topology_view(core: Controller) -> Json:
     """Its lists are rendered as they are sent, all from the file's version at the start."""
     network, topology = core.topology.network, core.topology
-    reserved = core.holdings.reserved_mbps()
+    reserved = core.holdings.bandwidth.reserved_mbps()
 
     def switch_view(switch: Switch) -> Json:
         facts = topology.facts.get(switch.dpid) if switch.dpid is not None else None

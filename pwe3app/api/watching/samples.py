@@ -59,7 +59,7 @@ def _of_services(core: Controller) -> Iterator[_Sample]:
 
 
 def _of_links(core: Controller) -> Iterator[_Sample]:
-    topology, reserved = core.topology, core.holdings.reserved_mbps()
+    topology, reserved = core.topology, core.holdings.bandwidth.reserved_mbps()
     for link in paced(topology.network.links.values()):
         name = _label("link", link.name)
         yield "link_up", name, int(topology.link_fault(link) is None)

@@ -123,12 +123,10 @@ def command(
 def _paths_of_services(network: "Network", names: Sequence[str]) -> tuple["Path", ...]:
     if not names:
         return ()
-    from pwe3app.control.services.diversity import paths_of
     from pwe3app.control.whatif.trial import Trial
     from pwe3app.model.numbering import with_dpids_and_ports
 
-    placed = Trial(with_dpids_and_ports(network)).services
-    return paths_of(placed, split_names(names, network.services))
+    return Trial(with_dpids_and_ports(network)).paths_of(split_names(names, network.services))
 
 
 def _draw(paths: Sequence["Path"], svg: str | None) -> None:

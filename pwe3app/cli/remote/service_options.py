@@ -68,6 +68,11 @@ _OPTIONS = (
     ),
     click.option("--protect", type=one_of("none", "link", "node"), help="Keep a disjoint backup."),
     _switch("--fast-reroute/--no-fast-reroute", "Install detours, so that switches repair a cut."),
+    click.option(
+        "--transport",
+        type=one_of("dedicated", "shared"),
+        help="With shared, ride one tunnel with the like services between the same switches.",
+    ),
     click.option("--bandwidth-mbps", type=SPEED, help="Reserve and police, each way: 100, or 10G."),
     click.option("--max-delay-ms", type=DELAY, help="The longest delay, one way: 20, or 500us."),
     click.option("--mtu", type=int, metavar="BYTES", help="The client's payload; by default 1500."),

@@ -24,6 +24,9 @@ _NOT_SETTINGS = (
     "backup",
     "description",
     "tags",
+    "transport_id",
+    "id",
+    "services",
 )
 
 
@@ -75,11 +78,9 @@ def service(answer: Json) -> Iterator[str]:
     reason = f" ({answer['reason']})" if answer["reason"] else ""
     yield isolated(f"{answer['name']}: {answer['state']}{reason}")
     yield f"Between {end_text(answer['a'])} and {end_text(answer['z'])}"
-    yield "; ".join(
-        _setting(key, value)
-        for key, value in answer.items()
-        if key not in _NOT_SETTINGS and _is_worth_saying(key, value)
-    )
+    yield _settings(answer)
+    if ridden := answer.get("transport_id"):
+        yield f"Rides the shared transport {ridden}"
     if answer["description"]:
         yield "Description: " + "\n  ".join(map(isolated, answer["description"].split("\n")))
     if answer["tags"]:
@@ -88,6 +89,40 @@ def service(answer: Json) -> Iterator[str]:
     yield from _warnings(answer)
     yield from _placement(answer)
     yield from _detours(answer)
+
+
+def transports(answer: Json) -> Iterator[str]:
+    rows = (
+        (
+            *(each[key] for key in ("id", "state", "a", "z")),
+            f"{each['services']:,}",
+            f"{each['bandwidth_mbps']:,.10g}" if each["bandwidth_mbps"] else "",
+            "" if each["protect"] == "none" else each["protect"],
+            each["forward"] and " > ".join(step["node"] for step in each["forward"]["steps"]),
+            each["reason"],
+        )
+        for each in answer["transports"]
+    )
+    return table(("ID", "STATE", "A", "Z", "SERVICES", "MBIT/S", "PROTECT", "PATH", "REASON"), rows)
+
+
+def transport(answer: Json) -> Iterator[str]:
+    reason = f" ({answer['reason']})" if answer["reason"] else ""
+    yield isolated(f"{answer['id']}: {answer['state']}{reason}")
+    riders = counted(answer["services"], "service")
+    yield f"Carries {riders} between {answer['a']} and {answer['z']}"
+    yield _settings(answer | {"bandwidth_mbps": answer["bandwidth_mbps"] or None})
+    yield from _warnings(answer)
+    yield from _placement(answer)
+    yield from _detours(answer)
+
+
+def _settings(answer: Json) -> str:
+    return "; ".join(
+        _setting(key, value)
+        for key, value in answer.items()
+        if key not in _NOT_SETTINGS and _is_worth_saying(key, value)
+    )
 
 
 def preview(answer: Json) -> Iterator[str]:
@@ -222,7 +257,7 @@ def end_text(end: str | Json) -> str:
 def _is_worth_saying(key: str, value: object) -> bool:
     if key == "enabled" or (key, value) == ("priority", 0):  # The state says if it is disabled.
         return False
-    return value is not False and value not in (None, [], {}, "none")
+    return value is not False and value not in (None, [], {}, "none", "dedicated")
 
 
 def _setting(key: str, value: object) -> str:

@@ -3,18 +3,21 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from pwe3app.control.building.boarding import Boarding
 from pwe3app.control.building.detouring import Detouring
 from pwe3app.control.building.route_finder import Aim, RouteFinder
 from pwe3app.control.checks.paths import PathChecks
 from pwe3app.control.circuit import NO_DETOURS, Access, Route
-from pwe3app.control.errors import Infeasible, Refused, RulesRefused, Scarce
+from pwe3app.control.errors import GaveUp, Infeasible, Refused, RulesRefused, Scarce
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.planning.ledger import Exhausted
 from pwe3app.control.planning.narrowing import Bar
+from pwe3app.control.planning.rides import is_ride
 from pwe3app.control.services import detour_flaws, health, protection
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.reasons import Hindrance, Setback
+from pwe3app.control.services.saver import Saver
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.abilities.ability import Found
@@ -23,6 +26,7 @@ from pwe3app.model.attachment import Attachments
 from pwe3app.model.service import ServiceSpec
 
 _MOST_ATTEMPTS = 32
+_MOST_BOARDINGS = 4
 _MOST_BARS = 12
 """After so many lossy places, a service makes do with the route that it has come to."""
 
@@ -33,6 +37,8 @@ class Site(NamedTuple):
     lifecycle: Lifecycle
     finder: RouteFinder
     checks: PathChecks
+    boarding: Boarding
+    saver: Saver
 
 
 class Build:
@@ -51,7 +57,8 @@ class Build:
         """The service's, as it was planned for, and then as the adoption left it."""
         self.failures: list[Refused] = []
         """What has run out, refused or given up on the way. No event may tell of its return."""
-        self._topology, self._holdings, self._lifecycle, self._finder, self._checks = site
+        self._topology, self._holdings, self._lifecycle, self._finder, self._checks = site[:5]
+        self._boarding, self._saver = site.boarding, site.saver
         self._aim, self._shunned = aim, shunned
         self._network = site.topology.network
         """The version that was planned on. Nothing that was planned on an older one is adopted."""
@@ -71,7 +78,9 @@ class Build:
 
     @property
     def setback(self) -> Setback | None:
-        return self._setback or self._detouring.setback
+        return self._setback or (
+            None if any(x.rides for x in self.circuits) else self._detouring.setback
+        )
 
     @property
     def outcome(self) -> list[LiveCircuit]:
@@ -88,6 +97,10 @@ class Build:
                 raise self._reason_to_shun or Infeasible("the network kept changing; gave up")
             self._network, self.version = topology.network, service.version
             ends, avoided = service.attach(self._network, self.spec), self._partners_paths()
+            if await self._board(ends):
+                return
+            if not self._is_current:
+                continue
             routes = await self._find_routes(ends)
             working = await self._detouring.find(routes, ends, self._shunned, self._bars)
             # Two partners that moved at the same time could both choose the same way.
@@ -106,6 +119,10 @@ class Build:
                 if not self._may_keep_marks(error):
                     self._shun(error.element, Scarce(str(error)))
                 continue
+            is_growing = self._aim is Aim.GROW and self.circuits and service.active
+            if is_growing and protection.is_weaker(topology, service, self.outcome):
+                self.cancel()
+                return
             if not self._bar_losses(despite_doubt=False):
                 self._setback = self._setback or await self._why_no_backup(ends)
                 return
@@ -119,6 +136,9 @@ class Build:
         """Returns the circuits to check. If traffic is waiting, that is done afterwards."""
         for live in self._new:
             await self._until_answered(live)
+        if self.circuits and self.circuits[0].rides:
+            await self._boarding.until_ready(self.circuits[0])
+            return []
         return self.circuits if not self._is_repair() and self._is_ready() else []
 
     def is_finished(self) -> bool:
@@ -189,6 +209,8 @@ class Build:
     def _is_sound(self, live: LiveCircuit) -> bool:
         if live.is_dropped or health.path_fault(self._topology, live):
             return False
+        if live.rides and not self._boarding.is_ready(live):
+            return False
         is_confirmed = not (live.transit.unsettled or live.detour_rules.unsettled)
         return live not in self._new or (
             is_confirmed and self._topology.ready.issuperset(live.dpids)
@@ -203,6 +225,27 @@ class Build:
 
     def _intruder(self) -> str | None:
         return self._holdings.intruder(self.service, self.claims) if self.spec.enabled else None
+
+    async def _board(self, ends: Attachments) -> bool:
+        """False unless it has reserved a place on a transport. No repair waits for a new one."""
+        service, boarding = self.service, self._boarding
+        is_mending_its_own = service.own_path and self._aim.is_unasked and self._is_repair()
+        if self.spec.transport != "shared" or is_mending_its_own or self._aim is Aim.REVERT:
+            return False
+        if self._attempts > _MOST_BOARDINGS or self._refusing or self._intruder():
+            return False
+        self._setback, self._kept_backup = None, []
+        if not await boarding.board(service, self.spec, ends, self._take_place, self.cancel):
+            return False
+        # After a crash, the rules of a transport that the store never heard of would be removed.
+        transport = boarding.transports.under(self.circuits[0])
+        if self._aim.is_unasked and not (transport and await self._saver.until_known(transport)):
+            self.cancel()
+            self.failures.append(GaveUp("the store cannot be written"))
+        return bool(self.circuits)
+
+    def _take_place(self, route: Route) -> None:
+        self._take((route,), self.service.attach(self._network, self.spec))
 
     async def _find_routes(self, ends: Attachments) -> tuple[Route, ...]:
         if self._refusing is not None:
@@ -230,7 +273,7 @@ class Build:
             same = (
                 x
                 for x in self.service.in_use
-                if x.circuit.basis == basis and x.circuit.route == route
+                if x.circuit.basis == basis and (x.rides or x.circuit.route == route)
             )
             try:
                 live = next((x for x in same if self._may_reuse(x, taken)), None)
@@ -252,20 +295,20 @@ class Build:
         return not (
             live in taken
             or live in self._new.values()  # The new working circuit is to overwrite its rules.
-            or (not taken and self._detouring.improves_on(live))
+            or (not taken and not live.rides and self._detouring.improves_on(live))
             or health.path_fault(self._topology, live)
+            or self._holdings.bandwidth.is_short(live)
             or not keeps_to_leases(self._network, live.circuit.lanes)
             or health.needs_other_rules(self._topology, live)
         )
 
     def _lay(self, route: Route, ends: Attachments, basis: str, *, is_backup: bool) -> LiveCircuit:
         service = self.service
-        beside = service.active if self._full_links and not is_backup else None
-        detours = NO_DETOURS if is_backup else self._detouring.detours
+        is_plain = is_backup or is_ride(route)
+        beside = service.own_path if self._full_links and not is_plain else None
+        detours = NO_DETOURS if is_plain else self._detouring.detours
         keeping = (beside.circuit, self._full_links) if beside else None
-        circuit = self._holdings.lay_out(
-            service.name, self.spec, ends, route, basis, detours, keeping
-        )
+        circuit = self._holdings.lay_out(service, self.spec, ends, route, basis, detours, keeping)
         self._new[live := self._lifecycle.reserve(service, circuit)] = beside
         health.note_up_to_date(live, self._network, self.spec)
         detour_flaws.note_up_to_date(self._topology, live)
@@ -273,7 +316,7 @@ class Build:
 
     def _may_keep_marks(self, error: Exhausted) -> bool:
         """Once for each link. Such a circuit cannot be checked first, so requests do without."""
-        active = self.service.active if self._aim.is_unasked and error.is_of_marks else None
+        active = self.service.own_path if self._aim.is_unasked and error.is_of_marks else None
         if active is None or error.element in self._full_links:
             return False
         self._full_links |= {error.element}
@@ -316,6 +359,8 @@ class Build:
         """A repair does not wait to find out. The next attempt at a backup does that."""
         topology, spec = self._topology, self.spec
         if spec.protect == "none" or (self._aim is Aim.MEND and self._is_repair()):
+            return None
+        if any(each.rides for each in self.outcome):
             return None
         staying = [
             x for x in self.outcome if x in self.circuits or health.may_stand_by(topology, x)

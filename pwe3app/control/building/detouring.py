@@ -111,7 +111,7 @@ class Detouring:
 
     def _staying(self) -> LiveCircuit | None:
         """The service's working circuit, if a copy of it would do for these settings."""
-        topology, active = self._topology, self._service.active
+        topology, active = self._topology, self._service.own_path
         if active is None or self._service.spec != self._spec or not self._spec.enabled:
             return None
         is_sound = health.is_fit_to_keep(topology, active) and not health.fault(topology, active)

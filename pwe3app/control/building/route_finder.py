@@ -21,7 +21,7 @@ from functools import partial
 from itertools import takewhile
 from typing import NamedTuple
 
-from pwe3app.control.circuit import Route
+from pwe3app.control.circuit import Route, attach_or_refuse
 from pwe3app.control.errors import Infeasible
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.planning.detours import Planned
@@ -51,6 +51,8 @@ class Aim(Enum):
     """The best, if that takes nothing from the service."""
     IMPROVE = auto()
     """As ``BEST``, but unasked."""
+    GROW = auto()
+    """The same for a transport that is to take more riders, if it loses no protection by that."""
 
     @property
     def is_unasked(self) -> bool:
@@ -83,7 +85,7 @@ class RouteFinder:
         """Nothing is reserved. Raises Infeasible if there is no route even with everything up."""
         if not spec.enabled:
             return Found()
-        topology, active = self._topology, service.active
+        topology, active = self._topology, service.own_path
         question = self._question(service, spec, ends, shunned, bars)
         obstacle = self._obstacle_at(ends.a) or self._obstacle_at(ends.z)
 
@@ -96,7 +98,7 @@ class RouteFinder:
         is_mending = aim is Aim.MEND and active is not None
         sound = active if active and is_mending and not health.flaw(topology, active) else None
         may_go_back = service.is_astray and spec == service.spec
-        stored = takewhile(self._would_carry, service.in_use if may_go_back else ())
+        stored = takewhile(self._would_carry, service.in_use if may_go_back and active else ())
         way_back = tuple(live.circuit.route for live in stored)
         if way_back and sound:
             return Found(way_back)
@@ -109,6 +111,18 @@ class RouteFinder:
         if is_broken and (routes := await self._over_drains(question)):
             return Found(routes)
         return Found(obstacle=await self._what_is_awaited(question))
+
+    async def any_routes(
+        self, service: Service, spec: ServiceSpec, mbps: float | None
+    ) -> tuple[Route, ...]:
+        """Those that the service could have now, under other settings and for that bandwidth."""
+        spec = (
+            spec.model_copy(update={"bandwidth_mbps": mbps})
+            if spec.bandwidth_mbps != mbps
+            else spec
+        )
+        ends = attach_or_refuse(self._topology.network, spec)
+        return await self._searches.plan(self._question(service, spec, ends, frozenset()))
 
     async def why_no_backup(
         self,
@@ -138,11 +152,12 @@ class RouteFinder:
         able = {
             x.name: x.dpid in topology.facts and x.dpid not in topology.groupless for x in on_route
         }
-        question = self._question(service, spec, ends, shunned, bars).under(
+        question = self._question(service, spec, ends, shunned, bars)
+        question = question.under(
             without_groups=without_groups.union(name for name in able if not able[name]),
             obstacles=frozenset(topology.lacking.items()),
-            reservations=spec.bandwidth_mbps
-            and self._holdings.reservations(apart_from=service.name),
+            reservations=question.spec.bandwidth_mbps
+            and self._holdings.bandwidth.reservations(apart_from=service),
         )
         return await self._searches.detours(route, self._ladder(service, question)[0])
 
@@ -159,9 +174,10 @@ class RouteFinder:
         shunned: frozenset[str],
         bars: frozenset[Bar] = frozenset(),
     ) -> Question:
-        topology = self._topology
-        needs_capacity = spec.bandwidth_mbps is not None
-        reserved = self._holdings.reserved_mbps(apart_from=service.name) if needs_capacity else {}
+        topology, bandwidth = self._topology, self._holdings.bandwidth
+        if (mbps := bandwidth.needed_by(service, spec)) != spec.bandwidth_mbps:
+            spec = spec.model_copy(update={"bandwidth_mbps": mbps})
+        reserved = bandwidth.reserved_mbps(apart_from=service) if mbps else {}
         conditions = Conditions(
             topology.unusable_links, shunned, reserved, obstacles=topology.obstacles, bars=bars
         )

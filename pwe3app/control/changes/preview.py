@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from pwe3app.control.building.boarding import Boarding
 from pwe3app.control.building.route_finder import Aim, RouteFinder
 from pwe3app.control.checks.cautions import cautions
 from pwe3app.control.circuit import (
@@ -16,13 +17,16 @@ from pwe3app.control.circuit import (
 )
 from pwe3app.control.errors import Conflict, Infeasible
 from pwe3app.control.planning.obstacles import lanes_along
+from pwe3app.control.planning.rides import ride, whole_detours, whole_lanes, whole_route
 from pwe3app.control.services import protection
 from pwe3app.control.services.protection import overlap
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import Service
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.abilities.ability import Found
+from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.lane import Lane
+from pwe3app.model.attachment import Attachments
 from pwe3app.model.service import ServiceSpec
 
 
@@ -47,6 +51,7 @@ class Previewer:
     _topology: Topology
     _registry: Registry
     _finder: RouteFinder
+    _boarding: Boarding
 
     async def preview(self, name: str, spec: ServiceSpec) -> Preview:
         """A service of that name is no rival for ports or bandwidth. Raises Invalid."""
@@ -60,12 +65,59 @@ class Previewer:
             conflict = str(error)
         self._registry.check_partners(name, spec)
         try:
-            routes, obstacle = await self._finder.find(service, spec, ends, Aim.EDIT)
+            shared = await self._as_a_rider(service, spec, ends)
+            preview = shared or await self._alone(service, spec, ends)
         except Infeasible as error:
             return Preview(False, (), str(error), conflict, found)
-        if not spec.enabled:
-            obstacle = "it would be switched off"
-        elif (
+        if preview.routes and not shared:
+            told = [*preview.cautions, *self._boarding.warnings(service, spec, ends)]
+            preview = preview._replace(cautions=told)
+        return preview._replace(conflict=conflict)
+
+    async def _alone(self, service: Service, spec: ServiceSpec, ends: Attachments) -> Preview:
+        routes, obstacle = await self._finder.find(service, spec, ends, Aim.EDIT)
+        obstacle = obstacle if spec.enabled else "it would be switched off"
+        return await self._on(routes, service, spec, ends, obstacle)
+
+    async def _as_a_rider(
+        self, service: Service, spec: ServiceSpec, ends: Attachments
+    ) -> Preview | None:
+        topology, boarding = self._topology, self._boarding
+        network, terms = topology.network, boarding.terms(service, spec, ends)
+        roomy = (
+            x for x in boarding.candidates(service, terms) if boarding.has_room(x, service, spec)
+        )
+        transport = next((x for x in roomy if x.active), None)
+        if transport and transport.spec and transport.active:
+            routes = tuple(live.circuit.route for live in transport.in_use)
+            inner = transport.attach(network, transport.spec)
+            detours = transport.active.circuit.detours
+            preview = await self._on(routes, transport, transport.spec, inner, None, detours)
+        elif way := await boarding.new_way(service, spec, terms):
+            asked = way[0].model_copy(update={"bandwidth_mbps": spec.bandwidth_mbps})
+            preview = await self._on(way[1], service, asked, attach_or_refuse(network, asked))
+        else:
+            return None
+        own, working = ride(network, ends, spec.objective, 0), preview.routes[0]
+        own_lanes = lanes_along(network, own, ends, preview.found)
+        return preview._replace(
+            routes=tuple(whole_route(own, route) for route in preview.routes),
+            lanes=tuple(whole_lanes(own_lanes, each) for each in preview.lanes),
+            cautions=[*warnings_of(own_lanes, preview.found), *cautions(topology, spec, own_lanes)],
+            detours=whole_detours(own, working, preview.detours),
+        )
+
+    async def _on(
+        self,
+        routes: tuple[Route, ...],
+        service: Service,
+        spec: ServiceSpec,
+        ends: Attachments,
+        obstacle: str | None = None,
+        detours: Detours | None = None,
+    ) -> Preview:
+        network, found = self._topology.network, self._topology.found
+        if (
             routes
             and spec.protect != "none"
             and (not routes[1:] or overlap(network, spec, *routes))
@@ -75,8 +127,9 @@ class Previewer:
         lanes = tuple(lanes_along(network, route, ends, found) for route in routes)
         told = cautions(self._topology, spec, lanes[0] if lanes else ())
         if not (routes and spec.fast_reroute):
-            return Preview(True, routes, obstacle, conflict, found, lanes, told)
-        detours, _ = await self._finder.detours(service, spec, ends, routes[0])
+            return Preview(True, routes, obstacle, None, found, lanes, told)
+        if detours is None:
+            detours, _ = await self._finder.detours(service, spec, ends, routes[0])
         names = uncovered(routes[0], detours, switches=spec.protect == "node")
         unprotected = tuple(dict.fromkeys(names))
         if unprotected and obstacle is None:
@@ -84,4 +137,4 @@ class Previewer:
             obstacle = f"it would have no detour round {what}"
         if obstacle is None and (risks := shared_risks(network, detours, spec.via)):
             obstacle = f"its {risks[0]}"
-        return Preview(True, routes, obstacle, conflict, found, lanes, told, detours, unprotected)
+        return Preview(True, routes, obstacle, None, found, lanes, told, detours, unprotected)

@@ -6,6 +6,7 @@ Both only change what is wanted. Upkeep then moves the circuits that no longer f
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import TypeVar
 
 from pwe3app.control.building.build import Site
@@ -14,17 +15,21 @@ from pwe3app.control.errors import Conflict, Infeasible, Refused, StoreError
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.planning.planner import Conditions
+from pwe3app.control.planning.queries import carries_tag
 from pwe3app.control.planning.searches import Question, Searches
 from pwe3app.control.services import health, protection
 from pwe3app.control.services.leftovers import Leftovers
 from pwe3app.control.services.registry import Claims, Registry
 from pwe3app.control.services.saver import Saver, Setup
 from pwe3app.control.services.service import Service
+from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Log, Send
 from pwe3app.control.stepping.scheduler import Priority, Scheduler
 from pwe3app.control.store import Record, Stored
+from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.transport import terms_for, why_alone
 from pwe3app.paths.query import Pause
 
 T = TypeVar("T")
@@ -43,7 +48,9 @@ class Loader:
     _journal: Journal
 
     def __post_init__(self) -> None:
-        self._topology, self._holdings, self._lifecycle, _, self._checks = self._site
+        self._topology, self._holdings, self._lifecycle, _, self._checks, self._boarding, _ = (
+            self._site
+        )
         self.declared: Mapping[str, ServiceSpec] = {}
 
     def follow(self, stored: Stored, pause: Pause) -> None:
@@ -59,18 +66,17 @@ class Loader:
             self._topology.set_drains(stored.drains)
         if stored.declared is not None:
             self.declared = stored.declared
-        gone = [registry[name] for name in stored.services if name in registry]
+        gone = [each for each in map(registry.find, stored.services) if each and each.spec]
         for service in _paused(gone, pause):
             self._discard(service)
-        records = [(name, record) for name, record in stored.services.items() if record]
-        for name, record in _paused(records, pause):
-            self._restore(registry.place_for(name), record)
-        for name, record in _paused(records, pause):
-            self._judge_early(registry[name], record)
+        records = {registry.place_for(name): x for name, x in stored.services.items() if x}
+        for service, record in _paused(records.items(), pause):
+            self._restore(service, record)
+            self._judge_early(service, record)
         if stored.network is not None:
             self._claim_afresh(pause)
         else:
-            self._claim([registry[name] for name, _ in records], pause)
+            self._claim(list(records), pause)
 
     def take_over(self) -> None:
         """Only what changed in the file since it was last applied overrides what is stored."""
@@ -95,9 +101,13 @@ class Loader:
             self._claim_afresh(lambda: None)
             self._scheduler.start(self._remember_declared(), Priority.REQUEST)
         else:
-            self._claim([each for each in registry if each.claims is None], lambda: None)
+            self._claim([x for x in registry.with_transports if x.claims is None], lambda: None)
         self._hand_over_ends()
-        self._leftovers.expect(registry)
+        self._leftovers.expect(registry.with_transports)
+        # A rider may have moved onto one of them, and the store not have heard of that.
+        self._scheduler.later(
+            times.RETURN, partial(self._boarding.transports.sweep, registry.transports)
+        )
 
     async def reload(
         self, network: Network, use: Callable[[Network], None], actor: str | None
@@ -107,6 +117,10 @@ class Loader:
         for name, spec in network.services.items():
             if self._clashes(name, spec, self.declared):
                 raise Conflict(_clash(name))
+            try:
+                registry.check_sharing(spec)
+            except Refused as error:
+                raise error.about(name) from None
         wanted: dict[str, ServiceSpec | None] = {each.name: each.spec for each in registry}
         present = dict(wanted)
         wanted |= dict.fromkeys(self.declared) | dict(network.services)
@@ -166,7 +180,7 @@ class Loader:
 
     def _claim_afresh(self, pause: Pause) -> None:
         self._registry.replace_claims(Claims(self._topology.network), {})
-        self._claim(list(self._registry), pause)
+        self._claim(self._registry.with_transports, pause)
 
     def _claim(self, services: list[Service], pause: Pause) -> None:
         """Where a changed file gives two services one port, the one that is using it keeps it."""
@@ -234,24 +248,51 @@ class Loader:
     ) -> None:
         """Refuse a file that would leave a service that has a path without any."""
         bases, searches = bases_of(network), Searches(self._send)
+
+        @cache
+        def is_outdated(transport: Service) -> bool:
+            spec, active = transport.spec, transport.active
+            with suppress(Refused):
+                if spec and active:
+                    request = request_text(spec, attach_or_refuse(network, spec))
+                    return bases.of(request, active.circuit.route) != active.circuit.basis
+            return True
+
         async for service in self._scheduler.pace(self._registry):
             spec, active = wanted[service.name], service.active
             if spec is None or not spec.enabled or active is None or self._is_homeless(service):
                 continue
             ends = attach_or_refuse(network, spec)
-            if bases.of(request_text(spec, ends), active.circuit.route) != active.circuit.basis:
+            way = self._boarding.transports.way_of(service)
+            is_changed = (
+                bases.of(request_text(spec, ends), active.circuit.route) != active.circuit.basis
+            )
+            if is_changed or (way is not service and is_outdated(way)):
+                if await self._could_ride(searches, network, spec, ends):
+                    continue
                 try:
                     await searches.ideal(Question(network, spec, ends, _EVERYTHING_UP))
                 except Infeasible as error:
                     raise error.about(service.name) from None
-        present = self._topology.network
-        overbooked_already = dict(self._holdings.capacity_in(present).overbooked(present))
-        for link, held in self._holdings.capacity_in(network).overbooked(network):
+        present, capacity_in = self._topology.network, self._holdings.bandwidth.capacity_in
+        overbooked_already = dict(capacity_in(present).overbooked(present))
+        for link, held in capacity_in(network).overbooked(network):
             if link not in overbooked_already:
                 raise Infeasible(
                     f"services hold {held:g} Mbit/s on link {link}, which is more than its new "
                     "capacity; drain the link first"
                 )
+
+    async def _could_ride(
+        self, searches: Searches, network: Network, spec: ServiceSpec, ends: Attachments
+    ) -> bool:
+        if spec.transport != "shared" or why_alone(network, spec, ends):
+            return False
+        terms = terms_for(network, spec, ends, carries_tag=carries_tag(ends))[-1:]
+        questions = (
+            Question(network, x, attach_or_refuse(network, x), _EVERYTHING_UP) for x in terms
+        )
+        return any([await searches.plan(each) for each in questions])
 
 
 def _paused(items: Iterable[T], pause: Pause) -> Iterator[T]:

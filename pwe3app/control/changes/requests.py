@@ -25,6 +25,7 @@ from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Stored
 from pwe3app.control.upkeep.upkeep import Upkeep
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.transport import number_of_transport
 
 
 @dataclass(eq=False)
@@ -39,6 +40,7 @@ class Requests:
 
     def __post_init__(self) -> None:
         self._topology, self._holdings, self._lifecycle, *_ = self._site
+        self._transports = self._site.boarding.transports
         self._pace = self._scheduler.pace
         self._door = Lock()
         self._under_way = 0
@@ -101,14 +103,16 @@ class Requests:
         self, name: str, actor: str | None = None, versions: Versions = UNCONDITIONAL
     ) -> None:
         async with self._operating_on_one(name, versions) as (service, spec):
-            await self._change([(service, spec)], actor, aim=Aim.BEST)
-        await self._lifecycle.until_cleared(service)
+            ridden = await self._reroute([(service, spec)], actor, is_batch=False)
+        for each in service, *ridden:
+            await self._lifecycle.until_cleared(each)
+        await self._upkeep.reports.until_told()
 
     async def reroute_all(self, names: Collection[str], actor: str | None = None) -> None:
         """Those that have gone since they were chosen are passed over."""
         async with self._operating_on(names) as services:
             changes = [(each, each.spec) for each in services if each.spec is not None]
-            await self._change(changes, actor, aim=Aim.BEST, is_batch=True)
+            await self._reroute(changes, actor, is_batch=True)
         await self._upkeep.until_quiet(services)
 
     async def delete(
@@ -134,8 +138,8 @@ class Requests:
         await self._set_drained(name, True, actor)
         affected = self._holdings.services_using(name)
         self._upkeep.reconsider(affected)
-        await self._upkeep.until_quiet(affected)
-        return [each for each in self._holdings.services_using(name) if each.spec is not None]
+        await self._upkeep.until_quiet([*affected, *self._transports.with_riders(affected)])
+        return [each for each in self._transports.services_using(name) if each.spec is not None]
 
     async def undrain(self, name: str, actor: str | None = None) -> None:
         topology = self._topology
@@ -204,16 +208,32 @@ class Requests:
         async for service in self._pace(services):
             self._registry.remove(service)
 
+    async def _reroute(
+        self, changes: Changes, actor: str | None, *, is_batch: bool
+    ) -> list[Service]:
+        """With the transports that they ride, which are returned."""
+        ways = ((self._transports.way_of(service), service) for service, _ in changes)
+        riders = {way.name: service.name for way, service in ways if way is not service}
+        try:
+            async with self._registry.locked(riders) as ridden:
+                theirs = [(each, each.spec) for each in ridden if each.spec is not None]
+                await self._transactions.run([*theirs, *changes], actor, None, Aim.BEST)
+        except Refusals as error:
+            by_name = {riders.get(name, name): each for name, each in error.by_name.items()}
+            raise Refusals(by_name).as_one(names_culprits=is_batch) from None
+        finally:
+            self._transports.sweep(map(number_of_transport, riders))
+        return ridden
+
     async def _change(
         self,
         changes: Changes,
         actor: str | None,
         reason: str | None = None,
-        aim: Aim = Aim.EDIT,
         *,
         is_batch: bool = False,
     ) -> None:
         try:
-            await self._transactions.run(changes, actor, reason, aim)
+            await self._transactions.run(changes, actor, reason)
         except Refusals as refusals:
             raise refusals.as_one(names_culprits=is_batch or len(changes) > 1) from None

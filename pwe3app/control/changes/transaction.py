@@ -17,6 +17,7 @@ from pwe3app.control.services.saver import Saver, Setup
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.stepping.scheduler import Priority, Scheduler
 from pwe3app.control.stepping.tasks import Future, Lock
+from pwe3app.control.upkeep.reports import Move
 from pwe3app.control.upkeep.upkeep import Upkeep
 from pwe3app.model.service import ServiceSpec
 
@@ -122,6 +123,7 @@ class Transactions:
                 if edit.build is None:
                     taking.hold(name, service.claims or [])
                     continue
+                registry.check_sharing(edit.spec)
                 registry.check_partners(name, edit.spec, coming=names)
                 ends = taking.take(name, service.attach(taking.network, edit.spec))
                 edit.spare_claims = edit.build.claims = registry.claims.hold(name, ends, names)
@@ -158,9 +160,10 @@ class Transactions:
         if (build := edit.build) is not None:
             self._upkeep.requested(edit.service, build.setback)
             if edit.former == edit.spec and build.before is not None:
-                old, new = (x[0].circuit if x else None for x in (build.before, build.outcome))
-                kind, name = entries.Kind.REROUTED, edit.service.name
-                self._journal.note(entries.move(kind, name, old, new, None, actor))
+                whole = self._builder.site.boarding.transports.over_real_links
+                old, new = (next(iter(whole(x)), None) for x in (build.before, build.outcome))
+                move = Move(entries.Kind.REROUTED, old, new, None, actor)
+                self._upkeep.reports.note_move(edit.service, move)
 
     async def _roll_back(self, edits: list[_Edit], reason: str) -> None:
         async for edit in self._scheduler.pace(edits):

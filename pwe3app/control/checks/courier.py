@@ -17,6 +17,8 @@ from pwe3app.forwarding.addresses import probe_address
 from pwe3app.forwarding.lane import Hop, Lane
 from pwe3app.forwarding.probing.escort import escort_rules
 from pwe3app.forwarding.probing.samples import SENDER, Sample
+from pwe3app.forwarding.rules import CONTROLLER
+from pwe3app.model.attachment import INNER_PORTS
 
 Arrivals = dict[Sample, bytes]
 
@@ -66,8 +68,9 @@ class Course:
         The first must be small. The others are lost if it overtakes them in the next try.
         """
         hop, address = self._hops[start], self._address
+        port = hop.in_port if hop.in_port < INNER_PORTS else CONTROLLER
         probes = [
-            Probe(Frame(hop.in_port, each.sent.replace(SENDER, address), as_received=True))
+            Probe(Frame(port, each.sent.replace(SENDER, address), as_received=True))
             for each in samples
         ]
         with self._courier.probes.volley(hop.dpid, probes, self._check_safe) as volley:

@@ -16,8 +16,7 @@ from pwe3app.forwarding.probing.samples import (
     samples_for,
 )
 from pwe3app.forwarding.rules import Port
-
-_ETHERNET_BYTES = 14
+from pwe3app.model.framing import ETHERNET_BYTES
 
 
 class Inquiry:
@@ -126,7 +125,7 @@ class Inquiry:
             return sample in arrivals
 
         payload = await largest_that_fits(fits, SMALLEST_PAYLOAD, self._mtu - 1)
-        headers = growth - _ETHERNET_BYTES
+        headers = growth - ETHERNET_BYTES
         return (
             f"which has an MTU of {payload + headers} where they need {self._mtu + headers}: "
             f"a payload of {payload} bytes fits"

@@ -1,11 +1,13 @@
 """Follows real probe frames through a service, and compares each hop with the plan."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from pwe3app.control.checks.courier import Courier
 from pwe3app.control.checks.inquiry import Inquiry
 from pwe3app.control.services.service import LiveCircuit, Service
+from pwe3app.control.services.transports import Transports
 from pwe3app.control.services.turns import detours_in_use
 from pwe3app.control.stepping.commands import Disconnected, Read, Send
 from pwe3app.control.stepping.scheduler import Scheduler
@@ -15,9 +17,11 @@ from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.compiler import headers_planned
 from pwe3app.forwarding.detours import entries_by_hop
 from pwe3app.forwarding.lane import Hop, Lane
+from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.probing.reading import shadowing_rule
 from pwe3app.forwarding.probing.samples import FrameKind
 from pwe3app.forwarding.rules import Entry, Port, Rule, describe_match, key_of
+from pwe3app.model.selection import Inside
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Tracer:
     _send: Send
     _topology: Topology
     _reconciler: Reconciler
+    _transports: Transports
     _courier: Courier
     _on_surprise: Callable[[LiveCircuit], None]
     """Given a circuit whose trace belies the last check of its path."""
@@ -54,17 +59,40 @@ class Tracer:
         while (active := service.active) is not None and service.spec is not None:
             mtu = service.spec.mtu
             await self._reconciler.until_at_rest(active.ingress, service.progress)
-            there, back = (spawn(self._follow(active, lane, mtu)) for lane in active.circuit.lanes)
+            way = self._transports.way_of(service)
+            if (path := way.own_path) is None:
+                break
+            await self._reconciler.until_at_rest(path.ingress, way.progress)
+            follow = self._follow if path is active else partial(self._follow_rider, path)
+            there, back = (spawn(follow(active, lane, mtu)) for lane in active.circuit.lanes)
             traces = await there, await back
-            if service.active is active:  # Or it moved meanwhile, and the trace starts again.
-                if any(each.reason for each in traces) != bool(active.losses):
-                    self._on_surprise(active)
+            if (service.active, way.active) == (active, path):  # Or the trace starts again.
+                if any(each.reason for each in traces) != bool(path.losses):
+                    self._on_surprise(path)
                 return traces
         return None
 
-    async def _follow(self, live: LiveCircuit, lane: Lane, mtu: int) -> Trace:
+    async def _follow_rider(
+        self, path: LiveCircuit, live: LiveCircuit, lane: Lane, mtu: int
+    ) -> Trace:
+        """Along its transport with its label, and if all is well there, from end to end."""
+        (beneath,) = (x for x in path.circuit.lanes if x.hops[0].dpid == lane.hops[0].dpid)
+        inner = await self._follow(path, beneath, mtu, label=label_of(lane.marks[0]))
+        own = await self._follow(live, lane, mtu, last=0 if inner.reason else None)
+        is_stopped_first = own.reason and (
+            own.stopped_at == lane.hops[0].switch or not inner.reason
+        )
+        worst = own if is_stopped_first else inner
+        return Trace([own.hops[0], *inner.hops[1:]], own.frames, worst.stopped_at, worst.reason)
+
+    async def _follow(
+        self, live: LiveCircuit, lane: Lane, mtu: int, label: int = 0, last: int | None = None
+    ) -> Trace:
         """A probe is sent only through rules that were found as planned, so that none can stray."""
         lane, rules = self._way_of_frames(live, lane)
+        if isinstance(lane.entry, Inside):
+            labelled = replace(lane.entry, label=label)
+            lane = lane._replace(entry=labelled, exit=labelled)
         hops = lane.hops
         sound, problem = 0, None
         while sound < len(hops) and problem is None:
@@ -75,7 +103,7 @@ class Tracer:
         stop = problem and (hops[sound].switch, problem)
         try:
             # The hop with the problem may well receive, and a probe is caught before its rules.
-            await inquiry.follow(sound)
+            await inquiry.follow(sound if last is None else last)
         except Inconclusive as error:
             stop = stop or (hops[max(len(inquiry.arrivals) - 1, 0)].switch, str(error))
         if inquiry.losses:

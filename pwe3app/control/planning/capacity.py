@@ -11,6 +11,7 @@ Two kinds of reservation are shared, because they are never used at the same tim
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from pwe3app.control.planning.ledger import Exhausted
@@ -52,19 +53,16 @@ class Capacity:
         """The bits that are free where any are held, but for the arcs that have changed since."""
         self._changed: set[Arc] = set()
 
-    def reservations(self, *, apart_from: str | None = None) -> Reservations:
-        own = _share(self._demands.get(apart_from or "", ()))
-        self._book(own, -1)
-        spare = {arc: dict(needs) for arc, needs in self._spare.items()}
-        others = Reservations(dict(self._working), spare)
-        self._book(own, 1)
-        return others
+    def reservations(self, apart_from: str = "", spared: Sequence[Demand] = ()) -> Reservations:
+        with self._without(apart_from, spared):
+            spare = {arc: dict(needs) for arc, needs in self._spare.items()}
+            return Reservations(dict(self._working), spare)
 
-    def check(self, network: Network, service: str, demand: Demand) -> None:
-        """Raises Exhausted unless the service could hold this in place of all that it holds."""
-        own = _share(self._demands.get(service, ()))
-        self._book(own, -1)
-        try:
+    def check(
+        self, network: Network, service: str, demand: Demand, spared: Sequence[Demand] = ()
+    ) -> None:
+        """Raises Exhausted unless it fits in the place of all that the service holds, and more."""
+        with self._without(service, spared):
             for (arc, failure), bits in demand.items():
                 link = network.links[arc[0]]
                 if link.capacity_mbps is None:
@@ -72,7 +70,7 @@ class Capacity:
                 held = self._held(arc)
                 if failure is not None:
                     held = self._working[arc] + self._spare.get(arc, Counter())[failure]
-                free = _bits(link.capacity_mbps) - held
+                free = bits_of(link.capacity_mbps) - held
                 if bits > free:
                     raise Exhausted(
                         link.name,
@@ -80,14 +78,12 @@ class Capacity:
                         f"{bits / _BITS_PER_MEGABIT:g} Mbit/s are needed "
                         f"and {max(free, 0) / _BITS_PER_MEGABIT:g} are free",
                     )
-        finally:
-            self._book(own, 1)
 
     def overbooked(self, network: Network) -> Iterator[tuple[str, float]]:
         """The links that hold more than their capacity, and how many Mbit/s they hold."""
         for arc in dict.fromkeys((*self._working, *self._spare)):
             capacity = network.links[arc[0]].capacity_mbps
-            if capacity is not None and self._held(arc) > _bits(capacity):
+            if capacity is not None and self._held(arc) > bits_of(capacity):
                 yield arc[0], self._held(arc) / _BITS_PER_MEGABIT
 
     def is_tight_for(self, network: Network, mbps: float) -> bool:
@@ -95,8 +91,8 @@ class Capacity:
         while self._changed:
             arc = self._changed.pop()
             total, held = network.links[arc[0]].capacity_mbps, self._held(arc)
-            self._left[arc] = _bits(total) - held if total and held else math.inf
-        return min(self._left.values(), default=math.inf) < _bits(mbps) * _MOST_CROSSINGS
+            self._left[arc] = bits_of(total) - held if total and held else math.inf
+        return min(self._left.values(), default=math.inf) < bits_of(mbps) * _MOST_CROSSINGS
 
     def hold(self, service: str, demand: Demand) -> None:
         if demand:
@@ -110,9 +106,20 @@ class Capacity:
             left.remove(demand)
             self._replace(service, left)
 
+    @contextmanager
+    def _without(self, service: str, spared: Sequence[Demand]) -> Iterator[None]:
+        shares = [share_of(self._demands.get(service, ())), *spared]
+        for share in shares:
+            self._book(share, -1)
+        try:
+            yield
+        finally:
+            for share in shares:
+                self._book(share, 1)
+
     def _replace(self, service: str, demands: list[Demand]) -> None:
-        self._book(_share(self._demands.pop(service, ())), -1)
-        self._book(_share(demands), 1)
+        self._book(share_of(self._demands.pop(service, ())), -1)
+        self._book(share_of(demands), 1)
         if demands:
             self._demands[service] = demands
 
@@ -127,7 +134,7 @@ class Capacity:
         return self._working[arc] + max(self._spare.get(arc, {}).values(), default=0)
 
 
-def _share(demands: Sequence[Demand]) -> Demand:
+def share_of(demands: Sequence[Demand]) -> Demand:
     first, *others = demands or [Counter()]
     share = first.copy() if others else first
     for demand in others:
@@ -135,13 +142,11 @@ def _share(demands: Sequence[Demand]) -> Demand:
     return share
 
 
-def demand_of(
-    network: Network, ways: Sequence[tuple[Lane, Sequence[Detour]]], mbps: float | None
-) -> Demand:
+def demand_of(network: Network, ways: Sequence[tuple[Lane, Sequence[Detour]]], bits: int) -> Demand:
     """For a lane each way, with its detours."""
-    if mbps is None:
+    if not bits:
         return Counter()
-    bits, usual = _bits(mbps), Counter(_crossings(network, (lane for lane, _ in ways)))
+    usual = Counter(_crossings(network, (lane for lane, _ in ways)))
     demand: Demand = Counter({(arc, None): times * bits for arc, times in usual.items()})
     taken: dict[Element, list[Lane]] = {}
     for direction, (_, detours) in enumerate(ways):
@@ -167,5 +172,5 @@ def _crossings(network: Network, lanes: Iterable[Lane]) -> Iterator[Arc]:
                 yield link.name, switch.name if index else link.end_opposite(switch.name).node
 
 
-def _bits(mbps: float) -> int:
+def bits_of(mbps: float) -> int:
     return round(mbps * _BITS_PER_MEGABIT)

@@ -8,6 +8,7 @@ from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.rules import Port
 from pwe3app.forwarding.templates.hops import IP_ETHERTYPES
+from pwe3app.model.attachment import INNER_PORTS
 from pwe3app.model.network import Link, LinkEnd, Network
 from pwe3app.model.typed.number_set import NumberSet
 
@@ -20,6 +21,10 @@ class Crossing(NamedTuple):
     is_tag: bool
     width: int
     """How many numbers in a row its mark stands for."""
+
+    @property
+    def is_on_a_transport(self) -> bool:
+        return self.sender.number >= INNER_PORTS
 
     def numbers(self, mark: int) -> range:
         """The outermost VLAN IDs or labels that its frames have."""

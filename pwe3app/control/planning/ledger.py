@@ -165,7 +165,7 @@ class Numbers:
         is_usual = not leases and first.width == 1 and upcoming != GARBLED_LABEL
         if is_usual and upcoming in usual and upcoming not in everywhere.taken and not sent.taken:
             return self._take(places, upcoming, everywhere)  # Nearly always, and much faster.
-        for tier in _NETWORK, _SWITCHES, _LINK:
+        for tier in [_NETWORK] if first.is_on_a_transport else (_NETWORK, _SWITCHES, _LINK):
             pools = [pool for place in places for pool in self._pools_at(place)[tier]] + [sent]
             # A label over IP counts three times, so the count is exact only for tags.
             may_skip = not leases and (first.is_tag or tier is not _LINK)
@@ -176,6 +176,8 @@ class Numbers:
                 is_plain = first.width == 1 and len(leases) < 2
                 if GARBLED_LABEL not in row and (is_plain or _is_open(row, pools, leases)):
                     return self._take(places, number, pools[0])
+        if first.is_on_a_transport:
+            raise Exhausted("", "its transport has run out of labels")
         link = next((x for x in places[::-1] if x.lease_in(network)), places[-1]).link_in(network)
         assert link is not None
         what = "VLAN tags" if first.is_tag else "MPLS labels"
@@ -198,6 +200,8 @@ class Numbers:
 
     def _find_pools(self, crossing: Crossing) -> list[_Pool]:
         sender, receiver, is_tag, _ = crossing
+        if crossing.is_on_a_transport:  # No other link ever sees a rider's label.
+            return [self._pools["riders", sender]]
         at_switches = ("in", receiver.dpid), ("out", sender.dpid)
         owners = (("network",), *at_switches, ("in", receiver), ("out", sender))
         return [self._pools[*owner, is_tag] for owner in owners]

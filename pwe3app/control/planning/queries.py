@@ -4,11 +4,20 @@ from functools import partial
 from typing import Any
 
 from pwe3app.forwarding.templates.shape import carries_vlan
-from pwe3app.model.attachment import attach
-from pwe3app.model.framing import TAG_OR_LABEL_BYTES, carries_frames
+from pwe3app.model.attachment import Attachments, attach
+from pwe3app.model.framing import ETHERNET_BYTES, TAG_OR_LABEL_BYTES, carries_frames
 from pwe3app.model.network import Network
+from pwe3app.model.selection import Inside
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.query import Query
+
+
+def carries_tag(ends: Attachments) -> bool:
+    """Whether a tag of an end travels along, in either direction."""
+    a, z, frames = ends.a.selection, ends.z.selection, carries_frames(ends.client)
+    if isinstance(a, Inside):
+        return a.wrapping > ETHERNET_BYTES
+    return any(carries_vlan(x.kind, y.kind, frames=frames) for x, y in ((a, z), (z, a)))
 
 
 def service_queries(
@@ -19,8 +28,7 @@ def service_queries(
     Raises InvalidService.
     """
     ends = attach(network, spec)
-    kinds, frames = (ends.a.selection.kind, ends.z.selection.kind), carries_frames(ends.client)
-    carries_tag = carries_vlan(*kinds, frames=frames) or carries_vlan(*kinds[::-1], frames=frames)
+    kinds = ends.a.selection.kind, ends.z.selection.kind
     at_a, at_z = ((ends.client, *kind.layers) if kind.layers else () for kind in kinds)
     query = partial(
         Query,
@@ -29,7 +37,8 @@ def service_queries(
         max_depth=spec.max_depth,
         installable=True,
         mtu=spec.mtu,
-        customer_tag_bytes=TAG_OR_LABEL_BYTES if carries_tag else 0,
+        customer_tag_bytes=TAG_OR_LABEL_BYTES if carries_tag(ends) else 0,
+        is_transport=kinds[0].is_inner,
         avoid=closed.union(spec.avoid),
         max_delay_ms=spec.max_delay_ms,
         bandwidth_mbps=spec.bandwidth_mbps,

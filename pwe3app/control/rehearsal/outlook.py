@@ -31,8 +31,9 @@ def outlook_of(core: Controller, name: str) -> Outlook:
     if name not in core.services:
         return Outlook()
     service = core.services[name]
-    working, backup, *_ = *(live.circuit.route for live in service.in_use), None, None
-    lacks_backup = health.lack_of_backup(core.topology, service) is not None
-    unprotected = tuple(protection.unprotected(core.topology, service))
+    way, circuits = core.transports.way_of(service), core.transports.over_real_links(service.in_use)
+    working, backup, *_ = *(circuit.route for circuit in circuits), None, None
+    lacks_backup = health.lack_of_backup(core.topology, way) is not None
+    unprotected = tuple(protection.unprotected(core.topology, way))
     status = core.upkeep.status(service)
     return Outlook(service.spec, working, backup, status, lacks_backup, unprotected)

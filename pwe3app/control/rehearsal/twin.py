@@ -57,7 +57,7 @@ class Twin:
 
     def __enter__(self) -> "Twin":
         """It first finds out what the real core knows already: which services cannot do better."""
-        self.run(self.core.upkeep.until_quiet(self.core.services))
+        self.run(self.core.upkeep.until_quiet(self.core.services.with_transports))
         return self
 
     def __exit__(self, *_: object) -> None:

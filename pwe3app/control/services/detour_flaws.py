@@ -9,6 +9,7 @@ from pwe3app.forwarding.abilities.fitting import fitted, worse_than
 from pwe3app.forwarding.detours import Detour
 from pwe3app.model.framing import TAG_OR_LABEL_BYTES, header_bytes
 from pwe3app.model.network import Wire
+from pwe3app.model.selection import Inside
 
 
 def flaw(topology: Topology, live: LiveCircuit, detour: Detour) -> str | None:
@@ -105,12 +106,14 @@ def _bottleneck_on(topology: Topology, live: LiveCircuit, detour: Detour) -> str
     narrow = topology.narrow_links
     for step in detour.steps[:-1] if narrow else ():
         if spec and step.link and (mtu := narrow.get(step.link.name)):
-            layers = len(step.stack) - 1
+            layers = len(step.stack) - 1 + lane.entry.is_inner
             most = header_bytes(frames=True, layers=layers, labels=layers) + TAG_OR_LABEL_BYTES
             if spec.mtu + most <= mtu:
                 continue  # As on most links, it fits whatever those headers are.
             labels = sum(wires.get(layer) is Wire.MPLS for layer in step.stack[1:])
             headers = header_bytes(frames=lane.frames, layers=layers, labels=labels)
+            if isinstance(lane.entry, Inside):
+                headers = TAG_OR_LABEL_BYTES * layers + lane.entry.wrapping
             if spec.mtu + headers + TAG_OR_LABEL_BYTES * lane.shape.carries_vlan > mtu:
                 return f"link {step.link.name} has an MTU of only {mtu}"
     return None

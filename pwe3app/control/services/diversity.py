@@ -13,7 +13,7 @@ from pwe3app.control.services import health
 from pwe3app.control.services.reasons import Cause, Reason
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import LiveCircuit, Service
-from pwe3app.control.services.stages import Stage
+from pwe3app.control.services.transports import Transports
 from pwe3app.control.switches.topology import Topology
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.errors import InvalidQuery
@@ -25,6 +25,7 @@ from pwe3app.paths.sharing import describe, in_common
 class Diversity:
     _topology: Topology
     _registry: Registry
+    _transports: Transports
 
     def partners(self, name: str, spec: ServiceSpec | None) -> list[Service]:
         """Also those that a request is still creating, so that a batch keeps its own apart."""
@@ -41,8 +42,8 @@ class Diversity:
         everything: list[LiveCircuit] = []
         carrying: list[LiveCircuit] = []
         for partner in partners:
-            coming = [x for x in partner.circuits if x.stage in (Stage.RESERVED, Stage.INSTALLED)]
-            everything += (*partner.in_use, *coming)
+            coming = [each for each in partner.coming if not each.rides]
+            everything += (*self._transports.way_of(partner).in_use, *coming)
             carrying += (*self.working(partner), *coming[:1])
         choices = (tuple(_paths(circuits)) for circuits in (everything, carrying))
         return list(dict.fromkeys(filter(None, choices)))
@@ -65,21 +66,21 @@ class Diversity:
 
     def working(self, service: Service) -> list[LiveCircuit]:
         """Its active circuit, unless that is broken."""
-        return [x for x in service.in_use[:1] if not health.path_fault(self._topology, x)]
+        active = self._transports.way_of(service).in_use[:1]
+        return [x for x in active if not health.path_fault(self._topology, x)]
 
-
-def paths_of(registry: Registry, names: Iterable[str]) -> tuple[Path, ...]:
-    """The working paths and backups of these services, for a query to be diverse from."""
-    paths: list[Path] = []
-    for name in dict.fromkeys(names):
-        try:
-            circuits = list(registry[name].in_use)
-        except NotFound as error:
-            raise InvalidQuery(f"diverse_from: {error}") from None
-        if not circuits:
-            raise InvalidQuery(f"diverse_from: service '{name}' has no path to keep away from")
-        paths += _paths(circuits)
-    return tuple(paths)
+    def paths_of(self, names: Iterable[str]) -> tuple[Path, ...]:
+        """The working paths and backups of these services, for a query to be diverse from."""
+        paths: list[Path] = []
+        for name in dict.fromkeys(names):
+            try:
+                circuits = self._transports.way_of(self._registry[name]).in_use
+            except NotFound as error:
+                raise InvalidQuery(f"diverse_from: {error}") from None
+            if not circuits:
+                raise InvalidQuery(f"diverse_from: service '{name}' has no path to keep away from")
+            paths += _paths(circuits)
+        return tuple(paths)
 
 
 def _paths(circuits: list[LiveCircuit]) -> Iterator[Path]:

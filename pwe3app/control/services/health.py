@@ -160,7 +160,7 @@ def note_up_to_date(live: LiveCircuit, network: Network, spec: ServiceSpec) -> N
 
 
 def lack_of_backup(topology: Topology, service: Service) -> Reason | None:
-    if service.spec is None or service.spec.protect == "none":
+    if service.spec is None or service.spec.protect == "none" or service.rides:
         return None
     if service.backup and (reason := flaw(topology, service.backup)):
         return Reason(Cause.BAD_BACKUP, str(reason))

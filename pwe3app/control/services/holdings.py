@@ -5,13 +5,14 @@ when it is dropped, and its ends and numbers only when it is freed.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 
 from pwe3app.control.circuit import Access, Circuit, Detours, Route, bases_of
-from pwe3app.control.planning.capacity import Capacity, Demand, Reservations, demand_of
+from pwe3app.control.planning.capacity import bits_of
 from pwe3app.control.planning.kept_marks import replaces_cleanly
 from pwe3app.control.planning.ledger import Exhausted, Numbers
 from pwe3app.control.planning.obstacles import lanes_along
+from pwe3app.control.services.bandwidth import Bandwidth
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.services.stages import Stage
 from pwe3app.control.switches.topology import Topology
@@ -20,48 +21,27 @@ from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Entry, Placed, Port
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.end_table import EndTable
-from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
-from pwe3app.paths.query import Arc
 
 
 class Holdings:
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
-        self._capacity = Capacity()
+        self.bandwidth = Bandwidth(topology)
         self._numbers = Numbers()
         self._at_access: EndTable[Port, LiveCircuit] = EndTable()
         self._at_port: defaultdict[Port, dict[LiveCircuit, None]] = defaultdict(dict)
-        self._demands: dict[LiveCircuit, Demand] = {}
-        """Only of the circuits that reserve bandwidth."""
+        self._riding: defaultdict[int, dict[LiveCircuit, None]] = defaultdict(dict)
 
     def number_with(self, numbers: Numbers) -> None:
         """Before there is any circuit."""
         self._numbers = numbers
 
-    def use(self, network: Network) -> None:
-        """A new version of the network may give the same ports to other links."""
-        self._capacity = self.capacity_in(network)
-        self._demands = {live: _demand(network, live) for live in self._demands}
-
-    def capacity_in(self, network: Network) -> Capacity:
-        """What the present circuits would hold in that version of the network."""
-        capacity = Capacity()
-        for live in self._demands:
-            capacity.hold(live.service.name, _demand(network, live))
-        return capacity
-
-    def reserved_mbps(self, *, apart_from: str | None = None) -> Mapping[Arc, float]:
-        return self.reservations(apart_from=apart_from).mbps()
-
-    def reservations(self, *, apart_from: str | None = None) -> Reservations:
-        return self._capacity.reservations(apart_from=apart_from)
-
-    def is_tight_for(self, mbps: float | None) -> bool:
-        return mbps is not None and self._capacity.is_tight_for(self._topology.network, mbps)
-
     def circuits_at(self, port: Port) -> Collection[LiveCircuit]:
         return self._at_port.get(port, ())
+
+    def riding(self, transport: Service) -> Collection[LiveCircuit]:
+        return self._riding.get(transport.number, ())
 
     def services_at(self, ports: Iterable[Port]) -> list[Service]:
         return list({live.service: None for port in ports for live in self.circuits_at(port)})
@@ -106,7 +86,7 @@ class Holdings:
 
     def lay_out(
         self,
-        name: str,
+        service: Service,
         spec: ServiceSpec,
         ends: Attachments,
         route: Route,
@@ -121,8 +101,8 @@ class Holdings:
         network, bandwidth = self._topology.network, spec.bandwidth_mbps
         lanes = lanes_along(network, route, ends, self._topology.lacking)
         ways = [(x, [d.beside(x) for d in way]) for x, way in zip(lanes, planned, strict=True)]
-        if bandwidth is not None:
-            self._capacity.check(network, name, demand_of(network, ways, bandwidth))
+        if needed := self.bandwidth.needed_by(service, spec):
+            self.bandwidth.check(service, ways, bits_of(needed))
 
         def number(way: int) -> tuple[Lane, tuple[Detour, ...]]:
             facts = self._topology.facts.get(lanes[way].hops[0].dpid)
@@ -143,7 +123,7 @@ class Holdings:
             return circuit
         for way in there, back:
             self._numbers.release(*way)
-        return self.lay_out(name, spec, ends, route, basis, planned, None)
+        return self.lay_out(service, spec, ends, route, basis, planned, None)
 
     def hold_numbers(self, circuit: Circuit) -> None:
         """For a stored circuit, which was numbered before."""
@@ -161,21 +141,21 @@ class Holdings:
         for lane, detours in live.circuit.ways:
             self._numbers.release(lane, detours)
 
-    def hold(self, live: LiveCircuit) -> None:
+    def hold(self, live: LiveCircuit, *, is_stored: bool) -> None:
         """Take the circuit's ports and bandwidth."""
-        if live.circuit.bandwidth_mbps is not None:
-            self._demands[live] = _demand(self._topology.network, live)
-            self._capacity.hold(live.service.name, self._demands[live])
+        self.bandwidth.hold(live, is_stored=is_stored)
         self._at_access.add(live.accesses, live)
         for port in live.all_ports:
             self._at_port[port][live] = None
+        if live.rides:
+            self._riding[live.rides][live] = None
 
-    def release(self, live: LiveCircuit) -> None:
-        if demand := self._demands.pop(live, None):
-            self._capacity.release(live.service.name, demand)
+    def release(self, live: LiveCircuit) -> bool:
+        """Returns whether any bandwidth was freed."""
         for port in live.all_ports:
             del self._at_port[port][live]
-
-
-def _demand(network: Network, live: LiveCircuit) -> Demand:
-    return demand_of(network, live.circuit.ways, live.circuit.bandwidth_mbps)
+        if live.rides:
+            del self._riding[live.rides][live]
+            if not self._riding[live.rides]:
+                del self._riding[live.rides]
+        return self.bandwidth.release(live)

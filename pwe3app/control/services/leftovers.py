@@ -16,7 +16,18 @@ from pwe3app.control.services.service import Service
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.table import RuleSet, Table
 from pwe3app.control.switches.topology import Topology
-from pwe3app.forwarding.rules import IN_PORT, Entry, Group, GroupId, Key, Op, Port, Rule, key_of
+from pwe3app.forwarding.rules import (
+    BOARDING_TABLE,
+    IN_PORT,
+    Entry,
+    Group,
+    GroupId,
+    Key,
+    Op,
+    Port,
+    Rule,
+    key_of,
+)
 
 
 @dataclass(eq=False)
@@ -60,6 +71,7 @@ class Leftovers:
                 continue
             own, ports = _ports(service.claims), self._customer_ports(table.dpid, rule)
             lets_in = Port(table.dpid, rule.match.in_port or 0) in own and rule.match.table < 2
+            lets_in |= rule.match.table == BOARDING_TABLE
             # A repair's ingress takes the place of the stored one, and its other rules are new.
             owner = service.active.ingress if lets_in and service.active else None
             if ports <= own and slot.owner is owner:

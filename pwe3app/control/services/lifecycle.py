@@ -37,14 +37,20 @@ class Lifecycle:
     """Given each service whose circuits have moved, or made progress in use."""
     _on_freed: Callable[[Change], None]
     """Told what a circuit that was in use has given back."""
+    _on_alighted: Callable[[int], None]
+    """Given the number of a transport that a circuit has left."""
+    _closing: dict[Service, None] = field(default_factory=dict)
+    """The transports that are gone, and whose rules may not be yet."""
     _clearing: dict[LiveCircuit, bool] = field(default_factory=dict)
     """Each with whether it was ever in use."""
 
-    def reserve(self, service: Service, circuit: Circuit) -> LiveCircuit:
+    def reserve(
+        self, service: Service, circuit: Circuit, *, is_stored: bool = False
+    ) -> LiveCircuit:
         """For a circuit that holds its numbers already."""
         live = LiveCircuit(service, circuit, self._progressed)
         service.circuits += (live,)
-        self._holdings.hold(live)
+        self._holdings.hold(live, is_stored=is_stored)
         return live
 
     def restore(self, service: Service, record: Record) -> None:
@@ -53,7 +59,7 @@ class Lifecycle:
         stages += zip(filter(None, (record.active, record.backup)), _IN_USE, strict=False)
         for circuit, stage in stages:
             self._holdings.hold_numbers(circuit)
-            self.install(live := self.reserve(service, circuit))
+            self.install(live := self.reserve(service, circuit, is_stored=True))
             _move(live, stage)
         if service.active is not None:
             self._reconciler.want(service.active.ingress)
@@ -116,6 +122,8 @@ class Lifecycle:
         self.disown_leftovers(service)
         for live in service.retiring:
             self.drop(live)
+        if service.number and service.spec is None and service.circuits:
+            self._closing[service] = None
 
     def evict(self, service: Service, ends: list[Access]) -> list[LiveCircuit]:
         """Cut the circuits that other services still have on these ends, and return them."""
@@ -142,15 +150,17 @@ class Lifecycle:
         self._close_ingress(live)
         self._reconciler.withdraw(live.transit)
         self._reconciler.withdraw(live.detour_rules)
-        self._holdings.release(live)
+        had_bandwidth = self._holdings.release(live)
         for verdict in live.verdicts:
             verdict.circuits.pop(live, None)
         if was_used:
             self._saver.changed(service)
-            if live.circuit.bandwidth_mbps is not None:
+            if had_bandwidth:
                 self._on_freed(Change.BANDWIDTH)
         self._progressed(live)
         self._on_change(service)
+        if live.rides:
+            self._on_alighted(live.rides)
 
     def free_cleared(self, service: Service) -> None:
         """A circuit that is still in the store would come back with its numbers after a crash.
@@ -170,6 +180,8 @@ class Lifecycle:
                     rules.close()
                 self._holdings.free(live)
                 live.forget_verdicts()
+                if not service.circuits:
+                    self._closing.pop(service, None)
                 if self._clearing.pop(live):
                     self._on_freed(Change.NUMBERS)
 
@@ -191,9 +203,12 @@ class Lifecycle:
             return bool(is_retired) and all(map(self.is_at_rest, service.clearing))
 
         await service.progress.until(is_done)
+        while self._closing and not service.number:  # It may have been their last rider.
+            await self.until_cleared(transport := next(iter(self._closing)))
+            self._closing.pop(transport, None)
 
     def _close_ingress(self, live: LiveCircuit) -> None:
-        if live.ingress.wanted and live.service.spec is not None:
+        if live.ingress.wanted and live.service.spec is not None and not live.service.number:
             self._traffic.count_last_time(live)
         self._reconciler.withdraw(live.ingress)
 

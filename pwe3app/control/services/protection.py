@@ -1,5 +1,6 @@
 """What a service's detours and its backup leave unprotected, and whether others would do better."""
 
+import math
 from collections.abc import Sequence
 
 from pwe3app.control.circuit import Detours, Route, shared_risks, uncovered
@@ -32,14 +33,14 @@ def coverage(topology: Topology, live: LiveCircuit) -> Coverage:
 
 def unprotected(topology: Topology, service: Service) -> list[str]:
     """The links, and under ``protect: node`` the switches, that it has no sound detour round."""
-    spec, active = service.spec, service.active
+    spec, active = service.spec, service.own_path
     if spec is None or active is None or not spec.fast_reroute:
         return []
     return list(dict.fromkeys(coverage(topology, active).uncovered))
 
 
 def lack_of_detours(topology: Topology, service: Service) -> Reason | None:
-    active = service.active
+    active = service.own_path
     if active is None or service.spec is None or not service.spec.fast_reroute:
         return None
     if detour_flaws.is_outdated(topology, active):
@@ -105,6 +106,18 @@ def would_gain(topology: Topology, live: LiveCircuit, detours: Detours) -> bool:
     )
     is_gain = leaves_less(topology, live, live.circuit.route, detours)
     return is_gain or is_drained or detour_flaws.is_outdated(topology, live)
+
+
+def is_weaker(topology: Topology, service: Service, circuits: Sequence[LiveCircuit]) -> bool:
+    """Whether these circuits would protect it less than those in use."""
+    spec = service.spec
+    assert spec is not None
+
+    def gaps(each: Sequence[LiveCircuit]) -> tuple[float, int]:
+        shared = len(shared_by(topology.network, spec, *each)) if each[1:] else math.inf
+        return shared, len(coverage(topology, each[0]).uncovered) if spec.fast_reroute else 0
+
+    return any(new > old for new, old in zip(gaps(circuits), gaps(service.in_use), strict=True))
 
 
 def leaves_less(topology: Topology, live: LiveCircuit, route: Route, detours: Detours) -> bool:

@@ -26,6 +26,10 @@ class Cause(Enum):
     NO_DETOUR = "it has no detour round {what}"
     RISKY_DETOUR = "its {what}"
     OUTDATED_DETOURS = "the network has changed since its detours were chosen"
+    OVERFULL = "it has no room for its riders' {what} Mbit/s"
+    STRANDED = "its transport cannot carry it"
+    PARTNERED = "it has a diverse partner, and so cannot share a transport"
+    COULD_SHARE = "it can share a transport"
     MORE_SWITCHES = "more switches are here"
     WELL_AGAIN = "its best path is well again"
 

@@ -9,8 +9,11 @@ from collections.abc import (
     Iterable,
     Iterator,
     Mapping,
+    Sequence,
 )
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+
+from sortedcontainers import SortedList
 
 from pwe3app.control.circuit import Access, accesses_of
 from pwe3app.control.errors import Conflict, Invalid, NotFound
@@ -21,7 +24,8 @@ from pwe3app.model.end_table import EndTable
 from pwe3app.model.network import Network
 from pwe3app.model.selection import WHOLE_PORT
 from pwe3app.model.service import ServiceSpec
-from pwe3app.model.typed.names import did_you_mean
+from pwe3app.model.transport import TransportSpec
+from pwe3app.model.typed.names import did_you_mean, natural
 
 _MOST_NAMES_TO_SUGGEST_FROM = 500
 
@@ -59,10 +63,22 @@ class Claims:
 
 
 class Registry:
-    """Sets each service's spec and claims. ``on_removed`` is given each one that ceases to be."""
+    """Sets each service's spec and claims. The shared transports are listed apart."""
 
-    def __init__(self, network: Network, on_removed: Callable[[Service], None]) -> None:
+    def __init__(
+        self,
+        network: Network,
+        on_created: Callable[[Service], None],
+        on_removed: Callable[[Service], None],
+    ) -> None:
         self.claims = Claims(network)
+        self.transports: dict[int, Service] = {}
+        self.highest_transport = 0
+        self.sharing_obstacle: str | None = None
+        """Why no service may ask for a shared transport yet."""
+        self._on_terms: dict[TransportSpec, list[Service]] = {}
+        self._orders: dict[bool, SortedList[str]] = {}
+        self._on_created = on_created
         self._on_removed = on_removed
         self._naming: dict[str, Counter[str]] = {}
         self._requests: Counter[Service] = Counter()
@@ -70,10 +86,36 @@ class Registry:
         self._services: dict[str, Service] = {}
 
     def __iter__(self) -> Iterator[Service]:
-        return iter([each for each in self._services.values() if each.spec is not None])
+        return iter([x for x in self._services.values() if x.spec is not None and not x.number])
 
     def __contains__(self, name: str) -> bool:
-        return name in self._services and self._services[name].spec is not None
+        service = self._services.get(name)
+        return service is not None and service.spec is not None and not service.number
+
+    @property
+    def with_transports(self) -> list[Service]:
+        return [*self.transports.values(), *self]
+
+    def cookies(self) -> Iterator[int]:
+        """Nothing is done until the first is asked for."""
+        yield from (service.cookie for service in self)
+
+    def on_terms(self, terms: TransportSpec) -> Sequence[Service]:
+        return self._on_terms.get(terms, ())
+
+    def names(self, *, is_natural: bool) -> Sequence[str]:
+        """In order. It is kept up to date from the first time that it is asked for."""
+        if is_natural not in self._orders:
+            names = (each.name for each in self)
+            self._orders[is_natural] = SortedList(names, natural if is_natural else None)
+        return self._orders[is_natural]
+
+    def is_in_request(self, service: Service) -> bool:
+        return service in self._requests
+
+    def check_sharing(self, spec: ServiceSpec) -> None:
+        if spec.transport == "shared" and self.sharing_obstacle:
+            raise Conflict(f"transport: {self.sharing_obstacle}")
 
     def __getitem__(self, name: str) -> Service:
         if name not in self:
@@ -128,7 +170,7 @@ class Registry:
         self._on_removed(service)
 
     def discard(self, service: Service) -> None:
-        """For a standby, where no request can be holding it."""
+        """For one that no request holds."""
         self.remove(service)
         del self._services[service.name]
 
@@ -148,7 +190,7 @@ class Registry:
     def replace_claims(self, claims: Claims, taken: Mapping[str, list[Access]]) -> None:
         """For a new version of the network, in which all ends were claimed afresh."""
         self.claims = claims
-        for service in self:
+        for service in self.with_transports:
             service.claims = taken.get(service.name)
 
     @asynccontextmanager
@@ -170,6 +212,24 @@ class Registry:
         before, service.spec = service.spec, spec
         if not before or not spec or before.circuit_fields() != spec.circuit_fields():
             service.raise_version()
+        if (before is None) != (spec is None):
+            self._list(service, spec or before, is_new=before is None)
+
+    def _list(self, service: Service, spec: ServiceSpec | None, *, is_new: bool) -> None:
+        if not isinstance(spec, TransportSpec):
+            for order in self._orders.values():
+                (order.add if is_new else order.remove)(service.name)
+        elif is_new:
+            self.transports[spec.number] = service
+            self.highest_transport = max(self.highest_transport, spec.number)
+            self._on_terms.setdefault(spec.numbered(0), []).append(service)
+        else:
+            del self.transports[spec.number]
+            self._on_terms[terms := spec.numbered(0)].remove(service)
+            if not self._on_terms[terms]:
+                del self._on_terms[terms]
+        if is_new:
+            self._on_created(service)
 
     def _count_naming(self, service: Service, spec: ServiceSpec | None, step: int) -> None:
         for name in spec.diverse_from if spec else ():

@@ -49,6 +49,7 @@ class Saver:
         self._stored: dict[str, Record | None] = {}
         self._being_stored: dict[str, Record | None] = {}
         self._lock = Lock()
+        self._ended = Signal()
         self._scheduler.keep(self._keep_saving, Priority.REQUEST)
 
     def changed(self, service: Service) -> None:
@@ -70,6 +71,15 @@ class Saver:
             for record in filter(None, records)
             for each in (record.active, record.backup, *record.retiring)
         )
+
+    async def until_known(self, service: Service) -> bool:
+        """Wait until the store has some record of it. False if the store fails."""
+        if service.name not in self._stored and service.spec is not None:
+            self.changed(service)
+            await self._ended.until(
+                lambda: service.name in self._stored or not service.spec or self.failure
+            )
+        return service.name in self._stored
 
     def carried_out(self, service: Service) -> None:
         """The service has become what was promised, and is stored as it is from now on."""
@@ -120,6 +130,7 @@ class Saver:
                     del self._stored[name]
             finally:
                 self._being_stored = {}
+                self._ended.fire()
                 for service in changed.values():
                     self._on_saved(service)
 

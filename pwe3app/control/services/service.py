@@ -1,10 +1,12 @@
 """A service as the controller holds it: what was asked for, and the circuits that carry it.
 
+A shared transport is one too, which the controller has asked for itself.
+
 Anyone may read these objects, but each field is changed by one module, which is named beside it.
 What only one module needs to know of a service, such as its counters, is kept in that module.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from pwe3app.control.circuit import Access, Circuit, Route, attach_or_refuse, bases_of, request_text
@@ -17,13 +19,15 @@ from pwe3app.control.store import Record
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.forwarding.detours import compile_with_detours
 from pwe3app.forwarding.lane import Lane
-from pwe3app.forwarding.rules import Placed, cookie_of, key_of
+from pwe3app.forwarding.rules import Placed, Port, cookie_of, key_of
 from pwe3app.forwarding.templates.ends import null_label_rules
-from pwe3app.model.attachment import Attachments
+from pwe3app.model.attachment import INNER_PORTS, Attachments
 from pwe3app.model.network import Network, Profile
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.transport import number_of_transport
 from pwe3app.paths.sharing import Element
 
+_COMING = (Stage.RESERVED, Stage.INSTALLED)
 _DROPPED = (Stage.CLEARING, Stage.FREED)
 
 
@@ -47,10 +51,11 @@ class LiveCircuit:
     ) -> None:
         self.service = service
         self.circuit = circuit
+        self.rides = circuit.rides
         there, back = circuit.lanes
-        self.ports = tuple(dict.fromkeys(there.ports + back.ports))
+        self.ports = _real(there.ports + back.ports)
         beside = [port for way in circuit.detours for each in way for port in each.ports]
-        self.all_ports = tuple(dict.fromkeys([*self.ports, *beside])) if beside else self.ports
+        self.all_ports = _real([*self.ports, *beside]) if beside else self.ports
         """Those of its detours too."""
         self.accesses = circuit.accesses
         hops = there.hops + back.hops
@@ -148,6 +153,10 @@ class LiveCircuit:
         return all(access in accesses for access in self.accesses)
 
 
+def _real(ports: Iterable[Port]) -> tuple[Port, ...]:
+    return tuple([port for port in dict.fromkeys(ports) if port.number < INNER_PORTS])
+
+
 class _Attached(NamedTuple):
     network: Network
     spec: ServiceSpec
@@ -158,6 +167,8 @@ class _Attached(NamedTuple):
 class Service:
     def __init__(self, name: str) -> None:
         self.name = name
+        self.number = number_of_transport(name)
+        """Above 0 for a shared transport."""
         self.cookie = cookie_of(name)
         self.turn = Lock()
         """Requests for one service take turns. No repair ever waits for this."""
@@ -185,6 +196,10 @@ class Service:
         # Changed by leftovers.
         self.is_astray = False
         """Its frames are let in by rules that an earlier controller wrote and did not store."""
+
+        # Changed by upkeep's attempts.
+        self.holds_riders_back = False
+        """Of a transport that cannot leave a bad path: its riders might do better without it."""
 
         # Changed by the builder.
         self.switchings = 0
@@ -216,6 +231,20 @@ class Service:
     def in_use(self) -> list[LiveCircuit]:
         """The active circuit and then the backup, as far as it has them."""
         return [*filter(None, (self.active, self.backup))]
+
+    @property
+    def rides(self) -> int:
+        """The number of the transport that carries its frames, or else 0."""
+        return self.active.rides if self.active else 0
+
+    @property
+    def own_path(self) -> LiveCircuit | None:
+        """The active circuit, unless that leaves the path to a transport."""
+        return None if self.rides else self.active
+
+    @property
+    def coming(self) -> list[LiveCircuit]:
+        return [each for each in self.circuits if each.stage in _COMING]
 
     @property
     def retiring(self) -> list[LiveCircuit]:

@@ -65,7 +65,14 @@ def status_of(
     verdicts = [verdict for live in service.in_use for verdict in live.verdicts]
     if doubt := next((each.doubt for each in verdicts if each.doubt), None):
         return Status(State.DEGRADED, f"its path cannot be checked: {doubt}")
-    return BEING_CHECKED if not verdicts or any(each.is_awaited for each in verdicts) else _UP
+    is_unchecked = any(each.is_awaited for each in verdicts) if verdicts else not active.rides
+    return BEING_CHECKED if is_unchecked else _UP
+
+
+def riding(own: Status, transport: Status) -> Status:
+    """A rider's state, from that of its own ends and that of its transport."""
+    is_running = own.state in (State.UP, State.DEGRADED)
+    return transport if is_running and transport.state is not State.UP else own
 
 
 def _unconfirmed(topology: Topology, service: Service, active: LiveCircuit) -> Status | None:

@@ -12,8 +12,9 @@ from pwe3app.control.stepping.scheduler import Scheduler
 from pwe3app.control.switches.link_watch import LinkWatch
 from pwe3app.forwarding.abilities.ability import Findings, Found
 from pwe3app.forwarding.rules import Port
-from pwe3app.model.attachment import MAX_PORT
+from pwe3app.model.attachment import INNER_PORTS, MAX_PORT
 from pwe3app.model.network import Link, LinkEnd, Network
+from pwe3app.model.transport import id_of_transport
 from pwe3app.model.typed.names import did_you_mean
 
 JUMBO_MTU = 9000
@@ -124,7 +125,9 @@ class Topology:
         return f"{dpid:016x}" if switch is None else switch.name
 
     def name_of_port(self, port: Port) -> str:
-        return f"{self.name_of(port.dpid)}:{port.number}"
+        number = port.number
+        inner = number >= INNER_PORTS and id_of_transport(number - INNER_PORTS)
+        return f"{self.name_of(port.dpid)}:{inner or number}"
 
     def check_drainable(self, name: str) -> None:
         network = self.network
@@ -323,6 +326,8 @@ class Topology:
         return (watch.mtu or presumed) < presumed
 
     def port_fault(self, port: Port) -> str | None:
+        if port.number >= INNER_PORTS:
+            return None
         ports = self._ports_up.get(port.dpid)
         if ports is None:
             was_down = port in self._last_seen_down.get(port.dpid, ())

@@ -46,7 +46,14 @@ class Attempts:
     _on_searched: Callable[[Service], None]
     _on_end: Callable[[Service], None]
 
-    def start(self, service: Service, chart: Chart, action: Action, need: Reason | None) -> None:
+    def start(
+        self,
+        service: Service,
+        chart: Chart,
+        action: Action,
+        need: Reason | None,
+        priority: Priority,
+    ) -> None:
         spec, now = service.spec, self._scheduler.now
         assert spec is not None
         aim, shunned = Aim.MEND, frozenset[str]()
@@ -57,12 +64,13 @@ class Attempts:
                 self._restless(service, chart),
             )
         else:
-            if chart.may_do_better and action is not Action.REPAIR:
+            if need.cause is Cause.OVERFULL:
+                aim = Aim.GROW
+            elif chart.may_do_better and action is not Action.REPAIR:
                 aim = Aim.IMPROVE
             chart.tried, chart.news, chart.may_do_better = need, frozenset(), False
             chart.in_need_since = now
         build = Build(self._builder.site, service, spec, aim, shunned)
-        priority = Priority.REPAIR if action is Action.REPAIR else Priority.TIDYING
         task = self._scheduler.start(self._run(chart, build, need), priority)
         chart.attempt = Attempt(task, build, action is Action.REPAIR)
 
@@ -95,7 +103,7 @@ class Attempts:
             await builder.prepare([build], _Searching(partial(self._on_searched, service)))
             with builder.switching([service]):
                 await builder.switch_over([build])
-            _note_move(chart, build, need)
+            self._note_move(chart, build, need)
             setback = build.setback
         except Exception as error:
             (failure,) = error.by_name.values() if isinstance(error, Refusals) else [error]
@@ -106,6 +114,8 @@ class Attempts:
             setback = Setback(Hindrance.REFUSED, str(failure))
         build.cancel()
         self._shed_flawed_backup(service)
+        if service.number:
+            service.holds_riders_back = await builder.site.boarding.holds_riders_back(service)
         self._note_outcome(
             chart, build, setback, is_revert=need.cause is Cause.WELL_AGAIN, was_tight=was_tight
         )
@@ -145,21 +155,20 @@ class Attempts:
 
     def _is_tight_for(self, build: Build) -> bool:
         """If not, no bandwidth that others give back can help it."""
-        return self._builder.site.holdings.is_tight_for(build.spec.bandwidth_mbps)
+        bandwidth = self._builder.site.holdings.bandwidth
+        mbps = bandwidth.needed_by(build.service, build.spec)
+        return bool(mbps and build.service.number) or bandwidth.is_tight_for(mbps)
 
     def _shed_flawed_backup(self, service: Service) -> None:
         site = self._builder.site
         if service.backup and not health.may_stand_by(site.topology, service.backup):
             site.lifecycle.adopt(service, service.in_use[:1])
 
-
-def _note_move(chart: Chart, build: Build, need: Reason) -> None:
-    old, new = (
-        [*(live.circuit for live in each), None, None]
-        for each in (build.before or [], build.circuits)
-    )
-    at = int(old[0] is new[0])
-    if old[0] and new[0] and (taken := new[at]) and taken is not old[at]:
-        is_for_detours = new[0].detours != old[0].detours and new[0].route == old[0].route
-        kind = Kind.NEW_BACKUP if at else Kind.NEW_DETOURS if is_for_detours else Kind.MOVED
-        chart.untold += ((kind, old[at], taken, need),)
+    def _note_move(self, chart: Chart, build: Build, need: Reason) -> None:
+        whole = self._builder.site.boarding.transports.over_real_links
+        old, new = ([*whole(each), None, None] for each in (build.before or [], build.circuits))
+        at = int(old[0] is new[0])
+        if old[0] and new[0] and (taken := new[at]) and taken is not old[at]:
+            is_for_detours = new[0].detours != old[0].detours and new[0].route == old[0].route
+            kind = Kind.NEW_BACKUP if at else Kind.NEW_DETOURS if is_for_detours else Kind.MOVED
+            chart.untold += ((kind, old[at], taken, need),)

@@ -9,7 +9,7 @@ from pwe3app.control.circuit import Circuit
 from pwe3app.control.journal.entries import Kind
 from pwe3app.control.services.reasons import Change, Reason, Setback
 from pwe3app.control.services.service import LiveCircuit, Service
-from pwe3app.control.services.status import Status
+from pwe3app.control.services.status import State, Status
 from pwe3app.control.stepping.scheduler import Task
 
 
@@ -23,6 +23,7 @@ class Attempt(NamedTuple):
 class Chart:
     status: Status | None = None
     """None from an event until the service has been looked at again."""
+    counted_as: tuple[int, State] | None = None
     reported: Status | None = None
     """The last status that went into the journal."""
     is_at_rest: bool = False

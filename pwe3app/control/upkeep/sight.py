@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from pwe3app.control.building.boarding import Boarding
 from pwe3app.control.services import health, turns
+from pwe3app.control.services.bandwidth import Bandwidth
 from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.leftovers import Leftovers
 from pwe3app.control.services.reasons import Cause, Reason
@@ -13,6 +15,7 @@ from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
 from pwe3app.control.upkeep.chart import Chart
 from pwe3app.control.upkeep.decision import Frames, Sight
+from pwe3app.model.service import ServiceSpec
 
 _WELL = Sight(Frames.CARRIED)
 
@@ -23,6 +26,8 @@ class Lookout:
     _reconciler: Reconciler
     _diversity: Diversity
     _leftovers: Leftovers
+    _boarding: Boarding
+    _bandwidth: Bandwidth
     switches_due: float = 0
 
     def glance(self, service: Service, chart: Chart, now: float) -> Sight:
@@ -52,9 +57,7 @@ class Lookout:
         if awaits_ingress and frames is not Frames.LOST:
             return Sight(frames, False, is_overtaken, awaits_ingress)
 
-        need = health.need(self._topology, service)
-        need = need or (None if spec.pinned else self._diversity.breach(service))
-        need = need or (Reason(Cause.MORE_SWITCHES) if chart.may_do_better else None)
+        need = self.need(service, chart)
         has_moved = self._has_moved(service)
         chart.in_need_since = min(chart.in_need_since, now) if need else math.inf
         chart.idle_since = min(chart.idle_since, now) if self._is_idle(service) else math.inf
@@ -69,6 +72,37 @@ class Lookout:
             *(frames, False, is_overtaken, awaits_ingress, has_moved, service.switchings > 0),
             *(need, bool(may_revert), self.switches_due, came_first),
         )
+
+    def need(self, service: Service, chart: Chart) -> Reason | None:
+        spec, transports = service.spec, self._boarding.transports
+        assert spec is not None
+        if (
+            service.number
+            and transports.is_overfull(service)
+            and transports.is_fit_to_ride(service)
+        ):
+            return Reason(Cause.OVERFULL, f"{self._bandwidth.needed_by(service, spec):g}")
+        need = health.need(self._topology, service) or self._other_transport(service, spec)
+        need = need or (None if spec.pinned else self._diversity.breach(service))
+        return need or (Reason(Cause.MORE_SWITCHES) if chart.may_do_better else None)
+
+    def _other_transport(self, service: Service, spec: ServiceSpec) -> Reason | None:
+        """For a service whose circuit is up to date."""
+        if spec.transport != "shared" or service.active is None:
+            return None
+        transports, ends = self._boarding.transports, service.attach(self._topology.network, spec)
+        if not service.rides:
+            return (
+                None if self._boarding.why_alone(service, spec, ends) else Reason(Cause.COULD_SHARE)
+            )
+        if self._diversity.partners(service.name, spec):
+            return Reason(Cause.PARTNERED)
+        transport = transports.under(service.active)
+        if transport is None or (
+            transport.holds_riders_back and not transports.is_fit_to_ride(transport)
+        ):
+            return Reason(Cause.STRANDED)
+        return None
 
     def _has_moved(self, service: Service) -> bool:
         active = service.active

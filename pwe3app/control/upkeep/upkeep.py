@@ -6,13 +6,12 @@ things are by then, and takes that step without waiting. Only a failover skips t
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
 from pwe3app.control.building.builder import Builder
-from pwe3app.control.journal import entries
 from pwe3app.control.journal.entries import Kind
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.services import health
@@ -21,7 +20,7 @@ from pwe3app.control.services.leftovers import Leftovers
 from pwe3app.control.services.reasons import Change, Setback
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import Service
-from pwe3app.control.services.status import BEING_CHECKED, State, Status, status_of
+from pwe3app.control.services.status import BEING_CHECKED, State, Status
 from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Measure, Send
 from pwe3app.control.stepping.queue import WorkQueue
@@ -31,11 +30,13 @@ from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.upkeep.attempt import Attempts
 from pwe3app.control.upkeep.chart import Chart
 from pwe3app.control.upkeep.decision import Action, Frames, Sight, Step, decide
+from pwe3app.control.upkeep.reports import Move, Reports
 from pwe3app.control.upkeep.sight import Lookout
 from pwe3app.forwarding.rules import Port
 
 _SEARCHES_AT_A_TIME = 2
 _STEPS_AT_A_TIME = 10
+_MOST_HASTENINGS = 6
 _LOOKS = Priority.URGENT
 _LATER_LOOKS = Priority.BULK
 """At services that have been repaired, while others have not."""
@@ -61,7 +62,8 @@ class Upkeep:
     _journal: Journal
 
     def __post_init__(self) -> None:
-        self._topology, _, self._lifecycle, _, self._checks = self._builder.site
+        self._topology, holdings, self._lifecycle, _, self._checks, boarding, _ = self._builder.site
+        self._transports = boarding.transports
         self._charts: defaultdict[Service, Chart] = defaultdict(Chart)
         self._queue: WorkQueue[Service] = WorkQueue(self._scheduler)
         self._searching: dict[Priority, dict[Service, int]] = {x: {} for x in _LINES.values()}
@@ -69,7 +71,19 @@ class Upkeep:
         self._arrived: set[int] = set()
         self._order = count(1)
         self._looked = Signal()
-        self._lookout = Lookout(self._topology, self._reconciler, self._diversity, self._leftovers)
+        topology, diversity = self._topology, self._diversity
+        self._lookout = Lookout(
+            topology, self._reconciler, diversity, self._leftovers, boarding, holdings.bandwidth
+        )
+        self.reports = Reports(
+            self._scheduler,
+            topology,
+            self._registry,
+            holdings,
+            diversity,
+            self._journal,
+            self._charts,
+        )
         parts = self._scheduler, self._registry, self._builder, self._leftovers
         self._attempts = Attempts(*parts, self._searched, self._attempt_ended)
         for line in _LOOKS, _LATER_LOOKS, *self._searching:
@@ -81,14 +95,18 @@ class Upkeep:
     def take_over(self) -> None:
         self._arrived = set(self._topology.ready)
         self._expect_switches()
-        for service in self._registry:
+        for service in self._registry.with_transports:
             self.touch(service)
+
+    def admit(self, service: Service) -> None:
+        self.reports.outdate(service, self._charts[service])
 
     def touch(self, service: Service) -> None:
         """Something may have changed for it. A standby looks at all of them when it takes over."""
         if service.spec is not None and not self._scheduler.is_halted:
             chart = self._charts[service]
-            chart.status, chart.is_at_rest, chart.touched_at = None, False, self._scheduler.now
+            chart.is_at_rest, chart.touched_at = False, self._scheduler.now
+            self.reports.outdate(service, chart)
             self._queue.add(service, _LOOKS, service.spec.priority)
 
     def progressed(self, service: Service) -> None:
@@ -100,7 +118,14 @@ class Upkeep:
         if is_overtaken or not (service.switchings or is_awaited):
             self.touch(service)
         elif chart is not None:
-            chart.status, chart.is_at_rest = None, False
+            chart.is_at_rest = False
+            self.reports.outdate(service, chart)
+
+    def lightened(self, number: int) -> None:
+        """A rider has left that transport, which may have been trying to make room for it."""
+        transport = self._registry.transports.get(number)
+        if transport is not None and self._charts[transport].tried is not None:
+            self.touch(transport)
 
     def reconsider(self, services: Iterable[Service]) -> None:
         """Their own ports, links or switches have changed."""
@@ -167,6 +192,7 @@ class Upkeep:
         for listening in self._listening.values():
             listening.pop(service, None)
         if chart := self._charts.pop(service, None):
+            self.reports.forget(service, chart)
             self._attempts.abandon(service, chart)
             self.reconsider(chart.partners)
             self.tell(Change.ENDS)
@@ -175,22 +201,48 @@ class Upkeep:
     # Questions
 
     def status(self, service: Service) -> Status:
-        """A partner may have moved and not been looked at yet, so then nothing is remembered."""
-        chart = self._charts.get(service)
-        if chart and chart.status and not self._diversity.partners(service.name, service.spec):
-            return chart.status
-        shared = self._diversity.breach(service)
-        return status_of(self._topology, service, self.setback(service), shared)
+        return self.reports.status(service)
 
     def setback(self, service: Service) -> Setback | None:
         return self._charts[service].setback if service in self._charts else None
 
     async def until_quiet(self, services: Iterable[Service]) -> None:
         """Wait until all that can be done for these services has been done."""
-        charts = self._charts
         async for service in self._scheduler.pace(services):
-            await self._looked.until(lambda: service not in charts or charts[service].is_at_rest)  # noqa: B023
-            await self._lifecycle.until_cleared(service)
+            await self._until_at_rest(service)
+            while (way := self._transports.way_of(service)) and not self._is_at_rest(way):
+                await self._until_at_rest(way)
+                await self._until_at_rest(service)
+        await self.reports.until_told()
+
+    async def hasten(self, transport: Service, is_enough: Callable[[], object]) -> None:
+        """A rider waits for it, and may hold the very turn that it would wait for in the queue."""
+        for _ in range(_MOST_HASTENINGS):
+            if transport.spec is None or is_enough():
+                return
+            chart, active = self._charts[transport], transport.active
+            if active and not self._reconciler.is_at_rest(active.ingress):
+                await self._reconciler.until_at_rest(active.ingress, transport.progress)
+                continue
+            if chart.attempt is None:
+                need = self._lookout.need(transport, chart)
+                if need is None or (need == chart.tried and not chart.news & chart.awaits):
+                    return
+                is_lost = active and health.dead_end(self._topology, active)
+                action = Action.REPAIR if is_lost else Action.IMPROVE
+                priority = Priority.REPAIR if is_lost else self._scheduler.priority
+                chart.was_placed_early = active is None and not self._are_all_here()
+                self._attempts.start(transport, chart, action, need, priority)
+                self._wait(transport, chart, Step(None, math.inf))
+            attempt = chart.attempt
+            await transport.progress.until(lambda: chart.attempt is not attempt or is_enough())  # noqa: B023
+
+    def _is_at_rest(self, service: Service) -> bool:
+        return service not in self._charts or self._charts[service].is_at_rest
+
+    async def _until_at_rest(self, service: Service) -> None:
+        await self._looked.until(partial(self._is_at_rest, service))
+        await self._lifecycle.until_cleared(service)
 
     async def until_switches_are_here(self) -> None:
         while (left := self._lookout.switches_due - self._scheduler.now) > 0:
@@ -269,12 +321,13 @@ class Upkeep:
             if is_placing and service.spec and not service.spec.pinned:
                 chart.was_placed_early = not self._are_all_here()
             self._searching[line][service] = _rank(service)
-            self._attempts.start(service, chart, action, sight.need)
+            priority = Priority.REPAIR if action is Action.REPAIR else Priority.TIDYING
+            self._attempts.start(service, chart, action, sight.need, priority)
 
     def _wait(self, service: Service, chart: Chart, step: Step) -> None:
         """For its turn, or until its step is due, and for whatever would bring that sooner."""
         action, due, chart.is_at_rest = step
-        chart.status = None
+        self.reports.outdate(service, chart)
         if action is None:
             self._queue.discard(service)
         else:
@@ -297,12 +350,15 @@ class Upkeep:
                 listening.pop(service, None)
 
     def _searched(self, service: Service) -> None:
+        service.progress.fire()
         for line, searching in self._searching.items():
             if searching.pop(service, None) is not None:
                 self._queue.changed[line].fire()
 
     def _attempt_ended(self, service: Service) -> None:
         self.touch(service)
+        if service.holds_riders_back:
+            self.reconsider(self._transports.riders_of(service))
         if service.spec is not None and self._scheduler.has_more(Priority.REPAIR):
             sight = self._lookout.glance(service, self._charts[service], self._scheduler.now)
             if sight.frames is Frames.CARRIED:
@@ -323,17 +379,16 @@ class Upkeep:
     def _report(self, service: Service, chart: Chart, sight: Sight) -> None:
         assert service.spec is not None
         for kind, old, new, why in chart.untold:
-            self._journal.note(entries.move(kind, service.name, old, new, str(why)))
+            self.reports.note_move(service, Move(kind, old, new, str(why)))
         chart.untold = ()
         for live in service.in_use:
             self._checks.enrol(live, service.spec.mtu)
             self._checks.request(live)
         if sight.need is None and not chart.attempt:
             chart.setback, chart.tried, chart.failures = None, None, 0
-        chart.status = status = self.status(service)
-        if status != chart.reported and not self._is_passing(service, chart, sight, status):
-            chart.reported = status
-            self._journal.note_state(status.state, status.reason, service=service.name)
+        status = self.reports.review(service, chart)
+        if not self._is_passing(service, chart, sight, status):
+            self.reports.note_state(service, chart, status)
 
     def _is_passing(self, service: Service, chart: Chart, sight: Sight, status: Status) -> bool:
         """Whether the status is about to change, and so not worth an event."""
@@ -362,7 +417,7 @@ class Upkeep:
 
     def _follow_setting(self, service: Service, chart: Chart) -> None:
         """A service's first look for a better path waits its whole time."""
-        seconds = service.spec.revert_after_s if service.spec else None
+        seconds = service.spec.revert_after_s if service.spec and not service.rides else None
         if seconds != chart.revert_after_s:
             chart.revert_after_s = seconds
             chart.revert_at = math.inf if seconds is None else self._scheduler.now + seconds

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Sequence
 from pwe3app.control.rehearsal.outlook import outlook_of
 from pwe3app.control.rehearsal.twin import Snapshot, Twin
 from pwe3app.control.services import protection
-from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import Service
 from pwe3app.control.services.status import State
 from pwe3app.control.stepping.commands import SwitchFacts
@@ -25,6 +24,7 @@ from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import attach
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
+from pwe3app.paths.path import Path
 
 _METERS = 200_000
 """What Open vSwitch reports."""
@@ -50,9 +50,8 @@ class Trial:
         self._order = {name: index for index, name in enumerate(specs)}
         self._full_before = set(self._full_links())
 
-    @property
-    def services(self) -> Registry:
-        return self._core.services
+    def paths_of(self, names: Iterable[str]) -> tuple[Path, ...]:
+        return self._core.diversity.paths_of(names)
 
     def suffer(self, failure: Failure) -> Outcome:
         core, network = self._core, self._network
@@ -69,17 +68,16 @@ class Trial:
             core.switch_disconnected(dpid, core.scheduler.now)
             hit += core.holdings.services_on(dpid)
         core.upkeep.reconsider(hit)
-        names = sorted(
-            self._partnered.union(each.name for each in hit), key=self._order.__getitem__
-        )
+        affected = (each.name for each in core.transports.with_riders(hit))
+        names = sorted(self._partnered.union(affected), key=self._order.__getitem__)
         services = [core.services[name] for name in names]
         self._twin.run(self._come_to_rest(services))
         return self._outcome(Aftermath(network, failure), services)
 
     async def _come_to_rest(self, services: Sequence[Service]) -> None:
         """One that was at rest may get the capacity that others have left since."""
-        circuits = None
-        while circuits != (circuits := [service.in_use for service in services]):
+        circuits, way_of = None, self._core.transports.way_of
+        while circuits != (circuits := [way_of(service).in_use for service in services]):
             await self._core.upkeep.until_quiet(services)
 
     def _outcome(self, aftermath: Aftermath, services: Iterable[Service]) -> Outcome:
@@ -99,7 +97,7 @@ class Trial:
                 outcome.lost.append(Casualty(name, is_protected(spec), why))
                 full += why.full_links
                 continue
-            if new.working is not old.working:
+            if new.working is not old.working and new.working != old.working:
                 outcome.moved[name] = [link.name for link in new.working.forward.links]
             if new.lacks_backup and not old.lacks_backup:
                 tight = aftermath.full_on_backup(spec, new.working, self._reserved(name, spec))
@@ -116,16 +114,16 @@ class Trial:
                 outcome.degraded[name] = reason
         outcome.full_links = sorted(set(full) - aftermath.failure.links)
         lacking = (loss.service for loss in outcome.lost if loss.why.cause == "function")
-        held = self._core.holdings.reserved_mbps()
+        held = self._core.holdings.bandwidth.reserved_mbps()
         outcome.remedy = remedy(aftermath, {name: specs[name] for name in lacking}, held)
         return outcome
 
     def _reserved(self, name: str, spec: ServiceSpec) -> Reserved:
-        is_reserving = spec.bandwidth_mbps is not None
-        return self._core.holdings.reserved_mbps(apart_from=name) if is_reserving else {}
+        bandwidth, service = self._core.holdings.bandwidth, self._core.services[name]
+        return bandwidth.reserved_mbps(apart_from=service) if spec.bandwidth_mbps else {}
 
     def _full_links(self) -> Iterable[str]:
-        for (name, _), mbps in self._core.holdings.reserved_mbps().items():
+        for (name, _), mbps in self._core.holdings.bandwidth.reserved_mbps().items():
             if (capacity := self._network.links[name].capacity_mbps) and mbps >= capacity:
                 yield name
 

@@ -32,13 +32,20 @@ def escort_rules(
     placed: list[Placed] = []
     for index, rules in enumerate(rules_by_hop(lane, COOKIE_PREFIX)[: goal + 1]):
         is_last = index == len(lane.hops) - 1
+        if lane.entry.is_inner and index == 0:  # No rider takes a probe there.
+            rules = [_in_the_first_table(rule) for rule in rules]
         if index == goal:
-            entering = (rule.match for rule in rules if rule.match.table == FIRST_TABLE)
+            entering = (rule.match for rule in rules if rule.match.table == rules[0].match.table)
             rules = [Rule(match, (_TO_CONTROLLER,), COOKIE_PREFIX) for match in entering]
         elif not (index == 0 or is_last or index in steered or any(map(_sets_source, rules))):
             continue
         placed += ((lane.hops[index].dpid, rule) for rule in _copies(rules, address, is_last))
     return placed
+
+
+def _in_the_first_table(rule: Rule) -> Rule:
+    match = rule.match._replace(table=FIRST_TABLE, in_port=CONTROLLER, metadata=None)
+    return rule._replace(match=match)
 
 
 def _sets_source(rule: Rule) -> bool:
@@ -52,12 +59,16 @@ def _copies(rules: list[Rule], address: int, is_last: bool) -> Iterator[Rule]:
         return None if metadata is None else metadata ^ (1 << 63 | address)
 
     instead = _TO_CONTROLLER if is_last else Action(Op.SET_ETH_SRC, address)
-    lift = _HIGHEST_PRIORITY - max(
-        rule.match.priority for rule in rules if rule.match.table == FIRST_TABLE
-    )
-    for rule in rules:
-        match = rule.match._replace(metadata=own(rule.match.metadata))
-        if match.table == FIRST_TABLE:
+    first = rules[0].match.table
+    lift = _HIGHEST_PRIORITY - max(x.match.priority for x in rules if x.match.table == first)
+    for match, actions, _, _, onward, skips_to in rules:
+        if match.table == first:
             match = match._replace(priority=match.priority + lift, eth_src=address)
-        actions = tuple(instead if action.op is instead.op else action for action in rule.actions)
-        yield Rule(match, actions, COOKIE_PREFIX, None, own(rule.continue_with))
+        else:
+            match = match._replace(metadata=own(match.metadata))
+        actions = tuple(instead if action.op is instead.op else action for action in actions)
+        if skips_to and is_last:
+            yield Rule(match, (*actions, _TO_CONTROLLER), COOKIE_PREFIX)
+        else:
+            onward = onward if skips_to else own(onward)
+            yield Rule(match, actions, COOKIE_PREFIX, None, onward, skips_to)

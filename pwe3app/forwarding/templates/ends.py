@@ -59,7 +59,9 @@ def entry_rules(shape: Shape, ip_type: int | None) -> Iterator[RuleTemplate]:
     def rule(vlan: Blank, actions: Actions) -> RuleTemplate:
         return RuleTemplate(priority, vlan, ip_type, None, actions)
 
-    if shape.entry.layers:
+    if shape.entry.is_inner:
+        yield RuleTemplate(PRIORITY, None, Ethertype.MPLS, None, ())
+    elif shape.entry.layers:
         # The frame goes on as one of our own pseudowires would.
         own = (recipes.FULL_TTL, *recipes.ADDRESS_PLAINLY)
         yield RuleTemplate(priority + 1, fixed(UNTAGGED), Ethertype.MPLS, NUMBER_IN, own)

@@ -162,7 +162,8 @@ class _Hop:
 
     def _remark(self, ip_type: int | None) -> Iterator[ActionTemplate]:
         """Rewrite the header that the frame arrived with, if that stays."""
-        if self.arriving and self.arriving[0] not in (self.popped, *self.change.cleared):
+        is_ours = self.arriving and not (self.index == 0 and self.shape.entry.is_inner)
+        if is_ours and self.arriving[0] not in (self.popped, *self.change.cleared):
             yield self._set(self.arriving[0], ip_type)
 
     def _pop(self, ip_type: int | None) -> Iterator[ActionTemplate]:
@@ -205,7 +206,7 @@ class _Hop:
             return NUMBER_IN
         links = range(link, len(self.changes))
         next_on_top = next((at for at in links if header in self.changes[at].leaving[:1]), None)
-        if next_on_top == links[-1]:  # Only a hand-off's label leaves the last switch.
+        if next_on_top == links[-1]:  # Only a hand-off's or rider's label leaves the last switch.
             return NUMBER_OUT
         if header.form.is_tag:
             assert next_on_top is not None

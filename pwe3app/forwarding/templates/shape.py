@@ -33,4 +33,5 @@ class Shape(NamedTuple):
         return self.exit.tags - self.carries_vlan
 
     def rewrites(self) -> tuple[Rewrite, ...]:
-        return tuple(rewrites(self.moves, frames=self.frames, taken_over=bool(self.entry.layers)))
+        taken_over = bool(self.entry.layers) or self.entry.is_inner
+        return tuple(rewrites(self.moves, frames=self.frames, taken_over=taken_over))

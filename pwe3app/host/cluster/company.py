@@ -12,6 +12,8 @@ class Company:
     def __init__(self) -> None:
         self.last_leader: str | None = None
         """The URL of the last other controller that led, until this one does."""
+        self.outdated: str | None = None
+        """Which of the others could not read all that this one can store."""
         self._has_had_any = self._has_any = False
         self._double_since: float | None = None
 
@@ -20,6 +22,13 @@ class Company:
             self.last_leader = view.leader.url
         others = [each for each in view.members if each.version and each.lease != me.lease]
         self._has_any = any(each.url != me.url for each in others)
+        old = next(
+            (each for each in others if each.format < me.format and each.url != me.url), None
+        )
+        self.outdated = old and (
+            f"the controller at {old.url} runs release {old.version}, which could not read a "
+            "shared transport from the store; upgrade it first"
+        )
         self._has_had_any |= self._has_any
         has_double = any(each.url == me.url for each in others)
         self._double_since = (self._double_since or time.monotonic()) if has_double else None

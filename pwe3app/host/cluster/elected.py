@@ -29,7 +29,7 @@ from pwe3app.openflow.connection import LOG
 from pwe3app.paths.engine import index
 from pwe3app.storage.etcd.address import Address
 from pwe3app.storage.etcd.client import Client
-from pwe3app.storage.etcd.election import Election, Member, Term, View
+from pwe3app.storage.etcd.election import FORMAT_VERSION, Election, Member, Term, View
 from pwe3app.storage.etcd.log import number_of
 from pwe3app.storage.etcd.rows import digest_of
 from pwe3app.storage.etcd.store import EtcdStore
@@ -60,7 +60,7 @@ class Elected:
         self._mastery = Mastery(self._term_for_switches, self._lease, self._outranked)
         self.runtime = Runtime(file.network, self._store.save, self._mastery.claim)
 
-        self._me = Member(url, file.digest, VERSION)
+        self._me = Member(url, file.digest, VERSION, format=FORMAT_VERSION)
         self._view = View()
         self._followed: str | None = None
         """The entry of the log that the core has got to, or None if it must start again."""
@@ -174,6 +174,7 @@ class Elected:
         if all(member.lease != self._me.lease for member in view.members):
             self._join()
         self._company.see(view, self._me)
+        self.runtime.core.services.sharing_obstacle = self._company.outdated
         if view.leader is not None and view.leader.url != self._me.url:
             self._has_met_a_leader = True
         if self._recovery is not None:

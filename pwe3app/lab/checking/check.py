@@ -86,8 +86,9 @@ def _check_frames(lab: Lab, prober: Prober, service: Mapping[str, Any], into: Fi
     except LabError as error:
         into.outcomes.append(Outcome("frames", "skipped", str(error)))
         return
-    there = Way(into.name, a, z, *_path_of(lab.network, service["forward"]))
-    back = Way(into.name, z, a, *_path_of(lab.network, service["reverse"]))
+    rides = service["transport_id"] is not None
+    there = Way(into.name, a, z, *_path_of(lab.network, service["forward"]), rides)
+    back = Way(into.name, z, a, *_path_of(lab.network, service["reverse"]), rides)
     fault = prober.send(there, spec.mtu) or prober.send(back, spec.mtu)
     if carries_frames(client_of(there.path)) and a.selection == z.selection == WHOLE_PORT:
         for way in there, back:

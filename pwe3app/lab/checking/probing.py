@@ -31,6 +31,7 @@ class Way(NamedTuple):
     path: Path
     clearing: frozenset[int]
     """The steps whose switches clear tags."""
+    rides: bool
 
 
 class Prober:
@@ -61,7 +62,7 @@ class Prober:
     def follow(self, way: Way, size: int) -> list[Crossing]:
         """What is on each link as one frame goes by."""
         steps = way.path.steps
-        layout = wire_layout(self._lab.network, way.path, way.clearing)
+        layout = wire_layout(self._lab.network, way.path, way.clearing, rides=way.rides)
         legs = [
             (step, following, headers, self._link_tap(step.link.name, following.node))
             for step, following, headers in zip(steps, steps[1:], layout, strict=False)

@@ -76,8 +76,14 @@ def _layout(sheet: Sheet, known: Titles, required: tuple[str, ...], problems: Pr
     layout: Layout = []
     first_titles: dict[tuple[str, ...], str] = {}
     tags = []
-    for title, meant in zip(titles, known.known_in(titles), strict=True):
+    for at, (title, meant) in enumerate(zip(titles, known.known_in(titles), strict=True)):
         found = meant or ()
+        if odd := known.misfit(
+            title, found, (x for row in sheet.rows for x in row.cells[at : at + 1])
+        ):
+            cause = f"{shown(odd)} is no value of the field {found[0].title}"
+            problems.warn(f"the column {shown(title)} is kept as a tag, since {cause}", line)
+            found = (columns.tag_column(" ".join(title.split())),)
         if title and meant is None:
             try:
                 found = (unknown_column(title),)

@@ -1,11 +1,12 @@
 """What the title of a column stands for, in the words that carriers use as well as in ours."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from pwe3app.model.limits import MAX_NAME_LENGTH
 from pwe3app.model.parsing.values import BadValue, shown, tidy
+from pwe3app.model.sheets.cells import NOTHING
 from pwe3app.model.sheets.columns import COLUMNS, NAME, Column, tag_column
 from pwe3app.model.typed.names import did_you_mean
 from pwe3app.model.typed.units import measure_of
@@ -23,6 +24,9 @@ _FOR_BOTH_ENDS = {
 }
 _WITHOUT_UNIT = {title.rpartition("_")[0]: title for title in COLUMNS if measure_of(title)}
 _TITLES = (*COLUMNS, *_FOR_BOTH_ENDS, *_WITHOUT_UNIT)
+
+_ONCE_TAGS = {"transport": ("dedicated", "shared")}
+"""Fields whose titles carriers also use otherwise, each with the values that it can have."""
 
 _SIDE = r"(?:(?:end|side)_)?[azb](?:_?(?:end|side))?"
 _SPELLINGS = {
@@ -75,6 +79,13 @@ class Titles:
                 found[names[0]] = (NAME,)
         return found
 
+    def misfit(self, title: str, meant: Columns, cells: Iterable[str]) -> str | None:
+        """A value which shows that the column is not the field that it is named after."""
+        values = _ONCE_TAGS.get(meant[0].title) if meant else None
+        if values is None or (_key(title) or title) in self._mapped:
+            return None
+        return next((x for x in cells if x and x.lower() not in (*values, *NOTHING)), None)
+
     def unused(self, header: Sequence[str]) -> list[str]:
         """An error for each title that was mapped, and that the header lacks."""
         keys = {_key(title) or title for title in header}
@@ -107,7 +118,9 @@ def unknown_column(title: str) -> Column:
     """A tag, unless the services would then lack a setting. Then raises BadValue."""
     key, keep = _key(title), f"To keep it as a tag, add --map {shown(f'{title}={AS_A_TAG}')}"
     if key not in _WORDS_OF_THEIR_OWN:
-        for known in sorted(_TITLES, key=lambda known: _slips(key, known)):
+        for known in sorted(
+            (x for x in _TITLES if x not in _ONCE_TAGS), key=lambda known: _slips(key, known)
+        ):
             if _resembles(key, known):
                 meant = _WITHOUT_UNIT.get(known, known)
                 raise BadValue(f"unknown column {shown(title)}; did you mean '{meant}'? {keep}")

@@ -30,7 +30,7 @@ _BEYOND_ANY_ROOM = 2**14
 
 
 class Breach(NamedTuple):
-    limit: SwitchLimit | Literal["max_depth"]
+    limit: SwitchLimit | Literal["max_depth", "tunnel"]
     where: str
     """The switch, link or foreign domain that sets the limit."""
     needed: int
@@ -48,6 +48,7 @@ class Limits:
     mtu: int | None
     customer_tag_bytes: int
     frames: bool
+    is_transport: bool = False
     floor: Shape = BARE
     """The sealed layers, which lie beneath every stack of the search."""
 
@@ -73,12 +74,14 @@ class Limits:
         if transition.offer:
             return self._breach_of_offer(before, transition.offer)
         after = self.bury(before, transition.symbol)
-        labels = after.labels + self._is_label(transition.gives, after.height)
+        labels = self._labels_on(after, transition.gives)
         link, switches = transition.link, self.network.switches
         if self.max_depth is not None and after.height >= self.max_depth:
             return Breach("max_depth", transition.node, after.height + 1, self.max_depth)
+        if self.is_transport and self._bares_a_rider(before, after, transition):
+            return Breach("tunnel", transition.node, 1, 0)
         if transition.function and (self.profiles or self.labels):
-            had = before.labels + self._is_label(transition.function.takes, before.height)
+            had = self._labels_on(before, transition.function.takes)
             switch = switches[transition.node]
             able = can_change_labels(switch, frames=self.frames, before=had, after=labels)
             if self.profiles and not able:
@@ -111,11 +114,11 @@ class Limits:
 
     def may_bite(self, before: Shape) -> bool:
         """False if no switch or link of the network refuses a transition from this stack."""
-        if self.network.summaries:
+        if self.network.summaries or (self.is_transport and before.height < 2):
             return True
         extremes = self.automaton.extremes
         layers = before.height + 1
-        labels = min(before.labels + 2, layers)
+        labels = min(before.labels + 2, layers) + self.is_transport
         if self.profiles and self.frames and extremes.standard_actions_only:
             return True
         if self.labels and labels > extremes.labels[0]:
@@ -151,9 +154,19 @@ class Limits:
                 return Breach("mtu", offer.domain, size, int(allowed), True)
         return None
 
+    def _labels_on(self, buried: Shape, outermost: str) -> int:
+        riders = self.is_transport and buried.height > 0
+        return buried.labels + self._is_label(outermost, buried.height) + riders
+
+    def _bares_a_rider(self, before: Shape, after: Shape, transition: Transition) -> bool:
+        if before.height == 0:
+            return not self._is_label(transition.gives, after.height)
+        takes = transition.function.takes if transition.function else ""
+        return after.height == 0 and not (transition.link is None and self._is_label(takes, 1))
+
     def _is_label(self, protocol: str, height: int) -> bool:
         return height > 0 and self.network.protocols[protocol] is Wire.MPLS
 
     def _overhead(self, layers: int, labels: int) -> int:
-        headers = header_bytes(frames=self.frames, layers=layers, labels=labels)
+        headers = header_bytes(frames=self.frames, layers=layers + self.is_transport, labels=labels)
         return self.customer_tag_bytes + headers

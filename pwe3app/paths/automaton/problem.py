@@ -170,6 +170,7 @@ def pose(
         mtu=None if "mtu" in waived else mtu,
         customer_tag_bytes=query.customer_tag_bytes,
         frames=True,
+        is_transport=query.is_transport,
     )
     if ends.sealed:
         problem.limits.seal(ends.sealed)

@@ -116,6 +116,8 @@ class _Diagnosis:
 
     def cause(self) -> str | None:
         network, query, work = self._network, self._query, self._work
+        if query.is_transport:
+            return "none opens MPLS there and closes it at the end, with room for its riders"
         for end in (query.source, query.destination):
             host = network.hosts.get(end)
             if host and query.protocol is not None and query.protocol not in host.protocols:

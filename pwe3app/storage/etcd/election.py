@@ -13,8 +13,12 @@ from pwe3app.control.errors import StoreError, Unavailable
 from pwe3app.storage.etcd.client import Client, Outcome, Pair
 from pwe3app.storage.etcd.gateway import Json
 
-FORMAT_VERSION = 1
-"""Raise it whenever the keys, or the rows of the log, change."""
+FORMAT_VERSION = 2
+"""Raise it whenever the keys, or the rows of the log, change. 2 has shared transports.
+
+A store keeps its format until something is saved that needs a later one. So controllers can be
+upgraded one at a time, and put back.
+"""
 LEASE_SECONDS = 2
 """The shortest that etcd grants with its default timers."""
 PATIENCE_SECONDS = 5.0
@@ -43,6 +47,8 @@ class Member(NamedTuple):
     """Above 0 while it knows a later state than etcd. Whoever has the most writes theirs back."""
     loss: str | None = None
     """What it knew and etcd lost for good, until the journal tells of that."""
+    format: int = 1
+    """The latest that it reads."""
 
 
 class View(NamedTuple):
@@ -54,6 +60,8 @@ class View(NamedTuple):
     """Rises with each new leader. The switches are told it, and refuse any lower one."""
     head: str = ""
     """The name of the log's last entry."""
+    format: int = 0
+    """0 until there has been a leader."""
 
 
 class Term:
@@ -67,6 +75,7 @@ class Term:
         self._client = client
         self._adopted: set[str] = set()
         self._reading = threading.Lock()
+        self._has_raised_format = False
 
     def write(
         self, then: list[Json], when: list[Json] | None = None, otherwise: list[Json] | None = None
@@ -82,6 +91,12 @@ class Term:
         if not outcome.succeeded and value_of(outcome.found, LEADER) != mine:
             raise Deposed("this controller has lost the lead")
         return outcome
+
+    def raise_format(self) -> None:
+        """Call this before writing what an earlier release could not read."""
+        if not self._has_raised_format:
+            self.write([self._client.put(_FORMAT, b"%d" % FORMAT_VERSION)])
+            self._has_raised_format = True
 
     def outrank(self, generation: int) -> None:
         """For a switch that remembers this generation or a higher, from a former etcd."""
@@ -134,7 +149,7 @@ class Election:
         client = self._client
         reads = [client.get(_FORMAT), client.get("cluster/")]
         found = client.transact(reads, timeout=1.0, patience=patience).found
-        self._check_format(value_of(found, _FORMAT))
+        version = self._check_format(value_of(found, _FORMAT))
         try:
             members = [_member(each.value) for each in found if each.key.startswith(_MEMBERS)]
             leading, generation = (int(value_of(found, key) or 0) for key in (LEADER, _GENERATION))
@@ -142,7 +157,8 @@ class Election:
         except (ValueError, TypeError, AttributeError):
             raise StoreError(f"{client.address.url} holds keys that are not ours") from None
         leader = next((each for each in members if each.lease == leading), None)
-        return View(tuple(sorted(members, key=lambda each: each.url)), leader, generation, head)
+        listed = tuple(sorted(members, key=lambda each: each.url))
+        return View(listed, leader, generation, head, version)
 
     def campaign(self, lease: int, view: View) -> Term | None:
         """Become the leader, if nobody has since the view was taken."""
@@ -157,7 +173,7 @@ class Election:
             [
                 client.put(LEADER, mine, lease),
                 client.put(_GENERATION, b"%d" % generation),
-                client.put(_FORMAT, b"%d" % FORMAT_VERSION),
+                *([] if view.format else [client.put(_FORMAT, b"1")]),
             ],
             when=[
                 client.is_unchanged(LEADER, 0),
@@ -171,12 +187,13 @@ class Election:
     def adopt_all(self) -> None:
         self._client.transact([self._client.put(_ALL_SWITCHES, b"")], patience=PATIENCE_SECONDS)
 
-    def _check_format(self, version: bytes) -> None:
-        if version not in (b"", b"%d" % FORMAT_VERSION):
+    def _check_format(self, version: bytes) -> int:
+        if version not in (b"", *(b"%d" % each for each in range(1, FORMAT_VERSION + 1))):
             raise StoreError(
                 f"{self._client.address.url} has format version {version[:20].decode('latin-1')}, "
-                f"and this release reads {FORMAT_VERSION}; run the release that wrote it"
+                f"and this release reads up to {FORMAT_VERSION}; run the release that wrote it"
             )
+        return int(version or 0)
 
 
 def value_of(found: list[Pair], key: str) -> bytes:

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from hashlib import blake2b
+from itertools import chain
 
 from pwe3app.control.event import Event
 from pwe3app.control.store import Stored
@@ -16,6 +17,7 @@ from pwe3app.model.files.writer import network_to_mapping
 from pwe3app.model.network import Network
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.transport import TransportSpec
 from pwe3app.storage.records import (
     RecordReader,
     event_from_json,
@@ -70,6 +72,15 @@ def rows_of(changes: Stored) -> Rows:
         rows[_NETWORK] = _network_to_json(changes.network)
         rows[_APPLIED, digest_of(changes.network)] = "true"
     return rows
+
+
+def needs_latest_format(stored: Stored) -> bool:
+    specs = chain(
+        (record.spec for record in stored.services.values() if record),
+        (stored.declared or {}).values(),
+        stored.network.services.values() if stored.network else (),
+    )
+    return any(spec.transport == "shared" or isinstance(spec, TransportSpec) for spec in specs)
 
 
 def network_in(rows: Rows) -> Network | None:

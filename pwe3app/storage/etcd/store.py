@@ -43,6 +43,7 @@ class EtcdStore:
         self._offload = offload
         self._reader: RecordReader | None = None
         self._appending = threading.Lock()
+        self._needs_latest_format = False
 
     @property
     def head(self) -> str:
@@ -72,6 +73,7 @@ class EtcdStore:
         entry: bytes = self._offload(lambda: rows.pack(written))
         with self._appending:
             try:
+                self._mind_format(term, changes)
                 self._log.append(term, entry)
             except Unavailable as error:
                 raise Unavailable(f"{error}; the change may or may not have been stored") from None
@@ -81,11 +83,13 @@ class EtcdStore:
     def replace(self, stored: Stored) -> None:
         """Let this be all that is stored, even if what is there cannot be read."""
         assert self.term is not None
+        self._mind_format(self.term, stored)
         self._log.replace(self.term, rows.pack(rows.rows_of(stored)))
 
     def write_back(self, term: Term, into: "EtcdStore | None" = None) -> None:
         """Let all that this process has read or saved be what is stored, here or elsewhere."""
         with self._appending, self._decoding():
+            self._mind_format(term, Stored())
             (into or self)._log.replace(term, self._merge(self._log.kept))
 
     def edits_lost(self) -> list[Event]:
@@ -113,6 +117,11 @@ class EtcdStore:
             with self._decoding():
                 self._log.fold(self.term, self._merge)
 
+    def _mind_format(self, term: Term, changes: Stored) -> None:
+        self._needs_latest_format |= rows.needs_latest_format(changes)
+        if self._needs_latest_format:
+            term.raise_format()
+
     def _merge(self, entries: list[bytes]) -> bytes:
         base: bytes = self._offload(lambda: rows.pack(rows.merged(entries, is_whole=True)))
         return base
@@ -128,6 +137,7 @@ class EtcdStore:
             reader = RecordReader(self.network or own)
         stored = replace(rows.stored_in(found, reader), network=network)
         self._reader = reader
+        self._needs_latest_format |= rows.needs_latest_format(stored)
         if reading.is_whole:
             return replace(
                 stored, drains=stored.drains or frozenset(), declared=stored.declared or {}

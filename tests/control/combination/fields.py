@@ -1,11 +1,19 @@
 """Every field of a service but its ends, drawn at random: for the simulator and for the soak."""
 
 
-def random_fields(rng, others, *, may_be_ip):
+def random_fields(rng, others, *, may_be_ip, sharing=0.3):
     def sometimes(chance, **fields):
         return {key: rng.choice(each) for key, each in fields.items() if rng.random() < chance}
 
+    if rng.random() < sharing:  # Few terms, so that they often meet on one transport.
+        return {
+            "transport": "shared",
+            **sometimes(0.5, bandwidth_mbps=[30, 60]),
+            **sometimes(0.15, protect=["link"], fast_reroute=[True]),
+            **sometimes(0.15 * may_be_ip, protocol=["ip"]),
+        }
     return {
+        **sometimes(sharing, transport=["shared"]),
         **sometimes(0.3 * may_be_ip, protocol=["ip"]),
         **sometimes(0.4, protect=["link", "node"], bandwidth_mbps=[30, 60], fast_reroute=[True]),
         **sometimes(0.3 * bool(others), diverse_from=[[each] for each in others]),

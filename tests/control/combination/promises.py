@@ -86,12 +86,21 @@ class Promises:
             keys = [(dpid, key_of(entry)) for dpid, entry in entries if not is_shared(entry)]
             assert len(keys) == len(set(keys))
             assert all(holders.setdefault(key, each.service) is each.service for key in keys)
-            lanes, mbps = each.circuit.lanes, each.circuit.bandwidth_mbps or 0
-            crossings = Counter((hop.switch, hop.out_port) for x in lanes for hop in x.hops[:-1])
-            for port, times in crossings.items():
-                shares = held.setdefault(port, Counter())
-                shares[each.service.name] = max(shares[each.service.name], times * mbps)
+            for way in self._ways_of(each):
+                hops = (hop for lane in way.circuit.lanes for hop in lane.hops[:-1])
+                for port, times in Counter((hop.switch, hop.out_port) for hop in hops).items():
+                    shares, mbps = held.setdefault(port, Counter()), each.circuit.bandwidth_mbps
+                    shares[each.service.name] = max(shares[each.service.name], times * (mbps or 0))
         assert all(shares.total() <= CAPACITY for shares in held.values())
+
+    def _ways_of(self, live):
+        """A rider counts once it is let on, on whichever circuit its transport uses."""
+        transport = self.world.core.transports.under(live)
+        return (
+            (transport.in_use if live is live.service.active else ())
+            if transport
+            else [live] * (not live.rides)
+        )
 
     def states_are_true(self):
         """Once there has been time to notice whatever has happened."""
@@ -106,6 +115,9 @@ class Promises:
                 assert not works, (service.name, state, reason)
             if state == "up" and service.spec.fast_reroute:
                 self._survives(service, self.story.links)
+        counts, uncounted = world.core.upkeep.reports.counts()
+        counts.update(world.status(each.name).state for each in uncounted)
+        assert counts == Counter(world.status(each.name).state for each in world.core.services)
 
     def _survives(self, service, links):
         for link in links:
@@ -137,7 +149,11 @@ class Promises:
         world = self.world
         for service in world.core.services:
             before = world.status(service.name)
-            if before.state not in ("up", "disabled") and not service.spec.pinned:
+            if service.spec.transport == "shared" and service.own_path:
+                preview = world.call(world.core.previewer.preview(service.name, service.spec))
+                could_share = preview.routes and "dedicated" not in "".join(preview.cautions)
+                assert not could_share, f"{service.name} has a path of its own"
+            elif before.state not in ("up", "disabled") and not service.spec.pinned:
                 preview = world.call(world.core.previewer.preview(service.name, service.spec))
                 is_shared_path = "it shares" in before.reason
                 assert (
@@ -153,9 +169,11 @@ class Promises:
         world = self.world
         searches, writes = world.searches, len(world.writes)
         world.run(30)
+        way_of = world.core.transports.way_of
         stuck = sum(
             world.status(x.name).state not in ("up", "disabled")
-            or world.core.upkeep._charts[x].revert_at < math.inf  # Its best path has no room.
+            or world.core.upkeep._charts[way_of(x)].revert_at < math.inf  # Its best path is full.
+            or (x.spec.transport == "shared" and x.own_path is not None)
             for x in world.core.services
         )
         assert world.searches - searches <= 40 * stuck
@@ -167,15 +185,17 @@ class Promises:
         wanted, records = set(), {}
         for name in NAMES:
             assert (services[name].spec if name in services else None) in self.story.may_be[name]
-        for service in services:
+        assert {x.rides for x in services} - {0} == services.transports.keys()
+        for service in services.with_transports:
             records[service.name] = service.record()
             assert service.retiring == service.clearing == []
             assert service.spec.enabled or service.circuits == ()
             wanted.update(service.active.ingress.entries if service.active else ())
             for each in service.in_use:
                 wanted.update(each.transit.entries, each.detour_rules.entries)
-            if service.spec.fast_reroute and world.works(service.name):
-                unprotected = protection.unprotected(world.core.topology, service)
+            if service.spec.fast_reroute and not service.number and world.works(service.name):
+                way = world.core.transports.way_of(service)
+                unprotected = protection.unprotected(world.core.topology, way)
                 self._survives(service, set(self.story.links) - set(unprotected))
 
         installed = {(box.dpid, x) for box in world.boxes.values() for x in box.table.values()}
@@ -183,14 +203,16 @@ class Promises:
         assert world.store.load(world.network).services == records
 
     def detours_have_room(self):
-        actives = [each.active.circuit for each in self.world.core.services if each.active]
+        way_of = self.world.core.transports.way_of
+        ways = ((way_of(x).active, x.active) for x in self.world.core.services if x.active)
+        actives = [(way.circuit, own.circuit.bandwidth_mbps or 0) for way, own in ways if way]
         for link in self.story.links:
             load = Counter()
-            for circuit in actives:
+            for circuit, mbps in actives:
                 for lane, detours in circuit.ways:
                     taken = next((x.lane for x in detours if link in x.protects), lane)
                     for hop in taken.hops[:-1]:
-                        load[hop.switch, hop.out_port] += circuit.bandwidth_mbps or 0
+                        load[hop.switch, hop.out_port] += mbps
             assert max(load.values(), default=0) <= CAPACITY
 
     def all_is_given_back(self):
@@ -199,6 +221,7 @@ class Promises:
             world.call(world.core.requests.delete(service.name))
         world.settle()
         assert not any(pool.taken for pool in holdings._numbers._pools.values())
-        assert not holdings.reserved_mbps()
+        assert not holdings.bandwidth.reserved_mbps()
         assert not any([world.core.upkeep._charts, *world.core.upkeep._listening.values()])
+        assert not any(x for x in vars(holdings.bandwidth).values() if isinstance(x, dict))
         assert not any(table.beneath for table in world.core.reconciler._tables.values())

@@ -46,6 +46,10 @@ def network_for(seed):
             "pass mpls",
             "adapt mpls in vlan",
         ]
+    if seed % 3:  # Transports have more ways than one.
+        for name in ("pe1", "far1", "far2", "bridge")[: 2 + seed % 3]:
+            switches[name]["functions"] = [*{*switches[name]["functions"], "pass mpls"}]
+            switches[name]["functions"].sort()
     if seed % 4 == 1:  # The way back cannot mirror the way there.
         links[2]["oneway"] = True
     if seed % 3 == 0:
@@ -64,6 +68,7 @@ class Story:
         self.world = world = kind(self.source, seed, connect=False, durations=True)
         self.rng = world.rng
         self.links = [link["name"] for link in self.source["links"][2:]]
+        self.sharing = self.rng.choice([0.1, 0.3, 0.7])
         self.open_requests = []
         self.may_be = {name: [None] for name in NAMES}
         """What each service may be, going by the answers that its requests got."""
@@ -91,7 +96,8 @@ class Story:
             a, z = (end.model_dump() for end in present.ends)
         may_be_ip = a.get("vlan") != _SET["vlan"] and not z.get("pseudowire")
         others = [each for each in NAMES if each != name and self.may_be[each][-1]]
-        return ServiceSpec(a=a, z=z, **random_fields(rng, others, may_be_ip=may_be_ip))
+        fields = random_fields(rng, others, may_be_ip=may_be_ip, sharing=self.sharing)
+        return ServiceSpec(a=a, z=z, **fields)
 
     def submit(self, request, outcomes=None):
         """A service has one request open at a time here, which keeps its outcome knowable."""

@@ -249,7 +249,7 @@ def test_spare_bandwidth_is_shared_only_by_failures_that_cannot_happen_together(
 
     assert (world.via("blue"), world.via("red")) == (LSR, FAR)
     assert "bridge1" in crossed(world, "blue") & crossed(world, "red")
-    assert world.core.holdings.reserved_mbps()["bridge1", "pe1"] == 60
+    assert world.core.holdings.bandwidth.reserved_mbps()["bridge1", "pe1"] == 60
     assert "bridge1" not in crossed(world, "green")
     with pytest.raises(Infeasible, match="'bridge1' has 40 Mbps free"):
         world.put("grey", **on_vlan(4, via=["bridge1"], bandwidth_mbps=50))

@@ -68,7 +68,7 @@ def test_a_pinned_service_stays_through_a_drain_an_edit_a_reload_and_a_restart(w
     world.restart()
 
     assert (world.via("blue"), world.status("blue").state) == (BRIDGE, "up")
-    assert world.core.holdings.reserved_mbps()["bridge1", "pe1"] == 5
+    assert world.core.holdings.bandwidth.reserved_mbps()["bridge1", "pe1"] == 5
 
 
 def test_a_pinned_service_moves_when_its_own_settings_rule_its_path_out(world):
@@ -162,7 +162,7 @@ def test_a_service_that_is_switched_off_keeps_its_ends_and_nothing_else():
     world.restart()
 
     assert world.status("blue") == ("disabled", "it is switched off")
-    assert (world.tables(), world.core.holdings.reserved_mbps()) == (empty, {})
+    assert (world.tables(), world.core.holdings.bandwidth.reserved_mbps()) == (empty, {})
     with pytest.raises(Conflict, match="port pe1:1 is taken by service 'blue'"):
         world.put("red", **on_vlan(1))
     world.put("blue", **settings)
