@@ -42,6 +42,7 @@ from pwe3app.control.stepping.commands import Bug, Command, Log, SwitchFacts
 from pwe3app.control.stepping.scheduler import Priority, Scheduler
 from pwe3app.control.stepping.tasks import Future
 from pwe3app.control.store import Record, Stored
+from pwe3app.control.switches.caches import empty_cache
 from pwe3app.control.switches.confirming import Confirming
 from pwe3app.control.switches.examiner import Examiner
 from pwe3app.control.switches.load import LinkLoad
@@ -70,6 +71,7 @@ class Controller:
         verdicts: Verdicts | None = None,
     ) -> None:
         """With ``still`` it is the copy for a dry run, in which the network stays like that."""
+        self._random_bits = random_bits
         self._commands: list[Command] = []
         self._send = send = self._commands.append
 
@@ -78,10 +80,11 @@ class Controller:
         self.scheduler = scheduler = Scheduler(now, lambda error: send(Bug(error)))
         scheduler.is_halted = True
         if still is None:
-            reconciler = Reconciler(scheduler, send, self._table_read, self._table_ready)
+            hooks = self._table_read, self._table_ready, self._table_wiped
+            reconciler = Reconciler(scheduler, send, *hooks)
             topology = Topology(scheduler, send, self._ports_changed, self._mtu_needed_at)
         else:
-            hooks = self._table_read, self._switch_ready
+            hooks = self._table_read, self._switch_ready, self._table_wiped
             reconciler = Confirming(scheduler, send, *hooks, set(still.ready))
             topology = still.still_copy(scheduler)
         self.reconciler, self.topology = reconciler, topology
@@ -251,6 +254,11 @@ class Controller:
 
     def _table_ready(self, dpid: int) -> None:
         self.examiner.watch(dpid)
+
+    def _table_wiped(self, dpid: int) -> None:
+        if dpid in self.topology.ovs:
+            emptying = empty_cache(self.scheduler, self.reconciler, dpid, self._random_bits())
+            self.scheduler.start(emptying, Priority.TIDYING)
 
     def _findings_changed(self, dpid: int) -> None:
         self.upkeep.reconsider(self.holdings.services_on(dpid))

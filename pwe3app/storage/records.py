@@ -9,6 +9,7 @@ import msgspec
 
 from pwe3app.control.circuit import Circuit, Route
 from pwe3app.control.event import Event
+from pwe3app.control.planning.rides import Stop, ride_between, stops_of
 from pwe3app.control.store import Record
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Hop, Lane
@@ -69,9 +70,14 @@ def _circuit(circuit: Circuit) -> dict[str, Any]:
     data: dict[str, Any] = {
         "basis": circuit.basis,
         "bandwidth_mbps": circuit.bandwidth_mbps,
-        "paths": [_path(path) for path in circuit.route],
         "lanes": [_lane(lane) for lane in circuit.lanes],
     }
+    if circuit.rides:
+        stops = [(*x[:2], x.link and x.link.name, x.is_hand_off) for x in stops_of(circuit.route)]
+        first = circuit.route.forward
+        data["ride"] = *stops, first.steps[0].stack[0], first.objective, circuit.rides
+    else:
+        data["paths"] = [_path(path) for path in circuit.route]
     if any(circuit.detours):
         data["detours"] = [[_detour(each) for each in way] for way in circuit.detours]
         data["detour_basis"] = circuit.detour_basis
@@ -143,11 +149,22 @@ class RecordReader:
 
     def _circuit(self, data: Any) -> Circuit:
         there, back = map(self._lane, data["lanes"])
+        if "ride" in data:
+            a, z, *terms = data["ride"]
+            route = ride_between(self._stop(*a), self._stop(*z), *terms)
+            return Circuit(route, (there, back), data["bandwidth_mbps"], data["basis"])
         route = Route(*map(self._path, data["paths"]))
         ways = zip(data.get("detours", ((), ())), route, (there, back), strict=True)
         one, other = (tuple(self._detour(x, path, lane) for x in way) for way, path, lane in ways)
         bases = data["basis"], (one, other), data.get("detour_basis", "")
         return Circuit(route, (there, back), data["bandwidth_mbps"], *bases)
+
+    def _stop(self, node: str, switch: str, link: str | None, is_hand_off: bool) -> Stop:
+        return Stop(node, switch, self._link(link, node, switch) if link else None, is_hand_off)
+
+    def _link(self, name: str, *nodes: str) -> Link:
+        """One that has left the network file still has a name and two ends to show."""
+        return self._network.links.get(name) or Link(name, (LinkEnd(nodes[0]), LinkEnd(nodes[1])))
 
     def _detour(self, data: Any, path: Path, lane: Lane) -> Detour:
         own = range(*data["own"])
@@ -190,12 +207,8 @@ class RecordReader:
         return self._paths[key]
 
     def _step(self, row: Any, next_node: str | None) -> Step:
-        """A link that has left the network file still has a name and two ends to show."""
         node, function, stack, link_name = row
-        link = None
-        if next_node is not None:
-            ends = (LinkEnd(node), LinkEnd(next_node))
-            link = self._network.links.get(link_name) or Link(link_name, ends)
+        link = None if next_node is None else self._link(link_name, node, next_node)
         switch = self._network.switches.get(node)
         function = function and Function(Kind(function[0]), function[1], function[2])
         return Step(node, function, tuple(stack), link, switch.domain if switch else None)

@@ -291,6 +291,7 @@ def _lookup(rules, table, fields):
         rule
         for rule in rules
         if rule.match.table == table
+        and not rule.match.other_fields
         and rule.match.in_port in (None, fields["in_port"])
         and all(_agrees(rule.match, *field) for field in fields.items())
     ]

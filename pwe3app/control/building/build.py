@@ -273,7 +273,7 @@ class Build:
             same = (
                 x
                 for x in self.service.in_use
-                if x.circuit.basis == basis and (x.rides or x.circuit.route == route)
+                if x.circuit.basis == basis and x.circuit.route == route
             )
             try:
                 live = next((x for x in same if self._may_reuse(x, taken)), None)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 from pwe3app.control.circuit import Circuit, Detours, Route
 from pwe3app.forwarding.detours import Detour
@@ -14,8 +15,17 @@ from pwe3app.paths.path import Objective, Path, Step
 
 _MOST_KEPT = 4096
 Lanes = tuple[Lane, Lane]
-_End = tuple[str, str, Link | None, bool]
-"""Its node, its switch, any link between the two, and whether it is a hand-off."""
+
+
+class Stop(NamedTuple):
+    """One end of a ride."""
+
+    node: str
+    switch: str
+    link: Link | None
+    """Between the two, if the node is a host."""
+    is_hand_off: bool
+
 
 _ridden: dict[tuple[int, int], tuple[Route, Circuit, Circuit]] = {}
 """By the identities of the first two, which keeping them preserves."""
@@ -23,25 +33,40 @@ _ridden: dict[tuple[int, int], tuple[Route, Circuit, Circuit]] = {}
 
 def ride(network: Network, ends: Attachments, objective: Objective, transport: int) -> Route:
     a, z = (
-        (x.node, x.ports[0].node, access_link(network, x), bool(x.selection.layers))
+        Stop(x.node, x.ports[0].node, access_link(network, x), bool(x.selection.layers))
         for x in (ends.a, ends.z)
     )
-    return _ride(a, z, ends.client, objective, transport)
+    return ride_between(a, z, ends.client, objective, transport)
 
 
 @lru_cache(maxsize=_MOST_KEPT)
-def _ride(a: _End, z: _End, client: str, objective: Objective, transport: int) -> Route:
+def ride_between(a: Stop, z: Stop, client: str, objective: Objective, transport: int) -> Route:
     port, bare, labelled = INNER_PORTS + transport, (client,), (client, "mpls")
     # No name in a file starts with a space.
-    link = Link(f" {id_of_transport(transport)}", (LinkEnd(a[1], port), LinkEnd(z[1], port)))
+    name, ends = (
+        f" {id_of_transport(transport)}",
+        (LinkEnd(a.switch, port), LinkEnd(z.switch, port)),
+    )
     opens, keeps = Function(Kind.ENCAP, *labelled), Function(Kind.PASS, "mpls", "mpls")
+    closes, leaving = (keeps, labelled) if z.is_hand_off else (opens.inverse(), bare)
     steps = (
-        *([Step(a[0], None, bare, a[2])] if a[2] else ()),
-        Step(a[1], keeps if a[3] else opens, labelled, link),
-        Step(z[1], keeps if z[3] else opens.inverse(), labelled if z[3] else bare, z[2]),
-        *([Step(z[0], None, bare, None)] if z[2] else ()),
+        *([Step(a.node, None, bare, a.link)] if a.link else ()),
+        Step(a.switch, keeps if a.is_hand_off else opens, labelled, Link(name, ends)),
+        Step(z.switch, closes, leaving, z.link),
+        *([Step(z.node, None, bare, None)] if z.link else ()),
     )
     return Route(there := Path(objective, steps), there.mirrored())
+
+
+def stops_of(route: Route) -> list[Stop]:
+    def first_of(steps: tuple[Step, ...]) -> Stop:
+        link = None if steps[0].function else steps[0].link
+        at = steps[bool(link)]
+        return Stop(
+            steps[0].node, at.node, link, bool(at.function and at.function.kind is Kind.PASS)
+        )
+
+    return [first_of(path.steps) for path in route]
 
 
 def is_ride(route: Route) -> bool:

@@ -11,7 +11,7 @@ from pwe3app.control.stepping.commands import Change, Disconnected, Log, Measure
 from pwe3app.control.stepping.scheduler import Priority, Scheduler, Task, pause
 from pwe3app.control.stepping.tasks import Signal
 from pwe3app.control.switches.table import Slot, Table
-from pwe3app.forwarding.rules import Entry, Key, Match, key_of
+from pwe3app.forwarding.rules import COOKIE_PREFIX, Entry, Key, Match, Rule, key_of
 
 _BATCH = 200
 """One batch is under way at a time, and a failover's rules must wait for it."""
@@ -28,6 +28,7 @@ class Channel:
     _send: Send
     _on_read: Callable[[Table], None]
     _on_ready: Callable[[int], None]
+    _on_wiped: Callable[[int], None]
 
     def __post_init__(self) -> None:
         self._work = Signal()
@@ -129,9 +130,15 @@ class Channel:
                 surprises += self._learn(part, overtaken, differing)
                 await pause()
             self._try_again(differing)
+            if not any(isinstance(x, Rule) for x in entries) and self._has_services():
+                self._on_wiped(self._table.dpid)
             self._is_in_step = not overtaken
         self._overtaken = None
         return surprises
+
+    def _has_services(self) -> bool:
+        wanted = (slot.wanted for slot in self._table.values())
+        return any(isinstance(each, Rule) and each.cookie != COOKIE_PREFIX for each in wanted)
 
     def _news_in(self, entries: list[Entry]) -> dict[Key, Entry | None]:
         """What was found wherever that is not what we took to be installed."""

@@ -31,6 +31,8 @@ class Reconciler:
     _on_read: Callable[[Table], None]
     """Called when a switch that has connected was first read, before anything is written."""
     _on_ready: Callable[[int], None]
+    _on_wiped: Callable[[int], None]
+    """Given a switch that was found to have lost all its rules."""
     _tables: _Tables = field(default_factory=_Tables, init=False)
     _channels: dict[int, Channel] = field(default_factory=dict, init=False)
 
@@ -103,7 +105,7 @@ class Reconciler:
 
     def connect(self, dpid: int, name: str) -> None:
         self.disconnect(dpid)
-        hooks = self._on_read, self._on_ready
+        hooks = self._on_read, self._on_ready, self._on_wiped
         self._channels[dpid] = Channel(
             self._tables[dpid], name, self._scheduler, self._send, *hooks
         )
