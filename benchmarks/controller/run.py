@@ -56,7 +56,7 @@ def wait_until_all_up(lab):
         answer = call(lab, "GET", "services?limit=0")
         return answer["counts"]["up"] == sum(answer["counts"].values())
 
-    wait_for(all_up, "every service to be up", 120)
+    wait_for(all_up, "every service to be up", 600)
 
 
 def service(a, z, vlan, **fields):

@@ -12,6 +12,8 @@ COOKIE_PREFIX_MASK = 0xFFFF << 48
 """A rule is ours if and only if its cookie has the prefix. No other rule is ever touched."""
 SHARED_COOKIE = COOKIE_PREFIX | 1
 """For a rule that several services need alike. It stays until the last of them lets go."""
+COMMON_COOKIE_MASK = 0xFFFF_FFFF << 32
+"""Under it, the rules of links, shared rules and those of transports all have the bare prefix."""
 
 OUR_GROUP_IDS = range(0x5033_0000, 0x5133_0000)
 """Groups have no cookie, so these ids are ours and the rest are left alone."""
@@ -178,6 +180,10 @@ key_of: Callable[[Entry], Key] = itemgetter(0)
 
 def cookie_of(service: str) -> int:
     return COOKIE_PREFIX | int.from_bytes(blake2b(service.encode(), digest_size=6).digest())
+
+
+def cookie_of_transport(number: int) -> int:
+    return COOKIE_PREFIX | 1 << 31 | number
 
 
 def is_ours(rule: Rule) -> bool:

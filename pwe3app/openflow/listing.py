@@ -2,12 +2,24 @@
 
 An entry's *fingerprint* is its bytes as they are listed, less the statistics. The hashes of all of
 them add up to one number, which is the same in whatever order the switch lists them.
+
+The daemon that lists a table may also forward. So an audit of a large one asks only for a part.
 """
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
-from pwe3app.forwarding.rules import COOKIE_PREFIX, Entry, Group, Key, Rule, key_of
+from pwe3app.forwarding.rules import (
+    COMMON_COOKIE_MASK,
+    COOKIE_PREFIX,
+    COOKIE_PREFIX_MASK,
+    Entry,
+    Group,
+    Key,
+    Rule,
+    key_of,
+)
 from pwe3app.openflow import codec
 
 _LISTED_FLOW = struct.Struct("!H1s9x6s6x8s16x")
@@ -18,33 +30,87 @@ _FLOW_MOD_BYTES = 40
 _OUR_COOKIES = COOKIE_PREFIX.to_bytes(8)[:2]
 
 
-class Expectation:
-    """A switch that lists an entry in other bytes than ours differs once, and is then known."""
+class Part(NamedTuple):
+    """The rules whose cookies have these bits."""
 
-    def __init__(self) -> None:
-        self._hashes: dict[Key, int] = {}
+    cookie: int
+    mask: int
+
+
+ALL_OURS = Part(COOKIE_PREFIX, COOKIE_PREFIX_MASK)
+_COMMON = Part(COOKIE_PREFIX, COMMON_COOKIE_MASK)
+_COMMON_COOKIES = COOKIE_PREFIX.to_bytes(8)[:4]
+_BINS = 256
+_COMMON_BIN, _NOT_RULES = _BINS, _BINS + 1
+_RULES_IN_AN_AUDIT = 2000
+
+
+class Audit(NamedTuple):
+    """What to ask for, and what the answers should come to."""
+
+    parts: list[Part]
+    bins: Collection[int]
+    checksum: int
+    rules: int | None
+    """How many there are in all, where not all are asked for."""
 
     @property
-    def checksum(self) -> int:
-        return sum(self._hashes.values())
+    def has_meters_and_groups(self) -> bool:
+        return _NOT_RULES in self.bins
 
-    def listed(self, entries: Iterable[Entry], fingerprints: Iterable[bytes]) -> None:
-        self._hashes = dict(zip(map(key_of, entries), map(hash, fingerprints), strict=True))
+    def is_passed_by(self, flows: Iterable[bytes], others: Iterable[bytes]) -> bool:
+        """A common rule may be listed in both parts."""
+        if self.rules is not None:
+            flows = {each for each in flows if _bin_of(each) in self.bins}
+        return sum(map(hash, flows)) + sum(map(hash, others)) == self.checksum
 
-    def written(self, entry: Entry, body: bytes) -> None:
-        """``body`` is that of the message that sets it."""
+
+class Expectation:
+    """The sums of hashes, in *bins* by the last byte of the cookie."""
+
+    def __init__(self) -> None:
+        self._sums = [0] * (_NOT_RULES + 1)
+        self._rules = self._others = self._turn = 0
+        self._odd: dict[Key, bytes] = {}
+        """Those that the switch lists in other bytes than ours. They differ once."""
+
+    def audit(self, *, in_parts: bool) -> Audit:
+        """Of a large table: its size, what many services depend on, and in turn some others."""
+        slices = min(1 << (self._rules // _RULES_IN_AN_AUDIT).bit_length(), _BINS)
+        if slices == 1 or not in_parts:
+            return Audit([ALL_OURS], range(len(self._sums)), sum(self._sums), None)
+        self._turn = turn = (self._turn + 1) % slices
+        bins = {_COMMON_BIN, *range(turn, _BINS, slices)}
+        bins.update([_NOT_RULES] if self._others < _RULES_IN_AN_AUDIT or turn == 0 else [])
+        parts = [_COMMON, Part(COOKIE_PREFIX | turn, COOKIE_PREFIX_MASK | slices - 1)]
+        return Audit(parts, bins, sum(self._sums[each] for each in bins), self._rules)
+
+    def listed(self, flows: list[bytes], others: list[bytes], odd: dict[Key, bytes]) -> None:
+        self._sums = sums = [0] * _NOT_RULES + [sum(map(hash, others))]
+        for each in flows:
+            sums[_bin_of(each)] += hash(each)
+        self._rules, self._others, self._odd = len(flows), len(others), odd
+
+    def changed(self, old: Entry | None, new: Entry | None, body: bytes) -> None:
+        """``body`` is that of the message that does it."""
+        if old is not None:
+            self._count(old, self._odd.pop(key_of(old), b"") or fingerprint_of(old), -1)
+        if isinstance(new, Rule):
+            self._count(new, _head_of(new) + body[_FLOW_MOD_BYTES:], 1)
+        elif new is not None:
+            self._count(new, body[2:], 1)
+
+    def _count(self, entry: Entry, fingerprint: bytes, sign: int) -> None:
         if isinstance(entry, Rule):
-            fingerprint = _head_of(entry) + body[_FLOW_MOD_BYTES:]
+            self._rules += sign
+            self._sums[_bin_of(fingerprint)] += sign * hash(fingerprint)
         else:
-            fingerprint = body[2:]
-        self._hashes[key_of(entry)] = hash(fingerprint)
-
-    def removed(self, entry: Entry) -> None:
-        self._hashes.pop(key_of(entry), None)
+            self._others += sign
+            self._sums[_NOT_RULES] += sign * hash(fingerprint)
 
 
-def checksum_of(fingerprints: Iterable[bytes]) -> int:
-    return sum(map(hash, fingerprints))
+def _bin_of(fingerprint: bytes) -> int:
+    return _COMMON_BIN if fingerprint.startswith(_COMMON_COOKIES) else fingerprint[7]
 
 
 def fingerprint_of(entry: Entry) -> bytes:
@@ -52,6 +118,13 @@ def fingerprint_of(entry: Entry) -> bytes:
     if isinstance(entry, Rule):
         return _head_of(entry) + codec.encode_match(entry.match) + codec.encode_instructions(entry)
     return codec.encode_group(entry) if isinstance(entry, Group) else codec.encode_meter(entry)
+
+
+def is_as_written(entry: Entry, fingerprint: bytes) -> bool:
+    try:
+        return fingerprint_of(entry) == fingerprint
+    except KeyError:  # It has an action that we never write.
+        return False
 
 
 def flows_in(body: bytes, *, all_apps: bool) -> list[bytes]:

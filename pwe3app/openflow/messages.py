@@ -112,9 +112,13 @@ def multipart_request(kind: int, body: bytes = b"") -> Message:
     return Message(ofp.OFPT_MULTIPART_REQUEST, struct.pack("!HH4x", kind, 0) + body)
 
 
-def flows_request(cookie: int, mask: int) -> Message:
+def flows_request(cookie: int, mask: int, kind: int = ofp.OFPMP_FLOW) -> Message:
     where = struct.pack("!B3xII4xQQ", ofp.OFPTT_ALL, ofp.OFPP_ANY, ofp.OFPG_ANY, cookie, mask)
-    return multipart_request(ofp.OFPMP_FLOW, where + _MATCH_ALL)
+    return multipart_request(kind, where + _MATCH_ALL)
+
+
+def read_flow_count(aggregate: bytes) -> int:
+    return int.from_bytes(aggregate[16:20])
 
 
 METERS_REQUEST = multipart_request(ofp.OFPMP_METER_CONFIG, struct.pack("!I4x", ofp.OFPM_ALL))

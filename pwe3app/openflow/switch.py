@@ -22,8 +22,6 @@ from pwe3app.control.stepping.commands import (
     Write,
 )
 from pwe3app.forwarding.rules import (
-    COOKIE_PREFIX,
-    COOKIE_PREFIX_MASK,
     OUR_GROUP_IDS,
     Entry,
     Key,
@@ -35,7 +33,7 @@ from pwe3app.forwarding.rules import (
 )
 from pwe3app.openflow import codec, listing, messages
 from pwe3app.openflow.connection import Connection, Exchange, address_of
-from pwe3app.openflow.listing import Expectation
+from pwe3app.openflow.listing import ALL_OURS, Expectation, Part
 from pwe3app.openflow.messages import BARRIER, Message, Phase
 from pwe3app.openflow.ports import Ports
 
@@ -125,14 +123,13 @@ class Switch:
     def _write(self, changes: list[Change]) -> Callable[[], dict[Key, str]]:
         phases: dict[Phase, list[tuple[Entry | None, Message]]] = defaultdict(list)
         for change in changes:
-            if not self._has_burst and isinstance(change.new, Meter):
-                change = change._replace(new=change.new._replace(burst_kbits=0))
+            if not self._has_burst and isinstance(change.new or change.old, Meter):
+                change = Change(
+                    *(x._replace(burst_kbits=0) if isinstance(x, Meter) else x for x in change)
+                )
             old, new = change
             phase, message = messages.change_message(change)
-            if new is not None:
-                self._expectation.written(new, message.body)
-            elif old is not None:
-                self._expectation.removed(old)
+            self._expectation.changed(old, new, message.body)
             phases[phase].append((new or old, message))
         sent: list[tuple[Entry | None, Message]] = [] if phases else [(None, BARRIER)]
         for _, listed in sorted(phases.items()):
@@ -147,26 +144,29 @@ class Switch:
         return refusals
 
     def _read(self, command: Read) -> Callable[[], list[Entry] | None]:
-        ask, all_apps = self.connection.ask, command.all_apps
-        cookies = (0, 0) if all_apps else (COOKIE_PREFIX, COOKIE_PREFIX_MASK)
-        flows = ask([messages.flows_request(*cookies)])
-        meters = ask([messages.METERS_REQUEST]) if self._meter_ids else None
-        groups = ask([messages.GROUPS_REQUEST]) if self._has_groups else None
-        expected = self._expectation.checksum if command.only_if_changed else None
+        all_apps = command.all_apps
+        audit = self._expectation.audit(in_parts=self.is_ovs) if command.only_if_changed else None
+        whole = [Part(0, 0) if all_apps else ALL_OURS]
+        count = None
+        if audit and audit.rules is not None:
+            count = self.connection.ask([messages.flows_request(*ALL_OURS, ofp.OFPMP_AGGREGATE)])
+        asked = self._ask_for(
+            audit.parts if audit else whole, not audit or audit.has_meters_and_groups
+        )
 
         def entries() -> list[Entry] | None:
-            parts: list[tuple[Callable[[bytes], Entry], list[bytes]]] = [
-                (listing.rule_from, self._flows_in(flows, all_apps=all_apps)),
-                (self._read_meter, self._meters_in(meters) if meters else []),
-                (codec.decode_group, self._groups_in(groups) if groups else []),
-            ]
-            fingerprints = [each for _, part in parts for each in part]
-            if listing.checksum_of(fingerprints) == expected:
+            flows, meters, groups = asked(all_apps)
+            rules = count and messages.read_flow_count(b"".join(self._bodies(count)))
+            if audit and rules == audit.rules and audit.is_passed_by(flows, meters + groups):
                 return None
-            foreseen = self._foreseen.get
-            found = [foreseen(x) or decode(x) for decode, part in parts for x in _with_pauses(part)]
+            if count:
+                flows, meters, groups = self._ask_for(whole, True)(all_apps)
+            odd: dict[Key, bytes] = {}
+            found = self._decoded(flows, listing.rule_from, odd)
+            found += self._decoded(meters, self._read_meter, odd)
+            found += self._decoded(groups, codec.decode_group, odd)
             if not all_apps:
-                self._expectation.listed(found, fingerprints)
+                self._expectation.listed(flows, meters + groups, odd)
                 self._foreseen = {}
             return found
 
@@ -181,8 +181,34 @@ class Switch:
 
         return entries_if_legible
 
+    def _ask_for(
+        self, parts: list[Part], and_the_rest: bool
+    ) -> Callable[[bool], list[list[bytes]]]:
+        """The result gives the fingerprints of rules, ours or all apps', meters and groups."""
+        ask = self.connection.ask
+        flows = [ask([messages.flows_request(*part)]) for part in parts]
+        meters = ask([messages.METERS_REQUEST]) if and_the_rest and self._meter_ids else None
+        groups = ask([messages.GROUPS_REQUEST]) if and_the_rest and self._has_groups else None
+        return lambda all_apps: [
+            [each for part in flows for each in self._flows_in(part, all_apps=all_apps)],
+            self._meters_in(meters) if meters else [],
+            self._groups_in(groups) if groups else [],
+        ]
+
+    def _decoded(
+        self, fingerprints: list[bytes], decode: Callable[[bytes], Entry], odd: dict[Key, bytes]
+    ) -> list[Entry]:
+        def unforeseen(fingerprint: bytes) -> Entry:
+            entry = decode(fingerprint)
+            if not listing.is_as_written(entry, fingerprint):
+                odd[key_of(entry)] = fingerprint
+            return entry
+
+        foreseen = self._foreseen.get
+        return [foreseen(each) or unforeseen(each) for each in _with_pauses(fingerprints)]
+
     def _count(self, cookie: int | None) -> Callable[[], dict[Match, Counters]]:
-        which = (COOKIE_PREFIX, COOKIE_PREFIX_MASK) if cookie is None else (cookie, 2**64 - 1)
+        which = ALL_OURS if cookie is None else (cookie, 2**64 - 1)
         exchange = self.connection.ask([messages.flows_request(*which)])
 
         def counters() -> dict[Match, Counters]:

@@ -19,7 +19,7 @@ from pwe3app.control.store import Record
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.forwarding.detours import compile_with_detours
 from pwe3app.forwarding.lane import Lane
-from pwe3app.forwarding.rules import Placed, Port, cookie_of, key_of
+from pwe3app.forwarding.rules import Placed, Port, cookie_of, cookie_of_transport, key_of
 from pwe3app.forwarding.templates.ends import null_label_rules
 from pwe3app.model.attachment import INNER_PORTS, Attachments
 from pwe3app.model.network import Network, Profile
@@ -169,7 +169,7 @@ class Service:
         self.name = name
         self.number = number_of_transport(name)
         """Above 0 for a shared transport."""
-        self.cookie = cookie_of(name)
+        self.cookie = cookie_of_transport(self.number) if self.number else cookie_of(name)
         self.turn = Lock()
         """Requests for one service take turns. No repair ever waits for this."""
         self.version = 0
