@@ -37,12 +37,12 @@ _FIELDS = {
     "eth_dst": _oxm(3, 6),
     "ethertype": _oxm(5, 2),
     "vlan": _oxm(6, 2),
-    "label": _oxm(34, 4),
     "bottom": _oxm(36, 1),
+    "label": _oxm(34, 4),
     "metadata": _oxm(2, 8),
 }
 _FIELD_INDEXES = {header: Match._fields.index(name) for name, header in _FIELDS.items()}
-_IN_PORT, _ETH_SRC, _ETH_DST, _ETHERTYPE, _VLAN, _LABEL, _BOTTOM, _METADATA = _FIELDS.values()
+_IN_PORT, _ETH_SRC, _ETH_DST, _ETHERTYPE, _VLAN, _BOTTOM, _LABEL, _METADATA = _FIELDS.values()
 _OXM_MATCH = struct.Struct("!HH")
 _VLAN_INDEX, _VLAN_MASK_INDEX = map(Match._fields.index, ("vlan", "vlan_mask"))
 _MASKED_VLAN = struct.pack("!HBB", 0x8000, 6 << 1 | 1, 4)
@@ -132,10 +132,10 @@ def encode_match(match: Match) -> bytes:
         body += _ETHERTYPE + ethertype.to_bytes(2)
     if vlan is not None and not (vlan and mask is not None):
         body += _VLAN + (vlan and vlan | _VLAN_PRESENT).to_bytes(2)
-    if label is not None:
-        body += _LABEL + label.to_bytes(4)
     if bottom is not None:
         body += _BOTTOM + bottom.to_bytes(1)
+    if label is not None:
+        body += _LABEL + label.to_bytes(4)
     if metadata is not None:
         body += _METADATA + metadata.to_bytes(8)
     if vlan and mask is not None:

@@ -73,6 +73,7 @@ class Expectation:
         self._rules = self._others = self._turn = 0
         self._odd: dict[Key, bytes] = {}
         """Those that the switch lists in other bytes than ours. They differ once."""
+        self._since: list[tuple[Entry | None, Entry | None, bytes]] | None = None
 
     def audit(self, *, in_parts: bool) -> Audit:
         """Of a large table: its size, what many services depend on, and in turn some others."""
@@ -85,14 +86,26 @@ class Expectation:
         parts = [_COMMON, Part(COOKIE_PREFIX | turn, COOKIE_PREFIX_MASK | slices - 1)]
         return Audit(parts, bins, sum(self._sums[each] for each in bins), self._rules)
 
+    def await_listing(self) -> None:
+        """It has been asked for, and will not show the changes that are sent from now on."""
+        self._since = []
+
     def listed(self, flows: list[bytes], others: list[bytes], odd: dict[Key, bytes]) -> None:
         self._sums = sums = [0] * _NOT_RULES + [sum(map(hash, others))]
         for each in flows:
             sums[_bin_of(each)] += hash(each)
         self._rules, self._others, self._odd = len(flows), len(others), odd
+        since, self._since = self._since, None
+        for change in since or ():
+            self.changed(*change)
+
+    def forget_listing(self) -> None:
+        self._since = None
 
     def changed(self, old: Entry | None, new: Entry | None, body: bytes) -> None:
         """``body`` is that of the message that does it."""
+        if self._since is not None:
+            self._since.append((old, new, body))
         if old is not None:
             self._count(old, self._odd.pop(key_of(old), b"") or fingerprint_of(old), -1)
         if isinstance(new, Rule):

@@ -150,6 +150,8 @@ class Switch:
         count = None
         if audit and audit.rules is not None:
             count = self.connection.ask([messages.flows_request(*ALL_OURS, ofp.OFPMP_AGGREGATE)])
+        if not all_apps:
+            self._expectation.await_listing()
         asked = self._ask_for(
             audit.parts if audit else whole, not audit or audit.has_meters_and_groups
         )
@@ -158,8 +160,10 @@ class Switch:
             flows, meters, groups = asked(all_apps)
             rules = count and messages.read_flow_count(b"".join(self._bodies(count)))
             if audit and rules == audit.rules and audit.is_passed_by(flows, meters + groups):
+                self._expectation.forget_listing()
                 return None
             if count:
+                self._expectation.await_listing()
                 flows, meters, groups = self._ask_for(whole, True)(all_apps)
             odd: dict[Key, bytes] = {}
             found = self._decoded(flows, listing.rule_from, odd)
@@ -174,6 +178,7 @@ class Switch:
             try:
                 found = entries()
             except _ILLEGIBLE:
+                self._expectation.forget_listing()
                 self.on_listing(True)
                 return None
             self.on_listing(False)

@@ -51,6 +51,8 @@ def network():
         switch = source["switches"][name]
         switch["functions"] = [*dict.fromkeys([*switch["functions"], "pass mpls"])]
         switch["functions"].append("adapt mpls in vlan")
+    for name in "far1", "far2":  # A second way for transports.
+        source["switches"][name]["functions"].append("pass mpls")
     links[4] |= {"vlans": "100-103", "protocols": ["vlan"]}
     links[3]["risks"] = links[7]["risks"] = [RISK]
     links.append({"ends": ["pe1:5", "lsr:3"], "name": "lsr3", "cost": 3, "capacity_mbps": 200})

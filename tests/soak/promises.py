@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from pwe3app.forwarding.rules import COOKIE_PREFIX, SHARED_COOKIE, cookie_of
+from pwe3app.forwarding.rules import COOKIE_PREFIX, SHARED_COOKIE, cookie_of, cookie_of_transport
 from pwe3app.lab.errors import LabError
 from pwe3app.model.service import ServiceSpec
 from tests.soak.plant import ENDS, SWITCHES, Plant
@@ -159,6 +159,10 @@ class Promises:
         wanted = {way for each in services if each["enabled"] for way in _ways(each)}
         yield from (f"frames still go from {one} to {other}" for one, other in carried - wanted)
         cookies = {COOKIE_PREFIX, *(cookie_of(x["name"]) for x in services if x["enabled"])}
+        ridden = {x["id"] for x in self.plant.get("transports")["transports"]}
+        if ridden != {x["transport_id"] for x in services} - {None}:
+            yield f"the transports are {sorted(ridden)}, which is not what the services ride"
+        cookies.update(cookie_of_transport(int(each[1:])) for each in ridden)
         if any(x[end].get("inner_vlan") for x in services if x["enabled"] for end in "az"):
             cookies.add(SHARED_COOKIE)
         for switch in SWITCHES:

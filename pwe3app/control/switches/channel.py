@@ -119,20 +119,23 @@ class Channel:
 
     async def _audit(self) -> int:
         """Read the table, queue what differs, and count what was not as we had left it."""
-        self._overtaken = overtaken = {slot.key for slot in self._under_way}
+        unconfirmed = {slot.key: change.new for slot, change in self._under_way.items()}
+        self._overtaken = overtaken = set(unconfirmed)
         reading = Read(self._table.dpid, only_if_changed=self._is_in_step)
         self._send(reading)
         entries = await reading.reply
         surprises = 0
         if entries is not None:
-            news, differing = iter(self._news_in(entries).items()), list[Key]()
+            found: dict[Key, Entry | None] = dict(zip(map(key_of, entries), entries, strict=True))
+            is_as_written = all(found.get(key) == new for key, new in unconfirmed.items())
+            news, differing = iter(self._news_in(found).items()), list[Key]()
             while part := list(islice(news, _AUDIT_SLICE)):
                 surprises += self._learn(part, overtaken, differing)
                 await pause()
             self._try_again(differing)
             if not any(isinstance(x, Rule) for x in entries) and self._has_services():
                 self._on_wiped(self._table.dpid)
-            self._is_in_step = not overtaken
+            self._is_in_step = is_as_written and not self._refused
         self._overtaken = None
         return surprises
 
@@ -140,9 +143,8 @@ class Channel:
         wanted = (slot.wanted for slot in self._table.values())
         return any(isinstance(each, Rule) and each.cookie != COOKIE_PREFIX for each in wanted)
 
-    def _news_in(self, entries: list[Entry]) -> dict[Key, Entry | None]:
-        """What was found wherever that is not what we took to be installed."""
-        news: dict[Key, Entry | None] = dict(zip(map(key_of, entries), entries, strict=True))
+    def _news_in(self, news: dict[Key, Entry | None]) -> dict[Key, Entry | None]:
+        """Leaves of what was found only what we did not take to be installed."""
         for key, slot in self._table.items():
             if slot.installed is not None and news.setdefault(key) == slot.installed:
                 del news[key]
