@@ -14,6 +14,7 @@ from pwe3app.model.typed.number_set import NumberSet
 
 Place = TypeVar("Place", bound=Hashable)
 Holder = TypeVar("Holder", bound=Hashable)
+_Held = tuple[tuple[Selection, Holder], ...]
 
 _SEVERAL = None
 """In place of a VLAN, for ends that have many. Their part is then the bits of those VLANs."""
@@ -25,7 +26,7 @@ class EndTable(Generic[Place, Holder]):
     """Who uses which frames of which port."""
 
     def __init__(self) -> None:
-        self._held: dict[Place, dict[int | None, dict[Hashable, list[tuple[Selection, Holder]]]]]
+        self._held: dict[Place, dict[int | None, dict[Hashable, _Held[Holder]]]]
         self._held = {}
 
     def add(self, ends: Iterable[tuple[Place, Selection]], holder: Holder) -> None:
@@ -33,14 +34,15 @@ class EndTable(Generic[Place, Holder]):
             vlan, parts = _slots_of(selection)
             by_part = self._held.setdefault(place, {}).setdefault(vlan, {})
             for part in parts:
-                by_part.setdefault(part, []).append((selection, holder))
+                by_part[part] = (*by_part.get(part, ()), (selection, holder))
 
     def remove(self, ends: Iterable[tuple[Place, Selection]], holder: Holder) -> None:
         for place, selection in ends:
             vlan, parts = _slots_of(selection)
             by_part = self._held[place][vlan]
             for part in parts:
-                by_part[part].remove((selection, holder))
+                at = (held := by_part[part]).index((selection, holder))
+                by_part[part] = held[:at] + held[at + 1 :]
                 if not by_part[part]:
                     del by_part[part]
             if not by_part:
@@ -57,7 +59,7 @@ class EndTable(Generic[Place, Holder]):
             if isinstance(outer, int):
                 by_part, parts = by_vlan.get(outer, {}), selection.parts
                 found = (
-                    [by_part.get(x, []) for x in (_WHOLE, *parts)] if parts else by_part.values()
+                    [by_part.get(x, ()) for x in (_WHOLE, *parts)] if parts else by_part.values()
                 )
                 bits = 1 << outer
             else:

@@ -4,7 +4,7 @@ import re
 import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, TypeVar
 
 from ryu.lib import hub
@@ -46,6 +46,9 @@ _CHANGES_PER_BARRIER = 25
 """A switch is silent as it takes rules. The barriers' replies tell a slow one from a dead one."""
 _CHANGES_PER_BARRIER_OF_OVS = 200
 
+_one_listing = hub.Semaphore()
+"""Taken apart, a listing is several times as large. And each green thread delays all others."""
+
 
 class Switch:
     def __init__(self, connection: Connection) -> None:
@@ -58,8 +61,8 @@ class Switch:
         self._has_burst = True
         self._has_groups = False
         self._expectation = Expectation()
-        self._foreseen: dict[bytes, Entry] = {}
-        """By fingerprint, until the table has been read."""
+        self._foreseen: dict[int, Entry] = {}
+        """By the hash of the fingerprint, until the table has been read."""
 
     @property
     def can_fail_over(self) -> bool:
@@ -101,7 +104,7 @@ class Switch:
         """Learn how these entries will be listed, so that a first reading need not decode them."""
         before = dict(zip(map(id, self._foreseen.values()), self._foreseen, strict=True))
         self._foreseen = {
-            before.get(id(entry)) or listing.fingerprint_of(entry): entry
+            before.get(id(entry)) or hash(listing.fingerprint_of(entry)): entry
             for entry in _with_pauses(wanted)
         }
 
@@ -157,14 +160,18 @@ class Switch:
         )
 
         def entries() -> list[Entry] | None:
-            flows, meters, groups = asked(all_apps)
             rules = count and messages.read_flow_count(b"".join(self._bodies(count)))
-            if audit and rules == audit.rules and audit.is_passed_by(flows, meters + groups):
-                self._expectation.forget_listing()
-                return None
-            if count:
-                self._expectation.await_listing()
-                flows, meters, groups = self._ask_for(whole, True)(all_apps)
+            with asked(all_apps) as (flows, meters, groups):
+                if audit and rules == audit.rules and audit.is_passed_by(flows, meters + groups):
+                    self._expectation.forget_listing()
+                    return None
+                if count is None:
+                    return decoded(flows, meters, groups)
+            self._expectation.await_listing()
+            with self._ask_for(whole, True)(all_apps) as listed:
+                return decoded(*listed)
+
+        def decoded(flows: list[bytes], meters: list[bytes], groups: list[bytes]) -> list[Entry]:
             odd: dict[Key, bytes] = {}
             found = self._decoded(flows, listing.rule_from, odd)
             found += self._decoded(meters, self._read_meter, odd)
@@ -188,17 +195,27 @@ class Switch:
 
     def _ask_for(
         self, parts: list[Part], and_the_rest: bool
-    ) -> Callable[[bool], list[list[bytes]]]:
+    ) -> Callable[[bool], AbstractContextManager[list[list[bytes]]]]:
         """The result gives the fingerprints of rules, ours or all apps', meters and groups."""
         ask = self.connection.ask
         flows = [ask([messages.flows_request(*part)]) for part in parts]
         meters = ask([messages.METERS_REQUEST]) if and_the_rest and self._meter_ids else None
         groups = ask([messages.GROUPS_REQUEST]) if and_the_rest and self._has_groups else None
-        return lambda all_apps: [
-            [each for part in flows for each in self._flows_in(part, all_apps=all_apps)],
-            self._meters_in(meters) if meters else [],
-            self._groups_in(groups) if groups else [],
-        ]
+
+        @contextmanager
+        def listed(all_apps: bool) -> Iterator[list[list[bytes]]]:
+            for exchange in filter(None, (*flows, meters, groups)):
+                self.connection.wait(exchange)
+            with _one_listing:
+                found = [each for part in flows for each in self._flows_in(part, all_apps=all_apps)]
+                flows.clear()
+                yield [
+                    found,
+                    self._meters_in(meters) if meters else [],
+                    self._groups_in(groups) if groups else [],
+                ]
+
+        return listed
 
     def _decoded(
         self, fingerprints: list[bytes], decode: Callable[[bytes], Entry], odd: dict[Key, bytes]
@@ -210,7 +227,7 @@ class Switch:
             return entry
 
         foreseen = self._foreseen.get
-        return [foreseen(each) or unforeseen(each) for each in _with_pauses(fingerprints)]
+        return [foreseen(hash(each)) or unforeseen(each) for each in _with_pauses(fingerprints)]
 
     def _count(self, cookie: int | None) -> Callable[[], dict[Match, Counters]]:
         which = ALL_OURS if cookie is None else (cookie, 2**64 - 1)

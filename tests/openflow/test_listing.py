@@ -48,22 +48,25 @@ def test_the_checksum_holds_for_what_was_written_and_for_nothing_else(open_lab):
         return messages.change_message(Change(None, rule))[1]
 
     for rule in rules:
-        expectation.written(rule, add(rule).body)
+        expectation.changed(None, rule, add(rule).body)
+
+    def passes(listed):
+        return expectation.audit(in_parts=False).is_passed_by(listed, [])
 
     with listing_of(lab, "lsr") as ask:
         listed = ask(*map(add, rules))
-        assert listing.checksum_of(listed) == expectation.checksum
+        assert passes(listed)
         assert set(listed) == set(map(listing.fingerprint_of, rules))
         assert set(map(listing.rule_from, listed)) == set(rules)
 
         lab.ofctl("add-flow", "lsr", "priority=1,cookie=7,actions=drop")
-        assert listing.checksum_of(ask()) == expectation.checksum
+        assert passes(ask())
 
         for altered in other._replace(actions=()), other._replace(cookie=other.cookie ^ 1):
-            assert listing.checksum_of(ask(add(altered))) != expectation.checksum
-        assert listing.checksum_of(ask(add(other))) == expectation.checksum
+            assert not passes(ask(add(altered)))
+        assert passes(ask(add(other)))
 
         listed = ask(messages.change_message(Change(first, None))[1])
-        assert listing.checksum_of(listed) != expectation.checksum
-        expectation.removed(first)
-        assert listing.checksum_of(listed) == expectation.checksum
+        assert not passes(listed)
+        expectation.changed(first, None, b"")
+        assert passes(listed)

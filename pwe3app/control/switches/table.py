@@ -95,6 +95,8 @@ class Table(dict[Key, Slot]):
                 rules.unsettled[dpid] = left
                 continue
             del rules.unsettled[dpid]
+            if not rules.unsettled:
+                rules.unsettled.clear()  # Only that gives its memory back.
             if rules.refusal is not None and rules.refusal[0] == dpid:
                 rules.refusal = None
             rules.notify()
