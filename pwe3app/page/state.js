@@ -31,6 +31,7 @@
  * @property {string | null} service The name of the chosen service.
  * @property {string | null} inspected The switch, host or link whose card is open.
  * @property {string | null} using Only services that cross this switch or link are listed.
+ * @property {string | null} riding Only services on this shared transport are listed.
  * @property {{editing: Api.Service | null} | null} form Set while the form is open.
  * @property {string[]} ends The nodes that the form's two ends name.
  * @property {{subject: string, paths: Route[]} | null} routes What the map draws.
@@ -49,6 +50,7 @@ export const state = {
   service: null,
   inspected: null,
   using: null,
+  riding: null,
   form: null,
   ends: [],
   routes: null,

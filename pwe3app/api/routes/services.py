@@ -46,7 +46,8 @@ def list_services(call: Call) -> Reply:
         for name in page
         if name in core.services
     )
-    return Reply({"total": len(names), "counts": counts, "services": listed})
+    totals = {"total": len(names), "counts": counts, "transports": len(core.services.transports)}
+    return Reply({**totals, "services": listed})
 
 
 def get_service(call: Call) -> Reply:

@@ -4,6 +4,7 @@ import { read } from "../api.js";
 import { byId, h, render } from "../dom.js";
 import { counted, number } from "../format.js";
 import { Poll } from "../poll.js";
+import { transportsButton } from "../service/transport.js";
 import { state, update, watch } from "../state.js";
 import { button, emptyNote, endsOf, stateMark } from "./widgets.js";
 
@@ -21,7 +22,8 @@ let page = null;
 // It goes on in a hidden tab, because the tab's title counts the services that are down.
 const poll = new Poll(
   () => {
-    const query = { ...filter, search: search.value.trim(), using: state.using };
+    const { using, riding: transport_id } = state;
+    const query = { ...filter, search: search.value.trim(), using, transport_id };
     const shape = { order: "natural", limit: PAGE, brief: true, as_typed: true };
     return /** @type {Promise<Api.ServiceList>} */ (read("services", { ...query, ...shape }));
   },
@@ -38,7 +40,7 @@ const poll = new Poll(
 export function startList() {
   search.addEventListener("input", () => refilter({ offset: 0 }));
   byId("services").addEventListener("keydown", moveAlong);
-  watch(["using"], () => refilter({ offset: 0 }));
+  watch(["using", "riding"], () => refilter({ offset: 0 }));
   watch(["service"], show);
   watch(["network"], () => {
     const { network, using } = state;
@@ -64,9 +66,14 @@ function refilter(changes) {
 
 function show() {
   if (!page) return;
-  const { services, counts, total } = page;
+  const { services, counts, total, transports } = page;
   const isEmpty = STATES.every((each) => !counts[each]);
-  render(byId("filters"), [counts, filter.state, state.using], () => filterButtons(counts));
+  render(byId("filters"), [counts, filter.state, state.using, state.riding, transports], () => [
+    filterButtons(counts),
+    state.riding
+      ? button(`Riding ${state.riding} ×`, () => update({ riding: null }), { class: "badge using" })
+      : transports > 0 && h("div", { class: "using" }, transportsButton(transports)),
+  ]);
   render(list, [services, isEmpty, state.service], () => {
     if (services.length) return services.map(row);
     const text = isEmpty ? "No services yet. Start with New service." : "No service matches.";

@@ -40,7 +40,7 @@ export function head(service, remove) {
         }),
         enabled &&
           actionButton("Reroute", () => reroute(service), {
-            title: "Move to the best path, without loss",
+            title: `Move ${service.transport_id ? "its transport " : ""}to the best path, without loss`,
           }),
         actionButton(
           enabled ? "Disable" : "Enable",
@@ -113,6 +113,7 @@ function wishes(service) {
     `${objective.endsWith("s") ? "fewest" : "least"} ${objective}`,
     service.protect !== "none" && `${service.protect}-protected`,
     service.fast_reroute && "fast reroute",
+    service.transport_id && `rides transport ${service.transport_id}`,
     service.bandwidth_mbps && bandwidth(service.bandwidth_mbps),
     delay !== null && `at most ${number(delay)} ms`,
     `MTU ${service.mtu}`,

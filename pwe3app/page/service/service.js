@@ -12,18 +12,20 @@ import { detoursReport } from "./detours.js";
 import { head } from "./head.js";
 import { PathChoice, picture } from "./paths.js";
 import { flowsReport, statsReport, traceReport } from "./reports.js";
+import { readTransport, transportReport } from "./transport.js";
 
 /** @typedef {keyof typeof TABS} Tab */
 
 const TABS = {
   stack: "Stack",
   detours: "Detours",
+  transport: "Transport",
   trace: "Trace",
   stats: "Traffic",
   history: "History",
   flows: "Flows",
 };
-const POLLED_TABS = ["stats", "history", "flows"];
+const POLLED_TABS = ["stats", "history", "flows", "transport"];
 /** Switches refresh their counters about once a second, so a rate needs several readings. */
 const READINGS_PER_RATE = 4;
 
@@ -54,6 +56,7 @@ const servicePoll = new Poll(
       const isAnother = answer.name !== service?.name;
       service = answer;
       show();
+      if (isAnother && tab === "transport") reportPoll.start();
       if (isAnother) byId("service").scrollIntoView({ block: "nearest" });
     }
   },
@@ -61,6 +64,7 @@ const servicePoll = new Poll(
 
 const reportPoll = new Poll(
   async () => {
+    if (tab === "transport") return service?.transport_id && readTransport(service.transport_id);
     if (tab === "history")
       return { events: (await read("events", { service: state.service, last: 100 })).events };
     return { ...(await read(`${address()}/${tab}`)), time: performance.now() };
@@ -139,13 +143,17 @@ function show() {
 
 /** @param {Api.Service} service */
 function showPanel(service) {
-  const { detours: _, ...withoutDetours } = TABS;
-  if (tab === "detours" && !service.fast_reroute) tab = "stack";
+  const lacked = [!service.fast_reroute && "detours", !service.transport_id && "transport"];
+  const offered = Object.entries(TABS).filter(([key]) => !lacked.includes(key));
+  if (lacked.includes(tab)) {
+    tab = "stack";
+    reportPoll.stop();
+  }
   render(byId("service-head"), [service, state.canWrite], () =>
     head(service, () => remove(service)),
   );
   render(byId("service-bar"), [service, tab, choice, state.canWrite], () => [
-    tabs("tabs", service.fast_reroute ? TABS : withoutDetours, tab, openTab),
+    tabs("tabs", Object.fromEntries(offered), tab, openTab),
     (tab === "stack" || tab === "detours") && choice.controls(service, service.name),
     tab === "trace" &&
       state.canWrite &&
@@ -175,6 +183,7 @@ function showBody() {
       );
     }
     if (!answer) return emptyNote("Loading…");
+    if (tab === "transport") return transportReport(answer);
     if (tab === "stats") return statsReport(answer, readings.at(-1)?.answer ?? answer);
     return tab === "history" ? eventTable(answer.events, false) : flowsReport(answer);
   });
