@@ -1,6 +1,7 @@
 """Each kind of end under the real controller, with neighbours on its ports, and real frames."""
 
 from contextlib import ExitStack
+from copy import deepcopy
 
 import pytest
 
@@ -76,9 +77,19 @@ def faults(lab):
     return [(at, frame[:40].hex(), (at, frame) in lost) for at, frame in lost | stray]
 
 
-def test_each_end_gets_its_own_frames_and_none_of_its_neighbours_under_labels_and_tags(open_lab):
-    lab = open_lab(TWO_WAYS)
+@pytest.mark.parametrize("transport", ["dedicated", "shared"])
+def test_each_end_gets_its_own_frames_and_none_of_its_neighbours(open_lab, transport):
+    network = deepcopy(TWO_WAYS)
+    if transport == "shared":
+        # A transport starts with labels, so two more switches put those under tags.
+        network["switches"] |= {x: {"functions": ["adapt mpls in qinq"]} for x in ("m1", "m2")}
+        network["links"][-1]["ends"] = ["m1", "m2"]
+        network["links"] += [{"ends": ["pe1:3", "m1"]}, {"ends": ["m2", "pe2:3"]}]
+        for service in network["services"].values():
+            service["transport"] = transport
+    lab = open_lab(network)
     lab.wait_for_state("up")
+    assert {bool(x["transport_id"]) for x in lab.services().values()} == {transport == "shared"}
     assert faults(lab) == []
     assert {
         name: call(lab, "GET", f"services/{name}/trace", expect=200)["reason"] for name in SERVICES

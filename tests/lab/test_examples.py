@@ -21,6 +21,10 @@ ROUTES = {
     },
     "detours": {"blue": "h1 pe1 p1 p2 pe2 h2"},
     "transit": {"local": "h1 w1 w2 h2"},
+    "shared": {
+        "offices": "office2 pe2 p2 p1 pe1 office1",
+        "routers": "router1 pe1 p1 p2 pe2 router2",
+    },
     "metro": {"offices": "office1 pe1 lsr pe2 office2", "routers": "router1 pe1 lsr pe2 router2"},
 }
 EXAMPLES = sorted(file.stem for file in (ROOT / "topologies").glob("*.yaml"))

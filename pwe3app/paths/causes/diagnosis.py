@@ -106,7 +106,8 @@ def _why_no_pair(network: Network, query: Query, disjoint: Disjoint, work: Work)
         problems = pose(network, query, work)
         shortest = solve(problems, work)
         if shortest and (name := PairSearch(problems, query, disjoint, work).bottleneck(shortest)):
-            return f": every path uses {describe(network, name)}"
+            whose = " that a shared transport can take" * query.is_transport
+            return f": every path{whose} uses {describe(network, name)}"
     return ""
 
 

@@ -127,6 +127,15 @@ def test_a_cut_is_one_repair_that_touches_no_rider_and_each_hears_of_it(fields, 
     assert move.after == {"path": ["access1", "bridge1", "bridge2", "access2"]}
 
 
+def test_a_backup_that_only_a_dedicated_transport_could_have_is_not_denied():
+    world = World(three_ways())
+
+    world.put("blue", **rider(2, protect="link"))
+    world.settle()
+
+    assert "every path that a shared transport can take uses" in world.status("blue").reason
+
+
 def test_a_riders_own_port_is_its_own_affair():
     world = World(label_ways())
     world.put("blue", **rider(2))
