@@ -78,6 +78,7 @@ class Pwe3App(RyuApp):  # type: ignore[misc]
     def close(self) -> None:
         self._seat.stop()
         LOG.info("stopped; the switches keep forwarding")
+        process.skip_the_last_collection()
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
     def _state_changed(self, event: Any) -> None:

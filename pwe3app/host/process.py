@@ -83,6 +83,11 @@ def tune_for_latency() -> None:
         set_option(_M_ARENA_MAX, 1)
 
 
+def skip_the_last_collection() -> None:
+    """As it exits, the interpreter would take half a minute to free 100,000 services."""
+    gc.freeze()
+
+
 def keep_collecting(is_busy: Callable[[], bool]) -> None:
     """Only young garbage, mostly. To look at ten thousand services takes most of a second."""
     gc.freeze()

@@ -7,7 +7,8 @@ The daemon that lists a table may also forward. So an audit of a large one asks 
 """
 
 import struct
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 from pwe3app.forwarding.rules import (
@@ -38,63 +39,66 @@ class Part(NamedTuple):
 
 
 ALL_OURS = Part(COOKIE_PREFIX, COOKIE_PREFIX_MASK)
-_COMMON = Part(COOKIE_PREFIX, COMMON_COOKIE_MASK)
-_COMMON_COOKIES = COOKIE_PREFIX.to_bytes(8)[:4]
-_BINS = 256
-_COMMON_BIN, _NOT_RULES = _BINS, _BINS + 1
-_RULES_IN_AN_AUDIT = 2000
+_LARGE = 2000
+_COOKIES_IN_AN_AUDIT = 100
+
+
+def with_cookie(cookie: int) -> Part:
+    """Open vSwitch finds these in an index. For any other part it goes through its whole table."""
+    return Part(cookie, 2**64 - 1)
 
 
 class Audit(NamedTuple):
-    """What to ask for, and what the answers should come to."""
+    """What to ask for, and what the hashes of the answers should add up to."""
 
     parts: list[Part]
-    bins: Collection[int]
+    has_meters_and_groups: bool
     checksum: int
-    rules: int | None
-    """How many there are in all, where not all are asked for."""
 
-    @property
-    def has_meters_and_groups(self) -> bool:
-        return _NOT_RULES in self.bins
-
-    def is_passed_by(self, flows: Iterable[bytes], others: Iterable[bytes]) -> bool:
-        """A common rule may be listed in both parts."""
-        if self.rules is not None:
-            flows = {each for each in flows if _bin_of(each) in self.bins}
-        return sum(map(hash, flows)) + sum(map(hash, others)) == self.checksum
+    def is_passed_by(self, *listed: Iterable[bytes]) -> bool:
+        return sum(map(hash, chain(*listed))) == self.checksum
 
 
 class Expectation:
-    """The sums of hashes, in *bins* by the last byte of the cookie."""
-
     def __init__(self) -> None:
-        self._sums = [0] * (_NOT_RULES + 1)
-        self._rules = self._others = self._turn = 0
+        self.rules = 0
+        self._sums: dict[int, int] = {}
+        """By cookie."""
+        self._common: set[int] = set()
+        self._due: list[int] = []
+        self._others = self._sum_of_others = 0
         self._odd: dict[Key, bytes] = {}
         """Those that the switch lists in other bytes than ours. They differ once."""
         self._since: list[tuple[Entry | None, Entry | None, bytes]] | None = None
 
     def audit(self, *, in_parts: bool) -> Audit:
-        """Of a large table: its size, what many services depend on, and in turn some others."""
-        slices = min(1 << (self._rules // _RULES_IN_AN_AUDIT).bit_length(), _BINS)
-        if slices == 1 or not in_parts:
-            return Audit([ALL_OURS], range(len(self._sums)), sum(self._sums), None)
-        self._turn = turn = (self._turn + 1) % slices
-        bins = {_COMMON_BIN, *range(turn, _BINS, slices)}
-        bins.update([_NOT_RULES] if self._others < _RULES_IN_AN_AUDIT or turn == 0 else [])
-        parts = [_COMMON, Part(COOKIE_PREFIX | turn, COOKIE_PREFIX_MASK | slices - 1)]
-        return Audit(parts, bins, sum(self._sums[each] for each in bins), self._rules)
+        """Of a large table, what many services depend on, and in turn some of the rest."""
+        if self.rules < _LARGE or not in_parts:
+            return Audit([ALL_OURS], True, sum(self._sums.values()) + self._sum_of_others)
+        has_others = self._others < _LARGE or not self._due
+        due = self._due or list(self._sums)
+        cookies, self._due = (
+            {*self._common, *due[:_COOKIES_IN_AN_AUDIT]},
+            due[_COOKIES_IN_AN_AUDIT:],
+        )
+        checksum = sum(self._sums.get(x, 0) for x in cookies) + has_others * self._sum_of_others
+        return Audit(list(map(with_cookie, cookies)), has_others, checksum)
 
     def await_listing(self) -> None:
         """It has been asked for, and will not show the changes that are sent from now on."""
         self._since = []
 
-    def listed(self, flows: list[bytes], others: list[bytes], odd: dict[Key, bytes]) -> None:
-        self._sums = sums = [0] * _NOT_RULES + [sum(map(hash, others))]
+    def listed(self, flows: Iterable[bytes], others: list[bytes], odd: dict[Key, bytes]) -> None:
+        """``flows`` may pause, so nothing is changed until it has ended."""
+        sums: dict[int, int] = {}
+        rules = 0
         for each in flows:
-            sums[_bin_of(each)] += hash(each)
-        self._rules, self._others, self._odd = len(flows), len(others), odd
+            cookie = int.from_bytes(each[:8])
+            sums[cookie] = sums.get(cookie, 0) + hash(each)
+            rules += 1
+        self.rules, self._sums, self._odd = rules, sums, odd
+        self._common = set(filter(_is_common, sums))
+        self._others, self._sum_of_others = len(others), sum(map(hash, others))
         since, self._since = self._since, None
         for change in since or ():
             self.changed(*change)
@@ -114,16 +118,23 @@ class Expectation:
             self._count(new, body[2:], 1)
 
     def _count(self, entry: Entry, fingerprint: bytes, sign: int) -> None:
-        if isinstance(entry, Rule):
-            self._rules += sign
-            self._sums[_bin_of(fingerprint)] += sign * hash(fingerprint)
-        else:
+        if not isinstance(entry, Rule):
             self._others += sign
-            self._sums[_NOT_RULES] += sign * hash(fingerprint)
+            self._sum_of_others += sign * hash(fingerprint)
+            return
+        self.rules += sign
+        cookie = entry.cookie
+        if total := self._sums.get(cookie, 0) + sign * hash(fingerprint):
+            self._sums[cookie] = total
+            if _is_common(cookie):
+                self._common.add(cookie)
+        else:
+            self._sums.pop(cookie, None)
+            self._common.discard(cookie)
 
 
-def _bin_of(fingerprint: bytes) -> int:
-    return _COMMON_BIN if fingerprint.startswith(_COMMON_COOKIES) else fingerprint[7]
+def _is_common(cookie: int) -> bool:
+    return cookie & COMMON_COOKIE_MASK == COOKIE_PREFIX
 
 
 def fingerprint_of(entry: Entry) -> bytes:

@@ -121,6 +121,11 @@ def read_flow_count(aggregate: bytes) -> int:
     return int.from_bytes(aggregate[16:20])
 
 
+def read_active_count(tables: bytes) -> int:
+    return sum(count for (count,) in struct.iter_unpack("!4xI16x", tables))
+
+
+TABLES_REQUEST = multipart_request(ofp.OFPMP_TABLE)
 METERS_REQUEST = multipart_request(ofp.OFPMP_METER_CONFIG, struct.pack("!I4x", ofp.OFPM_ALL))
 PORT_COUNTERS_REQUEST = multipart_request(ofp.OFPMP_PORT_STATS, struct.pack("!I4x", ofp.OFPP_ANY))
 GROUPS_REQUEST = multipart_request(ofp.OFPMP_GROUP_DESC)

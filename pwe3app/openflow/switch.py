@@ -5,6 +5,7 @@ import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from ryu.lib import hub
@@ -48,6 +49,9 @@ _CHANGES_PER_BARRIER_OF_OVS = 200
 
 _one_listing = hub.Semaphore()
 """Taken apart, a listing is several times as large. And each green thread delays all others."""
+_large_first_readings = hub.Semaphore(4)
+"""After a restart all switches are read at once, which for a million rules would take 200 MB."""
+_LARGE_TABLE = 5000
 
 
 class Switch:
@@ -61,6 +65,7 @@ class Switch:
         self._has_burst = True
         self._has_groups = False
         self._expectation = Expectation()
+        self._foreign_rules = 0
         self._foreseen: dict[int, Entry] = {}
         """By the hash of the fingerprint, until the table has been read."""
 
@@ -116,6 +121,8 @@ class Switch:
         match command:
             case Write():
                 return self._write(command.changes)
+            case Read() if len(self._foreseen) > _LARGE_TABLE and not command.all_apps:
+                return partial(self._read_in_turn, command)  # No write comes before its end.
             case Read():
                 return self._read(command)
             case Count():
@@ -146,13 +153,15 @@ class Switch:
 
         return refusals
 
+    def _read_in_turn(self, command: Read) -> list[Entry] | None:
+        with _large_first_readings:
+            return self._read(command)()
+
     def _read(self, command: Read) -> Callable[[], list[Entry] | None]:
         all_apps = command.all_apps
         audit = self._expectation.audit(in_parts=self.is_ovs) if command.only_if_changed else None
         whole = [Part(0, 0) if all_apps else ALL_OURS]
-        count = None
-        if audit and audit.rules is not None:
-            count = self.connection.ask([messages.flows_request(*ALL_OURS, ofp.OFPMP_AGGREGATE)])
+        is_complete = self._count_rules() if audit and audit.parts != whole else None
         if not all_apps:
             self._expectation.await_listing()
         asked = self._ask_for(
@@ -160,12 +169,12 @@ class Switch:
         )
 
         def entries() -> list[Entry] | None:
-            rules = count and messages.read_flow_count(b"".join(self._bodies(count)))
+            has_all = is_complete is None or is_complete()
             with asked(all_apps) as (flows, meters, groups):
-                if audit and rules == audit.rules and audit.is_passed_by(flows, meters + groups):
+                if audit and has_all and audit.is_passed_by(flows, meters, groups):
                     self._expectation.forget_listing()
                     return None
-                if count is None:
+                if is_complete is None:
                     return decoded(flows, meters, groups)
             self._expectation.await_listing()
             with self._ask_for(whole, True)(all_apps) as listed:
@@ -177,7 +186,7 @@ class Switch:
             found += self._decoded(meters, self._read_meter, odd)
             found += self._decoded(groups, codec.decode_group, odd)
             if not all_apps:
-                self._expectation.listed(flows, meters + groups, odd)
+                self._expectation.listed(_with_pauses(flows, _LARGE_TABLE), meters + groups, odd)
                 self._foreseen = {}
             return found
 
@@ -193,22 +202,40 @@ class Switch:
 
         return entries_if_legible
 
+    def _count_rules(self) -> Callable[[], bool]:
+        """The result says whether it has as many rules of ours as it should.
+
+        It knows the size of each table, but to count only ours it must go through them all.
+        """
+        ask, expected = self.connection.ask, self._expectation.rules
+        sizes = ask([messages.TABLES_REQUEST])
+
+        def is_complete() -> bool:
+            in_all = messages.read_active_count(b"".join(self._bodies(sizes)))
+            if in_all == expected + self._foreign_rules:
+                return True
+            self._foreign_rules, by_now = in_all - expected, self._expectation.rules
+            count = ask([messages.flows_request(*ALL_OURS, ofp.OFPMP_AGGREGATE)])
+            return messages.read_flow_count(b"".join(self._bodies(count))) == by_now
+
+        return is_complete
+
     def _ask_for(
         self, parts: list[Part], and_the_rest: bool
     ) -> Callable[[bool], AbstractContextManager[list[list[bytes]]]]:
         """The result gives the fingerprints of rules, ours or all apps', meters and groups."""
         ask = self.connection.ask
-        flows = [ask([messages.flows_request(*part)]) for part in parts]
+        flows = ask([messages.flows_request(*part) for part in parts])
         meters = ask([messages.METERS_REQUEST]) if and_the_rest and self._meter_ids else None
         groups = ask([messages.GROUPS_REQUEST]) if and_the_rest and self._has_groups else None
 
         @contextmanager
         def listed(all_apps: bool) -> Iterator[list[list[bytes]]]:
-            for exchange in filter(None, (*flows, meters, groups)):
+            for exchange in filter(None, (flows, meters, groups)):
                 self.connection.wait(exchange)
             with _one_listing:
-                found = [each for part in flows for each in self._flows_in(part, all_apps=all_apps)]
-                flows.clear()
+                found = self._flows_in(flows, all_apps=all_apps)
+                flows.bodies.clear()
                 yield [
                     found,
                     self._meters_in(meters) if meters else [],
@@ -230,7 +257,7 @@ class Switch:
         return [foreseen(hash(each)) or unforeseen(each) for each in _with_pauses(fingerprints)]
 
     def _count(self, cookie: int | None) -> Callable[[], dict[Match, Counters]]:
-        which = ALL_OURS if cookie is None else (cookie, 2**64 - 1)
+        which = ALL_OURS if cookie is None else listing.with_cookie(cookie)
         exchange = self.connection.ask([messages.flows_request(*which)])
 
         def counters() -> dict[Match, Counters]:
@@ -251,7 +278,7 @@ class Switch:
         return lambda: messages.read_port_counters(b"".join(self.connection.wait(exchange).bodies))
 
     def _flows_in(self, exchange: Exchange, *, all_apps: bool) -> list[bytes]:
-        bodies = _with_pauses(self._bodies(exchange), at_a_time=1)
+        bodies = _with_pauses(self._bodies(exchange), 1 if len(exchange.xids) == 1 else 50)
         return [each for body in bodies for each in listing.flows_in(body, all_apps=all_apps)]
 
     def _meters_in(self, exchange: Exchange) -> list[bytes]:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 from dataclasses import replace
+from sys import intern
 from typing import Any
 
 import msgspec
@@ -46,7 +47,14 @@ def event_to_json(event: Event) -> str:
 
 
 def event_from_json(text: str | bytes) -> Event:
-    return Event(**from_json(text))
+    return Event(**_interned(from_json(text)))
+
+
+def _interned(data: Any) -> Any:
+    """Most words are the same in every record."""
+    if isinstance(data, dict):
+        return {intern(key): _interned(each) for key, each in data.items()}
+    return intern(data) if isinstance(data, str) else data
 
 
 def record_to_json(record: Record) -> str:
@@ -135,10 +143,9 @@ class RecordReader:
         self._hops: dict[str, tuple[Hop, ...]] = {}
 
     def read(self, data: Any) -> Record:
+        spec = _interned(data["spec"])
         record = Record(
-            (TransportSpec if "number" in data["spec"] else ServiceSpec).model_validate(
-                data["spec"]
-            ),
+            (TransportSpec if "number" in spec else ServiceSpec).model_validate(spec),
             data["active"] and self._circuit(data["active"]),
             data["standby"] and self._circuit(data["standby"]),
             tuple(self._circuit(each) for each in data["retiring"]),

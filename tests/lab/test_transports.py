@@ -80,7 +80,10 @@ def test_joining_leaving_moving_and_a_restart_lose_no_frame(open_lab, tmp_path):
     with streaming(lab, [5, 6], pause=0.02) as streams:
         for transport, mtu in ("shared", 1500), ("shared", 1400), ("dedicated", 1400):
             changed = put(lab, "moves", on_vlan(6, transport=transport, mtu=mtu), expect=200)
-            assert (changed["state"], bool(changed["transport_id"])) == ("up", transport == "shared")
+            assert (changed["state"], bool(changed["transport_id"])) == (
+                "up",
+                transport == "shared",
+            )
         put(lab, "moves", rider(6, bandwidth_mbps=50), expect=200)
         put(lab, "comes", rider(7))
         call(lab, "DELETE", "services/comes", expect=204)
@@ -101,20 +104,22 @@ def test_joining_leaving_moving_and_a_restart_lose_no_frame(open_lab, tmp_path):
 
 def test_audits_of_a_large_table_find_what_is_missing_added_or_altered(open_lab):
     lab = start(open_lab, label_ways())
-    riders = [{"name": f"v{vlan}", **rider(vlan)} for vlan in range(2, 702)]
+    riders = [{"name": f"v{vlan}", **rider(vlan)} for vlan in range(2, 422)]
     call(lab, "POST", "services?brief=true", {"services": riders}, expect=201)
     lab.wait_for_state("up")
+    rules = tables(lab)["pe1"]
+    assert len(rules) > 2000  # Fewer are listed whole.
+    *_, rule = (x for x in rules if "dl_vlan=421" in x and "actions=drop" not in x)
+    match = re.match(r" ?cookie=\w+, (.*) actions", rule)[1]
+    lab.ofctl("add-flow", "pe1", "cookie=7,priority=5,actions=drop")  # Another app's.
     before = tables(lab)
-    assert len(before["pe1"]) > 2000  # Fewer are listed whole.
-    *_, rule = (x for x in before["pe1"] if "dl_vlan=701" in x and "actions=drop" not in x)
-    cookie, match = re.match(r" ?(cookie=\w+), (.*) actions", rule).groups()
 
     for command, text in (
+        ("add-flow", "cookie=0x5033000100000000,priority=7,actions=drop"),
         ("del-flows", match),
-        ("add-flow", f"{cookie},priority=7,actions=drop"),
         ("mod-flows", f"{match},actions=drop"),
     ):
         lab.ofctl(command, "pe1", "--strict", text)
         assert tables(lab) != before
         wait_for(lambda: tables(lab) == before, f"an audit to undo {command}", 60)
-    assert carries(lab, 701)
+    assert carries(lab, 421)
