@@ -7,6 +7,7 @@ import pytest
 
 from pwe3app.lab.errors import wait_for
 from pwe3app.launch import listen_options, manager_command, manager_environment
+from pwe3app.storage.etcd.election import Election, Member
 from tests.api.harness import FULL, METRO, READ_ONLY, Client, Server, on_vlan
 from tests.storage.etcds import an_etcd, client_of
 from tests.support import free_ports
@@ -72,6 +73,22 @@ def test_a_standby_relays_bodies_conditions_refusals_and_who_asks(cluster):
     created = leader.get("events", service="a?b", kind="created")["events"]
     assert [each["actor"] for each in created] == ["ann"]
     assert FULL not in standby.log()
+
+
+def test_sharing_waits_until_no_member_runs_a_release_that_could_not_read_it(cluster):
+    etcd, leader, *_ = cluster
+    election = Election(client_of(etcd.url()))
+    old = election.join(Member("http://127.0.0.1:1", version="0.2.0"), 60)
+
+    def ask():
+        return leader.send("PUT", "services/rider", on_vlan(70, transport="shared"))
+
+    wait_for(lambda: len(leader.get("cluster")["members"]) == 3, "the leader to see it")
+    assert "runs release 0.2.0, which could not read a shared transport" in ask().refusal(409)
+    assert election.look().format == 1
+    election.leave(old.lease)
+    wait_for(lambda: ask().status == 202, "the service to be taken")
+    assert election.look().format == 2
 
 
 def test_the_command_finds_a_controller_among_several(cluster):

@@ -267,6 +267,20 @@ def test_what_looks_like_a_setting_is_a_tag_only_if_asked(read, title):
         assert (found.warnings, found.services["x"].tags) == ([], tags)
 
 
+def test_a_transport_column_is_the_field_only_if_all_its_values_fit(read):
+    rows = "name,a,z,Transport\nx,h1,h2,Shared\ny,h3,h4,\n"
+    found = read(rows)
+    assert [each.transport for each in found.services.values()] == ["shared", "dedicated"]
+
+    found = read(rows + "z,h5,h6,DWDM\n")
+    assert (found.errors, found.services["x"].tags) == ([], {"Transport": "Shared"})
+    assert {each.transport for each in found.services.values()} == {"dedicated"}
+    assert "kept as a tag, since 'DWDM' is no value of the field" in found.warnings[0].message
+
+    found = read(rows + "z,h5,h6,DWDM\n", titles=Titles({"Transport": "transport"}))
+    assert [line for line, _ in said(found.errors)] == [4]
+
+
 def test_what_only_tells_of_a_circuit_stays_a_tag(read):
     titles = ["Circuit ID", "End customer", "A-End site", "Contract end", "Monthly rate", "From"]
     found = read(f"name,a,z,{','.join(titles)}\nx,h1,h2,1,2,3,4,5,6\n")

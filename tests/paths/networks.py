@@ -9,6 +9,7 @@ from itertools import pairwise, product
 import pytest
 
 import pwe3app
+from pwe3app.model.files.writer import network_to_mapping
 from pwe3app.paths.path import Path
 from pwe3app.paths.query import Query
 from tests.paths.reference import best_paths
@@ -173,6 +174,21 @@ def random_case(seed, *, constrained=0.3):
         ),
     )
     return drawn, query
+
+
+def transport_case(seed):
+    """A random case between two switches, where more of them than usual handle labels."""
+    drawn, query = random_case(seed, constrained=0.15)
+    draw, client = random.Random(-seed), ["ethernet", "ip"][seed % 2]
+    texts = [f"adapt {client} in mpls", "pass mpls", "adapt mpls in mpls", "adapt mpls in vlan"]
+    texts += ["convert mpls to vlan", "convert vlan to mpls", f"pass {client}"]
+    source = network_to_mapping(drawn)
+    for switch in source["switches"].values():
+        more = [x for at, x in enumerate(texts) if draw.random() < (0.8 if at < 2 else 0.2)]
+        switch["functions"] = list(dict.fromkeys([*switch.get("functions", ()), *more]))
+    a, z = draw.sample(list(drawn.switches), 2)
+    ends = {"source": a, "destination": z, "protocol": client}
+    return pwe3app.load_network(source), replace(query, **ends, installable=True, is_transport=True)
 
 
 def routed_case(seed):

@@ -164,6 +164,8 @@ def _one_way(network, query, steps):
         yield "ends"
     if not _is_last(query, last.stack):
         yield "ends"
+    if query.is_transport and not _is_one_tunnel_of_labels(network, steps):
+        yield "is_transport"
     for given, found in ((query.source_stack, stack), (query.destination_stack, last.stack)):
         if not given and query.protocol not in (None, found[0]):
             yield "protocol"
@@ -174,7 +176,7 @@ def _one_way(network, query, steps):
             if step.function not in switch.functions or step.function.apply(stack) != step.stack:
                 yield "function"
                 return
-            before, after = _labels(network, stack), _labels(network, step.stack)
+            before, after = (_labels(network, query, each) for each in (stack, step.stack))
             able = framing.can_change_labels(switch, frames=frames, before=before, after=after)
             if query.installable and not able:
                 yield "profile"
@@ -206,7 +208,7 @@ def _one_way(network, query, steps):
 
 
 def _crossing(network, query, step, peer, frames):
-    link, labels = step.link, _labels(network, step.stack)
+    link, labels = step.link, _labels(network, query, step.stack)
     ends = [end.node for end in link.ends]
     if ends != [step.node, peer] and (link.oneway or ends != [peer, step.node]):
         yield "link"
@@ -221,11 +223,20 @@ def _crossing(network, query, step, peer, frames):
         limit = min(framing.label_limit(network.switches[node]) for node in ends)
         if query.installable and labels > limit:
             yield "labels"
-        headers = framing.header_bytes(frames=frames, layers=len(step.stack) - 1, labels=labels)
+        layers = len(step.stack) - 1 + query.is_transport
+        headers = framing.header_bytes(frames=frames, layers=layers, labels=labels)
         size = size and size + query.customer_tag_bytes + headers
     if link.mtu is not None and size > link.mtu:
         yield "mtu"
 
 
-def _labels(network, stack):
-    return sum(network.protocols[protocol] == "mpls" for protocol in stack[1:])
+def _labels(network, query, stack):
+    riders = query.is_transport and len(stack) > 1
+    return riders + sum(network.protocols[protocol] == "mpls" for protocol in stack[1:])
+
+
+def _is_one_tunnel_of_labels(network, steps):
+    stacks = [step.stack for step in steps[:-1]]
+    ends = stacks[:1] + stacks[-1:]
+    is_one = stacks and all(len(stack) > 1 for stack in stacks)
+    return is_one and all(network.protocols[stack[1]] == "mpls" for stack in ends)

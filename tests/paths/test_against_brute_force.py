@@ -18,7 +18,7 @@ from pwe3app.paths.query import Query
 from pwe3app.paths.reach import reach_of_hosts
 from pwe3app.paths.sharing import shared_elements
 from pwe3app.picture import stack_picture
-from tests.paths.networks import random_case, routed_case
+from tests.paths.networks import random_case, routed_case, transport_case
 from tests.paths.reference import at_the_ends, best_paths, exposed, faults, figures, reversed_query
 
 SEEDS = range(600)
@@ -32,6 +32,12 @@ def solved_cases():
         network, query = random_case(seed) if seed in SEEDS else routed_case(seed)
         solved.append((seed, network, query, *best_paths(network, query, visits=250)))
     return solved
+
+
+@cache
+def solved_transports():
+    cases = ((seed, *transport_case(seed)) for seed in range(10_000, 10_200))
+    return [(seed, *case, *best_paths(*case, visits=150)) for seed, *case in cases]
 
 
 def answer(find, *arguments, **keywords):
@@ -55,9 +61,19 @@ def test_the_cases_are_worth_solving():
     assert len(binding) == 12
 
 
+def test_a_riders_label_binds_in_every_way():
+    binding = Counter()
+    for _, network, query, paths, _ in solved_transports():
+        if path := answer(find_path, network, replace(query, is_transport=False)):
+            binding.update(faults(network, query, path.steps))
+        binding["has a path"] += bool(paths)
+    assert binding.keys() >= {"is_transport", "labels", "mtu", "has a path"}
+    assert binding["has a path"] > 30
+
+
 @pytest.mark.usefixtures("any_search")
 def test_the_best_path():
-    for seed, network, query, paths, complete in solved_cases():
+    for seed, network, query, paths, complete in solved_cases() + solved_transports():
         path = answer(find_path, network, query)
         if path:
             assert not faults(network, query, path.steps), seed
@@ -70,7 +86,7 @@ def test_the_best_path():
 
 @pytest.mark.usefixtures("any_search")
 def test_the_k_best_paths():
-    for seed, network, query, paths, complete in solved_cases():
+    for seed, network, query, paths, complete in solved_cases() + solved_transports():
         found = [path.steps for path in answer(find_paths, network, query, 6) or ()]
         assert len(set(found)) == len(found), seed
         assert not any(faults(network, query, steps) for steps in found), seed
@@ -90,7 +106,7 @@ def test_the_best_disjoint_pair(disjoint):
     def elements(steps):
         return exposed(network, steps, spared(steps), disjoint)
 
-    for seed, network, query, paths, complete in solved_cases():
+    for seed, network, query, paths, complete in solved_cases() + solved_transports():
         best_over = {elements(steps): steps for steps in reversed(paths)}
         pairs = combinations_with_replacement(best_over, 2)
         totals = [total(best_over[a], best_over[b]) for a, b in pairs if not a & b]

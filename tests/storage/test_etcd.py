@@ -147,7 +147,7 @@ def test_a_standby_gets_only_the_changes_and_old_revisions_are_dropped(url):
 @pytest.mark.parametrize(
     ("key", "value", "cause"),
     [
-        ("format", b"2", "has format version 2, and this release reads 1"),
+        ("format", b"3", "has format version 3, and this release reads up to 2"),
         ("cluster/head", b"000000000007/0", "is damaged"),
         ("cluster/members/1", b"[", "holds keys that are not ours"),
     ],
@@ -160,6 +160,20 @@ def test_a_state_that_cannot_be_read_is_refused(etcd, tmp_path, key, value, caus
     result = invoke("state", "copy", url, tmp_path / "copy.db")
 
     assert (result.exit_code, cause in result.stderr) == (2, True), result.stderr
+
+
+def test_the_format_rises_only_with_the_first_service_that_needs_it(url):
+    """Until then, the release before can still be a standby, or be put back."""
+    election = Election(client := client_of(url))
+    leading(client, NETWORK).save(Stored({"blue": RECORD}))
+    assert election.look().format == 1
+
+    rider = Record(ServiceSpec(**BLUE, transport="shared"))
+    leading(client, NETWORK).save(Stored({"rider": rider}))
+
+    assert election.look().format == 2
+    assert leading(client, NETWORK).load(NETWORK).services == {"blue": RECORD, "rider": rider}
+    assert election.look().format == 2
 
 
 @pytest.mark.parametrize("file", sorted((ROOT / "topologies").glob("*.yaml")), ids=lambda f: f.stem)

@@ -62,7 +62,7 @@ def test_a_database_of_version_1_opens_whole_and_asks_for_the_same_rules(tmp_pat
     )
     assert rules == VERSION_1.with_name("rules-version-1.txt").read_text("utf-8").splitlines()
     assert (records, world.core.topology.drains) == ({}, {"far-b"})
-    assert version_of(tmp_path / "old.db") == SCHEMA_VERSION == 2
+    assert version_of(tmp_path / "old.db") == SCHEMA_VERSION == 3
 
 
 def unnumbered(record):

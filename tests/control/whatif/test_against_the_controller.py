@@ -5,6 +5,7 @@ import random
 from collections import Counter
 
 from pwe3app.cli.planning.copies import in_copies
+from pwe3app.control.planning.rides import whole_route
 from pwe3app.control.services import health, protection
 from pwe3app.control.whatif.failures import named_failure, single_failures
 from pwe3app.control.whatif.trial import Trial
@@ -18,7 +19,7 @@ EDGE = ["adapt ethernet in mpls", "adapt ethernet in vlan", "pass mpls"]
 
 
 def random_network(draw):
-    """Every service has a priority of its own, as the order among equals is up to chance."""
+    """All with bandwidth have priorities of their own, as the order among equals is up to chance."""
     names = [f"s{index}" for index in range(draw.randint(4, 6))]
     edges = draw.sample(names, 3)
     cores = (["pass mpls"], ["pass vlan"], ["pass mpls", "pass vlan"], ["pass ip"])
@@ -46,18 +47,25 @@ def random_network(draw):
         | sometimes(0.25, risks=[["duct"]])
         for index, pair in enumerate(draw.sample(pairs, len(pairs)))
     ]
+    for service in services.values():
+        if "bandwidth_mbps" not in service and draw.random() < 0.4:
+            service |= {"transport": "shared", "priority": service["priority"] // 4}
     switches = {x: {"functions": EDGE if x in edges else draw.choice(cores)} for x in names}
     source = {"switches": switches, "links": links, "services": services}
     return with_dpids_and_ports(load_network(source))
 
 
 def links_of(world, name):
-    return [link.name for link in world.core.services[name].active.circuit.route.forward.links]
+    service = world.core.services[name]
+    route = service.active.circuit.route
+    if service.rides:
+        route = whole_route(route, world.core.transports.way_of(service).active.circuit.route)
+    return [link.name for link in route.forward.links]
 
 
 def exposure(world, name):
     """What it has no detour round, and whether it lacks its backup."""
-    service, topology = world.core.services[name], world.core.topology
+    service, topology = world.core.transports.way_of(world.core.services[name]), world.core.topology
     lack = {"a backup"} if health.lack_of_backup(topology, service) else set()
     return lack.union(protection.unprotected(topology, service))
 
