@@ -20,6 +20,7 @@ OWNERS = {
     "entries": {"service"},
     "verdicts": {"paths"},
     "is_astray": {"leftovers"},
+    "holds_riders_back": {"attempt"},
     "switchings": {"builder"},
     "overlap_check": {"protection"},
     "port_fault": {"health"},

@@ -20,6 +20,7 @@ EVERYTHING = {
     "bandwidth_mbps": 2.5,
     "max_delay_ms": 500,
     "fast_reroute": True,
+    "transport": "shared",
     "mtu": 1400,
     "max_depth": 3,
     "avoid": ["Zürich, Hbf", "stub"],

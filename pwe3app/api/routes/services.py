@@ -46,8 +46,8 @@ def list_services(call: Call) -> Reply:
         for name in page
         if name in core.services
     )
-    totals = {"total": len(names), "counts": counts, "transports": len(core.services.transports)}
-    return Reply({**totals, "services": listed})
+    shared = {"transports": len(core.services.transports)} if core.services.transports else {}
+    return Reply({"total": len(names), "counts": counts, **shared, "services": listed})
 
 
 def get_service(call: Call) -> Reply:

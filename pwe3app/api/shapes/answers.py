@@ -171,7 +171,7 @@ class Created(Services, Effects):
 class ServiceList(Services):
     total: int = Field(description="How many match, on all pages")
     counts: dict[State, int] = Field(description="Of all services, whether they match or not")
-    transports: int = Field(description="How many shared ones there are")
+    transports: int = Field(0, description="How many shared ones there are, if any")
 
 
 class Preview(_Placement):

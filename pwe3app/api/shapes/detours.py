@@ -48,8 +48,10 @@ class GroupAnswer(BaseModel, title="Group"):
     buckets: list[BucketAnswer]
 
 
-def of_service(topology: Topology, service: Service, shown: Circuit) -> list[dict[str, Any]]:
-    """``shown`` is its active circuit, as it is or as a rider sees it."""
+def of_service(
+    topology: Topology, service: Service, shown: Circuit | None = None
+) -> list[dict[str, Any]]:
+    """``shown`` is its active circuit as a rider sees it."""
     active = service.active
     if active is None or not any(active.circuit.detours):
         return []
@@ -57,7 +59,7 @@ def of_service(topology: Topology, service: Service, shown: Circuit) -> list[dic
     own = (detour.lane for _, detour in _each(active.circuit.detours))
     flaws = dict(zip(map(id, own), protection.coverage(topology, active).flaws, strict=True))
     views = []
-    for direction, detour in _each(shown.detours):
+    for direction, detour in _each((shown or active.circuit).detours):
         flaw = flaws[id(detour.lane)]
         if detour.lane in in_use:
             views.append(_view(direction, detour, "in_use", None))

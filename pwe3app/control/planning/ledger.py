@@ -197,6 +197,9 @@ class Numbers:
         if crossing.width > 1:
             for number in crossing.numbers(mark)[1:]:
                 _count(pools, number, change)
+        if not pools[0].taken and crossing.is_on_a_transport:  # Its number will not come again.
+            del self._pools["riders", crossing.sender]
+            self._pools_at.cache_clear()
 
     def _find_pools(self, crossing: Crossing) -> list[_Pool]:
         sender, receiver, is_tag, _ = crossing

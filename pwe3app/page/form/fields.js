@@ -189,9 +189,9 @@ export const FIELDS = {
   protect: choice("main", "Backup", { none: "None", link: "Link-disjoint", node: "Node-disjoint" }),
   bandwidth_mbps: amount("main", "Bandwidth, Mb/s", "100, or 10G"),
   fast_reroute: flag("main", "Fast reroute: the switches repair a cut"),
-  transport: choice("main", "Transport", { dedicated: "Dedicated", shared: "Shared" }),
   description: prose("main", "Description", "", 1),
 
+  transport: choice("route", "Transport", { dedicated: "Dedicated", shared: "Shared" }),
   protocol: choice("route", "Protocol", { "": "Automatic", ethernet: "Ethernet", ip: "IP" }),
   objective: choice("route", "Minimise", {
     hops: "Hops",

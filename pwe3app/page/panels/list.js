@@ -66,7 +66,7 @@ function refilter(changes) {
 
 function show() {
   if (!page) return;
-  const { services, counts, total, transports } = page;
+  const { services, counts, total, transports = 0 } = page;
   const isEmpty = STATES.every((each) => !counts[each]);
   render(byId("filters"), [counts, filter.state, state.using, state.riding, transports], () => [
     filterButtons(counts),

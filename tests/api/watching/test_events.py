@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import pytest
 
@@ -115,8 +116,11 @@ def test_a_client_that_hangs_up_frees_its_place(api):
     def status():
         return api.send("GET", f"{route}0.001").status
 
-    with api.connect() as one, api.connect() as other:
-        one.sendall(head)
-        other.sendall(head)
-        wait_for(lambda: status() == 503, "both to wait")
+    def fills_the_last_place():
+        """One that arrives along with the question may find the question in its place."""
+        waiting.enter_context(api.connect()).sendall(head)
+        return status() == 503
+
+    with ExitStack() as waiting:
+        wait_for(fills_the_last_place, "all places to be taken")
     wait_for(lambda: status() == 200, "a place", seconds=10)

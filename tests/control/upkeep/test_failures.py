@@ -151,6 +151,20 @@ def test_a_flapping_link_is_held_down_for_ever_longer(world):
     assert holds == [0, 0, 2, 4, 8]
 
 
+def test_after_a_wipe_open_vswitch_gets_a_passing_rule_that_outdates_its_cached_flows(world):
+    world.put("blue", **BLUE)
+    world.settle()
+    box, tables = world.boxes["lsr"], world.tables()
+    world.writes.clear()
+
+    box.table.clear()
+    world.run(10)
+
+    rules = [new for _, (_, new) in world.writes if isinstance(new, Rule)]
+    assert len([each for each in rules if each.match.other_fields]) == 1
+    assert (world.tables(), world.works("blue")) == (tables, True)
+
+
 @pytest.mark.parametrize("seconds_since_start", range(7))
 def test_tampering_is_undone_and_other_apps_rules_stay(world, seconds_since_start):
     world.put("blue", **BLUE, bandwidth_mbps=10)
