@@ -19,7 +19,7 @@ EDGE = ["adapt ethernet in mpls", "adapt ethernet in vlan", "pass mpls"]
 
 
 def random_network(draw):
-    """All with bandwidth have priorities of their own, as the order among equals is up to chance."""
+    """Each with bandwidth has a priority of its own, as the order among equals is up to chance."""
     names = [f"s{index}" for index in range(draw.randint(4, 6))]
     edges = draw.sample(names, 3)
     cores = (["pass mpls"], ["pass vlan"], ["pass mpls", "pass vlan"], ["pass ip"])
