@@ -19,9 +19,9 @@ def labels_in(stack):
     return sum(WIRES[layer] == "mpls" for layer in stack[1:])
 
 
-def random_network(seed, trails=3):
+def random_network(seed, trails=3, transport="dedicated"):
     """A network file's content. Each trail carries services of every kind, side by side."""
-    builder = _Builder(random.Random(seed))
+    builder = _Builder(random.Random(seed), transport)
     for _ in range(trails):
         builder.plant_trail()
     return builder.finish()
@@ -42,6 +42,12 @@ def _random_stacks(rng):
     return stacks
 
 
+def _suit_a_transport(stacks):
+    inner = stacks[1:-1]
+    is_one_tunnel = all(len(stack) > 1 and labels_in(stack) < MOST_LABELS for stack in inner)
+    return is_one_tunnel and labels_in(inner[0]) and labels_in(inner[-1])
+
+
 def _function(before, after):
     if len(after) > len(before):
         return f"encap {before[-1]} in {after[-1]}"
@@ -51,8 +57,8 @@ def _function(before, after):
 
 
 class _Builder:
-    def __init__(self, rng):
-        self.rng = rng
+    def __init__(self, rng, transport):
+        self.rng, self.transport = rng, transport
         self.functions = {}
         self.need_vendor_actions = set()
         self.carried = {}
@@ -62,6 +68,8 @@ class _Builder:
     def plant_trail(self):
         clients = self.rng.choice([["ethernet", "ip"]] * 3 + [["ip"]])
         stacks = _random_stacks(self.rng)
+        while self.transport == "shared" and not _suit_a_transport(stacks):
+            stacks = _random_stacks(self.rng)
         visits = []
         for index in range(len(stacks) - 1):
             before, after = stacks[index : index + 2]
@@ -122,7 +130,8 @@ class _Builder:
             ]:
                 objective = self.rng.choice(["hops", "adaptations"])
                 name = f"service-{len(self.services) + 1}"
-                self.services[name] = {"a": a, "z": z, "protocol": protocol, "objective": objective}
+                fields = {"protocol": protocol, "objective": objective, "transport": self.transport}
+                self.services[name] = {"a": a, "z": z, **fields}
 
     def finish(self):
         def profile(switch):

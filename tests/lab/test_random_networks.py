@@ -13,17 +13,19 @@ from tests.lab.random_networks import WIRES, random_network
 from tests.support import DATAPATH
 
 SEEDS = range(int(os.environ.get("PWE3_LAB_SEEDS", "5")))
+CASES = [*product(SEEDS, ["dedicated"]), *product(SEEDS[: len(SEEDS) // 2], ["shared"])]
 
 
 @pytest.mark.kernel
-@pytest.mark.parametrize("seed", SEEDS)
-def test_every_frame_arrives_intact_and_only_where_it_should(open_lab, seed):
-    network, rng = random_network(seed), random.Random(seed)
+@pytest.mark.parametrize(("seed", "transport"), CASES)
+def test_every_frame_arrives_intact_and_only_where_it_should(open_lab, seed, transport):
+    network, rng = random_network(seed, transport=transport), random.Random(seed)
     # On the kernel datapath, every other network has switches of both kinds.
     kinds = [DATAPATH, DATAPATH, "user"] if seed % 2 else [DATAPATH]
     lab = open_lab(network, datapath={name: rng.choice(kinds) for name in network["switches"]})
     lab.wait_for_state("up", seconds=60)
 
+    assert any(each["transport_id"] for each in lab.services().values()) == (transport == "shared")
     assert faults_in_delivery(lab) == []
     assert [each.to_dict() for each in check_services(lab) if not each.passed] == []
 
