@@ -184,7 +184,7 @@ def test_a_hand_off_at_the_border_of_a_summarised_domain(open_lab, tmp_path):
     lab = open_lab(file)
     lab.wait_for_state("up")
     call(lab, "DELETE", "services/local", expect=204)
-    ends = {"a": "h1", "z": HAND_OFF | {"at": "w2:3"}}
+    ends = {"a": {"at": "h1", "vlan": "untagged"}, "z": HAND_OFF | {"at": "w2:3"}}
     assert call(lab, "PUT", "services/abroad", ends, expect=201)["state"] == "up"
     a, z = (end.selection for end in ServiceSpec(**ends).ends)
 

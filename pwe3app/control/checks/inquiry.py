@@ -17,6 +17,7 @@ from pwe3app.forwarding.probing.samples import (
 )
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.framing import ETHERNET_BYTES
+from pwe3app.model.transport import id_of_transport
 
 
 class Inquiry:
@@ -146,5 +147,7 @@ class Inquiry:
 
     def _link_after(self, index: int) -> str:
         port = Port(self._lane.hops[index].dpid, self._lane.hops[index].out_port)
+        if self._live.rides:
+            return f"transport {id_of_transport(self._live.rides)}"
         watch = self._topology.watches.get(port)
         return f"link {watch.link.name if watch else 'at ' + self._topology.name_of_port(port)}"

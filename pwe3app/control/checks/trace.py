@@ -21,7 +21,7 @@ from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.probing.reading import shadowing_rule
 from pwe3app.forwarding.probing.samples import FrameKind
 from pwe3app.forwarding.rules import Entry, Port, Rule, describe_match, key_of
-from pwe3app.model.selection import Inside
+from pwe3app.model.selection import HandOff, Inside
 
 
 @dataclass(frozen=True)
@@ -99,6 +99,9 @@ class Tracer:
             problem = await self._inspect(lane, hops[sound], rules[sound])
             sound += problem is None
 
+        if live.rides and isinstance(lane.exit, HandOff):
+            # Linux cannot give the controller a frame whose label was uncovered and then changed.
+            lane = lane._replace(exit=replace(lane.exit, label_out=label_of(lane.marks[0])))
         inquiry = Inquiry(self._courier, live, lane, mtu)
         stop = problem and (hops[sound].switch, problem)
         try:
