@@ -102,6 +102,24 @@ def test_joining_leaving_moving_and_a_restart_lose_no_frame(open_lab, tmp_path):
     wait_for(lambda: tables(lab) == empty, "the transport to go with its last rider")
 
 
+@pytest.mark.kernel
+def test_a_label_that_a_transport_has_just_left_serves_a_service_of_its_own(open_lab):
+    """The switch in between has cached what it did with that label while another lay beneath."""
+    lab = start(open_lab, label_ways())
+    lab.sandbox.run("ovs-vsctl", "set", "Open_vSwitch", ".", "other_config:max-idle=600000")
+    rules = []
+
+    for fields in rider(5), on_vlan(5):
+        lab.controller.restart()  # It hands out the same labels again.
+        wait_for(lab.all_connected, "the switches to connect")
+        put(lab, "blue", fields)
+        wait_for(lambda: carries(lab, 5), "frames to cross intact", 5)
+        rules.append(re.findall(r"mpls_label=\d+ actions=set", lab.ofctl("dump-flows", "lsr")))
+        call(lab, "DELETE", "services/blue", expect=204)
+
+    assert sorted(rules[0]) == sorted(rules[1]) != []
+
+
 def test_audits_of_a_large_table_find_what_is_missing_added_or_altered(open_lab):
     lab = start(open_lab, label_ways())
     riders = [{"name": f"v{vlan}", **rider(vlan)} for vlan in range(2, 422)]

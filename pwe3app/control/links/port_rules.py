@@ -5,7 +5,13 @@ from pwe3app.control.switches.link_watch import LinkWatch
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.control.switches.topology import Topology
-from pwe3app.forwarding.probing.links import closing_rule, cover_of, marked_covers, probe_rules
+from pwe3app.forwarding.probing.links import (
+    bottom_bit_rule,
+    closing_rule,
+    cover_of,
+    marked_covers,
+    probe_rules,
+)
 from pwe3app.forwarding.rules import Placed
 
 
@@ -15,6 +21,7 @@ class PortRules:
         self._reconciler = reconciler
         self._answering: dict[int, RuleSet] = {}
         self._closing: dict[int, RuleSet] = {}
+        self._for_the_cache: dict[int, RuleSet] = {}
         self._closed: dict[int, frozenset[int]] = {}
 
     def can_answer(self, dpid: int) -> bool:
@@ -48,6 +55,9 @@ class PortRules:
         self._closed[dpid] = closed
         entries: list[Placed] = [(dpid, closing_rule(number)) for number in sorted(closed)]
         self._replace(self._closing, dpid, entries, Priority.URGENT)
+        if dpid in topology.ovs:
+            entries = [(dpid, bottom_bit_rule(port.number)) for port in ports]
+            self._replace(self._for_the_cache, dpid, entries, Priority.REPAIR)
         if reconciler.is_connected(dpid) or not closed:
             reconciler.shut(dpid, closed)
 

@@ -41,6 +41,7 @@ _ECHO_ADDRESS = 0x03_50_33_00_00_02
 _LLDP_SOURCE = 0x02_50_33_00_00_03
 _LLDP_ECHO_SOURCE = 0x02_50_33_00_00_02
 
+_IMPLICIT_NULL = 3
 _ETHERNET_BYTES = 14
 SMALLEST_PROBE = 46
 """Sizes are counted as an MTU is: all that follows the first 14 bytes."""
@@ -111,6 +112,16 @@ def listening_rules() -> list[Rule]:
     report = (Action(Op.OUTPUT, CONTROLLER),)
     matches = (BARE.match(None, address) for address in (_PROBE_ADDRESS, _ECHO_ADDRESS))
     return [Rule(each._replace(priority=_LISTENING), report, COOKIE_PREFIX) for each in matches]
+
+
+def bottom_bit_rule(port: int) -> Rule:
+    """For Open vSwitch. It matches no frame, but makes the cache tell a last label from others.
+
+    What is cached for a swap writes the whole label, with the bottom bit of the frame that it was
+    made for. It would spoil the frames of the next circuit to get that label, as long as they flow.
+    """
+    match = Match(FIRST_TABLE, PRIORITY + 4, port, UNTAGGED, Ethertype.MPLS, _IMPLICIT_NULL)
+    return Rule(match._replace(bottom=1), (), COOKIE_PREFIX)
 
 
 def closing_rule(port: int) -> Rule:
