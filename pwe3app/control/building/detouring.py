@@ -67,16 +67,18 @@ class Detouring:
             await plan(routes[0])
         if staying is None:
             return ()
-        await plan(staying.circuit.route)
-        if staying is self._staying() and self.improves_on(staying):
-            return (staying.circuit.route,)
-        if spec.pinned or not protection.lack_of_detours(topology, service):
-            return ()
-        routes, _ = await self._finder.find(service, spec, ends, Aim.REVERT, shunned, bars)
-        if routes:
-            await plan(routes[0])
-        is_better = routes and protection.leaves_less(topology, staying, routes[0], self.detours)
-        return routes if is_better and staying is self._staying() else ()
+        await plan(route := staying.circuit.route)
+        own = self.detours
+        left = protection.left_by(topology, staying, route, own)
+        if any(left) and not spec.pinned and protection.lack_of_detours(topology, service):
+            routes, _ = await self._finder.find(service, spec, ends, Aim.REVERT, shunned, bars)
+            if routes:
+                await plan(routes[0])
+                best = protection.left_by(topology, staying, routes[0], self.detours)
+                if best < min(left, protection.left_now(topology, staying)):
+                    return routes if staying is self._staying() else ()
+        self.detours = own
+        return (route,) if staying is self._staying() and self.improves_on(staying) else ()
 
     def improves_on(self, live: LiveCircuit) -> bool:
         return self._spec.fast_reroute and protection.would_gain(self._topology, live, self.detours)

@@ -104,7 +104,7 @@ def would_gain(topology: Topology, live: LiveCircuit, detours: Detours) -> bool:
     is_drained = any(
         detour_flaws.drain_on(topology, x) for way in live.circuit.detours for x in way
     )
-    is_gain = leaves_less(topology, live, live.circuit.route, detours)
+    is_gain = left_by(topology, live, live.circuit.route, detours) < left_now(topology, live)
     return is_gain or is_drained or detour_flaws.is_outdated(topology, live)
 
 
@@ -120,9 +120,17 @@ def is_weaker(topology: Topology, service: Service, circuits: Sequence[LiveCircu
     return any(new > old for new, old in zip(gaps(circuits), gaps(service.in_use), strict=True))
 
 
-def leaves_less(topology: Topology, live: LiveCircuit, route: Route, detours: Detours) -> bool:
-    now, (names, risks) = coverage(topology, live), _gaps(topology, live, route, detours)
-    return (len(names), len(risks)) < (len(now.uncovered), len(now.risks))
+def left_now(topology: Topology, live: LiveCircuit) -> tuple[int, int]:
+    """How much has no detour, and how many risks the detours share."""
+    now = coverage(topology, live)
+    return len(now.uncovered), len(now.risks)
+
+
+def left_by(
+    topology: Topology, live: LiveCircuit, route: Route, detours: Detours
+) -> tuple[int, int]:
+    names, risks = _gaps(topology, live, route, detours)
+    return len(names), len(risks)
 
 
 def _gaps(
