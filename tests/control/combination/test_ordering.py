@@ -7,6 +7,7 @@ import pytest
 from pwe3app.control.errors import Refused
 from pwe3app.control.rehearsal.twin import Twin, snapshot
 from pwe3app.control.switches.channel import Channel
+from pwe3app.control.upkeep.attempt import Attempts
 from pwe3app.model.service import ServiceSpec
 from tests.control.combination.cases import create, standing
 from tests.control.networks import BLUE, LSR, on_vlan, three_ways
@@ -95,6 +96,24 @@ def test_a_writer_that_raises_is_logged_and_goes_on(world, monkeypatch):
     world.put("blue", **BLUE)
 
     assert ([*map(str, bugs)], standing(world, "blue")) == (["once"], [("up", True)])
+
+
+def test_a_step_of_upkeep_that_raises_is_logged_and_taken_later(world, monkeypatch):
+    world.put("blue", **BLUE)
+    bugs, start = [], Attempts.start
+    world.on_bug = bugs.append
+    fails_until = world.now + 1
+
+    def raise_at_first(*arguments):
+        if world.now < fails_until:
+            raise RuntimeError("not yet")
+        start(*arguments)
+
+    monkeypatch.setattr(Attempts, "start", raise_at_first)
+    set_links(world, False, "lsr1")
+    world.run(5)
+
+    assert ({*map(str, bugs)}, standing(world, "blue")) == ({"not yet"}, [("up", True)])
 
 
 def test_the_copy_of_a_dry_run_stands_still(world):
