@@ -36,7 +36,7 @@ def solved_cases():
 
 @cache
 def solved_transports():
-    cases = ((seed, *transport_case(seed)) for seed in range(10_000, 10_200))
+    cases = ((seed, *transport_case(seed)) for seed in range(10_000, 10_300))
     return [(seed, *case, *best_paths(*case, visits=150)) for seed, *case in cases]
 
 
