@@ -93,6 +93,8 @@ def harmed(lab, harm, wires, rng):
         victim = leader_of(lab)
         process = victim.process
     if harm == "cut off":
+        # It can look for its successor only among those that it has heard of.
+        wait_for(lambda: len(victim.request("GET", "cluster").body["members"]) == 3, "its view")
         wires[victim].whole.clear()
     else:
         process.send_signal(signal.SIGKILL if harm.startswith("kill") else signal.SIGSTOP)
