@@ -214,9 +214,11 @@ class Switch:
             in_all = messages.read_active_count(b"".join(self._bodies(sizes)))
             if in_all == expected + self._foreign_rules:
                 return True
-            self._foreign_rules, by_now = in_all - expected, self._expectation.rules
+            by_now = self._expectation.rules
             count = ask([messages.flows_request(*ALL_OURS, ofp.OFPMP_AGGREGATE)])
-            return messages.read_flow_count(b"".join(self._bodies(count))) == by_now
+            if has_all := messages.read_flow_count(b"".join(self._bodies(count))) == by_now:
+                self._foreign_rules = in_all - expected
+            return has_all
 
         return is_complete
 
