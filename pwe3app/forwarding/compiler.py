@@ -29,6 +29,9 @@ from pwe3app.model.attachment import INNER_PORTS
 from pwe3app.model.selection import Selection
 
 _shared_action = lru_cache(maxsize=4096)(Action)
+_make = tuple.__new__
+"""Three times as fast as a named tuple's own constructor."""
+_PLAIN = (None, None, None, None, b"")
 
 
 class LaneRules(NamedTuple):
@@ -83,23 +86,23 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
         rules = []
         for (priority, vlan, ethertype, label, _), pick in zip(first, picks[0], strict=True):
             tag, top = vlan and value(vlan), label and value(label)
-            match = Match(start, priority, port, tag, ethertype, top, name, None, None, bottom)
+            fields = start, priority, port, tag, ethertype, top, name, None, None, bottom, None, b""
             if pick is None:
-                rules.append(Rule(match, (), cookie))
+                rules.append(Rule(Match(*fields), (), cookie))
             else:
-                rules.append(Rule(match, pick(palette), cookie, meter, metadata))
+                rule = _make(Match, fields), pick(palette), cookie, meter, metadata, None
+                rules.append(_make(Rule, rule))
         if index == 0:
             rules = _at_entry(lane, rules)
         for at, table in enumerate(later, start=1):
             number, onward = rules[-1].match.table + 1, metadata if at < len(later) else None
             for (priority, vlan, ethertype, _, _), pick in zip(table, picks[at], strict=True):
-                match = Match(
-                    number, priority, None, vlan and value(vlan), ethertype, None, metadata
-                )
+                some = number, priority, None, vlan and value(vlan), ethertype, None, metadata
+                match = _make(Match, some + _PLAIN)
                 if pick is None:
                     rules.append(Rule(match, (), cookie))
                 else:
-                    rules.append(Rule(match, pick(palette), cookie, None, onward))
+                    rules.append(_make(Rule, (match, pick(palette), cookie, None, onward, None)))
         if hop.out_port >= INNER_PORTS:
             skip = _name_of(hop.out_port), ALIGHTING_TABLE if index else BOARDING_TABLE
             rules = [

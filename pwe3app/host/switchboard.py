@@ -72,7 +72,7 @@ class Switchboard:
         """Do now, as a standby, what would slow down the first reading of their tables."""
         for switch in self.connected:
             if not self._core().leads:
-                switch.expect(self._core().reconciler.wanted_on(switch.connection.dpid))
+                switch.table.expect(self._core().reconciler.wanted_on(switch.connection.dpid))
 
     def switch_arrived(self, datapath: Any) -> None:
         if earlier := self._connected.get(datapath.id):
@@ -80,7 +80,7 @@ class Switchboard:
         self._connected[datapath.id] = switch = Switch(Connection(datapath))
         switch.connection.on_demoted = partial(self._claim_again, switch, _DEMOTED_SECONDS)
         switch.connection.on_frame = partial(self._take_frame, datapath)
-        switch.on_listing = partial(self._listed, switch)
+        switch.table.on_listing = partial(self._listed, switch)
         hub.spawn(self._introduce, switch)
         hub.spawn(self._keep_reading_ports, switch)
 
@@ -110,7 +110,7 @@ class Switchboard:
             for each, is_up in ports.up().items():
                 core.port_changed(Port(dpid, each), is_up, self._now())
             core.groups_work(dpid, switch.can_fail_over)
-        if is_new and port and switch.is_ovs and not port.curr_speed:
+        if is_new and port and switch.table.is_ovs and not port.curr_speed:
             hub.spawn(self._find_tunnels, switch)
         self._wake()
 
@@ -158,7 +158,7 @@ class Switchboard:
             while True:
                 self._claim(switch)
                 core = self._core()
-                switch.expect(core.reconciler.wanted_on(connection.dpid))
+                switch.table.expect(core.reconciler.wanted_on(connection.dpid))
                 facts = switch.learn_facts()
                 if core.leads:  # Or it was deposed meanwhile, and must become a slave.
                     break

@@ -17,16 +17,16 @@ from pwe3app.control.stepping.commands import Counters, Disconnected, SwitchFact
 from pwe3app.control.stepping.scheduler import Priority
 from pwe3app.control.store import Stored
 from pwe3app.forwarding.lane import Lane
-from pwe3app.forwarding.rules import CONTROLLER, GroupId, Match, Op, Port, Rule, is_ours, key_of
+from pwe3app.forwarding.rules import CONTROLLER, Port
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.storage.etcd import rows
 from pwe3app.storage.records import RecordReader
 from pwe3app.storage.sqlite_store import SqliteStore
+from tests.control.box import Box
 from tests.forwarding.end_reference import owed, own_frame
-from tests.forwarding.pipeline import USERSPACE, forward, frame_of, try_out
+from tests.forwarding.pipeline import forward, frame_of, try_out
 
-FREE_PORTS = range(20, 24)
 MAX_METERS = 64
 SECONDS = {
     commands.Compute: (0.001, 0.002, 0.02, 0.3),
@@ -34,80 +34,6 @@ SECONDS = {
     None: (0.0002, 0.001, 0.001, 0.005, 0.005, 0.06),
 }
 """What a search, a save, and the answer of a switch may take."""
-
-
-class Box:
-    """One switch."""
-
-    def __init__(self, dpid, ports):
-        self.dpid = dpid
-        self.table = {}
-        self.expected = {}
-        self.ports = dict.fromkeys([*ports, *FREE_PORTS], True)
-        self.inbox = deque()
-        self.hangs_until = 0
-        self.description = "Open vSwitch 3.1.0"
-        self.is_connected = False
-        self.is_dead = False
-        self.refuses = lambda entry: False
-        self.has_groups = True
-        self.make = USERSPACE
-        self.answers_trials = True
-        self.is_limited = False
-        self._allowance = (0, 0)
-        self.counters = {}
-        self.port_counters = {}
-
-    def may_report(self, now):
-        """Under a limit of 100 frames a second, with Open vSwitch's burst."""
-        left, since = self._allowance
-        left = min(left + (now - since) * 100, 25)
-        self._allowance = (left - (left >= 1), now)
-        return left >= 1 or not self.is_limited
-
-    def read(self, only_if_changed):
-        ours = {k: x for k, x in self.table.items() if not isinstance(x, Rule) or is_ours(x)}
-        expected, self.expected = self.expected, ours
-        is_unchanged = ours == {key: entry for key, entry in expected.items() if entry}
-        return None if only_if_changed and is_unchanged else list(ours.values())
-
-    def write(self, changes):
-        refusals = {}
-        for old, new in sorted(changes, key=_phase):
-            self.expected[key_of(new or old)] = new
-            if new is None:
-                self.remove(key_of(old))
-            elif self.refuses(new):
-                refusals[key_of(new)] = "OFPFMFC_TABLE_FULL"
-            elif missing := [key for key in _used_by(new) if key not in self.table]:
-                is_meter = isinstance(missing[0], int)
-                error = "OFPMMFC_UNKNOWN_METER" if is_meter else "OFPBAC_BAD_OUT_GROUP"
-                refusals[key_of(new)] = error
-            else:
-                self.table[key_of(new)] = new
-        return refusals
-
-    def remove(self, key):
-        """A meter or a group takes the rules that use it along."""
-        self.table.pop(key, None)
-        self.counters.pop(key, None)
-        for rule in [] if isinstance(key, Match) else list(self.table.values()):
-            if key in _used_by(rule):
-                self.remove(rule.match)
-
-
-def _phase(change):
-    """What rules use is added before them, and removed after them."""
-    if isinstance(change.new or change.old, Rule):
-        return 1
-    return 0 if change.new else 2
-
-
-def _used_by(entry):
-    if not isinstance(entry, Rule):
-        return []
-    groups = [GroupId(number) for op, number in entry.actions if op is Op.GROUP]
-    return groups if entry.meter is None else [entry.meter, *groups]
 
 
 class World:

@@ -60,9 +60,7 @@ class NetworkStates:
                 port = rule.match.in_port
                 if port and Port(table.dpid, port) not in topology.watches:
                     ports.setdefault(rule.cookie, set()).add(port)
-        for cookie in chain(cookies, map(cookie_of, self._journal.services_named)):
-            if not ports:
-                return
+        for cookie in chain(cookies, map(cookie_of, self._journal.services_named)) if ports else ():
             ports.pop(cookie, None)
         if ports:
             name, numbers = topology.name_of(table.dpid), sorted(set[int]().union(*ports.values()))

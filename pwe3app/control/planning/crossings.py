@@ -8,6 +8,7 @@ from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.rules import Port
 from pwe3app.forwarding.templates.hops import IP_ETHERTYPES
+from pwe3app.forwarding.templates.shape import Shape
 from pwe3app.model.attachment import INNER_PORTS
 from pwe3app.model.network import Link, LinkEnd, Network
 from pwe3app.model.typed.number_set import NumberSet
@@ -45,20 +46,20 @@ class Crossing(NamedTuple):
 
 def crossings(lane: Lane, links: range | None = None) -> list[Crossing]:
     """Over all its links, or over those that these hops send to."""
-    found, hops, templates = [], lane.hops, lane.templates
-    for index in range(len(hops) - 1) if links is None else links:
-        one, other, headers = hops[index], hops[index + 1], templates[index].rewrite.leaving
-        is_tag = headers[0].form.is_tag
-        width = 1 if is_tag or lane.frames or headers[1:] else len(IP_ETHERTYPES)
-        found.append(_crossing(one.dpid, one.out_port, other.dpid, other.in_port, is_tag, width))
-    return found
+    ports = lane.ports
+    found = [*map(_shared_crossing, ports[1:-1:2], ports[2::2], *_forms_on_links(lane.shape))]
+    return found if links is None else found[links.start : links.stop]
 
 
-@lru_cache(maxsize=65536)
-def _crossing(
-    sender: int, out: int, receiver: int, into: int, is_tag: bool, width: int
-) -> Crossing:
-    return Crossing(Port(sender, out), Port(receiver, into), is_tag, width)
+_shared_crossing = lru_cache(maxsize=65536)(Crossing)
+
+
+@lru_cache(maxsize=4096)
+def _forms_on_links(shape: Shape) -> tuple[list[bool], list[int]]:
+    """Whether each mark is a tag, and how many numbers it stands for."""
+    links = [change.leaving for change in shape.rewrites()[:-1]]
+    are_typed = (not (shape.frames or x[1:] or x[0].form.is_tag) for x in links)
+    return [x[0].form.is_tag for x in links], [len(IP_ETHERTYPES) if x else 1 for x in are_typed]
 
 
 def leases_at(network: Network, places: Iterable[Crossing]) -> list[NumberSet]:

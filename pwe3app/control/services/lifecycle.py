@@ -219,7 +219,9 @@ class Lifecycle:
         elif live.stage is Stage.INSTALLED and not self._reconciler.is_at_rest(live.transit):
             return  # Its build waits for all the switches.
         service.progress.fire()
-        if live.stage in _STORED:
+        # After a restart, each switch's arrival brings a look at its services anyway.
+        is_arriving = service.carrier is None and not self._topology.ready.issuperset(live.dpids)
+        if live.stage in _STORED and not (is_arriving and live.transit.unsettled):
             self._on_change(service)
 
 

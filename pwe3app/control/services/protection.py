@@ -52,7 +52,8 @@ def lack_of_detours(topology: Topology, service: Service) -> Reason | None:
 
 def overlap(network: Network, spec: ServiceSpec, working: Route, backup: Route) -> list[Element]:
     """What one failure would take from both routes, although ``protect`` asks otherwise."""
-    if spec.protect == "none":
+    may_share = spec.protect == "node" or network.at_risk or working.link_names & backup.link_names
+    if spec.protect == "none" or not may_share:
         return []
     ours, theirs = (sharing.exposed(network, x, spec.protect, spec.via) for x in (working, backup))
     return [element for element in ours if element in theirs]

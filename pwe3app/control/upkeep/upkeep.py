@@ -30,6 +30,7 @@ from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.upkeep.attempt import Attempts
 from pwe3app.control.upkeep.chart import Chart
 from pwe3app.control.upkeep.decision import Action, Frames, Sight, Step, decide
+from pwe3app.control.upkeep.listeners import Listeners, note_news
 from pwe3app.control.upkeep.reports import Move, Reports
 from pwe3app.control.upkeep.sight import Lookout
 from pwe3app.forwarding.rules import Port
@@ -47,7 +48,6 @@ _LINES = {
 """The steps that wait for their turn. The others are taken as soon as they are decided."""
 _FIRST = 8
 """A rank above any service's priority, for a step that searches for nothing."""
-_BETTER = frozenset((Change.NETWORK, Change.BANDWIDTH))
 
 
 @dataclass(eq=False)
@@ -67,7 +67,7 @@ class Upkeep:
         self._charts: defaultdict[Service, Chart] = defaultdict(Chart)
         self._queue: WorkQueue[Service] = WorkQueue(self._scheduler)
         self._searching: dict[Priority, dict[Service, int]] = {x: {} for x in _LINES.values()}
-        self._listening: dict[Change, dict[Service, None]] = {x: {} for x in Change}
+        self._listeners = Listeners()
         self._arrived: set[int] = set()
         self._order = count(1)
         self._looked = Signal()
@@ -157,19 +157,10 @@ class Upkeep:
 
     def tell(self, change: Change) -> None:
         """To those that have been waiting for it."""
-        if self._listening[change]:
-            listening, self._listening[change] = self._listening[change], {}
-            for service in listening:
-                chart = self._charts[service]
-                chart.news |= {change}
-                if change is Change.ONE_MORE_SWITCH and chart.was_placed_early:
-                    chart.was_placed_early, chart.may_do_better = False, True
-                if change in _BETTER and chart.revert_after_s is not None:
-                    chart.revert_at = min(
-                        chart.revert_at, self._scheduler.now + chart.revert_after_s
-                    )
-                if chart.attempt is None:  # Or else its end brings the next look.
-                    self.touch(service)
+        for service in self._listeners.take(change):
+            note_news(chart := self._charts[service], change, self._scheduler.now)
+            if chart.attempt is None:  # Or else its end brings the next look.
+                self.touch(service)
 
     def switch_ready(self, dpid: int, services: list[Service]) -> None:
         """Its services need no failover at once, and after a restart each has many switches."""
@@ -189,8 +180,7 @@ class Upkeep:
 
     def forget(self, service: Service) -> None:
         self._queue.discard(service)
-        for listening in self._listening.values():
-            listening.pop(service, None)
+        self._listeners.forget(service)
         if chart := self._charts.pop(service, None):
             self.reports.forget(service, chart)
             self._attempts.abandon(service, chart)
@@ -337,17 +327,8 @@ class Upkeep:
                 self._queue.add_at(due, service, line, rank)
             else:
                 self._queue.add(service, line, rank)
-        awaited = [*(self._listening if chart.attempt else chart.awaits if chart.tried else ())]
-        awaited += _BETTER if chart.revert_after_s is not None else ()
-        awaited += [Change.ONE_MORE_SWITCH] * chart.was_placed_early
-        awaited += [Change.ALL_SWITCHES] * (
-            action is not None and due == self._lookout.switches_due
-        )
-        for change, listening in self._listening.items():
-            if change in awaited:
-                listening[service] = None
-            elif listening:
-                listening.pop(service, None)
+        awaits_switches = action is not None and due == self._lookout.switches_due
+        self._listeners.enrol(service, chart, awaits_switches=awaits_switches)
 
     def _searched(self, service: Service) -> None:
         service.progress.fire()
