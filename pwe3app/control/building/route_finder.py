@@ -175,7 +175,9 @@ class RouteFinder:
         bars: frozenset[Bar] = frozenset(),
     ) -> Question:
         topology, bandwidth = self._topology, self._holdings.bandwidth
-        if (mbps := bandwidth.needed_by(service, spec)) != spec.bandwidth_mbps:
+        mbps = bandwidth.needed_by(service, spec)
+        mbps = mbps if bandwidth.is_tight_for(mbps) else None  # Such a search is quick, and shared.
+        if mbps != spec.bandwidth_mbps:
             spec = spec.model_copy(update={"bandwidth_mbps": mbps})
         reserved = bandwidth.reserved_mbps(apart_from=service) if mbps else {}
         conditions = Conditions(

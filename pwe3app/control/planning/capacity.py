@@ -12,6 +12,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import NamedTuple
 
 from pwe3app.control.planning.ledger import Exhausted
@@ -87,12 +88,13 @@ class Capacity:
                 yield arc[0], self._held(arc) / _BITS_PER_MEGABIT
 
     def is_tight_for(self, network: Network, mbps: float) -> bool:
-        """Whether what is held on any link could be in the way of such a service."""
+        """Whether any link's capacity, or what is held of it, could be in such a service's way."""
         while self._changed:
             arc = self._changed.pop()
             total, held = network.links[arc[0]].capacity_mbps, self._held(arc)
             self._left[arc] = bits_of(total) - held if total and held else math.inf
-        return min(self._left.values(), default=math.inf) < bits_of(mbps) * _MOST_CROSSINGS
+        least = min(_least_capacity(network), *self._left.values(), math.inf)
+        return least < bits_of(mbps) * _MOST_CROSSINGS
 
     def hold(self, service: str, demand: Demand) -> None:
         if demand:
@@ -132,6 +134,12 @@ class Capacity:
 
     def _held(self, arc: Arc) -> int:
         return self._working[arc] + max(self._spare.get(arc, {}).values(), default=0)
+
+
+@lru_cache(maxsize=2)
+def _least_capacity(network: Network) -> float:
+    limited = (x.capacity_mbps for x in network.links.values() if x.capacity_mbps is not None)
+    return min(map(bits_of, limited), default=math.inf)
 
 
 def share_of(demands: Sequence[Demand]) -> Demand:

@@ -49,6 +49,8 @@ def status_of(
         if health.is_detoured(topology, active):
             detoured = ", so its frames take a detour"
             return Status(State.DEGRADED, _and_yet(reason, service, setback, detoured))
+        if _keeps_to_former_path(topology, service, active):
+            return Status(State.DEGRADED, f"{reason}, so some frames keep to its former path")
         return Status(State.DOWN, _and_yet(reason, service, setback))
     if unsure := _unconfirmed(topology, service, active):
         return unsure
@@ -73,6 +75,15 @@ def riding(own: Status, transport: Status) -> Status:
     """A rider's state, from that of its own ends and that of its transport."""
     is_running = own.state in (State.UP, State.DEGRADED)
     return transport if is_running and transport.state is not State.UP else own
+
+
+def _keeps_to_former_path(topology: Topology, service: Service, active: LiveCircuit) -> bool:
+    """Where a switch refuses the new ingress, the old one stays, and so does its circuit."""
+    former = service.carrier
+    if former is None or former is active or former.transit.unsettled:
+        return False
+    is_whole = not (health.dead_end(topology, active) or health.dead_end(topology, former))
+    return is_whole and former.joins(active.accesses)
 
 
 def _unconfirmed(topology: Topology, service: Service, active: LiveCircuit) -> Status | None:

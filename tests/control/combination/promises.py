@@ -222,6 +222,6 @@ class Promises:
         world.settle()
         assert not any(pool.taken for pool in holdings._numbers._pools.values())
         assert not holdings.bandwidth.reserved_mbps()
-        assert not any([world.core.upkeep._charts, *world.core.upkeep._listening.values()])
+        assert not any([world.core.upkeep._charts, *world.core.upkeep._listeners._waiting.values()])
         assert not any(x for x in vars(holdings.bandwidth).values() if isinstance(x, dict))
         assert not any(table.beneath for table in world.core.reconciler._tables.values())

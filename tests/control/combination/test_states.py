@@ -90,3 +90,18 @@ def test_an_open_vswitch_that_returns_no_frame_is_not_taken_on_trust(from_the_st
     box.answers_trials = True
     world.run(times.EXAMINE + 3)
     assert world.status("blue").state == "up"
+
+
+def test_a_service_whose_failover_is_refused_carries_once_its_former_path_is_back(world):
+    world.put("blue", **BLUE, protect="link", pinned=True)
+    world.settle()
+    world.boxes["pe1"].refuses = lambda entry: True
+    world.set_link("lsr2", False)
+    world.run(1)
+    assert standing(world, "blue") == [("down", False)]
+
+    world.set_link("lsr2", True)
+    world.run(3)
+
+    assert standing(world, "blue") == [("degraded", True)]
+    assert "some frames keep to its former path" in world.status("blue").reason
