@@ -13,6 +13,11 @@ def address_of_port(port: Port) -> int:
     return 0x0E << 40 | int.from_bytes(digest)
 
 
+def alias_of(switch: str) -> int:
+    """What stands for a border switch's dpid, in the domain on either side of its link."""
+    return int.from_bytes(blake2b(switch.encode(), digest_size=8).digest()) | 1 << 63
+
+
 def probe_address(random_bits: int) -> int:
     """A unicast source address that no customer can foresee."""
     return 0x06 << 40 | random_bits & (1 << 40) - 1

@@ -31,7 +31,6 @@ from pwe3app.model.selection import Selection
 _shared_action = lru_cache(maxsize=4096)(Action)
 _make = tuple.__new__
 """Three times as fast as a named tuple's own constructor."""
-_PLAIN = (None, None, None, None, b"")
 
 
 class LaneRules(NamedTuple):
@@ -84,9 +83,13 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
         meter = lane.meter.id if index == 0 and lane.meter else None
         start, port, name, bottom = _way_in(lane, index)
         rules = []
-        for (priority, vlan, ethertype, label, _), pick in zip(first, picks[0], strict=True):
-            tag, top = vlan and value(vlan), label and value(label)
-            fields = start, priority, port, tag, ethertype, top, name, None, None, bottom, None, b""
+        for (priority, vlan, ethertype, label, _, bit), pick in zip(first, picks[0], strict=True):
+            tag, top, last = (
+                vlan and value(vlan),
+                label and value(label),
+                bit if bottom is None else bottom,
+            )
+            fields = start, priority, port, tag, ethertype, top, name, None, None, last, None, b""
             if pick is None:
                 rules.append(Rule(Match(*fields), (), cookie))
             else:
@@ -96,13 +99,24 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
             rules = _at_entry(lane, rules)
         for at, table in enumerate(later, start=1):
             number, onward = rules[-1].match.table + 1, metadata if at < len(later) else None
-            for (priority, vlan, ethertype, _, _), pick in zip(table, picks[at], strict=True):
-                some = number, priority, None, vlan and value(vlan), ethertype, None, metadata
-                match = _make(Match, some + _PLAIN)
+            for (priority, vlan, ethertype, label, _, bit), pick in zip(
+                table, picks[at], strict=True
+            ):
+                some = (
+                    number,
+                    priority,
+                    None,
+                    vlan and value(vlan),
+                    ethertype,
+                    label and value(label),
+                )
+                match = _make(Match, (*some, metadata, None, None, bit, None, b""))
                 if pick is None:
                     rules.append(Rule(match, (), cookie))
                 else:
                     rules.append(_make(Rule, (match, pick(palette), cookie, None, onward, None)))
+        if template.inspects and index == len(templates) - 1:
+            rules = _at_exit(lane, rules)
         if hop.out_port >= INNER_PORTS:
             skip = _name_of(hop.out_port), ALIGHTING_TABLE if index else BOARDING_TABLE
             rules = [
@@ -160,11 +174,20 @@ def _at_entry(lane: Lane, rules: list[Rule]) -> list[Rule]:
     return [*shared, *moved]
 
 
+def _at_exit(lane: Lane, rules: list[Rule]) -> list[Rule]:
+    """Likewise of the last, which lets out only the VLANs of a set."""
+    *others, last = rules
+    if isinstance(vlans := lane.exit.outer, int) or not lane.exit.tags:
+        return rules
+    return others + [last._replace(match=each) for each in ends.covering(last.match, vlans)]
+
+
 def _numbers(lane: Lane) -> tuple[int, ...]:
     """In the order that ``blanks`` names them."""
     source = address_of_port(shared_port(lane.hops[0].dpid, 0))
     at_the_ends = (lane.entry.number_in, *lane.exit.numbers_out)
-    return (*lane.marks, *map(label_of, lane.marks), source, *at_the_ends, 0)
+    agreed = lane.entry.border_marks[0], lane.exit.border_marks[1]
+    return (*lane.marks, *map(label_of, lane.marks), *agreed, source, *at_the_ends, 0)
 
 
 def _metadata(lane: Lane, index: int, change: Rewrite) -> int:
@@ -186,5 +209,5 @@ def _spelt(end: Selection) -> str:
     vlan, inner = (*end.delimiters, None, None)[:2]
     vlan = vlan if end.hides_tags else 0
     vlans = end.outer if end.tags > len(end.delimiters) else None
-    agreed = end if end.layers else None
+    agreed = end if end.layers or end.kind.border else None
     return f"Selection(vlan={vlan}, inner_vlan={inner}, vlans={vlans!r}, hand_off={agreed!r})"

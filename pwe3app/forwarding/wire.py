@@ -18,12 +18,13 @@ from collections.abc import Collection, Iterator, Sequence
 from enum import StrEnum
 from functools import cache
 from itertools import takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 from pwe3app.forwarding.rules import Ethertype
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.functions import Kind
 from pwe3app.model.network import Network, Wire
+from pwe3app.model.wrapping import Layer, Wrapping
 from pwe3app.paths.path import Path, Step
 
 
@@ -49,6 +50,8 @@ class Header(NamedTuple):
     """True for the tag over a bare client, which is no layer of the model."""
     stows_tags: bool = False
     """True for a pseudowire whose destination address holds the customer's tags."""
+    is_foreign: bool = False
+    """True if it came covered from another domain. Then nothing vouches for it."""
 
     @property
     def ethertype(self) -> Ethertype:
@@ -96,6 +99,14 @@ class Rewrite(NamedTuple):
         return self.popped is not None and self.popped.form is Form.LABEL
 
     @property
+    def uncovered(self) -> Header | None:
+        """A foreign header that comes to light here."""
+        top = self.leaving[0] if self.leaving else None
+        return (
+            top if top and top.is_foreign and top not in (self.arriving[0], self.put_back) else None
+        )
+
+    @property
     def has_tag_in_the_way(self) -> bool:
         """Of a plain label. A tag that gives way to the only label is gone before that comes."""
         is_tagged = bool(self.arriving) and self.arriving[0].form.is_tag
@@ -138,14 +149,23 @@ def wire_layout(
     return [() if step.function is None else next(changes).leaving for step in path.steps]
 
 
-def rewrites(moves: Sequence[Move], *, frames: bool, taken_over: bool = False) -> Iterator[Rewrite]:
+def rewrites(
+    moves: Sequence[Move],
+    *,
+    frames: bool,
+    taken_over: bool = False,
+    arrival: Wrapping = (),
+    goes_on: bool = False,
+) -> Iterator[Rewrite]:
     """Run the switches' functions, in order, on a client that enters bare.
 
     One that is ``taken_over`` enters in a pseudowire instead: another operator's, or a rider's.
+    From another domain it has the headers of its ``arrival``. It ``goes_on`` if it leaves for one.
     """
-    absent: set[Header] = set()
-    arriving: Headers = (Header(Form.PSEUDOWIRE, -1),) if taken_over else ()
-    uncleared = _uncleared(moves, frames, arriving)
+    whole = _entering(taken_over, arrival)
+    absent = {header for header, layer in zip(whole, arrival, strict=False) if layer.is_absent}
+    arriving = tuple(header for header in whole if header not in absent)
+    uncleared = _uncleared(moves, frames, whole, goes_on)
     for move, (_, popped, pushed, whole, *_) in zip(moves, uncleared, strict=True):
         cleared = _in_the_way(arriving, popped, pushed) if move.clears_tags else ()
         absent.update(cleared)
@@ -154,6 +174,33 @@ def rewrites(moves: Sequence[Move], *, frames: bool, taken_over: bool = False) -
         leaving = tuple(header for header in whole if header not in absent)
         yield Rewrite(arriving, popped, pushed, leaving, cleared, put_back)
         arriving = leaving
+
+
+def wrapping_after(
+    moves: Sequence[Move], *, frames: bool, taken_over: bool, arrival: Wrapping
+) -> Wrapping:
+    """With which the client leaves for another domain."""
+    *_, last = rewrites(moves, frames=frames, taken_over=taken_over, arrival=arrival, goes_on=True)
+    *_, (_, _, _, whole, *_) = _uncleared(moves, frames, _entering(taken_over, arrival), True)
+    levels = {header: level for level, header in enumerate(_layers_in(whole), 1)}
+    return tuple(
+        Layer(cast(Any, x.form.value), levels.get(x, 0), x.stows_tags, x not in last.leaving)
+        for x in whole
+    )
+
+
+def _entering(taken_over: bool, arrival: Wrapping) -> Headers:
+    if taken_over:
+        return (Header(Form.PSEUDOWIRE, -1),)
+    return tuple(
+        Header(Form(x.form), x.level - len(arrival) - 1, not x.level, x.stows_tags, index > 0)
+        for index, x in enumerate(arrival)
+    )
+
+
+def _layers_in(headers: Headers) -> list[Header]:
+    """Innermost first, as the model has them."""
+    return sorted((each for each in headers if not each.delimiter), key=lambda x: x.pushed_at)
 
 
 def _in_the_way(arriving: Headers, popped: Header | None, pushed: Header | None) -> Headers:
@@ -165,9 +212,11 @@ def _in_the_way(arriving: Headers, popped: Header | None, pushed: Header | None)
     return tuple(takewhile(lambda header: header.form.is_tag, staying))
 
 
-def _uncleared(moves: Sequence[Move], frames: bool, arriving: Headers) -> Iterator[Rewrite]:
+def _uncleared(
+    moves: Sequence[Move], frames: bool, arriving: Headers, goes_on: bool
+) -> Iterator[Rewrite]:
     """The rewrites if every header stayed on the wire."""
-    layers = list(arriving)
+    layers = _layers_in(arriving)
     for hop, (kind, wire, clears_tags) in enumerate(moves):
         popped = arriving[0] if arriving and not layers else None
         remarks = kind is Kind.CONVERT and bool(layers) and _wire_of(layers[-1]) is not wire
@@ -179,7 +228,7 @@ def _uncleared(moves: Sequence[Move], frames: bool, arriving: Headers) -> Iterat
             form = _form_over(layers, wire, frames)
             pushed = Header(form, hop, stows_tags=clears_tags and form is Form.PSEUDOWIRE)
             layers.append(pushed)
-        elif not layers and hop < len(moves) - 1:
+        elif not layers and (goes_on or hop < len(moves) - 1):
             if popped is not None and popped.delimiter:
                 popped = None
             else:

@@ -1,6 +1,6 @@
 """Where the ends of a service meet the network."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, LinkEnd, Network, Profile
 from pwe3app.model.selection import Inside, Selection
 from pwe3app.model.typed.names import did_you_mean
+from pwe3app.model.typed.number_set import NumberSet
 
 if TYPE_CHECKING:
     from pwe3app.model.service import End, ServiceSpec
@@ -36,14 +37,19 @@ class Attachment:
     node: str
     ports: tuple[LinkEnd, ...]
     selection: Selection
+    domain: str | None = None
+    """The peer at which it is, if any. It then has no port of ours."""
 
     @property
     def taken(self) -> list[tuple[LinkEnd, Selection]]:
         """For an ``EndTable``. A host stands in for a port that has no number yet."""
         places = (LinkEnd(self.node) if port.port is None else port for port in self.ports)
-        return [(place, self.selection) for place in places]
+        return [(place, each) for place in places for each in self.selection.claims]
 
     def overlaps(self, other: "Attachment") -> bool:
+        if self.domain or other.domain:
+            there = (Attachment(x.node, (LinkEnd(x.node),), x.selection) for x in (self, other))
+            return self.domain == other.domain and Attachment.overlaps(*there)
         if self.node != other.node and set(self.ports).isdisjoint(other.ports):
             return False
         table: EndTable[LinkEnd, None] = EndTable()
@@ -57,6 +63,10 @@ class Attachments:
     z: Attachment
     client: str
     """The protocol of the model that enters and leaves the path."""
+
+    @property
+    def are_abroad(self) -> bool:
+        return bool(self.a.domain or self.z.domain)
 
 
 def attach(network: Network, spec: "ServiceSpec", suggest: Suggest = did_you_mean) -> Attachments:
@@ -79,13 +89,39 @@ def attach(network: Network, spec: "ServiceSpec", suggest: Suggest = did_you_mea
     for key, end, other in ("a", a, z), ("z", z, a):
         _check_against_far_end(key, end.selection, other.selection, client)
         _check_against_switches(key, end, network)
-    return Attachments(a, z, client)
+    ends = Attachments(a, z, client)
+    if ends.are_abroad and (obstacle := obstacle_to_crossing(spec)):
+        raise InvalidService(*obstacle)
+    return ends
+
+
+def obstacle_to_crossing(spec: "ServiceSpec") -> tuple[str, str] | None:
+    """The field that keeps a service from crossing other domains, and why."""
+    if spec.transport == "shared":
+        return "transport", "a service that crosses other domains cannot ride a shared transport"
+    if spec.diverse_from:
+        return "diverse_from", "other domains do not tell which links and risks a service shares"
+    return None
+
+
+def is_granted(network: Network, peer: str, port: LinkEnd, selection: Selection) -> bool:
+    grants = network.peers[peer].ends if peer in network.peers else ()
+    return is_within([x.vlans for x in grants if port in ports_at(network, "at", x.at)], selection)
+
+
+def is_within(grants: Sequence[NumberSet | None], selection: Selection) -> bool:
+    """Whether those grants of one port hold all its frames."""
+    if None in grants:
+        return True
+    outer = selection.outer
+    wanted = [outer] if isinstance(outer, int) else outer
+    return bool(selection.tags) and all(any(x and n in x for x in grants) for n in wanted)
 
 
 def _check_against_far_end(key: str, end: Selection, other: Selection, client: str) -> None:
     if misfit := end.misfit_with(other):
         raise InvalidService(key, misfit)
-    if not carries_frames(client) and (what := end.ethernet_only):
+    if not carries_frames(client) and (what := end.ethernet_only or end.outline.ethernet_only):
         raise InvalidService(key, f"{what} needs an ethernet service, and this one is for ip")
 
 
@@ -110,33 +146,57 @@ def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Att
     selection = end.selection
     if isinstance(selection, Inside) and end.at in network.switches:
         return Attachment(end.at, (LinkEnd(end.at, INNER_PORTS + selection.transport),), selection)
-    if end.at in network.hosts:
-        ports = (link.end_opposite(end.at) for link in network.links_at[end.at])
-        at_switches = tuple(port for port in ports if port.node in network.switches)
-        if not selection.layers:
-            return Attachment(end.at, at_switches, selection)
-        if len(at_switches) != 1:
-            raise InvalidService(key, f"a hand-off is at one port: name it, in place of '{end.at}'")
-        # The host stands for the other operator's router, and the path ends before it.
-        return Attachment(at_switches[0].node, at_switches, selection)
-    if end.at in network.switches:
-        raise InvalidService(key, f"'{end.at}' is a switch: name its port, as in '{end.at}:1'")
-    switch, colon, number = (part.strip() for part in end.at.rpartition(":"))
+    if end.domain not in (None, network.domain):
+        return _at_a_peer(network, key, end, suggest)
+    ports = ports_at(network, key, end.at, suggest)
+    if end.at in network.hosts and not selection.layers:
+        return Attachment(end.at, ports, selection)
+    if len(ports) != 1:
+        raise InvalidService(key, f"a hand-off is at one port: name it, in place of '{end.at}'")
+    if selection.kind.border and ports[0] not in network.border_links:
+        raise InvalidService(key, f"'{end.at}' is on no link to another domain")
+    if neighbour := network.neighbours.get(ports[0].node):
+        cause = f"switch {neighbour.name} is in domain '{neighbour.domain}'"
+        raise InvalidService(key, f"{cause}; give the end that 'domain'")
+    # At a hand-off a host stands for the other operator's router, and the path ends before it.
+    return Attachment(ports[0].node, ports, selection)
+
+
+def _at_a_peer(network: Network, key: str, end: "End", suggest: Suggest) -> Attachment:
+    if end.domain is None or end.domain not in network.peers:
+        hint = (
+            suggest(str(end.domain), network.peers) or "; list it under peers in the network file"
+        )
+        raise InvalidService(key, f"no peer is named '{end.domain}'{hint}")
+    if not network.peers[end.domain].urls:
+        raise InvalidService(key, f"peer '{end.domain}' has no url in the network file")
+    return Attachment(end.at, (), end.selection, end.domain)
+
+
+def ports_at(
+    network: Network, key: str, place: str, suggest: Suggest = did_you_mean
+) -> tuple[LinkEnd, ...]:
+    """The switch ports of a host, or the one that is named. Raises InvalidService."""
+    if place in network.hosts:
+        ports = (link.end_opposite(place) for link in network.links_at[place])
+        return tuple(port for port in ports if port.node in network.switches)
+    if place in network.switches:
+        raise InvalidService(key, f"'{place}' is a switch: name its port, as in '{place}:1'")
+    switch, colon, number = (part.strip() for part in place.rpartition(":"))
     if not colon:
-        hint = suggest(end.at, network.hosts)
-        raise InvalidService(key, f"no host is named '{end.at}'{hint}")
+        raise InvalidService(key, f"no host is named '{place}'{suggest(place, network.hosts)}")
     if switch not in network.switches:
         hint = suggest(switch, network.switches)
         raise InvalidService(key, f"no switch is named '{switch}'{hint}")
     if not (number.isdecimal() and 1 <= int(number) <= MAX_PORT):
-        cause = f"the port in '{end.at}' must be a number from 1 to {MAX_PORT}"
+        cause = f"the port in '{place}' must be a number from 1 to {MAX_PORT}"
         raise InvalidService(key, cause + about_port_names(number))
     port = LinkEnd(switch, int(number))
     link = network.link_on_port.get(port)
     is_inner = link and network.joins_switches(link)
-    if link and is_inner and link.end_opposite(switch).node not in network.foreign:
+    if link and is_inner and link.end_opposite(switch).node not in network.outside:
         raise InvalidService(key, f"'{port}' is on link '{link.name}', which joins two switches")
-    return Attachment(switch, (port,), selection)
+    return (port,)
 
 
 def _client(network: Network, spec: "ServiceSpec", a: Attachment, z: Attachment) -> str:
@@ -144,7 +204,7 @@ def _client(network: Network, spec: "ServiceSpec", a: Attachment, z: Attachment)
 
     A protocol of the file's own, like the paper's ``a``, travels as Ethernet frames.
     """
-    if a.selection.is_inner:
+    if a.selection.is_inner or spec.holder:
         return str(spec.protocol)
     declared = [name for name in network.protocols if name not in BUILT_IN_PROTOCOLS]
     suitable = {
@@ -152,6 +212,6 @@ def _client(network: Network, spec: "ServiceSpec", a: Attachment, z: Attachment)
         "ethernet": ["ethernet", *declared],
         "ip": ["ip"],
     }[spec.protocol]
-    hosts = [network.hosts[end.node] for end in (a, z) if end.node in network.hosts]
+    hosts = [network.hosts[x.node] for x in (a, z) if x.node in network.hosts and not x.domain]
     spoken = (name for name in suitable if all(name in host.protocols for host in hosts))
     return next(spoken, suitable[0])

@@ -5,6 +5,7 @@ A stack's *layers* are its protocols above the client, and its *labels* are the 
 is MPLS. Every client but ``ip`` is carried as whole Ethernet frames.
 """
 
+from pwe3app.model.functions import carries_frames as carries_frames
 from pwe3app.model.network import Profile, Switch
 
 OVS_MAX_LABELS = 3
@@ -12,11 +13,6 @@ OVS_MAX_LABELS = 3
 
 TAG_OR_LABEL_BYTES = 4
 ETHERNET_BYTES = 14
-
-
-def carries_frames(client: str) -> bool:
-    """Whether the protocol that enters the path must arrive with its Ethernet header intact."""
-    return client != "ip"
 
 
 def label_limit(switch: Switch) -> int:

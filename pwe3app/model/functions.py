@@ -8,6 +8,11 @@ Stack = tuple[str, ...]
 """Protocol names, innermost first."""
 
 
+def carries_frames(client: str) -> bool:
+    """Whether the protocol that enters the path must arrive with its Ethernet header intact."""
+    return client != "ip"
+
+
 class Kind(StrEnum):
     PASS = "pass"
     ENCAP = "encap"

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from pwe3app.model.functions import Function
+from pwe3app.model.peer import Peer
 from pwe3app.model.summary import Summary
 from pwe3app.model.typed.names import counted
 from pwe3app.model.typed.number_set import NumberSet
@@ -112,6 +113,10 @@ class Network:
     services: Mapping[str, "ServiceSpec"] = field(default_factory=dict)
     summaries: Mapping[str, Summary] = field(default_factory=dict)
     """By domain. Their borders are among the switches, with no functions and no dpid."""
+    domain: str | None = None
+    """Whose controller this is, where it works with others."""
+    peers: Mapping[str, Peer] = field(default_factory=dict)
+    """By domain."""
 
     @cached_property
     def foreign(self) -> Mapping[str, Summary]:
@@ -119,8 +124,28 @@ class Network:
         return {name: each for each in self.summaries.values() for name in each.borders}
 
     @cached_property
+    def neighbours(self) -> Mapping[str, Switch]:
+        """Where the file has a ``domain``: the switches that it lists by another domain alone."""
+        listed = self.switches.values() if self.domain else ()
+        bare = (x for x in listed if not x.functions and x.dpid is None)
+        others = (x for x in bare if x.domain not in (None, self.domain, *self.summaries))
+        return {each.name: each for each in others}
+
+    @cached_property
+    def outside(self) -> frozenset[str]:
+        """The switches of other owners."""
+        return frozenset((*self.foreign, *self.neighbours))
+
+    @cached_property
     def own_switches(self) -> Mapping[str, Switch]:
-        return {name: each for name, each in self.switches.items() if name not in self.foreign}
+        return {name: each for name, each in self.switches.items() if name not in self.outside}
+
+    @cached_property
+    def border_links(self) -> Mapping[LinkEnd, Link]:
+        """Those over which services can go on into another domain, by our own port."""
+        far = [*self.neighbours, *(x for x, of in self.foreign.items() if of.domain in self.peers)]
+        ends = ((link.end_opposite(x), link) for x in far for link in self.links_at[x])
+        return {end: x for end, x in ends if end.port is not None and end.node in self.own_switches}
 
     @cached_property
     def links_at(self) -> Mapping[str, tuple[Link, ...]]:
@@ -142,7 +167,8 @@ class Network:
 
     @cached_property
     def domains(self) -> frozenset[str]:
-        return frozenset(each.domain for each in self.switches.values() if each.domain)
+        named = (*(each.domain for each in self.switches.values()), *self.peers)
+        return frozenset(filter(None, named))
 
     @cached_property
     def at_risk(self) -> Mapping[str, Sequence[str]]:

@@ -13,6 +13,7 @@ from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.json_syntax import NotJson, looks_like_json, parse_json
 from pwe3app.model.parsing.links import LinkReader
 from pwe3app.model.parsing.nodes import read_hosts, read_switches
+from pwe3app.model.parsing.peers import with_peers
 from pwe3app.model.parsing.problems import Problems, Unreadable
 from pwe3app.model.parsing.protocols import Vocabulary, read_protocols
 from pwe3app.model.parsing.text import decode, read_bytes
@@ -20,7 +21,7 @@ from pwe3app.model.parsing.tree import too_many
 from pwe3app.model.summaries.foreign import border_switches, read_summaries
 
 VERSION = 1
-DOCUMENT_KEYS = ("version", *SECTION_LIMITS)
+DOCUMENT_KEYS = ("version", "domain", *SECTION_LIMITS)
 SHEET_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 _FOR_IMPORT = "give it to a running controller with 'pwe3 service import'"
 
@@ -56,7 +57,7 @@ def load_with_lines(file: str) -> tuple[Network, list[Problem], dict[tuple[str, 
         document = _document(file, problems)
         network = _network(document)
     lines = {}
-    for key in ("protocols", "switches", "hosts", "services"):
+    for key in ("protocols", "peers", "switches", "hosts", "services"):
         section = document.child(key)
         parse = values.word if key == "protocols" else values.name
         lines.update({(key, parse(name)): section.line_of(name) for name in section.values})
@@ -107,7 +108,7 @@ def _topology(document: Entry) -> Network:
     hosts = read_hosts(document, vocabulary, switches)
     switches |= border_switches(document, summaries, switches, hosts)
     links = LinkReader(document, vocabulary, switches, hosts).read()
-    return Network(protocols, switches, hosts, links, summaries=summaries)
+    return with_peers(document, Network(protocols, switches, hosts, links, summaries=summaries))
 
 
 def _network(document: Entry) -> Network:

@@ -6,10 +6,12 @@ and none of them asks which kind it is.
 
 import struct
 from collections.abc import Hashable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from typing import ClassVar, NamedTuple
 
+from pwe3app.model.functions import Stack, carries_frames
 from pwe3app.model.typed.number_set import NumberSet
+from pwe3app.model.wrapping import COVERED_TAG, Layer, Wrapping, width_of
 
 VLAN_IDS = range(1, 4095)
 NO_VLAN = 0
@@ -21,6 +23,14 @@ _ALL_VLANS = NumberSet((range(4096),))
 _TAG_TYPE, _MPLS_TYPE = 0x8100, 0x8847
 
 
+class BorderKind(NamedTuple):
+    stack_in: Stack
+    stack_out: Stack
+    wrapping_in: Wrapping
+    wrapping_out: Wrapping
+    sealed_layers: int
+
+
 class EndKind(NamedTuple):
     """What the form of an end's rules depends on."""
 
@@ -28,6 +38,8 @@ class EndKind(NamedTuple):
     layers: tuple[str, ...]
     hides_tags: bool
     is_inner: bool
+    border: BorderKind | None = None
+    """At a border, the other fields tell of the customer's end that lies beyond it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +59,8 @@ class Selection:
     kind: ClassVar[EndKind]
 
     def __init_subclass__(cls) -> None:
-        cls.kind = EndKind(cls.tags, cls.layers, cls.hides_tags, cls.is_inner)
+        if "kind" not in vars(cls):
+            cls.kind = EndKind(cls.tags, cls.layers, cls.hides_tags, cls.is_inner)
 
     @property
     def outer(self) -> int | NumberSet:
@@ -73,6 +86,21 @@ class Selection:
     def numbers_out(self) -> tuple[int, int, int]:
         """What leaving frames get: the innermost tag or label, an outer tag, and a destination."""
         return self.number_in, self.delimiters[0] if self.delimiters else 0, 0
+
+    @property
+    def border_marks(self) -> tuple[int, int]:
+        """Those of arriving and of leaving frames."""
+        return 0, 0
+
+    @property
+    def claims(self) -> tuple["Selection", ...]:
+        """What it keeps from other ends on its port."""
+        return (self,)
+
+    @property
+    def outline(self) -> "Selection":
+        """All that other domains need to know of it."""
+        return self
 
     @property
     def stored(self) -> object:
@@ -121,6 +149,10 @@ class Vlan(Selection):
     def delimiters(self) -> tuple[int, ...]:
         return (self.vlan,)
 
+    @property
+    def outline(self) -> Selection:
+        return selection_from([COVERED_TAG] * 2 if self.tags == 2 else COVERED_TAG)
+
     def describe(self, port: str) -> str:
         return f"VLAN {self.vlan} on {port}"
 
@@ -165,7 +197,7 @@ class VlanSet(Selection):
 
     def misfit_with(self, far: Selection) -> str | None:
         rule = "a set of VLANs keeps its tags, so the other end needs the same set"
-        return None if far == self else f"{rule}: '{self.vlans}'"
+        return None if far.outline == self else f"{rule}: '{self.vlans}'"
 
     def dressed(self, frame: bytes, *, leaving: bool = False) -> bytes:
         return _tagged(frame, (self.vlans.ranges[0].start,))
@@ -193,6 +225,10 @@ class HandOff(Selection):
     @property
     def numbers_out(self) -> tuple[int, int, int]:
         return self.label_out, 0, self.next_hop
+
+    @property
+    def outline(self) -> Selection:
+        return WHOLE_PORT
 
     @property
     def stored(self) -> object:
@@ -235,6 +271,83 @@ class Inside(Selection):
         return frame[:12] + _labelled(self.label) + bytes(self.wrapping) + frame[14:]
 
 
+@dataclass(frozen=True, slots=True)
+class BorderMark(Selection):
+    """One tag or label on a link to another domain, in one direction."""
+
+    number: int
+    is_tag: bool
+    is_sent: bool
+
+    @property
+    def outer(self) -> int:
+        return self.number if self.is_tag else NO_VLAN
+
+    @property
+    def parts(self) -> tuple[Hashable, ...]:
+        return (("sent", self.number) if self.is_sent else self.number,)
+
+    def describe(self, port: str) -> str:
+        what = f"{'VLAN' if self.is_tag else 'label'} {self.number}"
+        return f"{what} {'out of' if self.is_sent else 'into'} {port}"
+
+
+@dataclass(frozen=True, slots=True)
+class Border(Selection):
+    """Where a service goes on into another domain, under a stack of agreed headers.
+
+    What is not agreed yet is empty or 0.
+    """
+
+    stack_in: Stack
+    stack_out: Stack
+    wrapping_in: Wrapping
+    wrapping_out: Wrapping
+    sealed_layers: int
+    """How many of the innermost protocols no switch of ours is to uncover."""
+    mark_in: int
+    mark_out: int
+    beyond: Selection
+    """The outline of the customer's end on that side."""
+
+    @property
+    def kind(self) -> EndKind:  # type: ignore[override]
+        stacks, wrappings = (self.stack_in, self.stack_out), (self.wrapping_in, self.wrapping_out)
+        return self.beyond.kind._replace(border=BorderKind(*stacks, *wrappings, self.sealed_layers))
+
+    @property
+    def delimiters(self) -> tuple[int, ...]:
+        return self.beyond.delimiters
+
+    @property
+    def border_marks(self) -> tuple[int, int]:
+        return self.mark_in, self.mark_out
+
+    @property
+    def claims(self) -> tuple[Selection, ...]:
+        ways = (self.wrapping_in, self.mark_in, False), (self.wrapping_out, self.mark_out, True)
+        return tuple(
+            BorderMark(mark + offset, wrapping[0].is_tag, is_sent)
+            for wrapping, mark, is_sent in ways
+            if mark
+            for offset in range(width_of(wrapping, frames=carries_frames(self.stack_in[0])))
+        )
+
+    @property
+    def outline(self) -> Selection:
+        return self.beyond
+
+    @property
+    def stored(self) -> object:
+        return {"border": astuple(self)[:-1], "beyond": self.beyond.stored}
+
+    def describe(self, port: str) -> str:
+        return f"the border at {port}"
+
+    def misfit_with(self, far: Selection) -> str | None:
+        return self.beyond.misfit_with(far)
+
+
 WHOLE_PORT, UNTAGGED_FRAMES = WholePort(), Untagged()
 
 
@@ -250,6 +363,11 @@ def selection_from(stored: object) -> Selection:
             return VlanSet(NumberSet.parse(stored, VLAN_IDS))
         case {"transport": int(transport), "wrapping": int(wrapping)}:
             return Inside(transport, wrapping)
+        case {"border": [stack_in, stack_out, arriving, leaving, *numbers], "beyond": beyond}:
+            one, other = (tuple(Layer(*each) for each in x) for x in (arriving, leaving))
+            sealed, mark_in, mark_out = numbers
+            stacks = tuple(stack_in), tuple(stack_out)
+            return Border(*stacks, one, other, sealed, mark_in, mark_out, selection_from(beyond))
         case dict():
             return HandOff(**stored)
     raise ValueError(f"no kind of end is written {stored!r}")

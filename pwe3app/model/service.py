@@ -104,7 +104,7 @@ Text = Annotated[str, Field(max_length=MAX_TEXT_LENGTH), AfterValidator(_as_text
 TagName = Annotated[str, Field(max_length=128), AfterValidator(_as_tag_name)]
 
 
-class _Frozen(BaseModel):
+class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
@@ -112,7 +112,7 @@ def _is_none(value: object) -> bool:
     return value is None
 
 
-class Pseudowire(_Frozen):
+class Pseudowire(Frozen):
     """A hand-off: another operator's router closes the pseudowire."""
 
     label_in: Label = Field(description="The label that the router sends to us")
@@ -122,13 +122,16 @@ class Pseudowire(_Frozen):
     )
 
 
-class End(_Frozen):
+class End(Frozen):
     """One end of a service: a whole port, or some of the frames on it."""
 
     at: Name = Field(description="A host, or switch:port")
     vlan: Vlans = Field(default=None, description="An ID, 'untagged', or a set like '100-199,300'")
     inner_vlan: VlanId | None = Field(default=None, exclude_if=_is_none)
     pseudowire: Pseudowire | None = Field(default=None, exclude_if=_is_none)
+    domain: Name | None = Field(
+        default=None, exclude_if=_is_none, description="The peer that has granted this end"
+    )
 
     @field_validator("inner_vlan")
     @classmethod
@@ -154,7 +157,7 @@ class End(_Frozen):
         return selection_from(NO_VLAN if self.vlan == UNTAGGED else self.vlan)
 
 
-class ServiceSpec(_Frozen):
+class ServiceSpec(Frozen):
     """A two-way pseudowire between the ends a and z."""
 
     a: Name | End
@@ -218,6 +221,11 @@ class ServiceSpec(_Frozen):
     @property
     def other_fields(self) -> frozenset[str]:
         return _NOT_OF_A_RIDERS_CIRCUIT if self.transport == "shared" else NOT_OF_THE_CIRCUIT
+
+    @property
+    def holder(self) -> str | None:
+        """In whose name it holds its ends, if not in its own."""
+        return None
 
     @property
     def ends(self) -> tuple[End, End]:

@@ -93,7 +93,7 @@ class Packet:
         count = 0
         while self.believed_type in MPLS and not self.forgot_labels:
             count += 1
-            if self.rest[4 * count - 2] & 1:
+            if len(self.rest) < 4 * count + 4 or self.rest[4 * count - 2] & 1:
                 break
         return count
 

@@ -25,6 +25,7 @@ from pwe3app.lab.tap import Tap
 from pwe3app.openflow import messages
 from tests.forwarding.pipeline import KERNEL, KERNEL_WITHOUT_ADD_MPLS, USERSPACE
 from tests.forwarding.test_abilities import findings_of, journey
+from tests.forwarding.test_borders import in_domains
 from tests.forwarding.test_compiler import random_lane, tagged
 from tests.lab.customer_frames import KINDS
 from tests.support import DATAPATH
@@ -105,10 +106,10 @@ def bridges():
         yield bridges
 
 
-MARKS, SOURCES = count(2), count(0x02AA00010000)
+MARKS, SOURCES = count(20, 4), count(0x02AA00010000)
 
 
-def trial_of(seed, make):
+def trial_of(seed, make, in_segments):
     """A lane's rules, and each frame with what the simulated switches make of it."""
     lane, _ = random_lane(seed, frames=seed % 3 > 0)
     rng = random.Random(seed)
@@ -125,14 +126,21 @@ def trial_of(seed, make):
         for at, hop in enumerate(lane.hops)
     )
     lane = lane._replace(hops=tuple(hops), marks=tuple(next(MARKS) for _ in lane.marks))
+    first, *others = in_domains(lane, found, rng) if in_segments else [fitted(lane, found)]
     lane = fitted(lane, found)
 
     # The lanes share the customers' ports, and are told apart by a source address.
-    source, rules = next(SOURCES), compile_lane(lane, COOKIE_PREFIX)
+    source, rules = next(SOURCES), compile_lane(first, COOKIE_PREFIX)
     ingress = [
         (at, rule._replace(match=rule.match._replace(eth_src=source))) for at, rule in rules.ingress
     ]
     placed = [(places[at], rule) for at, rule in ingress + rules.transit]
+    placed += [
+        (places[at], x)
+        for each in others
+        for part in compile_lane(each, COOKIE_PREFIX)
+        for at, x in part
+    ]
     frames = []
     for name in SENT:
         kind = KINDS[name]
@@ -158,8 +166,8 @@ def lost_among(bridges, frames):
     return lost
 
 
-def prepare(bridges, seeds, make):
-    trials = [trial_of(seed, make) for seed in seeds]
+def prepare(bridges, seeds, make, in_segments=False):
+    trials = [trial_of(seed, make, in_segments) for seed in seeds]
     bridges.install([each for placed, _ in trials for each in placed])
     return [each for _, frames in trials for each in frames]
 
@@ -176,6 +184,14 @@ def test_any_nesting_carries_what_the_simulation_does_and_in_the_fast_path(bridg
         assert "slow_path" not in bridges.sandbox.run(
             "ovs-appctl", "dpctl/dump-flows", "system@ovs-system"
         )
+
+
+@pytest.mark.quick
+def test_any_nesting_crosses_borders_wherever_they_lie(bridges):
+    make = KERNEL if DATAPATH == "kernel" else USERSPACE
+    frames = prepare(bridges, range(3000, 3000 + LANES), make, in_segments=True)
+
+    assert lost_among(bridges, frames) == []
 
 
 def test_the_ways_round_work_on_either_datapath(bridges):

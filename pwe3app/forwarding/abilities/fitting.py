@@ -93,7 +93,8 @@ def _fitted_moves(shape: Shape, lacks: tuple[frozenset[Ability] | None, ...]) ->
             changes = shape._replace(moves=tuple(better)).rewrites()
             change = changes[index]
             # Another operator's router would not know to put stowed tags back.
-            may_stow = change.opens_pseudowire and change.pushed not in changes[-1].leaving
+            is_handed_off = shape.exit.layers and change.pushed in changes[-1].leaving
+            may_stow = change.opens_pseudowire and not is_handed_off
             must_clear = (may_stow and Ability.WRAP_TAGGED in lacking) or (
                 change.has_tag_in_the_way and Ability.LABEL_PAST_TAG in lacking
             )
@@ -105,7 +106,7 @@ def _fitted_moves(shape: Shape, lacks: tuple[frozenset[Ability] | None, ...]) ->
 def _needs(shape: Shape) -> tuple[Mapping[Ability, Extent], ...]:
     hops = zip(shape.moves, templates(shape), strict=True)
     needs = tuple(dict(_needs_of_hop(shape, move, template)) for move, template in hops)
-    if shape.entry.tags == 2:
+    if shape.entry.tags == 2 and not shape.entry.border:
         needs[0][Ability.INNER_TAG] = Extent.ALL
     if pushes_two_tags_on_any_frame(shape):
         needs[-1][Ability.INNER_TAG] = Extent.TAGGED
@@ -133,6 +134,9 @@ def _needs_of_hop(
         yield Ability.PUSH_LABEL, Extent.ALL
         for ability in (Ability.SECOND_LABEL, Ability.THIRD_LABEL)[: depth - 1]:
             yield ability, Extent.ALL
+    is_tag_next = change.leaving[0].form.is_tag if change.leaving else shape.carries_vlan
+    if template.inspects and is_tag_next and change.popped and change.popped.form.is_tag:
+        yield Ability.INNER_TAG, Extent.ALL
     if change.pops_label:
         yield Ability.POP_LABEL, Extent.ALL
     if change.has_tag_in_the_way:

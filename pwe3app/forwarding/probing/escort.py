@@ -28,7 +28,10 @@ _TO_CONTROLLER = Action(Op.OUTPUT, CONTROLLER)
 def escort_rules(
     lane: Lane, goal: int, address: int, steered: Collection[int] = ()
 ) -> list[Placed]:
-    """The probe is caught as it reaches the hop ``goal``, or else as it would leave the last."""
+    """The probe is caught as it reaches the hop ``goal``, or else as it would leave the last.
+
+    With a goal beyond that, it crosses the border, and is for the next domain to catch.
+    """
     placed: list[Placed] = []
     for index, rules in enumerate(rules_by_hop(lane, COOKIE_PREFIX)[: goal + 1]):
         is_last = index == len(lane.hops) - 1
@@ -39,7 +42,9 @@ def escort_rules(
             rules = [Rule(match, (_TO_CONTROLLER,), COOKIE_PREFIX) for match in entering]
         elif not (index == 0 or is_last or index in steered or any(map(_sets_source, rules))):
             continue
-        placed += ((lane.hops[index].dpid, rule) for rule in _copies(rules, address, is_last))
+        instead = {} if is_last and not lane.exit.kind.border else {Op.SET_ETH_SRC: address}
+        instead |= {Op.OUTPUT: CONTROLLER} if is_last and goal <= len(lane.hops) else {}
+        placed += ((lane.hops[index].dpid, rule) for rule in _copies(rules, address, instead))
     return placed
 
 
@@ -52,13 +57,12 @@ def _sets_source(rule: Rule) -> bool:
     return any(action.op is Op.SET_ETH_SRC for action in rule.actions)
 
 
-def _copies(rules: list[Rule], address: int, is_last: bool) -> Iterator[Rule]:
+def _copies(rules: list[Rule], address: int, instead: dict[Op, int]) -> Iterator[Rule]:
     """In later tables, the copies go by metadata of their own."""
 
     def own(metadata: int | None) -> int | None:
         return None if metadata is None else metadata ^ (1 << 63 | address)
 
-    instead = _TO_CONTROLLER if is_last else Action(Op.SET_ETH_SRC, address)
     first = rules[0].match.table
     lift = _HIGHEST_PRIORITY - max(x.match.priority for x in rules if x.match.table == first)
     for match, actions, _, _, onward, skips_to in rules:
@@ -66,8 +70,8 @@ def _copies(rules: list[Rule], address: int, is_last: bool) -> Iterator[Rule]:
             match = match._replace(priority=match.priority + lift, eth_src=address)
         else:
             match = match._replace(metadata=own(match.metadata))
-        actions = tuple(instead if action.op is instead.op else action for action in actions)
-        if skips_to and is_last:
+        actions = tuple(Action(x.op, instead[x.op]) if x.op in instead else x for x in actions)
+        if skips_to and Op.OUTPUT in instead:
             yield Rule(match, (*actions, _TO_CONTROLLER), COOKIE_PREFIX)
         else:
             onward = onward if skips_to else own(onward)

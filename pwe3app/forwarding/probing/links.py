@@ -86,18 +86,22 @@ def marked_covers(network: Network, dpid: int) -> list[Cover]:
     return [Cover(Ethertype.VLAN, 1), *[Cover(Ethertype.MPLS, label_of(0))] * (Wire.MPLS in wires)]
 
 
-def probe_rules(port: Port, covers: Iterable[Cover] = ()) -> list[Rule]:
-    """With the covers of all the switch's links, a port also answers a cable meant for another."""
+def probe_rules(port: Port, covers: Iterable[Cover] = (), alias: Port | None = None) -> list[Rule]:
+    """With the covers of all the switch's links, a port also answers a cable meant for another.
+
+    One at a border answers under its ``alias``, and keeps the neighbour's probes from us.
+    """
     report = Action(Op.OUTPUT, CONTROLLER)
     echo = (
-        Action(Op.SET_ETH_SRC, address_of_port(port)),
+        Action(Op.SET_ETH_SRC, address_of_port(alias or port)),
         Action(Op.SET_ETH_DST, _ECHO_ADDRESS),
         Action(Op.OUTPUT, IN_PORT),
     )
+    answer = echo if alias else (report, *echo)
     rules = {
         Rule(cover.match(port.number, address), actions, COOKIE_PREFIX): None
         for cover in (BARE, *covers)
-        for address, actions in ((_PROBE_ADDRESS, (report, *echo)), (_ECHO_ADDRESS, (report,)))
+        for address, actions in ((_PROBE_ADDRESS, answer), (_ECHO_ADDRESS, (report,)))
     }
     # This one hears the answers to ``as_lldp``. It also makes Open vSwitch cache what it
     # does with each frame on this port by source address. Traces and path checks depend on that: a

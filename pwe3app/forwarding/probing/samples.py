@@ -5,8 +5,11 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.probing.wrapped import wrapped
 from pwe3app.forwarding.rules import Ethertype
 from pwe3app.forwarding.stamps import STAMP
+from pwe3app.model.selection import Border, Selection, Vlan
+from pwe3app.model.wrapping import COVERED_TAG
 
 SENDER = bytes.fromhex("06 50 33 00 00 06")
 """The source of every sample. On the wire, an address that no customer can foresee stands in."""
@@ -65,4 +68,16 @@ def _sample(lane: Lane, kind: FrameKind, size: int, own_vlan: int | None = None)
     ethertype = Ethertype.EXPERIMENT if lane.frames else Ethertype.IPV4
     tag = b"" if own_vlan is None else struct.pack("!HH", Ethertype.VLAN, own_vlan)
     frame = _RECEIVER + SENDER + tag + ethertype.to_bytes(2) + payload
-    return Sample(kind, lane.entry.dressed(frame), lane.exit.dressed(frame, leaving=True), payload)
+    sent, expected = _as_at(lane.entry, lane, frame, False), _as_at(lane.exit, lane, frame, True)
+    return Sample(kind, sent, expected, payload)
+
+
+def _as_at(end: Selection, lane: Lane, frame: bytes, leaving: bool) -> bytes:
+    if not isinstance(end, Border):
+        return end.dressed(frame, leaving=leaving)
+    if lane.shape.carries_vlan:
+        carried = lane.exit.outline
+        frame = (Vlan(COVERED_TAG) if carried.delimiters else carried).dressed(frame)
+    if leaving:
+        return wrapped(frame, end.wrapping_out, end.mark_out)
+    return wrapped(frame, end.wrapping_in, end.mark_in)

@@ -10,7 +10,7 @@ from pwe3app.forwarding.rules import PRIORITY, Action, Op
 class Blank(NamedTuple):
     """Stands for ``numbers[position] * scale + offset``.
 
-    A lane's numbers are its marks, the labels for those, the five that are named below, and a zero.
+    A lane's numbers are its marks, the labels for those, the seven that are named below, and 0.
     """
 
     position: int
@@ -18,6 +18,8 @@ class Blank(NamedTuple):
     offset: int = 0
 
 
+BORDER_IN, BORDER_OUT = Blank(-8), Blank(-7)
+"""The marks that were agreed with other domains."""
 OWN_SOURCE = Blank(-6)
 """The source address of a pseudowire's header."""
 NUMBER_IN, NUMBER_OUT = Blank(-5), Blank(-4)
@@ -35,6 +37,7 @@ class RuleTemplate(NamedTuple):
     label: Blank | None
     actions: Actions | None
     """Without the output, which ends the last rule that a frame meets. None drops the frame."""
+    bottom: int | None = None
 
 
 Table = tuple[RuleTemplate, ...]

@@ -35,6 +35,7 @@ from pwe3app.forwarding.templates.blanks import (
 from pwe3app.forwarding.templates.shape import Shape
 from pwe3app.model.selection import HAND_OFF_ADDRESS
 from pwe3app.model.typed.number_set import NumberSet
+from pwe3app.model.wrapping import COVERED_TAG
 
 _VLAN_BITS = 12
 _EXPLICIT_NULLS = (0, 2)
@@ -80,6 +81,8 @@ def entry_rules(shape: Shape, ip_type: int | None) -> Iterator[RuleTemplate]:
 
 def exit_actions(shape: Shape) -> Actions:
     """What ends the last hop's own rules, unless there is an ``exit_table``."""
+    if shape.exit.border or guards_exit(shape):
+        return ()
     if shape.exit.layers:
         return (Op.SET_ETH_DST, NEXT_HOP), Action(Op.SET_ETH_SRC, HAND_OFF_ADDRESS)
     if shape.carries_vlan:
@@ -91,7 +94,9 @@ def exit_actions(shape: Shape) -> Actions:
 
 def exit_table(shape: Shape) -> Table:
     """For an exit that must look at the customer's frame, once all our headers are off it."""
-    if not shape.frames or not shape.entry.hides_tags:
+    if guards_exit(shape):
+        return _guard(shape)
+    if not shape.frames or not shape.entry.hides_tags or shape.exit.border:
         return ()
     if not shape.exit.hides_tags and (shape.entry.tags or shape.entry.layers):
         # A switch that has just popped a tag shows the next one only by its ethertype.
@@ -105,6 +110,28 @@ def exit_table(shape: Shape) -> Table:
         twice = later_rule(None, *inner, *recipes.PARSE_AFRESH, *outer)
         return _if_untagged((*inner, *outer)), *drops, twice._replace(priority=PRIORITY - 1)
     return ()
+
+
+def guards_exit(shape: Shape) -> bool:
+    """Whether a tag that another domain has sent would say whose frame it is at the exit."""
+    is_exposed = shape.carries_vlan or (shape.frames and not shape.exit.hides_tags)
+    return is_exposed and bool(shape.entry.border) and not shape.exit.border
+
+
+def _guard(shape: Shape) -> Table:
+    """The switch has looked at the frame afresh, unless it is MPLS."""
+    if shape.carries_vlan:
+        relabel = () if shape.keeps_vlan_id else ((Op.SET_VLAN, NUMBER_OUT),)
+        outer = _push_tag(OUTER_VLAN_OUT) if shape.tags_pushed_at_exit else ()
+        return (RuleTemplate(PRIORITY, fixed(COVERED_TAG), None, None, (*relabel, *outer)),)
+    drops = [RuleTemplate(PRIORITY + 3, None, each, None, None) for each in _TAG_TYPES]
+    if shape.entry.tags:
+        return _if_untagged(()), *drops
+    priority_tagged = RuleTemplate(PRIORITY, fixed(PRIORITY_TAGGED), None, None, ())
+    popped = shape.rewrites()[-1].popped
+    for each in _MPLS_TYPES if popped and popped.stows_tags else ():  # A second tag would not show.
+        drops.append(RuleTemplate(PRIORITY + 2, fixed(PRIORITY_TAGGED), each, None, None))
+    return _if_untagged(()), priority_tagged, *drops
 
 
 def pushes_two_tags_on_any_frame(shape: Shape) -> bool:

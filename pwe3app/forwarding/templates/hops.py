@@ -2,7 +2,8 @@
 
 Each switch matches the port and the outermost header, whose value is the lane's mark on that link.
 A switch cannot rewrite a header that it has only just uncovered. So whoever covers a header first
-gives it the mark that it will need when it comes to light again.
+gives it the mark that it will need when it comes to light again. That does not hold across domains:
+such a header has a fixed number, and whoever uncovers it checks that in a further table.
 
 A hop has one table, or several in a row. It needs another wherever the next step depends on what
 the last one uncovered.
@@ -15,10 +16,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pwe3app.forwarding import recipes
-from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.rules import PRIORITY, UNTAGGED, Action, Ethertype, Op
 from pwe3app.forwarding.templates import ends
 from pwe3app.forwarding.templates.blanks import (
+    BORDER_IN,
+    BORDER_OUT,
     NUMBER_IN,
     NUMBER_OUT,
     OWN_SOURCE,
@@ -34,9 +36,11 @@ from pwe3app.forwarding.templates.blanks import (
 )
 from pwe3app.forwarding.templates.shape import Shape
 from pwe3app.forwarding.wire import Form, Header, Headers, Rewrite
+from pwe3app.model.wrapping import COVERED_LABEL, COVERED_TAG
 
 IP_ETHERTYPES = (Ethertype.IPV4, Ethertype.IPV6, Ethertype.ARP)
 """push_mpls overwrites the ethertype, so the label over an IP client has a value for each."""
+_NO_TAG = fixed(UNTAGGED)
 
 
 class HopTemplate(NamedTuple):
@@ -46,6 +50,8 @@ class HopTemplate(NamedTuple):
     tables: tuple[Table, ...]
     """A frame meets one rule of each, in this order."""
     palette: Palette
+    inspects: bool
+    """Whether it checks something that another domain has sent, once it has uncovered that."""
 
 
 class _Removal(NamedTuple):
@@ -87,10 +93,12 @@ class _Hop:
             for rule in self._first_rules(ip_type, at_once, pushes=not last)
         )
         at_exit = ends.exit_table(self.shape) if self.is_last else ()
-        tables = (first, *map(_removal_table, removals), *filter(None, [last, at_exit]))
+        inspects = bool(self.change.uncovered) or (self.is_last and ends.guards_exit(self.shape))
+        checks = [self._second_look(), self._inspection()] if inspects else []
+        tables = (first, *map(_removal_table, removals), *filter(None, [last, *checks, at_exit]))
         ordinary = None if self.shape.frames else IP_ETHERTYPES[0]
         values = tuple(self._value(header, self.index - 1, ordinary) for header in self.arriving)
-        return HopTemplate(self.change, values, tables, palette_of(tables))
+        return HopTemplate(self.change, values, tables, palette_of(tables), inspects)
 
     @property
     def _stowed_tags(self) -> int:
@@ -100,13 +108,20 @@ class _Hop:
     def _pops_tag(self) -> bool:
         if self.popped is not None:
             return self.popped.form.is_tag
-        return self.index == 0 and self.shape.entry.tags > 0 and not self.shape.carries_vlan
+        return self._is_at_a_customer and self.shape.entry.tags > 0 and not self.shape.carries_vlan
+
+    @property
+    def _is_at_a_customer(self) -> bool:
+        return self.index == 0 and not self.shape.entry.border
 
     def _ip_types(self, *, pushes: bool) -> tuple[int | None, ...]:
         """The client's ethertypes if the first table must tell them apart, or else just None."""
         outermost = self.arriving[0] if self.arriving else None
+        # Another domain may have put a tag of its own under the one that we take off.
+        is_bared = self.shape.entry.border and self._pops_tag and not self.arriving[1:]
         tells_apart = not self.shape.frames and (
-            self.index == 0
+            self._is_at_a_customer
+            or is_bared
             or _hides_ip_type(outermost, self.arriving)
             or _hides_ip_type(self.popped, self.arriving)
             or (pushes and _hides_ip_type(self.pushed, self.leaving))
@@ -118,7 +133,7 @@ class _Hop:
     ) -> Iterator[RuleTemplate]:
         actions = (*self._remark(ip_type), *clearing, *self._pop(ip_type))
         actions += tuple(self._push(ip_type)) if pushes else ()
-        if self.index > 0:
+        if not self._is_at_a_customer:
             yield self._transit_rule(ip_type, actions)
             return
         for rule in ends.entry_rules(self.shape, ip_type):
@@ -127,7 +142,8 @@ class _Hop:
     def _transit_rule(self, ip_type: int | None, actions: Actions) -> RuleTemplate:
         outermost = self._value(self.arriving[0], self.index - 1, ip_type)
         if not self.arriving[0].form.is_tag:
-            return RuleTemplate(PRIORITY, fixed(UNTAGGED), Ethertype.MPLS, outermost, actions)
+            bottom = None if self.index else _bottom_bit(self.arriving)
+            return RuleTemplate(PRIORITY, _NO_TAG, Ethertype.MPLS, outermost, actions, bottom)
         if self.popped is not None and self.popped.form is Form.LABEL:
             label = self._value(self.popped, self.index - 1, ip_type)
             return RuleTemplate(PRIORITY, outermost, Ethertype.MPLS, label, actions)
@@ -159,6 +175,35 @@ class _Hop:
                 yield later_rule(ethertype, *unstow, *push)
         elif unstow or push:
             yield later_rule(None, *unstow, *push)
+
+    def _second_look(self) -> Table:
+        """Where the switch would not yet see the frame's tags as they now are."""
+        if self._pops_tag and not (self.leaving and not self.leaving[0].form.is_tag):
+            hidden = (
+                later_rule(x, *recipes.PARSE_AFRESH) for x in (Ethertype.VLAN, Ethertype.QINQ)
+            )
+            return *hidden, later_rule(None)
+        if self.popped is not None and self.popped.stows_tags:
+            labelled = map(later_rule, (Ethertype.MPLS, Ethertype.MPLS_MULTICAST))
+            return later_rule(None, *recipes.PARSE_AFRESH), *labelled
+        return ()
+
+    def _inspection(self) -> Table:
+        """A foreign header gets a mark of ours only if it is what was agreed."""
+        if (top := self.change.uncovered) is None:
+            return ()
+        if top.form.is_tag:
+            return (
+                RuleTemplate(PRIORITY, fixed(COVERED_TAG), None, None, (self._set(top, None),)),
+            )
+        ip_types = IP_ETHERTYPES if _hides_ip_type(top, self.leaving) else (None,)
+        return tuple(
+            RuleTemplate(
+                *(PRIORITY, _NO_TAG, Ethertype.MPLS, fixed(COVERED_LABEL + offset)),
+                *((self._set(top, ip_type),), _bottom_bit(self.leaving)),
+            )
+            for offset, ip_type in enumerate(ip_types)
+        )
 
     def _remark(self, ip_type: int | None) -> Iterator[ActionTemplate]:
         """Rewrite the header that the frame arrived with, if that stays."""
@@ -202,19 +247,25 @@ class _Hop:
 
     def _value(self, header: Header, link: int, ip_type: int | None) -> Blank:
         """The header's number on a link: the mark of the next link where it is outermost."""
-        if link < 0:
+        shape = self.shape
+        if link < 0 and not shape.entry.border:
             return NUMBER_IN
+        headers = self.changes[link].leaving if link >= 0 else self.changes[0].arriving
+        typed = ip_type is not None and _hides_ip_type(header, headers)
+        offset = IP_ETHERTYPES.index(ip_type) if typed else 0
+        covered = fixed((COVERED_TAG if header.form.is_tag else COVERED_LABEL) + offset)
+        if header != headers[0] and header.is_foreign:
+            return covered
+        if link < 0:
+            return BORDER_IN._replace(offset=offset)
         links = range(link, len(self.changes))
         next_on_top = next((at for at in links if header in self.changes[at].leaving[:1]), None)
-        if next_on_top == links[-1]:  # Only a hand-off's or rider's label leaves the last switch.
-            return NUMBER_OUT
+        if next_on_top is None:  # It leaves the domain covered, or is a label under a tag.
+            return covered
+        if next_on_top == links[-1]:
+            return BORDER_OUT._replace(offset=offset) if shape.exit.border else NUMBER_OUT
         if header.form.is_tag:
-            assert next_on_top is not None
             return Blank(next_on_top)
-        typed = ip_type is not None and _hides_ip_type(header, self.changes[link].leaving)
-        offset = IP_ETHERTYPES.index(ip_type) if typed else 0
-        if next_on_top is None:  # A label under a tag never is, and needs no mark.
-            return fixed(label_of(0) + offset)
         return Blank(len(self.changes) - 1 + next_on_top, offset=offset)
 
 
@@ -224,6 +275,11 @@ def _removal_table(removal: _Removal) -> Table:
         later_rule(removal.ethertype, *recipes.PARSE_AFRESH, *removal.recipe),
         later_rule(None, *removal.recipe),
     )
+
+
+def _bottom_bit(headers: Headers) -> int:
+    """Of the first, which is a label."""
+    return int(headers[0].form is Form.PSEUDOWIRE or not headers[1:] or headers[1].form.is_tag)
 
 
 def _hides_ip_type(header: Header | None, headers: Headers) -> bool:

@@ -30,8 +30,10 @@ class Shape(NamedTuple):
 
     @property
     def tags_pushed_at_exit(self) -> int:
-        return self.exit.tags - self.carries_vlan
+        return 0 if self.exit.border else self.exit.tags - self.carries_vlan
 
     def rewrites(self) -> tuple[Rewrite, ...]:
         taken_over = bool(self.entry.layers) or self.entry.is_inner
-        return tuple(rewrites(self.moves, frames=self.frames, taken_over=taken_over))
+        arrival = self.entry.border.wrapping_in if self.entry.border else ()
+        ends = {"taken_over": taken_over, "goes_on": bool(self.exit.border)}
+        return tuple(rewrites(self.moves, frames=self.frames, arrival=arrival, **ends))

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from pwe3app.model.functions import Kind
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, Host, Link, Network, Profile, Switch
+from pwe3app.model.peer import DEFAULT_MAX_SERVICES, Peer
 from pwe3app.model.reader import VERSION
 from pwe3app.model.summaries.summary_file import summary_to_mapping
 from pwe3app.model.typed.names import UniqueNames, link_name
@@ -34,7 +35,7 @@ def network_to_yaml(network: Network) -> str:
         elif isinstance(section, list):
             lines += ["", f"{key}:", *(f"  - {_flow(each)}" for each in section)]
         else:
-            lines.append(f"{key}: {section}")
+            lines.append(f"{key}: {_flow(section)}")
     return "\n".join([*lines, ""])
 
 
@@ -45,6 +46,8 @@ def network_to_mapping(network: Network, *, whole: bool = False) -> dict[str, ob
     """
     sections = {
         "version": VERSION,
+        "domain": network.domain,
+        "peers": {name: _given(_peer(each)) for name, each in network.peers.items()},
         "protocols": {
             name: {"wire": wire.value}
             for name, wire in network.protocols.items()
@@ -54,7 +57,11 @@ def network_to_mapping(network: Network, *, whole: bool = False) -> dict[str, ob
             summary_to_mapping(each) if whole or not each.file else each.file
             for each in network.summaries.values()
         ],
-        "switches": {name: _given(_switch(each)) for name, each in network.own_switches.items()},
+        "switches": {
+            name: _given(_switch(each))
+            for name, each in network.switches.items()
+            if name not in network.foreign
+        },
         "hosts": {name: _given(_host(each)) for name, each in network.hosts.items()},
         "links": [_given(link) for link in _links(network)],
         "services": {
@@ -67,6 +74,18 @@ def network_to_mapping(network: Network, *, whole: bool = False) -> dict[str, ob
 
 def _given(entry: Mapping[str, object]) -> dict[str, object]:
     return {key: value for key, value in entry.items() if value is not None}
+
+
+def _peer(peer: Peer) -> dict[str, object]:
+    ends = [{"at": at, "vlan": str(vlans)} if vlans else at for at, vlans in peer.ends]
+    return {
+        "url": list(peer.urls) if peer.urls[1:] else next(iter(peer.urls), None),
+        "token_file": peer.token_file,
+        "ca_file": peer.ca_file,
+        "ends": ends or None,
+        "max_bandwidth_mbps": peer.max_bandwidth_mbps,
+        "max_services": None if peer.max_services == DEFAULT_MAX_SERVICES else peer.max_services,
+    }
 
 
 def _switch(switch: Switch) -> dict[str, object]:

@@ -55,7 +55,7 @@ def _numbers(allowed: range) -> Callable[[object], NumberSet]:
     return parse
 
 
-_vlans = _numbers(range(1, 4095))
+parse_vlans = _numbers(range(1, 4095))
 _labels = _numbers(range(16, 2**20))
 
 
@@ -103,7 +103,7 @@ class LinkReader:
                 capacity_mbps=entry.get("capacity_mbps", parse_capacity, None),
                 mtu=entry.get("mtu", parse_mtu, None),
                 protocols=protocols if entry.has("protocols") else None,
-                vlans=entry.get("vlans", _vlans, None),
+                vlans=entry.get("vlans", parse_vlans, None),
                 labels=entry.get("labels", _labels, None),
                 probe=entry.get("probe", values.truth, True),
                 risks=read_risks(entry),

@@ -102,6 +102,7 @@ def _end(service: Entry, key: str) -> str | End | None:
         "at": at,
         "vlan": entry.get("vlan", _vlans, None),
         "inner_vlan": entry.get("inner_vlan", _text, None),
+        "domain": entry.get("domain", values.name, None),
     }
     if entry.has("pseudowire"):
         agreed = entry.child("pseudowire")
