@@ -1,6 +1,7 @@
 """The WSGI application: a request is admitted, routed, validated, handled and answered."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -13,9 +14,11 @@ from pwe3app.api.http import connections, problems
 from pwe3app.api.http.access import Gate
 from pwe3app.api.http.decoding import read_body, read_query, refuse_any_body, unescaped, validated
 from pwe3app.api.http.problems import Problem
+from pwe3app.api.http.rationing import Ration
 from pwe3app.api.http.relay import answer_of_leader
 from pwe3app.api.http.replies import Reply
 from pwe3app.api.metrics import Metrics
+from pwe3app.api.peer_client import PeerClient
 from pwe3app.api.routes.dry_run import rehearsed
 from pwe3app.api.routes.route import Backend, Call, Route, route_for
 from pwe3app.api.routes.table import ROUTES, description
@@ -41,6 +44,7 @@ class Api:
         self.metrics = Metrics(seat, webhook)
         self._other_apps = other_apps
         self._seat = seat
+        self._rations: defaultdict[str, Ration] = defaultdict(Ration)
         self._backend_for = partial(
             Backend,
             seat=seat,
@@ -73,11 +77,25 @@ class Api:
         return self._other_apps.mapper.match(environ=environ) is not None
 
     def _reply(self, environ: WSGIEnvironment, routes: list[Route]) -> Reply:
-        role = actor = None
         if routes and all(route.needs is None for route in routes):
             self.gate.admit_to_open_route(environ)
-        else:
-            role, actor = self.gate.admit(environ)
+            return self._handle(environ, routes, None)
+        grant = self.gate.admit(environ)
+        is_for_peers = any(route.needs is Role.PEER for route in routes)
+        if grant.peer is None:
+            if is_for_peers:
+                raise Problem(403, "this route needs a peer's token, marked 'peer=DOMAIN'")
+            return self._handle(environ, routes, grant)
+        with self._rations[grant.peer].taken():
+            if not is_for_peers:
+                raise Problem(403, "a peer's token opens only the routes for peers")
+            try:
+                return self._handle(environ, routes, grant)
+            except (Problem, Refused) as error:
+                raise problems.for_outsiders(_as_problem(error)) from None
+
+    def _handle(self, environ: WSGIEnvironment, routes: list[Route], grant: Grant | None) -> Reply:
+        role, actor, peer = grant or (None, None, None)
         route = route_for(environ["REQUEST_METHOD"], routes)
         if route.needs is Role.FULL and role is not Role.FULL:
             raise Problem(403, "the token is read-only, and this request writes to the switches")
@@ -95,7 +113,7 @@ class Api:
             refuse_any_body(environ, route.most_bytes)
         runtime = self._seat.runtime
         backend = self._backend_for(runtime.core, partial(runtime.run, core=runtime.core))
-        call = Call(backend, environ, role, actor, name, query, body)
+        call = Call(backend, environ, role, actor, name, query, body, peer)
         if route.is_change and not route.is_conditional and {*(call.versions.among or ())} - {"*"}:
             raise Problem(412, f"If-Match is for one service, and {route.path} has no ETag")
         if getattr(query, "dry_run", False):
@@ -108,7 +126,8 @@ class Api:
         method = method if method in ("GET", "HEAD", "PUT", "PATCH", "POST", "DELETE") else "other"
         route = routes[0].path if routes else "other"
         self.metrics.requests.labels(method, route, status).inc()
-        is_routine = method in ("GET", "HEAD") and status not in (401, 403)
+        is_of_a_peer = any(route.needs is Role.PEER for route in routes) and status in (200, 429)
+        is_routine = is_of_a_peer or (method in ("GET", "HEAD") and status not in (401, 403))
         level = logging.DEBUG if is_routine else logging.INFO
         path = environ["RAW_PATH_INFO"] if status < 400 else route
         LOG.log(level, "%s %s from %s: %d", method, path, environ["REMOTE_ADDR"], status)
@@ -136,6 +155,7 @@ def serve_api(
     if webhook is not None:
         runtime.leaders_jobs.append(webhook.keep_sending)
     api = Api(wsgi, seat, network_file, tokens, webhook)
+    runtime.ask_peer = PeerClient(network_file).ask
     runtime.on_measure = api.metrics.record
     description(needs_token=api.gate.needs_token)  # Now, while no failover can be kept waiting.
     WSGIServer.serve_forever = lambda server: connections.serve(server.server, api)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pwe3app.model.parsing.problems import Unreadable
 from pwe3app.model.parsing.text import decode, read_bytes
+from pwe3app.model.parsing.values import tidy
 
 TOKEN = re.compile(r"[!-~]+")
 """What an Authorization header can carry."""
@@ -15,27 +16,30 @@ _LONGEST_LINE = 4096
 _LONGEST_NAME = 64
 _COMMENT = re.compile(r"(^|\s)#.*")
 _ROLE = r"read[-_\s]?only|full"
+_KEY = r"(?:name|peer)\s*="
+_VALUE = rf""" "[^"]*" | '[^']*' | (?:(?![\s,;:|]+(?:(?:{_ROLE})\b|{_KEY})).)* """
 # People separate the words as they would in a table. A sign is part of the token unless one of
 # the known words follows it.
-_TOKEN_AND_REST = re.compile(rf"(\S+?)(?:[\s,;:|]+((?:{_ROLE})\b.*|name\s*=.*)|\s+(.*))?", re.I)
+_TOKEN_AND_REST = re.compile(rf"(\S+?)(?:[\s,;:|]+((?:{_ROLE})\b.*|{_KEY}.*)|\s+(.*))?", re.I)
 _OPTION = re.compile(
-    rf"""(?:(?P<role>{_ROLE})
-         | name\s*=\s*(?P<name>"[^"]*"|'[^']*'|(?:(?![\s,;:|]+(?:{_ROLE})\b).)*))
+    rf"""(?:(?P<role>{_ROLE}) | name\s*=\s*(?P<name>{_VALUE}) | peer\s*=\s*(?P<peer>{_VALUE}))
          (?:[\s,;:|]+|$)""",
     re.IGNORECASE | re.VERBOSE,
 )
-_EXPECTED = "expected a token, alone or followed by 'read-only' and 'name=WHO'"
+_EXPECTED = "expected a token, alone or followed by 'read-only' and 'name=WHO', or 'peer=DOMAIN'"
 
 
 class Role(StrEnum):
     FULL = "full"
     READ_ONLY = "read-only"
+    PEER = "peer"
 
 
 class Grant(NamedTuple):
     role: Role
     actor: str
     """Who the journal says has acted."""
+    peer: str | None = None
 
 
 class TokenFile(NamedTuple):
@@ -48,7 +52,7 @@ class BadTokenFile(ValueError):
 
 
 def read_token_file(file: str) -> TokenFile:
-    """Each line is ``TOKEN [read-only] [name=WHO]``."""
+    """Each line is ``TOKEN [read-only] [name=WHO]``, or ``TOKEN peer=DOMAIN``."""
     try:
         grants, doubts = _parse(decode(read_bytes(file)))
     except Unreadable as error:
@@ -70,13 +74,13 @@ def _parse(text: str) -> TokenFile:
         if not (parts := _TOKEN_AND_REST.fullmatch(_COMMENT.sub("", line).strip())):
             continue
         token = parts[1]
-        role, name = _options(parts[2] or parts[3] or "", number)
+        role, name, peer = _options(parts[2] or parts[3] or "", number)
         if _OPTION.fullmatch(token) or _OPTION.fullmatch(parts[0]):
             raise Unreadable(_EXPECTED, number)
         if not TOKEN.fullmatch(token):
             raise Unreadable("a token can have only ASCII letters, digits and signs", number)
-        first = grants.setdefault(token, Grant(role, name or f"token on line {number}"))
-        if first.role is not role or name not in (None, first.actor):
+        first = grants.setdefault(token, Grant(role, name or f"token on line {number}", peer))
+        if (first.role, first.peer) != (role, peer) or name not in (None, first.actor):
             raise Unreadable("this token is on an earlier line, with other access or name", number)
         if doubt := _doubt_about(token):
             doubts.append(f"{number}: {doubt}")
@@ -85,7 +89,7 @@ def _parse(text: str) -> TokenFile:
     return TokenFile(grants, doubts)
 
 
-def _options(text: str, line: int) -> tuple[Role, str | None]:
+def _options(text: str, line: int) -> tuple[Role, str | None, str | None]:
     given: dict[str | None, str] = {}
     while text:
         option = _OPTION.match(text)
@@ -93,15 +97,20 @@ def _options(text: str, line: int) -> tuple[Role, str | None]:
             raise Unreadable(_EXPECTED, line)
         given[option.lastgroup], text = option[option.lastgroup or 0], text[option.end() :]
     role = Role.FULL if given.get("role", "full").lower() == "full" else Role.READ_ONLY
-    if "name" not in given:
-        return role, None
-    name = given["name"].strip("\"',; ")
+    name, peer = (_name(given[key], line) if key in given else None for key in ("name", "peer"))
+    if peer and "role" in given:
+        raise Unreadable("a peer's token opens only the routes for peers, and has no role", line)
+    return Role.PEER if peer else role, name, peer and tidy(peer)
+
+
+def _name(given: str, line: int) -> str:
+    name = given.strip("\"',; ")
     # Or a misspelt 'read-only' would pass for a part of the name, and give full access.
-    if given["name"][:1] not in "\"'" and re.search(r"[\s,;|]", name):
+    if given[:1] not in "\"'" and re.search(r"[\s,;|]", name):
         raise Unreadable('put a name of several words in quotes, as name="Night shift"', line)
     if not 0 < len(name) <= _LONGEST_NAME or not name.isprintable():
         raise Unreadable(f"a name must have 1 to {_LONGEST_NAME} printable characters", line)
-    return role, name
+    return name
 
 
 def _doubt_about(token: str) -> str | None:

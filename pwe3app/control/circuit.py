@@ -14,7 +14,7 @@ from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Port, shared_port
 from pwe3app.model.attachment import INNER_PORTS, Attachment, Attachments, InvalidService, attach
 from pwe3app.model.network import Link, Network, Switch
-from pwe3app.model.selection import Selection
+from pwe3app.model.selection import BorderMark, HandOff, Selection
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.path import Path, Step
 from pwe3app.paths.sharing import describe, shareable
@@ -129,7 +129,8 @@ class Circuit:
             # A detour may reach a host by another of its links.
             for way in lane, *[x.lane for x in detours if x.own.stop == len(x.lane.hops)]:
                 found.append((way.hops[-1].dpid, way.hops[-1].out_port, way.exit))
-        return tuple([Access(shared_port(at, port), end) for at, port, end in dict.fromkeys(found)])
+        ends = ((shared_port(at, port), end.claims) for at, port, end in dict.fromkeys(found))
+        return tuple([Access(port, each) for port, claims in ends for each in claims])
 
 
 def attach_or_refuse(network: Network, spec: ServiceSpec) -> Attachments:
@@ -142,11 +143,19 @@ def attach_or_refuse(network: Network, spec: ServiceSpec) -> Attachments:
 def accesses_of(network: Network, *ends: Attachment) -> list[Access]:
     """The ports of those ends that the controller can address."""
     return [
-        Access(Port(dpid, port), end.selection)
+        Access(Port(dpid, port.port), each)
         for end in ends
-        for switch, port in end.ports
-        if port is not None and (dpid := network.switches[switch].dpid) is not None
+        for port in end.ports
+        if port.port is not None and (dpid := network.switches[port.node].dpid) is not None
+        for each in _claims_at(end.selection, is_border=port in network.border_links)
     ]
+
+
+def _claims_at(end: Selection, *, is_border: bool) -> tuple[Selection, ...]:
+    """No peer may have us send the label that a hand-off on the same link sends."""
+    if is_border and isinstance(end, HandOff):
+        return end, BorderMark(end.label_out, is_tag=False, is_sent=True)
+    return end.claims
 
 
 def request_text(spec: ServiceSpec, ends: Attachments) -> str:

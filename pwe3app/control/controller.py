@@ -22,11 +22,20 @@ from pwe3app.control.checks.courier import Courier
 from pwe3app.control.checks.paths import PathChecks, Verdicts
 from pwe3app.control.checks.trace import Tracer
 from pwe3app.control.discovery.surveyor import Surveyor
+from pwe3app.control.errors import NotFound
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.journal.network_states import NetworkStates
 from pwe3app.control.links.prober import LinkProber
+from pwe3app.control.peers.negotiation import Ways
+from pwe3app.control.peers.peers import Peers
+from pwe3app.control.peers.stitcher import Stitcher
+from pwe3app.control.peers.trace import WholeTracer
+from pwe3app.control.peers.whole import own_segments
 from pwe3app.control.planning.narrowing import HEADROOM
 from pwe3app.control.planning.searches import Searches
+from pwe3app.control.segments.advertiser import Advertiser
+from pwe3app.control.segments.desk import Desk
+from pwe3app.control.segments.provider import Provider
 from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.leftovers import Leftovers
@@ -34,7 +43,7 @@ from pwe3app.control.services.lifecycle import Lifecycle
 from pwe3app.control.services.reasons import Change
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.saver import Saver
-from pwe3app.control.services.service import Service
+from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.services.traffic import Traffic
 from pwe3app.control.services.transports import Transports
 from pwe3app.control.stepping import times
@@ -53,6 +62,9 @@ from pwe3app.control.switches.topology import Topology
 from pwe3app.control.upkeep.upkeep import Upkeep
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.network import Network
+from pwe3app.model.peering.calls import Question
+from pwe3app.model.peering.messages import Orders, Since, TraceOrder
+from pwe3app.model.segment import SegmentSpec
 from pwe3app.paths.query import Pause
 
 T = TypeVar("T")
@@ -96,7 +108,7 @@ class Controller:
         self.transports = transports = Transports(topology, services, holdings)
         self.journal = journal = Journal(scheduler, send, lambda: saver.unsaved.fire())
         self._states = NetworkStates(topology, journal)
-        self.traffic = traffic = Traffic(scheduler, send)
+        self.traffic = traffic = Traffic(scheduler, send, self._way_in)
         self.saver = saver = Saver(scheduler, send, journal, self._saved)
         leftovers = Leftovers(topology, reconciler, holdings, self._astray, self._tell)
         self._leftovers = leftovers
@@ -109,23 +121,46 @@ class Controller:
         self.checks = checks = PathChecks(
             scheduler, topology, saver, courier, self._touch, hope, final
         )
-        self._links = LinkProber(probes, topology, reconciler, holdings.circuits_at, checks.doubt)
-        self.tracer = Tracer(
+        self._links = LinkProber(
+            probes, topology, reconciler, holdings.circuits_at, holdings.has_segments, self._doubt
+        )
+        tracer = Tracer(
             scheduler, send, topology, reconciler, transports, courier, checks.check_again
         )
         self.surveyor = Surveyor(probes, topology, reconciler, holdings, self.examiner)
         self.diversity = diversity = Diversity(topology, services, transports)
         finder = RouteFinder(topology, holdings, diversity, Searches(send))
         self.boarding = Boarding(topology, services, holdings, transports, finder, self._hasten)
-        site = Site(topology, holdings, lifecycle, finder, checks, self.boarding, saver)
+        hope = partial(self._tell, Change.PEERS)
+        self.peers = peers = Peers(
+            scheduler, send, random_bits, saver, partial(self.answer, None), hope
+        )
+        self.stitcher = stitcher = Stitcher(
+            peers, Ways(peers, topology), lifecycle, saver, self._touch
+        )
+        self.tracer = WholeTracer(services, tracer, stitcher)
+        site = Site(topology, holdings, lifecycle, finder, checks, self.boarding, saver, stitcher)
         builder = Builder(site, scheduler, self._touch)
-        self.previewer = Previewer(topology, services, finder, self.boarding)
+        self.previewer = Previewer(topology, services, finder, self.boarding, stitcher)
         self.upkeep = upkeep = Upkeep(
-            scheduler, send, reconciler, services, diversity, leftovers, builder, journal
+            scheduler,
+            send,
+            reconciler,
+            services,
+            diversity,
+            leftovers,
+            builder,
+            journal,
+            self._review,
         )
         transactions = Transactions(scheduler, services, builder, saver, upkeep, journal)
         self.requests = Requests(scheduler, site, services, saver, upkeep, transactions, journal)
         self._loader = Loader(scheduler, send, site, services, leftovers, saver, journal)
+        self.desk = desk = Desk(courier, reconciler, holdings, upkeep, tracer, still is not None)
+        self._provider = Provider(
+            scheduler, site, services, self.requests, transactions, journal, desk
+        )
+        self._advertiser = Advertiser(scheduler, send)
 
         scheduler.later(times.RETURN, self._states.note_absent)
         self._use(network)
@@ -151,6 +186,7 @@ class Controller:
         if stored.network is not None and stored.network is not self.topology.network:
             self._use(stored.network)
         self.journal.take_up(stored)
+        self.peers.follow(stored)
         self._loader.follow(stored, pause)
         self._commands.clear()
 
@@ -158,6 +194,8 @@ class Controller:
         """From here on it is told of the switches. It finds its rules there, and writes none."""
         self.scheduler.resume(now)
         self._loader.take_over()
+        self.desk.take_over()
+        self._mind_peers()
         self.upkeep.take_over()
 
     def step_down(self) -> None:
@@ -179,8 +217,23 @@ class Controller:
     async def reload(self, network: Network, actor: str | None = None) -> None:
         async with self.requests.alone():
             await self._loader.reload(network, self._use, actor)
+            self._mind_peers()
         self._send(Log("the network file was read again"))
         await self.upkeep.until_quiet(self.services.with_transports)
+
+    async def answer(self, peer: str | None, question: Question) -> Any:
+        """To a peer, or with None to ourselves. Raises NotFound if it is no peer, or StoreError."""
+        network = self.topology.network
+        if peer is not None and peer not in network.peers:
+            raise NotFound(f"'{peer}' is no peer of this domain")
+        match question:
+            case Orders():
+                return await self._provider.carry_out(peer, question)
+            case Since():
+                return await self.desk.news(peer, question.after, times.PEER_NEWS if peer else None)
+            case TraceOrder():
+                return await self.desk.trace(str(peer), question.id)
+        return await self._advertiser.advert(network, str(peer))
 
     async def as_stored(self) -> Stored:
         """What another core would need to be as this one is at this moment, less the journal."""
@@ -190,8 +243,10 @@ class Controller:
         drains, records = self.topology.drains, {}
         async for service, spec, *in_use in self.scheduler.pace(held, at_a_time=100):
             active, backup = (live.circuit if live else None for live in in_use)
-            records[service.name] = Record(spec, active, backup, passed=True) if spec else None
-        return Stored(records, drains, self._loader.declared)
+            stitches = tuple(each.stitch for each in service.stitches)
+            if spec is not None:
+                records[service.name] = Record(spec, active, backup, (), True, True, stitches)
+        return Stored(records, drains, self._loader.declared, origin=self.peers.origin)
 
     def switch_connected(self, dpid: int, facts: SwitchFacts, now: float) -> None:
         self.switch_disconnected(dpid, now)
@@ -232,6 +287,7 @@ class Controller:
     def _use(self, network: Network) -> None:
         self.holdings.bandwidth.use(network)
         self.topology.use(network)
+        self.peers.use(network)
         self._links.network_changed()
         for dpid in self.topology.facts:
             if not self.reconciler.is_connected(dpid):
@@ -239,6 +295,11 @@ class Controller:
         self._lifecycle.network_changed()
         self.upkeep.reconsider(self.services.with_transports)
         self._tell(Change.NETWORK)
+
+    def _mind_peers(self) -> None:
+        self._provider.take_over()
+        for service in self.services:
+            self.stitcher.take_over(service)
 
     def _take_charge(self, dpid: int) -> bool:
         """A switch that has left the file is still ours while stored circuits cross it."""
@@ -276,7 +337,7 @@ class Controller:
         self._states.ports_changed(ports)
         self.upkeep.reconsider(self.holdings.services_at(ports))
         if improved and ports[1:]:
-            self.checks.doubt(ports)
+            self._doubt(ports)
             self._tell(Change.NETWORK)
         elif improved:
             holders = map(self.services.find, self.services.claims.holders_at(ports[0]))
@@ -288,6 +349,20 @@ class Controller:
 
     def _created(self, service: Service) -> None:
         self.upkeep.admit(service)
+        if isinstance(service.spec, SegmentSpec):
+            self.holdings.hold_border_marks(service)
+            self.desk.admit(service, service.spec)
+
+    def _review(self, segment: Service) -> None:
+        self.desk.review(segment)
+
+    def _doubt(self, ports: Iterable[Port]) -> None:
+        self.checks.doubt(ports)
+        self.desk.doubt(ports)
+
+    def _way_in(self, service: Service) -> LiveCircuit | None:
+        own = own_segments(self.services, service) if service.stitch else [service]
+        return own[0].active if own else None
 
     def _alighted(self, transport: int) -> None:
         if self.leads:  # A standby is told of that.
@@ -298,6 +373,10 @@ class Controller:
         await self.upkeep.hasten(transport, is_enough)
 
     def _removed(self, service: Service) -> None:
+        self.stitcher.drop(service, leads=self.leads)
+        self.desk.forget(service)
+        self._provider.forget(service)
+        self.holdings.hold_border_marks(service)
         self.traffic.forget(service)
         self.upkeep.forget(service)
         self.saver.carried_out(service)

@@ -33,6 +33,7 @@ class Conflict(Refused):
     """A name, port or VLAN belongs to another service."""
 
     holder: str | None = None
+    port: tuple[int, int] | None = None
 
 
 class Stale(Refused):

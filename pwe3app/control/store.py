@@ -6,10 +6,10 @@ from typing import Protocol
 
 from pwe3app.control.circuit import Circuit
 from pwe3app.control.event import Event
+from pwe3app.control.stitch import Stitch
 from pwe3app.forwarding.abilities.ability import Findings
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
-from pwe3app.model.transport import number_of_transport
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +22,7 @@ class Record:
     passed: bool = False
     """Whether the paths in use have passed their checks, so that a restart need not repeat them."""
     detours_passed: bool = True
+    stitches: tuple[Stitch, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Stored:
     """Loaded, it is everything. Saved, None deletes a service or leaves a part alone."""
 
     services: Mapping[str, Record | None] = field(default_factory=dict)
-    """With the shared transports."""
+    """With the shared transports and the segments."""
     drains: frozenset[str] | None = None
     declared: Mapping[str, ServiceSpec] | None = None
     """The services of the network file as it was last applied."""
@@ -40,6 +41,9 @@ class Stored:
     notified: int | None = None
     """The id of the last event that the webhook's receiver has taken."""
 
+    origin: int | None = None
+    """A random number, by which peers' segments are known to have been made from this store."""
+
     # Only a store that controllers share keeps these, for the standbys.
     network: Network | None = None
     """As it was last applied."""
@@ -48,7 +52,7 @@ class Stored:
 
     @property
     def service_count(self) -> int:
-        return sum(not number_of_transport(name) for name in self.services)
+        return sum("/" not in name for name in self.services)
 
 
 class Store(Protocol):

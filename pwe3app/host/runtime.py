@@ -82,6 +82,7 @@ class Runtime:
         self._requests: set[Future[Any]] = set()
         self._leaders_threads: list[object] = []
         self.on_measure: Callable[[Measure], None] = lambda _: None
+        self.ask_peer: Callable[[commands.Ask], Any] = lambda _: None
         self.leaders_jobs: list[Callable[[Controller], None]] = []
         """Each runs in a green thread for as long as this controller leads."""
         self.core = self.new_core(network)
@@ -189,6 +190,8 @@ class Runtime:
                 self._answer(command.reply, partial(self._search, job))
             case commands.Save(stored):
                 self._answer(command.reply, partial(self._save, stored))
+            case commands.Ask():
+                self._answer(command.reply, partial(self.ask_peer, command))
             case commands.Inject(dpid, frames):
                 if dpid in self.switches.claimed:
                     self.switches.claimed[dpid].inject(frames)

@@ -87,9 +87,9 @@ def plan_cabling(network: Network, edge_ports: Iterable[LinkEnd] = ()) -> Cablin
             link = network.link_on_port.get(port)
             ip_mtus[link.end_opposite(port.node).node if link else str(port)] = spec.mtu
         wanted += [*ends.a.ports, *ends.z.ports]
-    ours = (port for port in wanted if port.node not in network.foreign)
+    ours = (port for port in wanted if port.node not in network.outside)
     free = {str(port): port for port in ours if port not in network.link_on_port}
-    stand_ins = {name: Host(name) for name in network.foreign}
+    stand_ins = {name: Host(name) for name in network.switches if name in network.outside}
     network = replace(
         network, switches=network.own_switches, hosts={**network.hosts, **stand_ins}, summaries={}
     )

@@ -194,7 +194,7 @@ class Lab:
     def all_connected(self) -> bool:
         """Whether the controller has every switch."""
         switches = self._get("topology")["switches"]
-        return all(each["connected"] or each["name"] in self.network.foreign for each in switches)
+        return all(each["connected"] or each["name"] in self.network.outside for each in switches)
 
     def _get(self, route: str) -> Any:
         status, body = self.controller.request("GET", route)

@@ -4,11 +4,17 @@ It is a service whose ends may be borders. The domain that asked for the whole i
 """
 
 from enum import StrEnum
+from typing import Annotated
 
-from pwe3app.model.functions import Stack
-from pwe3app.model.selection import Border, Selection, selection_from
+from pydantic import AfterValidator, Field
+from pydantic.json_schema import SkipJsonSchema
+
+from pwe3app.model.attachment import InvalidService, is_granted, ports_at
+from pwe3app.model.network import Network
+from pwe3app.model.parsing.protocols import protocol_name
+from pwe3app.model.selection import Border, Selection, VlanSet, selection_from
 from pwe3app.model.service import NOT_OF_THE_CIRCUIT, End, Frozen, ServiceSpec
-from pwe3app.model.wrapping import Wrapping
+from pwe3app.model.wrapping import COVERED_TAG, Wrapping
 
 OWN_SEGMENT_PREFIX = "segment/"
 """For those of the controller's own services. No service's name has a slash."""
@@ -35,30 +41,52 @@ class Phase(StrEnum):
 _ORDER = {phase: index for index, phase in enumerate(Phase)}
 
 
-class Flow(Frozen):
+MAX_LAYERS = 16
+_OUTLINES = {"port": None, "untagged": 0, "vlan": COVERED_TAG, "two tags": [COVERED_TAG] * 2}
+
+
+def name_of_outline(end: Selection) -> str:
+    outline = end.outline
+    named = (name for name, each in _OUTLINES.items() if selection_from(each) == outline)
+    return str(outline.vlans) if isinstance(outline, VlanSet) else next(named)
+
+
+def _outline_named(name: str) -> Selection:
+    return selection_from(_OUTLINES.get(name, name))
+
+
+Protocol = Annotated[str, AfterValidator(protocol_name)]
+Headers = Annotated[Wrapping, Field(max_length=MAX_LAYERS)]
+Mark = Annotated[int, Field(ge=0, lt=2**20)]
+Outline = Annotated[str, AfterValidator(lambda name: name_of_outline(_outline_named(name)))]
+
+
+class BorderFlow(Frozen):
     """How the frames of one direction cross a border."""
 
-    stack: Stack
-    headers: Wrapping = ()
-    mark: int = 0
+    stack: tuple[Protocol, ...] = Field(
+        min_length=1, max_length=MAX_LAYERS, description="Innermost first"
+    )
+    headers: Headers = Field(default=(), description="Outermost first")
+    mark: Mark = Field(default=0, description="The outermost one's VLAN ID or label")
 
 
 class BorderEnd(End):
-    arriving: Flow
-    leaving: Flow
-    beyond: object = None
-    """The kind of the customer's end on that side, as ``Selection.outline`` gives it."""
-    sealed_layers: int = 0
+    """A port on a link to another domain."""
 
-    def __hash__(self) -> int:
-        return hash((self.at, self.arriving, self.leaving))
+    arriving: BorderFlow
+    leaving: BorderFlow
+    beyond: Outline = Field(
+        description="The customer's end on that side: port, untagged, vlan, two tags, or its set"
+    )
+    sealed_layers: SkipJsonSchema[int] = 0
 
     @property
     def selection(self) -> Selection:
         arriving, leaving = self.arriving, self.leaving
         return Border(
             *(arriving.stack, leaving.stack, arriving.headers, leaving.headers),
-            *(self.sealed_layers, arriving.mark, leaving.mark, selection_from(self.beyond)),
+            *(self.sealed_layers, arriving.mark, leaving.mark, _outline_named(self.beyond)),
         )
 
 
@@ -97,10 +125,45 @@ class SegmentSpec(ServiceSpec):
         """All versions of a service hold their ends together, so one can replace another."""
         return self.service if self.requester is None else f"{self.requester}/{self.service}"
 
+    @property
+    def account(self) -> str:
+        """Likewise their bandwidth, but for each visit apart."""
+        return f"{self.holder}\n{self.visit}" if self.visit else self.holder
+
+    @property
+    def is_committed(self) -> bool:
+        return self.phase.has_reached(Phase.PASSING)
+
+    def lets_in(self, end: Selection) -> bool:
+        return self.phase.has_reached(Phase.PASSING if end.kind.border else Phase.OPEN)
+
     def as_service(self) -> ServiceSpec:
-        """Its settings as an operator could have written them."""
         fields = {key: getattr(self, key) for key in ServiceSpec.model_fields}
         a, z = (End(at=x.at) if isinstance(x, BorderEnd) else x for x in self.ends)
         protocol = "ip" if self.protocol == "ip" else "ethernet"
         fields |= {"a": a, "z": z, "protocol": protocol, "enabled": True}
         return ServiceSpec.model_validate(fields)
+
+
+def may_end_at(network: Network, requester: str | None, end: End) -> bool:
+    """A place that does not exist is like one that was not granted."""
+    if requester is None and not isinstance(end, BorderEnd):
+        return True
+    try:
+        ports = () if end.at in network.hosts else ports_at(network, "", end.at, lambda *_: "")
+    except InvalidService:
+        return False
+    if (
+        not ports
+        or str(ports[0]) != end.at
+        or end.domain
+        or requester not in (None, *network.peers)
+    ):
+        return False
+    if isinstance(end, BorderEnd):
+        return ports[0] in network.border_links
+    return is_granted(network, str(requester), ports[0], end.selection)
+
+
+def is_allowed(network: Network, spec: SegmentSpec) -> bool:
+    return all(may_end_at(network, spec.requester, end) for end in spec.ends)

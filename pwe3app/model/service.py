@@ -227,6 +227,16 @@ class ServiceSpec(Frozen):
         """In whose name it holds its ends, if not in its own."""
         return None
 
+    def as_service(self) -> "ServiceSpec":
+        """Its settings as an operator could have written them."""
+        return self
+
+    def is_abroad(self, own_domain: str | None) -> bool:
+        """Whether it has an end at a peer."""
+        return any(
+            isinstance(x, End) and x.domain not in (None, own_domain) for x in (self.a, self.z)
+        )
+
     @property
     def ends(self) -> tuple[End, End]:
         a, z = (End(at=end) if isinstance(end, str) else end for end in (self.a, self.z))

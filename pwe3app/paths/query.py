@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from pwe3app.model.functions import Function, Stack
+from pwe3app.model.summary import Offer
 from pwe3app.paths.path import Objective as Objective
 from pwe3app.paths.path import Path
 
@@ -58,6 +59,7 @@ class Query:
     closed_in: tuple[str | None, ...] = ()
     """Likewise where each tunnel of ``destination_stack`` will close."""
     barred: Barred = frozenset()
+    barred_offers: frozenset[Offer] = frozenset()
     is_transport: bool = False
     """The first switch opens a layer of labels, and only the last closes it. Beneath that lies one
     more label, a rider's. It needs ``installable``."""

@@ -11,6 +11,7 @@ import msgspec
 from pwe3app.control.circuit import Circuit, Route
 from pwe3app.control.event import Event
 from pwe3app.control.planning.rides import Stop, ride_between, stops_of
+from pwe3app.control.stitch import Stitch
 from pwe3app.control.store import Record
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Hop, Lane
@@ -18,6 +19,7 @@ from pwe3app.forwarding.rules import Meter
 from pwe3app.forwarding.wire import Move
 from pwe3app.model.functions import Function, Kind
 from pwe3app.model.network import Link, LinkEnd, Network, Wire
+from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.selection import selection_from
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.transport import TransportSpec
@@ -58,6 +60,7 @@ def _interned(data: Any) -> Any:
 
 
 def record_to_json(record: Record) -> str:
+    stitches = [each.model_dump(mode="json", exclude_defaults=True) for each in record.stitches]
     return _compact(
         {
             "spec": record.spec.model_dump(mode="json", exclude_defaults=True),
@@ -67,6 +70,7 @@ def record_to_json(record: Record) -> str:
             "passed": record.passed,
         }
         | ({"detours_passed": record.detours_passed} if _has_detours(record) else {})
+        | ({"stitches": stitches} if stitches else {})
     )
 
 
@@ -144,12 +148,16 @@ class RecordReader:
 
     def read(self, data: Any) -> Record:
         spec = _interned(data["spec"])
+        kind = (
+            TransportSpec if "number" in spec else SegmentSpec if "origin" in spec else ServiceSpec
+        )
         record = Record(
-            (TransportSpec if "number" in spec else ServiceSpec).model_validate(spec),
+            kind.model_validate(spec),
             data["active"] and self._circuit(data["active"]),
             data["standby"] and self._circuit(data["standby"]),
             tuple(self._circuit(each) for each in data["retiring"]),
             data.get("passed", False),
+            stitches=tuple(map(Stitch.model_validate, data.get("stitches", ()))),
         )
         has_passed = data.get("detours_passed", not _has_detours(record))
         return record if has_passed else replace(record, detours_passed=False)

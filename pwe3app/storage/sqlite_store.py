@@ -21,6 +21,7 @@ from pwe3app.storage.records import (
 )
 
 _APPLICATION_ID = int.from_bytes(b"pwe3")
+_MARKS = ("notified", "origin")
 _HEADER_BYTES = 100
 _BUSY_SECONDS = 10.0
 _CLAIM_SECONDS = 1.0
@@ -38,7 +39,7 @@ _MIGRATIONS = (
     CREATE TABLE events (id INTEGER PRIMARY KEY, event TEXT NOT NULL);
     CREATE TABLE marks (name TEXT PRIMARY KEY, value INTEGER NOT NULL);
     """,
-    # A service may ask for a shared transport, and those are stored among the services.
+    # Shared transports and segments are stored among the services, which may have stitches.
     "",
 )
 """Each leads from one version to the next. Add one whenever the tables or records change."""
@@ -84,7 +85,8 @@ class SqliteStore:
             rows = self._db.execute("SELECT event FROM events ORDER BY id")
             events = [event_from_json(text) for (text,) in rows]
             marks = dict(self._db.execute("SELECT name, value FROM marks"))
-        return Stored(services, drains, declared, events, notified=marks.get("notified"))
+        notified, origin = map(marks.get, _MARKS)
+        return Stored(services, drains, declared, events, notified=notified, origin=origin)
 
     def save(self, changes: Stored) -> None:
         self._write(changes, emptying=())
@@ -125,8 +127,10 @@ class SqliteStore:
             db.executemany("REPLACE INTO events VALUES (?, ?)", events)
             if changes.events_from is not None:
                 db.execute("DELETE FROM events WHERE id < ?", [changes.events_from])
-            if changes.notified is not None:
-                db.execute("REPLACE INTO marks VALUES ('notified', ?)", [changes.notified])
+            marks = ((name, getattr(changes, name)) for name in _MARKS)
+            db.executemany(
+                "REPLACE INTO marks VALUES (?, ?)", [x for x in marks if x[1] is not None]
+            )
 
     def _migrate(self) -> None:
         """In one transaction, so a crash leaves either version, whole."""

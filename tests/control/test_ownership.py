@@ -16,6 +16,8 @@ OWNERS = {
     "active": {"lifecycle"},
     "backup": {"lifecycle"},
     "carrier": {"lifecycle"},
+    "stitch": {"stitcher"},
+    "stitches": {"stitcher"},
     "stage": {"lifecycle"},
     "entries": {"service"},
     "verdicts": {"paths"},

@@ -157,11 +157,14 @@ class World:
             if until():
                 return
             if not self.step():
-                due = min([self.core.scheduler.next_due, *(at for at, _ in self._outside_work())])
-                self.now = min(due, deadline)
+                self.now = min(due := self.next_due, deadline)
                 if due > deadline:
                     return
         raise AssertionError("the controller never comes to rest")
+
+    @property
+    def next_due(self):
+        return min([self.core.scheduler.next_due, *(at for at, _ in self._outside_work())])
 
     def settle(self):
         self.run(3)
@@ -195,6 +198,8 @@ class World:
                 self.on_bug(command.error)
             elif isinstance(command, commands.Compute | commands.Save):
                 self.jobs.append(command)
+            elif isinstance(command, commands.Ask):
+                self.ask_peer(command)
             elif by_dpid[command.dpid].is_connected:
                 by_dpid[command.dpid].inbox.append(command)
             elif not isinstance(command, commands.Inject):

@@ -32,12 +32,14 @@ def in_domains(lane, found, rng):
     for start, stop in pairwise([0, *cuts, len(lane.hops)]):
         part = lane._replace(hops=lane.hops[start:stop], marks=lane.marks[start : stop - 1])
         if stop == len(lane.hops):
-            return [*segments, fitted(part._replace(entry=entry), found)]
+            segments.append(fitted(part._replace(entry=entry), found))
+            break
         exit = Border(client, client, (), (), 0, 0, lane.marks[stop - 1], lane.exit.outline)
         part = fitted(part._replace(entry=entry, exit=exit), found)
         wrapping = wrapping_out(part)
         segments.append(part._replace(exit=replace(exit, wrapping_out=wrapping)))
         entry = Border(client, client, wrapping, (), 0, exit.mark_out, 0, lane.entry.outline)
+    return segments
 
 
 def cases(choices):
@@ -102,11 +104,12 @@ def forgeries(frame, rng):
 
 
 def belongs_to(end, frame):
-    end, ids = fields_of(end), [vlan for _, vlan in split(frame)[1]]
+    """No rule can see a tag's type."""
+    end, ids = fields_of(end), [x for _, x in split(frame.replace(b"\x88\xa8", b"\x81\x00"))[1]]
     if end.hand_off:
         return frame[12:17] == b"\x88\x47" + (end.hand_off.label_out << 4 | 1).to_bytes(3)
     if end.vlan == 0:
-        return ids in ([], [0]) and split(frame)[2][:2] != b"\x88\xa8"
+        return ids in ([], [0])
     own = [vlan for vlan in (end.vlan, end.inner_vlan) if vlan]
     return ids[: len(own)] == own and not (end.vlans and not (ids and ids[0] in end.vlans))
 

@@ -3,10 +3,11 @@
 import json
 from codecs import BOM_UTF8
 from collections.abc import Iterator
-from typing import Any, NoReturn, TypeVar, get_origin
+from typing import Any, NoReturn, TypeVar, cast, get_origin
 from urllib.parse import parse_qs, unquote_to_bytes
 from wsgiref.types import WSGIEnvironment
 
+from eventlet import tpool
 from pydantic import BaseModel, ValidationError
 from ryu.lib import hub
 
@@ -21,6 +22,7 @@ Model = TypeVar("Model", bound=BaseModel)
 MERGE_PATCH = "application/merge-patch+json"
 
 _PIECE_BYTES = 4096
+_SLOW_TO_VALIDATE_BYTES = 32 * 1024
 _BYTES_PER_VALUE = 16
 _MOST_KEYS = 100
 _LONGEST_INTEGER = 100
@@ -77,6 +79,8 @@ def read_body(environ: WSGIEnvironment, model: type[Model], most_bytes: int) -> 
     document = _parse(data)
     if not isinstance(document, dict):
         raise Problem(400, "the body must be a JSON object")
+    if len(data) > _SLOW_TO_VALIDATE_BYTES:
+        return cast(Model, tpool.execute(validated, model, document))
     return validated(model, document)
 
 

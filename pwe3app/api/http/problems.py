@@ -58,6 +58,13 @@ def refused(error: errors.Refused) -> Problem:
     return Problem(status, str(error), errors=listed)
 
 
+def for_outsiders(problem: Problem) -> Problem:
+    """What is wrong with this controller may name its files and its fellows."""
+    if problem.status < HTTPStatus.INTERNAL_SERVER_ERROR:
+        return problem
+    return Problem(503, "the controller cannot do that just now", headers={"Retry-After": "2"})
+
+
 def bad_file(error: InvalidNetwork) -> Problem:
     detail = _summary([str(problem) for problem in error.problems])
     return Problem(

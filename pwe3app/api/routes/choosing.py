@@ -22,9 +22,12 @@ def chooser(
     tests = list(_tests(core, asked, as_typed))
     if not tests:
         return None
-    return lambda service: (
-        (spec := service.spec) is not None and all(test(service, spec) for test in tests)
-    )
+
+    def is_chosen(service: Service) -> bool:
+        spec = service.spec and service.spec.as_service()
+        return spec is not None and all(test(service, spec) for test in tests)
+
+    return is_chosen
 
 
 def _tests(core: Controller, asked: Filter, as_typed: bool) -> Iterator[_Test]:
@@ -40,6 +43,9 @@ def _tests(core: Controller, asked: Filter, as_typed: bool) -> Iterator[_Test]:
     if asked.transport_id is not None:
         wanted = tidy(asked.transport_id)
         yield lambda service, _: service.rides > 0 and id_of_transport(service.rides) == wanted
+    if asked.peer is not None:
+        peer = tidy(asked.peer)
+        yield lambda service, _: service.peer == peer or peer in _domains(service)
     if asked.end is not None:
         place = numbered(core.topology, tidy(asked.end), "end")
         yield lambda service, spec: place in _places(core, service, spec)
@@ -59,11 +65,15 @@ def _users_of(core: Controller, name: str) -> set[Service]:
     return set(core.transports.services_using(name))
 
 
+def _domains(service: Service) -> list[str]:
+    return [part.contact.domain for part in service.stitch.parts] if service.stitch else []
+
+
 def _places(core: Controller, service: Service, spec: ServiceSpec) -> set[str]:
     """Its ends as they were written, and the ports and switches that those come down to."""
     ports = {core.topology.name_of_port(access.port) for access in service.claims or ()}
     switches = {core.topology.name_of(access.port.dpid) for access in service.claims or ()}
-    return {end.at for end in spec.ends} | ports | switches
+    return {x for end in spec.ends for x in (end.at, end.domain) if x} | ports | switches
 
 
 def _takes(end: End, vlan: int) -> bool:

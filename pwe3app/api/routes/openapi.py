@@ -22,10 +22,11 @@ _MEANINGS = {
     202: "Stored, but a switch or link that it needs is down. It comes up by itself later",
     400: "Malformed, or names something unknown",
     401: "The token is missing or wrong",
-    403: "The token is read-only or, without a token file, the client is not local",
+    403: "The token does not open this route or, without a token file, the client is not local",
     409: "A name, port or VLAN is taken; detail names the service that holds it",
     412: "A service is not as the request expected: it exists, or has changed since it was read",
     422: "No feasible path, even with everything up. Nothing is stored",
+    429: "The caller is over its limit of requests",
     502: "A switch refused a rule, and no path goes round it. Nothing is stored",
     503: "No controller leads, etcd is away, or too many costly requests are under way",
     507: "The store cannot be written. Nothing has changed",
@@ -86,6 +87,8 @@ def _operation(route: Route, schemas: _Schemas) -> Json:
     summary, _, description = (inspect.getdoc(route.handler) or "").partition("\n\n")
     if route.needs is Role.FULL:
         description += " A read-only token is not enough."
+    elif route.needs is Role.PEER:
+        description += " Only for a peer's controller."
     operation = {
         "operationId": route.handler.__name__,
         "summary": summary.removesuffix("."),
@@ -119,6 +122,7 @@ def _parameters(route: Route, schemas: _Schemas) -> Iterator[Json]:
 def _responses(route: Route, schemas: _Schemas) -> Iterator[tuple[str, Json]]:
     refusals = {400, 403, 414, *route.refusals}
     refusals.update(() if route.needs is None else [401])
+    refusals.update([429] if route.needs is Role.PEER else ())
     refusals.update(() if route.is_local else [503])
     refusals.update([404] if "{name}" in route.path else ())
     refusals.update(() if route.body is None else [408, 413, 415])

@@ -33,7 +33,7 @@ def find_paths(call: Call) -> Reply:
     with costly_work(), call.backend.metrics.path_queries.time():
         pause = pause_for_at_most(limits.SEARCH_SECONDS, give_way)
         try:
-            network = call.backend.core.topology.network
+            network = _network_for(call.backend.core, asked)
             query = _query(network, call.backend.core, asked)
             return Reply(_search(network, query, asked, pause))
         except InvalidQuery as error:
@@ -42,6 +42,14 @@ def find_paths(call: Call) -> Reply:
             if isinstance(error, SearchGaveUp) and error.found:
                 return Reply(_several(error.found, asked) | {"gave_up": True})
             return Reply(error.to_dict())
+
+
+def _network_for(core: Controller, asked: PathQuery) -> Network:
+    """With the peers' summaries, if an end is not one of ours."""
+    own = core.topology.network
+    is_local = all(x in own.hosts or x in own.own_switches for x in (asked.src, asked.dst))
+    atlas = None if is_local or not core.peers.adverts else core.peers.atlas
+    return atlas.network if atlas else own
 
 
 def _query(network: Network, core: Controller, asked: PathQuery) -> Query:

@@ -56,6 +56,7 @@ class Call:
     name: str
     query: Any
     body: Any
+    peer: str | None = None
 
     @property
     def versions(self) -> Versions:
@@ -88,7 +89,7 @@ class Route:
 
     @property
     def is_change(self) -> bool:
-        return self.needs is Role.FULL and self.method != "GET"
+        return self.needs in (Role.FULL, Role.PEER) and self.method != "GET"
 
     @cached_property
     def pattern(self) -> re.Pattern[str]:

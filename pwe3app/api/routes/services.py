@@ -19,6 +19,7 @@ from pwe3app.api.shapes.inputs import NamedServiceRequest, ServiceFilter, Servic
 from pwe3app.control.changes.versions import Versions, check_version
 from pwe3app.control.controller import Controller
 from pwe3app.control.errors import Invalid
+from pwe3app.control.peers.whole import own_segments
 from pwe3app.control.rehearsal.effects import with_effects
 from pwe3app.control.services.reasons import Hindrance
 from pwe3app.control.services.service import Service
@@ -145,8 +146,9 @@ def get_stats(call: Call) -> Reply:
 
 
 def get_flows(call: Call) -> Reply:
-    """The service's rules."""
-    return Reply(views.flows_view(_service(call)))
+    """The service's rules in this domain."""
+    service = _service(call)
+    return Reply(views.flows_view(service, *own_segments(call.backend.core.services, service)))
 
 
 def get_history(call: Call) -> Reply:

@@ -14,7 +14,7 @@ from pwe3app.control.controller import Controller
 from pwe3app.control.journal.entries import Kind
 from pwe3app.control.services.status import State
 from pwe3app.control.switches.mismatches import switch_mismatches
-from pwe3app.model.typed.names import natural
+from pwe3app.model.typed.names import counted, natural
 
 _RECENT_SECONDS = 3600
 _WORST_FIRST = (State.DOWN, State.PENDING, State.DEGRADED)
@@ -46,6 +46,7 @@ class Overview(BaseModel):
     switches: list[Trouble] = Field(description="Those that are not under control")
     links: list[Trouble] = Field(description="Those that are down")
     mismatches: list[Trouble] = Field(description="Where switches differ from the network file")
+    peers: list[Trouble] = Field(description="Those that do not answer, or hold strays")
     services: list[ServicesInTrouble] = Field(description="The worst and the most first")
     drains: list[str]
     takeovers: list[str] = Field(description="Those of the last hour")
@@ -72,6 +73,7 @@ def get_status(call: Call) -> Reply:
         ],
         "links": [{"name": name, "reason": fault} for name, fault in faults if fault],
         "mismatches": [{"name": name, "reason": text} for name, text in _mismatches(core)],
+        "peers": [{"name": name, "reason": text} for name, text in _of_peers(core)],
         "services": services,
     }
     unused = (link.name for link in network.links.values() if topology.is_out_of_use(link))
@@ -80,13 +82,22 @@ def get_status(call: Call) -> Reply:
     totals = {"switches": len(network.switch_with_dpid), "links": len(network.links)}
     return Reply(
         {
-            "ok": not (troubles["controller"] or services or ailing),
+            "ok": not (troubles["controller"] or troubles["peers"] or services or ailing),
             "totals": {**totals, "services": counts},
             **troubles,
             "drains": sorted(topology.drains),
             "takeovers": [f"{time_text(x.time)[:19]}Z {x.reason}" for x in takeovers],
         }
     )
+
+
+def _of_peers(core: Controller) -> Iterator[tuple[str, str]]:
+    for name, liaison in core.peers.foreign.items():
+        if trouble := liaison.contact.trouble:
+            yield name, trouble
+        elif strays := liaison.strays:
+            held = counted(len(strays), "segment")
+            yield name, f"domain {name} holds {held} for us that our store does not know"
 
 
 def _mismatches(core: Controller) -> Iterator[tuple[str, str]]:

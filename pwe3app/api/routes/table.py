@@ -1,6 +1,8 @@
 """Every route. This table drives dispatch, access, validation and /openapi.json."""
 
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 from pwe3app.api import limits, metrics
 from pwe3app.api.http.replies import Reply
@@ -12,6 +14,7 @@ from pwe3app.api.routes import (
     network,
     page,
     paths,
+    peers,
     services,
     status,
     transports,
@@ -22,6 +25,7 @@ from pwe3app.api.shapes import answers, changes, inputs
 from pwe3app.api.shapes.events import EventQuery, Events
 from pwe3app.api.tokens import Role
 from pwe3app.launch import API_PREFIX
+from pwe3app.model.peering import calls, messages
 
 _SERVICE = f"{API_PREFIX}/services/{{name}}"
 _TRANSPORTS = f"{API_PREFIX}/transports"
@@ -55,6 +59,11 @@ def get_openapi(call: Call) -> Reply:
 @cache
 def description(*, needs_token: bool) -> dict[str, object]:
     return describe(_DESCRIBED, needs_token=needs_token)
+
+
+def _for_peers(call: calls.Call, handler: Callable[[Call], Reply], **more: Any) -> Route:
+    path = API_PREFIX + call.path
+    return Route(call.method, path, handler, {200: call.answer}, needs=Role.PEER, **more)
 
 
 _DESCRIBED = (
@@ -210,6 +219,23 @@ _DESCRIBED = (
         [503],
         Role.FULL,
     ),
+    Route("GET", f"{API_PREFIX}/peers", peers.list_peers, {200: peers.Peers}),
+    Route(
+        "DELETE",
+        f"{API_PREFIX}/peers/{{name}}/strays",
+        peers.release_strays,
+        {204: None},
+        needs=Role.FULL,
+    ),
+    _for_peers(calls.SUMMARY, peers.get_peering_summary),
+    _for_peers(calls.NEWS, peers.get_peering_news, query=messages.Since),
+    _for_peers(
+        calls.SEGMENTS,
+        peers.order_segments,
+        body=messages.Orders,
+        most_bytes=limits.MAX_BATCH_BYTES,
+    ),
+    _for_peers(calls.TRACE, peers.trace_segment, body=messages.TraceOrder),
     Route("GET", f"{API_PREFIX}/status", status.get_status, {200: status.Overview}),
     Route("GET", f"{API_PREFIX}/access", get_access, {200: answers.Access}, is_local=True),
     Route(

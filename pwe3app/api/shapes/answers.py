@@ -117,6 +117,12 @@ class _Placement(BaseModel):
     detours: list[DetourAnswer] = []
 
 
+class Segment(BaseModel):
+    domain: str
+    state: State
+    reason: str | None
+
+
 class Service(_Placement, ServiceSpec):
     model_config = ConfigDict(extra="ignore")
 
@@ -128,6 +134,8 @@ class Service(_Placement, ServiceSpec):
         description="Rarer kinds of frame that it loses or alters: which, where, and the remedy"
     )
     transport_id: str | None = Field(description="The shared transport that it rides, if any")
+    segments: list[Segment] = Field(description="If it crosses domains, its parts from a to z")
+    peer: str | None = Field(description="If it is a segment of a peer's service, that peer")
 
 
 class Transport(_Placement):
@@ -322,7 +330,15 @@ class UnknownSwitch(BaseModel):
     description: str
 
 
+class Domain(BaseModel):
+    name: str
+    neighbours: list[str] = Field(description="The domains to which it has a link, if we know")
+    reason: str | None = Field(description="Why its controller does not answer")
+
+
 class Topology(BaseModel):
+    domain: str | None = Field(description="Whose controller this is, where it has peers")
+    peers: list[Domain]
     protocols: dict[str, Protocol]
     switches: list[Switch]
     hosts: list[Host]

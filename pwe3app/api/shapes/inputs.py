@@ -97,6 +97,8 @@ class ServiceRequest(ServiceSpec, _TakesUnits):
     unprotected: _Ignored = None
     detours: _Ignored = None
     transport_id: _Ignored = None
+    segments: _Ignored = None
+    peer: _Ignored = None
 
     @field_validator("a", "z", mode="wrap")
     @classmethod
@@ -165,6 +167,9 @@ class Filter(Input):
         default=None, description="Over this switch, link or risk; backups too"
     )
     transport_id: Name | None = Field(default=None, description="Riding this shared transport")
+    peer: Name | None = Field(
+        default=None, description="A segment of this peer's, or a service that crosses its domain"
+    )
     end: Name | None = Field(default=None, description="With an end at this host, switch or port")
     vlan: int | None = Field(
         default=None, ge=1, le=4094, description="With an end that takes this VLAN"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any, cast
 
 from eventlet import tpool
@@ -15,17 +16,19 @@ from pwe3app.control.checks.trace import Trace, TracedHop
 from pwe3app.control.circuit import NO_DETOURS, Detours, Route
 from pwe3app.control.controller import Controller
 from pwe3app.control.errors import Invalid
+from pwe3app.control.peers.whole import first_steps, own_segments, whole_routes
 from pwe3app.control.planning.rides import whole_lanes
 from pwe3app.control.services import protection
 from pwe3app.control.services.service import LiveCircuit, Service
-from pwe3app.control.services.status import State, Status
+from pwe3app.control.services.status import State, Status, status_of_part
+from pwe3app.control.services.stitches import LiveStitch
 from pwe3app.control.stepping.commands import Counters
 from pwe3app.control.switches.mismatches import switch_mismatches
 from pwe3app.control.switches.port_names import port_names
 from pwe3app.forwarding.abilities.ability import Findings, Found, in_order
 from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.detours import Detour, entries_by_hop
-from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.lane import Hop, Lane
 from pwe3app.forwarding.rules import Entry, Group, Port, Rule, describe_actions, describe_match
 from pwe3app.forwarding.templates.ends import null_label_rules
 from pwe3app.model.network import Host, Link, Switch
@@ -35,6 +38,7 @@ from pwe3app.paths.path import Path
 from pwe3app.picture import stack_picture
 
 Json = dict[str, Any]
+_Hops = tuple[Sequence[Hop], Sequence[Hop]]
 
 _DIRECTIONS = ("forward", "reverse")
 _HOPS_LISTED_IN_A_SLICE = 300
@@ -51,7 +55,9 @@ def service_view(
     spec, active, topology = service.spec, service.active, core.topology
     assert spec is not None
     view = _service(service.name, spec, core.upkeep.status(service))
-    view |= _carriage(core, service, brief, picture)
+    if service.stitch is not None:
+        return view | _across_domains(core, service, service.stitch, brief, picture)
+    view |= _carriage(core, service, brief, picture) | {"peer": service.peer}
     view["warnings"] += cautions(topology, spec, active.circuit.lanes if active else ())
     if service.rides:
         view["transport_id"] = id_of_transport(service.rides)
@@ -93,7 +99,41 @@ def _carriage(core: Controller, service: Service, brief: bool, picture: bool) ->
         return view
     routes = [each.route for each in circuits]
     shown = detours.of_service(topology, way, circuits[0]) if circuits else []
-    return view | {"detours": shown} | _placement(routes, lanes, picture, working)
+    return view | {"detours": shown} | _placement(routes, _hops(lanes), picture, working)
+
+
+def _across_domains(
+    core: Controller, service: Service, live: LiveStitch, brief: bool, picture: bool
+) -> Json:
+    """Warnings, detours and the backup are those of our own segments."""
+    own = own_segments(core.services, service)
+    routes = whole_routes(core.services, core.topology.network, service)
+    working = [each.active.circuit.lanes for each in own if each.active]
+    backups = [each.in_use[-1].circuit.lanes for each in own if each.active]
+    view: Json = {
+        "segments": [
+            {"domain": part.contact.domain, **status_of_part(live, part)._asdict()}
+            for part in live.parts
+        ]
+    }
+    parts = [service_view(core, each, brief=True) for each in own]
+    view |= {key: [x for part in parts for x in part[key]] for key in ("warnings", "unprotected")}
+    if brief:
+        return view
+    view["detours"] = [
+        x
+        | {
+            "step": x["step"]
+            + first_steps(core.services, service, each)[x["direction"] == "reverse"]
+        }
+        for each in own
+        for x in detours.of_service(core.topology, each)
+    ]
+    hops = [
+        ([x for y in lanes for x in y[0].hops], [x for y in lanes[::-1] for x in y[1].hops])
+        for lanes in (working, backups)
+    ]
+    return view | _placement(routes, hops, picture)
 
 
 def _warnings(lanes: Sequence[tuple[Lane, Lane]], beside: Detours, found: Found) -> list[str]:
@@ -123,38 +163,43 @@ def preview_view(preview: Preview, *, picture: bool) -> Json:
         + list(preview.cautions),
         "unprotected": list(preview.unprotected),
         "detours": detours.as_planned(preview.detours),
-        **_placement(preview.routes, preview.lanes, picture, preview.detours),
+        **_placement(preview.routes, _hops(preview.lanes) or [((), ())], picture, preview.detours),
     }
 
 
 def _service(name: str, spec: ServiceSpec, status: Status) -> Json:
-    settings = spec.model_dump(mode="json")
+    settings = spec.as_service().model_dump(mode="json")
     unplaced: Json = {"warnings": [], "unprotected": [], "transport_id": None}
+    unplaced |= {"segments": [], "peer": None}
     return {"name": name, **settings, **status._asdict(), **unplaced}
+
+
+def _hops(lanes: Sequence[tuple[Lane, Lane]]) -> list[_Hops]:
+    return [(there.hops, back.hops) for there, back in lanes]
 
 
 def _placement(
     routes: Sequence[Route],
-    lanes: Sequence[tuple[Lane, Lane]],
+    hops: Sequence[_Hops],
     picture: bool,
     beside: Detours = NO_DETOURS,
 ) -> Json:
     """The working route comes first, with those detours in its pictures, and then any backup."""
     drawn = [
         {
-            way: _with_clearing(path_view(path, picture, its_detours), lane)
-            for way, path, lane, its_detours in zip(_DIRECTIONS, *parts, strict=True)
+            way: _with_clearing(path_view(path, picture, its_detours), its_hops)
+            for way, path, its_hops, its_detours in zip(_DIRECTIONS, *parts, strict=True)
         }
-        for parts in zip(routes, lanes, (beside, NO_DETOURS), strict=False)
+        for parts in zip(routes, hops, (beside, NO_DETOURS), strict=False)
     ]
     working = drawn[0] if drawn else dict.fromkeys(_DIRECTIONS)
     return {**working, "backup": drawn[1] if drawn[1:] else None}
 
 
-def _with_clearing(path: Json, lane: Lane) -> Json:
-    clears = (hop.move.clears_tags for hop in lane.hops)
+def _with_clearing(path: Json, hops: Sequence[Hop]) -> Json:
+    clears = (hop.move.clears_tags for hop in hops)
     steps = [
-        step | {"clears_tags": True} if step["function"] and next(clears) else step
+        step | {"clears_tags": True} if step["function"] and next(clears, False) else step
         for step in path["steps"]
     ]
     return path | {"steps": steps}
@@ -202,7 +247,7 @@ def topology_view(core: Controller) -> Json:
             "risks": sorted(switch.risks),
             "functions": [str(function) for function in switch.functions],
             "position": switch.position and switch.position._asdict(),
-            "foreign": switch.name in network.foreign,
+            "foreign": switch.name in network.outside,
             "connected": switch.dpid in topology.ready,
             "drained": switch.name in topology.drained,
             "ports": topology.ports_of(switch.dpid),
@@ -250,6 +295,8 @@ def topology_view(core: Controller) -> Json:
         if dpid not in network.switch_with_dpid
     ]
     return {
+        "domain": network.domain,
+        "peers": [_domain_view(core, name) for name in network.peers],
         "protocols": {
             name: {"wire": wire, "emulated": network.is_emulated(name)}
             for name, wire in network.protocols.items()
@@ -260,6 +307,13 @@ def topology_view(core: Controller) -> Json:
         "unknown_dpids": [each["dpid"] for each in unknown],
         "unknown_switches": unknown,
     }
+
+
+def _domain_view(core: Controller, name: str) -> Json:
+    liaison = core.peers.foreign.get(name)
+    links = liaison.advert.links if liaison and liaison.advert else ()
+    neighbours = sorted({link.far_domain for link in links})
+    return {"name": name, "neighbours": neighbours, "reason": liaison and liaison.contact.trouble}
 
 
 def _ends_down(core: Controller, switch: Switch) -> list[int]:
@@ -287,9 +341,10 @@ def _host_view(host: Host) -> Json:
     return {"name": host.name, "protocols": host.protocols, "position": position}
 
 
-def flows_view(service: Service) -> Json:
+def flows_view(*services: Service) -> Json:
     view: Json = {"flows": [], "groups": []}
-    for role, live in zip(("active", "backup"), service.in_use, strict=False):
+    roles = (zip(("active", "backup"), each.in_use, strict=False) for each in services)
+    for role, live in chain.from_iterable(roles):
         for place, entry in _entries(role, live):
             if isinstance(entry, Rule):
                 view["flows"].append(place | _flow(entry))

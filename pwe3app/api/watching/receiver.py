@@ -1,7 +1,6 @@
 """Where notices go, and one attempt to get one there."""
 
 import hmac
-import socket
 import ssl
 from base64 import b64encode
 from contextlib import closing, suppress
@@ -9,10 +8,10 @@ from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
 from urllib.parse import quote, unquote, urlsplit
 
-from eventlet import tpool
 from ryu.lib import hub
 
 from pwe3app.api import limits
+from pwe3app.api.http.dialling import connection_to
 
 SIGNATURE_HEADER = "X-Pwe3-Signature"
 _SURELY_SMALL_BYTES = 64 * 1024
@@ -56,13 +55,7 @@ class Receiver:
             headers[SIGNATURE_HEADER] = f"sha256={hmac.digest(key, body, 'sha256').hex()}"
         late = hub.Timeout(limits.WEBHOOK_SECONDS)
         try:
-            with late, closing(HTTPConnection(self._host, self._port)) as connection:
-                connection.default_port = 443 if self._tls else 80  # For the Host header.
-                connection.sock = self._connect()
-                if self._tls:
-                    connection.sock = self._tls.wrap_socket(
-                        connection.sock, server_hostname=self._host
-                    )
+            with late, closing(connection_to(self._host, self._port, self._tls)) as connection:
                 return self._exchange(connection, headers, body)
         except hub.Timeout:
             raise OSError(f"no answer within {limits.WEBHOOK_SECONDS} s") from None
@@ -87,14 +80,3 @@ class Receiver:
             raise
         finally:
             hub.kill(sender)
-
-    def _connect(self) -> socket.socket:
-        """The name is looked up in a real thread, since the system's resolver blocks."""
-        found = tpool.execute(socket.getaddrinfo, self._host, self._port, 0, socket.SOCK_STREAM)
-        failure = OSError("the name has no address")
-        for *_, address in found:
-            try:
-                return socket.create_connection(address[:2])
-            except OSError as error:
-                failure = error
-        raise failure

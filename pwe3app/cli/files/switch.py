@@ -84,8 +84,8 @@ def setup(
     if bfd is False and bfd_interval:
         raise BadInput("--no-bfd and --bfd-interval contradict each other")
     network = read_network(file)
-    if switch in network.foreign:
-        domain = network.foreign[switch].domain
+    if switch in network.outside:
+        domain = network.switches[switch].domain
         raise BadInput(f"'{switch}' is of the foreign domain '{domain}', whose owner sets it up")
     if switch not in network.switches:
         raise BadInput(f"no switch is named '{switch}'{did_you_mean(switch, network.switches)}")

@@ -144,7 +144,7 @@ def _token() -> str | None:
         tokens = read_tokens(file)
     except BadTokenFile as error:
         raise BadInput(str(error)) from None
-    return min(tokens, key=lambda token: tokens[token] is not Role.FULL)
+    return min(tokens, key=lambda token: list(Role).index(tokens[token]))
 
 
 def _opener(url: str) -> "OpenerDirector":

@@ -1,6 +1,7 @@
 """One service's search for circuits, round whatever runs out, refuses or loses frames."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from pwe3app.control.building.boarding import Boarding
@@ -9,6 +10,8 @@ from pwe3app.control.building.route_finder import Aim, RouteFinder
 from pwe3app.control.checks.paths import PathChecks
 from pwe3app.control.circuit import NO_DETOURS, Access, Route
 from pwe3app.control.errors import GaveUp, Infeasible, Refused, RulesRefused, Scarce
+from pwe3app.control.peers.negotiation import Deal, Wish
+from pwe3app.control.peers.stitcher import Abroad, Stitcher
 from pwe3app.control.planning.crossings import keeps_to_leases
 from pwe3app.control.planning.ledger import Exhausted
 from pwe3app.control.planning.narrowing import Bar
@@ -22,7 +25,7 @@ from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.abilities.ability import Found
 from pwe3app.forwarding.abilities.fitting import Extent, shortfalls
-from pwe3app.model.attachment import Attachments
+from pwe3app.model.attachment import Attachments, obstacle_to_crossing
 from pwe3app.model.service import ServiceSpec
 
 _MOST_ATTEMPTS = 32
@@ -39,6 +42,7 @@ class Site(NamedTuple):
     checks: PathChecks
     boarding: Boarding
     saver: Saver
+    stitcher: Stitcher
 
 
 class Build:
@@ -55,10 +59,13 @@ class Build:
         """Those that were in use, once the new ones have been adopted."""
         self.version = service.version
         """The service's, as it was planned for, and then as the adoption left it."""
+        self.deals: Mapping[str, Deal] = {}
+        self.deal: Deal | None = None
+        """The one of those that it has taken, if it needs other domains."""
         self.failures: list[Refused] = []
         """What has run out, refused or given up on the way. No event may tell of its return."""
         self._topology, self._holdings, self._lifecycle, self._finder, self._checks = site[:5]
-        self._boarding, self._saver = site.boarding, site.saver
+        self._boarding, self._saver, self._stitcher = site[5:]
         self._aim, self._shunned = aim, shunned
         self._network = site.topology.network
         """The version that was planned on. Nothing that was planned on an older one is adopted."""
@@ -97,11 +104,23 @@ class Build:
                 raise self._reason_to_shun or Infeasible("the network kept changing; gave up")
             self._network, self.version = topology.network, service.version
             ends, avoided = service.attach(self._network, self.spec), self._partners_paths()
+            if ends.are_abroad and self.spec.enabled:
+                self._go_abroad(None)
+                return
             if await self._board(ends):
                 return
             if not self._is_current:
                 continue
-            routes = await self._find_routes(ends)
+            try:
+                routes = await self._find_routes(ends)
+            except Infeasible as error:
+                if type(error) is not Infeasible or not self._may_cross():
+                    raise
+                self._go_abroad(error)
+                return
+            if service.stitch and not routes and self._may_cross():
+                self._go_abroad(None)
+                return
             working = await self._detouring.find(routes, ends, self._shunned, self._bars)
             # Two partners that moved at the same time could both choose the same way.
             if (
@@ -157,7 +176,7 @@ class Build:
     def adopt(self) -> None:
         """A path that has failed in the meantime must not take the place of one that works."""
         service, is_upkeep = self.service, self._aim.is_unasked
-        if is_upkeep and not self._is_current:
+        if is_upkeep and not self._is_current and not self.deal:
             return self.cancel()
         fault = self.circuits and health.path_fault(self._topology, self.circuits[0])
         if obstacle := self._intruder() or fault:
@@ -192,6 +211,39 @@ class Build:
             self._lifecycle.drop(live)
         self._new, self.circuits = {}, []
 
+    def stitch(self) -> None:
+        """Once nothing can be taken back any more."""
+        service, live = self.service, self.deal and self.deal.live
+        if live or (service.stitch and (self.circuits or not self.spec.enabled)):
+            self._stitcher.adopt(service, live)
+            self.version = service.version
+
+    def _may_cross(self) -> bool:
+        """One with both ends here does so only for want of a path here, and never unasked."""
+        spec, service = self.spec, self.service
+        has_peers = any(peer.urls for peer in self._network.peers.values())
+        is_free = not (spec.holder or service.number or obstacle_to_crossing(spec))
+        is_staying = self._aim.is_unasked and service.active and not service.stitch
+        partners = self._finder.diversity.partners(service.name, spec)
+        return has_peers and spec.enabled and is_free and not (is_staying or partners)
+
+    def _go_abroad(self, at_home: Infeasible | None) -> None:
+        service, spec, live = self.service, self.spec, self.service.stitch
+        if (deal := self.deals.get(service.name)) is None or deal.spec != spec:
+            wish = Wish(service.name, spec)
+            if live and self._aim.is_unasked:
+                wish = wish._replace(
+                    shunned=frozenset(live.stitch.removed_by),
+                    below=live.stitch.weight if self._aim is Aim.REVERT else math.inf,
+                    is_desperate=live.is_down or live.is_outdated(spec),
+                )
+            raise Abroad([wish])
+        self.deal, self._setback = deal, deal.setback
+        if deal.refusal:
+            raise at_home if at_home and type(deal.refusal) is Infeasible else deal.refusal
+        if deal.setback:  # No peer is sure to tell when it could do better.
+            self.failures.append(GaveUp(deal.setback.detail))
+
     @property
     def _is_current(self) -> bool:
         return self._network is self._topology.network and self.version == self.service.version
@@ -204,7 +256,7 @@ class Build:
         )
 
     def _is_ready(self) -> bool:
-        return self._is_current and all(map(self._is_sound, self.circuits))
+        return bool(self.deal) or (self._is_current and all(map(self._is_sound, self.circuits)))
 
     def _is_sound(self, live: LiveCircuit) -> bool:
         if live.is_dropped or health.path_fault(self._topology, live):

@@ -7,6 +7,8 @@ from functools import partial
 
 from pwe3app.control.building.build import Build, Site
 from pwe3app.control.errors import Refused
+from pwe3app.control.peers.negotiation import Wish
+from pwe3app.control.peers.stitcher import Abroad
 from pwe3app.control.services.service import Service
 from pwe3app.control.stepping.scheduler import Scheduler
 
@@ -39,12 +41,13 @@ class Builder:
         turn: AbstractAsyncContextManager[None],
         refused: Mapping[str, Refused] | None = None,
     ) -> None:
-        """Plan, reserve, install and check, until each build is ready. Raises Refusals.
+        """Plan, reserve, install and check, until each build is ready. Raises Refusals or Abroad.
 
         A ``turn`` covers the searches of one build. Those ``refused`` already are reported too.
         """
         pace, refusals = self._scheduler.pace, dict(refused or {})
         most = len(refusals) + _MOST_FAILED_SEARCHES
+        wishes: list[Wish] = []
         while builds or refusals:
             async for build in pace(builds, at_a_time=2):
                 try:
@@ -53,8 +56,12 @@ class Builder:
                             await build.reserve()
                 except Refused as error:
                     refusals[build.service.name] = error
+                except Abroad as abroad:
+                    wishes += abroad.wishes
             if refusals:
                 raise Refusals(refusals)
+            if wishes:
+                raise Abroad(wishes)
             async for build in pace(builds, at_a_time=4):
                 build.install()
             unchecked = [x async for build in pace(builds) for x in await build.until_installed()]
@@ -92,3 +99,5 @@ class Builder:
                 async for each in pace(builds):
                     each.take_back()
                 raise Refusals({build.service.name: refusal})
+        async for build in pace(builds, at_a_time=200):
+            build.stitch()

@@ -369,7 +369,10 @@ class RouteFinder:
 
     def _obstacle_at(self, end: Attachment) -> str | None:
         """A path need not cross any link to start at a switch's port, so that is checked here."""
-        return self._fault_at(end) or self._topology.switch_obstacle(end.node)
+        topology = self._topology
+        border = topology.network.border_links[end.ports[0]] if end.selection.kind.border else None
+        obstacle = self._fault_at(end) or topology.switch_obstacle(end.node)
+        return obstacle or (topology.link_obstacle(border) if border else None)
 
     def _fault_at(self, end: Attachment) -> str | None:
         topology = self._topology

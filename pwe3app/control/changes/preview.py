@@ -16,6 +16,8 @@ from pwe3app.control.circuit import (
     uncovered,
 )
 from pwe3app.control.errors import Conflict, Infeasible
+from pwe3app.control.peers.negotiation import Negotiation, Wish
+from pwe3app.control.peers.stitcher import Stitcher
 from pwe3app.control.planning.obstacles import lanes_along
 from pwe3app.control.planning.rides import ride, whole_detours, whole_lanes, whole_route
 from pwe3app.control.services import protection
@@ -26,7 +28,7 @@ from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.abilities.ability import Found
 from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.lane import Lane
-from pwe3app.model.attachment import Attachments
+from pwe3app.model.attachment import Attachments, obstacle_to_crossing
 from pwe3app.model.service import ServiceSpec
 
 
@@ -52,6 +54,7 @@ class Previewer:
     _registry: Registry
     _finder: RouteFinder
     _boarding: Boarding
+    _stitcher: Stitcher
 
     async def preview(self, name: str, spec: ServiceSpec) -> Preview:
         """A service of that name is no rival for ports or bandwidth. Raises Invalid."""
@@ -64,15 +67,32 @@ class Previewer:
         except Conflict as error:
             conflict = str(error)
         self._registry.check_partners(name, spec)
+        if ends.are_abroad:
+            return (await self._abroad(name, spec))._replace(conflict=conflict)
         try:
             shared = await self._as_a_rider(service, spec, ends)
             preview = shared or await self._alone(service, spec, ends)
         except Infeasible as error:
+            may_cross = self._stitcher.peers.foreign and not obstacle_to_crossing(spec)
+            if may_cross and (abroad := await self._abroad(name, spec)).routes:
+                return abroad._replace(conflict=conflict)
             return Preview(False, (), str(error), conflict, found)
         if preview.routes and not shared:
             told = [*preview.cautions, *self._boarding.warnings(service, spec, ends)]
             preview = preview._replace(cautions=told)
         return preview._replace(conflict=conflict)
+
+    async def _abroad(self, name: str, spec: ServiceSpec) -> Preview:
+        """By the peers' summaries. Only a reservation tells whether they can keep those offers."""
+        found, wish = self._topology.found, Wish(name, spec)
+        await self._stitcher.until_informed([wish])
+        try:
+            route = await Negotiation(self._stitcher.ways, wish).foresee()
+        except Infeasible as error:
+            return Preview(False, (), str(error), None, found)
+        if isinstance(route, str):
+            return Preview(True, (), route, None, found)
+        return Preview(True, (route,), None, None, found)
 
     async def _alone(self, service: Service, spec: ServiceSpec, ends: Attachments) -> Preview:
         routes, obstacle = await self._finder.find(service, spec, ends, Aim.EDIT)

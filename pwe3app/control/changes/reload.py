@@ -28,6 +28,7 @@ from pwe3app.control.stepping.scheduler import Priority, Scheduler
 from pwe3app.control.store import Record, Stored
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.network import Network
+from pwe3app.model.segment import SegmentSpec, is_allowed
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.transport import terms_for, why_alone
 from pwe3app.paths.query import Pause
@@ -48,7 +49,7 @@ class Loader:
     _journal: Journal
 
     def __post_init__(self) -> None:
-        self._topology, self._holdings, self._lifecycle, _, self._checks, self._boarding, _ = (
+        self._topology, self._holdings, self._lifecycle, _, self._checks, self._boarding, *_ = (
             self._site
         )
         self.declared: Mapping[str, ServiceSpec] = {}
@@ -118,15 +119,18 @@ class Loader:
             if self._clashes(name, spec, self.declared):
                 raise Conflict(_clash(name))
             try:
-                registry.check_sharing(spec)
+                registry.check_format(spec)
             except Refused as error:
                 raise error.about(name) from None
-        wanted: dict[str, ServiceSpec | None] = {each.name: each.spec for each in registry}
+        if network.domain and registry.format_obstacle:
+            raise Conflict(f"domain: {registry.format_obstacle}")
+        wanted: dict[str, ServiceSpec | None]
+        wanted = {each.name: each.spec for each in registry if not (each.spec and each.spec.holder)}
         present = dict(wanted)
         wanted |= dict.fromkeys(self.declared) | dict(network.services)
 
         claims = Claims(network)
-        taken = await self._claim_all(claims, wanted, present)
+        taken = await self._claim_segments(claims) | await self._claim_all(claims, wanted, present)
         await self._check_paths(network, wanted)
         changed = [name for name, spec in wanted.items() if spec != present.get(name)]
         async with registry.locked(changed) as services:
@@ -164,6 +168,7 @@ class Loader:
         self._registry.define(service, record.spec)
         self._saver.loaded(service, record)
         self._lifecycle.restore(service, record)
+        self._site.stitcher.restore(service, record.stitches)
 
     def _judge_early(self, service: Service, record: Record) -> None:
         """The answers are kept, and a takeover has no time for them."""
@@ -211,15 +216,26 @@ class Loader:
             if service.claims is not None:
                 self._lifecycle.evict(service, service.claims)
         for service in self._registry:
-            if service.claims is None and service.active and self._ends_of(service) is None:
+            is_adrift = service.claims is None and service.holder == service.name
+            if is_adrift and service.active and self._ends_of(service) is None:
                 with suppress(Conflict):
                     accesses = list(service.active.accesses)
-                    held = self._registry.claims.hold(service.name, accesses)
+                    held = self._registry.claims.hold(service.holder, accesses)
                     self._registry.move_claims(service, held)
 
     async def _remember_declared(self) -> None:
         with suppress(StoreError):  # Then the same changes are found again at the next start.
             await self._saver.save(besides=Stored(declared=self.declared))
+
+    async def _claim_segments(self, claims: Claims) -> dict[str, list[Access]]:
+        """One that the file no longer allows is no reason to refuse it, and will be removed."""
+        taken, network = {}, claims.network
+        async for service in self._scheduler.pace(self._registry.segments):
+            spec = service.spec
+            with suppress(Refused):
+                if isinstance(spec, SegmentSpec) and is_allowed(network, spec):
+                    taken[service.name] = claims.take(spec.holder, attach_or_refuse(network, spec))
+        return taken
 
     async def _claim_all(
         self,
@@ -259,10 +275,11 @@ class Loader:
             return True
 
         async for service in self._scheduler.pace(self._registry):
-            spec, active = wanted[service.name], service.active
+            spec, active = wanted.get(service.name), service.active
             if spec is None or not spec.enabled or active is None or self._is_homeless(service):
                 continue
-            ends = attach_or_refuse(network, spec)
+            if (ends := attach_or_refuse(network, spec)).are_abroad:
+                continue
             way = self._boarding.transports.way_of(service)
             is_changed = (
                 bases.of(request_text(spec, ends), active.circuit.route) != active.circuit.basis

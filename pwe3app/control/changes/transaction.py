@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 from pwe3app.control.building.build import Build
 from pwe3app.control.building.builder import Builder, Refusals
@@ -11,10 +12,12 @@ from pwe3app.control.circuit import Access
 from pwe3app.control.errors import Conflict, Infeasible, Refused, Scarce, StoreError
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
+from pwe3app.control.peers.stitcher import Deals
 from pwe3app.control.services.reasons import Change
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.saver import Saver, Setup
 from pwe3app.control.services.service import LiveCircuit, Service
+from pwe3app.control.services.stitches import LiveStitch
 from pwe3app.control.stepping.scheduler import Priority, Scheduler
 from pwe3app.control.stepping.tasks import Future, Lock
 from pwe3app.control.upkeep.reports import Move
@@ -35,6 +38,7 @@ class _Edit:
     former: ServiceSpec | None
     build: Build | None
     """None if nothing that it changes bears on the circuits. No rule is then touched."""
+    stitch: LiveStitch | None
     spare_claims: list[Access] | None = None
     """Held beside the service's own: the new ones until it is stored, and then the former."""
 
@@ -53,9 +57,14 @@ class Transactions:
     _failures: int = 0
 
     async def run(
-        self, changes: Changes, actor: str | None, reason: str | None = None, aim: Aim = Aim.EDIT
+        self,
+        changes: Changes,
+        actor: str | None,
+        reason: str | None = None,
+        aim: Aim = Aim.EDIT,
+        deals: Deals | None = None,
     ) -> None:
-        """Give all the services these specs, or raise Refusals or StoreError.
+        """Give all the services these specs, or raise Refusals, StoreError or Abroad.
 
         What stood in the way may have been held by another request that then failed too. No order
         of the two would give that, so this one is tried again. The caller has the services' turns.
@@ -63,8 +72,9 @@ class Transactions:
         if len(changes) > FEW:
             self._scheduler.go_on_at(Priority.BULK)
         failures = self._failures
+        try_once = partial(self._try, changes, actor, reason, aim, deals or {})
         try:
-            await self._try(changes, actor, reason, aim)
+            await try_once()
         except Refusals as refusals:
             specs = {service.name: spec for service, spec in changes}
             holders = {x.holder for x in refusals.by_name.values() if isinstance(x, Conflict)}
@@ -75,16 +85,20 @@ class Transactions:
             if self._failures == failures + 1 or not (is_short or holders - specs.keys()):
                 raise
             async with self._second_tries:
-                await self._try(changes, actor, reason, aim)
+                await try_once()
 
-    async def _try(self, changes: Changes, actor: str | None, reason: str | None, aim: Aim) -> None:
+    async def _try(
+        self, changes: Changes, actor: str | None, reason: str | None, aim: Aim, deals: Deals
+    ) -> None:
         pace, edits, told = self._scheduler.pace, [], []
         async for service, spec in pace(changes, at_a_time=100):
             former, build = service.spec, None
             if former is None or former == spec or former.circuit_fields() != spec.circuit_fields():
                 build = Build(self._builder.site, service, spec, aim, frozenset())
-            edits.append(_Edit(service, spec, former, build))
-            told += [entries.edit(service.name, former, spec, actor, reason)] * (spec != former)
+                build.deals = deals
+            edits.append(_Edit(service, spec, former, build, service.stitch))
+            if spec != former and not spec.holder:  # A segment's phases are no edits.
+                told.append(entries.edit(service.name, former, spec, actor, reason))
         # Higher priority is placed first, and a service before those that are to avoid it.
         builds = [edit.build for edit in edits if edit.build]
         builds.sort(key=lambda build: (-build.spec.priority, bool(build.spec.diverse_from)))
@@ -108,7 +122,7 @@ class Transactions:
             raise
         finally:
             async for edit in pace(edits, at_a_time=100):
-                self._registry.claims.give_up(edit.service.name, edit.spare_claims)
+                self._registry.claims.give_up(edit.service.holder, edit.spare_claims)
             self._upkeep.tell(Change.ENDS)
             del self._under_way[ended]
             ended.resolve(None)
@@ -121,12 +135,13 @@ class Transactions:
             service, name = edit.service, edit.service.name
             try:
                 if edit.build is None:
-                    taking.hold(name, service.claims or [])
+                    taking.hold(service.holder, service.claims or [])
                     continue
-                registry.check_sharing(edit.spec)
+                registry.check_format(edit.spec)
                 registry.check_partners(name, edit.spec, coming=names)
-                ends = taking.take(name, service.attach(taking.network, edit.spec))
-                edit.spare_claims = edit.build.claims = registry.claims.hold(name, ends, names)
+                ends = taking.take(service.holder, service.attach(taking.network, edit.spec))
+                edit.spare_claims = registry.claims.hold(service.holder, ends, names)
+                edit.build.claims = edit.spare_claims
             except Refused as error:
                 refused[name] = error
         return refused
@@ -153,6 +168,7 @@ class Transactions:
         self._saver.carried_out(service)
         self._saver.changed(service)
         if edit.build is None:
+            self._builder.site.lifecycle.open_gates(service)
             self._upkeep.reconsider([service])
 
     def _note_outcome(self, edit: _Edit, actor: str | None) -> None:
@@ -164,10 +180,15 @@ class Transactions:
                 old, new = (next(iter(whole(x)), None) for x in (build.before, build.outcome))
                 move = Move(entries.Kind.REROUTED, old, new, None, actor)
                 self._upkeep.reports.note_move(edit.service, move)
+            old_stitch, new_stitch = edit.stitch, edit.service.stitch
+            if edit.former == edit.spec and old_stitch and new_stitch not in (None, old_stitch):
+                assert new_stitch is not None
+                stitches = entries.Kind.REROUTED, old_stitch.stitch, new_stitch.stitch
+                self._upkeep.reports.note_restitching(edit.service, *stitches, None, actor)
 
     async def _roll_back(self, edits: list[_Edit], reason: str) -> None:
         async for edit in self._scheduler.pace(edits):
-            if edit.former != edit.spec:
+            if edit.former != edit.spec and not edit.spec.holder:
                 undone = (edit.service.name, edit.spec, edit.former)
                 self._journal.note(entries.edit(*undone, None, reason))
             if edit.former is None:

@@ -41,7 +41,8 @@ class Courier:
         reconciler.want(escort)
         try:
             await reconciler.until_at_rest(escort, progress)
-            if live.ingress.wanted:  # What is cached for its frames would take a probe to the end.
+            # What is cached for its frames would take a probe to the end.
+            if live.ingress.wanted and live.ingress.entries:
                 await self.probes.scheduler.sleep(times.REVALIDATE)
             yield course
         finally:

@@ -1,5 +1,7 @@
 """Finds out which kinds of frame a lane loses, and where. Traces and path checks both ask this."""
 
+from dataclasses import replace
+
 from pwe3app.control.checks.courier import Arrivals, Courier, Course
 from pwe3app.control.links.sizing import largest_probe_along, largest_that_fits
 from pwe3app.control.services.service import LiveCircuit
@@ -7,6 +9,7 @@ from pwe3app.control.services.verdict import Loss
 from pwe3app.control.switches.probes import Inconclusive
 from pwe3app.forwarding.compiler import headers_planned
 from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.probing.reading import headers_seen
 from pwe3app.forwarding.probing.samples import (
     SMALLEST_PAYLOAD,
@@ -17,7 +20,20 @@ from pwe3app.forwarding.probing.samples import (
 )
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.framing import ETHERNET_BYTES
+from pwe3app.model.selection import Border, HandOff
 from pwe3app.model.transport import id_of_transport
+from pwe3app.model.wrapping import COVERED_LABEL
+
+
+def _as_probed(live: LiveCircuit, lane: Lane) -> Lane:
+    """Linux cannot give the controller a frame whose label was uncovered and then changed."""
+    exit, top = lane.exit, lane.templates[-1].rewrite.uncovered
+    label = label_of(lane.marks[0]) if live.rides else COVERED_LABEL
+    if isinstance(exit, HandOff) and (live.rides or top):
+        return lane._replace(exit=replace(exit, label_out=label))
+    if isinstance(exit, Border) and top and not top.form.is_tag:
+        return lane._replace(exit=replace(exit, mark_out=label))
+    return lane
 
 
 class Inquiry:
@@ -30,7 +46,7 @@ class Inquiry:
         self._courier = courier
         self._topology = courier.topology
         self._live = live
-        self._lane = lane
+        self._lane = lane = _as_probed(live, lane)
         self._mtu = min(mtu, largest_probe_along(self._topology, lane))
         self.samples = samples_for(lane, self._mtu)
 

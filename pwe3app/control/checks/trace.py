@@ -8,7 +8,7 @@ from pwe3app.control.checks.courier import Courier
 from pwe3app.control.checks.inquiry import Inquiry
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.services.transports import Transports
-from pwe3app.control.services.turns import detours_in_use
+from pwe3app.control.services.turns import lane_in_use
 from pwe3app.control.stepping.commands import Disconnected, Read, Send
 from pwe3app.control.stepping.scheduler import Scheduler
 from pwe3app.control.switches.probes import Inconclusive
@@ -21,7 +21,7 @@ from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.probing.reading import shadowing_rule
 from pwe3app.forwarding.probing.samples import FrameKind
 from pwe3app.forwarding.rules import Entry, Port, Rule, describe_match, key_of
-from pwe3app.model.selection import HandOff, Inside
+from pwe3app.model.selection import Inside
 
 
 @dataclass(frozen=True)
@@ -99,9 +99,6 @@ class Tracer:
             problem = await self._inspect(lane, hops[sound], rules[sound])
             sound += problem is None
 
-        if live.rides and isinstance(lane.exit, HandOff):
-            # Linux cannot give the controller a frame whose label was uncovered and then changed.
-            lane = lane._replace(exit=replace(lane.exit, label_out=label_of(lane.marks[0])))
         inquiry = Inquiry(self._courier, live, lane, mtu)
         stop = problem and (hops[sound].switch, problem)
         try:
@@ -124,11 +121,10 @@ class Tracer:
         """The lane, or that of the detour which its frames take, and the entries at each hop."""
         detours = live.circuit.detours_of(lane)
         by_hop, aside = entries_by_hop(lane, detours, live.service.cookie)
-        taken = next((x for x in detours_in_use(self._topology, live) if x in detours), None)
-        if taken is None:
+        if (taken := lane_in_use(self._topology, live, lane)) is lane:
             return lane, by_hop
         placed = aside + [(x.dpid, y) for x, ys in zip(lane.hops, by_hop, strict=True) for y in ys]
-        return taken.lane, [[x for at, x in placed if at == hop.dpid] for hop in taken.lane.hops]
+        return taken, [[x for at, x in placed if at == hop.dpid] for hop in taken.hops]
 
     async def _inspect(self, lane: Lane, hop: Hop, wanted: Sequence[Entry]) -> str | None:
         if fault := self._topology.fault_at(Port(hop.dpid, hop.out_port)):

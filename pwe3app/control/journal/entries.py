@@ -3,8 +3,9 @@
 from enum import StrEnum
 from typing import Any
 
-from pwe3app.control.circuit import Circuit
+from pwe3app.control.circuit import Route
 from pwe3app.control.event import Event
+from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.service import ServiceSpec
 
 IMPORTED = "imported"
@@ -64,27 +65,24 @@ def edit(
     reason: str | None = None,
 ) -> Event:
     kind = Kind.CREATED if before is None else Kind.DELETED if after is None else Kind.CHANGED
-    old, new = (
-        spec and spec.model_dump(mode="json", exclude_defaults=True) for spec in (before, after)
-    )
+    specs = (x.as_service() if isinstance(x, SegmentSpec) else x for x in (before, after))
+    old, new = (spec and spec.model_dump(mode="json", exclude_defaults=True) for spec in specs)
     return entry(kind, service=service, actor=actor, reason=reason, before=old, after=new)
 
 
 def move(
     kind: Kind,
     service: str,
-    before: Circuit | None,
-    after: Circuit | None,
+    before: Route | None,
+    after: Route | None,
     reason: str | None = None,
     actor: str | None = None,
 ) -> Event:
     return Event(0, 0.0, kind, service, None, None, actor, reason, _path(before), _path(after))
 
 
-def _path(circuit: Circuit | None) -> dict[str, list[str]] | None:
-    if circuit is None:
-        return None
-    return {"path": [link.name for link in circuit.route.forward.links]}
+def _path(route: Route | None) -> dict[str, list[str]] | None:
+    return route and {"path": [link.name for link in route.forward.links]}
 
 
 def state_after(event: Event) -> str | None:

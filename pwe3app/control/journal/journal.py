@@ -15,6 +15,7 @@ from pwe3app.control.stepping.commands import Log, Send
 from pwe3app.control.stepping.scheduler import Scheduler
 from pwe3app.control.stepping.tasks import Signal
 from pwe3app.control.store import Stored
+from pwe3app.model.segment import OWN_SEGMENT_PREFIX
 
 MOST_EVENTS = 100_000
 """The retention: older events than these are dropped, from memory and from the store."""
@@ -26,6 +27,11 @@ _ID = attrgetter("id")
 
 _Subject = tuple[str | None, str | None, str | None]
 """A service, a link and a switch, of which one is named."""
+
+
+def _is_inner(entry: Event) -> bool:
+    """The segments of our own services come and go unremarked."""
+    return entry.service is not None and entry.service.startswith(OWN_SEGMENT_PREFIX)
 
 
 class Journal:
@@ -68,6 +74,8 @@ class Journal:
 
     def note(self, entry: Event) -> None:
         """It has happened, whether or not the store takes it."""
+        if _is_inner(entry):
+            return
         event = self._stamped(entry)
         self._remember_state(event)
         if self._held is None:
@@ -107,7 +115,7 @@ class Journal:
     @contextmanager
     def saving(self, entries: Iterable[Event], changes: Stored) -> Iterator[Stored]:
         """Adds the journal's part to one save. If the block fails, the entries never happened."""
-        proposed = [self._stamped(entry) for entry in entries]
+        proposed = [self._stamped(entry) for entry in entries if not _is_inner(entry)]
         events, notified = [*self.after(self._saved_through), *proposed], self.notified
         held: list[Event] = []
         self._held = held if proposed else None

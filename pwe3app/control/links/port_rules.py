@@ -26,7 +26,7 @@ class PortRules:
 
     def can_answer(self, dpid: int) -> bool:
         """False for a switch that refused the rules for probes."""
-        return self._answering[dpid].refusal is None
+        return dpid not in self._answering or self._answering[dpid].refusal is None
 
     def follow_network(self) -> None:
         topology = self._topology
@@ -35,12 +35,15 @@ class PortRules:
             links = (topology.watches[port].link for port in ports)
             covers = {cover_of(topology.network, link) for link in links}
             covers.update(marked_covers(topology.network, dpid))
-            rules = (rule for port in ports for rule in probe_rules(port, sorted(covers)))
+            aliases = topology.border_ports
+            rules = (
+                x for port in ports for x in probe_rules(port, sorted(covers), aliases.get(port))
+            )
             self._replace(self._answering, dpid, [(dpid, rule) for rule in rules], Priority.REPAIR)
             self.follow_switch(dpid)
 
     def follow_link(self, watch: LinkWatch) -> None:
-        for dpid, number in watch.ports:
+        for dpid, number in watch.ports[: 2 - watch.is_border]:
             if watch.must_be_closed != (number in self._closed[dpid]):
                 self.follow_switch(dpid)
 

@@ -40,6 +40,7 @@ class LinkProber:
     _topology: Topology
     _reconciler: Reconciler
     _circuits_at: Callable[[Port], Collection[object]]
+    _has_segments: Callable[[Port], bool]
     _on_doubt: Callable[[Iterable[Port]], None]
     """Given a link that has begun or ceased to lose probes which look like a service's frames."""
 
@@ -116,7 +117,7 @@ class LinkProber:
     def _frames_from(self, port: Port, watch: LinkWatch) -> list[Frame]:
         frames = [across(port, cover_of(self._topology.network, watch.link))]
         is_away = watch.opposite(port).dpid not in self._topology.ready
-        if is_away and (watch.is_doubtful or not watch.ever_heard):
+        if is_away and not watch.is_border and (watch.is_doubtful or not watch.ever_heard):
             # It may have the rules of an earlier network file, or of the first release.
             frames = [*dict.fromkeys([*frames, across(port, BARE), links.as_lldp()])]
         return [Frame(port.number, data.replace(STAMP, self._stamps[port])) for data in frames]
@@ -131,6 +132,8 @@ class LinkProber:
             can_answer = self._rules.can_answer(far) and (
                 far in topology.ready or not watch.link.oneway
             )
+            if watch.is_border:  # A neighbour that has never answered may have no such rules.
+                can_answer &= watch.ever_heard or self._has_segments(port)
             if port in watch.senders and can_answer and not topology.port_fault(port):
                 was_doubtful = watch.is_doubtful
                 watch.sent(port)
@@ -156,6 +159,8 @@ class LinkProber:
         elif at == sender:
             ports = chain([watch.opposite(at)], watches)
             far = next((each for each in ports if address_of_port(each) == address), None)
+            if far is None and watch.is_border and not watch.ports[1].number:
+                far = watch.ports[1]  # The file does not say which port of the neighbour's it is.
             self._answered(watch, at, far, *watch.ports)
 
     def _answered(self, watch: LinkWatch, at: Port, far: Port | None, *senders: Port) -> None:
@@ -220,7 +225,8 @@ class LinkProber:
 
     async def _try_marks(self, watch: LinkWatch, sender: Port, exit: Port) -> None:
         """A link may begin to drop tags or labels, long after its paths were checked."""
-        one, other = (marked_covers(self._topology.network, x.dpid) for x in watch.ports)
+        ports = watch.ports[:1] * 2 if watch.is_border else watch.ports
+        one, other = (marked_covers(self._topology.network, x.dpid) for x in ports)
         covers = [BARE, *(cover for cover in one if cover in other)]
         probes = [Probe(Frame(sender.number, across(sender, each)), exit) for each in covers]
         with self._probes.volley(sender.dpid, probes) as volley:

@@ -12,6 +12,7 @@ from pwe3app.forwarding.templates.shape import Shape
 from pwe3app.model.attachment import INNER_PORTS
 from pwe3app.model.network import Link, LinkEnd, Network
 from pwe3app.model.typed.number_set import NumberSet
+from pwe3app.model.wrapping import Wrapping, width_of
 
 
 class Crossing(NamedTuple):
@@ -60,6 +61,11 @@ def _forms_on_links(shape: Shape) -> tuple[list[bool], list[int]]:
     links = [change.leaving for change in shape.rewrites()[:-1]]
     are_typed = (not (shape.frames or x[1:] or x[0].form.is_tag) for x in links)
     return [x[0].form.is_tag for x in links], [len(IP_ETHERTYPES) if x else 1 for x in are_typed]
+
+
+def crossing_into(port: Port, wrapping: Wrapping, *, frames: bool) -> Crossing:
+    """From another domain. Our own port stands for both ends of that link."""
+    return Crossing(port, port, wrapping[0].is_tag, width_of(wrapping, frames=frames))
 
 
 def leases_at(network: Network, places: Iterable[Crossing]) -> list[NumberSet]:

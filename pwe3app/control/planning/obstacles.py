@@ -12,6 +12,7 @@ from pwe3app.control.circuit import Route
 from pwe3app.control.errors import Infeasible
 from pwe3app.forwarding.abilities.ability import Found
 from pwe3app.forwarding.abilities.fitting import Extent, fitted, shortfalls
+from pwe3app.forwarding.borders import breaches
 from pwe3app.forwarding.lane import Lane, lay_lane
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.functions import Function
@@ -35,7 +36,7 @@ def search_round_obstacles(
 ) -> Answer:
     """Where the search raises Infeasible only because of them, the error names the first."""
     barred: Barred = frozenset()
-    cause = None
+    cause, is_segment = None, ends.a.selection.kind.border or ends.z.selection.kind.border
     while True:
         try:
             answer = search(barred)
@@ -43,7 +44,7 @@ def search_round_obstacles(
             if cause is None:
                 raise
             raise Infeasible(f"{cause}, and no path goes round that") from None
-        routes = _routes_in(answer) if found else ()
+        routes = _routes_in(answer) if found or is_segment else ()
         unfit = [each for route in routes for each in _unfit(network, ends, route, found)]
         if not unfit:
             return answer
@@ -70,3 +71,5 @@ def _unfit(
             if shortfall.extent >= Extent.TAGGED:
                 at = shortfall.hop
                 yield lane.hops[at].switch, functions[at], shortfall.describe(lane)
+        for at, cause in breaches(network, lane):
+            yield lane.hops[at].switch, functions[at], cause

@@ -166,7 +166,7 @@ class Planner:
         )
 
     def _route(self, forward: Query, reverse: Query, pause: Pause) -> Route:
-        if self._mirrors(forward):
+        if self._mirrors(forward, reverse):
             try:
                 there = find_path(self.network, _both_ways(forward), pause=pause)
                 return Route(there, there.mirrored())
@@ -191,7 +191,7 @@ class Planner:
     def _pair(
         self, forward: Query, reverse: Query, disjoint: Disjoint, pause: Pause
     ) -> tuple[Route, ...]:
-        if self._mirrors(forward):
+        if self._mirrors(forward, reverse):
             pair = find_disjoint_pair(self.network, _both_ways(forward), disjoint, pause=pause)
             return tuple(Route(path, path.mirrored()) for path in pair)
         first, second = find_disjoint_pair(self.network, forward, disjoint, pause=pause)
@@ -228,8 +228,10 @@ class Planner:
         at_switches = (link.name for name in elements for link in links_at.get(name, ()))
         return frozenset(name for name in elements if name in self.network.links).union(at_switches)
 
-    def _mirrors(self, query: Query) -> bool:
-        return query.co_routed or self._is_symmetric
+    def _mirrors(self, forward: Query, reverse: Query) -> bool:
+        """At a border, the two directions may have different stacks."""
+        there, back = ((x.source_stack, x.destination_stack) for x in (forward, reverse))
+        return there == back[::-1] and (forward.co_routed or self._is_symmetric)
 
     @cached_property
     def _is_symmetric(self) -> bool:
@@ -262,6 +264,8 @@ def why_beyond_control(network: Network, switch: str) -> str:
             f"it needs switch {switch} of domain {summary.domain}, which is known only by its "
             "summary, and the controller installs nothing in a foreign domain"
         )
+    if neighbour := network.neighbours.get(switch):
+        return f"it needs switch {switch} of domain {neighbour.domain}"
     return f"switch {switch} has no dpid in the network file"
 
 

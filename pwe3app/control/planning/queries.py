@@ -6,8 +6,9 @@ from typing import Any
 from pwe3app.forwarding.templates.shape import carries_vlan
 from pwe3app.model.attachment import Attachments, attach
 from pwe3app.model.framing import ETHERNET_BYTES, TAG_OR_LABEL_BYTES, carries_frames
+from pwe3app.model.functions import Stack
 from pwe3app.model.network import Network
-from pwe3app.model.selection import Inside
+from pwe3app.model.selection import EndKind, Inside
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.query import Query
 
@@ -27,9 +28,14 @@ def service_queries(
 
     Raises InvalidService.
     """
-    ends = attach(network, spec)
+    return queries_between(attach(network, spec), spec, closed, **more)
+
+
+def queries_between(
+    ends: Attachments, spec: ServiceSpec, closed: frozenset[str] = frozenset(), **more: Any
+) -> tuple[Query, Query]:
     kinds = ends.a.selection.kind, ends.z.selection.kind
-    at_a, at_z = ((ends.client, *kind.layers) if kind.layers else () for kind in kinds)
+    (in_a, out_a), (in_z, out_z) = (_stacks_at(kind, ends.client) for kind in kinds)
     query = partial(
         Query,
         objective=spec.objective,
@@ -39,6 +45,7 @@ def service_queries(
         mtu=spec.mtu,
         customer_tag_bytes=TAG_OR_LABEL_BYTES if carries_tag(ends) else 0,
         is_transport=kinds[0].is_inner,
+        sealed_layers=max(kind.border.sealed_layers if kind.border else 0 for kind in kinds),
         avoid=closed.union(spec.avoid),
         max_delay_ms=spec.max_delay_ms,
         bandwidth_mbps=spec.bandwidth_mbps,
@@ -48,8 +55,14 @@ def service_queries(
     )
     a, z = ends.a.node, ends.z.node
     return (
-        query(source=a, destination=z, via=spec.via, source_stack=at_a, destination_stack=at_z),
+        query(source=a, destination=z, via=spec.via, source_stack=in_a, destination_stack=out_z),
         query(
-            source=z, destination=a, via=spec.via[::-1], source_stack=at_z, destination_stack=at_a
+            source=z, destination=a, via=spec.via[::-1], source_stack=in_z, destination_stack=out_a
         ),
     )
+
+
+def _stacks_at(kind: EndKind, client: str) -> tuple[Stack, Stack]:
+    """With which frames arrive at an end, and leave there. A bare client is left out."""
+    arriving, leaving = kind.border[:2] if kind.border else [(client, *kind.layers)] * 2
+    return arriving if arriving[1:] else (), leaving if leaving[1:] else ()

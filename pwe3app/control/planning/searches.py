@@ -97,29 +97,30 @@ class Searches:
         """Services that differ only in their ports and VLANs share one search, and its paths."""
         _, spec, ends, conditions = question
         if spec.bandwidth_mbps is not None:
-            return await self._run(job)
+            return await compute(self._send, job)
         where = [(end.node, end.selection.kind) for end in (ends.a, ends.z)]
         how = [value for name, value in spec.circuit_fields().items() if name not in ("a", "z")]
         key = (*what, *where, *how, conditions)
         answers = self._answers  # The network may be another by the time that the search ends.
         if key in answers:
             return cast(T, answers[key])
-        answer = await self._run(job)
+        answer = await compute(self._send, job)
         if len(answers) >= _MOST_ANSWERS_KEPT:
             answers.clear()
         if not (isinstance(answer, Planned) and answer.gave_up):
             answers[key] = answer
         return answer
 
-    async def _run(self, job: Callable[[Pause], T]) -> T:
-        command = Compute(job)
-        self._send(command)
-        try:
-            return cast(T, await command.reply)
-        except SearchGaveUp as error:
-            raise GaveUp(error.reason) from None
-        except PathError as error:
-            raise Infeasible(error.reason) from None
+
+async def compute(send: Send, job: Callable[[Pause], T]) -> T:
+    """Raises Infeasible."""
+    send(command := Compute(job))
+    try:
+        return cast(T, await command.reply)
+    except SearchGaveUp as error:
+        raise GaveUp(error.reason) from None
+    except PathError as error:
+        raise Infeasible(error.reason) from None
 
 
 @lru_cache(maxsize=8)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pwe3app.control.planning.stowing import Stowing
 from pwe3app.forwarding.abilities.ability import Ability, Found
 from pwe3app.forwarding.abilities.fitting import fitted, worse_than
+from pwe3app.forwarding.borders import breaches
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Hop, Lane, lay_lane
 from pwe3app.forwarding.wire import Header, Headers
@@ -157,8 +158,10 @@ class Ways:
                 return limits._replace(stowing=limits.stowing._replace(opened_by=self._stowers()))
             if hop >= first:
                 return limits.barring(steps[hop])
+        for hop, _ in breaches(self._network, lane):
+            return limits.barring(steps[max(hop, first)])
         *headers, handed_over = (template.rewrite.leaving for template in lane.templates)
-        if any(header.stows_tags for header in handed_over):
+        if lane.exit.layers and any(header.stows_tags for header in handed_over):
             # It would hand off a pseudowire that the working lane opened only for its own use.
             return limits._replace(stowing=limits.stowing._replace(at_the_source=True))
 
@@ -173,7 +176,9 @@ class Ways:
             rejoins += max(other.rejoins - theirs, 0)
 
         # A covered header got its number upstream, for the link where the working lane uncovers it.
-        for header in self._headers[first - 1][1:] if first else ():
+        for header in (
+            (x for x in self._headers[first - 1][1:] if not x.is_foreign) if first else ()
+        ):
             mark = _uncovered_on(self._headers, header, first)
             link = _uncovered_on(headers, header, first)
             if link is None or mark is None:

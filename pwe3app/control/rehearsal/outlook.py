@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from pwe3app.control.circuit import Route
 from pwe3app.control.controller import Controller
+from pwe3app.control.peers.whole import own_segments, whole_routes
 from pwe3app.control.services import health, protection
 from pwe3app.control.services.status import BEING_CHECKED, State, Status
 from pwe3app.model.service import ServiceSpec
@@ -32,8 +33,12 @@ def outlook_of(core: Controller, name: str) -> Outlook:
         return Outlook()
     service = core.services[name]
     way, circuits = core.transports.way_of(service), core.transports.over_real_links(service.in_use)
-    working, backup, *_ = *(circuit.route for circuit in circuits), None, None
-    lacks_backup = health.lack_of_backup(core.topology, way) is not None
-    unprotected = tuple(protection.unprotected(core.topology, way))
+    routes, ways = [circuit.route for circuit in circuits], [way]
+    if service.stitch:
+        routes = whole_routes(core.services, core.topology.network, service)
+        ways = own_segments(core.services, service)
+    working, backup, *_ = *routes, None, None
+    lacks_backup = any(health.lack_of_backup(core.topology, each) for each in ways)
+    unprotected = tuple(x for each in ways for x in protection.unprotected(core.topology, each))
     status = core.upkeep.status(service)
     return Outlook(service.spec, working, backup, status, lacks_backup, unprotected)

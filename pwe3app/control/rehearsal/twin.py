@@ -5,14 +5,15 @@ surroundings differ: the network stands still, switches and the store confirm al
 given, and its clock jumps to whatever is due next.
 """
 
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from itertools import count
 from typing import Any, NamedTuple, TypeVar
 
 from pwe3app.control.changes.versions import UNCONDITIONAL
 from pwe3app.control.checks.paths import Verdicts
 from pwe3app.control.controller import Controller
-from pwe3app.control.stepping.commands import Bug, Command, Compute, Disconnected, Save
+from pwe3app.control.rehearsal import stand_ins
+from pwe3app.control.stepping.commands import Ask, Bug, Command, Compute, Disconnected, Save
 from pwe3app.control.store import Stored
 from pwe3app.control.switches.topology import Topology
 from pwe3app.paths.query import Pause
@@ -28,6 +29,7 @@ class Snapshot(NamedTuple):
     stored: Stored
     now: float
     verdicts: Verdicts | None = None
+    peers: Mapping[str, stand_ins.StandIn] = {}
 
 
 async def snapshot(core: Controller) -> Snapshot:
@@ -36,7 +38,8 @@ async def snapshot(core: Controller) -> Snapshot:
     async with core.requests.alone():
         topology, now = core.topology.still_copy(core.scheduler), core.scheduler.now
         verdicts = core.checks.losses_known()
-        return Snapshot(topology, await core.as_stored(), now, verdicts)
+        peers = stand_ins.stand_ins(core.peers)
+        return Snapshot(topology, await core.as_stored(), now, verdicts, peers)
 
 
 class Twin:
@@ -48,10 +51,11 @@ class Twin:
     def __init__(
         self, taken: Snapshot, pause: Pause, search: Callable[[Callable[[Pause], Any]], Any]
     ) -> None:
-        topology, stored, now, verdicts = taken
+        topology, stored, now, verdicts, peers = taken
         self.core = Controller(
             topology.network, stored, now, count().__next__, still=topology, verdicts=verdicts
         )
+        stand_ins.put_in_place(self.core.peers, peers)
         self._pause = pause
         self._search = search
 
@@ -96,6 +100,8 @@ class Twin:
                 command.reply.fail(error)
         elif isinstance(command, Save):
             command.reply.resolve(None)
+        elif isinstance(command, Ask):
+            stand_ins.answer(command, self.core.peers)
         elif isinstance(command, Bug):
             raise command.error
         elif hasattr(command, "reply"):  # There is no switch to ask.

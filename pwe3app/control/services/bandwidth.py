@@ -53,7 +53,7 @@ class Bandwidth:
         """What the present circuits would hold in that version of the network."""
         capacity = Capacity()
         for live, (bits, _) in self._held.items():
-            capacity.hold(live.service.name, demand_of(network, live.circuit.ways, bits))
+            capacity.hold(live.service.account, demand_of(network, live.circuit.ways, bits))
         return capacity
 
     def needed_by(self, service: Service, spec: ServiceSpec) -> float | None:
@@ -66,7 +66,7 @@ class Bandwidth:
     def reservations(self, *, apart_from: Service | None = None) -> Reservations:
         if apart_from is None:
             return self._capacity.reservations()
-        return self._capacity.reservations(apart_from.name, [*self._held_twice(apart_from)])
+        return self._capacity.reservations(apart_from.account, [*self._held_twice(apart_from)])
 
     def is_tight_for(self, mbps: float | None) -> bool:
         return mbps is not None and self._capacity.is_tight_for(self._topology.network, mbps)
@@ -94,10 +94,10 @@ class Bandwidth:
         network = self._topology.network
         demand = demand_of(network, ways, bits)
         try:
-            self._capacity.check(network, service.name, demand)
+            self._capacity.check(network, service.account, demand)
         except Exhausted:  # Only now, since very many riders may be moving.
             spared = [*spared, *self._held_twice(service)]
-            self._capacity.check(network, service.name, demand, spared)
+            self._capacity.check(network, service.account, demand, spared)
 
     def hold(self, live: LiveCircuit, *, is_stored: bool) -> None:
         service = live.service
@@ -113,7 +113,7 @@ class Bandwidth:
         if live not in self._held:
             return False
         service, (bits, demand) = live.service, self._held.pop(live)
-        self._capacity.release(service.name, demand)
+        self._capacity.release(service.account, demand)
         if not service.number:
             self._share_out(service, is_stored=False)
         elif self._carriers[service.number] == [live]:
@@ -124,9 +124,9 @@ class Bandwidth:
 
     def _book(self, live: LiveCircuit, bits: int) -> None:
         if live in self._held:
-            self._capacity.release(live.service.name, self._held[live][1])
+            self._capacity.release(live.service.account, self._held[live][1])
         self._held[live] = bits, demand_of(self._topology.network, live.circuit.ways, bits)
-        self._capacity.hold(live.service.name, self._held[live][1])
+        self._capacity.hold(live.service.account, self._held[live][1])
 
     def _share_out(self, service: Service, is_stored: bool) -> None:
         before, shares = self._shares.pop(service, {}), dict[int, int]()

@@ -128,6 +128,10 @@ def _drain_on(topology: Topology, live: LiveCircuit) -> Reason | None:
                     return Reason(Cause.DRAINED, f"switch {step.node}")
                 if step.link is not None and step.link.name in drains:
                     return Reason(Cause.DRAINED, f"link {step.link.name}")
+        for port in filter(topology.border_ports.__contains__, live.ports):
+            link = topology.watches[port].link
+            if live.service.spec and live.service.spec.holder and topology.is_out_of_use(link):
+                return Reason(Cause.DRAINED, f"link {link.name}")
     return None
 
 
@@ -171,6 +175,8 @@ def lack_of_backup(topology: Topology, service: Service) -> Reason | None:
 def need(topology: Topology, service: Service) -> Reason | None:
     """Why the service should be planned again."""
     spec, active, backup = service.spec, service.active, service.backup
+    if spec is not None and service.stitch is not None:
+        return service.stitch.need(spec)
     if spec is not None and not spec.enabled:
         return Reason(Cause.SWITCHED_OFF) if active else None
     if spec is None or active is None or service.is_astray:

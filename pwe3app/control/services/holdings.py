@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable
 
 from pwe3app.control.circuit import Access, Circuit, Detours, Route, bases_of
 from pwe3app.control.planning.capacity import bits_of
+from pwe3app.control.planning.crossings import Crossing, crossing_into
 from pwe3app.control.planning.kept_marks import replaces_cleanly
 from pwe3app.control.planning.ledger import Exhausted, Numbers
 from pwe3app.control.planning.obstacles import lanes_along
@@ -18,9 +19,14 @@ from pwe3app.control.services.stages import Stage
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
+from pwe3app.forwarding.marks import mark_of
 from pwe3app.forwarding.rules import Entry, Placed, Port
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.end_table import EndTable
+from pwe3app.model.framing import carries_frames
+from pwe3app.model.network import LinkEnd
+from pwe3app.model.segment import BorderEnd, SegmentSpec
+from pwe3app.model.selection import Border
 from pwe3app.model.service import ServiceSpec
 
 
@@ -29,6 +35,7 @@ class Holdings:
         self._topology = topology
         self.bandwidth = Bandwidth(topology)
         self._numbers = Numbers()
+        self._border_marks: dict[Service, list[tuple[Crossing, int]]] = {}
         self._at_access: EndTable[Port, LiveCircuit] = EndTable()
         self._at_port: defaultdict[Port, dict[LiveCircuit, None]] = defaultdict(dict)
         self._riding: defaultdict[int, dict[LiveCircuit, None]] = defaultdict(dict)
@@ -57,6 +64,10 @@ class Holdings:
                 found += self.services_at(filter(None, map(topology.port_at, link.ends)))
             elif (dpid := network.switches[each].dpid) is not None:
                 found += self.services_on(dpid)
+            else:
+                found += (
+                    x for link in network.links_at[each] for x in self.services_using(link.name)
+                )
         return list(dict.fromkeys(found))
 
     def rivals_at(self, service: Service, ends: list[Access]) -> list[LiveCircuit]:
@@ -64,7 +75,9 @@ class Holdings:
         if service.runs_between(ends):
             return []  # They were cut when it took these ends.
         others = {
-            x: None for *_, x in self._at_access.overlapping(ends) if x.service is not service
+            x: None
+            for *_, x in self._at_access.overlapping(ends)
+            if not _is_kin(x.service, service)
         }
         return [x for x in others if x.stage not in (Stage.RESERVED, Stage.INSTALLED)]
 
@@ -130,6 +143,34 @@ class Holdings:
         for lane, detours in circuit.ways:
             self._numbers.hold(lane, detours)
 
+    def next_border_mark(self, lane: Lane) -> int:
+        """A free VLAN ID or label for the frames that enter it at a border. Raises Exhausted."""
+        assert isinstance(lane.entry, Border)
+        crossing = crossing_into(lane.ports[0], lane.entry.wrapping_in, frames=lane.frames)
+        mark = self._numbers.take_mark(self._topology.network, [crossing])
+        self._numbers.count_mark(crossing, mark, -1)
+        return crossing.numbers(mark)[0]
+
+    def hold_border_marks(self, service: Service) -> None:
+        """Those of its present spec. They are the segment's, and outlast any of its circuits."""
+        for crossing, mark in self._border_marks.pop(service, ()):
+            self._numbers.count_mark(crossing, mark, -1)
+        spec, topology = service.spec, self._topology
+        for end in spec.ends if isinstance(spec, SegmentSpec) else ():
+            switch, _, number = end.at.rpartition(":")
+            if isinstance(end, BorderEnd) and (
+                port := topology.port_at(LinkEnd(switch, int(number)))
+            ):
+                stack, headers, mark = end.arriving.stack, end.arriving.headers, end.arriving.mark
+                crossing = crossing_into(port, headers, frames=carries_frames(stack[0]))
+                held = crossing, mark if crossing.is_tag else mark_of(mark)
+                if mark:
+                    self._border_marks.setdefault(service, []).append(held)
+                    self._numbers.count_mark(*held, 1)
+
+    def has_segments(self, port: Port) -> bool:
+        return any(isinstance(x.service.spec, SegmentSpec) for x in self.circuits_at(port))
+
     def count_found(self, entries: list[Placed], sending: list[Entry], change: int) -> None:
         for entry in sending:
             self._numbers.count_sent(entry, change)
@@ -159,3 +200,8 @@ class Holdings:
             if not self._riding[live.rides]:
                 del self._riding[live.rides]
         return self.bandwidth.release(live)
+
+
+def _is_kin(one: Service, other: Service) -> bool:
+    """The same service, or a version of it that is still to be replaced."""
+    return one is other or (one.holder == other.holder and one.spec is not None)

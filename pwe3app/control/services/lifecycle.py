@@ -62,6 +62,12 @@ class Lifecycle:
             self.install(live := self.reserve(service, circuit, is_stored=True))
             _move(live, stage)
         if service.active is not None:
+            service.active.open_gates()
+            self._reconciler.want(service.active.ingress)
+
+    def open_gates(self, service: Service) -> None:
+        """For a segment that has gone on to a later phase."""
+        if service.active is not None and service.active.open_gates():
             self._reconciler.want(service.active.ingress)
 
     def discard(self, service: Service) -> None:
@@ -100,6 +106,7 @@ class Lifecycle:
             self._leftovers.supersede(service)
             if usable[0].take_over_shared_rules():
                 self._reconciler.want(usable[0].transit, priority)
+            usable[0].open_gates()
             self._reconciler.want(usable[0].ingress, priority)
         service.raise_version()
         self._saver.changed(service)
@@ -148,8 +155,8 @@ class Lifecycle:
         if service.carrier is live:
             service.carrier = None
         self._close_ingress(live)
-        self._reconciler.withdraw(live.transit)
-        self._reconciler.withdraw(live.detour_rules)
+        for rules in *live.escorts, live.transit, live.detour_rules:
+            self._reconciler.withdraw(rules)
         had_bandwidth = self._holdings.release(live)
         for verdict in live.verdicts:
             verdict.circuits.pop(live, None)
@@ -192,6 +199,13 @@ class Lifecycle:
     def is_at_rest(self, live: LiveCircuit) -> bool:
         return all(map(self._reconciler.is_at_rest, live.rule_sets))
 
+    async def until_confirmed(self, service: Service) -> None:
+        """Wait for the switches that can be reached: for its ingress, or until it has left them."""
+        if service.spec is None:
+            await self.until_cleared(service)
+        elif active := service.active:
+            await self._reconciler.until_at_rest(active.ingress, service.progress)
+
     async def until_cleared(self, service: Service) -> None:
         """Wait until its former circuits are gone from the switches that can be reached."""
 
@@ -208,12 +222,13 @@ class Lifecycle:
             self._closing.pop(transport, None)
 
     def _close_ingress(self, live: LiveCircuit) -> None:
-        if live.ingress.wanted and live.service.spec is not None and not live.service.number:
+        if live.ingress.wanted and live.service.spec is not None and not live.service.is_inner:
             self._traffic.count_last_time(live)
         self._reconciler.withdraw(live.ingress)
 
     def _progressed(self, live: LiveCircuit) -> None:
         service = live.service
+        live.is_opening &= bool(live.ingress.unsettled)
         if live.is_dropped:
             self.free_cleared(service)
         elif live.stage is Stage.INSTALLED and not self._reconciler.is_at_rest(live.transit):

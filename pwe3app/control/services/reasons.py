@@ -66,5 +66,6 @@ class Change(IntEnum):
     BANDWIDTH = auto()
     NUMBERS = auto()
     ENDS = auto()
+    PEERS = auto()
     ONE_MORE_SWITCH = auto()
     ALL_SWITCHES = auto()

@@ -22,6 +22,7 @@ from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.end_table import EndTable
 from pwe3app.model.network import Network
+from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.selection import WHOLE_PORT
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.transport import TransportSpec
@@ -50,7 +51,7 @@ class Claims:
                 switch = self.network.switch_with_dpid.get(port.dpid)
                 where = f"port {switch.name if switch else hex(port.dpid)}:{port.number}"
                 conflict = Conflict(f"{held.describe(where)} is taken by service '{holder}'")
-                conflict.holder = holder
+                conflict.holder, conflict.port = holder, port
                 raise conflict
         self._table.add(accesses, name)
         return accesses
@@ -74,8 +75,9 @@ class Registry:
         self.claims = Claims(network)
         self.transports: dict[int, Service] = {}
         self.highest_transport = 0
-        self.sharing_obstacle: str | None = None
-        """Why no service may ask for a shared transport yet."""
+        self.format_obstacle: str | None = None
+        """Why nothing may be stored yet that has shared transports or peers."""
+        self._segments: dict[Service, None] = {}
         self._on_terms: dict[TransportSpec, list[Service]] = {}
         self._orders: dict[bool, SortedList[str]] = {}
         self._on_created = on_created
@@ -86,19 +88,28 @@ class Registry:
         self._services: dict[str, Service] = {}
 
     def __iter__(self) -> Iterator[Service]:
-        return iter([x for x in self._services.values() if x.spec is not None and not x.number])
+        return iter([x for x in self._services.values() if x.spec is not None and not x.is_inner])
 
     def __contains__(self, name: str) -> bool:
         service = self._services.get(name)
-        return service is not None and service.spec is not None and not service.number
+        return service is not None and service.spec is not None and not service.is_inner
 
     @property
     def with_transports(self) -> list[Service]:
-        return [*self.transports.values(), *self]
+        return [*self.transports.values(), *(x for x in self._segments if x.is_inner), *self]
+
+    @property
+    def segments(self) -> list[Service]:
+        """Our own, and those of peers."""
+        return list(self._segments)
+
+    def shown_as(self, service: Service) -> Service | None:
+        """A segment of our own stands for the whole service."""
+        return self.find(service.holder) if service.is_inner else service
 
     def cookies(self) -> Iterator[int]:
         """Nothing is done until the first is asked for."""
-        yield from (service.cookie for service in self)
+        yield from (service.cookie for service in self.with_transports)
 
     def on_terms(self, terms: TransportSpec) -> Sequence[Service]:
         return self._on_terms.get(terms, ())
@@ -113,9 +124,11 @@ class Registry:
     def is_in_request(self, service: Service) -> bool:
         return service in self._requests
 
-    def check_sharing(self, spec: ServiceSpec) -> None:
-        if spec.transport == "shared" and self.sharing_obstacle:
-            raise Conflict(f"transport: {self.sharing_obstacle}")
+    def check_format(self, spec: ServiceSpec) -> None:
+        if self.format_obstacle and spec.transport == "shared":
+            raise Conflict(f"transport: {self.format_obstacle}")
+        if self.format_obstacle and spec.is_abroad(None):
+            raise Conflict(f"domain: {self.format_obstacle}")
 
     def __getitem__(self, name: str) -> Service:
         if name not in self:
@@ -146,14 +159,21 @@ class Registry:
     def check_partners(self, name: str, spec: ServiceSpec, coming: Container[str] = ()) -> None:
         """Raises Invalid for a misspelt name. One that was deleted since it was given may stay."""
         present = self._services[name].spec if name in self._services else None
+        if spec.is_abroad(self.claims.network.domain) and (naming := self.naming(name)):
+            cause = "is to be diverse from it, which other domains cannot promise"
+            raise Invalid(f"service '{min(naming)}' {cause}")
         for other in spec.diverse_from:
             if other == name:
                 raise Invalid("diverse_from: a service cannot be diverse from itself")
             if other not in coming and not (present and other in present.diverse_from):
                 try:
-                    self[other]
+                    partner = self[other]
                 except NotFound as error:
                     raise Invalid(f"diverse_from: {error}") from None
+                if partner.stitch or (
+                    partner.spec and partner.spec.is_abroad(self.claims.network.domain)
+                ):
+                    raise Invalid(f"diverse_from: service '{other}' crosses other domains")
 
     def place_for(self, name: str) -> Service:
         """The service of that name, or an empty one that nobody sees until it has a spec."""
@@ -176,11 +196,11 @@ class Registry:
 
     def claim(self, service: Service, spec: ServiceSpec) -> list[Access]:
         """Take the ends that the service would have. Raises Invalid or Conflict."""
-        return self.claims.take(service.name, service.attach(self.claims.network, spec))
+        return self.claims.take(service.holder, service.attach(self.claims.network, spec))
 
     def move_claims(self, service: Service, taken: list[Access] | None) -> None:
         """Give up the service's claims in favour of those that were taken for it since."""
-        self.claims.give_up(service.name, self.swap_claims(service, taken))
+        self.claims.give_up(service.holder, self.swap_claims(service, taken))
 
     def swap_claims(self, service: Service, taken: list[Access] | None) -> list[Access] | None:
         """Returns the former ones, which it still holds."""
@@ -210,14 +230,20 @@ class Registry:
         self._count_naming(service, service.spec, -1)
         self._count_naming(service, spec, 1)
         before, service.spec = service.spec, spec
+        if isinstance(spec, SegmentSpec):
+            service.holder, service.account = spec.holder, spec.account
         if not before or not spec or before.circuit_fields() != spec.circuit_fields():
             service.raise_version()
         if (before is None) != (spec is None):
             self._list(service, spec or before, is_new=before is None)
 
     def _list(self, service: Service, spec: ServiceSpec | None, *, is_new: bool) -> None:
+        if isinstance(spec, SegmentSpec) and is_new:
+            self._segments[service] = None
+        elif isinstance(spec, SegmentSpec):
+            del self._segments[service]
         if not isinstance(spec, TransportSpec):
-            for order in self._orders.values():
+            for order in () if service.is_inner else self._orders.values():
                 (order.add if is_new else order.remove)(service.name)
         elif is_new:
             self.transports[spec.number] = service

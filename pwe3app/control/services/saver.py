@@ -14,6 +14,7 @@ from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Log, Save, Send
 from pwe3app.control.stepping.scheduler import Priority, Scheduler, pause
 from pwe3app.control.stepping.tasks import Lock, Signal
+from pwe3app.control.stitch import Stitch
 from pwe3app.control.store import Record, Stored
 from pwe3app.model.service import ServiceSpec
 
@@ -70,6 +71,12 @@ class Saver:
             each is circuit
             for record in filter(None, records)
             for each in (record.active, record.backup, *record.retiring)
+        )
+
+    def has(self, service: Service, stitch: Stitch) -> bool:
+        record = self._stored.get(service.name)
+        return record is not None and any(
+            x.visits[0].id == stitch.visits[0].id for x in record.stitches
         )
 
     async def until_known(self, service: Service) -> bool:

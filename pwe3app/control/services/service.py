@@ -13,6 +13,7 @@ from pwe3app.control.circuit import Access, Circuit, Route, attach_or_refuse, ba
 from pwe3app.control.services.fit import Misfit
 from pwe3app.control.services.reasons import Reason
 from pwe3app.control.services.stages import Stage
+from pwe3app.control.services.stitches import LiveStitch
 from pwe3app.control.services.verdict import Loss, Verdict
 from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.store import Record
@@ -23,6 +24,8 @@ from pwe3app.forwarding.rules import Placed, Port, cookie_of, cookie_of_transpor
 from pwe3app.forwarding.templates.ends import null_label_rules
 from pwe3app.model.attachment import INNER_PORTS, Attachments
 from pwe3app.model.network import Network, Profile
+from pwe3app.model.segment import SegmentSpec
+from pwe3app.model.selection import Selection
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.transport import number_of_transport
 from pwe3app.paths.sharing import Element
@@ -73,8 +76,17 @@ class LiveCircuit:
         self.overwrites: Circuit | None = None
         """That other circuit."""
 
+        self.gated: tuple[tuple[Selection, list[Placed]], ...] = ()
+        """A segment's ingress rules at each end, until its phase lets frames in there."""
+        self.is_opening = False
+        """Whether some have been let in since its ingress was last confirmed."""
+
         # Changed by lifecycle.
         self.stage = Stage.RESERVED
+
+        # Changed by rendezvous.
+        self.escorts: tuple[RuleSet, ...] = ()
+        """Rules for probes, which must not outlast it."""
 
         # Changed by the checks of paths.
         self.verdicts: tuple[Verdict, ...] = ()
@@ -100,7 +112,10 @@ class LiveCircuit:
         """Left until it is installed, so that the switches can work on a batch's first rules."""
         for way in self.circuit.ways:
             rules, aside = compile_with_detours(*way, self.service.cookie)
-            self.ingress.entries += rules.ingress
+            if isinstance(self.service.spec, SegmentSpec):
+                self.gated += ((way[0].entry, rules.ingress),)
+            else:
+                self.ingress.entries += rules.ingress
             self.transit.entries += rules.transit
             self.detour_rules.entries += aside
         for dpid, port in {x.ports[0]: None for x in self.circuit.lanes if x.entry.layers}:
@@ -113,6 +128,15 @@ class LiveCircuit:
             for own in self.transit, self.detour_rules:
                 self.shared_rules += tuple(x for x in own.entries if (x[0], key_of(x[1])) in theirs)
                 own.entries = [each for each in own.entries if each not in self.shared_rules]
+
+    def open_gates(self) -> bool:
+        """As far as the segment's phase allows. False if that adds nothing to the ingress."""
+        spec, before = self.service.spec, self.gated
+        if before and isinstance(spec, SegmentSpec):
+            self.gated = tuple(each for each in before if not spec.lets_in(each[0]))
+            self.ingress.entries += [x for end, rules in before if spec.lets_in(end) for x in rules]
+        self.is_opening |= self.gated != before
+        return self.gated != before
 
     def take_over_shared_rules(self) -> bool:
         """False if it has none."""
@@ -169,6 +193,8 @@ class Service:
         self.name = name
         self.number = number_of_transport(name)
         """Above 0 for a shared transport."""
+        self.is_inner = "/" in name
+        """True for a transport or a segment of the controller's own, which no list shows."""
         self.cookie = cookie_of_transport(self.number) if self.number else cookie_of(name)
         self.turn = Lock()
         """Requests for one service take turns. No repair ever waits for this."""
@@ -183,7 +209,15 @@ class Service:
         self.claims: list[Access] | None = None
         """None while it has no ends: the network lacks them, or another service has them."""
 
+        self.holder = self.account = name
+        """Under which names it holds its ends, and its bandwidth."""
+
         self._attached: _Attached | None = None
+
+        # Changed by the stitcher.
+        self.stitches: tuple[LiveStitch, ...] = ()
+        self.stitch: LiveStitch | None = None
+        """The one that carries it across domains. Circuits go with it only during a change."""
 
         # Changed by lifecycle.
         self.circuits: tuple[LiveCircuit, ...] = ()
@@ -238,6 +272,11 @@ class Service:
         return self.active.rides if self.active else 0
 
     @property
+    def peer(self) -> str | None:
+        """The requester, if this is a peer's segment."""
+        return self.spec.requester if isinstance(self.spec, SegmentSpec) else None
+
+    @property
     def own_path(self) -> LiveCircuit | None:
         """The active circuit, unless that leaves the path to a transport."""
         return None if self.rides else self.active
@@ -267,4 +306,5 @@ class Service:
         passed = all(x.verdicts and all(y.has_passed for y in x.verdicts[:2]) for x in in_use)
         detours_passed = all(y.has_passed for x in in_use for y in x.verdicts[2:])
         retiring = tuple(each.circuit for each in leaving)
-        return Record(spec, active, backup, retiring, passed, detours_passed)
+        stitches = tuple([each.stitch for each in self.stitches])
+        return Record(spec, active, backup, retiring, passed, detours_passed, stitches)

@@ -6,7 +6,10 @@ from typing import NamedTuple
 from pwe3app.control.services import health, protection
 from pwe3app.control.services.reasons import Cause, Hindrance, Reason, Setback
 from pwe3app.control.services.service import LiveCircuit, Service
+from pwe3app.control.services.stitches import LiveStitch, Part
 from pwe3app.control.switches.topology import Topology
+from pwe3app.model.segment import Phase, SegmentSpec
+from pwe3app.model.service import ServiceSpec
 
 
 class State(StrEnum):
@@ -24,6 +27,8 @@ class Status(NamedTuple):
 
 BEING_CHECKED = Status(State.PENDING, "its path is being checked")
 _UP = Status(State.UP)
+_RESERVED = Status(State.PENDING, "it is reserved, and its requester has yet to commit it")
+_WORST_FIRST = (State.DOWN, State.PENDING, State.DEGRADED)
 _WAITING = Setback(Hindrance.WAITING, "waiting for a path")
 
 
@@ -35,6 +40,8 @@ def status_of(
     cause = None
     if setback is not None and setback.hindrance is Hindrance.PARTLY:
         cause, setback = setback.detail, None
+    if service.spec is not None and service.stitch is not None:
+        return _stitched(service, service.spec, service.stitch, setback)
     if service.spec is not None and not service.spec.enabled and active is None:
         return Status(State.DISABLED, Cause.SWITCHED_OFF.value)
     if service.is_astray:
@@ -75,6 +82,59 @@ def riding(own: Status, transport: Status) -> Status:
     """A rider's state, from that of its own ends and that of its transport."""
     is_running = own.state in (State.UP, State.DEGRADED)
     return transport if is_running and transport.state is not State.UP else own
+
+
+def as_reserved(spec: ServiceSpec | None, status: Status) -> Status:
+    """A segment that is not committed carries nothing, however well it is."""
+    if isinstance(spec, SegmentSpec) and not spec.is_committed:
+        return _RESERVED
+    return status
+
+
+def status_of_part(live: LiveStitch, part: Part) -> Status:
+    report, trouble = part.report, part.contact.trouble
+    if report is not None and part.is_down:
+        return Status(State.DOWN, report.reason or "it gives no reason")
+    if trouble:
+        cause = trouble.removeprefix(f"domain {part.contact.domain} ")
+        return Status(
+            State.DEGRADED if live.stitch.is_open else State.PENDING, f"its controller {cause}"
+        )
+    if report is None or not report.phase.has_reached(Phase.OPEN):
+        return Status(State.PENDING, "it has yet to confirm its segment")
+    state = State(report.state)
+    return _UP if state is State.UP else Status(state, report.reason or "it gives no reason")
+
+
+def _stitched(
+    service: Service, spec: ServiceSpec, live: LiveStitch, setback: Setback | None
+) -> Status:
+    if live.is_outdated(spec) and live.stitch.spec.ends != spec.ends:
+        hindrance, detail = setback or _WAITING
+        state = State.DOWN if hindrance is Hindrance.REFUSED else State.PENDING
+        return Status(state, f"{detail}; meanwhile it still joins its former ends")
+    parts = [(status_of_part(live, part), part.contact.domain) for part in live.parts]
+    found = [Status(x.state, f"domain {domain}: {x.reason}") for x, domain in parts if x.reason]
+    found += [
+        Status(State.DOWN if x.is_total else State.DEGRADED, x.reason) for x in live.stitch.losses
+    ]
+    found += [Status(State.DEGRADED, Cause.OUTDATED.value)] * live.is_outdated(spec)
+    if not found:
+        return _UP
+    state, reason = min(found, key=lambda each: _WORST_FIRST.index(each.state))
+    if state is State.PENDING and all(
+        x.is_awaited or x.has_reached(x.phase or Phase.OPEN) for x in live.parts
+    ):
+        former = next((x for x in service.stitches if x.stitch.is_open and x is not live), None)
+        if (
+            former
+            and all(status_of_part(former, x) is _UP for x in former.parts)
+            and not former.stitch.losses
+        ):
+            return _UP if former.stitch.spec.ends == spec.ends else Status(state, reason)
+    if setback is None or setback.hindrance is Hindrance.LOSSY or not live.need(spec):
+        return Status(state, reason)
+    return Status(state, _and_none_found(Reason(Cause.FAULT, str(reason)), setback))
 
 
 def _keeps_to_former_path(topology: Topology, service: Service, active: LiveCircuit) -> bool:

@@ -5,7 +5,7 @@ be removed is read a last time. Only increases are added, so the totals never fa
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import count
@@ -19,6 +19,7 @@ from pwe3app.forwarding.compiler import compile_lane
 from pwe3app.forwarding.rules import Key, Match, key_of
 
 RuleAt = tuple[int, Key]
+_Entering = tuple[Service, LiveCircuit, int]
 
 _SERVICES_PER_SECOND = 200
 """A count of all reads whole tables, so the more services there are, the longer it has to last."""
@@ -68,7 +69,11 @@ class _Tally:
 
 
 class Traffic:
-    def __init__(self, scheduler: Scheduler, send: Send) -> None:
+    def __init__(
+        self, scheduler: Scheduler, send: Send, way_in: Callable[[Service], LiveCircuit | None]
+    ) -> None:
+        """``way_in`` gives the circuit whose ingress counts a service's frames."""
+        self._way_in = way_in
         self._scheduler = scheduler
         self._turns = count()
         self._counting: set[int] = set()
@@ -88,9 +93,9 @@ class Traffic:
 
     async def count(self, service: Service) -> bool:
         """Bring the totals up to date. False if a switch could not be asked."""
-        if service.active is None:
+        if (live := self._way_in(service)) is None:
             return False
-        readings = [self._read(service, *each) for each in enumerate(_ingresses(service.active))]
+        readings = [self._read(service, live, *each) for each in enumerate(_ingresses(live))]
         return all([await reading for reading in readings])
 
     async def count_all(self, registry: Iterable[Service]) -> None:
@@ -101,12 +106,12 @@ class Traffic:
             services = list(registry)
             lasts = max(times.COUNT_RULES, len(services) / _SERVICES_PER_SECOND)
             self._fresh_until = scheduler.now + lasts
-            entering: dict[int, list[tuple[LiveCircuit, int]]] = defaultdict(list)
+            entering: dict[int, list[_Entering]] = defaultdict(list)
             async for service in scheduler.pace(services, at_a_time=200):
-                if live := service.active:
+                if live := self._way_in(service):
                     for direction in (0, 1):
                         dpid = live.circuit.lanes[direction].hops[0].dpid
-                        entering[dpid].append((live, direction))
+                        entering[dpid].append((service, live, direction))
             for dpid in entering.keys() - self._counting:
                 self._counting.add(dpid)
                 scheduler.start(self._count_switch(dpid, entering[dpid]), Priority.TIDYING)
@@ -121,28 +126,30 @@ class Traffic:
             return
         for direction, rules in enumerate(_ingresses(leaving)):
             if going := [rule for rule in rules if rule not in staying]:
-                reading = self._read(service, direction, going)
+                reading = self._read(service, leaving, direction, going)
                 reading.when_done(partial(self._tallies[service].forget, going))
 
     def forget(self, service: Service) -> None:
         self._tallies.pop(service, None)
 
-    async def _count_switch(self, dpid: int, entering: list[tuple[LiveCircuit, int]]) -> None:
+    async def _count_switch(self, dpid: int, entering: list[_Entering]) -> None:
         with suppress(Disconnected):
             async with self._places:
                 await self._scheduler.give_way()
                 command, turn = Count(dpid, None), next(self._turns)
                 self._send(command)
                 counters = await command.reply
-            async for live, direction in self._scheduler.pace(entering):
-                if live.service.active is live:
-                    tally = self._tallies[live.service]
+            async for service, live, direction in self._scheduler.pace(entering):
+                if self._way_in(service) is live:
+                    tally = self._tallies[service]
                     tally.take(turn, direction, tally.ingresses(live)[direction], counters)
         self._counting.discard(dpid)
         self._counted.fire()
 
-    def _read(self, service: Service, direction: int, rules: list[RuleAt]) -> Future[bool]:
-        command, tally = Count(rules[0][0], service.cookie), self._tallies[service]
+    def _read(
+        self, service: Service, live: LiveCircuit, direction: int, rules: list[RuleAt]
+    ) -> Future[bool]:
+        command, tally = Count(rules[0][0], live.service.cookie), self._tallies[service]
         turn = next(self._turns)
         was_read: Future[bool] = Future()
 

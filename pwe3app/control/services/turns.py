@@ -16,6 +16,12 @@ def detours_in_use(topology: Topology, live: LiveCircuit) -> list[Detour]:
     return [each for way in ways for each in _turns(topology, live, *way, sure=True) if each]
 
 
+def lane_in_use(topology: Topology, live: LiveCircuit, lane: Lane) -> Lane:
+    """That one, or that of the first detour into which its frames are turned."""
+    detours = live.circuit.detours_of(lane)
+    return next((x.lane for x in detours_in_use(topology, live) if x in detours), lane)
+
+
 def go_round(topology: Topology, live: LiveCircuit, *, sure: bool) -> bool:
     """Whether detours take the frames round every fault on the circuit's ports, and there is one.
 

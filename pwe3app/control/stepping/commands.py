@@ -7,6 +7,8 @@ from typing import Any, Literal, NamedTuple
 from pwe3app.control.stepping.tasks import Future
 from pwe3app.control.store import Stored
 from pwe3app.forwarding.rules import CONTROLLER, Action, Entry, Key, Match, Op
+from pwe3app.model.peer import Peer
+from pwe3app.model.peering.calls import Question
 from pwe3app.paths.query import Pause
 
 GARBLED = "it lists its table in a form that cannot be read, so changes from outside go unnoticed"
@@ -14,6 +16,10 @@ GARBLED = "it lists its table in a form that cannot be read, so changes from out
 
 class Disconnected(Exception):
     """Fails every command that waits on a switch when its control channel closes."""
+
+
+class PeerFailed(Exception):
+    """There is no usable answer, so the peer may or may not have acted."""
 
 
 class PortFacts(NamedTuple):
@@ -141,6 +147,17 @@ class Save:
 
 
 @dataclass(frozen=True)
+class Ask:
+    """Call a peer's controller. The reply is its checked answer, or fails with PeerFailed."""
+
+    domain: str
+    peer: Peer
+    question: Question
+    seconds: float
+    reply: Future[Any] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
 class Log:
     text: str
     is_warning: bool = False
@@ -162,5 +179,5 @@ class Bug:
     error: Exception
 
 
-Command = Write | Read | Count | CountPorts | Inject | Compute | Save | Log | Measure | Bug
+Command = Write | Read | Count | CountPorts | Inject | Compute | Save | Ask | Log | Measure | Bug
 Send = Callable[[Command], None]

@@ -51,6 +51,16 @@ FLAP_WINDOW = 30.0
 FIRST_HOLD, LONGEST_HOLD = 2.0, 60.0
 """A link that fails too often within the window is left unused. The hold doubles each time."""
 
+# Peers
+PEER_NEWS = 2.0
+"""How long a poll waits for news."""
+PEER_ANSWER = 5.0
+PEER_RETRY = 1.0
+RESERVATION = 45.0
+"""From the last order for a segment that is not committed, until it is removed."""
+RENDEZVOUS = 15.0
+"""Within which a border's probes must be sent. They are caught for three times as long."""
+
 # Routine
 AUDIT = 7.0
 EXAMINE = 15.0

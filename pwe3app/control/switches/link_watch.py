@@ -12,9 +12,11 @@ FLAPS_ALLOWED = 3
 
 
 class LinkWatch:
-    def __init__(self, link: Link, ports: tuple[Port, Port]) -> None:
+    def __init__(self, link: Link, ports: tuple[Port, Port], *, is_border: bool = False) -> None:
         self.link = link
         self.ports = ports
+        self.is_border = is_border
+        """Its second port is another domain's, whose rules echo our probes."""
         self.fault: str | None = None
         """Why frames do not cross it."""
         self.is_held = False
@@ -35,7 +37,7 @@ class LinkWatch:
     def senders(self) -> tuple[Port, ...]:
         if not self.link.probe:
             return ()
-        return self.ports[:1] if self.link.oneway else self.ports
+        return self.ports[:1] if self.link.oneway or self.is_border else self.ports
 
     @property
     def trouble(self) -> str | None:

@@ -18,7 +18,8 @@ def with_port_numbers(topology: Topology, spec: ServiceSpec) -> ServiceSpec:
     """Rules and the store go by numbers, which hold while the switch is away. Raises Invalid."""
     changes: dict[str, str | End] = {}
     for key, end in zip("az", spec.ends, strict=True):
-        at = numbered(topology, end.at, key)
+        is_ours = end.domain in (None, topology.network.domain)
+        at = numbered(topology, end.at, key) if is_ours else end.at
         if at != end.at:
             changes[key] = end.model_copy(update={"at": at}) if getattr(spec, key) is end else at
     return spec.model_copy(update=changes) if changes else spec

@@ -44,6 +44,10 @@ class Probes:
         self._listeners[stamp := stamp_of(self._random_bits())] = listener
         return stamp
 
+    def listen_for(self, stamp: bytes, listener: Listener) -> bool:
+        """One that another domain will send. False if it is in use."""
+        return self._listeners.setdefault(stamp, listener) is listener
+
     def forget(self, stamps: Iterable[bytes]) -> None:
         for stamp in stamps:
             del self._listeners[stamp]

@@ -11,6 +11,7 @@ from pwe3app.control.stepping.commands import Log, PortFacts, Send, SwitchFacts
 from pwe3app.control.stepping.scheduler import Scheduler
 from pwe3app.control.switches.link_watch import LinkWatch
 from pwe3app.forwarding.abilities.ability import Findings, Found
+from pwe3app.forwarding.addresses import alias_of
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import INNER_PORTS, MAX_PORT
 from pwe3app.model.network import Link, LinkEnd, Network
@@ -58,6 +59,10 @@ class Topology:
         """When each link or switch last came into use."""
         self.watches: dict[Port, LinkWatch] = {}
         self.link_ports: dict[int, list[Port]] = {}
+        self.border_ports: dict[Port, Port] = {}
+        """Those on links to other domains, each with the alias under which it is known there."""
+        self.aliases: dict[int, str] = {}
+        """The neighbours' switches, by what stands for their dpids."""
         self._scheduler = scheduler
         self._send = send
         self._on_change = on_change
@@ -81,20 +86,33 @@ class Topology:
         self.network = network
         self.set_drains(self.drains)
         before, self.watches, self.link_ports = self.watches, {}, {}
+        self.border_ports, self.aliases = {}, {}
         for link in network.links.values():
-            first, second = (self.port_at(end) for end in link.ends)
+            first, second = self._ports_on(link)
             if first is None or second is None:
                 continue
-            watch, fresh = before.get(first), LinkWatch(link, (first, second))
+            watch, fresh = (
+                before.get(first),
+                LinkWatch(link, (first, second), is_border=first in self.border_ports),
+            )
             if watch is None or (watch.ports, watch.senders) != (fresh.ports, fresh.senders):
                 watch = fresh
             watch.link = link
-            for port in watch.ports:
+            for port in watch.ports[: 2 - watch.is_border]:
                 self.watches[port] = watch
                 self.link_ports.setdefault(port.dpid, []).append(port)
         self._invalidate()
         for watch in self.watches.values():
             self.judge(watch)
+
+    def _ports_on(self, link: Link) -> tuple[Port | None, Port | None]:
+        """On a link to another domain, ours comes first."""
+        for near, far in link.ends, link.ends[::-1]:
+            if near in self.network.border_links and (port := self.port_at(near)):
+                self.border_ports[port] = Port(alias_of(near.node), port.number)
+                self.aliases[alias_of(far.node)] = far.node
+                return port, Port(alias_of(far.node), far.port or 0)
+        return self.port_at(link.ends[0]), self.port_at(link.ends[1])
 
     def still_copy(self, scheduler: Scheduler) -> "Topology":
         """For a dry run: it knows what this one knows now, hears of nothing, and tells nobody."""
@@ -122,7 +140,7 @@ class Topology:
 
     def name_of(self, dpid: int) -> str:
         switch = self.network.switch_with_dpid.get(dpid)
-        return f"{dpid:016x}" if switch is None else switch.name
+        return self.aliases.get(dpid, f"{dpid:016x}") if switch is None else switch.name
 
     def name_of_port(self, port: Port) -> str:
         number = port.number
@@ -176,7 +194,7 @@ class Topology:
         return next(filter(None, faults), None)
 
     def measured_mtu(self, link: Link) -> int | None:
-        port = self.port_at(link.ends[0])
+        port = self.port_at(link.ends[0]) or self.port_at(link.ends[1])
         return self.watches[port].mtu if port in self.watches else None
 
     def ports_of(self, dpid: int | None) -> list[int]:
@@ -187,7 +205,7 @@ class Topology:
     def switch_obstacle(self, name: str) -> str | None:
         """Why no new circuit may use this node."""
         switch = self.network.switches.get(name)
-        if switch is not None and switch.dpid not in self.ready:
+        if switch and switch.dpid not in self.ready and name not in self.network.outside:
             return f"switch {name} is not connected"
         return f"switch {name} is drained" if name in self.drained else None
 
@@ -221,7 +239,7 @@ class Topology:
             for watch in self.watches.values():
                 away = [port.dpid for port in watch.ports if port.dpid not in self.ready]
                 # Where both ends send probes, either one can test the link alone.
-                if len(away) > (len(watch.senders) == 2):
+                if len(away) > (len(watch.senders) == 2 or watch.is_border):
                     self._unseen[watch.link.name] = self.name_of(away[0])
         return self._unseen
 

@@ -11,6 +11,7 @@ from pwe3app.control.building.builder import Builder, Refusals
 from pwe3app.control.building.route_finder import Aim
 from pwe3app.control.errors import Conflict, GaveUp, Refused, RulesRefused, Scarce
 from pwe3app.control.journal.entries import Kind
+from pwe3app.control.peers.stitcher import Deals
 from pwe3app.control.services import health
 from pwe3app.control.services.leftovers import Leftovers
 from pwe3app.control.services.reasons import Cause, Change, Hindrance, Reason, Setback
@@ -84,7 +85,9 @@ class Attempts:
 
     def _restless(self, service: Service, chart: Chart) -> frozenset[str]:
         """What has not been well for long enough. The next look is when the first of it has."""
-        assert service.active is not None
+        if service.active is None:  # It crosses other domains, whose past is not known.
+            chart.revert_at = math.inf
+            return frozenset()
         seconds, route = chart.revert_after_s or 0, service.active.circuit.route
         own = route.link_names.union(step.node for path in route for step in path.steps)
         well_since, now = self._builder.site.topology.well_since, self._scheduler.now
@@ -96,14 +99,15 @@ class Attempts:
 
     async def _run(self, chart: Chart, build: Build, need: Reason) -> None:
         service, builder, was_tight = build.service, self._builder, self._is_tight_for(build)
+        stitch = service.stitch
         try:
             if service.claims is None:
                 build.claims = self._registry.claim(service, build.spec)
                 self._registry.move_claims(service, build.claims)
-            await builder.prepare([build], _Searching(partial(self._on_searched, service)))
-            with builder.switching([service]):
-                await builder.switch_over([build])
+            await builder.site.stitcher.with_deals(partial(self._build, build))
             self._note_move(chart, build, need)
+            if stitch and service.stitch and service.stitch is not stitch:
+                chart.restitched += ((stitch.stitch, service.stitch.stitch, need),)
             setback = build.setback
         except Exception as error:
             (failure,) = error.by_name.values() if isinstance(error, Refusals) else [error]
@@ -121,6 +125,12 @@ class Attempts:
         )
         self._on_searched(service)
         self._on_end(service)
+
+    async def _build(self, build: Build, deals: Deals) -> None:
+        service, build.deals = build.service, deals
+        await self._builder.prepare([build], _Searching(partial(self._on_searched, service)))
+        with self._builder.switching([service]):
+            await self._builder.switch_over([build])
 
     def _note_outcome(
         self,
@@ -141,9 +151,11 @@ class Attempts:
             has_waited = Change.NUMBERS in chart.awaits and chart.retry_at <= self._scheduler.now
             if has_waited or not build.service.is_astray:
                 self._leftovers.let_go(build.service)
+        if build.deal:
+            awaits.add(Change.PEERS)
         if Conflict in kinds:
             awaits.add(Change.ENDS)
-        is_untold = not kinds.isdisjoint((GaveUp, RulesRefused))
+        is_untold = not kinds.isdisjoint((GaveUp, RulesRefused)) or bool(build.deal and kinds)
         doublings = min(chart.failures + _DOUBLINGS_FOR_ROOM * (not is_untold), 10)
         wait = min(times.FIRST_RETRY * 2**doublings, times.LONGEST_RETRY)
         again = self._scheduler.now + wait if is_untold or len(awaits) > 1 else math.inf

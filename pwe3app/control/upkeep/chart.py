@@ -11,6 +11,7 @@ from pwe3app.control.services.reasons import Change, Reason, Setback
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.services.status import State, Status
 from pwe3app.control.stepping.scheduler import Task
+from pwe3app.control.stitch import Stitch
 
 
 class Attempt(NamedTuple):
@@ -59,3 +60,4 @@ class Chart:
     """Higher for the partner that came to its path later."""
     untold: tuple[tuple[Kind, Circuit | None, Circuit, Reason | None], ...] = ()
     """Moves: from, to and why. The journal hears of them at the next look, which can wait."""
+    restitched: tuple[tuple[Stitch, Stitch, Reason], ...] = ()

@@ -6,7 +6,7 @@ from pwe3app.control.services.reasons import Change
 from pwe3app.control.services.service import Service
 from pwe3app.control.upkeep.chart import Chart
 
-_BETTER = frozenset((Change.NETWORK, Change.BANDWIDTH))
+_BETTER = frozenset((Change.NETWORK, Change.BANDWIDTH, Change.PEERS))
 
 
 class Listeners:

@@ -12,15 +12,17 @@ from pwe3app.control.circuit import Circuit
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.entries import Kind
 from pwe3app.control.journal.journal import Journal
+from pwe3app.control.peers.whole import route_of
 from pwe3app.control.planning.rides import as_ridden
 from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import LiveCircuit, Service
-from pwe3app.control.services.status import State, Status, riding, status_of
+from pwe3app.control.services.status import State, Status, as_reserved, riding, status_of
 from pwe3app.control.stepping import times
 from pwe3app.control.stepping.scheduler import Priority, Scheduler
 from pwe3app.control.stepping.tasks import Signal
+from pwe3app.control.stitch import Stitch
 from pwe3app.control.switches.topology import Topology
 from pwe3app.control.upkeep.chart import Chart
 
@@ -64,7 +66,10 @@ class Reports:
         chart = self._charts.get(service)
         if chart and chart.status and not self._diversity.partners(service.name, service.spec):
             return chart.status
-        shared = self._diversity.breach(service)
+        return as_reserved(service.spec, self.of_its_circuits(service))
+
+    def of_its_circuits(self, service: Service) -> Status:
+        chart, shared = self._charts.get(service), self._diversity.breach(service)
         return status_of(self._topology, service, chart.setback if chart else None, shared)
 
     def counts(self) -> tuple[Counter[State], list[Service]]:
@@ -83,7 +88,7 @@ class Reports:
             self._counted[key] -= 1
             if not self._counted[key]:
                 del self._counted[key]
-        if not service.number:
+        if not service.is_inner:
             self._uncounted[service] = None
 
     def forget(self, service: Service, chart: Chart) -> None:
@@ -94,7 +99,7 @@ class Reports:
         """Its own state, which is then remembered until it is outdated."""
         self.outdate(service, chart)
         chart.status = status = self.own_status(service)
-        if not (service.number or chart.partners):
+        if not (service.is_inner or chart.partners):
             chart.counted_as = service.rides, status.state
             self._counted[chart.counted_as] += 1
             del self._uncounted[service]
@@ -117,7 +122,18 @@ class Reports:
             self._relay(list(self._holdings.riding(service)), move)
         else:
             kind, old, new, *why = move
-            self._journal.note(entries.move(kind, service.name, old, new, *why))
+            name = service.holder if service.is_inner else service.name
+            before, after = (each.route if each else None for each in (old, new))
+            self._journal.note(entries.move(kind, name, before, after, *why))
+
+    def note_restitching(
+        self, service: Service, kind: Kind, old: Stitch, new: Stitch, *why: str | None
+    ) -> None:
+        """Its paths are given by the links between domains."""
+        before, after = (
+            route_of(self._topology.network, x, [None] * len(x.visits)) for x in (old, new)
+        )
+        self._journal.note(entries.move(kind, service.name, before, after, *why))
 
     async def until_told(self) -> None:
         await self._relayed.until(lambda: not self._news)

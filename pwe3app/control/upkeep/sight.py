@@ -33,6 +33,8 @@ class Lookout:
     def glance(self, service: Service, chart: Chart, now: float) -> Sight:
         """Only what a failover depends on. The switches may share our processor."""
         topology, active, backup = self._topology, service.active, service.backup
+        if service.stitch is not None:
+            return Sight(Frames.LOST) if service.stitch.is_down else _WELL
         if active is None:
             return Sight(Frames.NO_PATH)
         dead_end = health.dead_end(topology, active)
@@ -53,6 +55,15 @@ class Lookout:
         if frames is Frames.TURNING or has_way_out or spec is None:
             return sight
         is_overtaken = attempt is not None and attempt.build.version != service.version
+        if service.stitch is not None:
+            need = service.stitch.need(spec)
+            chart.in_need_since = min(chart.in_need_since, now) if need else math.inf
+            chart.idle_since = math.inf
+            is_settled = not (need or spec.pinned or service.stitches[1:])
+            sight = sight._replace(need=need, may_revert=is_settled and chart.revert_at < math.inf)
+            return sight._replace(
+                is_overtaken=is_overtaken, is_being_switched=service.switchings > 0
+            )
         awaits_ingress = active is not None and not self._reconciler.is_at_rest(active.ingress)
         if awaits_ingress and frames is not Frames.LOST:
             return Sight(frames, False, is_overtaken, awaits_ingress)

@@ -14,6 +14,7 @@ from itertools import count
 from pwe3app.control.building.builder import Builder
 from pwe3app.control.journal.entries import Kind
 from pwe3app.control.journal.journal import Journal
+from pwe3app.control.peers.whole import own_segments
 from pwe3app.control.services import health
 from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.leftovers import Leftovers
@@ -60,9 +61,13 @@ class Upkeep:
     _leftovers: Leftovers
     _builder: Builder
     _journal: Journal
+    _on_segment: Callable[[Service], object]
+    """Given one whose state may be news to its requester."""
 
     def __post_init__(self) -> None:
-        self._topology, holdings, self._lifecycle, _, self._checks, boarding, _ = self._builder.site
+        site = self._builder.site
+        self._topology, holdings, self._lifecycle, _, self._checks, boarding, *_ = site
+        self._stitcher = site.stitcher
         self._transports = boarding.transports
         self._charts: defaultdict[Service, Chart] = defaultdict(Chart)
         self._queue: WorkQueue[Service] = WorkQueue(self._scheduler)
@@ -203,6 +208,12 @@ class Upkeep:
             while (way := self._transports.way_of(service)) and not self._is_at_rest(way):
                 await self._until_at_rest(way)
                 await self._until_at_rest(service)
+            if service.stitches:
+                for segment in own_segments(self._registry, service):
+                    await self._until_at_rest(segment)
+                await self._stitcher.refresh(service)
+                await self._until_at_rest(service)
+                await self._stitcher.until_settled(service)
         await self.reports.until_told()
 
     async def hasten(self, transport: Service, is_enough: Callable[[], object]) -> None:
@@ -272,6 +283,7 @@ class Upkeep:
         chart, now = self._charts[service], self._scheduler.now
         self._follow_partners(service, chart)
         self._follow_setting(service, chart)
+        self._stitcher.follow_settings(service)
         while True:
             came_first = any(chart.came_at < self._charts[x].came_at for x in chart.partners)
             sight = self._lookout.look(service, chart, now, came_first=came_first)
@@ -361,7 +373,9 @@ class Upkeep:
         assert service.spec is not None
         for kind, old, new, why in chart.untold:
             self.reports.note_move(service, Move(kind, old, new, str(why)))
-        chart.untold = ()
+        for former, stitch, need in chart.restitched:
+            self.reports.note_restitching(service, Kind.MOVED, former, stitch, str(need))
+        chart.untold = chart.restitched = ()
         for live in service.in_use:
             self._checks.enrol(live, service.spec.mtu)
             self._checks.request(live)
@@ -370,12 +384,18 @@ class Upkeep:
         status = self.reports.review(service, chart)
         if not self._is_passing(service, chart, sight, status):
             self.reports.note_state(service, chart, status)
+            if service.spec.holder:
+                self._on_segment(service)
 
     def _is_passing(self, service: Service, chart: Chart, sight: Sight, status: Status) -> bool:
         """Whether the status is about to change, and so not worth an event."""
         active = service.active
         if status is BEING_CHECKED or (sight.is_being_switched and sight.frames is not Frames.LOST):
             return True
+        if live := service.stitch:
+            return status.state is State.PENDING and any(
+                x.is_awaited or not (x.report or x.contact.trouble) for x in live.parts
+            )
         if active is None or service.is_astray:
             return chart.setback is None and status.state is not State.DISABLED
         if chart.calm_until and status.state is State.DOWN:

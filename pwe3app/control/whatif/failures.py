@@ -41,7 +41,7 @@ class Failure(NamedTuple):
         links = {
             name: link
             for name, link in network.links.items()
-            if name not in self.links and not any(end.node in network.foreign for end in link.ends)
+            if name not in self.links and not any(end.node in network.outside for end in link.ends)
         }
         return replace(network, links=links, summaries={})
 

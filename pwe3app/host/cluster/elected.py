@@ -174,7 +174,7 @@ class Elected:
         if all(member.lease != self._me.lease for member in view.members):
             self._join()
         self._company.see(view, self._me)
-        self.runtime.core.services.sharing_obstacle = self._company.outdated
+        self.runtime.core.services.format_obstacle = self._company.outdated
         if view.leader is not None and view.leader.url != self._me.url:
             self._has_met_a_leader = True
         if self._recovery is not None:

@@ -6,6 +6,7 @@ The copy names its original, so that an edit of the original reaches the lab's c
 import json
 import os
 from contextlib import suppress
+from pathlib import Path
 
 from pwe3app.model.errors import Problem
 from pwe3app.model.files.writer import network_to_yaml
@@ -28,6 +29,11 @@ def load_current(file: str) -> tuple[Network, list[Problem]]:
         return network, warnings
     edited, warnings = load_with_warnings(original)
     return numbered_like(edited, network), warnings
+
+
+def folder_of(file: str) -> Path:
+    """That to which the names of files in it are relative."""
+    return Path(_original_of(file) or file).absolute().parent
 
 
 def _original_of(file: str) -> str | None:

@@ -153,6 +153,9 @@ def pose(
             for number in automaton.at_node.get(switch, ())
             if automaton.transitions[number].function == function
         )
+    if offers := query.barred_offers:
+        at_borders = (n for x in {each.enter for each in offers} for n in automaton.at_node[x])
+        problem = problem.closing(n for n in at_borders if automaton.transitions[n].offer in offers)
     if query.bandwidth_mbps is not None:
         bandwidth = Bandwidth(automaton, query.bandwidth_mbps, query.reserved_mbps, query.co_routed)
         problem.bandwidth = bandwidth

@@ -9,18 +9,21 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from heapq import heappop, heappush
+from itertools import count
 from math import lcm
 from typing import NamedTuple
 
 from pwe3app.model.functions import Function, Kind
 from pwe3app.model.network import Link, Network
 from pwe3app.paths.errors import InvalidQuery
+from pwe3app.paths.query import Pause
 from pwe3app.paths.summaries.effects import Effects, Hop
 
 MAX_EFFECTS = 200_000
 MAX_VISITS = 2_000_000
 """Pairs of a switch and an effect, in one search."""
 
+_VISITS_TO_A_PAUSE = 200
 _HOPS, _ADAPTATIONS, _COST, _DELAY = range(4)
 _ORDERS = (
     (_HOPS, _ADAPTATIONS, _COST, _DELAY),
@@ -83,11 +86,11 @@ class Crossings:
             or len({amounts[order[0]] for amounts in self._amounts.values()}) > 1
         }
 
-    def best_from(self, border: str) -> Iterator[Crossing]:
+    def best_from(self, border: str, pause: Pause = lambda: None) -> Iterator[Crossing]:
         """One that is best for several objectives comes once for each."""
         mask = (1 << self._figure_bits) - 1
         for order, moves in self._moves.items():
-            for place, effect, weight, trail in self._search(border, moves):
+            for place, effect, weight, trail in self._search(border, moves, pause):
                 hops, adaptations, cost, delay = (
                     weight >> self._shift(order, figure) & mask for figure in range(4)
                 )
@@ -95,7 +98,9 @@ class Crossings:
                 figures = hops, adaptations, _ratio(cost, cost_scale), _ratio(delay, delay_scale)
                 yield Crossing(self.borders[place - len(self._places)], effect, figures, trail)
 
-    def _search(self, border: str, moves: _Moves) -> Iterator[tuple[int, int, int, Trail]]:
+    def _search(
+        self, border: str, moves: _Moves, pause: Pause
+    ) -> Iterator[tuple[int, int, int, Trail]]:
         effects, hops = self.effects.by_number, list(self._hops)
         family, bit, served_by = self.effects.family, self.effects.bit, self.effects.served_by
         places, inside = len(moves), len(self._places)
@@ -104,7 +109,11 @@ class Crossings:
         weights = {self.effects.start(each, switch) * places + start: 0 for each in moves[start]}
         trails: dict[int, Trail] = dict.fromkeys(weights)
         queue = sorted((0, visit) for visit in weights)
-        while queue:
+        for turn in count(1):
+            if not queue:
+                return
+            if turn % _VISITS_TO_A_PAUSE == 0:
+                pause()
             so_far, visit = heappop(queue)
             effect, place = divmod(visit, places)
             settled = settled_in[family[effect]]

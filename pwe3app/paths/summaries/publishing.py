@@ -11,6 +11,7 @@ from pwe3app.model.summary import DEFAULT_DEPTH, Offer, Summary
 from pwe3app.model.typed.names import did_you_mean
 from pwe3app.paths.errors import InvalidQuery, NoFeasiblePath
 from pwe3app.paths.path import Path, Step
+from pwe3app.paths.query import Pause
 from pwe3app.paths.summaries.crossings import Crossing, Crossings, legs_of, too_many_crossings
 from pwe3app.paths.summaries.effects import Effect, Effects
 from pwe3app.paths.validation import check_count
@@ -25,6 +26,7 @@ def publish(
     max_depth: int = DEFAULT_DEPTH,
     *,
     each: Callable[[Callable[[str], _Found], list[str]], Iterable[_Found]] = map,
+    pause: Pause = lambda: None,
 ) -> Summary:
     """Of what lies outside the domain, this reads only which switches have a link there.
 
@@ -36,7 +38,7 @@ def publish(
 
     def search(enter: str) -> _Found:
         found = []
-        for leave, effect, figures, _ in _unbeaten(crossings.best_from(enter), effects):
+        for leave, effect, figures, _ in _unbeaten(crossings.best_from(enter, pause), effects):
             takes, gives, clearance = effects.by_number[effect]
             found.append(Offer(domain, enter, takes, leave, gives, *figures, clearance))
         return found, effects.went_too_deep

@@ -17,7 +17,6 @@ from pwe3app.model.files.writer import network_to_mapping
 from pwe3app.model.network import Network
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
-from pwe3app.model.transport import TransportSpec
 from pwe3app.storage.records import (
     RecordReader,
     event_from_json,
@@ -80,7 +79,10 @@ def needs_latest_format(stored: Stored) -> bool:
         (stored.declared or {}).values(),
         stored.network.services.values() if stored.network else (),
     )
-    return any(spec.transport == "shared" or isinstance(spec, TransportSpec) for spec in specs)
+    return bool(stored.network and stored.network.domain) or any(
+        spec.transport == "shared" or type(spec) is not ServiceSpec or spec.is_abroad(None)
+        for spec in specs
+    )
 
 
 def network_in(rows: Rows) -> Network | None:
@@ -109,6 +111,7 @@ def stored_in(rows: Rows, reader: RecordReader) -> Stored:
         declared and {name: ServiceSpec.model_validate(spec) for name, spec in declared.items()},
         sorted((event_from_json(text) for _, text in table(_EVENTS)), key=lambda event: event.id),
         notified=wholes.get("notified"),
+        origin=wholes.get("origin"),
         found={int(dpid): _findings(text) for dpid, text in table(_FOUND)},
     )
 
@@ -142,6 +145,8 @@ def _wholes(changes: Stored) -> Iterator[tuple[str, object]]:
         yield "events_from", changes.events_from
     if changes.notified is not None:
         yield "notified", changes.notified
+    if changes.origin is not None:
+        yield "origin", changes.origin
 
 
 def _network_to_json(network: Network) -> str:
