@@ -1,6 +1,7 @@
 """Calls peers' controllers. Whatever one does, it costs a bounded time and memory."""
 
 import json
+import os
 import ssl
 import time
 from collections.abc import Callable
@@ -95,7 +96,7 @@ class PeerClient:
             except ssl.SSLError as error:
                 raise PeerFailed(f"TLS fails: {error.reason}") from None
             except OSError as error:
-                raise PeerFailed(f"the connection fails: {error.strerror or error}") from None
+                raise PeerFailed(f"the connection fails ({_words_for(error)})") from None
             except (HTTPException, ValueError):
                 raise PeerFailed("its answer is not HTTP, or breaks off") from None
             hub.sleep(_AFTER_429_SECONDS)
@@ -119,6 +120,12 @@ def _token_in(file: Path | None, _: int) -> str:
 @lru_cache(maxsize=256)
 def _trusting(file: Path | None, _: int) -> ssl.SSLContext:
     return ssl.create_default_context(cafile=file)
+
+
+def _words_for(error: OSError) -> str:
+    """eventlet gives only the error's symbol."""
+    text = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or str(error)
+    return text.lower()
 
 
 def _whole(response: HTTPResponse) -> bytes:

@@ -40,6 +40,12 @@ if TYPE_CHECKING:
     metavar="N",
     help="Run N controllers, with an etcd of their own, to try a takeover.",
 )
+@click.option(
+    "--controller-per-domain",
+    "per_domain",
+    is_flag=True,
+    help="Split the file by domain, and run each under a controller of its own, as peers.",
+)
 @click.option("--bfd", is_flag=True, help="Have links between switches notice silent cuts.")
 @bfd_interval_option
 @json_option
@@ -49,6 +55,7 @@ def command(
     api_port: int | None,
     datapath: "Datapath",
     controllers: int,
+    per_domain: bool,
     bfd: bool,
     bfd_interval: int | None,
     as_json: bool,
@@ -63,6 +70,7 @@ def command(
       sudo pwe3 lab topologies/three-domains.yaml
       sudo pwe3 lab topologies/metro.yaml --datapath kernel --check
       sudo pwe3 lab topologies/metro.yaml --controllers 3
+      sudo pwe3 lab topologies/three-domains.yaml --controller-per-domain
     """
     from pwe3app.lab.checking.check import with_trial_services
     from pwe3app.lab.errors import LabError
@@ -89,6 +97,7 @@ def command(
             datapath=datapath,
             controllers=controllers,
             keep_state=True,
+            per_domain=per_domain,
             bfd_interval_ms=bfd_interval or BFD_INTERVAL_MS * bfd,
         )
     except LabError as error:
@@ -130,7 +139,13 @@ def _prompt(lab: "Lab") -> None:
     for name, label in lab.cabling.labels.items():
         if name != label:
             click.echo(f"At the prompt, '{name}' is called {label}", err=True)
-    if lab.controllers[1:]:
+    if lab.controller.domain:
+        for domain, url in lab.urls.items():
+            each = lab.controller_of(domain)
+            click.echo(f"Domain {domain}: {url}/, {each.network_file}, {each.log_file}", err=True)
+        click.echo(f"The token for all of them: {lab.controller.token}", err=True)
+        click.echo(f"To ask another than the first: pwe3 @{lab.domains[-1]} peers", err=True)
+    elif lab.controllers[1:]:
         for each in lab.controllers:
             click.echo(f"Controller {each.name}: pid {each.process.pid}, {each.log_file}", err=True)
         click.echo("To see a takeover: controller kill leader, then pwe3 cluster.", err=True)

@@ -24,6 +24,7 @@ _MODULES = {
     "discover": "remote.discover",
     "service": "remote.service",
     "transports": "remote.transports",
+    "peers": "remote.peers",
     "status": "remote.status",
     "events": "remote.events",
     "cluster": "remote.cluster",

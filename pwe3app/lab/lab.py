@@ -1,16 +1,20 @@
 """A network running in Mininet under the real controller."""
 
+import secrets
+import socket
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 from mininet.node import Node
 
+from pwe3app.lab import domains
 from pwe3app.lab.cabling import Plug, plan_cabling
 from pwe3app.lab.errors import LabError, Timeout, wait_for
 from pwe3app.lab.machine import emulation
-from pwe3app.lab.machine.controller import Controller
+from pwe3app.lab.machine.controller import Controller, url_inside
 from pwe3app.lab.machine.datapath import Datapath
 from pwe3app.lab.machine.etcd import Etcd
 from pwe3app.lab.machine.relay import Relay
@@ -38,6 +42,9 @@ class Lab:
 
     Several ``controllers`` share an ``etcd`` of the lab's own, and ``url`` leads to one that runs.
     A single one forgets its services when it stops, unless it has a ``state`` or ``keep_state``.
+
+    With ``per_domain`` each domain has that many controllers, and its own file. ``urls`` then leads
+    to each, and ``url`` and ``controller`` are those of the first.
     """
 
     def __init__(
@@ -56,7 +63,10 @@ class Lab:
         etcd_members: int = 1,
         bfd_interval_ms: int = 0,
         keep_state: bool = False,
+        per_domain: bool = False,
     ) -> None:
+        if per_domain and state is not None:
+            raise LabError("each domain's controller has a state of its own")
         if controllers > 1 and state is not None:
             raise LabError("several controllers keep their state in the lab's etcd, not in a file")
         self._counts = (controllers, etcd_members)
@@ -70,7 +80,16 @@ class Lab:
         self.cabling = plan_cabling(self.network, edge_ports)
         complete = (self.network.switches, self.network.links) == (network.switches, network.links)
         self._file, self._is_complete = file, complete
-        self._settings: dict[str, Any] = {"state": state, "token": token, "options": options}
+        named = dict.fromkeys(each.domain or "" for each in network.switches.values())
+        urls = {
+            domain: [url_inside(index * controllers + each) for each in range(controllers)]
+            for index, domain in enumerate(named)
+        }
+        self._parts = domains.parts_of(self.network, urls) if per_domain else {}
+        self.domains: list[str | None] = [*self._parts] or [None]
+        token = token or (secrets.token_hex(16) if per_domain else None)  # Peers need a token file.
+        self._settings: dict[str, Any] = {"token": token, "options": options}
+        self._state = state
         self._start_controller = start_controller
         self._keep_state = keep_state
         self._api_ports = api_ports
@@ -79,9 +98,13 @@ class Lab:
     def __enter__(self) -> Self:
         with ExitStack() as undo:
             self.sandbox = undo.enter_context(Sandbox())
-            relay = Relay(lambda: self.sandbox.connect(self.controller.api_port), self._api_ports)
-            undo.callback(relay.close)
-            self.url = f"http://{LOOPBACK}:{relay.port}"
+            self.urls: dict[str | None, str] = {}
+            for index, domain in enumerate(self.domains):
+                wanted = [port and port + index for port in self._api_ports] + [0] * (index > 0)
+                relay = Relay(partial(self._connect, domain), [x for x in wanted if x < 2**16])
+                undo.callback(relay.close)
+                self.urls[domain] = f"http://{LOOPBACK}:{relay.port}"
+            self.url = self.urls[self.domains[0]]
 
             self.controllers = self._make_controllers()
             starting = self.controllers if self._start_controller else []
@@ -99,7 +122,7 @@ class Lab:
             for controller in starting:
                 # A switch that finds no controller waits a whole second before it tries again.
                 controller.wait_until_listening()
-            emulation.start_switches(self.sandbox, self.mininet)
+            emulation.start_switches(self.sandbox, self.mininet, self._obeyed())
             if self._bfd_interval_ms:
                 emulation.start_bfd(self.sandbox, self.cabling, self._bfd_interval_ms)
             for controller in late:
@@ -115,26 +138,51 @@ class Lab:
     @property
     def controller(self) -> Controller:
         """The only one or, of several, one that runs. Any of them answers for the leader."""
-        return next((each for each in self.controllers if each.is_running), self.controllers[0])
+        return self.controller_of(self.domains[0])
 
-    def leader(self) -> Controller | None:
+    def controller_of(self, domain: str | None) -> Controller:
+        own = [each for each in self.controllers if each.domain == domain]
+        return next((each for each in own if each.is_running), own[0])
+
+    def leader(self, domain: str | None = None) -> Controller | None:
         """The one that runs and says that it leads."""
         for each in self.controllers:
-            if each.is_running and each.request("GET", "cluster").body["role"] == "leader":
+            is_candidate = each.domain == (domain or self.domains[0]) and each.is_running
+            if is_candidate and each.request("GET", "cluster").body["role"] == "leader":
                 return each
         return None
 
+    def _connect(self, domain: str | None) -> socket.socket:
+        return self.sandbox.connect(self.controller_of(domain).api_port)
+
+    def _obeyed(self) -> dict[str, list[str]]:
+        return {
+            self.cabling.labels[name]: [
+                each.name for each in self.controllers if each.domain in (None, switch.domain)
+            ]
+            for name, switch in self.network.own_switches.items()
+        }
+
     def _make_controllers(self) -> list[Controller]:
-        (count, members), sandbox, settings = self._counts, self.sandbox, self._settings
+        (count, members), sandbox = self._counts, self.sandbox
         if count > 1:
             ports = [(_ETCD_PORT + 2 * n, _ETCD_PORT + 2 * n + 1) for n in range(members)]
             self.etcd = Etcd(sandbox.folder, ports, sandbox.spawn, sandbox.connect)
             self.etcd.start()
-            settings = settings | {"state": self.etcd.url()}
-        elif self._keep_state and settings["state"] is None:
-            settings = settings | {"state": sandbox.folder / "state.db"}
-        file = self._network_file()
-        return [Controller(sandbox, file, number=number, **settings) for number in range(count)]
+        files = list(domains.write_files(self._parts, sandbox.folder).values())
+        made: list[Controller] = []
+        for index, domain in enumerate(self.domains):
+            file, tokens = files[index] if files else (self._network_file(), [])
+            state: Path | str | None = self._state
+            if count > 1:
+                state = self.etcd.url(f"pwe3{index or ''}")
+            elif state is None and (self._keep_state or files):
+                state = sandbox.folder / f"state{index or ''}.db"
+            for _ in range(count):
+                own: dict[str, Any] = {"number": len(made), "state": state, "domain": domain}
+                made.append(Controller(sandbox, file, **own, **self._settings))
+                made[-1].other_tokens = tokens
+        return made
 
     def _network_file(self) -> Path:
         if self._file is not None and self._is_complete:
@@ -189,15 +237,18 @@ class Lab:
 
     def services(self) -> dict[str, Any]:
         """What the controller says of each service, by name."""
-        return {service["name"]: service for service in self._get("services")["services"]}
+        listed = {x or "": self._get(x, "services")["services"] for x in self.domains}
+        if self._parts:
+            return domains.whole_services(self.network, listed)
+        return {service["name"]: service for service in listed[""]}
 
     def all_connected(self) -> bool:
-        """Whether the controller has every switch."""
-        switches = self._get("topology")["switches"]
-        return all(each["connected"] or each["name"] in self.network.outside for each in switches)
+        """Whether the controllers have every switch."""
+        switches = (y for x in self.domains for y in self._get(x, "topology")["switches"])
+        return all(each["connected"] or each["foreign"] for each in switches)
 
-    def _get(self, route: str) -> Any:
-        status, body = self.controller.request("GET", route)
+    def _get(self, domain: str | None, route: str) -> Any:
+        status, body = self.controller_of(domain).request("GET", route)
         if status != 200:
             raise LabError(f"the controller answered {status} when asked for {route}: {body}")
         return body

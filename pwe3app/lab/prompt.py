@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from mininet.cli import CLI
@@ -69,14 +70,15 @@ class _Prompt(CLI):
                 names = "|".join(named)
                 raise LabError(f"usage: controller kill|stop|freeze|start leader|{names}")
             _act_on(chosen, verb)
-            if any(each.is_running for each in lab.controllers):
-                wait_for(lab.leader, "a controller to lead")
-        leader = lab.leader()
+            if lab.controller_of(chosen.domain).is_running:
+                wait_for(partial(lab.leader, chosen.domain), "a controller to lead")
+        leaders = [lab.leader(domain) for domain in lab.domains]
         for each in lab.controllers:
-            role = "leader" if each is leader else "standby"
+            role = "leader" if each in leaders else "standby"
             if not each.is_running:
                 role = "frozen" if each.process.poll() is None else "stopped"
-            output(f"{each.name}  {each.url}  pid {each.process.pid}  {role}\n")
+            whose = f"  {each.domain}" if each.domain else ""
+            output(f"{each.name}  {each.url}  pid {each.process.pid}  {role}{whose}\n")
 
     def do_iperf(self, line: str) -> None:
         """Measure TCP from one host to another: iperf h1 h2"""
@@ -97,12 +99,18 @@ class _Prompt(CLI):
         raise LabError("run iperf on the hosts: 'h2 iperf -su &', then 'h1 iperf -uc h2'")
 
     def do_pwe3(self, line: str) -> None:
-        """Run a pwe3 command against this lab's controller: pwe3 service list"""
-        environment = os.environ | {"PWE3_URL": self._lab.controller.url}
+        """Run a pwe3 command against this lab's controller: pwe3 [@DOMAIN] service list"""
         try:
-            subprocess.run([*_PWE3, *shlex.split(line)], stdin=subprocess.DEVNULL, env=environment)
+            lab, words = self._lab, shlex.split(line)
         except ValueError as failure:
-            error(f"{failure}\n")
+            raise LabError(str(failure)) from None
+        domain = words.pop(0)[1:] if words and words[0].startswith("@") else lab.domains[0]
+        if domain not in lab.domains:
+            raise LabError(f"domain '{domain}' has no controller of its own")
+        controller = lab.controller_of(domain)
+        environment = os.environ | {"PWE3_URL": controller.url}
+        environment |= {"PWE3_TOKEN": controller.token} if controller.token else {}
+        subprocess.run([*_PWE3, *words], stdin=subprocess.DEVNULL, env=environment)
 
 
 def _act_on(controller: Controller, verb: str) -> None:

@@ -136,6 +136,7 @@ class Service(_Placement, ServiceSpec):
     transport_id: str | None = Field(description="The shared transport that it rides, if any")
     segments: list[Segment] = Field(description="If it crosses domains, its parts from a to z")
     peer: str | None = Field(description="If it is a segment of a peer's service, that peer")
+    segment_of: str | None = Field(description="That peer's name for the whole service")
 
 
 class Transport(_Placement):

@@ -99,6 +99,7 @@ class ServiceRequest(ServiceSpec, _TakesUnits):
     transport_id: _Ignored = None
     segments: _Ignored = None
     peer: _Ignored = None
+    segment_of: _Ignored = None
 
     @field_validator("a", "z", mode="wrap")
     @classmethod

@@ -32,6 +32,7 @@ from pwe3app.forwarding.lane import Hop, Lane
 from pwe3app.forwarding.rules import Entry, Group, Port, Rule, describe_actions, describe_match
 from pwe3app.forwarding.templates.ends import null_label_rules
 from pwe3app.model.network import Host, Link, Switch
+from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.transport import id_of_transport
 from pwe3app.paths.path import Path
@@ -57,7 +58,9 @@ def service_view(
     view = _service(service.name, spec, core.upkeep.status(service))
     if service.stitch is not None:
         return view | _across_domains(core, service, service.stitch, brief, picture)
-    view |= _carriage(core, service, brief, picture) | {"peer": service.peer}
+    view |= _carriage(core, service, brief, picture)
+    if isinstance(spec, SegmentSpec):
+        view |= {"peer": spec.requester, "segment_of": spec.service}
     view["warnings"] += cautions(topology, spec, active.circuit.lanes if active else ())
     if service.rides:
         view["transport_id"] = id_of_transport(service.rides)
@@ -170,7 +173,7 @@ def preview_view(preview: Preview, *, picture: bool) -> Json:
 def _service(name: str, spec: ServiceSpec, status: Status) -> Json:
     settings = spec.as_service().model_dump(mode="json")
     unplaced: Json = {"warnings": [], "unprotected": [], "transport_id": None}
-    unplaced |= {"segments": [], "peer": None}
+    unplaced |= {"segments": [], "peer": None, "segment_of": None}
     return {"name": name, **settings, **status._asdict(), **unplaced}
 
 

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -45,7 +46,7 @@ def command(file: str, strict: bool, as_json: bool) -> None:
         if as_json:
             print_json({"valid": False, "errors": [*map(asdict, error.problems)], "warnings": []})
         raise BadInput(f"{counted(len(error.problems), 'error')} in {shown}\n{error}") from None
-    slips = [*find_slips(network), *_service_slips(network)]
+    slips = [*find_slips(network), *_service_slips(network), *_peer_slips(network, file)]
     warnings += [
         Problem(slip.message, lines.get((slip.section, slip.name)), shown) for slip in slips
     ]
@@ -67,8 +68,30 @@ def _service_slips(network: "Network") -> Iterator["Slip"]:
         network.services.items(), label="Finding paths", file=sys.stderr, hidden=hidden
     ) as services:
         for name, spec in services:
+            if spec.is_abroad(network.domain):
+                continue  # Only a running controller has the peers' summaries.
             if trouble := _path_trouble(network, spec):
                 yield Slip("services", name, f"service '{name}': {trouble}")
+
+
+def _peer_slips(network: "Network", file: str) -> Iterator["Slip"]:
+    import ssl
+
+    from pwe3app.api.tokens import BadTokenFile, read_tokens
+    from pwe3app.model.review.slips import Slip
+
+    folder = Path(file).parent
+    for name, peer in network.peers.items():
+        try:
+            if peer.token_file:
+                read_tokens(str(folder / peer.token_file))
+            if peer.ca_file:
+                ssl.create_default_context(cafile=folder / peer.ca_file)
+        except BadTokenFile as error:
+            yield Slip("peers", name, f"peer '{name}': {error}")
+        except OSError as error:
+            cause = "it holds no certificate" if isinstance(error, ssl.SSLError) else error.strerror
+            yield Slip("peers", name, f"peer '{name}': ca_file {peer.ca_file}: {cause}")
 
 
 def _path_trouble(network: "Network", spec: "ServiceSpec") -> str | None:

@@ -23,6 +23,7 @@ _FILTER = (
     click.option("--match", "q", metavar="TEXT", help="Only those with this in their name."),
     click.option("--using", metavar="NAME", help="Only those over this switch, link or risk."),
     click.option("--transport-id", metavar="ID", help="Only those that ride this transport."),
+    click.option("--peer", metavar="NAME", help="Only its segments, and ours that cross it."),
     click.option("--end", metavar="NAME", help="Only those that end at this host, switch or port."),
     click.option("--vlan", type=click.IntRange(1, 4094), help="Only those that take this VLAN."),
     click.option("--tag", metavar="KEY[=VALUE]", multiple=True, help="Only those with this tag."),

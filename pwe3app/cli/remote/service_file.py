@@ -217,6 +217,7 @@ def _present_services() -> tuple[dict[str, "ServiceSpec"], dict[str, str]]:
     from pwe3app.model.service import spec_in
 
     services = ask("GET", "services", query={"brief": True, "etags": True})["services"]
+    services = [each for each in services if not each.get("peer")]  # Segments are the peers'.
     services.sort(key=lambda each: natural(each["name"]))
     specs = {each["name"]: spec_in(each) for each in services}
     return specs, {each["name"]: each["etag"] for each in services}

@@ -58,6 +58,7 @@ _OPTIONS = (
         callback=_hand_off,
         metavar="IN,OUT,MAC",
     ),
+    *_at_each_end("domain", "The peer in whose network {} is.", metavar="PEER"),
     click.option(
         "--protocol", type=one_of("ethernet", "ip"), help="By default, what the ends speak."
     ),

@@ -25,6 +25,9 @@ _NOT_SETTINGS = (
     "description",
     "tags",
     "transport_id",
+    "segments",
+    "peer",
+    "segment_of",
     "id",
     "services",
 )
@@ -81,12 +84,17 @@ def service(answer: Json) -> Iterator[str]:
     yield _settings(answer)
     if ridden := answer.get("transport_id"):
         yield f"Rides the shared transport {ridden}"
+    if peer := answer.get("peer"):
+        yield f"A segment of the service {isolated(answer['segment_of'])} of peer {peer}"
     if answer["description"]:
         yield "Description: " + "\n  ".join(map(isolated, answer["description"].split("\n")))
     if answer["tags"]:
         tags = (isolated(f"{key}={' '.join(text.split())}") for key, text in answer["tags"].items())
         yield f"Tags: {', '.join(tags)}"
     yield from _warnings(answer)
+    if segments := answer.get("segments"):
+        rows = ((each["domain"], each["state"], each["reason"]) for each in segments)
+        yield from ("", *table(("DOMAIN", "STATE", "REASON"), rows))
     yield from _placement(answer)
     yield from _detours(answer)
 
@@ -234,18 +242,25 @@ def _path(title: str, path: Json) -> Iterator[str]:
     yield ""
     yield f"{title}: {totals}"
     rows = (
-        (step["node"], step["function"], stack_text(step["stack"]), link)
+        (step["node"], _action_of(step), stack_text(step["stack"]), link)
         for step, link in zip(path["steps"], [*path["links"], ""], strict=True)
     )
     yield from table(("NODE", "FUNCTION", "STACK", "LINK"), rows)
     yield from emulations(path["emulated"])
 
 
+def _action_of(step: Json) -> str | None:
+    offer = step.get("offer")
+    return f"{offer['enter']} to {offer['leave']}" if offer else step["function"]
+
+
 def end_text(end: str | Json) -> str:
     if isinstance(end, str):
         return end
     words = [end["at"]]
-    if vlan := end["vlan"]:
+    if domain := end.get("domain"):
+        words.append(f"in {domain}")
+    if vlan := end.get("vlan"):
         words.append(vlan if vlan == "untagged" else f"vlan {vlan}")
     if inner := end.get("inner_vlan"):
         words.append(f"inner {inner}")

@@ -62,6 +62,9 @@ def _lines(answer: Json, everything: bool) -> Iterator[str]:
         yield from some([f"{each['name']}: {each['reason']}" for each in answer["mismatches"]])
     yield f"Links: {totals['links'] - len(down):,} of {totals['links']:,} up"
     yield from some([_link(each) for each in down])
+    if peers := answer.get("peers"):
+        yield "Peers:"
+        yield from some([each["reason"] for each in peers])
     states = ", ".join(f"{count:,} {state}" for state, count in totals["services"].items())
     yield f"Services: {states or 'none'}"
     yield from some(

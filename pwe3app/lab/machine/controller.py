@@ -32,6 +32,11 @@ class Reply(NamedTuple):
     """Parsed if it is JSON, otherwise text."""
 
 
+def url_inside(number: int) -> str:
+    """That of a controller, inside the sandbox."""
+    return f"http://{LOOPBACK}:{API_PORT + number}"
+
+
 class Controller:
     """Its attributes are read at each start, so they may be changed for the next one."""
 
@@ -44,16 +49,20 @@ class Controller:
         state: Path | str | None = None,
         token: str | None = None,
         options: Sequence[str] = (),
+        domain: str | None = None,
     ) -> None:
+        self.domain = domain
+        self.other_tokens: list[str] = []
+        """Lines of its token file."""
         self.network_file = network_file
         self.state = state
         self.token = token
         self.options = options
         self.name = f"c{number}"
         self.api_port, self.openflow_port = API_PORT + number, OPENFLOW_PORT + number
-        self.url = f"http://{LOOPBACK}:{self.api_port}"
-        """Inside the sandbox."""
+        self.url = url_inside(number)
         self.log_file = sandbox.folder / f"controller{number or ''}.log"
+        self._token_file = sandbox.folder / f"token{number or ''}"
         self._sandbox = sandbox
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -80,9 +89,9 @@ class Controller:
         """Start it without waiting."""
         token_file = None
         if self.token is not None:
-            token_file = self._sandbox.folder / "token"
+            token_file = self._token_file
             token_file.touch(mode=0o600)
-            token_file.write_text(f"{self.token}\n")
+            token_file.write_text("\n".join([self.token, *self.other_tokens, ""]), encoding="utf-8")
         environment = manager_environment(self.network_file, self.state, token_file)
         listening = listen_options(openflow_port=self.openflow_port, api_port=self.api_port)
         self._process = self._sandbox.spawn(

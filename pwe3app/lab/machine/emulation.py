@@ -1,6 +1,6 @@
 """Open vSwitch daemons and a Mininet network, both inside a sandbox."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mininet.net import Mininet
@@ -56,10 +56,10 @@ def build_network(
     return net
 
 
-def start_switches(sandbox: Sandbox, net: Mininet) -> None:
-    """What ``net.start()`` does, except that errors count."""
+def start_switches(sandbox: Sandbox, net: Mininet, obeyed: Mapping[str, Sequence[str]]) -> None:
+    """As ``net.start()``, except that errors count. ``obeyed`` has each switch's controllers."""
     for switch in net.switches:
-        switch.start(net.controllers)
+        switch.start([each for each in net.controllers if each.name in obeyed[switch.name]])
     _Switch.batchStartup(net.switches, run=lambda line, **_: sandbox.run("sh", "-c", line))
     failed = sandbox.run("ovs-vsctl", "--bare", "--columns=error", "list", "Interface").strip()
     if failed:

@@ -12,6 +12,7 @@ def parts(network: Network) -> list[list[str]]:
     graph.add_edges_from((link.ends[0].node, link.ends[1].node) for link in network.links.values())
     for summary in network.summaries.values():
         nx.add_path(graph, summary.borders)
+    nx.add_path(graph, network.neighbours if network.peers else ())
     order = {name: index for index, name in enumerate(network.links_at)}
     components = nx.connected_components(graph)
     return sorted(

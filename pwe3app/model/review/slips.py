@@ -26,7 +26,9 @@ def find_slips(network: Network) -> Iterator[Slip]:
     """Each slip once, however many entries have it."""
     if not network.switches:
         yield Slip("switches", "", "the network has no switches")
-    for check in (_tunnels, _protocols, _switches, _hosts, _links, _numbers, _cabling):
+    # A peer may close any tunnel and bring in any protocol, and the file does not say which.
+    alone = () if network.peers else (_tunnels, _protocols)
+    for check in (*alone, _switches, _hosts, _links, _numbers, _cabling):
         yield from check(network)
 
 

@@ -20,7 +20,7 @@ _TITLE_AND_UNIT = re.compile(r"(.+?)(?: ?[(\[](?:in )?(.+)[)\]]|[ _](?:in[ _])?(
 _FOR_BOTH_ENDS = {
     title.removeprefix("a_"): (column, COLUMNS[f"z{title[1:]}"])
     for title, column in COLUMNS.items()
-    if title.startswith("a_") and len(column.path) == 2
+    if title.startswith("a_") and len(column.path) == 2 and title != "a_domain"
 }
 _WITHOUT_UNIT = {title.rpartition("_")[0]: title for title in COLUMNS if measure_of(title)}
 _TITLES = (*COLUMNS, *_FOR_BOTH_ENDS, *_WITHOUT_UNIT)
