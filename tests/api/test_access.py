@@ -75,6 +75,8 @@ def test_a_read_only_token_writes_nothing_to_the_switches(guarded):
         "POST reload",
         "POST discover",
         "POST cluster/step-down",
+        "DELETE peers/none/strays",
+        *("GET peering/summary", "GET peering/news", "POST peering/segments", "POST peering/trace"),
     }
     assert "none" not in guarded.names()
 

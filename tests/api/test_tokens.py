@@ -29,8 +29,8 @@ def read(folder, line):
 )
 def test_what_follows_a_token(tmp_path, rest, role, actor):
     token = SECRET.rstrip("=")
-    assert read(tmp_path, token + rest) == ({token: (role, actor)}, [])
-    assert read(tmp_path, SECRET + rest) == ({SECRET: (role, actor)}, [])
+    assert read(tmp_path, token + rest) == ({token: (role, actor, None)}, [])
+    assert read(tmp_path, SECRET + rest) == ({SECRET: (role, actor, None)}, [])
 
 
 @pytest.mark.parametrize(

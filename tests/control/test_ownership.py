@@ -16,7 +16,11 @@ OWNERS = {
     "active": {"lifecycle"},
     "backup": {"lifecycle"},
     "carrier": {"lifecycle"},
-    "stitch": {"stitcher"},
+    "stitch": {"stitcher", "negotiation"},  # The latter only that of a stitch, before it is used.
+    "holder": {"registry"},
+    "account": {"registry"},
+    "escorts": {"rendezvous"},
+    "is_opening": {"lifecycle"},
     "stitches": {"stitcher"},
     "stage": {"lifecycle"},
     "entries": {"service"},

@@ -13,6 +13,7 @@ from pwe3app.forwarding.borders import wrapping_out
 from pwe3app.forwarding.compiler import compile_lane, headers_planned
 from pwe3app.forwarding.probing.reading import headers_seen
 from pwe3app.forwarding.probing.samples import samples_for
+from pwe3app.forwarding.marks import label_of
 from pwe3app.model.selection import Border, HandOff, selection_from
 from pwe3app.model.wrapping import Layer, is_possible
 from tests.forwarding.end_reference import fields_of, frames_at, lane_between_ends, owed, split
@@ -37,8 +38,9 @@ def in_domains(lane, found, rng):
         exit = Border(client, client, (), (), 0, 0, lane.marks[stop - 1], lane.exit.outline)
         part = fitted(part._replace(entry=entry, exit=exit), found)
         wrapping = wrapping_out(part)
-        segments.append(part._replace(exit=replace(exit, wrapping_out=wrapping)))
-        entry = Border(client, client, wrapping, (), 0, exit.mark_out, 0, lane.entry.outline)
+        mark = exit.mark_out if wrapping[0].is_tag else label_of(exit.mark_out)
+        segments.append(part._replace(exit=replace(exit, wrapping_out=wrapping, mark_out=mark)))
+        entry = Border(client, client, wrapping, (), 0, mark, 0, lane.entry.outline)
     return segments
 
 

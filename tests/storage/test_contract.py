@@ -72,7 +72,8 @@ def records(world):
 def everything(records):
     events = [Event(5, 1.5, "created", "blue", actor="ann", after={"a": "h1"})]
     services = dict(zip(NAMES, records, strict=False))
-    return Stored(services, frozenset({"lsr"}), {"blue": records[0].spec}, events, notified=5)
+    declared = {"blue": records[0].spec}
+    return Stored(services, frozenset({"lsr"}), declared, events, notified=5, origin=2**52 + 1)
 
 
 def test_the_contract_covers_every_part_of_the_state(records):

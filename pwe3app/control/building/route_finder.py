@@ -180,8 +180,10 @@ class RouteFinder:
         if mbps != spec.bandwidth_mbps:
             spec = spec.model_copy(update={"bandwidth_mbps": mbps})
         reserved = bandwidth.reserved_mbps(apart_from=service) if mbps else {}
+        # What is worked round shows in the headers, and those of a border are agreed.
+        found = frozenset(topology.lacking.items()) if spec.holder else topology.obstacles
         conditions = Conditions(
-            topology.unusable_links, shunned, reserved, obstacles=topology.obstacles, bars=bars
+            topology.unusable_links, shunned, reserved, obstacles=found, bars=bars
         )
         return Question(topology.network, spec, ends, conditions)
 

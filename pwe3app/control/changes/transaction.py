@@ -117,7 +117,8 @@ class Transactions:
                 build.cancel()
             async for build in pace(builds):
                 await self._builder.site.lifecycle.until_cleared(build.service)
-            self._upkeep.tell(Change.BANDWIDTH)
+            if any(build.spec.bandwidth_mbps for build in builds):
+                self._upkeep.tell(Change.BANDWIDTH)
             self._upkeep.tell(Change.NUMBERS)
             raise
         finally:

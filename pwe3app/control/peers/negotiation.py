@@ -36,6 +36,8 @@ class Deal(NamedTuple):
     live: LiveStitch | None = None
     setback: Setback | None = None
     refusal: Refused | None = None
+    was_denied: bool = False
+    """Whether segments were ordered, and none of that came to anything."""
 
 
 class Wish(NamedTuple):
@@ -116,7 +118,7 @@ class Negotiation:
             self._give_up()
         for live in () if deal.live else self._released:
             await self._ways.peers.until_answered(live)
-        return deal
+        return deal._replace(was_denied=bool(self._released) and not deal.live)
 
     async def _run(self) -> Deal:
         peers, (name, spec, *_) = self._ways.peers, self._wish

@@ -151,10 +151,11 @@ class Attempts:
             has_waited = Change.NUMBERS in chart.awaits and chart.retry_at <= self._scheduler.now
             if has_waited or not build.service.is_astray:
                 self._leftovers.let_go(build.service)
-        if build.deal:
-            awaits.add(Change.PEERS)
         if Conflict in kinds:
             awaits.add(Change.ENDS)
+        was_denied = build.deal is not None and build.deal.was_denied
+        if build.deal:  # What its own segments have just given back must not wake it.
+            awaits = {Change.PEERS, Change.NETWORK, *(() if was_denied else awaits)}
         is_untold = not kinds.isdisjoint((GaveUp, RulesRefused)) or bool(build.deal and kinds)
         doublings = min(chart.failures + _DOUBLINGS_FOR_ROOM * (not is_untold), 10)
         wait = min(times.FIRST_RETRY * 2**doublings, times.LONGEST_RETRY)
@@ -162,6 +163,8 @@ class Attempts:
         chart.attempt, chart.failures = None, chart.failures + 1
         if not is_revert:
             chart.setback, chart.awaits, chart.retry_at = setback, frozenset(awaits), again
+        elif was_denied:
+            chart.revert_at = chart.rests_until = self._scheduler.now + times.LONGEST_RETRY
         elif kinds:
             chart.revert_at = min(chart.revert_at, again)
 

@@ -38,6 +38,8 @@ class Chart:
     news: frozenset[Change] = frozenset()
     """What has changed since that attempt began."""
     failures: int = 0
+    rests_until: float = 0
+    """Before this, peers are not asked again for a better path."""
     retry_at: float = math.inf
 
     in_need_since: float = math.inf

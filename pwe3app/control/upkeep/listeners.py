@@ -41,4 +41,4 @@ def note_news(chart: Chart, change: Change, now: float) -> None:
     if change is Change.ONE_MORE_SWITCH and chart.was_placed_early:
         chart.was_placed_early, chart.may_do_better = False, True
     if change in _BETTER and chart.revert_after_s is not None:
-        chart.revert_at = min(chart.revert_at, now + chart.revert_after_s)
+        chart.revert_at = min(chart.revert_at, max(now + chart.revert_after_s, chart.rests_until))

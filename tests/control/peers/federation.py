@@ -66,12 +66,15 @@ class Federation:
         def peer(_, other):
             return Peer((f"https://{other}.example",), f"{other}.token")
 
-        whole = replace(self.network, services={})
-        self.files = {k: network_to_mapping(x) for k, x in split_by_domain(whole, peer).items()}
-        for file in self.files.values():
-            own = [name for name, each in file["switches"].items() if "dpid" in each]
-            for each in file["peers"].values():
-                each["ends"] = [*each.get("ends", ()), *(f"{name}:20" for name in own)]
+        parts = split_by_domain(self.network, peer)
+        self.asked = {name: part.services for name, part in parts.items()}
+        """The file's services, which are left for a test to create."""
+        self.files = {k: network_to_mapping(replace(x, services={})) for k, x in parts.items()}
+        for name, part in parts.items():
+            edges = (x.end_opposite(host).node for host in part.hosts for x in part.links_at[host])
+            spare = [f"{switch}:20" for switch in edges]
+            for each in self.files[name]["peers"].values():
+                each["ends"] = [*each.get("ends", ()), *spare]
         amend(self.files)
         self.domains = {
             name: kind(self, file, seed=self.rng.random(), durations=durations)
@@ -96,11 +99,14 @@ class Federation:
             if name in domain.network.links:
                 domain.set_link(name, is_up)
 
+    def place_of(self, end):
+        return World.place_of(self, end)[:2]
+
     def carries(self, spec):
         for source, destination in spec.ends, spec.ends[::-1]:
             frame = own_frame(source.selection)
             expected = owed(Lane((), True, source.selection, destination.selection), frame)
-            start, end = (World.place_of(self, x)[:2] for x in (source, destination))
+            start, end = self.place_of(source), self.place_of(destination)
             if self.home_of(start[0]).receive(*start, frame) != [(*end, expected)]:
                 return False
         return True
@@ -156,7 +162,7 @@ class Federation:
     def _send(self, deliver):
         delays = [self.rng.choice((0.001, 0.004, 0.02))]
         if self.rng.random() < self.mishaps:
-            late = self.rng.choice((0.5, 3, 8, 70))
+            late = self.rng.choice((0.5, 0.5, 3, 3, 8, 50))
             delays = self.rng.choice(([], [late], [*delays, late]))
         for delay in delays:
             self._later(delay, deliver)
@@ -165,6 +171,10 @@ class Federation:
         heappush(self._post, (self.now + seconds, next(self._serials), work))
 
     # Time
+
+    @property
+    def last_due(self):
+        return max(at for at, *_ in self._post)
 
     def step(self):
         if self._post and self._post[0][0] <= self.now:

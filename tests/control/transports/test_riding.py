@@ -377,7 +377,7 @@ def test_a_preview_and_a_dry_run_give_the_transports_path_and_hold_nothing():
 
 def test_it_is_refused_while_a_standby_could_not_read_it():
     world = World(label_ways())
-    world.core.services.sharing_obstacle = "a standby is too old"
+    world.core.services.format_obstacle = "a standby is too old"
 
     with pytest.raises(Refused, match="transport: a standby is too old"):
         world.put("blue", **rider(2))
