@@ -124,7 +124,8 @@ def _trusting(file: Path | None, _: int) -> ssl.SSLContext:
 
 def _words_for(error: OSError) -> str:
     """eventlet gives only the error's symbol."""
-    text = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or str(error)
+    code = error.errno or 0
+    text = os.strerror(code) if code > 0 else error.strerror or str(error)
     return text.lower()
 
 

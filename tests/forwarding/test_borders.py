@@ -11,9 +11,9 @@ from pwe3app.forwarding.abilities.fitting import fitted, shortfalls
 from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.borders import wrapping_out
 from pwe3app.forwarding.compiler import compile_lane, headers_planned
+from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.probing.reading import headers_seen
 from pwe3app.forwarding.probing.samples import samples_for
-from pwe3app.forwarding.marks import label_of
 from pwe3app.model.selection import Border, HandOff, selection_from
 from pwe3app.model.wrapping import Layer, is_possible
 from tests.forwarding.end_reference import fields_of, frames_at, lane_between_ends, owed, split

@@ -331,9 +331,15 @@ class UnknownSwitch(BaseModel):
     description: str
 
 
+class GrantToUs(BaseModel):
+    at: str
+    vlan: str | None = Field(description="Null for all the port's frames")
+
+
 class Domain(BaseModel):
     name: str
     neighbours: list[str] = Field(description="The domains to which it has a link, if we know")
+    ends: list[GrantToUs]
     reason: str | None = Field(description="Why its controller does not answer")
 
 

@@ -314,9 +314,13 @@ def topology_view(core: Controller) -> Json:
 
 def _domain_view(core: Controller, name: str) -> Json:
     liaison = core.peers.foreign.get(name)
-    links = liaison.advert.links if liaison and liaison.advert else ()
-    neighbours = sorted({link.far_domain for link in links})
-    return {"name": name, "neighbours": neighbours, "reason": liaison and liaison.contact.trouble}
+    links, ends = liaison.advert[1:] if liaison and liaison.advert else ((), ())
+    return {
+        "name": name,
+        "neighbours": sorted({link.far_domain for link in links}),
+        "ends": [{"at": end.host or end.at, "vlan": end.vlan} for end in ends],
+        "reason": liaison and liaison.contact.trouble,
+    }
 
 
 def _ends_down(core: Controller, switch: Switch) -> list[int]:

@@ -78,7 +78,8 @@ class Peers:
         return atlas
 
     async def prove_lead(self) -> None:
-        await self._saver.save(besides=Stored(origin=self.origin))
+        """The save is a task of its own, since it must not be stopped with the caller."""
+        await self.scheduler.spawn(self._saver.save(besides=Stored(origin=self.origin)))
         self.is_origin_stored = True
 
     def hope(self) -> None:

@@ -39,6 +39,9 @@ async def check_seams(
                     if failed := await peers.exchange(live):
                         return failed
                 for part in live.parts:
+                    if not (part.report and part.report.is_catching):
+                        return part  # Its neighbours' probes would go on to the customer.
+                for part in live.parts:
                     part.probing = part.probing and part.probing.model_copy(update={"fire": True})
                 for _ in range(2):  # One domain may have stopped waiting before the other fired.
                     if failed := await peers.exchange(live):

@@ -85,6 +85,9 @@ class Stitcher:
     async def _negotiate(self, wishes: Sequence[Wish], made: list[LiveStitch]) -> Deals:
         scheduler = self._scheduler
         await self.until_informed(wishes)
+        if not self.peers.is_origin_stored:
+            with suppress(StoreError):  # Our successor would then wait for reservations to expire.
+                await self.peers.prove_lead()
 
         async def deal(negotiation: Negotiation) -> Deal:
             outcome = await negotiation.run()
@@ -251,7 +254,7 @@ class Stitcher:
                 if not self.peers.is_origin_stored:
                     await self.peers.prove_lead()
                 if not self._saver.has(service, live.stitch):
-                    await self._saver.save()
+                    await self._scheduler.spawn(self._saver.save())  # This task may be stopped.
                 return
             except StoreError:
                 live.news.fire()

@@ -49,13 +49,13 @@ def answer(command: Ask, peers: Peers) -> None:
 
     def agreeing(order: Order) -> Report:
         if known := liaison.parts[order.id].report:
-            return known.model_copy(update={"phase": order.phase})
+            return known.model_copy(update={"phase": order.phase, "is_catching": True})
         wires, frames = atlas.network.protocols, carries_frames(order.terms.protocol)
         stacks = (x.leaving.stack[1:] if isinstance(x, BorderEnd) else () for x in order.terms.ends)
         a, z = (
             BorderReport(headers=usual_wrapping([wires[x] for x in layers], frames=frames), sent=())
             for layers in stacks
         )
-        return Report(id=order.id, phase=order.phase, state="up", borders=(a, z))
+        return Report(id=order.id, phase=order.phase, state="up", is_catching=True, borders=(a, z))
 
     command.reply.resolve(Reports(version=1, reports=tuple(map(agreeing, command.question.orders))))

@@ -103,6 +103,9 @@ class Desk:
                     found |= {"sent": meeting.sent[side], "heard": (*sorted(meeting.heard[side]),)}
             borders.append(BorderReport.model_construct(**found))
         revision = bulletin.told[segment][0]
+        fields = fields | {
+            "is_catching": self.is_rehearsal or bool(meeting and meeting.is_catching)
+        }
         return Report.model_construct(id=segment, revision=revision, borders=(*borders,), **fields)
 
     def doubt(self, ports: Iterable[Port]) -> None:

@@ -68,6 +68,10 @@ class Rendezvous:
         for rules in self._catch, self._escort:
             await self._reconciler.until_at_rest(rules, self._news)
 
+    @property
+    def is_catching(self) -> bool:
+        return self._catch.wanted and not (self._catch.unsettled or self._catch.refusal)
+
     def fire(self) -> None:
         """Once, and only while the neighbours are sure to be catching."""
         is_late, self._may_fire_until = self._probes.scheduler.now > self._may_fire_until, 0

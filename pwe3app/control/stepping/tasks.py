@@ -87,11 +87,18 @@ class Lock:
     async def __aenter__(self) -> None:
         if self._free:
             self._free -= 1
-        else:
-            self._waiting.append(Future())
-            await self._waiting[-1]
+            return
+        self._waiting.append(turn := Future[None]())
+        try:
+            await turn
+        except GeneratorExit:  # The task was stopped.
+            self._pass_on() if turn.done else self._waiting.remove(turn)
+            raise
 
     async def __aexit__(self, *_: object) -> None:
+        self._pass_on()
+
+    def _pass_on(self) -> None:
         if self._waiting:
             self._waiting.pop(0).resolve(None)
         else:

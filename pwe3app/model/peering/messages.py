@@ -132,6 +132,7 @@ class Report(Answer):
     reason: Words | None = None
     is_stuck: bool = Field(default=False, description="The domain cannot mend it alone")
     doubts: Number = Field(default=0, description="Changes when its borders need a new check")
+    is_catching: bool = Field(default=False, description="It is ready for the probes")
     figures: tuple[Figures, Figures] | None = None
     borders: tuple[BorderReport, BorderReport] = (BorderReport(), BorderReport())
 

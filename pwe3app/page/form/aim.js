@@ -1,7 +1,7 @@
 // Which input a click on the map fills, and with what.
 
 import { suggestFor } from "../panels/finder.js";
-import { state } from "../state.js";
+import { state, watch } from "../state.js";
 import { field, form } from "./inputs.js";
 
 const [first, second] = ["a", "z"].map(field);
@@ -10,6 +10,9 @@ const lists = ["via", "avoid"].map(field);
 let aimed = first;
 
 export function startAiming() {
+  watch(["network"], () =>
+    form.classList.toggle("has-peers", Boolean(state.network?.topology.peers.length)),
+  );
   for (const end of [first, second]) suggestFor(end, possibleEnds);
   for (const input of [first, second, ...lists]) {
     input.addEventListener("focus", () => aimAt(input));
@@ -22,13 +25,16 @@ export function startAiming() {
  */
 export function offerToForm(name) {
   if (!state.form || !state.network) return false;
-  const { hosts, switches } = state.network;
+  const { hosts, switches, topology } = state.network;
   if (lists.includes(aimed)) {
     if (hosts.has(name)) return false;
     aimed.value = `${aimed.value.trim()}\n${name}`.trim();
   } else {
-    if (!hosts.has(name) && !switches.has(name)) return false;
-    aimed.value = hosts.has(name) ? name : freePort(name);
+    const domain = switches.get(name)?.foreign ? switches.get(name)?.domain : name;
+    const peer = topology.peers.find((each) => each.name === domain);
+    if (!peer && !hosts.has(name) && !switches.has(name)) return false;
+    aimed.value = peer ? (peer.ends[0]?.at ?? "") : hosts.has(name) ? name : freePort(name);
+    field(`${aimed.name}_domain`).value = peer?.name ?? "";
     aimAt(otherEnd());
   }
   form.dispatchEvent(new Event("input"));
@@ -48,7 +54,8 @@ function possibleEnds({ hosts, topology, cabledPorts }) {
         cabledPorts.has(`${name}:${port}`) ? [] : `${name}:${text}`,
       ),
     ]);
-  return [...hosts.keys(), ...ports];
+  const granted = topology.peers.flatMap((peer) => peer.ends.map((end) => end.at));
+  return [...hosts.keys(), ...ports, ...granted];
 }
 
 const otherEnd = () => (aimed === first ? second : first);

@@ -92,8 +92,9 @@ const names = (title, placeholder) => ({
 
 /** @param {string} name */
 function isInNetwork(name) {
-  const { switches = [], links = [] } = state.network?.topology ?? {};
+  const { switches = [], links = [], peers = [] } = state.network?.topology ?? {};
   return (
+    peers.some((each) => each.name === name) ||
     switches.some((each) => each.domain === name) ||
     [...switches, ...links].some((each) => each.name === name || each.risks.includes(name))
   );
@@ -144,6 +145,7 @@ const end = (title, which) => ({
     return [
       ["main", labelled(title, "wide", input(key, "", { list: "ends", required: true }))],
       ["main", vlan],
+      ["main", part("domain", "Domain", "whole with-peers", "Ours, or a peer's")],
       ["ends", h("h3", { class: "whole" }, `The ${which} end`)],
       ["ends", part("inner_vlan", "Inner tag", "slim", "none")],
       ["ends", part("label_in", "Label in", "slim", "")],
@@ -152,9 +154,9 @@ const end = (title, which) => ({
     ];
   },
   write: (key, /** @type {Api.Service["a"]} */ value) => {
-    const { at, vlan, inner_vlan, pseudowire } = endParts(value);
+    const { at, domain, vlan, inner_vlan, pseudowire } = endParts(value);
     const parts = [
-      ...Object.entries({ vlan, inner_vlan }),
+      ...Object.entries({ domain, vlan, inner_vlan }),
       ...HAND_OFF.map((name) => [name, pseudowire?.[name]]),
     ];
     return {
@@ -169,6 +171,7 @@ const end = (title, which) => ({
         .map((name) => [name, typed(texts[`${key}_${name}`])])
         .filter(([, value]) => value !== undefined);
     const [parts, handOff] = [given(["vlan", "inner_vlan"]), given(HAND_OFF)];
+    if (texts[`${key}_domain`]) parts.push(["domain", texts[`${key}_domain`]]);
     if (handOff.length)
       return {
         at: texts[key],

@@ -3,7 +3,7 @@
 /**
  * @typedef {object} Node
  * @property {string} name
- * @property {"switch" | "host"} kind
+ * @property {"switch" | "host" | "peer"} kind A peer stands for all that its domain hides.
  * @property {string | null} domain
  * @property {boolean} foreign It is a border of a domain that is known only by its summary.
  * @property {Api.Position | null} position
@@ -12,15 +12,16 @@
  * @property {number} y
  * @property {Set<Node>} peers
  */
-/** @typedef {{name: string, from: Node, to: Node, oneway: boolean}} Link */
+/** @typedef {{name: string, from: Node, to: Node, oneway: boolean, isHidden?: boolean}} Link */
 /** @typedef {ReturnType<typeof buildGraph>} Graph */
 
 /**
  * What the layout and the drawn shapes depend on. Live state is not part of it.
  * @param {Api.Topology} topology
  */
-export function shapeOf({ switches, hosts, links }) {
+export function shapeOf({ switches, hosts, links, peers }) {
   return JSON.stringify([
+    peers.map((each) => [each.name, each.neighbours]),
     switches.map((each) => [each.name, each.domain, each.position, each.functions, each.foreign]),
     hosts.map((each) => [each.name, each.position]),
     links.map((each) => [each.name, each.nodes, each.oneway]),
@@ -57,6 +58,40 @@ export function buildGraph(topology) {
     }
   }
 
+  addPeers(topology.peers, nodes, links);
+
   const members = [...nodes.values()].filter((node) => node.domain);
   return { nodes, links, domains: Map.groupBy(members, (node) => node.domain ?? "") };
+}
+
+/**
+ * The name of the line between a peer and one of its borders, or another peer.
+ * @param {Node} one
+ * @param {Node} other
+ */
+export const hiddenWay = (one, other) => [one.name, other.name].sort().join("\n");
+
+/**
+ * @param {Api.Domain[]} peers
+ * @param {Map<string, Node>} nodes
+ * @param {Map<string, Link>} links
+ */
+function addPeers(peers, nodes, links) {
+  const borders = [...nodes.values()].filter((node) => node.foreign);
+  /** @type {Map<string, Node>} */
+  const added = new Map();
+  for (const { name, neighbours } of peers.filter((each) => !nodes.has(each.name))) {
+    const usual = { foreign: true, position: null, functions: [], x: 0, y: 0 };
+    /** @type {Node} */
+    const from = { ...usual, name, domain: name, kind: "peer", peers: new Set() };
+    const earlier = [...added.values()].filter((node) => neighbours.includes(node.name));
+    for (const to of [...borders.filter((node) => node.domain === name), ...earlier]) {
+      from.peers.add(to);
+      to.peers.add(from);
+      const way = hiddenWay(from, to);
+      links.set(way, { name: way, from, to, oneway: false, isHidden: true });
+    }
+    added.set(name, from);
+    nodes.set(name, from);
+  }
 }

@@ -2,6 +2,7 @@
 // of its own, so that loops and backups can be followed.
 
 import { svg } from "../dom.js";
+import { hiddenWay } from "../layout/graph.js";
 import { alongCurve } from "./geometry.js";
 import { sizeAt } from "./scene.js";
 
@@ -60,10 +61,22 @@ export function routeShapes(scene, paths, scale) {
  */
 function hopsOf(path, { nodes, links }) {
   return path.links.flatMap((name, index) => {
-    const link = links.get(name);
-    const origin = nodes.get(path.steps[index].node);
-    if (!link || (origin !== link.from && origin !== link.to)) return [];
-    return [{ number: index + 1, link, origin, lane: 0, offset: 0 }];
+    const [from, to] = path.steps.slice(index, index + 2).map((step) => nodes.get(step.node));
+    const cable = links.get(name);
+    // A peer's step goes by way of the border switch, where the map has that.
+    const [near, far] = [from, to].map((node) =>
+      node?.kind === "peer" && cable
+        ? [cable.from, cable.to].find((end) => end.domain === node.name)
+        : node,
+    );
+    const stops = [...new Set([from, near, far, to])];
+    return stops.slice(1).flatMap((goal, at) => {
+      const origin = stops[at];
+      if (!origin || !goal) return [];
+      const link = cable && origin === near ? cable : links.get(hiddenWay(origin, goal));
+      if (!link || (origin !== link.from && origin !== link.to)) return [];
+      return [{ number: index + 1, link, origin, lane: 0, offset: 0 }];
+    });
   });
 }
 

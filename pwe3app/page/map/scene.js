@@ -141,7 +141,10 @@ export class Scene {
    * Shows what is down, drained, loaded or at odds with the file. Call `place` afterwards.
    * @param {Network} network
    */
-  showState({ switches, links }) {
+  showState({ switches, links, topology }) {
+    for (const { name, reason } of topology.peers) {
+      if (!switches.has(name)) this.shapeOf(name)?.classList.toggle("offline", Boolean(reason));
+    }
     for (const {
       name,
       connected,
@@ -190,10 +193,10 @@ function sharedFunctions(nodes) {
 }
 
 /** @param {Link} link */
-function linkShape({ name }) {
+function linkShape({ name, isHidden }) {
   return svg(
     "g",
-    { class: "link", "data-name": name },
+    isHidden ? { class: "link hidden-way" } : { class: "link", "data-name": name },
     svg("path", { class: "reach" }),
     svg("path", { class: "wire" }),
   );
@@ -207,6 +210,9 @@ function nodeShape({ name, kind, functions }, hue) {
   const group = svg("g", { class: `node ${kind} ${hue ?? ""}`, "data-name": name });
   if (kind === "host") {
     group.append(svg("circle", { class: "body", r: 8 }));
+  } else if (kind === "peer") {
+    const d = "M-9 10a7 7 0 0 1 -1 -14a10 10 0 0 1 19 -1a7.5 7.5 0 0 1 1 15Z";
+    group.append(svg("path", { class: "body", d }));
   } else {
     const glyph = functions.some((text) => !text.startsWith("pass ")) ? "adapts" : "passes";
     group.append(svg("rect", { class: "body", x: -13, y: -13, width: 26, height: 26, rx: 7 }));

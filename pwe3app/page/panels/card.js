@@ -6,6 +6,7 @@ import { bandwidth, condensed, counted, loadOf, naturally, number, someOf } from
 import { reveal } from "../map/map.js";
 import { state, update, watch } from "../state.js";
 import { actionButton } from "./actions.js";
+import { peerDetails } from "./peers.js";
 import { button, closeButton, facts, lines, note, stateMark } from "./widgets.js";
 
 /** @import { Notice } from "./actions.js" */
@@ -23,12 +24,13 @@ function show() {
     network?.links.get(name),
   ];
   const card = byId("card");
-  card.hidden = !(device || host || link);
+  const peer = network?.topology.peers.find((each) => each.name === name);
+  card.hidden = !(device || host || link || peer);
   if (!network || card.hidden) return;
 
   const links = network.topology.links.filter((each) => each.nodes.includes(name));
   const element = device?.foreign ? undefined : (device ?? link);
-  render(card, [device, link, host, state.condition, state.canWrite], () => [
+  render(card, [device, link, host, peer, state.condition, state.canWrite], () => [
     h(
       "div",
       { class: "heading" },
@@ -41,6 +43,7 @@ function show() {
       device && switchDetails(device),
       host && facts({ Host: `speaks ${host.protocols.join(", ")}` }),
       link && linkDetails(link),
+      peer && peerDetails(peer),
       links.length > 0 && linkList(name, links),
     ),
     element &&

@@ -12,7 +12,7 @@ export function startHealth() {
 
 function show() {
   if (!state.network) return;
-  const { switches, hosts, links } = state.network.topology;
+  const { switches, hosts, links, peers } = state.network.topology;
   const sizes = [
     counted(switches.length, "switch", "switches"),
     counted(hosts.length, "host"),
@@ -26,6 +26,7 @@ function show() {
       "switch offline",
       "switches offline",
     ],
+    ["down", peers.filter((each) => each.reason), "peer silent", "peers silent"],
     ["down", links.filter((each) => each.state === "down"), "link down", "links down"],
     [
       "down",

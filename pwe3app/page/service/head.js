@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import { bandwidth, endParts, number } from "../format.js";
 import { actionButton, noticeOfState, obstacleToWriting } from "../panels/actions.js";
 import { searchFor } from "../panels/list.js";
+import { segmentStrip } from "../panels/peers.js";
 import { button, closeButton, endsOf, note, stateMark } from "../panels/widgets.js";
 import { update } from "../state.js";
 import { unprotectedNote } from "./detours.js";
@@ -17,7 +18,7 @@ import { unprotectedNote } from "./detours.js";
  */
 export function head(service, remove) {
   const { name, description, enabled } = service;
-  const obstacle = obstacleToWriting();
+  const obstacle = service.peer ? `Only ${service.peer} can change it` : obstacleToWriting();
   const tags = Object.entries(service.tags).map(([tag, value]) =>
     button(value ? `${tag}: ${value}` : tag, () => searchFor(value || tag), {
       class: "badge tag",
@@ -42,16 +43,17 @@ export function head(service, remove) {
           actionButton("Reroute", () => reroute(service), {
             title: `Move ${service.transport_id ? "its transport " : ""}to the best path, without loss`,
           }),
-        actionButton(
-          enabled ? "Disable" : "Enable",
-          () => toggle(service),
-          {
-            "data-key": "enabled",
-          },
-          enabled
-            ? [`Disable ${name}?`, "Its traffic stops. It keeps its ends and settings."]
-            : null,
-        ),
+        !service.peer &&
+          actionButton(
+            enabled ? "Disable" : "Enable",
+            () => toggle(service),
+            {
+              "data-key": "enabled",
+            },
+            enabled
+              ? [`Disable ${name}?`, "Its traffic stops. It keeps its ends and settings."]
+              : null,
+          ),
         actionButton("Delete", remove, { class: "danger" }, [
           `Delete ${name}?`,
           "Its traffic stops at once.",
@@ -65,6 +67,7 @@ export function head(service, remove) {
       endsOf(service),
       wishes(service).map((text) => ` · ${text}`),
     ),
+    segmentStrip(service),
     note(service.state, service.reason),
     unprotectedNote(service),
     service.warnings.map((text) => note("degraded", text)),
@@ -106,6 +109,7 @@ function wishes(service) {
   const handOffs = [service.a, service.z].flatMap((end) => endParts(end).pseudowire ?? []);
   const { objective, max_delay_ms: delay, revert_after_s: revert } = service;
   return [
+    service.peer && `a segment of ${service.segment_of}, for peer ${service.peer}`,
     ...handOffs.map(
       (each) => `label ${each.label_in} in, ${each.label_out} out to ${each.next_hop}`,
     ),

@@ -33,6 +33,10 @@ class Domain(World):
         super().build(network)
         for name in network.outside:
             del self.boxes[name]
+        for spec in self.federation.network.services.values():
+            for switch, port in map(self.federation.place_of, spec.ends):
+                if switch in self.boxes:
+                    self.boxes[switch].ports[port] = True
 
     def ask_peer(self, command):
         self.federation.dial(self, command)

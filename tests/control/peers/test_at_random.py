@@ -9,6 +9,7 @@ from functools import partial
 import pytest
 
 from pwe3app.control.errors import Refused
+from pwe3app.control.stepping.times import RENDEZVOUS
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import COOKIE_PREFIX
 from pwe3app.model.service import End, ServiceSpec
@@ -41,7 +42,7 @@ class Story:
         self.rng, self.told, self.undoings = self.all.rng, [], []
         self.may_be = {key: [None] for key in SERVICES}
         self.open, self.has_been, self.removed = {}, set(), set()
-        self._writes, self._must_work = 0, []
+        self._writes, self._must_work, self._crashed_at = 0, [], 0
         if seed % 3 == 1:
             for name in "w1", "n1", "e1":
                 self.all.home_of(name).boxes[name].make = KERNEL
@@ -159,6 +160,7 @@ class Story:
         self.collect()
         self.open = {key: each for key, each in self.open.items() if key[0] != name}
         self.all[name].crash()
+        self._crashed_at = self.all.now
         for switch in self.all[name].boxes:
             self.all[name].connect(switch)
         return name
@@ -201,7 +203,9 @@ class Story:
 
     def _watch(self):
         for domain in self.all:
-            assert domain.delivered == [], "a probe has reached a customer"
+            leaked, domain.delivered = domain.delivered, []
+            # A controller that restarts forgets the probes that it had agreed to catch.
+            assert not leaked or self.all.now < self._crashed_at + RENDEZVOUS, "a probe has leaked"
         if self._writes != (writes := sum(len(each.writes) for each in self.all)):
             self._writes = writes
             for end in *WEST, *EAST:
@@ -251,7 +255,7 @@ class Story:
         for key, specs in self.may_be.items():
             services = self.all[key[0]].core.services
             assert (services[key[1]].spec if key[1] in services else None) in specs
-        for domain, service in self.services():
+        for _, service in self.services():
             assert service.stitches == tuple(filter(None, [service.stitch]))
             parts = service.stitch.parts if service.stitch else ()
             wanted |= {(x.contact.domain, x.id) for x in parts if not x.report.denial}
