@@ -17,7 +17,6 @@ def test_foreign_domains_and_their_segments_are_drawn_and_can_be_picked(open_lab
     expect(strip).to_have_text(["west", "core", "east"])
     expect(page.locator("#map .route.forward .lane")).to_have_count(5)
     assert lanes(page, "forward")[2:] == ["w2--c1", "c1\ncore", "core\neast"]
-    page.screenshot(path="/tmp/a.png")
 
     lab.cut("e3--h2")
     expect(strip).to_have_text(["west", "core", "east: down"])
@@ -28,11 +27,9 @@ def test_foreign_domains_and_their_segments_are_drawn_and_can_be_picked(open_lab
     for name in "h1", "east":
         shape(page, name).click()
     expect(page.get_by_label("Domain at the second end")).to_have_value("east")
-    page.wait_for_timeout(800); page.screenshot(path="/tmp/b.png")
     page.locator("#form-submit").click()
     expect(strip).to_have_text(["west", "core", "east"])
 
     lab.controller_of("east").stop()
     button(page, "1 peer silent").click()
     expect(page.locator("#card")).to_contain_text("Domain east does not answer")
-    page.screenshot(path="/tmp/c.png")

@@ -37,8 +37,9 @@ export function routeShapes(scene, paths, scale) {
     }
     // The second direction is drawn only where it differs from the first.
     const first = ordered.find((each) => each.role === route.role);
-    const covered = new Set(first === route ? [] : first?.path.links);
-    return hopsOf(route.path, scene.graph).filter((hop) => !covered.has(hop.link.name));
+    const drawn = first && first !== route ? hopsOf(first.path, scene.graph) : [];
+    const covered = new Set(drawn.map((hop) => hop.link));
+    return hopsOf(route.path, scene.graph).filter((hop) => !covered.has(hop.link));
   });
   assignLanes(hopsOfPaths.flat(), scene);
 

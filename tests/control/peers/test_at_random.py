@@ -246,7 +246,7 @@ class Story:
         for _ in range(3):
             self.told.append(f"{self.all.now:.3f} crash {self.crash()}")
             self.all.run(self.rng.choice([0.1, 4]))
-        self.all.run(8)
+        self.all.run(13)  # Two calls in a row may have died with a controller.
         self._must_work = []
 
     def all_agree(self):
