@@ -23,33 +23,36 @@ def orders_to(lab, domain):
     return int(float(re.search(r'peering/segments",status="200"} (\S+)', metrics)[1]))
 
 
-def measure(per_domain):
-    def service(vlan):
-        far = {"domain": "east"} if per_domain else {}
-        ends = {"a": {"at": "h1", "vlan": vlan}, "z": {"at": "h2", "vlan": vlan, **far}}
-        return {"name": f"v{vlan}", **ends}
+def create(lab, *vlans):
+    far = {"domain": "east"} if lab.domains[1:] else {}
+    services = [
+        {"name": f"v{x}", "a": {"at": "h1", "vlan": x}, "z": {"at": "h2", "vlan": x, **far}}
+        for x in vlans
+    ]
+    made = call(lab, "POST", "services?brief=true", {"services": services})["services"]
+    assert {each["state"] for each in made} == {"up"}
 
-    def create(*vlans):
-        body = {"services": [*map(service, vlans)]}
-        made = call(lab, "POST", "services?brief=true", body)["services"]
-        assert {each["state"] for each in made} == {"up"}
 
-    with Lab(load_network(EXAMPLE), keep_state=True, per_domain=per_domain) as lab:
-        lab.wait_for_state("up")
-        call(lab, "DELETE", "services/west-east")
-        times = []
-        for vlan in range(1, REPEATS + 1):
-            time.sleep(0.3)
-            times.append(timed(partial(create, vlan)))
-        call(lab, "DELETE", "services?all=true")
-        time.sleep(SETTLE_SECONDS)
-        before = per_domain and orders_to(lab, "east")
-        batch = timed(partial(create, *range(1, BATCH + 1)))
-        return median(times), batch, per_domain and orders_to(lab, "east") - before
+def in_turn(labs, requests, pause):
+    """The median time in each lab. They take turns, since the machine's speed varies."""
+    times = [], []
+    for vlans in requests:
+        for lab, own in zip(labs, times, strict=True):
+            call(lab, "DELETE", "services?all=true")
+            time.sleep(pause)
+            own.append(timed(partial(create, lab, *vlans)))
+    return map(median, times)
 
 
 if __name__ == "__main__":
-    (one, many, _), (across, many_across, calls) = measure(False), measure(True)
-    report("One service across three controllers", across, one, "under one")
-    report(f"{BATCH:,} in one request", many_across, many, "under one")
-    print(f"Calls with orders to each peer, for the {BATCH:,}: {calls}")
+    with_state = partial(Lab, load_network(EXAMPLE), keep_state=True)
+    with with_state(per_domain=True) as three, with_state() as one:
+        for each in three, one:
+            each.wait_for_state("up")
+        singly = in_turn((three, one), [[vlan + 1] for vlan in range(REPEATS)], 0.3)
+        report("One service across three controllers", *singly, "under one")
+        call(three, "DELETE", "services?all=true")
+        before = orders_to(three, "east")
+        batch = in_turn((three, one), [range(1, BATCH + 1)], SETTLE_SECONDS)
+        report(f"{BATCH:,} in one request", *batch, "under one")
+        print(f"Calls with orders to a peer, for those: {orders_to(three, 'east') - before}")

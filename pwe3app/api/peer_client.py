@@ -1,17 +1,18 @@
 """Calls peers' controllers. Whatever one does, it costs a bounded time and memory."""
 
 import json
+import math
 import os
 import ssl
 import time
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from http import HTTPStatus
-from http.client import HTTPException, HTTPResponse
+from http.client import HTTPConnection, HTTPException, HTTPResponse
 from pathlib import Path
 from string import punctuation
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import quote, urlsplit
 
 from eventlet import tpool
@@ -30,6 +31,7 @@ from pwe3app.model.peering.messages import Since, as_plain_text
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 2
+_IDLE_SECONDS = 5
 _AFTER_429_SECONDS = 0.05
 _PIECE_BYTES = 64 * 1024
 _MOST_VALUES = 600_000
@@ -39,9 +41,16 @@ _MEANINGS = {
 }
 
 
+class _Place(NamedTuple):
+    host: str
+    port: int
+    tls: ssl.SSLContext | None
+
+
 class PeerClient:
     def __init__(self, network_file: str) -> None:
         self._folder = folder_of(network_file)
+        self._idle: dict[_Place, list[tuple[HTTPConnection, float]]] = {}
         self._failures: dict[str, int] = {}
         """By domain. Each one moves the first try on to the next of its URLs."""
 
@@ -82,15 +91,12 @@ class PeerClient:
         host = (parts.hostname or "").encode("idna").decode()
         while True:
             try:
-                with hub.Timeout(_CONNECT_SECONDS, TimeoutError("it takes too long")):
-                    connection = connection_to(host, parts.port or (443 if tls else 80), tls)
-                with closing(connection):
-                    connection.request(call.method, target, body.encode() or None, headers)
-                    with closing(connection.getresponse()) as response:
-                        if response.status == HTTPStatus.OK:
-                            return _whole(response)
-                        if response.status != HTTPStatus.TOO_MANY_REQUESTS:
-                            raise PeerFailed(_refusal(response))
+                place = _Place(host, parts.port or (443 if tls else 80), tls)
+                with self._response(place, call.method, target, body.encode(), headers) as response:
+                    if response.status == HTTPStatus.OK:
+                        return _whole(response)
+                    if response.status != HTTPStatus.TOO_MANY_REQUESTS:
+                        raise PeerFailed(_refusal(response))
             except ssl.SSLCertVerificationError as error:
                 raise PeerFailed(f"its certificate fails: {error.verify_message}") from None
             except ssl.SSLError as error:
@@ -100,6 +106,28 @@ class PeerClient:
             except (HTTPException, ValueError):
                 raise PeerFailed("its answer is not HTTP, or breaks off") from None
             hub.sleep(_AFTER_429_SECONDS)
+
+    @contextmanager
+    def _response(
+        self, place: _Place, method: str, target: str, body: bytes, headers: dict[str, str]
+    ) -> Iterator[HTTPResponse]:
+        """On a connection that was used a moment ago, unless the peer has closed that."""
+        idle, response = self._idle.setdefault(place, []), None
+        with ExitStack() as undo:
+            while response is None:
+                connection, since = idle.pop() if idle else (None, math.inf)
+                if connection is None:
+                    with hub.Timeout(_CONNECT_SECONDS, TimeoutError("it takes too long")):
+                        connection = connection_to(*place)
+                undo.callback(connection.close)
+                with suppress(*[ConnectionError, ssl.SSLEOFError] * (since < math.inf)):
+                    if since > time.monotonic() - _IDLE_SECONDS:
+                        connection.request(method, target, body or None, headers)
+                        response = undo.enter_context(connection.getresponse())
+            yield response
+            if connection and connection.sock and response.isclosed():
+                undo.pop_all()
+                idle.append((connection, time.monotonic()))
 
     def _from_file(self, read: Callable[[Path | None, int], T], name: str | None) -> T:
         """A file that is replaced is read again."""

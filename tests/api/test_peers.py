@@ -83,7 +83,10 @@ def test_a_peer_that_asks_too_often_is_told_to_wait_and_the_operator_is_not(east
 
     refused = next(each for each in answers if each.status != 403)
 
-    assert ("100 requests a second" in refused.refusal(429), refused.headers["Retry-After"]) == (True, "1")
+    assert ("100 requests a second" in refused.refusal(429), refused.headers["Retry-After"]) == (
+        True,
+        "1",
+    )
     assert east.get("peers")["peers"][0]["answers"] is None
 
 

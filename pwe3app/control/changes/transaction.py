@@ -22,6 +22,7 @@ from pwe3app.control.stepping.scheduler import Priority, Scheduler
 from pwe3app.control.stepping.tasks import Future, Lock
 from pwe3app.control.upkeep.reports import Move
 from pwe3app.control.upkeep.upkeep import Upkeep
+from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.service import ServiceSpec
 
 FEW = 12
@@ -109,7 +110,8 @@ class Transactions:
                 viable = [build for build in builds if build.service.name not in refused]
                 await self._builder.prepare(viable, self._searches, refused)
             promised = {x.service: Setup(x.spec, _outcome(x)) for x in edits}
-            await self._saver.save(promised, entries=told)
+            if not (edits and all(_is_tentative(x.spec) for x in edits)):
+                await self._saver.save(promised, entries=told)
             await self._commit(edits, builds, actor)
         except Exception:
             self._failures += 1
@@ -198,6 +200,11 @@ class Transactions:
                 self._define(edit, edit.former)
         with suppress(StoreError):  # The store has what was refused, and the saver keeps trying.
             await self._saver.save()
+
+
+def _is_tentative(spec: ServiceSpec) -> bool:
+    """Nobody relies on it yet, so it need not wait for the store."""
+    return isinstance(spec, SegmentSpec) and not spec.is_committed
 
 
 def _outcome(edit: _Edit) -> list[LiveCircuit]:

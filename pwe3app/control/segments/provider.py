@@ -179,7 +179,6 @@ class Provider:
             self._registry.remove(service)
             raise
         call.figures[spec.id] = figures_of(route)
-        self._site.saver.changed(service)
         self._renew(service)
         if before is None:
             self._journal.note(entries.edit(service.name, None, service.spec, call.actor))

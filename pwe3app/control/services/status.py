@@ -27,7 +27,7 @@ class Status(NamedTuple):
 
 BEING_CHECKED = Status(State.PENDING, "its path is being checked")
 _UP = Status(State.UP)
-_RESERVED = Status(State.PENDING, "it is reserved, and its requester has yet to commit it")
+RESERVED = Status(State.PENDING, "it is reserved, and its requester has yet to commit it")
 _WORST_FIRST = (State.DOWN, State.PENDING, State.DEGRADED)
 _WAITING = Setback(Hindrance.WAITING, "waiting for a path")
 
@@ -87,7 +87,7 @@ def riding(own: Status, transport: Status) -> Status:
 def as_reserved(spec: ServiceSpec | None, status: Status) -> Status:
     """A segment that is not committed carries nothing, however well it is."""
     if isinstance(spec, SegmentSpec) and not spec.is_committed:
-        return _RESERVED
+        return RESERVED
     return status
 
 

@@ -21,7 +21,7 @@ from pwe3app.control.services.leftovers import Leftovers
 from pwe3app.control.services.reasons import Change, Setback
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import Service
-from pwe3app.control.services.status import BEING_CHECKED, State, Status
+from pwe3app.control.services.status import BEING_CHECKED, RESERVED, State, Status
 from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Measure, Send
 from pwe3app.control.stepping.queue import WorkQueue
@@ -35,6 +35,7 @@ from pwe3app.control.upkeep.listeners import Listeners, note_news
 from pwe3app.control.upkeep.reports import Move, Reports
 from pwe3app.control.upkeep.sight import Lookout
 from pwe3app.forwarding.rules import Port
+from pwe3app.model.segment import Phase
 
 _SEARCHES_AT_A_TIME = 2
 _STEPS_AT_A_TIME = 10
@@ -383,7 +384,8 @@ class Upkeep:
             chart.setback, chart.tried, chart.failures = None, None, 0
         status = self.reports.review(service, chart)
         if not self._is_passing(service, chart, sight, status):
-            self.reports.note_state(service, chart, status)
+            if status is not RESERVED:
+                self.reports.note_state(service, chart, status)
             if service.spec.holder:
                 self._on_segment(service)
 
@@ -393,9 +395,13 @@ class Upkeep:
         if status is BEING_CHECKED or (sight.is_being_switched and sight.frames is not Frames.LOST):
             return True
         if live := service.stitch:
-            return status.state is State.PENDING and any(
-                x.is_awaited or not (x.report or x.contact.trouble) for x in live.parts
+            is_on_its_way = (x.is_awaited or x.has_reached(Phase.BUILT) for x in live.parts)
+            is_unheard = (not (x.report or x.contact.trouble) for x in live.parts)
+            is_held_up = (
+                any(x.contact.trouble for x in live.parts) or self._builder.site.saver.failure
             )
+            is_coming = (all(is_on_its_way) and not is_held_up) or any(is_unheard)
+            return status.state is State.PENDING and is_coming
         if active is None or service.is_astray:
             return chart.setback is None and status.state is not State.DISABLED
         if chart.calm_until and status.state is State.DOWN:

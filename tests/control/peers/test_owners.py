@@ -65,7 +65,10 @@ def test_what_was_not_granted_is_like_what_does_not_exist(end):
 
 @pytest.mark.parametrize(
     ("grant", "cause"),
-    [({"max_services": 1}, "only 1 services"), ({"max_bandwidth_mbps": 30}, "of which 10 are left")],
+    [
+        ({"max_services": 1}, "only 1 services"),
+        ({"max_bandwidth_mbps": 30}, "of which 10 are left"),
+    ],
 )
 def test_a_peer_gets_only_its_share_and_can_change_what_it_has(grant, cause):
     west = granting(**grant)["west"]
@@ -171,8 +174,12 @@ def test_a_lying_peer_harms_only_what_crosses_it(seed):
     federation.tamper = tamper
     for round_ in range(20):
         if round_ % 3 == 0:  # Its summary is fetched again.
-            federation["north"].call(federation["north"].core.reload(load_network(federation.files["north"])))
-        west.core.submit(west.core.requests.put("blue", ServiceSpec(**across(5, mtu=1000 + round_))))
+            federation["north"].call(
+                federation["north"].core.reload(load_network(federation.files["north"]))
+            )
+        west.core.submit(
+            west.core.requests.put("blue", ServiceSpec(**across(5, mtu=1000 + round_)))
+        )
         federation.run(0.6)
         assert (west.status("safe").state, federation.works("safe")) == ("up", True)
     assert all(line.isprintable() and len(line) < 2000 for line in west.lines)
@@ -191,4 +198,8 @@ def test_a_peer_that_never_answers_holds_up_nothing_else():
     west.put("other", a={"at": "h1", "vlan": 8}, z="w1:22", via=["w2"])
     west.call(west.core.requests.drain("w"))
 
-    assert (federation.now - began < 1, stuck.done, federation.works("local")) == (True, False, True)
+    assert (federation.now - began < 1, stuck.done, federation.works("local")) == (
+        True,
+        False,
+        True,
+    )

@@ -58,7 +58,9 @@ def test_any_nesting_crosses_any_domains_by_the_best_path_of_the_whole_network(s
             if live := service.stitch:
                 seams = len(live.parts) - 1 if key == "hops" else 0
                 got = seams + sum(getattr(x.figures[0], key) for x in live.stitch.visits)
-                assert getattr(best, key) <= got <= getattr(mirrored, key) or not spec.is_abroad(None)
+                assert getattr(best, key) <= got <= getattr(mirrored, key) or not spec.is_abroad(
+                    None
+                )
 
 
 @pytest.mark.parametrize(
@@ -186,7 +188,9 @@ def test_a_batch_is_all_or_nothing_in_a_few_calls(federation):
 
     west.call(west.core.requests.create_all(specs))
 
-    to_east = [x for a, z, x in federation.calls if (a, z) == ("west", "east") and type(x) is Orders]
+    to_east = [
+        x for a, z, x in federation.calls if (a, z) == ("west", "east") and type(x) is Orders
+    ]
     assert len(to_east) <= 10
     assert all(west.status(name).state == "up" for name in specs)
     before = deepcopy(federation.segments())
@@ -205,7 +209,9 @@ def test_all_agree_whenever_a_controller_dies(federation, victim, request_):
         if request_ != "create":
             west.put("blue", **across())
         requests, changed = west.core.requests, ServiceSpec(**across(mtu=1400))
-        west.core.submit(requests.delete("blue") if request_ == "delete" else requests.put("blue", changed))
+        west.core.submit(
+            requests.delete("blue") if request_ == "delete" else requests.put("blue", changed)
+        )
         federation.run(moment / 1000)
         dying.restart()
         federation.run(4)
@@ -230,4 +236,7 @@ def test_a_requester_with_a_new_store_removes_nothing_until_it_is_told_to(federa
     for domain in "north", "east":
         west.call(west.core.peers.release_strays(domain))
 
-    assert (federation.segments(), federation.works("blue")) == (dict.fromkeys(NORTH, ["blue"]), True)
+    assert (federation.segments(), federation.works("blue")) == (
+        dict.fromkeys(NORTH, ["blue"]),
+        True,
+    )
