@@ -194,6 +194,8 @@ class Controller:
         """From here on it is told of the switches. It finds its rules there, and writes none."""
         self.scheduler.resume(now)
         self._loader.take_over()
+        if self.topology.network.peers:
+            self.holdings.scatter_marks(self._random_bits())
         self.desk.take_over()
         self._mind_peers()
         self.upkeep.take_over()

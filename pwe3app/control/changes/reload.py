@@ -142,7 +142,7 @@ class Loader:
             besides = Stored(declared=network.services, network=network)
             await self._saver.save(promised, besides, told)
             self.declared = network.services
-            for service, (spec_now, _) in promised.items():
+            for service, (spec_now, *_) in promised.items():
                 if spec_now is not None:
                     registry.define(service, spec_now)
                     self._saver.carried_out(service)

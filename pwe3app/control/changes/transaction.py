@@ -20,6 +20,7 @@ from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.services.stitches import LiveStitch
 from pwe3app.control.stepping.scheduler import Priority, Scheduler
 from pwe3app.control.stepping.tasks import Future, Lock
+from pwe3app.control.stitch import Stitch
 from pwe3app.control.upkeep.reports import Move
 from pwe3app.control.upkeep.upkeep import Upkeep
 from pwe3app.model.segment import SegmentSpec
@@ -109,7 +110,7 @@ class Transactions:
                 refused = await self._claim(edits)
                 viable = [build for build in builds if build.service.name not in refused]
                 await self._builder.prepare(viable, self._searches, refused)
-            promised = {x.service: Setup(x.spec, _outcome(x)) for x in edits}
+            promised = {x.service: Setup(x.spec, _outcome(x), _stitch(x)) for x in edits}
             if not (edits and all(_is_tentative(x.spec) for x in edits)):
                 await self._saver.save(promised, entries=told)
             await self._commit(edits, builds, actor)
@@ -200,6 +201,11 @@ class Transactions:
                 self._define(edit, edit.former)
         with suppress(StoreError):  # The store has what was refused, and the saver keeps trying.
             await self._saver.save()
+
+
+def _stitch(edit: _Edit) -> Stitch | None:
+    deal = edit.build.deal if edit.build else None
+    return deal.live.stitch if deal and deal.live else None
 
 
 def _is_tentative(spec: ServiceSpec) -> bool:

@@ -121,6 +121,8 @@ class Stitcher:
         for stitch in stitches:
             live = self.peers.hold(stitch, Phase.OPEN if stitch.is_open else Phase.BUILT)
             self._hold(service, live)
+            if service.stitch and not stitch.is_replaced:
+                self._amend(service.stitch, is_replaced=True)
             service.stitch = service.stitch if stitch.is_replaced else live
 
     def take_over(self, service: Service) -> None:

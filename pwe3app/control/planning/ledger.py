@@ -155,6 +155,11 @@ class Numbers:
     def release(self, lane: Lane, detours: Sequence[Detour]) -> None:
         self._count_all(lane, detours, -1)
 
+    def start_anywhere(self, chance: int) -> None:
+        for is_tag in True, False:
+            usual = _usual_numbers(is_tag)
+            self._pools["network", is_tag].cursor = usual[chance % len(usual)]
+
     def take_mark(self, network: Network, places: Sequence[Crossing]) -> int:
         """One mark that is allowed and free on all these crossings. Raises Exhausted."""
         first = places[0]

@@ -91,6 +91,7 @@ class Provider:
             async for service in scheduler.pace([*going, *(held[x.id] for x in present)]):
                 await self._site.lifecycle.until_confirmed(service)
             await self.desk.probe(requester, present)
+            await self._store(state, [x.id for x in present if x.probing and x.probing.fire])
             reports = [self._report(state, order) async for order in scheduler.pace(call.orders)]
         return Reports.model_construct(version=1, reports=tuple(reports))
 
@@ -157,6 +158,16 @@ class Provider:
                 await self._transactions.run(advancing, call.actor)
         for service, _ in (*building, *advancing):
             self._renew(service)
+
+    async def _store(self, call: _Call, probed: list[str]) -> None:
+        """From the next call on their neighbours may send, so their marks must outlast a crash."""
+        saver, held = self._site.saver, self.desk.bulletin(call.requester).segments
+        try:
+            if unstored := [x for x in probed if x in held and not saver.knows(held[x])]:
+                await saver.save()
+        except StoreError as error:
+            denied = Denied(Denial.UNAVAILABLE, "it cannot store the segment now", None, str(error))
+            call.denied |= dict.fromkeys(unstored, denied)
 
     def _free_place(self, spec: SegmentSpec) -> Service:
         service = self._registry.find(spec.name)

@@ -143,6 +143,10 @@ class Holdings:
         for lane, detours in circuit.ways:
             self._numbers.hold(lane, detours)
 
+    def scatter_marks(self, chance: int) -> None:
+        """A neighbour may still send with a mark that we gave up just before a restart."""
+        self._numbers.start_anywhere(chance)
+
     def next_border_mark(self, lane: Lane) -> int:
         """A free VLAN ID or label for the frames that enter it at a border. Raises Exhausted."""
         assert isinstance(lane.entry, Border)

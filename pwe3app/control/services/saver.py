@@ -26,6 +26,8 @@ class Setup(NamedTuple):
 
     spec: ServiceSpec | None
     in_use: list[LiveCircuit]
+    stitch: Stitch | None = None
+    """One that it is about to adopt."""
 
 
 @dataclass(eq=False)
@@ -72,6 +74,9 @@ class Saver:
             for record in filter(None, records)
             for each in (record.active, record.backup, *record.retiring)
         )
+
+    def knows(self, service: Service) -> bool:
+        return service.name in self._stored
 
     def has(self, service: Service, stitch: Stitch) -> bool:
         record = self._stored.get(service.name)

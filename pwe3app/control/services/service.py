@@ -16,6 +16,7 @@ from pwe3app.control.services.stages import Stage
 from pwe3app.control.services.stitches import LiveStitch
 from pwe3app.control.services.verdict import Loss, Verdict
 from pwe3app.control.stepping.tasks import Lock, Signal
+from pwe3app.control.stitch import Stitch
 from pwe3app.control.store import Record
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.forwarding.detours import compile_with_detours
@@ -296,7 +297,9 @@ class Service:
     def record(self) -> Record | None:
         return self.record_with(self.spec, self.in_use)
 
-    def record_with(self, spec: ServiceSpec | None, in_use: list[LiveCircuit]) -> Record | None:
+    def record_with(
+        self, spec: ServiceSpec | None, in_use: list[LiveCircuit], stitch: Stitch | None = None
+    ) -> Record | None:
         """What the store must hold for the service to have that spec and use those circuits."""
         if spec is None:
             return None
@@ -306,5 +309,5 @@ class Service:
         passed = all(x.verdicts and all(y.has_passed for y in x.verdicts[:2]) for x in in_use)
         detours_passed = all(y.has_passed for x in in_use for y in x.verdicts[2:])
         retiring = tuple(each.circuit for each in leaving)
-        stitches = tuple([each.stitch for each in self.stitches])
+        stitches = (*(each.stitch for each in self.stitches), *filter(None, [stitch]))
         return Record(spec, active, backup, retiring, passed, detours_passed, stitches)

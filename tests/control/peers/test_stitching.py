@@ -32,6 +32,10 @@ def domains_of(federation, name="blue"):
     return [part.contact.domain for part in federation["west"].core.services[name].stitch.parts]
 
 
+def holding(domains, *names):
+    return {domain: list(names) for domain in domains}
+
+
 def losing_no_frame(federation, name="blue"):
     def check():
         assert federation.works(name)
@@ -80,7 +84,7 @@ def test_a_constraint_holds_from_end_to_end(fields, by_link, expected):
     federation["west"].put("blue", **across(**fields))
 
     assert (domains_of(federation), federation.works("blue")) == (expected, True)
-    assert federation.segments() == dict.fromkeys(expected, ["blue"])
+    assert federation.segments() == holding(expected, "blue")
 
 
 @pytest.mark.parametrize(
@@ -166,7 +170,7 @@ def test_changes_lose_no_frame(federation):
 
     for fields in {"bandwidth_mbps": 90}, {"bandwidth_mbps": 80, "avoid": ["north"]}, {}:
         west.put("blue", **across(5, **fields))
-        assert federation.segments() == dict.fromkeys(domains_of(federation), ["blue"])
+        assert federation.segments() == holding(domains_of(federation), "blue")
     federation["north"].call(federation["north"].core.requests.drain("ne"))
     federation.run(3)
 
@@ -218,7 +222,7 @@ def test_all_agree_whenever_a_controller_dies(federation, victim, request_):
 
         if "blue" in west.core.services:
             assert (west.status("blue").state, federation.works("blue")) == ("up", True), moment
-            assert federation.segments() == dict.fromkeys(domains_of(federation), ["blue"]), moment
+            assert federation.segments() == holding(domains_of(federation), "blue"), moment
             west.call(west.core.requests.delete("blue"))
         assert federation.segments() == {}, moment
 
@@ -230,13 +234,13 @@ def test_a_requester_with_a_new_store_removes_nothing_until_it_is_told_to(federa
     west.store = type(west.store)(None)
     west.restart()
     federation.run(8)
-    assert federation.segments() == dict.fromkeys(["north", "east"], ["blue", "red"])
+    assert federation.segments() == holding(["north", "east"], "blue", "red")
 
     west.put("blue", **across(5))
     for domain in "north", "east":
         west.call(west.core.peers.release_strays(domain))
 
     assert (federation.segments(), federation.works("blue")) == (
-        dict.fromkeys(NORTH, ["blue"]),
+        holding(NORTH, "blue"),
         True,
     )
