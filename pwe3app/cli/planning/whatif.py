@@ -1,6 +1,7 @@
 """pwe3 whatif: what failures would do to a file's services."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -45,6 +46,11 @@ def command(file: str, names: Sequence[str], as_json: bool) -> None:
 
     network = with_dpids_and_ports(read_network(file))
     failures = _failures(network, names)
+    at_home = {k: x for k, x in network.services.items() if not x.is_abroad(network.domain)}
+    if left_out := len(network.services) - len(at_home):
+        cause = "a file does not say what peers would do"
+        click.echo(f"Left out: {counted(left_out, 'service')} across domains; {cause}.", err=True)
+    network = replace(network, services=at_home, peers={})
     if not network.services:
         raise BadInput(f"{file} has no services, so no failure can affect any")
     trial = Trial(network)
