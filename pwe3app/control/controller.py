@@ -221,12 +221,16 @@ class Controller:
             await self._loader.reload(network, self._use, actor)
             self._mind_peers()
         self._send(Log("the network file was read again"))
+        await self._provider.until_removed()
         await self.upkeep.until_quiet(self.services.with_transports)
 
     async def answer(self, peer: str | None, question: Question) -> Any:
-        """To a peer, or with None to ourselves. Raises NotFound if it is no peer, or StoreError."""
+        """To a peer, or with None to ourselves. Raises NotFound or StoreError.
+
+        A domain that is no peer gets no advert, but must learn that its segments have gone.
+        """
         network = self.topology.network
-        if peer is not None and peer not in network.peers:
+        if question is None and peer not in network.peers:
             raise NotFound(f"'{peer}' is no peer of this domain")
         match question:
             case Orders():

@@ -1,6 +1,7 @@
 """One way to carry a service across domains: a segment in each, joined at their borders."""
 
 from pwe3app.model.peering.messages import Figures, Terms
+from pwe3app.model.segment import Lease
 from pwe3app.model.service import Frozen, ServiceSpec
 
 
@@ -10,6 +11,10 @@ class Seam(Frozen):
     name: str
     cost: float
     delay_ms: float
+    mtu: int | None = None
+    protocols: tuple[str, ...] | None = None
+    leases: tuple[Lease, Lease] = (Lease(), Lease())
+    """That of the domain before it, and of the one after."""
 
 
 class Visit(Frozen):

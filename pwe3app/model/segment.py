@@ -10,10 +10,12 @@ from pydantic import AfterValidator, Field
 from pydantic.json_schema import SkipJsonSchema
 
 from pwe3app.model.attachment import InvalidService, is_granted, ports_at
+from pwe3app.model.limits import LABELS
 from pwe3app.model.network import Network
 from pwe3app.model.parsing.protocols import protocol_name
-from pwe3app.model.selection import Border, Selection, VlanSet, selection_from
+from pwe3app.model.selection import VLAN_IDS, Border, Selection, VlanSet, selection_from
 from pwe3app.model.service import NOT_OF_THE_CIRCUIT, End, Frozen, ServiceSpec
+from pwe3app.model.typed.number_set import NumberSet
 from pwe3app.model.wrapping import COVERED_TAG, Wrapping
 
 OWN_SEGMENT_PREFIX = "segment/"
@@ -59,6 +61,19 @@ Protocol = Annotated[str, AfterValidator(protocol_name)]
 Headers = Annotated[Wrapping, Field(max_length=MAX_LAYERS)]
 Mark = Annotated[int, Field(ge=0, lt=2**20)]
 Outline = Annotated[str, AfterValidator(lambda name: name_of_outline(_outline_named(name)))]
+Vlans = Annotated[str, AfterValidator(lambda text: str(NumberSet.parse(text, VLAN_IDS)))]
+Labels = Annotated[str, AfterValidator(lambda text: str(NumberSet.parse(text, LABELS)))]
+
+
+class Lease(Frozen):
+    """The numbers that one domain's file allows on a link, if not all."""
+
+    vlans: Vlans | None = None
+    labels: Labels | None = None
+
+    def numbers(self, *, is_tag: bool) -> NumberSet | None:
+        text, usual = (self.vlans, VLAN_IDS) if is_tag else (self.labels, LABELS)
+        return None if text is None else NumberSet.parse(text, usual)
 
 
 class BorderFlow(Frozen):
@@ -79,6 +94,7 @@ class BorderEnd(End):
     beyond: Outline = Field(
         description="The customer's end on that side: port, untagged, vlan, two tags, or its set"
     )
+    lease: Lease = Field(default=Lease(), description="The neighbour's")
     sealed_layers: SkipJsonSchema[int] = 0
 
     @property

@@ -81,7 +81,7 @@ def test_a_peer_that_asks_too_often_is_told_to_wait_and_the_operator_is_not(east
     west = as_a_peer(east, STRANGER)
     answers = (west._exchange("GET", "/pwe3/v1/peering/news", None, {}) for _ in range(5000))
 
-    refused = next(each for each in answers if each.status != 403)
+    refused = next(each for each in answers if each.status != 200)
 
     assert ("100 requests a second" in refused.refusal(429), refused.headers["Retry-After"]) == (
         True,

@@ -59,8 +59,9 @@ def reload(call: Call) -> Reply:
         core = backend.core
         in_a_file = {*core.topology.network.services, *network.services}
         names = in_a_file.union(each.name for each in core.services)
+        segments = {each.name for each in core.services.segments}
         request = core.reload(network, call.actor)
-        _, effects = backend.run(with_effects(core, request, names, edited=in_a_file))
+        _, effects = backend.run(with_effects(core, request, names, edited=in_a_file | segments))
     sections = ("switches", "hosts", "links", "services")
     counts = {section: len(getattr(network, section)) for section in sections}
     done = effects_view(effects, dry_run=call.query.dry_run)

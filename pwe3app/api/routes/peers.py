@@ -69,7 +69,8 @@ def trace_segment(call: Call) -> Reply:
 
 def _answer(call: Call, question: Question) -> Reply:
     core = call.backend.core
-    if call.peer not in core.topology.network.peers:
+    assert call.peer is not None
+    if question is None and call.peer not in core.topology.network.peers:
         raise Problem(403, "the token's domain is no peer of this one")
     answer = call.backend.run(core.answer(call.peer, question))
     return Reply(answer.model_dump_json(exclude_defaults=True).encode())

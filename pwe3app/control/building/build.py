@@ -230,7 +230,7 @@ class Build:
     def _go_abroad(self, at_home: Infeasible | None) -> None:
         service, spec, live = self.service, self.spec, self.service.stitch
         if (deal := self.deals.get(service.name)) is None or deal.spec != spec:
-            wish = Wish(service.name, spec)
+            wish = Wish(service.name, spec, is_carried=live is not None)
             if live and self._aim.is_unasked:
                 wish = wish._replace(
                     shunned=frozenset(live.stitch.removed_by),

@@ -14,6 +14,7 @@ from pwe3app.control.circuit import Access, accesses_of, attach_or_refuse, bases
 from pwe3app.control.errors import Conflict, Infeasible, Refused, StoreError
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
+from pwe3app.control.peers.atlas import Atlas
 from pwe3app.control.planning.planner import Conditions
 from pwe3app.control.planning.queries import carries_tag
 from pwe3app.control.planning.searches import Question, Searches
@@ -130,8 +131,10 @@ class Loader:
         wanted |= dict.fromkeys(self.declared) | dict(network.services)
 
         claims = Claims(network)
-        taken = await self._claim_segments(claims) | await self._claim_all(claims, wanted, present)
+        taken = await self._claim_segments(claims, wanted)
+        taken |= await self._claim_all(claims, wanted, present)
         await self._check_paths(network, wanted)
+        await self._check_stitches(network, wanted)
         changed = [name for name, spec in wanted.items() if spec != present.get(name)]
         async with registry.locked(changed) as services:
             promised = {each: Setup(wanted[each.name], each.in_use) for each in services}
@@ -227,13 +230,17 @@ class Loader:
         with suppress(StoreError):  # Then the same changes are found again at the next start.
             await self._saver.save(besides=Stored(declared=self.declared))
 
-    async def _claim_segments(self, claims: Claims) -> dict[str, list[Access]]:
+    async def _claim_segments(
+        self, claims: Claims, wanted: Mapping[str, ServiceSpec | None]
+    ) -> dict[str, list[Access]]:
         """One that the file no longer allows is no reason to refuse it, and will be removed."""
         taken, network = {}, claims.network
         async for service in self._scheduler.pace(self._registry.segments):
             spec = service.spec
             with suppress(Refused):
-                if isinstance(spec, SegmentSpec) and is_allowed(network, spec):
+                if not isinstance(spec, SegmentSpec) or wanted.get(spec.holder, spec) is None:
+                    continue
+                if is_allowed(network, spec):
                     taken[service.name] = claims.take(spec.holder, attach_or_refuse(network, spec))
         return taken
 
@@ -299,6 +306,32 @@ class Loader:
                     f"services hold {held:g} Mbit/s on link {link}, which is more than its new "
                     "capacity; drain the link first"
                 )
+
+    async def _check_stitches(
+        self, network: Network, wanted: Mapping[str, ServiceSpec | None]
+    ) -> None:
+        """The same for services across domains. Only a peer can remove what it holds for us."""
+        stitcher, present = self._site.stitcher, self._topology.network
+        asked = {name for name, peer in network.peers.items() if peer.urls}
+        adverts = {k: x for k, x in stitcher.peers.adverts.items() if k in asked}
+        atlas = cache(lambda: Atlas(network, adverts))
+        async for service in self._scheduler.pace(self._registry):
+            if (live := service.stitch) is None:
+                continue
+            spec, crossed = wanted.get(service.name), {x.contact.domain for x in live.parts}
+            if network.domain != present.domain:
+                cause = f"service '{service.name}' crosses domains, whose controllers know us as"
+                raise Conflict(f"domain: {cause} '{present.domain}'; delete it first")
+            if gone := (crossed & stitcher.peers.foreign.keys()) - asked:
+                cause = f"service '{service.name}' has a segment in domain {min(gone)}"
+                raise Conflict(f"peers: {cause}; first have it avoid that domain, or delete it")
+            is_known = crossed - {network.domain} <= adverts.keys()
+            if not (spec and spec.enabled and is_known) or live.is_down:
+                continue
+            try:
+                await stitcher.ways.check(atlas(), spec, attach_or_refuse(network, spec))
+            except Infeasible as error:
+                raise error.about(service.name) from None
 
     async def _could_ride(
         self, searches: Searches, network: Network, spec: ServiceSpec, ends: Attachments

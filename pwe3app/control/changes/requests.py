@@ -67,6 +67,12 @@ def _dealing(
     return with_deals
 
 
+def _check_editable(service: Service) -> None:
+    if isinstance(service.spec, SegmentSpec):
+        whose = f"'{service.name}' is a segment that peer {service.spec.requester} has set up"
+        raise Conflict(f"{whose}; it can be rerouted or deleted here, but not changed")
+
+
 @dataclass(eq=False)
 class Requests:
     _scheduler: Scheduler
@@ -114,6 +120,7 @@ class Requests:
     ) -> ServiceSpec:
         """``change`` gets the settings as they are once it is this request's turn."""
         async with self._operating_on_one(name, versions) as (service, before):
+            _check_editable(service)
             if (spec := change(before)) != before:
                 await self._change(deals, [(service, spec)], actor)
         await self.until_done([service])
@@ -292,11 +299,7 @@ class Requests:
         is_batch: bool = False,
     ) -> None:
         for service, _ in changes:
-            if isinstance(service.spec, SegmentSpec):
-                whose = (
-                    f"'{service.name}' is a segment that peer {service.spec.requester} has set up"
-                )
-                raise Conflict(f"{whose}; it can be rerouted or deleted here, but not changed")
+            _check_editable(service)
         try:
             await self._transactions.run(changes, actor, reason, deals=deals)
         except Refusals as refusals:

@@ -11,7 +11,7 @@ from functools import partial
 from itertools import chain, count
 
 from pwe3app.control.links.port_rules import PortRules
-from pwe3app.control.links.sizing import SIZINGS_AT_A_TIME, Sizer, largest_probe
+from pwe3app.control.links.sizing import LARGEST_PROBE, SIZINGS_AT_A_TIME, Sizer, largest_probe
 from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Frame, Inject
 from pwe3app.control.stepping.scheduler import Priority
@@ -218,6 +218,9 @@ class LinkProber:
 
     async def _measure(self, watch: LinkWatch, sizer: Sizer, may_have_grown: bool) -> None:
         mtu, largest = watch.mtu, largest_probe(self._topology, *watch.ports)
+        if watch.is_border and sizer.sender.dpid in self._topology.ovs and not watch.link.mtu:
+            # The neighbour's switch has to bear the services' frames anyway.
+            largest = min(max(largest, self._topology.mtu_needed_at(watch.ports)), LARGEST_PROBE)
         may_have_grown &= mtu is not None and mtu < largest
         is_as_known = watch.is_measured and await sizer.fits(min(mtu or JUMBO_MTU, largest))
         if not is_as_known or (may_have_grown and mtu and await sizer.fits(mtu + 1)):

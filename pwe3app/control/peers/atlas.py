@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+from pwe3app.control.stitch import Seam, Stitch
 from pwe3app.model.framing import OVS_MAX_LABELS
 from pwe3app.model.network import Link, LinkEnd, Network, Profile, Switch, Wire
 from pwe3app.model.peering.advert import Advert, BorderLink
+from pwe3app.model.segment import Lease
 from pwe3app.model.summary import Summary
 from pwe3app.model.typed.names import UniqueNames, link_name
 
@@ -18,6 +20,8 @@ class Atlas:
         self.own, self.domain, self.adverts = own, own.domain, adverts
         self.ports: dict[tuple[str, str], str] = {}
         """By a link between domains and one of the two: that one's port, as it calls it."""
+        self.seam_from: dict[tuple[str, str], Seam] = {}
+        """By a domain and its port."""
         self._names: dict[tuple[str, str], str] = {}
         self._unique = UniqueNames([*own.own_switches, *own.hosts, *own.links, *own.domains])
         switches = {
@@ -83,13 +87,27 @@ class Atlas:
         name = ours.name if ours else self._unique.take(link_name(ends[0].node, ends[1].node))
         self.ports[name, domain], self.ports[name, one.far_domain] = one.at, other.at
         carried = [frozenset(x.protocols) for x in (one, other) if x.protocols is not None]
-        return Link(
+        link = Link(
             name,
             ends,
             cost=max(one.cost, other.cost),
             delay_ms=max(one.delay_ms, other.delay_ms),
             mtu=min(filter(None, (one.mtu, other.mtu)), default=None),
             protocols=frozenset.intersection(*carried) if carried else None,
+        )
+        figures = {key: getattr(link, key) for key in ("name", "cost", "delay_ms", "mtu")}
+        protocols = None if link.protocols is None else tuple(sorted(link.protocols))
+        for near, far in (one, other), (other, one):
+            seam = Seam(**figures, protocols=protocols, leases=(near.lease, far.lease))
+            self.seam_from[far.far_domain, near.at] = seam
+        return link
+
+    def has_changed_under(self, stitch: Stitch) -> bool:
+        """A border that is not in it may only be waiting for an advert."""
+        pairs = ((x.seam, self.seam_from.get((x.domain, x.terms.z.at))) for x in stitch.visits)
+        return any(
+            then and now and then != now and then != now.model_copy(update={"name": then.name})
+            for then, now in pairs
         )
 
 
@@ -106,6 +124,10 @@ def border_links(network: Network) -> tuple[BorderLink, ...]:
             delay_ms=link.delay_ms,
             mtu=link.mtu,
             protocols=None if link.protocols is None else tuple(sorted(link.protocols)),
+            lease=Lease(
+                vlans=str(link.vlans) if link.vlans else None,
+                labels=str(link.labels) if link.labels else None,
+            ),
         )
         for (switch, port), link in network.border_links.items()
         for far in [link.end_opposite(switch)]

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any, Protocol
 
 from pwe3app.control.errors import Refused, StoreError
-from pwe3app.control.services.stitches import Contact, Part
+from pwe3app.control.services.stitches import NO_PEER, Contact, Part
 from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Log, PeerFailed, Send
 from pwe3app.control.stepping.queue import WorkQueue
@@ -89,7 +89,7 @@ class Liaison:
     def close(self) -> None:
         for task in self._tasks:
             self._scheduler.stop(task)
-        self._note_silence("it is no peer in the network file")
+        self._note_silence(NO_PEER)
 
     async def until_polled(self, seconds: float) -> None:
         """For a request that lacks the advert. One that does not answer gets one short try."""
@@ -166,9 +166,9 @@ class Liaison:
             last, self._is_wanted_now, began = self._last, False, scheduler.now
             try:
                 news: News = await self.ask(Since(after=last.cursor if last else 0))
+                await self._take_news(news, last)
                 if not self.contact.is_own and (last is None or last.advert != news.advert):
                     await self._fetch_advert()
-                await self._take_news(news, last)
             except (PeerFailed, StoreError) as error:
                 if isinstance(error, PeerFailed):
                     self._note_silence(str(error))
@@ -192,6 +192,8 @@ class Liaison:
             raise PeerFailed(f"the controller there is that of domain '{advert.summary.domain}'")
         if advert != self.advert:
             self.advert = advert
+            async for part in self._scheduler.pace(list(self.parts.values()), at_a_time=100):
+                part.on_news()
             self._office.hope()
 
     async def _take_news(self, news: News, last: News | None) -> None:

@@ -48,6 +48,8 @@ class Wish(NamedTuple):
     """A stitch that weighs as much is of no use."""
     is_desperate: bool = True
     """Whether one that loses some frames is better than none."""
+    is_carried: bool = False
+    """Whether it has a stitch already."""
 
 
 @dataclass(eq=False)
@@ -76,6 +78,13 @@ class Ways:
                 self.peers.send, lambda pause: search(atlas, spec, ends, *more, pause)
             )
         return answers[key]
+
+    async def check(self, atlas: Atlas, spec: ServiceSpec, ends: Attachments) -> None:
+        """Raises Infeasible if it would have no way even with everything up."""
+        if all(end.domain in (None, *atlas.adverts) for end in (ends.a, ends.z)):
+            ends = placed(atlas, ends)
+            if await self.ask(find_way, atlas, spec, ends, Shunned()) is None:
+                raise Infeasible(await self.ask(why_none, atlas, spec, ends))
 
     def obstacles(self, atlas: Atlas) -> dict[str, str]:
         """The links and domains that are of no use just now, and why."""

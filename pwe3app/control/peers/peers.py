@@ -8,7 +8,7 @@ from typing import Any
 from pwe3app.control.peers.atlas import Atlas
 from pwe3app.control.peers.liaison import Liaison
 from pwe3app.control.services.saver import Saver
-from pwe3app.control.services.stitches import Contact, LiveStitch, Part
+from pwe3app.control.services.stitches import NO_PEER, Contact, LiveStitch, Part
 from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Ask, PeerFailed, Send
 from pwe3app.control.stepping.scheduler import Scheduler
@@ -105,7 +105,7 @@ class Peers:
         if liaison := self.liaisons.get(part.contact.domain):
             part.contact, liaison.parts[part.id] = liaison.contact, part
         else:
-            part.contact = Contact(part.contact.domain, silence="it is no peer in the network file")
+            part.contact = Contact(part.contact.domain, silence=NO_PEER)
 
     def order(self, parts: Iterable[Part]) -> None:
         for part in parts:
@@ -140,6 +140,6 @@ class Peers:
         elif not isinstance(question, Since):
             seconds *= 3
         if domain not in self._network.peers:
-            raise PeerFailed("it is no peer in the network file")
+            raise PeerFailed(NO_PEER)
         self.send(command := Ask(domain, self._network.peers[domain], question, seconds))
         return await command.reply

@@ -12,7 +12,8 @@ from functools import partial
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
-from pwe3app.control.errors import Refused, StoreError
+from pwe3app.control.errors import Conflict, Refused, StoreError
+from pwe3app.control.peers.atlas import Atlas
 from pwe3app.control.peers.negotiation import Deal, Negotiation, Ways, Wish
 from pwe3app.control.peers.peers import Peers
 from pwe3app.control.peers.seams import check_seams
@@ -30,6 +31,7 @@ T = TypeVar("T")
 
 Deals = dict[str, Deal]
 """By the name of the service."""
+_ONE_AT_A_TIME = "across domains, an end is free only after the request that gives it up"
 
 
 class Abroad(Exception):
@@ -53,6 +55,7 @@ class Stitcher:
         self._checking: dict[LiveStitch, Task[None]] = {}
         self._going: WeakKeyDictionary[Service, list[LiveStitch]] = WeakKeyDictionary()
         self._taken: set[LiveStitch] = set()
+        self._judged_on: WeakKeyDictionary[LiveStitch, Atlas] = WeakKeyDictionary()
 
     async def with_deals(self, work: Callable[[Deals], Awaitable[T]]) -> T:
         """Do the work, and do it again with a deal for each service that turns out to need one.
@@ -101,13 +104,18 @@ class Stitcher:
             with suppress(Refused):  # With the searches done, all orders go out together.
                 await negotiation.foresee()
         tasks = [scheduler.spawn(deal(each)) for each in negotiations]
-        return {wish.name: await task for wish, task in zip(wishes, tasks, strict=True)}
+        deals = {wish.name: await task for wish, task in zip(wishes, tasks, strict=True)}
+        for name, each in deals.items():
+            if isinstance(each.refusal, Conflict) and any(x.is_carried for x in wishes):
+                deals[name] = each._replace(refusal=Conflict(f"{each.refusal}; {_ONE_AT_A_TIME}"))
+        return deals
 
     def adopt(self, service: Service, live: LiveStitch | None) -> None:
         """With None, the service is to do without any."""
         for former in service.stitches:
             self._amend(former, is_replaced=True)
-            if live and former.is_down and not former.stitch.is_open:
+            is_useless = live and former.is_down and not former.stitch.is_open
+            if is_useless or (service.spec and not service.spec.enabled):
                 self._release(service, former)
         service.stitch = live
         if live is not None:
@@ -128,6 +136,7 @@ class Stitcher:
     def take_over(self, service: Service) -> None:
         """Also for a new network file, which may have other peers."""
         for live in service.stitches:
+            self._judge(live)
             for part in live.parts:
                 self.peers.entrust(part)
             if live.stitch.losses:
@@ -180,9 +189,14 @@ class Stitcher:
 
     def _hold(self, service: Service, live: LiveStitch) -> None:
         self._taken.add(live)
+        self._judge(live)
         service.stitches += (live,)
         for part in live.parts:
             part.on_news = partial(self._heard, service, live, part)
+
+    def _judge(self, live: LiveStitch) -> None:
+        if (atlas := self.peers.atlas) and self._judged_on.get(live) is not atlas:
+            self._judged_on[live], live.is_stale = atlas, atlas.has_changed_under(live.stitch)
 
     def _release(self, service: Service, live: LiveStitch) -> None:
         self._taken.discard(live)
@@ -200,6 +214,7 @@ class Stitcher:
 
     def _heard(self, service: Service, live: LiveStitch, part: Part) -> None:
         live.news.fire()
+        self._judge(live)
         if (report := part.report) and part.visit and live is service.stitch:
             if report.figures not in (None, part.visit.figures):
                 part.visit = part.visit.model_copy(update={"figures": report.figures})

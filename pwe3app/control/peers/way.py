@@ -10,7 +10,7 @@ from pwe3app.control.circuit import Route
 from pwe3app.control.errors import Infeasible
 from pwe3app.control.peers.atlas import Atlas
 from pwe3app.control.planning.queries import queries_between
-from pwe3app.control.stitch import Seam, Visit
+from pwe3app.control.stitch import Visit
 from pwe3app.model.attachment import Attachment, Attachments, is_within
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.functions import Stack
@@ -124,6 +124,7 @@ def visits_along(
         headers = usual_wrapping([wires[layer] for layer in arriving[1:]], frames=frames)
         return BorderEnd(
             at=atlas.ports[link, domain],
+            lease=atlas.seam_from[domain, atlas.ports[link, domain]].leases[1],
             arriving=BorderFlow(stack=arriving, headers=headers),
             leaving=BorderFlow(stack=leaving),
             beyond=name_of_outline((ends.a, ends.z)[side].selection),
@@ -147,8 +148,7 @@ def visits_along(
             **fields,
         )
         earlier[leg.domain] += 1
-        link = seams[index] if leg.link_out else None
-        seam = Seam(name=link.name, cost=link.cost, delay_ms=link.delay_ms) if link else None
+        seam = atlas.seam_from[leg.domain, terms.z.at] if leg.link_out else None
         named = {"domain": leg.domain, "id": f"{stitch_id}-{index}"}
         visits.append(Visit(**named, terms=terms, figures=figures[index], seam=seam))
     return visits
@@ -177,7 +177,9 @@ def _queries(
 ) -> tuple[Query, Query]:
     """Bandwidth is left to the reservation, since no summary tells of it."""
     network = atlas.network
-    own = avoided(atlas.own, Query("", "", avoid=frozenset(spec.avoid)))
+    own = avoided(
+        atlas.own, Query("", "", avoid=frozenset(spec.avoid).difference(network.summaries))
+    )
     names = (*closed, *own, *(name for name in spec.avoid if name in network.summaries))
     known = [
         x for x in names if x in network.links or x in network.switches or x in network.domains

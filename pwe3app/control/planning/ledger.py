@@ -160,10 +160,12 @@ class Numbers:
             usual = _usual_numbers(is_tag)
             self._pools["network", is_tag].cursor = usual[chance % len(usual)]
 
-    def take_mark(self, network: Network, places: Sequence[Crossing]) -> int:
+    def take_mark(
+        self, network: Network, places: Sequence[Crossing], within: NumberSet | None = None
+    ) -> int:
         """One mark that is allowed and free on all these crossings. Raises Exhausted."""
         first = places[0]
-        leases = leases_at(network, places)
+        leases = leases_at(network, places) + ([] if within is None else [within])
         usual = _usual_numbers(first.is_tag)
         everywhere, sent = self._pools_at(first)[0], self._pools["sent", first.is_tag]
         upcoming = everywhere.cursor + (usual.start - everywhere.cursor) % usual.step

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from pwe3app.model.attachment import ports_at
 from pwe3app.model.framing import carries_frames
+from pwe3app.model.limits import LABELS
 from pwe3app.model.network import Network
 from pwe3app.model.peer import Peer
 from pwe3app.model.peering.messages import Denial, Order
@@ -19,7 +20,6 @@ SIDES: tuple[Side, Side] = (0, 1)
 
 _MOST_VERSIONS = 3
 """Of one segment at a time. They share its bandwidth, since one is to replace the others."""
-_LABELS = range(16, 2**20)
 
 
 class Denied(Exception):
@@ -35,6 +35,8 @@ class Denied(Exception):
 def spec_for(network: Network, requester: str | None, origin: int, order: Order) -> SegmentSpec:
     """Raises Denied."""
     terms = order.terms
+    if requester not in (None, *network.peers):
+        raise Denied(Denial.FORBIDDEN, "it does not have us as a peer")
     for side, end in zip(SIDES, terms.ends, strict=True):
         if not may_end_at(network, requester, end):
             what = "border" if isinstance(end, BorderEnd) else "end"
@@ -56,7 +58,7 @@ def check_marks(network: Network, spec: SegmentSpec) -> None:
         if isinstance(end, BorderEnd):
             link = network.border_links[ports_at(network, "", end.at)[0]]
             headers, mark = end.leaving.headers, end.leaving.mark
-            usual, lease = (VLAN_IDS, link.vlans) if headers[0].is_tag else (_LABELS, link.labels)
+            usual, lease = (VLAN_IDS, link.vlans) if headers[0].is_tag else (LABELS, link.labels)
             numbers = range(mark, mark + width_of(headers, frames=carries_frames(spec.protocol)))
             if not all(each in usual and (lease is None or each in lease) for each in numbers):
                 reason = f"its link at {end.at} does not allow the number {mark}"

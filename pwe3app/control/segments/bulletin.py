@@ -108,6 +108,7 @@ def _outline(topology: Topology, service: Service, state: State, is_stuck: bool)
     if state in (State.UP, State.PENDING):
         return None if state is State.UP else "it is waiting for its switches"
     need = health.need(topology, service)
+    need = need or (health.flaw(topology, service.active) if service.active else None)
     if need and need.cause in (Cause.FAULT, Cause.DRAINED) and service.claims:
         if at_an_end := fault_at_an_end(topology, service):
             return at_an_end[1]

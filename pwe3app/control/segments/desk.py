@@ -133,14 +133,15 @@ class Desk:
                 fields = {"revision": bulletin.told[segment][0], "origin": spec.origin}
                 fields["service"] = spec.service
             listed.append(Held.model_construct(id=segment, **fields))
-        links = topology.network.border_links.items()
+        is_known = requester in (None, *topology.network.peers)
+        links = topology.network.border_links.items() if is_known else ()
         closed = tuple(
             str(end) for end, x in links if topology.link_fault(x) or topology.is_out_of_use(x)
         )
         return News.model_construct(
             version=1,
             advert=self._when_changed("advert", topology.network),
-            hopes=self._when_changed("hopes", topology.version),
+            hopes=self._when_changed("hopes", topology.version) * is_known,
             cursor=self._tick(),
             is_whole=is_whole,
             segments=tuple(listed),

@@ -27,7 +27,7 @@ from pwe3app.control.segments.reserving import Reserving
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import Service
 from pwe3app.control.stepping import times
-from pwe3app.control.stepping.scheduler import Priority, Scheduler
+from pwe3app.control.stepping.scheduler import Priority, Scheduler, Task
 from pwe3app.model.peering.messages import Denial, Figures, Order, Orders, Report, Reports
 from pwe3app.model.segment import BorderEnd, Phase, SegmentSpec, is_allowed
 
@@ -66,6 +66,7 @@ class Provider:
         self._deadlines: dict[Service, int] = {}
         self._overdue: defaultdict[str, list[Service]] = defaultdict(list)
         """By the reason why they are to be removed."""
+        self._removal: Task[None] | None = None
 
     async def carry_out(self, requester: str | None, call: Orders) -> Reports:
         """Each order stands or falls by itself. Raises StoreError if it cannot release."""
@@ -108,6 +109,11 @@ class Provider:
                 self._remove_soon(service, "the network file no longer allows it")
             elif service not in self._deadlines:
                 self._renew(service)
+
+    async def until_removed(self) -> None:
+        """Those that ``take_over`` has found to be no longer allowed."""
+        if self._removal:
+            await self._removal
 
     def forget(self, service: Service) -> None:
         self._scheduler.cancel(self._deadlines.pop(service, -1))
@@ -253,7 +259,7 @@ class Provider:
     def _remove_soon(self, service: Service, reason: str) -> None:
         self.forget(service)
         if not self._overdue:
-            self._scheduler.start(self._remove_overdue(), Priority.REQUEST)
+            self._removal = self._scheduler.start(self._remove_overdue(), Priority.REQUEST)
         self._overdue[reason].append(service)
 
     async def _remove_overdue(self) -> None:

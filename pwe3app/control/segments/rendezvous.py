@@ -28,6 +28,9 @@ from pwe3app.forwarding.rules import Placed, Port
 from pwe3app.forwarding.stamps import STAMP, stamp_of
 from pwe3app.model.peering.messages import Probing
 
+_COUNTED = 1.0
+"""Open vSwitch credits a cached frame late, to the rule that would take it then: the service's."""
+
 
 class Rendezvous:
     """By side: what enters at the end a or z is heard, and what leaves there is sent."""
@@ -101,8 +104,8 @@ class Rendezvous:
 
     def _withdraw(self) -> None:
         self._live.escorts = tuple(x for x in self._live.escorts if x is not self._escort)
-        for rules in self._escort, self._catch:
-            self._reconciler.withdraw(rules)
+        self._reconciler.withdraw(self._escort)
+        self._probes.scheduler.later(_COUNTED, partial(self._reconciler.withdraw, self._catch))
 
     def _expect(self, side: int, lane: Lane) -> list[Placed]:
         token, samples = self.tokens[0][side], samples_for(lane, self._mtu)

@@ -92,7 +92,7 @@ class Reserving:
         lanes, marked = lanes_along(topology.network, route, ends, topology.lacking), {}
         for side, end in enumerate(spec.ends):
             if isinstance(end, BorderEnd):
-                mark = holdings.next_border_mark(lanes[side])
+                mark = holdings.next_border_mark(lanes[side], end.lease)
                 arriving = end.arriving.model_copy(update={"mark": mark})
                 leaving = end.leaving.model_copy(update={"headers": wrapping_out(lanes[1 - side])})
                 marked["az"[side]] = end.model_copy(

@@ -25,7 +25,7 @@ from pwe3app.model.attachment import Attachments
 from pwe3app.model.end_table import EndTable
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import LinkEnd
-from pwe3app.model.segment import BorderEnd, SegmentSpec
+from pwe3app.model.segment import BorderEnd, Lease, SegmentSpec
 from pwe3app.model.selection import Border
 from pwe3app.model.service import ServiceSpec
 
@@ -147,11 +147,12 @@ class Holdings:
         """A neighbour may still send with a mark that we gave up just before a restart."""
         self._numbers.start_anywhere(chance)
 
-    def next_border_mark(self, lane: Lane) -> int:
+    def next_border_mark(self, lane: Lane, neighbours: Lease) -> int:
         """A free VLAN ID or label for the frames that enter it at a border. Raises Exhausted."""
         assert isinstance(lane.entry, Border)
         crossing = crossing_into(lane.ports[0], lane.entry.wrapping_in, frames=lane.frames)
-        mark = self._numbers.take_mark(self._topology.network, [crossing])
+        within = neighbours.numbers(is_tag=crossing.is_tag)
+        mark = self._numbers.take_mark(self._topology.network, [crossing], within)
         self._numbers.count_mark(crossing, mark, -1)
         return crossing.numbers(mark)[0]
 

@@ -50,7 +50,9 @@ class Claims:
             if holder != name and holder not in despite:
                 switch = self.network.switch_with_dpid.get(port.dpid)
                 where = f"port {switch.name if switch else hex(port.dpid)}:{port.number}"
-                conflict = Conflict(f"{held.describe(where)} is taken by service '{holder}'")
+                peer, _, taker = holder.rpartition("/")
+                whose = f"service '{taker}'" + f" of peer {peer}" * bool(peer)
+                conflict = Conflict(f"{held.describe(where)} is taken by {whose}")
                 conflict.holder, conflict.port = holder, port
                 raise conflict
         self._table.add(accesses, name)

@@ -29,6 +29,7 @@ BEING_CHECKED = Status(State.PENDING, "its path is being checked")
 _UP = Status(State.UP)
 RESERVED = Status(State.PENDING, "it is reserved, and its requester has yet to commit it")
 _WORST_FIRST = (State.DOWN, State.PENDING, State.DEGRADED)
+_NONE_FOUND = ", and no other path was found"
 _WAITING = Setback(Hindrance.WAITING, "waiting for a path")
 
 
@@ -134,7 +135,8 @@ def _stitched(
             return _UP if former.stitch.spec.ends == spec.ends else Status(state, reason)
     if setback is None or setback.hindrance is Hindrance.LOSSY or not live.need(spec):
         return Status(state, reason)
-    return Status(state, _and_none_found(Reason(Cause.FAULT, str(reason)), setback))
+    cause = str(reason).partition(_NONE_FOUND)[0]  # Our own segment has said that of itself.
+    return Status(state, _and_none_found(Reason(Cause.FAULT, cause), setback))
 
 
 def _keeps_to_former_path(topology: Topology, service: Service, active: LiveCircuit) -> bool:
@@ -197,4 +199,4 @@ def _and_none_found(reason: Reason, setback: Setback | None, more: str = "") -> 
     if setback is None:
         return f"{reason}{more}"
     news = setback.detail.removeprefix(str(reason)).removeprefix("; ")  # Nothing is said twice.
-    return f"{reason}{more}, and no other path was found" + (news and f" ({news})")
+    return f"{reason}{more}{_NONE_FOUND}" + (news and f" ({news})")

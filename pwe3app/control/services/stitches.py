@@ -13,6 +13,8 @@ from pwe3app.model.peering.messages import Probing, Report
 from pwe3app.model.segment import Phase
 from pwe3app.model.service import ServiceSpec
 
+NO_PEER = "it is no peer in the network file"
+
 
 @dataclass(eq=False)
 class Contact:
@@ -87,6 +89,8 @@ class LiveStitch:
     probing: Lock = field(default_factory=Lock)
     doubts: dict[str, int] = field(default_factory=dict)
     """As each segment last reported them."""
+    is_stale: bool = False
+    """Whether some domain's file now says otherwise of one of its borders."""
 
     @property
     def is_down(self) -> bool:
@@ -94,7 +98,8 @@ class LiveStitch:
 
     def is_outdated(self, spec: ServiceSpec) -> bool:
         made_for = self.stitch.spec
-        return made_for is not spec and made_for.circuit_fields() != spec.circuit_fields()
+        is_edited = made_for is not spec and made_for.circuit_fields() != spec.circuit_fields()
+        return is_edited or self.is_stale
 
     def need(self, spec: ServiceSpec) -> Reason | None:
         """What no domain will put right by itself."""
@@ -102,6 +107,8 @@ class LiveStitch:
             return Reason(Cause.SWITCHED_OFF)
         if self.is_outdated(spec):
             return Reason(Cause.OUTDATED)
+        if lost := next((x.contact for x in self.parts if x.contact.silence == NO_PEER), None):
+            return Reason(Cause.FAULT, f"domain {lost.domain} is no peer any more")
         stuck = (x for x in self.parts if x.is_stuck and x.report)
         for part in sorted(stuck, key=lambda each: not each.is_down):
             if not spec.pinned or (part.report and part.report.denial):

@@ -66,7 +66,7 @@ class Topology:
         self._scheduler = scheduler
         self._send = send
         self._on_change = on_change
-        self._mtu_needed_at = mtu_needed_at
+        self.mtu_needed_at = mtu_needed_at
         self._ports_up: dict[int, dict[int, bool]] = {}
         self._last_seen_down: dict[int, set[Port]] = {}
         """Customer ports of switches that have since lost their control channel."""
@@ -340,7 +340,7 @@ class Topology:
 
     def _is_narrower_than_presumed(self, watch: LinkWatch) -> bool:
         """That a link has room for jumbo frames is what nearly every service takes for granted."""
-        presumed = max(JUMBO_MTU, self._mtu_needed_at(watch.ports))
+        presumed = max(JUMBO_MTU, self.mtu_needed_at(watch.ports))
         return (watch.mtu or presumed) < presumed
 
     def port_fault(self, port: Port) -> str | None:

@@ -38,6 +38,8 @@ _PROBES = PRIORITY + 22
 
 _PROBE_ADDRESS = 0x03_50_33_00_00_01
 _ECHO_ADDRESS = 0x03_50_33_00_00_02
+_PEERS_ADDRESS = 0x03_50_33_00_00_04
+"""For covered probes at a border, since the neighbour's file need not have the lease."""
 _LLDP_SOURCE = 0x02_50_33_00_00_03
 _LLDP_ECHO_SOURCE = 0x02_50_33_00_00_02
 
@@ -52,6 +54,7 @@ class Cover(NamedTuple):
 
     ethertype: int = Ethertype.EXPERIMENT
     number: int = 0
+    address: int = _PROBE_ADDRESS
 
     @property
     def header(self) -> bytes:
@@ -73,10 +76,11 @@ BARE = Cover()
 def cover_of(network: Network, link: Link) -> Cover:
     """Probes share the link's lowest number with whichever service has it, and so cost none."""
     wires = {network.protocols[name] for name in link.protocols or ()}
+    to = _PEERS_ADDRESS if any(x in network.border_links for x in link.ends) else _PROBE_ADDRESS
     if link.vlans is not None:
         is_qinq = Wire.QINQ in wires and Wire.VLAN not in wires
-        return Cover(Ethertype.QINQ if is_qinq else Ethertype.VLAN, link.vlans.ranges[0].start)
-    return BARE if link.labels is None else Cover(Ethertype.MPLS, link.labels.ranges[0].start)
+        return Cover(Ethertype.QINQ if is_qinq else Ethertype.VLAN, link.vlans.ranges[0].start, to)
+    return BARE if link.labels is None else Cover(Ethertype.MPLS, link.labels.ranges[0].start, to)
 
 
 def marked_covers(network: Network, dpid: int) -> list[Cover]:
@@ -103,6 +107,9 @@ def probe_rules(port: Port, covers: Iterable[Cover] = (), alias: Port | None = N
         for cover in (BARE, *covers)
         for address, actions in ((_PROBE_ADDRESS, answer), (_ECHO_ADDRESS, (report,)))
     }
+    if alias:
+        from_a_peer = Match(FIRST_TABLE, _PROBES, port.number, eth_dst=_PEERS_ADDRESS)
+        rules[Rule(from_a_peer, echo, COOKIE_PREFIX)] = None
     # This one hears the answers to ``as_lldp``. It also makes Open vSwitch cache what it
     # does with each frame on this port by source address. Traces and path checks depend on that: a
     # barrier does not flush the cache, and their probes would otherwise follow a customer's cached
@@ -134,7 +141,7 @@ def closing_rule(port: int) -> Rule:
 
 
 def across(sender: Port, cover: Cover = BARE, size: int = SMALLEST_PROBE) -> bytes:
-    return _frame(_PROBE_ADDRESS, address_of_port(sender), cover.header, size)
+    return _frame(cover.address, address_of_port(sender), cover.header, size)
 
 
 def self_test(sender: Port, size: int = SMALLEST_PROBE) -> bytes:

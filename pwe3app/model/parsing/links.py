@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from itertools import chain
 
 from pwe3app.model.attachment import MAX_PORT, about_port_names
-from pwe3app.model.limits import MAX_METRIC, MAX_NAME_LENGTH
+from pwe3app.model.limits import LABELS, MAX_METRIC, MAX_NAME_LENGTH
 from pwe3app.model.network import Host, Link, LinkEnd, Switch
 from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
@@ -56,7 +56,7 @@ def _numbers(allowed: range) -> Callable[[object], NumberSet]:
 
 
 parse_vlans = _numbers(range(1, 4095))
-_labels = _numbers(range(16, 2**20))
+_labels = _numbers(LABELS)
 
 
 def end_text(value: object) -> str:

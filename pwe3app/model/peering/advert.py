@@ -12,7 +12,7 @@ from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.problems import Problems
 from pwe3app.model.peering.messages import Answer
-from pwe3app.model.segment import Protocol
+from pwe3app.model.segment import Lease, Protocol, Vlans
 from pwe3app.model.selection import VLAN_IDS
 from pwe3app.model.summaries.summary_file import read_summary
 from pwe3app.model.summary import Summary
@@ -24,7 +24,6 @@ _MOST_ENTRIES = 10_000
 _Name = Annotated[str, AfterValidator(values.name)]
 _Port = Annotated[int, Field(ge=1, le=MAX_PORT)]
 _Metric = Annotated[float, Field(ge=0, le=MAX_METRIC)]
-_Vlans = Annotated[str, AfterValidator(lambda text: str(NumberSet.parse(text, VLAN_IDS)))]
 
 
 class BorderLink(Answer):
@@ -37,6 +36,7 @@ class BorderLink(Answer):
     delay_ms: _Metric = 0
     mtu: int | None = Field(default=None, ge=68, le=65535)
     protocols: tuple[Protocol, ...] | None = Field(default=None, max_length=MAX_PROTOCOLS)
+    lease: Lease = Lease()
 
     @property
     def at(self) -> str:
@@ -47,7 +47,7 @@ class GrantedEnd(Answer):
     switch: _Name
     port: _Port
     host: _Name | None = None
-    vlan: _Vlans | None = Field(default=None, description="Null for all the port's frames")
+    vlan: Vlans | None = Field(default=None, description="Null for all the port's frames")
 
     @property
     def at(self) -> str:

@@ -103,6 +103,12 @@ class Federation:
             if name in domain.network.links:
                 domain.set_link(name, is_up)
 
+    def reload(self, name):
+        self[name].call(self[name].core.reload(load_network(self.files[name])))
+
+    def link_in_file(self, domain, name):
+        return next(x for x in self.files[domain]["links"] if x.get("name") == name)
+
     def place_of(self, end):
         return World.place_of(self, end)[:2]
 

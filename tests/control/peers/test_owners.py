@@ -8,7 +8,7 @@ import pytest
 
 from pwe3app.control.errors import Conflict, Infeasible
 from pwe3app.control.stepping.times import RESERVATION
-from pwe3app.model.peering.messages import Orders
+from pwe3app.model.peering.messages import Orders, Since
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
 from tests.control.peers.federation import Federation
@@ -136,16 +136,31 @@ def test_the_owner_can_remove_a_segment_but_not_change_it():
 
 def test_a_grant_that_is_taken_away_takes_its_segments_along():
     federation = granting()
-    west, east = federation["west"], federation["east"]
+    west = federation["west"]
     west.put("blue", **across())
 
     federation.files["east"]["peers"]["west"]["ends"] = []
-    east.call(east.core.reload(load_network(federation.files["east"])))
+    federation.reload("east")
     federation.run(5)
 
     assert ("east" in federation.segments(), federation.works("blue")) == (False, False)
     state, reason = west.status("blue")
     assert (state, "east has not granted us" in reason) == ("down", True)
+
+
+def test_a_requester_goes_round_a_domain_that_has_dropped_it():
+    federation = granting()
+    west, north = federation["west"], federation["north"]
+    west.put("blue", **across())
+
+    del federation.files["north"]["peers"]["west"]
+    federation.reload("north")
+    assert "north" not in federation.segments()
+    federation.run(5)
+
+    assert (domains_of(federation), west.status("blue")) == (SOUTH, ("up", None))
+    news = north.call(north.core.answer("west", Since()))
+    assert (news.segments, news.hopes, federation.works("blue")) == ((), 0, True)
 
 
 def spoilt(rng, value):

@@ -244,3 +244,55 @@ def test_a_requester_with_a_new_store_removes_nothing_until_it_is_told_to(federa
         holding(NORTH, "blue"),
         True,
     )
+
+
+@pytest.mark.parametrize("domain", ["west", "north"])
+def test_a_lease_in_either_file_holds_and_a_new_one_renumbers(federation, domain):
+    federation["west"].put("blue", **across())
+    losing_no_frame(federation)
+
+    for lease in range(100, 104), range(200, 204):
+        federation.link_in_file(domain, "wn")["labels"] = f"{lease[0]}-{lease[-1]}"
+        federation.reload(domain)
+        federation.run(5)
+
+        border = federation["west"].core.services["blue"].stitch.stitch.visits[0].terms.z
+        assert {border.arriving.mark, border.leaving.mark} <= {*lease}
+        assert (domains_of(federation), federation["west"].status("blue")) == (NORTH, ("up", None))
+
+
+def test_a_border_that_becomes_too_slow_is_left(federation):
+    federation["west"].put("blue", **across(max_delay_ms=8))
+    federation.link_in_file("east", "ne")["delay_ms"] = 50
+    federation.reload("east")
+    federation.run(5)
+
+    assert (domains_of(federation), federation["west"].status("blue")) == (SOUTH, ("up", None))
+
+
+@pytest.mark.parametrize(
+    ("edit", "kind", "cause"),
+    [
+        (lambda file: file["peers"].pop("north"), Conflict, "has a segment in domain north"),
+        (lambda file: file["switches"]["w2"].update(functions=[]), Infeasible, "blue"),
+    ],
+)
+def test_a_file_that_would_strand_a_service_is_refused(federation, edit, kind, cause):
+    federation["west"].put("blue", **across())
+    edit(federation.files["west"])
+    with pytest.raises(kind, match=cause):
+        federation.reload("west")
+
+    assert federation.works("blue")
+
+
+def test_a_file_can_rename_a_service_and_disabling_holds_once_it_is_answered(federation):
+    for name in "blue", "navy":
+        federation.files["west"]["services"] = {name: across(10)}
+        federation.reload("west")
+        federation.run(10)
+    assert (federation.segments(), federation.works("navy")) == (holding(NORTH, "navy"), True)
+
+    west = federation["west"]
+    west.call(west.core.requests.put("navy", ServiceSpec(**across(10, enabled=False))))
+    assert federation.segments() == {}
