@@ -4,12 +4,14 @@ from functools import lru_cache
 from hashlib import blake2b
 
 from pwe3app.forwarding.rules import Port
+from pwe3app.model.underlay import real_port
 
 
 @lru_cache(maxsize=65536)
 def address_of_port(port: Port) -> int:
     """Unicast and each port's own, so that a bridge learns it on one side only."""
-    digest = blake2b(port.dpid.to_bytes(8) + port.number.to_bytes(4), digest_size=5).digest()
+    number = real_port(port.number)
+    digest = blake2b(port.dpid.to_bytes(8) + number.to_bytes(4), digest_size=5).digest()
     return 0x0E << 40 | int.from_bytes(digest)
 
 

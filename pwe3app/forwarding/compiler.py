@@ -24,9 +24,10 @@ from pwe3app.forwarding.rules import (
 )
 from pwe3app.forwarding.templates import ends
 from pwe3app.forwarding.templates.blanks import Blank
-from pwe3app.forwarding.wire import Rewrite
+from pwe3app.forwarding.wire import Headers, Rewrite
 from pwe3app.model.attachment import INNER_PORTS
 from pwe3app.model.selection import Selection
+from pwe3app.model.underlay import is_tunnel, real_port
 
 _shared_action = lru_cache(maxsize=4096)(Action)
 _make = tuple.__new__
@@ -77,11 +78,12 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
         hop, template = lane.hops[index], templates[index]
         (first, *later), (constants, blanks, picks) = template.tables, template.palette
         # A switch drops what is sent back to where it came from, unless it is told so by name.
-        output = _shared_action(Op.OUTPUT, IN_PORT if hop.out_port == hop.in_port else hop.out_port)
+        in_port, out_port = lane.keyed_ports(index)
+        output = _shared_action(Op.OUTPUT, IN_PORT if out_port == in_port > 0 else out_port)
         palette = (*constants, *[_shared_action(op, value(x)) for op, x in blanks], output)
         metadata = _metadata(lane, index, template.rewrite) if later else None
         meter = lane.meter.id if index == 0 and lane.meter else None
-        start, port, name, bottom = _way_in(lane, index)
+        start, port, name, bottom = _way_in(lane, index, in_port, template.rewrite)
         rules = []
         for (priority, vlan, ethertype, label, _, bit), pick in zip(first, picks[0], strict=True):
             tag, top, last = (
@@ -127,7 +129,9 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
     return by_hop
 
 
-def _way_in(lane: Lane, index: int) -> tuple[int, int | None, int | None, int | None]:
+def _way_in(
+    lane: Lane, index: int, in_port: int, change: Rewrite
+) -> tuple[int, int | None, int | None, int | None]:
     """A hop's first table, and the port, the metadata and the label's bottom bit to match there.
 
     An inner port is a table and a value of metadata. A rider's label is always the last and the
@@ -135,7 +139,8 @@ def _way_in(lane: Lane, index: int) -> tuple[int, int | None, int | None, int | 
     """
     hop = lane.hops[index]
     if hop.in_port < INNER_PORTS:
-        return FIRST_TABLE, hop.in_port, None, 0 if index and hop.out_port >= INNER_PORTS else None
+        closes_transport = index and hop.out_port >= INNER_PORTS and change.popped is not None
+        return FIRST_TABLE, in_port, None, 0 if closes_transport else None
     name = _name_of(hop.in_port)
     return (ALIGHTING_TABLE, None, name, 1) if index else (BOARDING_TABLE, None, name, None)
 
@@ -143,6 +148,8 @@ def _way_in(lane: Lane, index: int) -> tuple[int, int | None, int | None, int | 
 @lru_cache(maxsize=4096)
 def _name_of(port: int) -> int:
     """The port as metadata. The lower half is left for a mark."""
+    if is_tunnel(port):  # No two lanes in all the network have one key.
+        return real_port(port) << 32 | 1 << 25
     return (port - INNER_PORTS) << 32 | 1 << 26 if port >= INNER_PORTS else port << 32
 
 
@@ -159,7 +166,7 @@ def headers_planned(lane: Lane, index: int) -> list[str]:
 def _at_entry(lane: Lane, rules: list[Rule]) -> list[Rule]:
     """What a template cannot say of the first rules, since it depends on the end's numbers."""
     entry, outer = lane.entry, lane.entry.outer
-    if entry.layers:
+    if entry.kind.hands_off:
         return [rule._replace(match=rule.match._replace(bottom=1)) for rule in rules]
     if not isinstance(outer, int):
         blocks = ((x, ends.covering(x.match, outer)) for x in rules)
@@ -194,14 +201,23 @@ def _metadata(lane: Lane, index: int, change: Rewrite) -> int:
     """What names a hop in its later tables: a port, and the mark that is the lane's alone there."""
     hop, is_last = lane.hops[index], index == len(lane.marks)
     if index > 0 and (change.closes_pseudowire or is_last):
-        is_tag = change.arriving[0].form.is_tag
-        return _name_of(hop.in_port) | 1 << 31 | is_tag << 30 | lane.marks[index - 1]
+        return name_of_arrival(lane, index) | 1 << 31
     if not is_last:
-        return _name_of(hop.out_port) | change.leaving[0].form.is_tag << 30 | lane.marks[index]
+        return _name_of(hop.out_port) | _is_under_a_tag(change.leaving) << 30 | lane.marks[index]
     # With no link between its ends it has no mark, and goes by a digest of all that it is.
     text = f"({hop[1:]!r}, {lane.frames}, {_spelt(lane.entry)}, {_spelt(lane.exit)})"
     digest = blake2b(text.encode(), digest_size=8)
     return int.from_bytes(digest.digest()) & ~(0xF << 28) | 1 << 27
+
+
+def name_of_arrival(lane: Lane, index: int) -> int:
+    """The port and the mark that a hop's frames come by."""
+    is_tag = _is_under_a_tag(lane.templates[index].rewrite.arriving)
+    return _name_of(lane.hops[index].in_port) | is_tag << 30 | lane.marks[index - 1]
+
+
+def _is_under_a_tag(headers: Headers) -> bool:
+    return bool(headers) and headers[0].form.is_tag
 
 
 def _spelt(end: Selection) -> str:

@@ -12,12 +12,14 @@ from pwe3app.forwarding.compiler import (
     LaneRules,
     compile_lane,
     entering,
+    name_of_arrival,
     own_first_table,
     rules_by_hop,
 )
 from pwe3app.forwarding.forks import fork
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import FIRST_TABLE, Entry, Placed, Port, Rule, shared_port
+from pwe3app.model.underlay import real_port
 from pwe3app.paths.path import Path, Step
 
 _OWN_METADATA = 1 << 29
@@ -93,20 +95,16 @@ def entries_by_hop(
         turning, *onward = rules_by_hop(detour.lane, cookie, detour.own)
         at, hops = detour.forks, detour.lane.hops
         turning = later.admit(hops[at].dpid, turning, detour.fork_id)
-        ports = (lane.hops[at].out_port, hops[at].out_port)
+        ports = (real_port(lane.hops[at].out_port), real_port(hops[at].out_port))
         by_hop[at] = fork(working[at], turning, ports, detour.fork_id)
         for index, rules in enumerate(onward, at + 1):
             dpid = hops[index].dpid
             if rules[-1].match.table != FIRST_TABLE:
-                rules = later.admit(dpid, rules, _arrival(detour.lane, index))
+                rules = later.admit(
+                    dpid, rules, name_of_arrival(detour.lane, index) | _OWN_METADATA
+                )
             aside += [(dpid, rule) for rule in rules]
     return by_hop, aside
-
-
-def _arrival(lane: Lane, index: int) -> int:
-    """Metadata that no other hop on the switch has: the port and the mark that frames come by."""
-    is_tag = lane.templates[index].rewrite.arriving[0].form.is_tag
-    return lane.hops[index].in_port << 32 | is_tag << 30 | _OWN_METADATA | lane.marks[index - 1]
 
 
 class _LaterTables:

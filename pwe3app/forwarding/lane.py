@@ -16,6 +16,7 @@ from pwe3app.model.attachment import Attachment
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import Network
 from pwe3app.model.selection import WHOLE_PORT, Selection
+from pwe3app.model.underlay import is_tunnel, with_key
 from pwe3app.paths.path import Path
 
 
@@ -44,6 +45,14 @@ class Lane(NamedTuple):
     def ports(self) -> tuple[Port, ...]:
         """Where its frames enter and leave each switch, in order."""
         return _ports_of(self.hops)
+
+    def keyed_ports(self, index: int) -> tuple[int, int]:
+        """A hop's ports as its rules have them: a tunnel's with the lane's key there."""
+        hop = self.hops[index]
+        if hop.in_port > 0 and hop.out_port > 0:
+            return hop.in_port, hop.out_port
+        keys = (self.entry.key, *self.marks, self.exit.key)
+        return with_key(hop.in_port, keys[index]), with_key(hop.out_port, keys[index + 1])
 
     @property
     def shape(self) -> Shape:
@@ -86,7 +95,10 @@ def lay_lane(
             assert dpid is not None
             assert in_port is not None
             assert out_port is not None
-            hops.append(_shared_hop(node, dpid, in_port, out_port, move_of(network, step)))
+            in_port = in_port if before else source.selection.on_port(in_port)
+            out_port = out_port if link else destination.selection.on_port(out_port)
+            move = move_of(network, step, to_a_tunnel=is_tunnel(out_port))
+            hops.append(_shared_hop(node, dpid, in_port, out_port, move))
         before = link
     frames = source.selection.is_inner or carries_frames(client_of(path))
     return Lane(tuple(hops), frames, source.selection, destination.selection)

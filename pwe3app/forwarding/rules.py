@@ -7,6 +7,8 @@ from hashlib import blake2b
 from operator import itemgetter
 from typing import NamedTuple
 
+from pwe3app.model.underlay import is_tunnel, tunnel_port
+
 COOKIE_PREFIX = 0x5033 << 48
 COOKIE_PREFIX_MASK = 0xFFFF << 48
 """A rule is ours if and only if its cookie has the prefix. No other rule is ever touched."""
@@ -61,6 +63,7 @@ class Match(NamedTuple):
     table: int
     priority: int
     in_port: int | None = None
+    """A tunnel port's number also stands for the sender's address and the key."""
     vlan: int | None = None
     ethertype: int | None = None
     label: int | None = None
@@ -118,6 +121,10 @@ class Action(NamedTuple):
     def __str__(self) -> str:
         if self.op is Op.OUTPUT and self.value in (IN_PORT, CONTROLLER):
             return "in_port" if self.value == IN_PORT else "controller"
+        if self.op is Op.OUTPUT and is_tunnel(self.value):
+            port, remote, key = tunnel_port(self.value)
+            field = "tun_dst" if remote.version == 4 else "tun_ipv6_dst"
+            return f"set_field:{key}->tun_id,set_field:{remote}->{field},output:{port}"
         return self.op.format(self.value)
 
 
@@ -203,8 +210,12 @@ def describe_match(match: Match) -> str:
     vlan = {UNTAGGED: "none", PRIORITY_TAGGED: "0", None: None}.get(match.vlan, str(match.vlan))
     if match.vlan is not None and match.vlan_mask is not None:
         vlan = f"{match.vlan}-{match.vlan | match.vlan_mask ^ 0xFFF}"
+    in_port: object = match.in_port
+    if match.in_port is not None and is_tunnel(match.in_port):
+        port, remote, key = tunnel_port(match.in_port)
+        in_port = f"{port},tun_{'src' if remote.version == 4 else 'ipv6_src'}={remote},tun_id={key}"
     fields = (
-        ("in_port={}", match.in_port),
+        ("in_port={}", in_port),
         ("vlan={}", vlan),
         ("eth_type={:#06x}", match.ethertype),
         ("mpls_label={}", match.label),

@@ -12,6 +12,9 @@ Some switches cannot push or pop a label while the frame has a tag. Such a switc
 that are in its way. Ours hold nothing that the rules do not know, so they stay off the wire until
 one is outermost again, and the switch there puts it back. The customer's are stowed in the
 pseudowire's Ethernet header. So what is on a link depends only on the hops before it.
+
+On an underlay the layer ``ip`` is the tunnel's own header, which the port puts on and takes off. So
+it has none here, and gets its label only if it comes to be outermost on a cable.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -24,6 +27,7 @@ from pwe3app.forwarding.rules import Ethertype
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.functions import Kind
 from pwe3app.model.network import Network, Wire
+from pwe3app.model.underlay import CARRIED
 from pwe3app.model.wrapping import Layer, Wrapping
 from pwe3app.paths.path import Path, Step
 
@@ -66,7 +70,8 @@ class Move(NamedTuple):
     """A function as the wire sees it: what it does, and how the protocol it gives is marked."""
 
     kind: Kind
-    wire: Wire
+    wire: Wire | None
+    """None if the frame leaves by a tunnel."""
     clears_tags: bool = False
 
 
@@ -117,8 +122,11 @@ class Rewrite(NamedTuple):
 _shared_move = cache(Move)
 
 
-def move_of(network: Network, step: Step) -> Move:
+def move_of(network: Network, step: Step, *, to_a_tunnel: bool = False) -> Move:
+    """The last step has no link that would say if it leads ``to_a_tunnel``."""
     assert step.function is not None
+    if step.link.underlay if step.link else to_a_tunnel:
+        return _shared_move(step.function.kind, None)
     return _shared_move(step.function.kind, network.protocols[step.function.gives])
 
 
@@ -134,15 +142,18 @@ def wire_layout(
     ``clearing`` has the steps, by index, whose switches clear tags. If it ``rides`` a transport,
     the first switch opens two layers and the last one closes both.
     """
+    tunnelled, to_a_tunnel = (x[1:] == (CARRIED,) for x in (path.entering, path.steps[-1].stack))
     moves = [
-        move_of(network, step)._replace(clears_tags=index in clearing)
+        move_of(network, step, to_a_tunnel=to_a_tunnel)._replace(clears_tags=index in clearing)
         for index, step in enumerate(path.steps)
         if step.function is not None
     ]
     frames, taken_over = carries_frames(client_of(path)), len(path.entering) > 1
+    taken_over &= not tunnelled
     if rides:
-        moves = [moves[0], moves[0]._replace(clears_tags=False), *moves[1:], moves[-1]]
-    changes = rewrites(moves, frames=frames, taken_over=taken_over)
+        opening = moves[0]._replace(wire=Wire.MPLS)
+        moves = [opening, moves[0]._replace(clears_tags=False), *moves[1:], moves[-1]]
+    changes = rewrites(moves, frames=frames, taken_over=taken_over, tunnelled=tunnelled)
     if rides:
         _, *inner, _, last = changes
         changes = iter([*inner, last])
@@ -156,16 +167,18 @@ def rewrites(
     taken_over: bool = False,
     arrival: Wrapping = (),
     goes_on: bool = False,
+    tunnelled: bool = False,
 ) -> Iterator[Rewrite]:
     """Run the switches' functions, in order, on a client that enters bare.
 
     One that is ``taken_over`` enters in a pseudowire instead: another operator's, or a rider's.
     From another domain it has the headers of its ``arrival``. It ``goes_on`` if it leaves for one.
+    One that is ``tunnelled`` enters at a VXLAN end.
     """
     whole = _entering(taken_over, arrival)
     absent = {header for header, layer in zip(whole, arrival, strict=False) if layer.is_absent}
     arriving = tuple(header for header in whole if header not in absent)
-    uncleared = _uncleared(moves, frames, whole, goes_on)
+    uncleared = _uncleared(moves, frames, whole, goes_on, tunnelled)
     for move, (_, popped, pushed, whole, *_) in zip(moves, uncleared, strict=True):
         cleared = _in_the_way(arriving, popped, pushed) if move.clears_tags else ()
         absent.update(cleared)
@@ -177,11 +190,13 @@ def rewrites(
 
 
 def wrapping_after(
-    moves: Sequence[Move], *, frames: bool, taken_over: bool, arrival: Wrapping
+    moves: Sequence[Move], *, frames: bool, taken_over: bool, arrival: Wrapping, tunnelled: bool
 ) -> Wrapping:
     """With which the client leaves for another domain."""
-    *_, last = rewrites(moves, frames=frames, taken_over=taken_over, arrival=arrival, goes_on=True)
-    *_, (_, _, _, whole, *_) = _uncleared(moves, frames, _entering(taken_over, arrival), True)
+    how = {"frames": frames, "taken_over": taken_over, "tunnelled": tunnelled}
+    *_, last = rewrites(moves, arrival=arrival, goes_on=True, **how)
+    entering = _entering(taken_over, arrival)
+    *_, (_, _, _, whole, *_) = _uncleared(moves, frames, entering, True, tunnelled)
     levels = {header: level for level, header in enumerate(_layers_in(whole), 1)}
     return tuple(
         Layer(cast(Any, x.form.value), levels.get(x, 0), x.stows_tags, x not in last.leaving)
@@ -213,21 +228,32 @@ def _in_the_way(arriving: Headers, popped: Header | None, pushed: Header | None)
 
 
 def _uncleared(
-    moves: Sequence[Move], frames: bool, arriving: Headers, goes_on: bool
+    moves: Sequence[Move], frames: bool, arriving: Headers, goes_on: bool, tunnelled: bool
 ) -> Iterator[Rewrite]:
     """The rewrites if every header stayed on the wire."""
-    layers = _layers_in(arriving)
+    layers: list[Header | None] = [None] if tunnelled else [*_layers_in(arriving)]
     for hop, (kind, wire, clears_tags) in enumerate(moves):
         popped = arriving[0] if arriving and not layers else None
-        remarks = kind is Kind.CONVERT and bool(layers) and _wire_of(layers[-1]) is not wire
-        if kind is Kind.DECAP or remarks:
+        if kind is Kind.DECAP:
             popped = layers.pop()
+        elif kind is Kind.ENCAP:
+            layers.append(None)
+        # With its one pop spent, a switch sends the label that stood for IP into the tunnel too.
+        top = layers[-1] if layers else None
+        may_remark = wire is None or kind is Kind.CONVERT
+        if top is not None and popped is None and may_remark and _wire_of(top) is not wire:
+            popped, layers[-1] = top, None
 
         pushed = None
-        if kind is Kind.ENCAP or remarks:
-            form = _form_over(layers, wire, frames)
-            pushed = Header(form, hop, stows_tags=clears_tags and form is Form.PSEUDOWIRE)
-            layers.append(pushed)
+        if wire is None:
+            pass
+        elif layers and layers[-1] is None:
+            if kind is Kind.DECAP and popped is not None and _wire_of(popped) is wire:
+                layers[-1], popped = popped, None
+            else:
+                form = _form_over([each for each in layers if each], wire, frames)
+                stows_tags = clears_tags and form is Form.PSEUDOWIRE
+                layers[-1] = pushed = Header(form, hop, stows_tags=stows_tags)
         elif not layers and (goes_on or hop < len(moves) - 1):
             if popped is not None and popped.delimiter:
                 popped = None

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from ipaddress import ip_address
 from typing import TYPE_CHECKING
 
 from pwe3app.model.end_table import EndTable
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, LinkEnd, Network, Profile
-from pwe3app.model.selection import Inside, Selection
+from pwe3app.model.selection import Inside, Selection, Vxlan
 from pwe3app.model.typed.names import did_you_mean
 from pwe3app.model.typed.number_set import NumberSet
+from pwe3app.model.underlay import Encapsulation
 
 if TYPE_CHECKING:
     from pwe3app.model.service import End, ServiceSpec
@@ -148,6 +150,8 @@ def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Att
         return Attachment(end.at, (LinkEnd(end.at, INNER_PORTS + selection.transport),), selection)
     if end.domain not in (None, network.domain):
         return _at_a_peer(network, key, end, suggest)
+    if isinstance(selection, Vxlan):
+        return _at_a_tunnel(network, key, end.at, selection, suggest)
     ports = ports_at(network, key, end.at, suggest)
     if end.at in network.hosts and not selection.layers:
         return Attachment(end.at, ports, selection)
@@ -160,6 +164,28 @@ def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Att
         raise InvalidService(key, f"{cause}; give the end that 'domain'")
     # At a hand-off a host stands for the other operator's router, and the path ends before it.
     return Attachment(ports[0].node, ports, selection)
+
+
+def _at_a_tunnel(
+    network: Network, key: str, place: str, selection: Vxlan, suggest: Suggest
+) -> Attachment:
+    """A member's port, or a tunnel port that is in no underlay."""
+    spoke = next((x for x in network.spokes.values() if str(x.ends[0]) == place), None)
+    ports = spoke.ends[:1] if spoke else ports_at(network, key, place, suggest)
+    if not spoke and (place in network.hosts or ports[0] in network.link_on_port):
+        raise InvalidService(key, f"a VXLAN end is at a tunnel port, and '{place}' has a cable")
+    switch, remote = ports[0].node, ip_address(selection.remote)
+    if switch not in network.own_switches or network.switches[switch].profile is not Profile.OVS:
+        raise InvalidService(key, f"a VXLAN end needs an Open vSwitch of ours, not '{switch}'")
+    if underlay := spoke and network.underlays[spoke.ends[1].node]:
+        whose = f"underlay '{underlay.name}'"
+        if underlay.wire is not Encapsulation.VXLAN:
+            raise InvalidService(key, f"'{place}' is a {underlay.wire} port, of {whose}")
+        if (version := underlay.members[switch].version) != remote.version:
+            raise InvalidService(key, f"{remote} is no IPv{version} address, as those of {whose}")
+        if member := next((k for k, x in underlay.members.items() if x == remote), None):
+            raise InvalidService(key, f"{remote} is switch '{member}', whose VNIs we give out")
+    return Attachment(switch, tuple(ports), selection)
 
 
 def _at_a_peer(network: Network, key: str, end: "End", suggest: Suggest) -> Attachment:
@@ -180,6 +206,8 @@ def ports_at(
     if place in network.hosts:
         ports = (link.end_opposite(place) for link in network.links_at[place])
         return tuple(port for port in ports if port.node in network.switches)
+    if place in network.underlays or place.rpartition(":")[0] in network.underlays:
+        raise InvalidService(key, f"'{place}' is an underlay: give a member's port, and 'vxlan'")
     if place in network.switches:
         raise InvalidService(key, f"'{place}' is a switch: name its port, as in '{place}:1'")
     switch, colon, number = (part.strip() for part in place.rpartition(":"))
@@ -193,6 +221,9 @@ def ports_at(
         raise InvalidService(key, cause + about_port_names(number))
     port = LinkEnd(switch, int(number))
     link = network.link_on_port.get(port)
+    if link and link.underlay:
+        cause = f"'{port}' is the tunnel port of underlay '{link.underlay}'"
+        raise InvalidService(key, f"{cause}; an end there needs 'vxlan'")
     is_inner = link and network.joins_switches(link)
     if link and is_inner and link.end_opposite(switch).node not in network.outside:
         raise InvalidService(key, f"'{port}' is on link '{link.name}', which joins two switches")

@@ -13,6 +13,8 @@ MAX_HOSTS = 100_000
 MAX_LINKS = 500_000
 MAX_SERVICES = 100_000
 LABELS = range(16, 2**20)
+MAX_UNDERLAYS, MAX_MEMBERS = 100, 1000
+
 SECTION_LIMITS = {
     "protocols": MAX_PROTOCOLS,
     "summaries": MAX_SUMMARIES,
@@ -20,6 +22,7 @@ SECTION_LIMITS = {
     "switches": MAX_SWITCHES,
     "hosts": MAX_HOSTS,
     "links": MAX_LINKS,
+    "underlays": MAX_UNDERLAYS,
     "services": MAX_SERVICES,
 }
 

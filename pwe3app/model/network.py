@@ -1,7 +1,7 @@
 """A network as a frozen value."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,6 +11,7 @@ from pwe3app.model.peer import Peer
 from pwe3app.model.summary import Summary
 from pwe3app.model.typed.names import counted
 from pwe3app.model.typed.number_set import NumberSet
+from pwe3app.model.underlay import Address, TunnelPort, Underlay, is_tunnel, real_port, tunnel_port
 
 if TYPE_CHECKING:
     from pwe3app.model.service import ServiceSpec
@@ -91,6 +92,24 @@ class Link:
     """The outermost numbers that the controller may use here, if not all."""
     probe: bool = True
     """Whether the controller sends probes over it, or judges it by its ports alone."""
+    underlay: str | None = None
+    """For a spoke or a pair link. Its ``mtu`` is then what is left inside the tunnel."""
+    legs: tuple["Link", ...] = ()
+    """A pair link's spokes, in the order of its ends."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Its own, and those of any spokes and hub that it stands for."""
+        if not self.legs:
+            return (self.name,)
+        return self.name, self.legs[0].name, self.legs[1].name, self.legs[0].ends[1].node
+
+    def arcs_from(self, node: str) -> tuple[tuple["Link", str], ...]:
+        """The links whose capacity a frame from there takes, each with the node that it leaves."""
+        if not self.legs:
+            return ((self, node),)
+        first, second = self.legs if self.ends[0].node == node else self.legs[::-1]
+        return (first, node), (second, second.ends[1].node)
 
     def end_at(self, node: str) -> LinkEnd:
         return self.ends[self.ends[0].node != node]
@@ -117,6 +136,10 @@ class Network:
     """Whose controller this is, where it works with others."""
     peers: Mapping[str, Peer] = field(default_factory=dict)
     """By domain."""
+    underlays: Mapping[str, Underlay] = field(default_factory=dict)
+    """Their hubs are among the switches, and their spokes among the links."""
+    narrowed: Mapping[str, Link] = field(default_factory=dict)
+    """Pair links that were found to carry less than their spokes."""
 
     @cached_property
     def foreign(self) -> Mapping[str, Summary]:
@@ -138,7 +161,53 @@ class Network:
 
     @cached_property
     def own_switches(self) -> Mapping[str, Switch]:
-        return {name: each for name, each in self.switches.items() if name not in self.outside}
+        others = self.outside.union(self.underlays)
+        return {name: each for name, each in self.switches.items() if name not in others}
+
+    @cached_property
+    def spokes(self) -> Mapping[str, Link]:
+        return {link.name: link for hub in self.underlays for link in self.links_at[hub]}
+
+    @cached_property
+    def pair_links(self) -> Sequence[Link]:
+        """Those that a search has put among the links."""
+        return [link for link in self.links.values() if link.legs] if self.underlays else ()
+
+    def pair_link(self, underlay: str, one: str, other: str) -> Link:
+        """Between two members whose spokes are among the links."""
+        routed = self.underlays[underlay]
+        if narrowed := self.narrowed.get(name := routed.pair_name(one, other)):
+            return narrowed
+        one, other = sorted((one, other))
+        legs = tuple(self.links[routed.spoke_name(each)] for each in (one, other))
+        near, far = (
+            LinkEnd(node, port and TunnelPort(port, routed.members[remote]).number)
+            for (node, port), remote in ((legs[0].ends[0], other), (legs[1].ends[0], one))
+        )
+        figures = {"cost": 2 * legs[0].cost, "delay_ms": 2 * legs[0].delay_ms}
+        return replace(legs[0], name=name, ends=(near, far), legs=legs, **figures)  # type: ignore[arg-type]
+
+    def link_named(self, name: str) -> Link | None:
+        """Also a pair link."""
+        if (link := self.links.get(name)) or ":" not in name:
+            return link
+        for each in self.underlays.values():
+            pair = each.pair_in(name) if name.startswith(each.name) else None
+            if pair and all(each.spoke_name(x) in self.links for x in pair):
+                return self.pair_link(each.name, *pair)
+        return None
+
+    def link_at(self, switch: str, port: int) -> Link | None:
+        """At a tunnel port that is the pair link, or the spoke if it leads to no member."""
+        link = self.link_on_port.get(LinkEnd(switch, real_port(port)))
+        if link is None or link.underlay is None or not is_tunnel(port):
+            return link
+        far = self._members.get((link.underlay, tunnel_port(port).remote))
+        return self.pair_link(link.underlay, switch, far) if far else link
+
+    @cached_property
+    def _members(self) -> Mapping[tuple[str, Address], str]:
+        return {(k, y): x for k, each in self.underlays.items() for x, y in each.members.items()}
 
     @cached_property
     def border_links(self) -> Mapping[LinkEnd, Link]:
@@ -186,7 +255,7 @@ class Network:
 
     def risks_of(self, name: str) -> frozenset[str]:
         """Those of a switch or link. Anything else has none."""
-        element = self.links.get(name) or self.switches.get(name)
+        element = self.switches.get(name) or self.link_named(name)
         return element.risks if element else frozenset()
 
     @property
@@ -196,9 +265,11 @@ class Network:
 
     def summary(self) -> str:
         return (
-            f"{counted(len(self.switches), 'switch', 'switches')}, "
-            f"{counted(len(self.hosts), 'host')}, {counted(len(self.links), 'link')}, "
-            f"{counted(len(self.services), 'service')}"
+            f"{counted(len(self.switches) - len(self.underlays), 'switch', 'switches')}, "
+            f"{counted(len(self.hosts), 'host')}, "
+            f"{counted(len(self.links) - len(self.spokes), 'link')}, "
+            + f"{counted(len(self.underlays), 'underlay')}, " * bool(self.underlays)
+            + f"{counted(len(self.services), 'service')}"
         )
 
     def joins_switches(self, link: Link) -> bool:

@@ -18,6 +18,7 @@ from pwe3app.model.parsing.problems import Problems, Unreadable
 from pwe3app.model.parsing.protocols import Vocabulary, read_protocols
 from pwe3app.model.parsing.text import decode, read_bytes
 from pwe3app.model.parsing.tree import too_many
+from pwe3app.model.parsing.underlays import with_underlays
 from pwe3app.model.summaries.foreign import border_switches, read_summaries
 
 VERSION = 1
@@ -108,7 +109,8 @@ def _topology(document: Entry) -> Network:
     hosts = read_hosts(document, vocabulary, switches)
     switches |= border_switches(document, summaries, switches, hosts)
     links = LinkReader(document, vocabulary, switches, hosts).read()
-    return with_peers(document, Network(protocols, switches, hosts, links, summaries=summaries))
+    network = Network(protocols, switches, hosts, links, summaries=summaries)
+    return with_peers(document, with_underlays(document, network))
 
 
 def _network(document: Entry) -> Network:

@@ -7,10 +7,12 @@ and none of them asks which kind it is.
 import struct
 from collections.abc import Hashable
 from dataclasses import asdict, astuple, dataclass
+from ipaddress import ip_address
 from typing import ClassVar, NamedTuple
 
 from pwe3app.model.functions import Stack, carries_frames
 from pwe3app.model.typed.number_set import NumberSet
+from pwe3app.model.underlay import CARRIED, TunnelPort
 from pwe3app.model.wrapping import COVERED_TAG, Layer, Wrapping, width_of
 
 VLAN_IDS = range(1, 4095)
@@ -40,6 +42,15 @@ class EndKind(NamedTuple):
     is_inner: bool
     border: BorderKind | None = None
     """At a border, the other fields tell of the customer's end that lies beyond it."""
+
+    @property
+    def is_tunnel(self) -> bool:
+        """Whether its outer layer is real IP, which the port itself takes off and puts on."""
+        return self.layers == (CARRIED,)
+
+    @property
+    def hands_off(self) -> bool:
+        return bool(self.layers) and not self.is_tunnel
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,6 +117,15 @@ class Selection:
     def stored(self) -> object:
         """As JSON. ``selection_from`` reads it."""
         return self.outer
+
+    def on_port(self, port: int) -> int:
+        """The number by which lanes know its frames' port."""
+        return port
+
+    @property
+    def key(self) -> int:
+        """Its frames' VNI, if they come by a tunnel."""
+        return 0
 
     def describe(self, port: str) -> str:
         raise NotImplementedError
@@ -245,6 +265,38 @@ class HandOff(Selection):
 
 
 @dataclass(frozen=True, slots=True)
+class Vxlan(Selection):
+    """Somebody else's VXLAN device closes the tunnel."""
+
+    remote: str
+    vni: int
+    layers = (CARRIED,)
+    ethernet_only = "a VXLAN end"
+
+    @property
+    def parts(self) -> tuple[Hashable, ...]:
+        return ((self.remote, self.vni),)
+
+    @property
+    def outline(self) -> Selection:
+        return WHOLE_PORT
+
+    @property
+    def stored(self) -> object:
+        return asdict(self)
+
+    def on_port(self, port: int) -> int:
+        return TunnelPort(port, ip_address(self.remote)).number
+
+    @property
+    def key(self) -> int:
+        return self.vni
+
+    def describe(self, port: str) -> str:
+        return f"VNI {self.vni} from {self.remote} on {port}"
+
+
+@dataclass(frozen=True, slots=True)
 class Inside(Selection):
     """Where a shared transport takes its riders' frames in and hands them out."""
 
@@ -368,6 +420,8 @@ def selection_from(stored: object) -> Selection:
             sealed, mark_in, mark_out = numbers
             stacks = tuple(stack_in), tuple(stack_out)
             return Border(*stacks, one, other, sealed, mark_in, mark_out, selection_from(beyond))
+        case {"remote": str(remote), "vni": int(vni)}:
+            return Vxlan(remote, vni)
         case dict():
             return HandOff(**stored)
     raise ValueError(f"no kind of end is written {stored!r}")

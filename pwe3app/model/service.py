@@ -17,8 +17,17 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from pwe3app.model.limits import DEFAULT_MTU, MAX_WAYPOINTS
-from pwe3app.model.selection import NO_VLAN, VLAN_IDS, HandOff, Selection, TwoTags, selection_from
+from pwe3app.model.selection import (
+    NO_VLAN,
+    VLAN_IDS,
+    HandOff,
+    Selection,
+    TwoTags,
+    Vxlan,
+    selection_from,
+)
 from pwe3app.model.typed.number_set import NumberSet
+from pwe3app.model.underlay import KEYS, address_in
 
 SERVICE_NAME_PATTERN = r"^[^\x00-\x20\x7f/]([^\x00-\x1f\x7f/]*[^\x00-\x20\x7f/])?$"
 
@@ -87,6 +96,13 @@ def _as_mac_address(text: str) -> str:
     return bytes.fromhex(digits).hex(":")
 
 
+def _as_address(text: str) -> str:
+    try:
+        return str(address_in(text))
+    except ValueError as error:
+        raise PydanticCustomError("address", "{rule}", {"rule": str(error)}) from None
+
+
 VlanId = Annotated[int, Field(ge=VLAN_IDS[0], le=VLAN_IDS[-1], strict=True)]
 _VLAN_ID: TypeAdapter[int | None] = TypeAdapter(VlanId | None)
 Vlans = Annotated[
@@ -122,6 +138,15 @@ class Pseudowire(Frozen):
     )
 
 
+class VxlanPeer(Frozen):
+    """Somebody else's VXLAN device, such as a Linux machine or a cloud's gateway."""
+
+    remote: Annotated[str, Field(max_length=64), AfterValidator(_as_address)] = Field(
+        description="Its IPv4 or IPv6 address"
+    )
+    vni: int = Field(ge=KEYS[0], le=KEYS[-1], strict=True)
+
+
 class End(Frozen):
     """One end of a service: a whole port, or some of the frames on it."""
 
@@ -129,6 +154,7 @@ class End(Frozen):
     vlan: Vlans = Field(default=None, description="An ID, 'untagged', or a set like '100-199,300'")
     inner_vlan: VlanId | None = Field(default=None, exclude_if=_is_none)
     pseudowire: Pseudowire | None = Field(default=None, exclude_if=_is_none)
+    vxlan: VxlanPeer | None = Field(default=None, exclude_if=_is_none)
     domain: Name | None = Field(
         default=None, exclude_if=_is_none, description="The peer that has granted this end"
     )
@@ -147,8 +173,18 @@ class End(Frozen):
             raise PydanticCustomError("vlan", "must not come with a VLAN: a hand-off is untagged")
         return given
 
+    @field_validator("vxlan")
+    @classmethod
+    def _alone(cls, given: VxlanPeer | None, info: ValidationInfo) -> VxlanPeer | None:
+        if given is not None and (info.data.get("vlan") or info.data.get("pseudowire")):
+            rule = "must not come with a VLAN or a pseudowire: it takes all the frames of its VNI"
+            raise PydanticCustomError("vlan", rule)
+        return given
+
     @property
     def selection(self) -> Selection:
+        if self.vxlan:
+            return Vxlan(self.vxlan.remote, self.vxlan.vni)
         if agreed := self.pseudowire:
             next_hop = int(agreed.next_hop.replace(":", ""), 16)
             return HandOff(agreed.label_in, agreed.label_out, next_hop)

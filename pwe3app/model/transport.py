@@ -74,6 +74,8 @@ def why_alone(network: Network, spec: ServiceSpec, ends: Attachments) -> str | N
     for end in ends.a, ends.z:
         if len(end.ports) != 1:
             return f"host {end.node} is not on exactly one switch port"
+        if end.selection.kind.is_tunnel:
+            return "one of its ends is a VXLAN tunnel"
         link = access_link(network, end)
         if link and not _is_plain(network, spec, ends.client, link, end.node):
             return f"the link {link.name} to its host restricts it"

@@ -20,10 +20,13 @@ from pwe3app.forwarding.rules import (
     Op,
     Rule,
 )
+from pwe3app.model.underlay import real_port
+from pwe3app.openflow import tunnels
 
 _ALL_BITS = 2**64 - 1
 _VLAN_PRESENT = 0x1000
 _WHOLE_FRAME = 0xFFFF
+_OUTPUT_BYTES = 16
 
 
 def _oxm(field: int, size: int) -> bytes:
@@ -123,7 +126,7 @@ def elements(data: bytes, *, padded: bool = False) -> Iterator[tuple[int, bytes]
 def encode_match(match: Match) -> bytes:
     """Spelt out, since a loop over the fields takes twice as long."""
     _, _, in_port, vlan, ethertype, label, metadata, eth_dst, eth_src, bottom, mask, others = match
-    body = b"" if in_port is None else _IN_PORT + in_port.to_bytes(4)
+    body = b"" if in_port is None else _IN_PORT + real_port(in_port).to_bytes(4)
     if eth_src is not None:
         body += _ETH_SRC + eth_src.to_bytes(6)
     if eth_dst is not None:
@@ -140,6 +143,8 @@ def encode_match(match: Match) -> bytes:
         body += _METADATA + metadata.to_bytes(8)
     if vlan and mask is not None:
         body += _MASKED_VLAN + struct.pack("!HH", vlan | _VLAN_PRESENT, mask | _VLAN_PRESENT)
+    if in_port is not None and in_port < 0:
+        body += tunnels.fields_of(in_port)
     body += others
     return _OXM_MATCH.pack(1, 4 + len(body)) + body + bytes((4 - len(body)) % 8)
 
@@ -163,6 +168,8 @@ def decode_match(table: int, priority: int, data: bytes) -> tuple[Match, bytes]:
         at = end
     if at != length or length > len(data):
         raise ValueError("a match's fields do not fit its length")
+    if values[-1] and values[2] and (tunnel := tunnels.port_with(values[2], values[-1])):
+        values[2], values[-1] = tunnel, b""
     return Match._make(values), data[length + -length % 8 :]
 
 
@@ -191,6 +198,9 @@ _TO_CONTROLLER = Action(Op.OUTPUT, CONTROLLER)
 
 @lru_cache(maxsize=4096)
 def encode_action(action: Action) -> bytes:
+    if action.value < 0:
+        output = encode_action(Action(Op.OUTPUT, real_port(action.value)))
+        return tunnels.before_sending(action.value) + output
     head, bits, size, tail = _FORMS[action.op]
     if action == _TO_CONTROLLER:
         tail = struct.pack("!H6x", _WHOLE_FRAME)
@@ -199,6 +209,11 @@ def encode_action(action: Action) -> bytes:
 
 @lru_cache(maxsize=65536)
 def _decode_actions(data: bytes) -> tuple[Action, ...]:
+    start = len(data) - _OUTPUT_BYTES - tunnels.SENDING_BYTES
+    if start >= 0 and data.startswith(tunnels.SENDING_STARTS, start):
+        op, port = _decode_actions(data[-_OUTPUT_BYTES:])[0]
+        if op is Op.OUTPUT and (tunnel := tunnels.sent_to(port, data[start:-_OUTPUT_BYTES])):
+            return *_decode_actions(data[:start]), Action(Op.OUTPUT, tunnel)
     return tuple([_decode_action(kind, action) for kind, action in elements(data)])
 
 

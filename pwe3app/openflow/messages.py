@@ -10,7 +10,8 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 
 from pwe3app.control.stepping.commands import Change, Counters, Frame
 from pwe3app.forwarding.rules import COOKIE_PREFIX_MASK, Action, Group, Match, Meter, Op, Rule
-from pwe3app.openflow import codec
+from pwe3app.model.underlay import is_tunnel, real_port
+from pwe3app.openflow import codec, tunnels
 
 _HEADER = struct.Struct("!BBHI")
 _FLOW_MOD = struct.Struct("!QQBB4xH")
@@ -95,6 +96,8 @@ def packet_out(frame: Frame) -> Message:
 def _packet_out_head(port: int, as_received: bool, first: tuple[Action, ...], source: int) -> bytes:
     in_port, out_port = (port, ofp.OFPP_TABLE) if as_received else (source, port)
     actions = b"".join(map(codec.encode_action, (*first, Action(Op.OUTPUT, out_port))))
+    if is_tunnel(in_port):
+        in_port, actions = real_port(in_port), tunnels.as_if_received(in_port) + actions
     return struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, in_port, len(actions)) + actions
 
 
@@ -102,9 +105,12 @@ def read_packet_in(message: bytes) -> tuple[int, bytes]:
     """The port where the frame came in, or 0 if none is named, and the frame."""
     length = max(int.from_bytes(message[_PACKET_IN_MATCH + 2 : _PACKET_IN_MATCH + 4]), 4)
     at, end = _PACKET_IN_MATCH + 4, min(_PACKET_IN_MATCH + length, len(message) - 4)
-    while at < end and not message.startswith(_IN_PORT_FIELD, at):
-        at += 4 + message[at + 3]
-    port = int.from_bytes(message[at + 4 : at + 8]) if at < end else 0
+    fields = {}
+    while at < end:
+        start, at = at + 4, at + 4 + message[at + 3]
+        fields[message[start - 4 : start]] = message[start:at]
+    port = int.from_bytes(fields.pop(_IN_PORT_FIELD, b""))
+    port = tunnels.arrival_among(port, fields) if port and fields else port
     return port, message[_PACKET_IN_MATCH + length + -length % 8 + 2 :]
 
 

@@ -20,6 +20,7 @@ from pwe3app.paths.search.best_run import solve
 from pwe3app.paths.several.pairs import PairSearch
 from pwe3app.paths.several.ranking import runs_in_order
 from pwe3app.paths.summaries.doubts import check_none_missed, vouched
+from pwe3app.paths.underlays import across_underlays
 from pwe3app.paths.validation import check_choice, check_count, check_query
 from pwe3app.paths.work import Work
 
@@ -47,14 +48,18 @@ def find_path(
     check_choice("engine", engine, _ENGINES)
     check_query(network, query)
     work = Work(pause)
+
+    def search(network: Network, query: Query) -> list[Path]:
+        problems = pose(network, query, work)
+        run = solve(problems, work)
+        return [write_out(problems[0], query, run, work)] if run else []
+
     if engine == "paper":
         from pwe3app.paths.paper.pipeline import run_pipeline  # Seldom used, so not at start-up.
 
         path = run_pipeline(network, query, work).path
     else:
-        problems = pose(network, query, work)
-        run = solve(problems, work)
-        path = run and write_out(problems[0], query, run, work)
+        path = next(iter(across_underlays(network, query, search)), None)
     if path is None:
         raise _no_path(network, query)
     return vouched(network, query, [path], work)[0] if network.summaries else path
@@ -69,18 +74,22 @@ def find_paths(network: Network, query: Query, k: int, *, pause: Pause | None = 
     check_count("k", k, MAX_PATHS)
     check_query(network, query)
     work = Work(pause)
-    problems = pose(network, query, work)
-    paths: list[Path] = []
-    try:
-        with work.at_most(RANKING_STEPS):
-            for run in islice(runs_in_order(problems, work), k):
-                paths.append(write_out(problems[0], query, run, work))
-    except SearchGaveUp:
-        reason = f"the search gave up after {len(paths)} of {k} paths; more may exist"
-        raise SearchGaveUp(reason, vouched(network, query, paths, work)) from None
-    if not paths:
+
+    def search(posed: Network, asked: Query) -> list[Path]:
+        problems = pose(posed, asked, work)
+        paths: list[Path] = []
+        try:
+            with work.at_most(RANKING_STEPS):
+                for run in islice(runs_in_order(problems, work), k):
+                    paths.append(write_out(problems[0], asked, run, work))
+        except SearchGaveUp:
+            reason = f"the search gave up after {len(paths)} of {k} paths; more may exist"
+            raise SearchGaveUp(reason, vouched(network, query, paths, work)) from None
+        return paths
+
+    if not (paths := across_underlays(network, query, search)):
         raise _no_path(network, query)
-    return vouched(network, query, paths, work)
+    return vouched(network, query, list(paths), work)
 
 
 def find_disjoint_pair(
@@ -94,20 +103,24 @@ def find_disjoint_pair(
     check_choice("disjoint", disjoint, get_args(Disjoint))
     check_query(network, query)
     work = Work(pause)
-    problems = pose(network, query, work)
-    shortest = solve(problems, work)
-    if shortest is None:
-        raise _no_path(network, query)
-    pair = PairSearch(problems, query, disjoint, work).run(shortest)
-    if pair is None:
+
+    def search(posed: Network, asked: Query) -> list[Path]:
+        """Without a pair, it gives the best path alone."""
+        problems = pose(posed, asked, work)
+        if (shortest := solve(problems, work)) is None:
+            raise _no_path(network, query)
+        pair = PairSearch(problems, asked, disjoint, work).run(shortest)
+        runs = pair or [shortest] * bool(network.underlays)
+        return [write_out(problems[0], asked, run, work) for run in runs]
+
+    if len(paths := across_underlays(network, query, search)) < 2:
         check_none_missed(network, query)
         raise NoDisjointPair(
             f"there is a path from '{query.source}' to '{query.destination}', "
             f"but no two that are {disjoint}-disjoint",
             disjoint,
         )
-    paths = [write_out(problems[0], query, run, work) for run in pair]
-    better, worse = vouched(network, query, paths, work, disjoint)
+    better, worse = vouched(network, query, list(paths), work, disjoint)
     return better, worse
 
 

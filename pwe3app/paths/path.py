@@ -31,6 +31,7 @@ class Step:
     def to_dict(self) -> dict[str, Any]:
         function = self.function and str(self.function)
         step: dict[str, Any] = {"node": self.node, "function": function, "stack": list(self.stack)}
+        step |= {"underlay": self.link.underlay} if self.link and self.link.underlay else {}
         return step | {"offer": self.offer.to_dict()} if self.offer else step
 
 
@@ -94,7 +95,9 @@ class Path:
 
     @property
     def hops(self) -> int:
-        return len(self.steps) - 1 + sum(offer.hops for offer in self.offers)
+        """An underlay is one more node on the way."""
+        hubs = sum(1 for step in self.steps if step.link and step.link.legs)
+        return len(self.steps) - 1 + hubs + sum(offer.hops for offer in self.offers)
 
     @property
     def depth(self) -> int:
@@ -155,7 +158,8 @@ class Path:
     @property
     def emulated(self) -> dict[str, Wire]:
         """The outer layers that have no OpenFlow form, each with the label or tag it rides as."""
-        outer = [*self.entering[1:], *(s.stack[-1] for s in self.steps if len(s.stack) > 1)]
+        on_cables = (x for x in self.steps if len(x.stack) > 1 and not (x.link and x.link.legs))
+        outer = [*self.entering[1:], *(step.stack[-1] for step in on_cables)]
         outer += (layer for step in self.steps if step.offer for layer in step.stack[1:])
         wires = {protocol: self.wires.get(protocol, Wire.MPLS) for protocol in outer}
         return {protocol: wire for protocol, wire in wires.items() if wire != protocol}

@@ -14,6 +14,7 @@ from pwe3app.paths.query import Objective, Pause, Query
 from pwe3app.paths.search.best_run import solve
 from pwe3app.paths.search.closure import goals_reached
 from pwe3app.paths.summaries.doubts import check_none_missed, vouched
+from pwe3app.paths.underlays import meshed
 from pwe3app.paths.validation import check_constraints
 from pwe3app.paths.work import Work
 
@@ -37,6 +38,7 @@ def reach_of_hosts(
     each pair that the closure leaves possible.
     """
     check_constraints(network, constraints)
+    network, constraints = meshed(network, constraints)
     hosts, work = list(network.hosts), Work(pause)
     if not hosts:
         return

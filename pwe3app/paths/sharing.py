@@ -88,9 +88,11 @@ def in_common(network: Network, path: Path, other: Path) -> list[Element]:
 
 
 def describe(network: Network, element: Element) -> str:
+    if (element.name if isinstance(element, Risk) else element) in network.underlays:
+        return f"underlay '{element.name if isinstance(element, Risk) else element}'"
     if isinstance(element, Risk):
         return f"risk '{element.name}'"
-    return f"{'link' if element in network.links else 'switch'} '{element}'"
+    return f"{'switch' if element in network.switches else 'link'} '{element}'"
 
 
 def _spared(network: Network, source: str, destination: str, other: Path) -> set[str]:
@@ -110,4 +112,4 @@ def _names(path: Path) -> Iterator[str]:
     for step in path.steps:
         yield step.node
         if step.link is not None:
-            yield step.link.name
+            yield from step.link.names[1:] or step.link.names

@@ -17,6 +17,8 @@ _OBJECTIVES = get_args(Objective)
 def check_query(network: Network, query: Query) -> None:
     for node in (query.source, query.destination):
         _check_name(node, "host or switch", network.hosts, network.switches)
+        if node in network.underlays:
+            raise InvalidQuery(f"'{node}' is an underlay, and a path ends at one of its members")
     check_constraints(network, query)
     if query.source_stack or query.destination_stack or query.sealed_layers:
         _check_stack(network, query, query.source, query.source_stack, query.opened_in)
@@ -44,6 +46,8 @@ def check_constraints(network: Network, query: Query) -> None:
         _check_name(query.protocol, "protocol", network.protocols)
     unknown = [x for x in query.avoid if x not in network.links and x not in network.switches]
     for name in sorted(unknown, key=str):
+        if isinstance(name, str) and network.link_named(name):
+            continue
         kinds = (network.switches, network.links, network.domains, network.at_risk)
         _check_crossed(network, name, network.avoidable_kinds, *kinds)
     if len(query.via) > MAX_WAYPOINTS:

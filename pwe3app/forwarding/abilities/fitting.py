@@ -36,7 +36,7 @@ class Shortfall(NamedTuple):
 
     def describe(self, lane: Lane) -> str:
         text = f"switch {lane.hops[self.hop].switch} cannot {self.ability}"
-        is_plain = self.ability is Ability.WRAP_TAGGED and lane.exit.layers
+        is_plain = self.ability is Ability.WRAP_TAGGED and lane.exit.kind.hands_off
         return f"{text} {_FOR_A_HAND_OFF}" if is_plain else text
 
 
@@ -93,7 +93,7 @@ def _fitted_moves(shape: Shape, lacks: tuple[frozenset[Ability] | None, ...]) ->
             changes = shape._replace(moves=tuple(better)).rewrites()
             change = changes[index]
             # Another operator's router would not know to put stowed tags back.
-            is_handed_off = shape.exit.layers and change.pushed in changes[-1].leaving
+            is_handed_off = shape.exit.hands_off and change.pushed in changes[-1].leaving
             may_stow = change.opens_pseudowire and not is_handed_off
             must_clear = (may_stow and Ability.WRAP_TAGGED in lacking) or (
                 change.has_tag_in_the_way and Ability.LABEL_PAST_TAG in lacking

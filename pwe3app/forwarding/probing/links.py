@@ -31,6 +31,7 @@ from pwe3app.forwarding.rules import (
 )
 from pwe3app.forwarding.stamps import STAMP
 from pwe3app.model.network import Link, Network, Wire
+from pwe3app.model.underlay import is_tunnel
 
 _CLOSED = PRIORITY + 20
 _LISTENING = PRIORITY + 21
@@ -99,7 +100,7 @@ def probe_rules(port: Port, covers: Iterable[Cover] = (), alias: Port | None = N
     echo = (
         Action(Op.SET_ETH_SRC, address_of_port(alias or port)),
         Action(Op.SET_ETH_DST, _ECHO_ADDRESS),
-        Action(Op.OUTPUT, IN_PORT),
+        Action(Op.OUTPUT, port.number if is_tunnel(port.number) else IN_PORT),
     )
     answer = echo if alias else (report, *echo)
     rules = {

@@ -62,7 +62,7 @@ def entry_rules(shape: Shape, ip_type: int | None) -> Iterator[RuleTemplate]:
 
     if shape.entry.is_inner:
         yield RuleTemplate(PRIORITY, None, Ethertype.MPLS, None, ())
-    elif shape.entry.layers:
+    elif shape.entry.hands_off:
         # The frame goes on as one of our own pseudowires would.
         own = (recipes.FULL_TTL, *recipes.ADDRESS_PLAINLY)
         yield RuleTemplate(priority + 1, fixed(UNTAGGED), Ethertype.MPLS, NUMBER_IN, own)
@@ -83,7 +83,7 @@ def exit_actions(shape: Shape) -> Actions:
     """What ends the last hop's own rules, unless there is an ``exit_table``."""
     if shape.exit.border or guards_exit(shape):
         return ()
-    if shape.exit.layers:
+    if shape.exit.hands_off:
         return (Op.SET_ETH_DST, NEXT_HOP), Action(Op.SET_ETH_SRC, HAND_OFF_ADDRESS)
     if shape.carries_vlan:
         return _push_tag(OUTER_VLAN_OUT) if shape.tags_pushed_at_exit else ()
@@ -98,7 +98,7 @@ def exit_table(shape: Shape) -> Table:
         return _guard(shape)
     if not shape.frames or not shape.entry.hides_tags or shape.exit.border:
         return ()
-    if not shape.exit.hides_tags and (shape.entry.tags or shape.entry.layers):
+    if not shape.exit.hides_tags and (shape.entry.tags or shape.entry.hands_off):
         # A switch that has just popped a tag shows the next one only by its ethertype.
         drops = (RuleTemplate(PRIORITY + 2, None, each, None, None) for each in _TAG_TYPES)
         return _if_untagged(()), *drops, RuleTemplate(PRIORITY - 1, None, None, None, None)

@@ -140,6 +140,10 @@ class _Hop:
             yield rule if rule.actions is None else rule._replace(actions=rule.actions + actions)
 
     def _transit_rule(self, ip_type: int | None, actions: Actions) -> RuleTemplate:
+        if not self.arriving:  # Its tunnel's key is all that marks it.
+            return RuleTemplate(PRIORITY, None, ip_type, None, actions)
+        if self._is_a_riders(self.arriving[0]):
+            return RuleTemplate(PRIORITY, None, Ethertype.MPLS, None, actions)
         outermost = self._value(self.arriving[0], self.index - 1, ip_type)
         if not self.arriving[0].form.is_tag:
             bottom = None if self.index else _bottom_bit(self.arriving)
@@ -207,9 +211,12 @@ class _Hop:
 
     def _remark(self, ip_type: int | None) -> Iterator[ActionTemplate]:
         """Rewrite the header that the frame arrived with, if that stays."""
-        is_ours = self.arriving and not (self.index == 0 and self.shape.entry.is_inner)
+        is_ours = self.arriving and not self._is_a_riders(self.arriving[0])
         if is_ours and self.arriving[0] not in (self.popped, *self.change.cleared):
             yield self._set(self.arriving[0], ip_type)
+
+    def _is_a_riders(self, header: Header) -> bool:
+        return self.shape.entry.is_inner and header.pushed_at < 0
 
     def _pop(self, ip_type: int | None) -> Iterator[ActionTemplate]:
         if self._pops_tag:
@@ -261,6 +268,8 @@ class _Hop:
         links = range(link, len(self.changes))
         next_on_top = next((at for at in links if header in self.changes[at].leaving[:1]), None)
         if next_on_top is None:  # It leaves the domain covered, or is a label under a tag.
+            return covered
+        if shape.moves[next_on_top].wire is None:  # The mark of that link is a tunnel's key.
             return covered
         if next_on_top == links[-1]:
             return BORDER_OUT._replace(offset=offset) if shape.exit.border else NUMBER_OUT

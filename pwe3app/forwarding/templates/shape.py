@@ -33,7 +33,8 @@ class Shape(NamedTuple):
         return 0 if self.exit.border else self.exit.tags - self.carries_vlan
 
     def rewrites(self) -> tuple[Rewrite, ...]:
-        taken_over = bool(self.entry.layers) or self.entry.is_inner
+        taken_over = self.entry.hands_off or self.entry.is_inner
         arrival = self.entry.border.wrapping_in if self.entry.border else ()
         ends = {"taken_over": taken_over, "goes_on": bool(self.exit.border)}
+        ends["tunnelled"] = self.entry.is_tunnel
         return tuple(rewrites(self.moves, frames=self.frames, arrival=arrival, **ends))

@@ -22,10 +22,14 @@ def split_by_domain(network: Network, peer: Callable[[str, str], Peer]) -> dict[
     if network.domain or network.summaries:
         raise CannotSplit("it is one operator's file already, with a 'domain' or 'summaries'")
     home = {}
-    for name, switch in network.switches.items():
+    for name, switch in network.own_switches.items():
         if switch.domain is None:
             raise CannotSplit(f"switch '{name}' has no domain")
         home[name] = switch.domain
+    for name, underlay in network.underlays.items():
+        home[name], *others = {home[each] for each in underlay.members}
+        if others:
+            raise CannotSplit(f"underlay '{name}' has members in several domains")
     services = {name: _placed(network, home, name, x) for name, x in network.services.items()}
     domains = list(dict.fromkeys(home.values()))
     parts = {}
@@ -37,15 +41,16 @@ def split_by_domain(network: Network, peer: Callable[[str, str], Peer]) -> dict[
         }
         nodes = {end.node for link in links.values() for end in link.ends}
         switches = {
-            name: each if each.domain == domain else Switch(name, domain=each.domain)
+            name: each if home[name] == domain else Switch(name, domain=each.domain)
             for name, each in network.switches.items()
-            if each.domain == domain or name in nodes
+            if home[name] == domain or name in nodes
         }
         hosts = {name: each for name, each in network.hosts.items() if name in nodes}
         ends = (end for spec in services.values() for end in spec.ends if end.domain == domain)
         grants = tuple(map(Grant, dict.fromkeys([*hosts, *(end.at for end in ends)])))
         peers = {x: replace(peer(domain, x), ends=grants) for x in domains if x != domain}
         part = Network(network.protocols, switches, hosts, links, domain=domain, peers=peers)
+        part = replace(part, underlays={k: x for k, x in network.underlays.items() if k in nodes})
         parts[domain] = replace(part, services=dict(_asked_by(part, services)))
     return parts
 

@@ -10,6 +10,7 @@ from pwe3app.model.peer import DEFAULT_MAX_SERVICES, Peer
 from pwe3app.model.reader import VERSION
 from pwe3app.model.summaries.summary_file import summary_to_mapping
 from pwe3app.model.typed.names import UniqueNames, link_name
+from pwe3app.model.underlay import Underlay
 
 _NEEDS_NO_QUOTES = re.compile(r"[^\W\d_][\w .-]*(?<! )")
 _NOT_TEXT_IN_YAML = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
@@ -60,10 +61,11 @@ def network_to_mapping(network: Network, *, whole: bool = False) -> dict[str, ob
         "switches": {
             name: _given(_switch(each))
             for name, each in network.switches.items()
-            if name not in network.foreign
+            if name not in network.foreign and name not in network.underlays
         },
         "hosts": {name: _given(_host(each)) for name, each in network.hosts.items()},
         "links": [_given(link) for link in _links(network)],
+        "underlays": {k: _given(_underlay(network, x)) for k, x in network.underlays.items()},
         "services": {
             name: spec.model_dump(mode="json", exclude_defaults=True)
             for name, spec in network.services.items()
@@ -85,6 +87,20 @@ def _peer(peer: Peer) -> dict[str, object]:
         "ends": ends or None,
         "max_bandwidth_mbps": peer.max_bandwidth_mbps,
         "max_services": None if peer.max_services == DEFAULT_MAX_SERVICES else peer.max_services,
+    }
+
+
+def _underlay(network: Network, underlay: Underlay) -> dict[str, object]:
+    spokes = network.links_at[underlay.name]
+    first = spokes[0]
+    return {
+        "wire": underlay.wire.value,
+        "members": {str(x.ends[0]): str(underlay.members[x.ends[0].node]) for x in spokes},
+        "mtu": first.mtu and first.mtu + underlay.overhead,
+        "cost": None if first.cost == 1 else 2 * first.cost,
+        "delay_ms": 2 * first.delay_ms or None,
+        "capacity_mbps": first.capacity_mbps,
+        "risks": sorted(first.risks - {underlay.name}) or None,
     }
 
 
@@ -125,7 +141,7 @@ def _position(node: Switch | Host) -> dict[str, float] | None:
 def _links(network: Network) -> Iterator[dict[str, object]]:
     # A link's name is left out only where the reader will make up the same one.
     names = UniqueNames([*network.switches, *network.hosts])
-    for link in network.links.values():
+    for link in (each for each in network.links.values() if not each.underlay):
         usual = link_name(link.ends[0].node, link.ends[1].node)
         is_made_up = names.next_for(usual) == link.name
         names.take(usual if is_made_up else link.name)

@@ -37,7 +37,7 @@ parse_metric = values.number(0, MAX_METRIC)
 parse_capacity = values.in_units(SPEED, values.number(0, MAX_METRIC, above=True))
 parse_delay = values.in_units(DELAY, parse_metric)
 parse_mtu = values.integer(68, 65535)
-_switch_port = values.integer(1, MAX_PORT)
+parse_switch_port = values.integer(1, MAX_PORT)
 _host_port = values.integer(0, MAX_PORT)
 
 
@@ -165,6 +165,6 @@ class LinkReader:
             hint = self._document.problems.suggest(unknown, self._nodes)
             raise BadValue(f"unknown switch or host {shown(unknown)}{hint}")
         try:
-            return LinkEnd(node, (_host_port if node in self._hosts else _switch_port)(port))
+            return LinkEnd(node, (_host_port if node in self._hosts else parse_switch_port)(port))
         except BadValue as error:
             raise BadValue(f"the port in '{text}' {error}{about_port_names(port)}") from None

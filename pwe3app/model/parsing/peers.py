@@ -35,6 +35,9 @@ def with_peers(document: Entry, network: Network) -> Network:
         if switch.domain != domain and switch.domain in entries and name not in network.outside:
             message = f"'{name}' belongs to peer '{switch.domain}', so give it only its domain"
             document.child("switches").report(message, name)
+    for name, spoke in network.spokes.items():
+        if spoke.ends[0].node in network.outside:
+            document.report(f"'{name}': another domain is reached by a link", "underlays")
     return replace(network, peers={name: _peer(x, network) for name, x in entries.items()})
 
 

@@ -13,7 +13,7 @@ from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.links import end_text
 from pwe3app.model.parsing.values import BadValue, shown
-from pwe3app.model.service import NAME_LISTS, End, Pseudowire, ServiceName, ServiceSpec
+from pwe3app.model.service import NAME_LISTS, End, Pseudowire, ServiceName, ServiceSpec, VxlanPeer
 from pwe3app.model.typed.units import measure_of
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -104,13 +104,14 @@ def _end(service: Entry, key: str) -> str | End | None:
         "inner_vlan": entry.get("inner_vlan", _text, None),
         "domain": entry.get("domain", values.name, None),
     }
-    if entry.has("pseudowire"):
-        agreed = entry.child("pseudowire")
-        agreed.allow(Pseudowire.model_fields)
-        given = {key: agreed.get(key, _text, None) for key in Pseudowire.model_fields}
-        fields["pseudowire"] = _validated(Pseudowire, given, agreed)
-        if fields["pseudowire"] is None:
-            return None
+    for name, model in ("pseudowire", Pseudowire), ("vxlan", VxlanPeer):
+        if entry.has(name):
+            agreed = entry.child(name)
+            agreed.allow(model.model_fields)
+            given = {key: agreed.get(key, _text, None) for key in model.model_fields}
+            fields[name] = _validated(model, given, agreed)
+            if fields[name] is None:
+                return None
     return _validated(End, fields, entry)
 
 

@@ -10,6 +10,7 @@ from pwe3app.model.framing import OVS_MAX_LABELS, label_limit
 from pwe3app.model.functions import Function, Kind
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, Host, Network, Switch
 from pwe3app.model.review.connectivity import parts
+from pwe3app.model.underlay import CARRIED
 
 _NAMES_SHOWN = 3
 _SINGULAR = {"protocols": "protocol", "switches": "switch", "hosts": "host", "links": "link"}
@@ -28,7 +29,7 @@ def find_slips(network: Network) -> Iterator[Slip]:
         yield Slip("switches", "", "the network has no switches")
     # A peer may close any tunnel and bring in any protocol, and the file does not say which.
     alone = () if network.peers else (_tunnels, _protocols)
-    for check in (*alone, _switches, _hosts, _links, _numbers, _cabling):
+    for check in (*alone, _switches, _hosts, _links, _members, _numbers, _cabling):
         yield from check(network)
 
 
@@ -42,7 +43,7 @@ def _at(section: str, names: Sequence[str], message: str) -> Iterator[Slip]:
 
 def _owners(network: Network) -> dict[Function, list[str]]:
     owners: dict[Function, list[str]] = {}
-    for switch in network.switches.values():
+    for switch in (x for x in network.switches.values() if x.name not in network.underlays):
         for function in switch.functions:
             owners.setdefault(function, []).append(switch.name)
     return owners
@@ -145,6 +146,14 @@ def _links(network: Network) -> Iterator[Slip]:
     yield from _at("links", mute, "'protocols: []' carries nothing; leave it out to carry all")
     direct = [link.name for link in links if all(end.node in network.hosts for end in link.ends)]
     yield from _at("links", direct, "joins two hosts, so the controller has no say in it")
+
+
+def _members(network: Network) -> Iterator[Slip]:
+    for name, underlay in network.underlays.items():
+        functions = ((x, network.switches[x].functions) for x in underlay.members)
+        deaf = [x for x, own in functions if not any(CARRIED in (f.takes, f.gives) for f in own)]
+        message = f"in underlay '{name}', but no function takes ip; add 'adapt ethernet in ip'"
+        yield from _at("switches", deaf, message)
 
 
 def _numbers(network: Network) -> Iterator[Slip]:

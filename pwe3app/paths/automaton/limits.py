@@ -98,7 +98,9 @@ class Limits:
                 return Breach("labels", peer.name, labels, allowed)
         if self.mtu is not None and link.mtu is not None:
             size = self.mtu
-            if between_switches:
+            if link.underlay:
+                size += self._overhead_in_a_tunnel(after)
+            elif between_switches:
                 size += self._overhead(after.height, labels)
             if size > link.mtu:
                 return Breach("mtu", link.name, size, link.mtu)
@@ -166,6 +168,16 @@ class Limits:
 
     def _is_label(self, protocol: str, height: int) -> bool:
         return height > 0 and self.network.protocols[protocol] is Wire.MPLS
+
+    def _overhead_in_a_tunnel(self, buried: Shape) -> int:
+        """The link's MTU has made room for the outermost layer already."""
+        layers = buried.height - 1 + self.is_transport
+        labels = buried.labels + self.is_transport
+        return (
+            self._overhead(layers - self.is_transport, labels)
+            if layers > 0
+            else self.customer_tag_bytes
+        )
 
     def _overhead(self, layers: int, labels: int) -> int:
         headers = header_bytes(frames=self.frames, layers=layers + self.is_transport, labels=labels)

@@ -214,7 +214,10 @@ def avoided(network: Network, query: Query) -> set[str]:
         names.update(each.name for each in network.switches.values() if each.domain in query.avoid)
     if network.at_risk:
         names.update(*(network.at_risk[risk] for risk in network.at_risk.keys() & query.avoid))
-    return names | not_diverse(network, query) if query.diverse_from else names
+    if query.diverse_from:
+        names |= not_diverse(network, query)
+    closed = names | query.avoid if network.pair_links else names
+    return names.union(x.name for x in network.pair_links if not closed.isdisjoint(x.names))
 
 
 def check_length(hops: int) -> None:
@@ -232,7 +235,7 @@ def write_out(problem: Problem, query: Query, run: Run, work: Work) -> Path:
         if hops + sum(accumulate(changes)) > MAX_STACK_ENTRIES:
             raise PathTooLong(hops, f"{MAX_STACK_ENTRIES:,} protocols in the stacks of all hops")
     stack: Stack = query.source_stack or (problem.automaton.states[transitions[0].source][1],)
-    steps, taken = [], None
+    steps, taken = list[Step](), None
     for _, target, symbol, node, function, gives, link, offer in transitions:
         if hops > _SHORT:
             work.spend(2 + len(stack) // 100)
@@ -240,7 +243,10 @@ def write_out(problem: Problem, query: Query, run: Run, work: Work) -> Path:
             stack = (*stack, gives) if symbol > 0 else stack[:-1]
         elif gives != stack[-1]:
             stack = (*stack[:-1], gives)
-        if function or node not in network.foreign:
+        if node in network.underlays and link:
+            pair = network.pair_link(node, steps[-1].node, link.ends[0].node)
+            steps[-1] = replace(steps[-1], link=pair)
+        elif function or node not in network.foreign:
             domain = None if function is None else network.switches[node].domain
             steps.append(Step(node, function, stack, link, domain))
         elif (taken := offer or taken) and (link or target == OUTSIDE):

@@ -284,7 +284,7 @@ def _weigh(automaton: Automaton, objective: Objective, work: Work) -> Weights:
     offers = [(n, each.offer) for n, each in enumerate(automaton.transitions) if each.offer]
     if objective in ("hops", "adaptations"):
         hop, adaptation = (first, 1) if objective == "hops" else (1, first)
-        of_link = dict.fromkeys(automaton.links, hop)
+        of_link = {name: hop * (len(x.legs) or 1) for name, x in automaton.links.items()}
         of_offer = [offer.hops * hop + offer.adaptations * adaptation for _, offer in offers]
     else:
         figure = attrgetter("cost" if objective == "cost" else "delay_ms")
@@ -294,7 +294,9 @@ def _weigh(automaton: Automaton, objective: Objective, work: Work) -> Weights:
             work.spend(5)
         scale, adaptation = lcm(*{value.denominator for value in written.values()}), 0
         whole = {key: x.numerator * (scale // x.denominator) * first for key, x in written.items()}
-        of_link = {name: whole[figure(link)] + 1 for name, link in automaton.links.items()}
+        of_link = {
+            name: whole[figure(x)] + (len(x.legs) or 1) for name, x in automaton.links.items()
+        }
         of_offer = [whole[figure(offer)] + offer.hops for _, offer in offers]
     weights: list[int] = []
     for start in range(0, len(automaton.transitions), _CHUNK):

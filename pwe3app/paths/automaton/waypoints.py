@@ -71,6 +71,6 @@ def _in_legs(plain: Automaton, via: Sequence[str], work: Work) -> Automaton:
 def _leg_after(transition: Transition, via: Sequence[str], leg: int) -> int:
     if leg < len(via) and via[leg] == transition.node:
         leg += 1
-    if leg < len(via) and transition.link is not None and via[leg] == transition.link.name:
+    if leg < len(via) and transition.link is not None and via[leg] in transition.link.names:
         leg += 1
     return leg

@@ -91,7 +91,7 @@ def _with_offers(
     for position, name in enumerate(dict.fromkeys(chain(route, nearby))):
         if room < 0 and position >= len(route):
             break
-        if name in switches and name not in network.outside:
+        if name in network.own_switches:
             links = network.links_at[name]
             around = clients.union(
                 spoken[name],

@@ -28,6 +28,7 @@ from pwe3app.paths.query import Disjoint, Objective, Pause, Query
 from pwe3app.paths.search.best_run import solve
 from pwe3app.paths.several.pairs import PairSearch
 from pwe3app.paths.sharing import describe
+from pwe3app.paths.underlays import to_explain
 from pwe3app.paths.validation import check_query
 from pwe3app.paths.work import Work
 
@@ -81,7 +82,7 @@ def why_no_path(network: Network, query: Query, *, pause: Pause | None = None) -
     work = Work(pause)
     try:
         with work.at_most(DIAGNOSIS_STEPS):
-            cause = _Diagnosis(network, query, work).cause()
+            cause = _Diagnosis(*to_explain(network, query), work).cause()
     except SearchGaveUp:
         cause = "the search for the cause gave up at its limit of work"
     if cause is None:
@@ -103,6 +104,7 @@ def causes(network: Network, query: Query, *, pause: Pause | None = None) -> Ite
 
 def _why_no_pair(network: Network, query: Query, disjoint: Disjoint, work: Work) -> str:
     with suppress(PathError), work.at_most(DIAGNOSIS_STEPS):
+        network, query = to_explain(network, query)
         problems = pose(network, query, work)
         shortest = solve(problems, work)
         if shortest and (name := PairSearch(problems, query, disjoint, work).bottleneck(shortest)):

@@ -25,6 +25,7 @@ from pwe3app.paths.paper.word import (
 )
 from pwe3app.paths.path import Path
 from pwe3app.paths.query import Query
+from pwe3app.paths.underlays import meshed
 from pwe3app.paths.work import Work
 
 MAX_STATES = 64
@@ -49,6 +50,7 @@ class Stages:
 
 def run_pipeline(network: Network, query: Query, work: Work) -> Stages:
     _check_applies(network, query)
+    network, query = meshed(network, query)
     (problem,) = pose(network, query, work)
     pda = network_to_pda(problem, query.source, query.destination)
     searched = bypass_passive(pda, work) if query.objective == "adaptations" else pda

@@ -14,6 +14,7 @@ from pwe3app.paths.path import Path, Step
 from pwe3app.paths.query import Pause
 from pwe3app.paths.summaries.crossings import Crossing, Crossings, legs_of, too_many_crossings
 from pwe3app.paths.summaries.effects import Effect, Effects
+from pwe3app.paths.underlays import without_hubs
 from pwe3app.paths.validation import check_count
 
 _Found = tuple[list[Offer], bool]
@@ -101,7 +102,7 @@ def _crossings(network: Network, domain: str, max_depth: int) -> Crossings:
     if domain not in network.domains:
         hint = did_you_mean(domain, network.domains) or "; give its switches that `domain`"
         raise InvalidQuery(f"no switch is in a domain named '{domain}'{hint}")
-    crossings = Crossings(network, domain, max_depth)
+    crossings = Crossings(without_hubs(network), domain, max_depth)
     if not crossings.borders:
         raise InvalidQuery(
             f"domain '{domain}' has no border: none of its switches has a link to a host or to "
