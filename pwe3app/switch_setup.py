@@ -9,11 +9,14 @@ from typing import NamedTuple
 from pwe3app.model.attachment import attach
 from pwe3app.model.limits import DEFAULT_MTU
 from pwe3app.model.network import Link, Network
+from pwe3app.model.underlay import Address, Encapsulation
 
 BFD_INTERVAL_MS = 300
 """Shorter intervals raise false alarms while the daemon takes thousands of rules."""
 
 _BFD_ADDRESS = "02:50:33:00:0b:fd"
+_CHECKSUMS = "options:csum=true"
+"""Over IPv6, most receivers drop UDP without one."""
 _HEADER_ROOM = 100
 _HIGHEST_MTU = 65535
 _HIGHEST_OVS_PORT = 65279
@@ -30,14 +33,60 @@ interface_on() {
   return 1
 }
 
-# Offloads that merge frames are turned off, and the machine itself keeps quiet on the interface.
 prepare() {
   [ "$(interface_on "$2")" = "$1" ] || { echo "$1 did not become port $2" >&2; return 1; }
   ip link show dev "$1" >/dev/null 2>&1 || return 0
+  keep_quiet "$1"
+}
+
+# Offloads that merge frames are turned off, and the machine itself sends nothing on the interface.
+keep_quiet() {
   ethtool -K "$1" gro off lro off || echo "could not turn off the offloads of $1" >&2
   ipv6="/proc/sys/net/ipv6/conf/$1/disable_ipv6"
   if [ -w "$ipv6" ]; then echo 1 >"$ipv6"; fi
   ip link set dev "$1" arp off up
+}
+"""
+
+_TUNNEL_FUNCTIONS = """\
+# Makes port $1 a tunnel port of the type $2, named $3 if it is new, with the options that follow.
+tunnel() {
+  number=$1 kind=$2
+  if name=$(interface_on "$1" 2>/dev/null); then
+    case $(ovs-vsctl get interface "$name" type) in vxlan | gre) ;; *)
+      echo "port $1 is $name, and no tunnel port" >&2; return 1 ;;
+    esac
+  else
+    name=$3
+  fi
+  shift 3
+  ovs-vsctl --may-exist add-port "$bridge" "$name" -- set interface "$name" type="$kind" \\
+    ofport_request="$number" options:remote_ip=flow options:key=flow "$@"
+  [ "$(interface_on "$number")" = "$name" ] || { ovs-vsctl get interface "$name" error >&2; return 1; }
+}
+
+# The userspace datapath tunnels only from an address on one of its bridges. So the interface that
+# has the address $1 goes into a second bridge, which takes over its addresses and routes.
+own_address() {
+  uplink=$(ip -o address show to "$1" | awk '{ print $2; exit }')
+  [ -n "$uplink" ] || { echo "this machine does not have the address $1" >&2; return 1; }
+  [ "$(ovs-vsctl get bridge "$bridge" datapath_type)" = netdev ] || return 0
+  if ovs-vsctl br-exists "$uplink"; then return 0; fi
+  [ "$uplink" != lo ] || { echo "the userspace datapath cannot tunnel from lo" >&2; return 1; }
+  outer=$(printf 'br-%.12s' "$uplink")
+  addresses=$(ip -o address show dev "$uplink" scope global | awk '{ print $4 }')
+  routes=$(for v in 4 6; do ip -$v route show dev "$uplink" | grep -v 'proto kernel' |
+    sed -E "s/ (expires [^ ]+|linkdown)//g; s/^/-$v route replace /"; done)
+  ovs-vsctl add-br "$outer" -- set bridge "$outer" datapath_type=netdev -- add-port "$outer" "$uplink"
+  ip link set dev "$outer" up
+  for each in $addresses; do
+    ip address del "$each" dev "$uplink"
+    case $each in *:*) ip address add "$each" dev "$outer" nodad ;; *) ip address add "$each" dev "$outer" ;; esac
+  done
+  echo "$routes" | while read -r route; do [ -z "$route" ] || ip $route dev "$outer"; done
+  # Linux still gets a copy of each packet on the interface, and must ignore it.
+  echo 1 >"/proc/sys/net/ipv4/conf/$uplink/rp_filter"
+  keep_quiet "$uplink"
 }
 """
 
@@ -73,6 +122,9 @@ class Choices:
 class _Port(NamedTuple):
     use: str
     settings: list[str]
+    wire: Encapsulation | None = None
+    address: Address | None = None
+    """Of a tunnel port that is in an underlay."""
 
 
 def bfd_settings(interval_ms: int) -> list[str]:
@@ -91,7 +143,7 @@ def bfd_settings(interval_ms: int) -> list[str]:
 def can_run_bfd(network: Network, link: Link) -> bool:
     """Open vSwitch sends it bare, so it would not cross a line that passes only certain frames."""
     is_leased = link.vlans is not None or link.labels is not None or not link.probe
-    return network.joins_switches(link) and not link.oneway and not is_leased
+    return network.joins_switches(link) and not (link.oneway or link.underlay or is_leased)
 
 
 def setup_script(network: Network, switch: str, choices: Choices) -> str:
@@ -111,16 +163,22 @@ def _lines(network: Network, switch: str, choices: Choices) -> Iterator[str]:
     yield "#!/bin/sh"
     yield _comment(f"Prepares Open vSwitch as switch {switch}. Run it as root on that machine.")
     yield from ("set -ef", f"bridge={bridge}", "failed=0", "", _FUNCTIONS)
+    ports = _ports(network, switch, choices)
+    yield from [_TUNNEL_FUNCTIONS] * any(port.wire for port in ports.values())
     yield "# In-band control would flood some of a customer's frames to every port."
     yield f"ovs-vsctl --may-exist add-br {bridge} -- set bridge {bridge} {' '.join(settings)}\n"
-    for number, port in sorted(_ports(network, switch, choices).items()):
+    for number, port in sorted(ports.items()):
         if number > _HIGHEST_OVS_PORT:
             raise UnfitSwitch(
                 f"'{switch}:{number}': Open vSwitch's ports end at {_HIGHEST_OVS_PORT}"
             )
         yield _comment(f"Port {number}: {port.use}")
         columns = " ".join([f"ofport_request={number}", *port.settings])
-        if number in choices.interfaces:
+        if port.wire:
+            name = quote(choices.interfaces.get(number, f"{port.wire}-{dpid:x}-{number}"))
+            yield from [f"own_address {port.address} &&"] * bool(port.address)
+            yield f"tunnel {' '.join([str(number), port.wire, name, *port.settings])} || failed=1\n"
+        elif number in choices.interfaces:
             name = quote(choices.interfaces[number])
             yield f"ovs-vsctl --may-exist add-port {bridge} {name} \\"
             yield f"  -- set interface {name} {columns}"
@@ -138,11 +196,14 @@ def _ports(network: Network, switch: str, choices: Choices) -> dict[int, _Port]:
     largest = max([DEFAULT_MTU, *(spec.mtu for spec in network.services.values())])
     ports = {number: _Port("for customers", []) for number in choices.interfaces}
     customer_mtus: dict[int, int] = {}
+    tunnels: dict[int, _Port] = {}
     for spec in network.services.values():
         ends = attach(network, spec)
-        for node, number in (*ends.a.ports, *ends.z.ports):
+        for end, (node, number) in ((end, x) for end in (ends.a, ends.z) for x in end.ports):
             if node == switch and number is not None:
                 customer_mtus[number] = max(spec.mtu, customer_mtus.get(number, 0))
+                if end.selection.kind.is_tunnel:
+                    tunnels[number] = _Port("for VXLAN ends", [_CHECKSUMS], Encapsulation.VXLAN)
     for number, mtu in customer_mtus.items():
         ports[number] = _Port("for customers", _mtu(mtu) if mtu > DEFAULT_MTU else [])
 
@@ -150,6 +211,12 @@ def _ports(network: Network, switch: str, choices: Choices) -> dict[int, _Port]:
         number = link.end_at(switch).port
         if number is None:
             raise UnfitSwitch(f"link '{link.name}' needs a port at '{switch}' in the network file")
+        if link.underlay:
+            underlay = network.underlays[link.underlay]
+            address = underlay.members[switch]
+            settings = [f"options:local_ip={address}", *[_CHECKSUMS] * (address.version == 6)]
+            tunnels[number] = _Port(f"underlay {underlay.name}", settings, underlay.wire, address)
+            continue
         if link.mtu is not None:
             settings = _mtu(link.mtu)
         elif network.joins_switches(link):
@@ -162,7 +229,7 @@ def _ports(network: Network, switch: str, choices: Choices) -> dict[int, _Port]:
             settings += bfd_settings(choices.bfd_interval_ms if is_fit else 0)
             use += "" if is_fit else ", which BFD would not cross"
         ports[number] = _Port(use, settings)
-    return ports
+    return ports | tunnels
 
 
 def _mtu(size: int) -> list[str]:

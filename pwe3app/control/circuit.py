@@ -16,6 +16,7 @@ from pwe3app.model.attachment import INNER_PORTS, Attachment, Attachments, Inval
 from pwe3app.model.network import Link, Network, Switch
 from pwe3app.model.selection import BorderMark, HandOff, Selection
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.underlay import real_port
 from pwe3app.paths.path import Path, Step
 from pwe3app.paths.sharing import describe, shareable
 
@@ -26,7 +27,8 @@ class Route(NamedTuple):
 
     @property
     def link_names(self) -> frozenset[str]:
-        return frozenset(link.name for path in self for link in path.links)
+        """With the spokes of any pair links."""
+        return frozenset(name for path in self for link in path.links for name in link.names[:3])
 
     @property
     def weight(self) -> float:
@@ -129,7 +131,9 @@ class Circuit:
             # A detour may reach a host by another of its links.
             for way in lane, *[x.lane for x in detours if x.own.stop == len(x.lane.hops)]:
                 found.append((way.hops[-1].dpid, way.hops[-1].out_port, way.exit))
-        ends = ((shared_port(at, port), end.claims) for at, port, end in dict.fromkeys(found))
+        ends = (
+            (shared_port(at, real_port(port)), end.claims) for at, port, end in dict.fromkeys(found)
+        )
         return tuple([Access(port, each) for port, claims in ends for each in claims])
 
 
@@ -193,8 +197,8 @@ class Bases:
         facts: list[object] = [name]
         if name in network.switches:
             facts += self._switch_facts(network.switches[name])
-        elif name in network.links:
-            facts += _link_facts(network.links[name])
+        elif link := network.link_named(name):
+            facts += _link_facts(link)
         elif name in network.hosts:
             facts += network.hosts[name].protocols
         return json.dumps([*facts, *sorted(network.risks_of(name))])

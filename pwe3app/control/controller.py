@@ -122,7 +122,13 @@ class Controller:
             scheduler, topology, saver, courier, self._touch, hope, final
         )
         self._links = LinkProber(
-            probes, topology, reconciler, holdings.circuits_at, holdings.has_segments, self._doubt
+            probes,
+            topology,
+            reconciler,
+            holdings.circuits_at,
+            holdings.ports_in_use,
+            holdings.has_segments,
+            self._doubt,
         )
         tracer = Tracer(
             scheduler, send, topology, reconciler, transports, courier, checks.check_again

@@ -14,7 +14,8 @@ from pwe3app.lab.errors import LabError
 from pwe3app.model.attachment import attach
 from pwe3app.model.limits import DEFAULT_MTU
 from pwe3app.model.network import Host, Link, LinkEnd, Network
-from pwe3app.model.selection import UNTAGGED_FRAMES, WHOLE_PORT
+from pwe3app.model.selection import UNTAGGED_FRAMES, WHOLE_PORT, Vxlan
+from pwe3app.model.service import End
 
 _UNTAGGED = (WHOLE_PORT, UNTAGGED_FRAMES)
 _LONGEST_NAME = 15
@@ -56,7 +57,14 @@ class Cabling:
     """Each host's IP MTU. A test host, and its cable, bear the name of their ``switch:port``."""
     cables: Mapping[str, Cable]
     labels: Mapping[str, str]
-    """The name in Mininet of each switch and host."""
+    """The name in Mininet of each switch, host and underlay."""
+    vxlan_ends: Mapping[str, tuple[Link, Vxlan]]
+    """By its test host, each one's spoke. That host is cabled to the underlay's router."""
+
+    @property
+    def members(self) -> list[str]:
+        """The switches that have a namespace and daemons of their own."""
+        return list({x: None for each in self.network.underlays.values() for x in each.members})
 
     def customer_plugs(self, at: str) -> list[Plug]:
         """The customer's side of a service's end: a host, or what is on a ``switch:port``."""
@@ -71,6 +79,11 @@ class Cabling:
         return plugs
 
 
+def place_of(end: End) -> str:
+    """For ``customer_plugs``. Many VXLAN ends may be at one port."""
+    return f"{end.at} VNI {end.vxlan.vni} {end.vxlan.remote}" if end.vxlan else end.at
+
+
 def plan_cabling(network: Network, edge_ports: Iterable[LinkEnd] = ()) -> Cabling:
     """Plan a network that has all its dpids and ports.
 
@@ -79,6 +92,7 @@ def plan_cabling(network: Network, edge_ports: Iterable[LinkEnd] = ()) -> Cablin
     """
     wanted = list(edge_ports)
     ip_mtus: dict[str, int] = {}
+    vxlan_ends: dict[str, tuple[Link, Vxlan]] = {}
     for spec in network.services.values():
         ends = attach(network, spec)
         for port in (
@@ -86,20 +100,29 @@ def plan_cabling(network: Network, edge_ports: Iterable[LinkEnd] = ()) -> Cablin
         ):
             link = network.link_on_port.get(port)
             ip_mtus[link.end_opposite(port.node).node if link else str(port)] = spec.mtu
+        for written, end in zip(spec.ends, (ends.a, ends.z), strict=True):
+            if isinstance(end.selection, Vxlan) and end.domain is None:
+                if (spoke := network.link_on_port.get(end.ports[0])) is None:
+                    cause = "a lab can route to a VXLAN end only if its port is in an underlay"
+                    raise LabError(f"'{written.at}': {cause}; one member will do")
+                vxlan_ends[place_of(written)] = spoke, end.selection
+                ip_mtus[place_of(written)] = spec.mtu
         wanted += [*ends.a.ports, *ends.z.ports]
     ours = (port for port in wanted if port.node not in network.outside)
     free = {str(port): port for port in ours if port not in network.link_on_port}
     stand_ins = {name: Host(name) for name in network.switches if name in network.outside}
+    switches = {name: each for name, each in network.switches.items() if name not in stand_ins}
     network = replace(
-        network, switches=network.own_switches, hosts={**network.hosts, **stand_ins}, summaries={}
+        network, switches=switches, hosts={**network.hosts, **stand_ins}, summaries={}
     )
     _refuse_what_cannot_be_built(network, free)
 
-    hosts = {name: ip_mtus.get(name, DEFAULT_MTU) for name in (*network.hosts, *free)}
+    hosts = {name: ip_mtus.get(name, DEFAULT_MTU) for name in (*network.hosts, *free, *vxlan_ends)}
     labels = _labels([*network.switches, *hosts])
     links = [
         *network.links.values(),
         *(Link(name, (LinkEnd(name), port)) for name, port in free.items()),
+        *(Link(name, (LinkEnd(name), spoke.ends[1])) for name, (spoke, _) in vxlan_ends.items()),
     ]
     largest = max([_JUMBO_MTU, *(spec.mtu for spec in network.services.values())])
     host_ports = Counter[str]()
@@ -114,14 +137,12 @@ def plan_cabling(network: Network, edge_ports: Iterable[LinkEnd] = ()) -> Cablin
         fits = len(usual) <= _LONGEST_NAME
         return Plug(end.node, port, usual if fits else f"{labels[end.node][:8]}-{next(serials)}")
 
-    cables = {
-        link.name: Cable(
-            (plug(link.ends[0]), plug(link.ends[1])),
-            min(link.mtu or largest + _HEADROOM, _HIGHEST_VETH_MTU),
-        )
-        for link in links
-    }
-    return Cabling(network, hosts, cables, labels)
+    def mtu_of(link: Link) -> int:
+        outside = network.underlays[link.underlay].overhead if link.underlay else 0
+        return min((link.mtu or largest + _HEADROOM) + outside, _HIGHEST_VETH_MTU)
+
+    cables = {x.name: Cable((plug(x.ends[0]), plug(x.ends[1])), mtu_of(x)) for x in links}
+    return Cabling(network, hosts, cables, labels, vxlan_ends)
 
 
 def _refuse_what_cannot_be_built(network: Network, free: Mapping[str, LinkEnd]) -> None:

@@ -7,9 +7,12 @@ from typing import NamedTuple
 from pwe3app.forwarding.probing.samples import ipv4_packet
 from pwe3app.forwarding.rules import Ethertype
 from pwe3app.forwarding.wire import Form, Headers
+from pwe3app.model.underlay import Encapsulation, Underlay
 
 _ADDRESSES = bytes.fromhex("02 50 33 00 00 0b  02 50 33 00 00 0a")
 _TAG_IS_THERE = 0x1000
+_VXLAN_WITH_A_VNI, _GRE_OF_FRAMES = bytes.fromhex("12b5 08"), bytes.fromhex("6558")
+_GRE_HAS_CHECKSUM, _GRE_HAS_KEY = 0x80, 0x20
 
 
 class Captured(NamedTuple):
@@ -32,6 +35,24 @@ def ipv4_frame(content: bytes, size: int) -> bytes:
 def tagged(frame: bytes, tci: int | None, tpid: int = Ethertype.VLAN) -> bytes:
     """The frame with one more tag on the outside, or as it is for None."""
     return frame if tci is None else frame[:12] + struct.pack("!HH", tpid, tci) + frame[12:]
+
+
+def read_tunnel(
+    packet: bytes, underlay: Underlay, sender: str, receiver: str
+) -> tuple[str | None, bytes]:
+    """``vxlan 7`` and the frame inside, if it goes between these members. Else the packet stays."""
+    addresses = underlay.members[sender].packed + underlay.members[receiver].packed
+    protocol_at, end = (23, 34) if len(addresses) == 8 else (20, 54)
+    is_vxlan, rest = underlay.wire is Encapsulation.VXLAN, packet[end:]
+    protocol, kind = (17, rest[2:4] + rest[8:9]) if is_vxlan else (47, rest[2:4])
+    if not packet[:end].endswith(addresses) or packet[protocol_at] != protocol:
+        return None, packet
+    if is_vxlan and kind == _VXLAN_WITH_A_VNI:
+        return f"vxlan {int.from_bytes(rest[12:15])}", rest[16:]
+    if not is_vxlan and kind == _GRE_OF_FRAMES and rest[0] & _GRE_HAS_KEY:
+        key_at = 8 if rest[0] & _GRE_HAS_CHECKSUM else 4
+        return f"gre {int.from_bytes(rest[key_at : key_at + 4])}", rest[key_at + 4 :]
+    return None, packet
 
 
 def read_headers(

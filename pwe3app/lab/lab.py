@@ -19,6 +19,7 @@ from pwe3app.lab.machine.datapath import Datapath
 from pwe3app.lab.machine.etcd import Etcd
 from pwe3app.lab.machine.relay import Relay
 from pwe3app.lab.machine.sandbox import Sandbox, inside
+from pwe3app.lab.machine.underlays import Underlays
 from pwe3app.lab.tap import Tap
 from pwe3app.launch import LOOPBACK
 from pwe3app.model.files.lab_copy import numbered_copy
@@ -122,13 +123,17 @@ class Lab:
             for controller in starting:
                 # A switch that finds no controller waits a whole second before it tries again.
                 controller.wait_until_listening()
-            emulation.start_switches(self.sandbox, self.mininet, self._obeyed())
+            obeyed, labels = self._obeyed(), self.cabling.labels
+            emulation.start_switches(self.sandbox, self.mininet, obeyed)
+            self._underlays = Underlays(self.sandbox, self.cabling, self.mininet, undo)
+            targets = {x: [ports[each] for each in obeyed[labels[x]]] for x in self.cabling.members}
+            self._underlays.start(self.network, self.datapaths, targets)
             if self._bfd_interval_ms:
-                emulation.start_bfd(self.sandbox, self.cabling, self._bfd_interval_ms)
+                emulation.start_bfd(self.home_of, self.cabling, self._bfd_interval_ms)
             for controller in late:
                 controller.start()
-            if starting[1:]:
-                emulation.hasten_reconnection(self.sandbox)
+            for home in {*map(self.home_of, self.datapaths)} if starting[1:] else ():
+                emulation.hasten_reconnection(home)
             self._undo = undo.pop_all()
         return self
 
@@ -195,27 +200,38 @@ class Lab:
         """Mininet's switch or host."""
         return self.mininet[self.cabling.labels[name]]
 
+    def home_of(self, name: str) -> Sandbox:
+        """Where commands for a switch, or for an underlay's router, are run."""
+        return self._underlays.machines.get(name, self.sandbox)
+
     def ofctl(self, command: str, switch: str, *arguments: str) -> str:
         bridge = self.cabling.labels[switch]
-        return self.sandbox.run("ovs-ofctl", "-O", "OpenFlow13", command, bridge, *arguments)
+        return self.home_of(switch).run(
+            "ovs-ofctl", "-O", "OpenFlow13", command, bridge, *arguments
+        )
 
     def vsctl(self, command: str, switch: str, *arguments: str) -> str:
-        """For commands whose first argument is a bridge. ``sandbox.run`` takes any other."""
-        return self.sandbox.run("ovs-vsctl", command, self.cabling.labels[switch], *arguments)
+        """For commands whose first argument is a bridge. ``home_of(...).run`` takes any other."""
+        return self.home_of(switch).run(
+            "ovs-vsctl", command, self.cabling.labels[switch], *arguments
+        )
 
     def cut(self, link: str) -> None:
-        """Both ends lose their carrier."""
+        """Both ends lose their carrier. For a pair of members, their router drops the packets."""
         self._set_link(link, "down")
 
     def restore(self, link: str) -> None:
         self._set_link(link, "up")
 
     def _set_link(self, link: str, state: str) -> None:
+        if (routed := self.network.link_named(link)) and routed.underlay:
+            self._underlays.set_link(routed, is_up=state == "up")
+            return
         plugs = self.cabling.cables[link].plugs
         plug = next((each for each in plugs if each.node in self.network.own_switches), None)
         if plug is None:
             raise LabError(f"link '{link}' touches no switch")
-        self.sandbox.run("ip", "link", "set", "dev", plug.interface, state)
+        self.home_of(plug.node).run("ip", "link", "set", "dev", plug.interface, state)
 
     def tap(self, at: str) -> Tap:
         """The customer's side of a service's end: a host, on all its links, or ``switch:port``."""

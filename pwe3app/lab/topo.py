@@ -8,6 +8,7 @@ from mininet.node import Host
 from mininet.topo import Topo
 
 from pwe3app.lab.cabling import Cabling
+from pwe3app.lab.errors import LabError
 
 _BRIDGE = "br0"
 
@@ -40,11 +41,25 @@ class Customer(Host):
         return result
 
 
+class Machine(Host):
+    """A member of an underlay, or its router. ``underlays`` gives it its addresses."""
+
+    def __init__(self, name: str, **params: Any) -> None:
+        super().__init__(name, **params)
+        self.cmd("echo 1 > /proc/sys/net/ipv6/conf/default/addr_gen_mode")
+        self.cmd("echo 1 > /proc/sys/net/ipv6/conf/default/keep_addr_on_down")
+
+
 class NetworkTopo(Topo):
     def build(self, cabling: Cabling, datapaths: Mapping[str, str] | None = None) -> None:
         """Without ``datapaths``, the switches have the one that Mininet was asked for."""
         labels = cabling.labels
-        for switch in cabling.network.switches.values():
+        machines = [*cabling.members, *cabling.network.underlays]
+        if machines and datapaths is None:
+            raise LabError("an underlay needs a daemon for each member: use 'pwe3 lab'")
+        for name in machines:
+            self.addHost(labels[name], cls=Machine, ip=None)
+        for switch in (x for x in cabling.network.switches.values() if x.name not in machines):
             options = {} if datapaths is None else {"datapath": datapaths[switch.name]}
             dpid = f"{switch.dpid:016x}"
             self.addSwitch(labels[switch.name], dpid=dpid, protocols="OpenFlow13", **options)

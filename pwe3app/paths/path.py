@@ -28,6 +28,11 @@ class Step:
     offer: Offer | None = None
     """What to ask of the foreign domain."""
 
+    @property
+    def arcs(self) -> list[tuple[str, str]]:
+        """The links whose capacity its frames take, each with the node that they leave."""
+        return [(x.name, node) for x, node in self.link.arcs_from(self.node)] if self.link else []
+
     def to_dict(self) -> dict[str, Any]:
         function = self.function and str(self.function)
         step: dict[str, Any] = {"node": self.node, "function": function, "stack": list(self.stack)}

@@ -1,8 +1,9 @@
 """Records and events as JSON. These are stored formats, versioned by ``SCHEMA_VERSION``."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from ipaddress import ip_address
 from sys import intern
 from typing import Any
 
@@ -23,6 +24,7 @@ from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.selection import selection_from
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.transport import TransportSpec
+from pwe3app.model.underlay import TunnelPort, is_tunnel, tunnel_port
 from pwe3app.paths.path import Path, Step
 
 _encode = msgspec.json.Encoder().encode
@@ -101,13 +103,29 @@ def _detour(detour: Detour) -> dict[str, Any]:
     forks = detour.forks
     return {
         "steps": _steps(detour.path.steps[detour.step_of(forks) :]),
-        "hops": detour.lane.hops[forks:],
+        "hops": _hops(detour.lane.hops[forks:]),
         "marks": detour.lane.marks[forks:],
         "own": (forks, detour.own.stop),
         "rejoins": detour.rejoins,
         "protects": detour.protects,
         "fork_id": detour.fork_id,
     }
+
+
+def _hops(hops: tuple[Hop, ...]) -> Sequence[object]:
+    """A tunnel port's number is too long for JSON, so it is written as a port and an address."""
+    if all(hop.in_port > 0 and hop.out_port > 0 for hop in hops):
+        return hops
+
+    def written(number: int) -> object:
+        port = tunnel_port(number) if is_tunnel(number) else None
+        return (port.port, str(port.remote)) if port else number
+
+    return [(*x[:2], written(x.in_port), written(x.out_port), x.move) for x in hops]
+
+
+def _port_from(data: Any) -> int:
+    return data if isinstance(data, int) else TunnelPort(data[0], ip_address(data[1])).number
 
 
 def _path(path: Path) -> dict[str, Any]:
@@ -129,7 +147,7 @@ def _steps(steps: Iterable[Step]) -> list[object]:
 
 def _lane(lane: Lane) -> dict[str, Any]:
     return {
-        "hops": lane.hops,
+        "hops": _hops(lane.hops),
         "frames": lane.frames,
         "vlans": (lane.entry.stored, lane.exit.stored),
         "marks": lane.marks,
@@ -179,7 +197,7 @@ class RecordReader:
 
     def _link(self, name: str, *nodes: str) -> Link:
         """One that has left the network file still has a name and two ends to show."""
-        return self._network.links.get(name) or Link(name, (LinkEnd(nodes[0]), LinkEnd(nodes[1])))
+        return self._network.link_named(name) or Link(name, (LinkEnd(nodes[0]), LinkEnd(nodes[1])))
 
     def _detour(self, data: Any, path: Path, lane: Lane) -> Detour:
         own = range(*data["own"])
@@ -198,8 +216,14 @@ class RecordReader:
         key = _compact(rows)
         if key not in self._hops:
             self._hops[key] = tuple(
-                Hop(switch, dpid, in_port, out_port, Move(Kind(kind), Wire(wire), *more))
-                for switch, dpid, in_port, out_port, (kind, wire, *more) in rows
+                Hop(
+                    switch,
+                    dpid,
+                    _port_from(one),
+                    _port_from(other),
+                    Move(Kind(kind), wire and Wire(wire), *more),
+                )
+                for switch, dpid, one, other, (kind, wire, *more) in rows
             )
         return self._hops[key]
 

@@ -57,7 +57,7 @@ def get_status(call: Call) -> Reply:
     core, webhook = call.backend.core, call.backend.webhook
     topology, network = core.topology, core.topology.network
     counts, services = _services(core)
-    faults = ((link.name, topology.link_fault(link)) for link in paced(network.links.values()))
+    faults = ((link.name, topology.link_fault(link)) for link in paced(topology.links))
     own = [None if core.leads else "no controller leads", *call.backend.seat.warnings()]
     own += core.saver.failure, webhook.failure if webhook else None
     since = core.scheduler.now - _RECENT_SECONDS
@@ -76,7 +76,7 @@ def get_status(call: Call) -> Reply:
         "peers": [{"name": name, "reason": text} for name, text in _of_peers(core)],
         "services": services,
     }
-    unused = (link.name for link in network.links.values() if topology.is_out_of_use(link))
+    unused = (link.name for link in topology.links if topology.is_out_of_use(link))
     ailing = {x["name"] for kind in ("switches", "links", "mismatches") for x in troubles[kind]}
     ailing.difference_update(topology.drained, unused)
     totals = {"switches": len(network.switch_with_dpid), "links": len(network.links)}

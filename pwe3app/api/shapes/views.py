@@ -366,7 +366,7 @@ def _entries(role: str, live: LiveCircuit) -> Iterator[tuple[Json, Entry]]:
     for direction, (lane, beside) in zip(_DIRECTIONS, live.circuit.ways, strict=True):
         by_hop, aside = entries_by_hop(lane, beside, live.service.cookie)
         dpid, port = lane.ports[0]
-        nulls = null_label_rules(port) if lane.entry.layers else ()
+        nulls = null_label_rules(port) if lane.entry.kind.hands_off else ()
         by_hop[0] = [*by_hop[0], *(x for x in nulls if (dpid, x) in live.ingress.entries)]
         for hop, entries in zip(lane.hops, by_hop, strict=True):
             place = {"switch": hop.switch, "role": role, "direction": direction}

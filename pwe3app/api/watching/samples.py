@@ -60,9 +60,11 @@ def _of_services(core: Controller) -> Iterator[_Sample]:
 
 def _of_links(core: Controller) -> Iterator[_Sample]:
     topology, reserved = core.topology, core.holdings.bandwidth.reserved_mbps()
-    for link in paced(topology.network.links.values()):
+    for link in paced(topology.links):
         name = _label("link", link.name)
         yield "link_up", name, int(topology.link_fault(link) is None)
+        if link.legs:  # The rest is its spokes'.
+            continue
         yield "link_drained", name, int(topology.is_out_of_use(link))
         if link.capacity_mbps is not None:
             yield "link_capacity_bytes_per_second", name, link.capacity_mbps * _BYTES_PER_MEGABIT

@@ -192,7 +192,7 @@ class RouteFinder:
         choices = self.diversity.paths_to_avoid(service.name, question.spec)
         rungs = [*(question.under(diverse_from=paths) for paths in choices), question]
         ends, lacking = question.ends, self._topology.lacking
-        if lacking and (ends.a.selection.layers or ends.z.selection.layers):
+        if lacking and (ends.a.selection.kind.hands_off or ends.z.selection.kind.hands_off):
             # A hand-off's pseudowire cannot stow tags, so what is otherwise worked round counts.
             rungs = [*(x.under(obstacles=frozenset(lacking.items())) for x in rungs), *rungs]
         steps = narrowings(self._topology.narrow_links, question.spec.mtu, question.conditions.bars)
@@ -350,7 +350,7 @@ class RouteFinder:
     def _dead_links(self) -> frozenset[str]:
         """Those that would be unusable even if nothing were drained."""
         topology = self._topology
-        links = (topology.network.links[name] for name in topology.unusable_links)
+        links = filter(None, map(topology.network.link_named, topology.unusable_links))
         return frozenset(
             link.name
             for link in links
@@ -360,6 +360,7 @@ class RouteFinder:
     def _absence(self, node: str) -> str | None:
         switch = self._topology.network.switches.get(node)
         is_absent = switch is not None and switch.dpid not in self._topology.ready
+        is_absent &= node not in self._topology.network.underlays
         return self._topology.switch_obstacle(node) if is_absent else None
 
     async def _what_is_awaited(self, question: Question) -> str:
@@ -384,6 +385,7 @@ class RouteFinder:
         port = topology.port_at(end.ports[0])
         if port is None:
             raise Infeasible(why_beyond_control(topology.network, switch.name))
+        port = port._replace(number=end.selection.on_port(port.number))
         return self._absence(switch.name) or topology.fault_at(port)
 
 

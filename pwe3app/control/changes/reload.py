@@ -123,8 +123,9 @@ class Loader:
                 registry.check_format(spec)
             except Refused as error:
                 raise error.about(name) from None
-        if network.domain and registry.format_obstacle:
-            raise Conflict(f"domain: {registry.format_obstacle}")
+        if (network.domain or network.underlays) and registry.format_obstacle:
+            key = "domain" if network.domain else "underlays"
+            raise Conflict(f"{key}: {registry.format_obstacle}")
         wanted: dict[str, ServiceSpec | None]
         wanted = {each.name: each.spec for each in registry if not (each.spec and each.spec.holder)}
         present = dict(wanted)

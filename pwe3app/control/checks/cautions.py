@@ -8,6 +8,7 @@ from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import our_meter_ids
 from pwe3app.model.limits import DEFAULT_MTU
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.underlay import Encapsulation, is_tunnel, tunnel_port
 
 
 def cautions(topology: Topology, spec: ServiceSpec, lanes: Sequence[Lane]) -> list[str]:
@@ -24,7 +25,16 @@ def _cautions(topology: Topology, spec: ServiceSpec, lane: Lane) -> Iterator[str
             "on the frames that enter there."
         )
     port = facts.ports.get(first.in_port)
-    if port and port.is_tunnel and not _has_stated_mtu(topology, first.switch, first.in_port):
+    if is_tunnel(first.in_port):
+        number, remote, _ = tunnel_port(first.in_port)
+        spoke = topology.network.link_at(first.switch, number)
+        needed = spec.mtu + Encapsulation.VXLAN.overhead(remote)
+        if not (spoke and spoke.mtu and spoke.mtu >= spec.mtu):
+            yield (
+                f"No check sees beyond port {first.switch}:{number}. Full-size frames are lost "
+                f"unless the way to {remote} has an MTU of {needed:,}, and 4 more for each tag."
+            )
+    elif port and port.is_tunnel and not _has_stated_mtu(topology, first.switch, first.in_port):
         yield (
             f"Port {first.switch}:{first.in_port} is a tunnel or patch port, and no check sees "
             f"beyond it. Full-size frames are lost unless the network under a tunnel has room for "

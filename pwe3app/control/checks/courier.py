@@ -37,7 +37,7 @@ class Courier:
         progress = Signal()
         rules = escort_rules(lane, goal, address, live.circuit.steered_hops(lane))
         escort = RuleSet(rules, progress.fire)
-        course = Course(self, live, lane.hops[: goal + 1], escort, address.to_bytes(6))
+        course = Course(self, live, lane, lane.hops[: goal + 1], escort, address.to_bytes(6))
         reconciler.want(escort)
         try:
             await reconciler.until_at_rest(escort, progress)
@@ -58,6 +58,7 @@ class Courier:
 class Course:
     _courier: Courier
     _live: LiveCircuit
+    _lane: Lane
     _hops: tuple[Hop, ...]
     _escort: RuleSet
     _address: bytes
@@ -69,7 +70,7 @@ class Course:
         The first must be small. The others are lost if it overtakes them in the next try.
         """
         hop, address = self._hops[start], self._address
-        port = hop.in_port if hop.in_port < INNER_PORTS else CONTROLLER
+        port = self._lane.keyed_ports(start)[0] if hop.in_port < INNER_PORTS else CONTROLLER
         probes = [
             Probe(Frame(port, each.sent.replace(SENDER, address), as_received=True))
             for each in samples

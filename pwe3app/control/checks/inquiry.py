@@ -165,5 +165,5 @@ class Inquiry:
         port = Port(self._lane.hops[index].dpid, self._lane.hops[index].out_port)
         if self._live.rides:
             return f"transport {id_of_transport(self._live.rides)}"
-        watch = self._topology.watches.get(port)
-        return f"link {watch.link.name if watch else 'at ' + self._topology.name_of_port(port)}"
+        link = self._topology.link_at(port)
+        return f"link {link.name if link else 'at ' + self._topology.name_of_port(port)}"

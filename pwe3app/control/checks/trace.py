@@ -22,6 +22,7 @@ from pwe3app.forwarding.probing.reading import shadowing_rule
 from pwe3app.forwarding.probing.samples import FrameKind
 from pwe3app.forwarding.rules import Entry, Port, Rule, describe_match, key_of
 from pwe3app.model.selection import Inside
+from pwe3app.model.underlay import is_tunnel, tunnel_port
 
 
 @dataclass(frozen=True)
@@ -111,11 +112,22 @@ class Tracer:
         if closed := self._topology.fault_at(Port(hops[0].dpid, hops[0].in_port)):
             stop = hops[0].switch, closed
 
-        traced = [
-            TracedHop(hop, headers_planned(lane, index), inquiry.headers_seen_at(index))
-            for index, hop in enumerate(hops)
-        ]
+        traced = []
+        for index, hop in enumerate(hops):
+            # The rule that catches a probe has matched its tunnel's key.
+            outer, seen = self._tunnel_into(lane, index), inquiry.headers_seen_at(index)
+            planned = outer + headers_planned(lane, index)
+            traced.append(TracedHop(hop, planned, None if seen is None else outer + seen))
         return Trace(traced, inquiry.outcomes(), *stop or ())
+
+    def _tunnel_into(self, lane: Lane, index: int) -> list[str]:
+        """``vxlan 7 from 192.0.2.1``, or nothing on a cable."""
+        if not is_tunnel(number := lane.keyed_ports(index)[0]):
+            return []
+        network, (_, sender, key) = self._topology.network, tunnel_port(number)
+        link = network.link_at(lane.hops[index].switch, number)
+        wire = network.underlays[link.underlay].wire if link and link.underlay else "vxlan"
+        return [f"{wire} {key} from {sender}"]
 
     def _way_of_frames(self, live: LiveCircuit, lane: Lane) -> tuple[Lane, list[Sequence[Entry]]]:
         """The lane, or that of the detour which its frames take, and the entries at each hop."""

@@ -48,6 +48,8 @@ class Surveyor:
             search = CableSearch(self._probes, self._reconciler)
             async with search.listening(facts):
                 cables = await self._cables(search, switches, notes)
+            faults = map(self._topology.link_fault, (x for x in self._topology.links if x.legs))
+            notes += filter(None, faults)
             return Survey(switches=list(switches.values()), cables=cables, notes=notes)
 
     def _names(self, facts: Mapping[int, SwitchFacts]) -> dict[int, str]:
@@ -133,7 +135,8 @@ class Surveyor:
         """None for a port that gets no probe: a customer's, or one on a link that takes none."""
         watch = self._topology.watches.get(port)
         if watch is None:
-            return None if self._holdings.services_at([port]) else BARE
+            link = self._topology.link_at(port)
+            return None if self._holdings.services_at([port]) or (link and link.underlay) else BARE
         return cover_of(self._topology.network, watch.link) if watch.link.probe else None
 
     def _cable(

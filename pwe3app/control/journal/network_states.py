@@ -9,7 +9,7 @@ from pwe3app.control.journal.journal import Journal
 from pwe3app.control.switches.table import Table
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.rules import COOKIE_PREFIX, Port, Rule, cookie_of
-from pwe3app.model.network import Link, LinkEnd
+from pwe3app.model.network import Link
 from pwe3app.model.typed.names import counted
 
 
@@ -21,7 +21,7 @@ class NetworkStates:
     def ports_changed(self, ports: Iterable[Port]) -> None:
         network = self._topology.network
         for dpid, number in ports:
-            if link := network.link_on_port.get(LinkEnd(self._topology.name_of(dpid), number)):
+            if link := network.link_at(self._topology.name_of(dpid), number):
                 self._review(link)
 
     def switch_changed(self, dpid: int) -> None:
@@ -57,9 +57,9 @@ class NetworkStates:
         for slot in table.values():
             rule = slot.installed
             if rule is not slot.wanted and isinstance(rule, Rule) and rule.cookie != COOKIE_PREFIX:
-                port = rule.match.in_port
-                if port and Port(table.dpid, port) not in topology.watches:
-                    ports.setdefault(rule.cookie, set()).add(port)
+                number = rule.match.in_port
+                if port := number and topology.customers_port(table.dpid, number):
+                    ports.setdefault(rule.cookie, set()).add(port.number)
         for cookie in chain(cookies, map(cookie_of, self._journal.services_named)) if ports else ():
             ports.pop(cookie, None)
         if ports:

@@ -13,6 +13,7 @@ from pwe3app.forwarding.probing.links import (
     probe_rules,
 )
 from pwe3app.forwarding.rules import Placed
+from pwe3app.model.underlay import real_port
 
 
 class PortRules:
@@ -28,6 +29,10 @@ class PortRules:
         """False for a switch that refused the rules for probes."""
         return dpid not in self._answering or self._answering[dpid].refusal is None
 
+    def are_under_way(self, dpid: int) -> bool:
+        rules = self._answering.get(dpid)
+        return rules is not None and bool(rules.unsettled) and dpid in self._topology.ready
+
     def follow_network(self) -> None:
         topology = self._topology
         for dpid in dict.fromkeys((*self._answering, *topology.network.switch_with_dpid)):
@@ -36,9 +41,12 @@ class PortRules:
             covers = {cover_of(topology.network, link) for link in links}
             covers.update(marked_covers(topology.network, dpid))
             aliases = topology.border_ports
-            rules = (
-                x for port in ports for x in probe_rules(port, sorted(covers), aliases.get(port))
-            )
+            rules = [
+                rule
+                for port in ports
+                for rule in probe_rules(port, sorted(covers), aliases.get(port))
+            ]
+            rules = [*dict.fromkeys(rules)]  # A member's pair links have one in common.
             self._replace(self._answering, dpid, [(dpid, rule) for rule in rules], Priority.REPAIR)
             self.follow_switch(dpid)
 
@@ -59,7 +67,7 @@ class PortRules:
         entries: list[Placed] = [(dpid, closing_rule(number)) for number in sorted(closed)]
         self._replace(self._closing, dpid, entries, Priority.URGENT)
         if dpid in topology.ovs:
-            entries = [(dpid, bottom_bit_rule(port.number)) for port in ports]
+            entries = [(dpid, bottom_bit_rule(x)) for x in {real_port(x.number): 0 for x in ports}]
             self._replace(self._for_the_cache, dpid, entries, Priority.REPAIR)
         if reconciler.is_connected(dpid) or not closed:
             reconciler.shut(dpid, closed)

@@ -40,6 +40,7 @@ class LinkProber:
     _topology: Topology
     _reconciler: Reconciler
     _circuits_at: Callable[[Port], Collection[object]]
+    _ports_in_use: Callable[[], Iterable[Port]]
     _has_segments: Callable[[Port], bool]
     _on_doubt: Callable[[Iterable[Port]], None]
     """Given a link that has begun or ceased to lose probes which look like a service's frames."""
@@ -85,6 +86,9 @@ class LinkProber:
     async def keep_probing(self) -> None:
         for number in count():
             await self._probes.scheduler.sleep(times.ROUND)
+            topology = self._topology
+            if topology.network.underlays and topology.watch_pairs(self._ports_in_use()):
+                self.network_changed()
             for dpid in sorted(self._topology.ready):
                 self._send_round(dpid)
             for index, watch in enumerate(dict.fromkeys(self._topology.watches.values())):
@@ -117,7 +121,8 @@ class LinkProber:
     def _frames_from(self, port: Port, watch: LinkWatch) -> list[Frame]:
         frames = [across(port, cover_of(self._topology.network, watch.link))]
         is_away = watch.opposite(port).dpid not in self._topology.ready
-        if is_away and not watch.is_border and (watch.is_doubtful or not watch.ever_heard):
+        is_cable = not (watch.is_border or watch.link.legs)
+        if is_away and is_cable and (watch.is_doubtful or not watch.ever_heard):
             # It may have the rules of an earlier network file, or of the first release.
             frames = [*dict.fromkeys([*frames, across(port, BARE), links.as_lldp()])]
         return [Frame(port.number, data.replace(STAMP, self._stamps[port])) for data in frames]
@@ -134,6 +139,8 @@ class LinkProber:
             )
             if watch.is_border:  # A neighbour that has never answered may have no such rules.
                 can_answer &= watch.ever_heard or self._has_segments(port)
+            if watch.link.legs and not watch.ever_heard:
+                can_answer &= not self._rules.are_under_way(far)
             if port in watch.senders and can_answer and not topology.port_fault(port):
                 was_doubtful = watch.is_doubtful
                 watch.sent(port)
@@ -211,7 +218,7 @@ class LinkProber:
                         await self._measure(
                             watch, Sizer(self._probes, sender, exit, cover), may_have_grown
                         )
-                        if cover is BARE and self._is_in_use(watch):
+                        if cover is BARE and self._is_in_use(watch) and not watch.link.legs:
                             await self._try_marks(watch, sender, exit)
         finally:
             self._sizing.discard(watch)

@@ -23,12 +23,15 @@ class Atlas:
         self.seam_from: dict[tuple[str, str], Seam] = {}
         """By a domain and its port."""
         self._names: dict[tuple[str, str], str] = {}
-        self._unique = UniqueNames([*own.own_switches, *own.hosts, *own.links, *own.domains])
+        self._unique = UniqueNames(
+            [*own.own_switches, *own.underlays, *own.hosts, *own.links, *own.domains]
+        )
         switches = {
             name: replace(each, domain=own.domain)
             for name, each in own.own_switches.items()
             if each.dpid is not None
         }
+        switches |= {x: replace(own.switches[x], domain=own.domain) for x in own.underlays}
         links = {name: x for name, x in own.links.items() if _is_inside(x, switches, own)}
         protocols, summaries = dict(own.protocols), {}
         for domain, advert in adverts.items():
@@ -37,7 +40,9 @@ class Atlas:
                 profile = Profile.OVS if most <= OVS_MAX_LABELS else Profile.OPENFLOW13
                 switches[name] = Switch(name, domain=domain, profile=profile, max_labels=most)
         links |= {each.name: each for each in self._seams() if each.ends[0].node in switches}
-        self.network = Network(protocols, switches, own.hosts, links, summaries=summaries)
+        self.network = Network(
+            protocols, switches, own.hosts, links, summaries=summaries, underlays=own.underlays
+        )
         self.seams = frozenset(link for link, _ in self.ports if link in links)
 
     def name_of(self, domain: str, switch: str) -> str:
@@ -140,5 +145,7 @@ def _agree(one: BorderLink, other: BorderLink) -> bool:
 
 
 def _is_inside(link: Link, switches: Mapping[str, Switch], own: Network) -> bool:
-    at_switches = [end for end in link.ends if end.node not in own.hosts]
+    at_switches = [
+        end for end in link.ends if end.node not in own.hosts and end.node != link.underlay
+    ]
     return bool(at_switches) and all(x.node in switches and x.port for x in at_switches)

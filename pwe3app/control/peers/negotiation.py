@@ -88,8 +88,9 @@ class Ways:
 
     def obstacles(self, atlas: Atlas) -> dict[str, str]:
         """The links and domains that are of no use just now, and why."""
-        topology, links = self.topology, self.topology.network.links
-        found = {x: topology.link_obstacle(links[x]) or "" for x in topology.unusable_links}
+        topology = self.topology
+        links = filter(None, map(topology.network.link_named, topology.unusable_links))
+        found = {link.name: topology.link_obstacle(link) or "" for link in links}
         for domain, liaison in self.peers.foreign.items():
             if liaison.contact.silence:
                 found[domain] = str(liaison.contact.trouble)
@@ -248,9 +249,8 @@ class Negotiation:
         obstacles |= {x: f"domain {x} has removed its segment" for x in self._wish.shunned}
         ideal = await self._ways.ask(find_way, atlas, spec, ends, self._shunned)
         for step in ideal.forward.steps if ideal else ():
-            if cause := obstacles.get(step.node) or obstacles.get(
-                step.link.name if step.link else ""
-            ):
+            names = (step.node, *(step.link.names if step.link else ()))
+            if cause := next(filter(None, map(obstacles.get, names)), None):
                 return f"{cause}; {said}" if said else cause
         if complaints:
             raise Scarce(said)

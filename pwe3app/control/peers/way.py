@@ -167,7 +167,7 @@ def _customers_end(atlas: Atlas, end: End) -> End:
 
 def _take_waypoints(via: list[str], steps: Sequence[Step]) -> Iterator[str]:
     for step in steps:
-        for name in (step.node, step.link and step.link.name):
+        for name in (step.node, *(step.link.names if step.link else ())):
             if via and via[0] == name:
                 yield via.pop(0)
 
@@ -182,7 +182,7 @@ def _queries(
     )
     names = (*closed, *own, *(name for name in spec.avoid if name in network.summaries))
     known = [
-        x for x in names if x in network.links or x in network.switches or x in network.domains
+        x for x in names if network.link_named(x) or x in network.switches or x in network.domains
     ]
     return queries_between(
         ends, spec.model_copy(update={"avoid": tuple(known), "bandwidth_mbps": None})
@@ -207,7 +207,7 @@ def _way_back(atlas: Atlas, there: Path, query: Query, pause: Pause) -> Path | N
     waypoints = [
         name
         for step in reversed(there.steps)
-        for name in (step.link and step.link.name, step.node)
+        for name in (*(step.link.names if step.link else ()), step.node)
         if name and (name in atlas.seams or name in query.via)
     ]
     others = atlas.seams.difference(seams)

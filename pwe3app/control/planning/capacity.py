@@ -18,7 +18,7 @@ from typing import NamedTuple
 from pwe3app.control.planning.ledger import Exhausted
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
-from pwe3app.model.network import LinkEnd, Network
+from pwe3app.model.network import Network
 from pwe3app.paths.query import Arc
 from pwe3app.paths.sharing import Element, elements_of
 
@@ -175,9 +175,9 @@ def _crossings(network: Network, lanes: Iterable[Lane]) -> Iterator[Arc]:
         ports = [(first.dpid, first.in_port), *((hop.dpid, hop.out_port) for hop in lane.hops)]
         for index, (dpid, port) in enumerate(ports):
             switch = network.switch_with_dpid.get(dpid)
-            link = switch and network.link_on_port.get(LinkEnd(switch.name, port))
-            if switch and link:
-                yield link.name, switch.name if index else link.end_opposite(switch.name).node
+            if switch and (link := network.link_at(switch.name, port)):
+                sender = switch.name if index else link.end_opposite(switch.name).node
+                yield from ((each.name, node) for each, node in link.arcs_from(sender))
 
 
 def bits_of(mbps: float) -> int:

@@ -10,8 +10,9 @@ from pwe3app.forwarding.rules import Port
 from pwe3app.forwarding.templates.hops import IP_ETHERTYPES
 from pwe3app.forwarding.templates.shape import Shape
 from pwe3app.model.attachment import INNER_PORTS
-from pwe3app.model.network import Link, LinkEnd, Network
+from pwe3app.model.network import Link, Network
 from pwe3app.model.typed.number_set import NumberSet
+from pwe3app.model.underlay import is_tunnel
 from pwe3app.model.wrapping import Wrapping, width_of
 
 
@@ -28,16 +29,18 @@ class Crossing(NamedTuple):
     def is_on_a_transport(self) -> bool:
         return self.sender.number >= INNER_PORTS
 
+    @property
+    def is_tunnel(self) -> bool:
+        return is_tunnel(self.sender.number)
+
     def numbers(self, mark: int) -> range:
-        """The outermost VLAN IDs or labels that its frames have."""
-        first = mark if self.is_tag else label_of(mark)
+        """The outermost VLAN IDs or labels that its frames have, or their tunnel's key."""
+        first = mark if self.is_tag or self.is_tunnel else label_of(mark)
         return range(first, first + self.width)
 
     def link_in(self, network: Network) -> Link | None:
         switch = network.switch_with_dpid.get(self.sender.dpid)
-        return (
-            network.link_on_port.get(LinkEnd(switch.name, self.sender.number)) if switch else None
-        )
+        return network.link_at(switch.name, self.sender.number) if switch else None
 
     def lease_in(self, network: Network) -> NumberSet | None:
         """The numbers that its link allows, if not all."""
@@ -58,9 +61,11 @@ _shared_crossing = lru_cache(maxsize=65536)(Crossing)
 @lru_cache(maxsize=4096)
 def _forms_on_links(shape: Shape) -> tuple[list[bool], list[int]]:
     """Whether each mark is a tag, and how many numbers it stands for."""
-    links = [change.leaving for change in shape.rewrites()[:-1]]
-    are_typed = (not (shape.frames or x[1:] or x[0].form.is_tag) for x in links)
-    return [x[0].form.is_tag for x in links], [len(IP_ETHERTYPES) if x else 1 for x in are_typed]
+    changes = zip(shape.moves, shape.rewrites()[:-1], strict=False)
+    links = [change.leaving if move.wire else () for move, change in changes]
+    are_tags = [bool(x) and x[0].form.is_tag for x in links]
+    are_typed = (len(x) == 1 and not (shape.frames or x[0].form.is_tag) for x in links)
+    return are_tags, [len(IP_ETHERTYPES) if x else 1 for x in are_typed]
 
 
 def crossing_into(port: Port, wrapping: Wrapping, *, frames: bool) -> Crossing:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from pwe3app.control.circuit import Detours
 from pwe3app.control.planning.capacity import Reservations
+from pwe3app.control.planning.queries import as_links
 from pwe3app.control.planning.stowing import Stowing, find_unstowed
 from pwe3app.control.planning.ways import Departure, Direction, Limits, Ways, add_load
 from pwe3app.forwarding.abilities.ability import Found
@@ -89,7 +90,7 @@ class DetourPlanner:
                     reserved = held.mbps(elements_of(network, protects, "node"))
                     add_load(reserved, other.steps_despite(closed), query.bandwidth_mbps)
                 if query.max_delay_ms is not None or query.diverse_from:
-                    apart = _as_links(network, not_diverse(network, query))
+                    apart = as_links(network, not_diverse(network, query))
                     yield protects, Limits(closed | apart, query.max_delay_ms, reserved)
                 yield protects, Limits(closed, None, reserved)
 
@@ -97,10 +98,10 @@ class DetourPlanner:
         """With all that shares a risk with them, then only with the link, and then alone."""
         network = self._network
         if not network.at_risk:
-            return [_as_links(network, set(protects))]
+            return [as_links(network, set(protects))]
         heeded = (protects, protects[:1], ())
         at_risk = (members(network, elements_of(network, each, "node")) for each in heeded)
-        return dict.fromkeys(_as_links(network, {*protects, *(x - spared)}) for x in at_risk)
+        return dict.fromkeys(as_links(network, {*protects, *(x - spared)}) for x in at_risk)
 
     def _add(
         self, ways: Ways, hop: int, protects: tuple[str, ...], limits: Limits, find: _Find
@@ -135,8 +136,3 @@ class DetourPlanner:
                 self._paths.clear()
             self._paths[key] = path
         return path
-
-
-def _as_links(network: Network, names: set[str]) -> frozenset[str]:
-    at_switches = (link.name for name in names for link in network.links_at.get(name, ()))
-    return frozenset(name for name in names if name in network.links).union(at_switches)

@@ -85,4 +85,5 @@ def _leaving(lane: Lane, link: int) -> tuple[Header, ...]:
 
 def _on_top(lane: Lane, header: Header, first: int) -> int | None:
     links = range(first, len(lane.hops) - 1)
-    return next((link for link in links if _leaving(lane, link)[0] == header), None)
+    link = next((link for link in links if header in _leaving(lane, link)[:1]), None)
+    return link if link is not None and lane.hops[link].move.wire else None

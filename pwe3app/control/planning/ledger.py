@@ -14,6 +14,7 @@ from pwe3app.forwarding.marks import GARBLED_LABEL, LABEL_MARKS, TAG_MARKS, labe
 from pwe3app.forwarding.rules import Entry, Group, Meter, Op, Port, Rule, our_meter_ids
 from pwe3app.model.network import Network
 from pwe3app.model.typed.number_set import NumberSet
+from pwe3app.model.underlay import KEYS, is_tunnel, tunnel_port
 
 Places = dict[int, list[Crossing]]
 
@@ -52,7 +53,7 @@ switches, where cables are most easily swapped. On the link itself it must be.
 
 
 class Numbers:
-    """Tags, labels, and the ids of meters and groups.
+    """Tags, labels, the keys of tunnels, and the ids of meters and groups.
 
     A mark is held at both ports of its link, which keeps it unique if a new network file pairs the
     ports differently. And as far as numbers last, no other link gets it either: a frame that comes
@@ -137,6 +138,8 @@ class Numbers:
         elif isinstance(entry, Group):
             fork_id = entry.id.number - entry.id.number % FORK_IDS.step
             _count([self._pools["forks", dpid]], fork_id, change)
+        elif is_tunnel(entry.match.in_port or 0):
+            _count([self._pools["keys"]], tunnel_port(entry.match.in_port or 0).key, change)
         elif entry.match.in_port and (number := entry.match.vlan or entry.match.label):
             owners = ("network",), ("in", dpid), ("in", Port(dpid, entry.match.in_port))
             _count([self._pools[*x, bool(entry.match.vlan)] for x in owners], number, change)
@@ -148,6 +151,8 @@ class Numbers:
             for op, number in actions:
                 if op in (Op.SET_VLAN, Op.SET_LABEL):
                     _count([self._pools["sent", op is Op.SET_VLAN]], number, change)
+                elif is_tunnel(number):
+                    _count([self._pools["keys"]], tunnel_port(number).key, change)
 
     def hold(self, lane: Lane, detours: Sequence[Detour]) -> None:
         self._count_all(lane, detours, 1)
@@ -165,6 +170,9 @@ class Numbers:
     ) -> int:
         """One mark that is allowed and free on all these crossings. Raises Exhausted."""
         first = places[0]
+        if first.is_tunnel:  # There are more keys than a controller can have lanes.
+            key = next(_free(self._pools_at(first), [KEYS]))
+            return self._take(places, key, self._pools["keys"])
         leases = leases_at(network, places) + ([] if within is None else [within])
         usual = _usual_numbers(first.is_tag)
         everywhere, sent = self._pools_at(first)[0], self._pools["sent", first.is_tag]
@@ -192,14 +200,15 @@ class Numbers:
 
     def _take(self, places: Sequence[Crossing], number: int, found_in: _Pool) -> int:
         found_in.cursor = number + places[0].width
-        mark = number if places[0].is_tag else mark_of(number)
+        mark = number if places[0].is_tag or places[0].is_tunnel else mark_of(number)
         for place in places:
             self.count_mark(place, mark, 1)
         return mark
 
     def count_mark(self, crossing: Crossing, mark: int, change: int) -> None:
         """Hold it once more with 1, or release it with -1."""
-        pools, first = self._pools_at(crossing), mark if crossing.is_tag else label_of(mark)
+        is_label = not crossing.is_tag and crossing.sender.number > 0
+        pools, first = self._pools_at(crossing), label_of(mark) if is_label else mark
         _count(pools, first, change)
         if crossing.width > 1:
             for number in crossing.numbers(mark)[1:]:
@@ -212,6 +221,8 @@ class Numbers:
         sender, receiver, is_tag, _ = crossing
         if crossing.is_on_a_transport:  # No other link ever sees a rider's label.
             return [self._pools["riders", sender]]
+        if crossing.is_tunnel:
+            return [self._pools["keys"]]
         at_switches = ("in", receiver.dpid), ("out", sender.dpid)
         owners = (("network",), *at_switches, ("in", receiver), ("out", sender))
         return [self._pools[*owner, is_tag] for owner in owners]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pwe3app.control.circuit import Route
-from pwe3app.model.network import Network
+from pwe3app.model.network import Link, Network
 from pwe3app.paths.path import Path
 
 HEADROOM = 100
@@ -30,14 +30,16 @@ class Narrowing(NamedTuple):
     bars: frozenset[Bar] = frozenset()
 
     def of(self, network: Network) -> Network:
-        links = dict(network.links)
+        changed: dict[str, Link] = {}
         for name, mtu in self.mtus:
-            links[name] = replace(links[name], mtu=mtu)
+            if link := network.link_named(name):
+                changed[name] = replace(link, mtu=mtu)
         for name, protocol, _ in self.bars:
-            if link := links.get(name):
+            if link := changed.get(name) or network.link_named(name):
                 carried = network.protocols if link.protocols is None else link.protocols
-                links[name] = replace(link, protocols=frozenset(carried) - {protocol})
-        return replace(network, links=links)
+                changed[name] = replace(link, protocols=frozenset(carried) - {protocol})
+        pairs = {name: changed.pop(name) for name, link in list(changed.items()) if link.legs}
+        return replace(network, links={**network.links, **changed}, narrowed=pairs)
 
 
 AS_FILED = Narrowing()
@@ -64,7 +66,7 @@ def on_filed_links(route: Route, network: Network) -> Route:
     """A route that was found in a narrowed network, so that it equals one found in the file's."""
 
     def restored(path: Path) -> Path:
-        steps = (replace(x, link=x.link and network.links[x.link.name]) for x in path.steps)
+        steps = (replace(x, link=x.link and network.link_named(x.link.name)) for x in path.steps)
         return replace(path, steps=tuple(steps))
 
     return Route(*map(restored, route))

@@ -53,11 +53,12 @@ async def why_no_backup(
 
 def _shortage(routes: tuple[Route, ...], reserved: Mapping[Arc, float]) -> str:
     spare = [
-        (link.capacity_mbps - reserved.get((link.name, step.node), 0), link.name)
+        (link.capacity_mbps - reserved.get(arc, 0), arc[0])
         for route in routes
         for path in route
         for step in path.steps
         if (link := step.link) and link.capacity_mbps is not None
+        for arc in step.arcs
     ]
     if not spare:
         return _PASSING

@@ -36,7 +36,8 @@ def search_round_obstacles(
 ) -> Answer:
     """Where the search raises Infeasible only because of them, the error names the first."""
     barred: Barred = frozenset()
-    cause, is_segment = None, ends.a.selection.kind.border or ends.z.selection.kind.border
+    cause, kinds = None, (ends.a.selection.kind, ends.z.selection.kind)
+    may_be_unfit = found or network.underlays or any(x.border or x.is_tunnel for x in kinds)
     while True:
         try:
             answer = search(barred)
@@ -44,7 +45,7 @@ def search_round_obstacles(
             if cause is None:
                 raise
             raise Infeasible(f"{cause}, and no path goes round that") from None
-        routes = _routes_in(answer) if found or is_segment else ()
+        routes = _routes_in(answer) if may_be_unfit else ()
         unfit = [each for route in routes for each in _unfit(network, ends, route, found)]
         if not unfit:
             return answer

@@ -1,6 +1,5 @@
 """From a service to its routes, in one version of the network. Pure, and possibly slow."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,8 +10,8 @@ from pwe3app.control.errors import Infeasible
 from pwe3app.control.planning.capacity import Reservations
 from pwe3app.control.planning.detours import DetourPlanner, Planned
 from pwe3app.control.planning.narrowing import AS_FILED, Bar, Narrowing
-from pwe3app.control.planning.queries import service_queries
-from pwe3app.control.planning.ways import Direction
+from pwe3app.control.planning.queries import as_links, service_queries
+from pwe3app.control.planning.ways import Direction, add_load
 from pwe3app.forwarding.abilities.ability import Findings
 from pwe3app.model.attachment import attach
 from pwe3app.model.limits import MAX_WAYPOINTS
@@ -92,7 +91,7 @@ class Planner:
         queries, backup = self._queries(spec, conditions), None
         spared = shareable(self.network, *working.forward.ends, spec.via)
         for element in exposed(self.network, working, spec.protect, spec.via):
-            links = self._as_links(frozenset(members(self.network, [element]) - spared))
+            links = as_links(self.network, frozenset(members(self.network, [element]) - spared))
             forward, reverse = (_avoiding(each, links) for each in queries)
             with suppress(PathError):
                 if backup is None or not links.isdisjoint(backup.link_names):
@@ -110,7 +109,7 @@ class Planner:
         shared = [x for x in exposed(self.network, working, spec.protect, spec.via) if x in theirs]
         needed = []
         for name in (x for x in shared if not isinstance(x, Risk) and not spec.via):
-            links = self._as_links(frozenset([name]))
+            links = as_links(self.network, frozenset([name]))
             try:
                 self._route(_avoiding(forward, links), _avoiding(reverse, links), pause)
             except PathError:
@@ -155,7 +154,9 @@ class Planner:
             raise Infeasible(self._cause(spec, conditions, pause)) from None
 
     def _queries(self, spec: ServiceSpec, conditions: Conditions) -> tuple[Query, Query]:
-        closed = conditions.unusable | self._beyond_control | self._as_links(conditions.shunned)
+        closed = (
+            conditions.unusable | self._beyond_control | as_links(self.network, conditions.shunned)
+        )
         return service_queries(
             self.network,
             spec,
@@ -220,13 +221,7 @@ class Planner:
 
     def _in_the_way(self, disjoint: Disjoint, via: Sequence[str], *paths: Path) -> frozenset[str]:
         elements = (shared_elements(self.network, path, disjoint, via) for path in paths)
-        return self._as_links(frozenset().union(*elements))
-
-    def _as_links(self, elements: frozenset[str]) -> frozenset[str]:
-        """A switch is avoided through its links, since a domain may have the same name."""
-        links_at = self.network.links_at
-        at_switches = (link.name for name in elements for link in links_at.get(name, ()))
-        return frozenset(name for name in elements if name in self.network.links).union(at_switches)
+        return as_links(self.network, frozenset().union(*elements))
 
     def _mirrors(self, forward: Query, reverse: Query) -> bool:
         """At a border, the two directions may have different stacks."""
@@ -249,7 +244,7 @@ class Planner:
 
     def _lack_of_control(self, link: Link) -> str | None:
         ends = [end for end in link.ends if end.node in self.network.switches]
-        for node, port in ends:
+        for node, port in (end for end in ends if end.node != link.underlay):
             if self.network.switches[node].dpid is None:
                 return why_beyond_control(self.network, node)
             if port is None:
@@ -283,7 +278,5 @@ def _after(other_direction: Path, query: Query) -> Query:
     if query.bandwidth_mbps is None:
         return query
     reserved = dict(query.reserved_mbps)
-    arcs = Counter((step.link.name, step.node) for step in other_direction.steps if step.link)
-    for arc, crossings in arcs.items():
-        reserved[arc] = reserved.get(arc, 0) + crossings * query.bandwidth_mbps
+    add_load(reserved, other_direction.steps, query.bandwidth_mbps)
     return replace(query, reserved_mbps=reserved)

@@ -1,5 +1,6 @@
 """The path queries behind a service."""
 
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,12 @@ def carries_tag(ends: Attachments) -> bool:
     if isinstance(a, Inside):
         return a.wrapping > ETHERNET_BYTES
     return any(carries_vlan(x.kind, y.kind, frames=frames) for x, y in ((a, z), (z, a)))
+
+
+def as_links(network: Network, names: Collection[str]) -> frozenset[str]:
+    """A switch is avoided through its links, since a domain may have the same name."""
+    at_switches = (link.name for name in names for link in network.links_at.get(name, ()))
+    return frozenset(filter(network.link_named, names)).union(at_switches)
 
 
 def service_queries(

@@ -33,7 +33,7 @@ _ridden: dict[tuple[int, int], tuple[Route, Circuit, Circuit]] = {}
 
 def ride(network: Network, ends: Attachments, objective: Objective, transport: int) -> Route:
     a, z = (
-        Stop(x.node, x.ports[0].node, access_link(network, x), bool(x.selection.layers))
+        Stop(x.node, x.ports[0].node, access_link(network, x), x.selection.kind.hands_off)
         for x in (ends.a, ends.z)
     )
     return ride_between(a, z, ends.client, objective, transport)

@@ -90,5 +90,5 @@ def _plain_step(step: Step, network: Network) -> Step:
         step,
         function=step.function and _plain(step.function),
         stack=tuple(each.removesuffix(_PRIME) for each in step.stack),
-        link=step.link and network.links[step.link.name],
+        link=step.link and network.link_named(step.link.name),
     )

@@ -89,14 +89,18 @@ class Ways:
         return self._path.steps[self._skip + hop]
 
     def first_crossings(self) -> list[int]:
-        """The hops that send frames over a link for the first time. No frame gets to a second."""
+        """The hops that send frames over a link for the first time. No frame gets to a second.
+
+        A tunnel port never goes down, so no group could turn away from one.
+        """
         links = [link.name for link in self._path.links[self._skip :]]
-        return [hop for hop in range(len(self._headers)) if links.index(links[hop]) == hop]
+        cabled = (hop for hop in range(len(self._headers)) if self.lane.hops[hop].move.wire)
+        return [hop for hop in cabled if links.index(links[hop]) == hop]
 
     def steps_despite(self, closed: frozenset[str]) -> Sequence[Step]:
         """Where frames go while these links are down, as far as that is known yet."""
         for index, step in enumerate(self._path.steps):
-            if step.link is not None and step.link.name in closed:
+            if step.link is not None and not closed.isdisjoint(step.link.names):
                 taken = (each for each in self.detours if each.step_of(each.forks) == index)
                 return next((each.path.steps for each in taken), self._path.steps[:index])
         return self._path.steps
@@ -161,7 +165,7 @@ class Ways:
         for hop, _ in breaches(self._network, lane):
             return limits.barring(steps[max(hop, first)])
         *headers, handed_over = (template.rewrite.leaving for template in lane.templates)
-        if lane.exit.layers and any(header.stows_tags for header in handed_over):
+        if lane.exit.kind.hands_off and any(header.stows_tags for header in handed_over):
             # It would hand off a pseudowire that the working lane opened only for its own use.
             return limits._replace(stowing=limits.stowing._replace(at_the_source=True))
 
@@ -185,6 +189,10 @@ class Ways:
                 # One of the two may uncover it only to hand it over, with the agreed label.
                 if link != mark:
                     return limits.barring(steps[len(headers) if link is None else link])
+            elif not (lane.hops[link].move.wire and self.lane.hops[mark].move.wire):
+                # In a tunnel it has a fixed number instead, which will do only in another.
+                if lane.hops[link].move.wire or self.lane.hops[mark].move.wire:
+                    return limits.without(steps[link])
             elif link < last and (_arc(steps[link]), mark) not in self._marks_on:
                 marks[link] = mark
             elif marks[link] != mark:
@@ -233,7 +241,7 @@ class Ways:
     def _keeps_to(self, limits: Limits, steps: Sequence[Step], hop: int) -> bool:
         """The search has seen to this for its own way, but not for the rest of another."""
         onward = [step for step in steps[self._skip + hop :] if step.link is not None]
-        if any(step.link and step.link.name in limits.closed for step in onward):
+        if any(step.link and not limits.closed.isdisjoint(step.link.names) for step in onward):
             return False
         if limits.max_delay_ms is not None and _delay(steps) > limits.max_delay_ms:
             return False
@@ -243,7 +251,7 @@ class Ways:
             for step in onward:
                 assert step.link is not None
                 capacity = step.link.capacity_mbps
-                if capacity is not None and load[step.link.name, step.node] > capacity + 1e-9:
+                if capacity is not None and max(map(load.__getitem__, step.arcs)) > capacity + 1e-9:
                     return False
         return not _waypoints_left(self.query.via, steps)
 
@@ -254,9 +262,8 @@ def _arc(step: Step) -> Arc:
 
 
 def add_load(load: dict[Arc, float], steps: Sequence[Step], mbps: float) -> None:
-    for step in steps:
-        if step.link is not None:
-            load[_arc(step)] = load.get(_arc(step), 0) + mbps
+    for arc in (arc for step in steps for arc in step.arcs):
+        load[arc] = load.get(arc, 0) + mbps
 
 
 def _delay(steps: Sequence[Step]) -> float:
@@ -265,7 +272,7 @@ def _delay(steps: Sequence[Step]) -> float:
 
 def _waypoints_left(via: tuple[str, ...], steps: Sequence[Step]) -> tuple[str, ...]:
     for step in steps if via else ():
-        for name in (step.node, step.link and step.link.name):
+        for name in (step.node, *(step.link.names if step.link else ())):
             via = via[1:] if via[:1] == (name,) else via
     return via
 
@@ -281,4 +288,4 @@ def _forms(links: list[Headers]) -> list[object]:
 
 
 def _uncovered_on(links: list[Headers], header: Header, first: int) -> int | None:
-    return next((at for at in range(first, len(links)) if links[at][0] == header), None)
+    return next((at for at in range(first, len(links)) if header in links[at][:1]), None)

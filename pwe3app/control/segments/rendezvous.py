@@ -85,9 +85,8 @@ class Rendezvous:
             samples = samples_for(lane, min(self._mtu, largest_probe_along(self._topology, lane)))
             if not all(hop.dpid in self._topology.found for hop in lane.hops):
                 samples = []  # A switch that answers no test is taken at the file's word.
-            frames = [
-                Frame(first.in_port, x, as_received=True) for x in self._stamped(token, samples)
-            ]
+            port, _ = lane.keyed_ports(0)
+            frames = [Frame(port, x, as_received=True) for x in self._stamped(token, samples)]
             self._probes.send(Inject(first.dpid, frames))
             self.sent[side] = tuple(each.kind.value for each in samples)
 

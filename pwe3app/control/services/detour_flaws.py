@@ -35,7 +35,7 @@ def fault_on(topology: Topology, live: LiveCircuit, detour: Detour) -> str | Non
             return fault
     if total := [loss.reason for loss in losses_on(live, detour) if loss.is_total]:
         return total[0]
-    if topology.obstacles or detour.lane.exit.layers:
+    if topology.obstacles or detour.lane.exit.kind.hands_off:
         working = live.circuit.lanes[detour in live.circuit.detours[1]]
         for shortfall in worse_than(working, detour.lane, topology.lacking):
             if detour.forks <= shortfall.hop <= detour.rejoins:
@@ -77,8 +77,8 @@ def note_up_to_date(topology: Topology, live: LiveCircuit) -> None:
 def drain_on(topology: Topology, detour: Detour) -> str | None:
     for step in detour.steps[:-1] if topology.drained else ():
         assert step.link is not None
-        if step.link.name in topology.drained:
-            return f"link {step.link.name} is drained"
+        if drain := topology.drain_of(step.link):
+            return f"{drain} is drained"
         for end in step.link.ends:
             if end.node in topology.drained:
                 return f"switch {end.node} is drained"
@@ -106,13 +106,16 @@ def _bottleneck_on(topology: Topology, live: LiveCircuit, detour: Detour) -> str
     narrow = topology.narrow_links
     for step in detour.steps[:-1] if narrow else ():
         if spec and step.link and (mtu := narrow.get(step.link.name)):
-            layers = len(step.stack) - 1 + lane.entry.is_inner
+            inside = step.stack[1 : len(step.stack) - bool(step.link.underlay)]
+            layers = len(inside) + lane.entry.is_inner
             most = header_bytes(frames=True, layers=layers, labels=layers) + TAG_OR_LABEL_BYTES
             if spec.mtu + most <= mtu:
                 continue  # As on most links, it fits whatever those headers are.
-            labels = sum(wires.get(layer) is Wire.MPLS for layer in step.stack[1:])
+            labels = sum(wires.get(layer) is Wire.MPLS for layer in inside)
             headers = header_bytes(frames=lane.frames, layers=layers, labels=labels)
-            if isinstance(lane.entry, Inside):
+            if step.link.underlay and not layers:
+                headers = 0
+            elif isinstance(lane.entry, Inside):
                 headers = TAG_OR_LABEL_BYTES * layers + lane.entry.wrapping
             if spec.mtu + headers + TAG_OR_LABEL_BYTES * lane.shape.carries_vlan > mtu:
                 return f"link {step.link.name} has an MTU of only {mtu}"

@@ -126,8 +126,8 @@ def _drain_on(topology: Topology, live: LiveCircuit) -> Reason | None:
             for step in path.steps:
                 if step.node in drains:
                     return Reason(Cause.DRAINED, f"switch {step.node}")
-                if step.link is not None and step.link.name in drains:
-                    return Reason(Cause.DRAINED, f"link {step.link.name}")
+                if step.link is not None and (drain := topology.drain_of(step.link)):
+                    return Reason(Cause.DRAINED, drain)
         for port in filter(topology.border_ports.__contains__, live.ports):
             link = topology.watches[port].link
             if live.service.spec and live.service.spec.holder and topology.is_out_of_use(link):

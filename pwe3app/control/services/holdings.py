@@ -47,6 +47,9 @@ class Holdings:
     def circuits_at(self, port: Port) -> Collection[LiveCircuit]:
         return self._at_port.get(port, ())
 
+    def ports_in_use(self) -> list[Port]:
+        return [port for port, circuits in self._at_port.items() if circuits]
+
     def riding(self, transport: Service) -> Collection[LiveCircuit]:
         return self._riding.get(transport.number, ())
 

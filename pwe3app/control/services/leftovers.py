@@ -70,7 +70,8 @@ class Leftovers:
             if service is None or service.carrier is not None:
                 continue
             own, ports = _ports(service.claims), self._customer_ports(table.dpid, rule)
-            lets_in = Port(table.dpid, rule.match.in_port or 0) in own and rule.match.table < 2
+            entry = self._topology.customers_port(table.dpid, rule.match.in_port or 0)
+            lets_in = entry in own and rule.match.table < 2
             lets_in |= rule.match.table == BOARDING_TABLE
             # A repair's ingress takes the place of the stored one, and its other rules are new.
             owner = service.active.ingress if lets_in and service.active else None
@@ -121,13 +122,13 @@ class Leftovers:
 
     def _hands_out(self, dpid: int, entry: Entry) -> bool:
         actions = entry.actions if isinstance(entry, Rule) else ()
-        ports = [Port(dpid, to) for op, to in actions if op is Op.OUTPUT and to != IN_PORT]
-        return any(port not in self._topology.watches for port in ports)
+        outputs = (to for op, to in actions if op is Op.OUTPUT and to != IN_PORT)
+        return any(self._topology.customers_port(dpid, to) for to in outputs)
 
     def _customer_ports(self, dpid: int, rule: Rule) -> set[Port]:
         outputs = (to for op, to in rule.actions if op is Op.OUTPUT and to != IN_PORT)
-        ports = {Port(dpid, number) for number in (rule.match.in_port, *outputs) if number}
-        return ports - self._topology.watches.keys()
+        numbers = filter(None, (rule.match.in_port, *outputs))
+        return {*filter(None, (self._topology.customers_port(dpid, each) for each in numbers))}
 
 
 def _ports(claims: list[Access] | None) -> set[Port]:

@@ -82,7 +82,7 @@ def describe_overlap(topology: Topology, service: Service) -> str:
 def describe(topology: Topology, route: Route, names: Sequence[str]) -> str:
     """The first few of what is unprotected, and any switch that is the cause."""
     network = topology.network
-    text = _first_few([f"{'link' if x in network.links else 'switch'} {x}" for x in names])
+    text = _first_few([f"{'switch' if x in network.switches else 'link'} {x}" for x in names])
     for step in (step for path in route for step in path.steps):
         switch = network.switches.get(step.node)
         if switch and switch.dpid in topology.groupless and step.link and step.link.name in names:

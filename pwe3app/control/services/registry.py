@@ -129,6 +129,8 @@ class Registry:
     def check_format(self, spec: ServiceSpec) -> None:
         if self.format_obstacle and spec.transport == "shared":
             raise Conflict(f"transport: {self.format_obstacle}")
+        if self.format_obstacle and any(end.vxlan for end in spec.ends):
+            raise Conflict(f"vxlan: {self.format_obstacle}")
         if self.format_obstacle and spec.is_abroad(None):
             raise Conflict(f"domain: {self.format_obstacle}")
 

@@ -21,7 +21,14 @@ from pwe3app.control.store import Record
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.forwarding.detours import compile_with_detours
 from pwe3app.forwarding.lane import Lane
-from pwe3app.forwarding.rules import Placed, Port, cookie_of, cookie_of_transport, key_of
+from pwe3app.forwarding.rules import (
+    Placed,
+    Port,
+    cookie_of,
+    cookie_of_transport,
+    key_of,
+    shared_port,
+)
 from pwe3app.forwarding.templates.ends import null_label_rules
 from pwe3app.model.attachment import INNER_PORTS, Attachments
 from pwe3app.model.network import Network, Profile
@@ -29,6 +36,7 @@ from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.selection import Selection
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.transport import number_of_transport
+from pwe3app.model.underlay import real_port
 from pwe3app.paths.sharing import Element
 
 _COMING = (Stage.RESERVED, Stage.INSTALLED)
@@ -119,7 +127,7 @@ class LiveCircuit:
                 self.ingress.entries += rules.ingress
             self.transit.entries += rules.transit
             self.detour_rules.entries += aside
-        for dpid, port in {x.ports[0]: None for x in self.circuit.lanes if x.entry.layers}:
+        for dpid, port in {x.ports[0]: None for x in self.circuit.lanes if x.entry.kind.hands_off}:
             switch = network.switch_with_dpid.get(dpid)
             if switch and switch.profile is Profile.OVS:  # No other can look at a frame twice.
                 self.ingress.entries += [(dpid, rule) for rule in null_label_rules(port)]
@@ -179,7 +187,10 @@ class LiveCircuit:
 
 
 def _real(ports: Iterable[Port]) -> tuple[Port, ...]:
-    return tuple([port for port in dict.fromkeys(ports) if port.number < INNER_PORTS])
+    """A tunnel also depends on the port that it shares with all the switch's others."""
+    real = [port for port in dict.fromkeys(ports) if port.number < INNER_PORTS]
+    shared = {shared_port(x.dpid, real_port(x.number)): None for x in real if x.number < 0}
+    return (*real, *(port for port in shared if port not in real))
 
 
 class _Attached(NamedTuple):

@@ -51,6 +51,8 @@ class LinkWatch:
     @property
     def must_be_closed(self) -> bool:
         """A link that has fallen silent may have been plugged into a customer's port."""
+        if self.link.legs:  # A tunnel leads to its address, or nowhere.
+            return False
         return self.miscabled is not None or (self.ever_heard and self._missed > _ROUNDS_TO_CLOSE)
 
     @property

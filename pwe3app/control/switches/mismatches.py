@@ -4,7 +4,7 @@ from pwe3app.control.stepping.commands import GARBLED, SwitchFacts
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.abilities.ability import Ability, Findings, in_order
 from pwe3app.forwarding.abilities.needs import needed_for
-from pwe3app.forwarding.rules import Op
+from pwe3app.forwarding.rules import Op, Port
 from pwe3app.model.network import Network, Profile, Switch
 
 _REPORTED_AS = {
@@ -26,8 +26,12 @@ def switch_mismatches(topology: Topology, switch: Switch) -> list[str]:
     facts = topology.facts[switch.dpid]
     missing = [
         f"the switch has no port {port}, which link {link.name} names"
+        if link.underlay is None
+        else f"the switch has no tunnel port {port} for underlay {link.underlay}; "
+        "'pwe3 switch setup' makes it"
         for link, port in ports
-        if port is not None and port not in reported
+        if port is not None
+        if port not in reported or (link.underlay and topology.is_cabled(Port(switch.dpid, port)))
     ]
     failed = _failed_trials(network, switch, topology.found.get(switch.dpid, Findings()))
     garbled = [GARBLED] * facts.is_garbled

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Collection, Iterable, Sequence
 from copy import copy, deepcopy
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
+from itertools import pairwise
 from typing import Any
 
 from pwe3app.control.errors import NotFound
@@ -17,6 +18,7 @@ from pwe3app.model.attachment import INNER_PORTS, MAX_PORT
 from pwe3app.model.network import Link, LinkEnd, Network
 from pwe3app.model.transport import id_of_transport
 from pwe3app.model.typed.names import did_you_mean
+from pwe3app.model.underlay import is_tunnel, real_port
 
 JUMBO_MTU = 9000
 
@@ -63,6 +65,8 @@ class Topology:
         """Those on links to other domains, each with the alias under which it is known there."""
         self.aliases: dict[int, str] = {}
         """The neighbours' switches, by what stands for their dpids."""
+        self._pairs: frozenset[str] = frozenset()
+        """The pair links that are watched: those in use or in trouble, and a ring of members."""
         self._scheduler = scheduler
         self._send = send
         self._on_change = on_change
@@ -83,11 +87,25 @@ class Topology:
     def use(self, network: Network) -> None:
         """Take a new version of the network, and keep what is known of its unchanged links."""
         self._note_well(network.links.keys() - self.network.links.keys())
-        self.network = network
+        self.network, self._pairs = network, self._pairs.union(_ring_of(network))
         self.set_drains(self.drains)
+        self._watch_links()
+
+    def watch_pairs(self, in_use: Iterable[Port]) -> bool:
+        """Given the ports that circuits have. Says whether other pairs are watched from now on."""
+        pairs = frozenset(
+            x.name for x in map(self.link_at, filter(_is_tunnel, in_use)) if x and x.legs
+        )
+        pairs |= {x.link.name for x in self.watches.values() if x.link.legs and x.trouble}
+        before, self._pairs = self._pairs, pairs.union(_ring_of(self.network))
+        if before != self._pairs:
+            self._watch_links()
+        return before != self._pairs
+
+    def _watch_links(self) -> None:
         before, self.watches, self.link_ports = self.watches, {}, {}
         self.border_ports, self.aliases = {}, {}
-        for link in network.links.values():
+        for link in self.links:
             first, second = self._ports_on(link)
             if first is None or second is None:
                 continue
@@ -138,12 +156,29 @@ class Topology:
             return None
         return Port(switch.dpid, end.port)
 
+    def link_at(self, port: Port) -> Link | None:
+        return self.network.link_at(self.name_of(port.dpid), port.number)
+
+    def customers_port(self, dpid: int, number: int) -> Port | None:
+        """The real one, unless a rule's port leads to another switch."""
+        port = Port(dpid, number)
+        if is_tunnel(number):
+            link = self.link_at(port)
+            return None if link and link.legs else Port(dpid, real_port(number))
+        return None if port in self.watches else port
+
+    @property
+    def links(self) -> list[Link]:
+        """Those of the file, and the pair links that are watched."""
+        pairs = filter(None, map(self.network.link_named, sorted(self._pairs)))
+        return [*self.network.links.values(), *pairs]
+
     def name_of(self, dpid: int) -> str:
         switch = self.network.switch_with_dpid.get(dpid)
         return self.aliases.get(dpid, f"{dpid:016x}") if switch is None else switch.name
 
     def name_of_port(self, port: Port) -> str:
-        number = port.number
+        number = real_port(port.number)
         inner = number >= INNER_PORTS and id_of_transport(number - INNER_PORTS)
         return f"{self.name_of(port.dpid)}:{inner or number}"
 
@@ -156,7 +191,13 @@ class Topology:
 
     def is_out_of_use(self, link: Link) -> bool:
         """Whether it is drained, or a switch at its end is."""
-        return not self.drained.isdisjoint((link.name, *(end.node for end in link.ends)))
+        return not self.drained.isdisjoint((*link.names, *(end.node for end in link.ends)))
+
+    def drain_of(self, link: Link) -> str | None:
+        """What is drained of the link itself."""
+        if link.underlay in self.drained:
+            return f"underlay {link.underlay}"
+        return next((f"link {name}" for name in link.names if name in self.drained), None)
 
     # What works
 
@@ -187,6 +228,12 @@ class Topology:
         described = facts.ports.get(port.number) if facts else None
         return self.port_fault(port) is not None and not (described and described.is_blocked)
 
+    def is_cabled(self, port: Port) -> bool:
+        """It reports a speed, which no tunnel port does."""
+        facts = self.facts.get(port.dpid)
+        described = facts.ports.get(port.number) if facts else None
+        return described is not None and described.speed_mbps is not None
+
     def link_fault(self, link: Link) -> str | None:
         """Why it counts as down. One that is held down still carries the frames that it gets."""
         ports = filter(None, map(self.port_at, link.ends))
@@ -204,6 +251,8 @@ class Topology:
 
     def switch_obstacle(self, name: str) -> str | None:
         """Why no new circuit may use this node."""
+        if name in self.network.underlays:
+            return f"underlay {name} is drained" if name in self.drained else None
         switch = self.network.switches.get(name)
         if switch and switch.dpid not in self.ready and name not in self.network.outside:
             return f"switch {name} is not connected"
@@ -215,15 +264,19 @@ class Topology:
             self.switch_obstacle(link.ends[0].node)
             or self.switch_obstacle(link.ends[1].node)
             or self.link_fault(link)
-            or (f"link {link.name} is drained" if link.name in self.drained else None)
+            or (f"{drain} is drained" if self.drained and (drain := self.drain_of(link)) else None)
         )
 
     @property
     def unusable_links(self) -> frozenset[str]:
         if self._unusable is None:
-            links = self.network.links.values()
-            self._unusable = frozenset(link.name for link in links if self.link_obstacle(link))
+            self._unusable = frozenset(filter(None, map(self._name_if_unusable, self.links)))
         return self._unusable
+
+    def _name_if_unusable(self, link: Link) -> str | None:
+        """A pair link that is closed with a spoke need not be named, and slow the search down."""
+        is_implied = link.legs and any(map(self.link_obstacle, link.legs))
+        return link.name if not is_implied and self.link_obstacle(link) else None
 
     @property
     def held_links(self) -> frozenset[str]:
@@ -326,10 +379,14 @@ class Topology:
         else:
             ports[port.number] = is_up
         watch = self.watches.get(port)
-        if watch is None:
-            self._changed([port], bool(is_up))
+        if watch is not None:
+            self.judge(watch)
             return
-        self.judge(watch)
+        spoke = link if (link := self.link_at(port)) and link.underlay else None
+        if spoke:
+            self._note_well([spoke.name])
+            self._judge_switch(port.dpid)
+        self._changed([port] * (2 if spoke else 1), bool(is_up))
 
     def measured(self, watch: LinkWatch, mtu: int | None) -> None:
         before, watch.mtu, watch.is_measured = watch.mtu, mtu, True
@@ -346,6 +403,10 @@ class Topology:
     def port_fault(self, port: Port) -> str | None:
         if port.number >= INNER_PORTS:
             return None
+        if is_tunnel(port.number):  # Frames that were sent out of any other would leave bare.
+            port = Port(port.dpid, real_port(port.number))
+            if self.is_cabled(port):
+                return f"port {self.name_of_port(port)} is no tunnel port"
         ports = self._ports_up.get(port.dpid)
         if ports is None:
             was_down = port in self._last_seen_down.get(port.dpid, ())
@@ -383,3 +444,15 @@ class Topology:
         self.version += 1
         self._sound = set()
         self._unusable = self._faulty = self._mtus = self._unseen = self._held = None
+
+
+def _is_tunnel(port: Port) -> bool:
+    return is_tunnel(port.number)
+
+
+@lru_cache(maxsize=2)
+def _ring_of(network: Network) -> frozenset[str]:
+    """Enough pairs to show an idle member that fails."""
+    rings = ((each, [*each.members]) for each in network.underlays.values())
+    pairs = ((x, pair) for x, ring in rings for pair in pairwise([*ring, *ring[:1]]))
+    return frozenset(x.pair_name(one, other) for x, (one, other) in pairs if one != other)

@@ -74,7 +74,11 @@ class Aftermath:
         """There and back, naming only what remains."""
         remains = self.remains
         kinds = (remains.switches, remains.links, remains.domains, remains.at_risk)
-        avoid = frozenset(name for name in spec.avoid if any(name in kind for kind in kinds))
+        avoid = frozenset(
+            name
+            for name in spec.avoid
+            if remains.link_named(name) or any(name in kind for kind in kinds)
+        )
         return [replace(query, avoid=avoid) for query in service_queries(self.network, spec)]
 
     def _lacking(self, spec: ServiceSpec, queries: list[Query], reserved: Reserved) -> Why | None:
@@ -99,7 +103,10 @@ class Aftermath:
         return Conditions(self.failure.links, frozenset(), reserved)
 
     def _too_full(self, route: Route, mbps: float, reserved: Reserved) -> tuple[str, ...]:
-        crossings = Counter((s.link, s.node) for path in route for s in path.steps if s.link)
+        steps = (step for path in route for step in path.steps)
+        crossings = Counter(
+            x for step in steps if step.link for x in step.link.arcs_from(step.node)
+        )
         return _once(
             link.name
             for (link, node), times in crossings.items()

@@ -11,7 +11,7 @@ from pwe3app.model.typed.names import did_you_mean
 
 
 class Part(NamedTuple):
-    kind: Literal["link", "switch", "risk", "domain"]
+    kind: Literal["link", "switch", "risk", "underlay", "domain"]
     name: str
 
     def __str__(self) -> str:
@@ -50,7 +50,7 @@ def single_failures(network: Network) -> list[Failure]:
     parts = (
         *(Part("link", name) for name in network.links),
         *(Part("switch", name) for name in network.own_switches),
-        *(Part("risk", name) for name in network.at_risk),
+        *(_risk(network, name) for name in network.at_risk),
     )
     return [_failure(network, (part,)) for part in parts]
 
@@ -71,12 +71,16 @@ def named_failure(network: Network, names: Iterable[str]) -> Failure:
 
 
 def _parts_named(network: Network, name: str) -> Iterator[Part]:
-    if name in network.links or name in network.switches:
+    if name in network.links or (name in network.switches and name not in network.underlays):
         yield Part("link" if name in network.links else "switch", name)
     if name in network.at_risk:
-        yield Part("risk", name)
+        yield _risk(network, name)
     if name in network.domains:
         yield Part("domain", name)
+
+
+def _risk(network: Network, name: str) -> Part:
+    return Part("underlay" if name in network.underlays else "risk", name)
 
 
 def _failure(network: Network, parts: tuple[Part, ...]) -> Failure:
@@ -85,7 +89,7 @@ def _failure(network: Network, parts: tuple[Part, ...]) -> Failure:
         if kind == "domain":
             names.update(each.name for each in network.switches.values() if each.domain == name)
         else:
-            names.update(network.at_risk[name] if kind == "risk" else [name])
+            names.update(network.at_risk[name] if kind in ("risk", "underlay") else [name])
     switches = frozenset(names & network.switches.keys())
     at_switches = (link.name for name in switches for link in network.links_at[name])
     return Failure(parts, switches, frozenset(names - switches).union(at_switches))

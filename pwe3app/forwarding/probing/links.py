@@ -31,7 +31,7 @@ from pwe3app.forwarding.rules import (
 )
 from pwe3app.forwarding.stamps import STAMP
 from pwe3app.model.network import Link, Network, Wire
-from pwe3app.model.underlay import is_tunnel
+from pwe3app.model.underlay import is_tunnel, real_port
 
 _CLOSED = PRIORITY + 20
 _LISTENING = PRIORITY + 21
@@ -105,7 +105,7 @@ def probe_rules(port: Port, covers: Iterable[Cover] = (), alias: Port | None = N
     answer = echo if alias else (report, *echo)
     rules = {
         Rule(cover.match(port.number, address), actions, COOKIE_PREFIX): None
-        for cover in (BARE, *covers)
+        for cover in (BARE, *(() if is_tunnel(port.number) else covers))
         for address, actions in ((_PROBE_ADDRESS, answer), (_ECHO_ADDRESS, (report,)))
     }
     if alias:
@@ -115,7 +115,7 @@ def probe_rules(port: Port, covers: Iterable[Cover] = (), alias: Port | None = N
     # does with each frame on this port by source address. Traces and path checks depend on that: a
     # barrier does not flush the cache, and their probes would otherwise follow a customer's cached
     # frames past the rule that is to catch them.
-    lldp = Match(FIRST_TABLE, PRIORITY + 4, port.number, UNTAGGED, Ethertype.LLDP)
+    lldp = Match(FIRST_TABLE, PRIORITY + 4, real_port(port.number), UNTAGGED, Ethertype.LLDP)
     return [*rules, Rule(lldp._replace(eth_src=_LLDP_ECHO_SOURCE), (report,), COOKIE_PREFIX)]
 
 

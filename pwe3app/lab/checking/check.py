@@ -8,6 +8,7 @@ from typing import Any
 
 from pwe3app.forwarding.wire import client_of
 from pwe3app.lab import traffic
+from pwe3app.lab.cabling import place_of
 from pwe3app.lab.checking.findings import Findings, Outcome, judged
 from pwe3app.lab.checking.probing import Prober, Way
 from pwe3app.lab.errors import LabError, Timeout, wait_for
@@ -82,7 +83,7 @@ def _check_frames(lab: Lab, prober: Prober, service: Mapping[str, Any], into: Fi
     a, z = spec.ends
     try:
         for end in spec.ends:
-            lab.cabling.customer_plugs(end.at)
+            lab.cabling.customer_plugs(place_of(end))
     except LabError as error:
         into.outcomes.append(Outcome("frames", "skipped", str(error)))
         return
@@ -90,7 +91,9 @@ def _check_frames(lab: Lab, prober: Prober, service: Mapping[str, Any], into: Fi
     there = Way(into.name, a, z, *_path_of(lab.network, service["forward"]), rides)
     back = Way(into.name, z, a, *_path_of(lab.network, service["reverse"]), rides)
     fault = prober.send(there, spec.mtu) or prober.send(back, spec.mtu)
-    if carries_frames(client_of(there.path)) and a.selection == z.selection == WHOLE_PORT:
+    if carries_frames(client_of(there.path)) and all(
+        x.vxlan or x.selection == WHOLE_PORT for x in spec.ends
+    ):
         for way in there, back:
             fault = fault or prober.send_tagged(way, _SMALL_PACKET)
     success = f"{spec.mtu:,} bytes of payload, byte for byte, both ways"
@@ -102,8 +105,11 @@ def _check_frames(lab: Lab, prober: Prober, service: Mapping[str, Any], into: Fi
 
 
 def _check_ip(lab: Lab, spec: ServiceSpec) -> Iterator[Outcome]:
-    a, z = (lab.cabling.customer_plugs(end.at)[0].node for end in spec.ends)
-    if a == z or any(end.selection not in (WHOLE_PORT, UNTAGGED_FRAMES) for end in spec.ends):
+    a, z = (lab.cabling.customer_plugs(place_of(end))[0].node for end in spec.ends)
+    if a == z or any(
+        end.selection.outline not in (WHOLE_PORT, UNTAGGED_FRAMES) or end.pseudowire
+        for end in spec.ends
+    ):
         yield Outcome(
             "ping and TCP", "skipped", "they need two hosts on whole ports or untagged ends"
         )
@@ -123,7 +129,7 @@ def _path_of(network: Network, path: Mapping[str, Any]) -> tuple[Path, frozenset
     def step_of(step: Mapping[str, Any], link_name: str) -> Step:
         switch = network.switches.get(step["node"])
         functions = {str(each): each for each in switch.functions} if switch else {}
-        link = network.links.get(link_name)
+        link = network.link_named(link_name)
         return Step(step["node"], functions.get(step["function"]), tuple(step["stack"]), link)
 
     steps = tuple(map(step_of, path["steps"], [*path["links"], ""]))

@@ -30,6 +30,8 @@ class Crossing(NamedTuple):
     fault: str | None
     clears_tags: bool
     """Whether the sender takes tags off to get at a label."""
+    tunnel: str | None = None
+    """On an underlay, what was seen round those headers: ``vxlan 7``."""
 
     def to_dict(self) -> dict[str, Any]:
         headers = None if self.captured is None else [each._asdict() for each in self.captured]

@@ -8,10 +8,12 @@ from typing import NamedTuple
 from pwe3app.forwarding.rules import Ethertype
 from pwe3app.forwarding.wire import client_of, wire_layout
 from pwe3app.lab import frames
+from pwe3app.lab.cabling import place_of
 from pwe3app.lab.checking.findings import Crossing
 from pwe3app.lab.lab import Lab
 from pwe3app.lab.tap import Tap
 from pwe3app.model.framing import carries_frames
+from pwe3app.model.network import Link
 from pwe3app.model.selection import Vlan
 from pwe3app.model.service import End
 from pwe3app.paths.path import Path
@@ -64,7 +66,7 @@ class Prober:
         steps = way.path.steps
         layout = wire_layout(self._lab.network, way.path, way.clearing, rides=way.rides)
         legs = [
-            (step, following, headers, self._link_tap(step.link.name, following.node))
+            (step, following, headers, self._tap_before(step.link, following.node))
             for step, following, headers in zip(steps, steps[1:], layout, strict=False)
             if step.link is not None
         ]
@@ -77,16 +79,26 @@ class Prober:
         for index, (step, following, headers, tap) in enumerate(legs):
             assert step.link is not None
             seen = self._await(tap, self._serial_in(frame), 0)
+            tunnel = None
+            if seen is not None and step.link.underlay:
+                underlay = self._lab.network.underlays[step.link.underlay]
+                tunnel, seen = frames.read_tunnel(seen, underlay, step.node, following.node)
             captured = None if seen is None else frames.read_headers(seen, headers, clients)
             fault = None
-            if captured is None:
+            if captured is None or (step.link.underlay and tunnel is None):
                 fault = "nothing came" if seen is None else f"not as predicted: {seen[:60].hex()}"
             function = None if step.function is None else str(step.function)
             ends = (step.link.name, step.node, following.node)
             crossings.append(
-                Crossing(*ends, function, step.stack, captured, fault, index in way.clearing)
+                Crossing(
+                    *ends, function, step.stack, captured, fault, index in way.clearing, tunnel
+                )
             )
         return crossings
+
+    def _tap_before(self, link: Link, node: str) -> Tap:
+        """On an underlay, that is the router's cable to the node."""
+        return self._link_tap(link.arcs_from(node)[0][0].name, node)
 
     def strays(self) -> dict[str, str]:
         """The services whose frames reached a host that they were not meant for, and that host."""
@@ -95,12 +107,14 @@ class Prober:
             for serial in map(self._serial_in, tap.frames()):
                 if serial is not None:
                     way = self._sent[serial]
-                    if plug not in self._lab.cabling.customer_plugs(way.destination.at):
+                    if plug not in self._lab.cabling.customer_plugs(place_of(way.destination)):
                         strays[way.service] = plug.node
         return strays
 
     def _deliver(self, way: Way, size: int, tci: int | None = None) -> tuple[bytes, str | None]:
-        source, destination = (self._customer_tap(end.at) for end in (way.source, way.destination))
+        source, destination = (
+            self._customer_tap(place_of(end)) for end in (way.source, way.destination)
+        )
         for _ in range(_ATTEMPTS):
             serial = len(self._sent)
             self._sent.append(way)

@@ -61,7 +61,9 @@ def _print_crossings(console: Console, network: Network, crossings: Sequence[Cro
         table.add_column(heading, overflow="fold")
     notes = {"Innermost first.": None}
     for each in crossings:
-        for layer in filter(network.is_emulated, each.stack[1:]):
+        for layer in filter(
+            network.is_emulated, each.stack[1 : len(each.stack) - bool(each.tunnel)]
+        ):
             notes[f"Emulated: {layer} rides as {network.protocols[layer]}."] = None
         if any(header.form is Form.PSEUDOWIRE for header in each.captured or ()):
             notes["A PW label brings a new Ethernet header."] = None
@@ -69,7 +71,7 @@ def _print_crossings(console: Console, network: Network, crossings: Sequence[Cro
             notes["A tag over a bare client keeps services apart."] = None
         if each.clears_tags:
             notes[_CLEARING.format(each.sender)] = None
-        headers = ", ".join(map(_header_text, each.captured or ()))
+        headers = ", ".join([*map(_header_text, each.captured or ()), *filter(None, [each.tunnel])])
         table.add_row(
             f"{each.sender} > {each.receiver}",
             f"[{', '.join(each.stack)}]",

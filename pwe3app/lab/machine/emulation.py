@@ -1,6 +1,6 @@
 """Open vSwitch daemons and a Mininet network, both inside a sandbox."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from mininet.net import Mininet
@@ -60,26 +60,30 @@ def start_switches(sandbox: Sandbox, net: Mininet, obeyed: Mapping[str, Sequence
     """As ``net.start()``, except that errors count. ``obeyed`` has each switch's controllers."""
     for switch in net.switches:
         switch.start([each for each in net.controllers if each.name in obeyed[switch.name]])
-    _Switch.batchStartup(net.switches, run=lambda line, **_: sandbox.run("sh", "-c", line))
+    if net.switches:
+        _Switch.batchStartup(net.switches, run=lambda line, **_: sandbox.run("sh", "-c", line))
     failed = sandbox.run("ovs-vsctl", "--bare", "--columns=error", "list", "Interface").strip()
     if failed:
         raise LabError(f"Open vSwitch could not add a port: {failed.splitlines()[0]}")
 
 
-def start_bfd(sandbox: Sandbox, cabling: Cabling, interval_ms: int) -> None:
+def start_bfd(home_of: Callable[[str], Sandbox], cabling: Cabling, interval_ms: int) -> None:
     """On the links between switches. Returns once it is up on all of them."""
     network = cabling.network
-    interfaces = [
-        plug.interface
-        for name, cable in cabling.cables.items()
-        if name in network.links and can_run_bfd(network, network.links[name])
-        for plug in cable.plugs
-    ]
-    settings = (("--", "set", "interface", name, *bfd_settings(interval_ms)) for name in interfaces)
-    sandbox.run("ovs-vsctl", "init", *(word for command in settings for word in command))
+    by_daemon: dict[Sandbox, list[str]] = {}
+    for name, cable in cabling.cables.items():
+        is_fit = name in network.links and can_run_bfd(network, network.links[name])
+        for plug in cable.plugs if is_fit else ():
+            by_daemon.setdefault(home_of(plug.node), []).append(plug.interface)
+    for sandbox, interfaces in by_daemon.items():
+        settings = (("--", "set", "interface", x, *bfd_settings(interval_ms)) for x in interfaces)
+        sandbox.run("ovs-vsctl", "init", *(word for command in settings for word in command))
 
     def is_up() -> bool:
-        return sandbox.run("ovs-appctl", "bfd/show").count("Forwarding: true") == len(interfaces)
+        return all(
+            sandbox.run("ovs-appctl", "bfd/show").count("Forwarding: true") == len(interfaces)
+            for sandbox, interfaces in by_daemon.items()
+        )
 
     wait_for(is_up, "BFD to come up", 60)
 
@@ -90,7 +94,7 @@ def hasten_reconnection(sandbox: Sandbox) -> None:
     Open vSwitch 3.1 takes the setting only if it changes while the switch is connected.
     """
     rows = sandbox.run("ovs-vsctl", "--bare", "--columns=_uuid", "list", "Controller").split()
-    for milliseconds in (2000, 1000):
+    for milliseconds in (2000, 1000) if rows else ():
         settings = (f"-- set Controller {row} max_backoff={milliseconds}" for row in rows)
         sandbox.run("ovs-vsctl", *" ".join(settings).split())
 

@@ -11,6 +11,7 @@ import tempfile
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from copy import copy
 from pathlib import Path
 from typing import Self
 
@@ -21,6 +22,7 @@ from pwe3app.lab.machine.datapath import Datapath, kernel_obstacle
 _CLONE_NEWNET = 0x40000000
 _OPEN_FILES = 16384
 """Each switch takes several. But mnexec closes every possible one, so a huge limit stalls it."""
+_OVS_FOLDERS = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
 
 _PACKAGE_OF = {
     "ovs-vswitchd": "openvswitch-switch",
@@ -96,7 +98,7 @@ class Sandbox:
             stdout=subprocess.DEVNULL,
             start_new_session=True,
         )
-        names = (janitor.MARK, "OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
+        names = (janitor.MARK, *_OVS_FOLDERS)
         self.variables = dict.fromkeys(names, str(self.folder)) | {"OVS_CTL_TIMEOUT": "120"}
         self.namespace = _new_namespace()
         self._daemons: list[subprocess.Popen[bytes]] = []
@@ -112,6 +114,14 @@ class Sandbox:
             daemon.kill()
             daemon.wait()
         os.close(self.namespace)
+
+    def annex(self, name: str, namespace: int) -> Self:
+        """For a further Open vSwitch, in that namespace. Its daemons end with ours."""
+        annex = copy(self)
+        annex.folder, annex.namespace = self.folder / name, namespace
+        annex.variables = self.variables | dict.fromkeys(_OVS_FOLDERS, str(annex.folder))
+        annex.folder.mkdir()
+        return annex
 
     @contextmanager
     def entered(self) -> Iterator[None]:

@@ -118,6 +118,14 @@ class Filing:
             for name in filed.own_switches
             if name not in connected
         ]
+        reported = {
+            (self._name_of[x.dpid], y.number) for x in self._survey.switches for y in x.ports
+        }
+        self.differences += [
+            f"switch {end.node} has no tunnel port {end.port} for underlay {spoke.underlay}"
+            for spoke in filed.spokes.values()
+            if (end := spoke.ends[0]).node in connected and end not in reported
+        ]
         confirmed = {self._take_cable(cable) for cable in self._survey.cables}
         self.differences += [
             f"link {link.name} ({link.ends[0]} to {link.ends[1]}) is in the file, and no probe "

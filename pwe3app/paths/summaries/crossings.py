@@ -209,8 +209,9 @@ def _in_whole_numbers(links: Sequence[Link]) -> tuple[dict[str, tuple[int, ...]]
         link.name: (Fraction(str(link.cost)), Fraction(str(link.delay_ms))) for link in links
     }
     scales = [lcm(*{pair[index].denominator for pair in written.values()}) for index in range(2)]
+    hops = {link.name: len(link.legs) or 1 for link in links}
     return {
-        name: (1, 0, int(cost * scales[0]), int(delay * scales[1]))
+        name: (hops[name], 0, int(cost * scales[0]), int(delay * scales[1]))
         for name, (cost, delay) in written.items()
     }, scales
 

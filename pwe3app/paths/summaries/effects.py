@@ -27,13 +27,15 @@ class Hop(NamedTuple):
     profile: Profile
     max_labels: int
     mtu: float = inf
+    is_tunnel: bool = False
 
     @classmethod
     def over(cls, network: Network, switch: Switch, function: Function, link: Link | None) -> "Hop":
         if link is None:
             return cls(function, switch.profile, label_limit(switch))
         labels = min(label_limit(network.switches[end.node]) for end in link.ends)
-        return cls(function, switch.profile, labels, inf if link.mtu is None else link.mtu)
+        mtu = inf if link.mtu is None else link.mtu
+        return cls(function, switch.profile, labels, mtu, link.underlay is not None)
 
 
 class Effects:
@@ -102,10 +104,13 @@ class Effects:
         """``before`` and ``after`` are layers only, without the client."""
         had, labels = (sum(each in self._labels for each in layers) for layers in (before, after))
         switch = Switch("", profile=hop.profile)
+        inside = after[:-1] if hop.is_tunnel else after  # The MTU has made room for its IP header.
+        sent = {"layers": len(inside), "labels": sum(each in self._labels for each in inside)}
+        is_bare = hop.is_tunnel and not inside
         here = (
             max(hop.max_labels - labels, -1),
-            hop.mtu - header_bytes(frames=True, layers=len(after), labels=labels),
-            hop.mtu - header_bytes(frames=False, layers=len(after), labels=labels),
+            hop.mtu - (0 if is_bare else header_bytes(frames=True, **sent)),
+            hop.mtu - (0 if is_bare else header_bytes(frames=False, **sent)),
             can_change_labels(switch, frames=True, before=had, after=labels),
         )
         return Room._make(map(min, room, here))

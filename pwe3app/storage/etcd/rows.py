@@ -79,8 +79,10 @@ def needs_latest_format(stored: Stored) -> bool:
         (stored.declared or {}).values(),
         stored.network.services.values() if stored.network else (),
     )
-    return bool(stored.network and stored.network.domain) or any(
-        spec.transport == "shared" or type(spec) is not ServiceSpec or spec.is_abroad(None)
+    return bool(stored.network and (stored.network.domain or stored.network.underlays)) or any(
+        spec.transport == "shared"
+        or type(spec) is not ServiceSpec
+        or any(end.domain or end.vxlan for end in spec.ends)
         for spec in specs
     )
 
