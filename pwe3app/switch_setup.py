@@ -62,7 +62,8 @@ tunnel() {
   shift 3
   ovs-vsctl --may-exist add-port "$bridge" "$name" -- set interface "$name" type="$kind" \\
     ofport_request="$number" options:remote_ip=flow options:key=flow "$@"
-  [ "$(interface_on "$number")" = "$name" ] || { ovs-vsctl get interface "$name" error >&2; return 1; }
+  [ "$(interface_on "$number")" = "$name" ] ||
+    { ovs-vsctl get interface "$name" error >&2; return 1; }
 }
 
 # The userspace datapath tunnels only from an address on one of its bridges. So the interface that
@@ -77,11 +78,13 @@ own_address() {
   addresses=$(ip -o address show dev "$uplink" scope global | awk '{ print $4 }')
   routes=$(for v in 4 6; do ip -$v route show dev "$uplink" | grep -v 'proto kernel' |
     sed -E "s/ (expires [^ ]+|linkdown)//g; s/^/-$v route replace /"; done)
-  ovs-vsctl add-br "$outer" -- set bridge "$outer" datapath_type=netdev -- add-port "$outer" "$uplink"
+  ovs-vsctl add-br "$outer" -- set bridge "$outer" datapath_type=netdev \\
+    -- add-port "$outer" "$uplink"
   ip link set dev "$outer" up
   for each in $addresses; do
     ip address del "$each" dev "$uplink"
-    case $each in *:*) ip address add "$each" dev "$outer" nodad ;; *) ip address add "$each" dev "$outer" ;; esac
+    case $each in *:*) at_once=nodad ;; *) at_once= ;; esac
+    ip address add "$each" dev "$outer" $at_once
   done
   echo "$routes" | while read -r route; do [ -z "$route" ] || ip $route dev "$outer"; done
   # Linux still gets a copy of each packet on the interface, and must ignore it.
@@ -199,7 +202,7 @@ def _ports(network: Network, switch: str, choices: Choices) -> dict[int, _Port]:
     tunnels: dict[int, _Port] = {}
     for spec in network.services.values():
         ends = attach(network, spec)
-        for end, (node, number) in ((end, x) for end in (ends.a, ends.z) for x in end.ports):
+        for end, (node, number) in ((x, y) for x in (ends.a, ends.z) for y in x.ports):
             if node == switch and number is not None:
                 customer_mtus[number] = max(spec.mtu, customer_mtus.get(number, 0))
                 if end.selection.kind.is_tunnel:

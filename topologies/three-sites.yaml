@@ -14,7 +14,7 @@ switches:
   pe2: {dpid: 2, functions: [adapt ethernet in ip, adapt ethernet in mpls]}
   pe3: {dpid: 3, functions: [adapt ethernet in ip]}
 
-hosts: [hq, plant, shop, backup]
+hosts: {hq: {}, plant: {}, shop: {}, backup: {}}
 
 links:
   - {ends: [hq, "pe1:1"]}

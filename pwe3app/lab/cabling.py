@@ -59,7 +59,7 @@ class Cabling:
     labels: Mapping[str, str]
     """The name in Mininet of each switch, host and underlay."""
     vxlan_ends: Mapping[str, tuple[Link, Vxlan]]
-    """By its test host, each one's spoke. That host is cabled to the underlay's router."""
+    """By its test host, each one's spoke. That host's cable leads to the underlay's router."""
 
     @property
     def members(self) -> list[str]:

@@ -58,11 +58,12 @@ def load_with_lines(file: str) -> tuple[Network, list[Problem], dict[tuple[str, 
         document = _document(file, problems)
         network = _network(document)
     lines = {}
-    for key in ("protocols", "peers", "switches", "hosts", "services"):
+    for key in ("protocols", "peers", "switches", "hosts", "underlays", "services"):
         section = document.child(key)
         parse = values.word if key == "protocols" else values.name
         lines.update({(key, parse(name)): section.line_of(name) for name in section.values})
-    for key, names in (("links", network.links), ("summaries", network.summaries)):
+    cables = [name for name in network.links if name not in network.spokes]
+    for key, names in (("links", cables), ("summaries", network.summaries)):
         for name, (_, line) in zip(names, document.items(key), strict=True):
             lines[key, name] = line
     return network, problems.warnings, lines

@@ -44,9 +44,10 @@ export const endParts = (end) => (typeof end === "string" ? { at: end } : end);
 
 /** @param {Api.Service["a"]} end */
 export function endText(end) {
-  const { at: place, domain, vlan, inner_vlan: inner, pseudowire } = endParts(end);
+  const { at: place, domain, vlan, inner_vlan: inner, pseudowire, vxlan } = endParts(end);
   const at = domain ? `${place} in ${domain}` : place;
   if (pseudowire) return `${at} hand-off`;
+  if (vxlan) return `${at} to ${vxlan.remote} VNI ${vxlan.vni}`;
   if (!vlan) return at;
   return vlan === "untagged" ? `${at} untagged` : `${at} VLAN ${vlan}${inner ? `.${inner}` : ""}`;
 }

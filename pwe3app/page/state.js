@@ -13,7 +13,7 @@
 /**
  * A path as the map draws it.
  * @typedef {object} Route
- * @property {{steps: {node: string}[], links: string[], state?: string}} path
+ * @property {{steps: {node: string, underlay?: string | null}[], links: string[], state?: string}} path
  * @property {"active" | "backup" | "detour"} role
  * @property {"forward" | "reverse"} direction
  * @property {boolean} isShown

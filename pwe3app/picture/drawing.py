@@ -280,6 +280,8 @@ def _caption(stop: Step | Fold) -> tuple[str, str]:
 def _link_label(stop: Step | Fold) -> str:
     """Only a name that says more than the two ends do."""
     link = stop.link if isinstance(stop, Step) else None
+    if link is not None and link.underlay:
+        return shortened(f"underlay {link.underlay}")
     if link is None or link.name == link_name(*(end.node for end in link.ends)):
         return ""
     return shortened(link.name)

@@ -20,6 +20,7 @@ from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import CONTROLLER, Port
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.underlay import TunnelPort, is_tunnel, real_port, tunnel_port, with_key
 from pwe3app.storage.etcd import rows
 from pwe3app.storage.records import RecordReader
 from pwe3app.storage.sqlite_store import SqliteStore
@@ -52,6 +53,8 @@ class World:
         self.searches = 0
         self.boxes = {}
         self.cables = {}
+        self.addresses = {}
+        """Of each member's tunnel port, with its underlay."""
         self.lossy = set()
         self.writes = []
         self.log = []
@@ -67,12 +70,18 @@ class World:
 
     def build(self, network):
         for name, switch in network.switches.items():
+            if name in network.underlays:
+                continue
             ports = [link.end_at(name).port for link in network.links_at[name]]
             self.boxes.setdefault(name, Box(switch.dpid, [])).ports.update(
                 dict.fromkeys(ports, True)
             )
         for link in filter(network.joins_switches, network.links.values()):
-            self.cables.update({link.ends[0]: link.ends[1], link.ends[1]: link.ends[0]})
+            if link.underlay is None:
+                self.cables.update({link.ends[0]: link.ends[1], link.ends[1]: link.ends[0]})
+        for spoke in network.spokes.values():
+            underlay = network.underlays[spoke.underlay]
+            self.addresses[spoke.ends[0]] = underlay.name, underlay.members[spoke.ends[0].node]
 
     # The controller
 
@@ -245,7 +254,7 @@ class World:
 
     def _report(self, box, port, frame):
         if box.may_report(self.now):
-            self.core.frame_received(Port(box.dpid, port), frame, self.now)
+            self.core.frame_received(Port(box.dpid, with_key(port, 0)), frame, self.now)
 
     # Frames
 
@@ -265,10 +274,21 @@ class World:
         return left
 
     def _transmit(self, switch, port, frame, hops_left=64):
-        if not self.boxes[switch].ports.get(port) or (switch, port) in self.lossy:
+        """A tunnel has the faults of its switch's port, and those of its port with the key 0."""
+        if not self.boxes[switch].ports.get(real_port(port)):
             return []
-        if (frame := self.filters.get((switch, port), bytes)(frame)) is None:
-            return []
+        for place in {(switch, real_port(port)), (switch, with_key(port, 0))}:
+            if place in self.lossy or (frame := self.filters.get(place, bytes)(frame)) is None:
+                return []
+        if is_tunnel(port) and (own := self.addresses.get((switch, real_port(port)))):
+            _, remote, key = tunnel_port(port)
+            for (member, number), address in self.addresses.items():
+                if address == (own[0], remote):
+                    arrival, is_up = (
+                        TunnelPort(number, own[1], key),
+                        self.boxes[member].ports[number],
+                    )
+                    return self.receive(member, arrival.number, frame, hops_left) if is_up else []
         if far := self.cables.get((switch, port)):
             return self.receive(*far, frame, hops_left)
         return [(switch, port, frame)]
@@ -278,7 +298,7 @@ class World:
         if end.at in self.network.hosts:
             return (*self.network.links_at[end.at][0].end_opposite(end.at), end.vlan)
         switch, port = end.at.split(":")
-        return switch, int(port), end.vlan
+        return switch, with_key(end.selection.on_port(int(port)), end.selection.key), end.vlan
 
     def reached_from(self, place):
         switch, port, vlan = place

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from pwe3app.forwarding.rules import CONTROLLER, IN_PORT, Group, Op, Rule
+from pwe3app.model.underlay import is_tunnel, real_port
 
 TPIDS = (b"\x81\x00", b"\x88\xa8")
 MPLS = (0x8847, 0x8848)
@@ -261,7 +262,7 @@ def forward(entries, in_port, frame, is_live=lambda port: True, make=USERSPACE):
                 metadata = value
             elif op is not Op.OUTPUT:
                 packet.apply(op, value)
-            elif value != in_port or value == CONTROLLER:
+            elif value != in_port or value == CONTROLLER or is_tunnel(value):
                 sent.append((in_port if value == IN_PORT else value, packet.sent()))
 
     with suppress(Dropped):
@@ -292,7 +293,7 @@ def _lookup(rules, table, fields):
         for rule in rules
         if rule.match.table == table
         and not rule.match.other_fields
-        and rule.match.in_port in (None, fields["in_port"])
+        and rule.match.in_port in (None, fields["in_port"], real_port(fields["in_port"]))
         and all(_agrees(rule.match, *field) for field in fields.items())
     ]
     hits.sort(key=lambda rule: -rule.match.priority)

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from itertools import count
 from typing import NamedTuple
 
+from pwe3app.lab.cabling import place_of
 from pwe3app.model.attachment import attach
 
 UNICAST = "02aa00000002"
@@ -76,7 +77,7 @@ def faults_in_delivery(lab, services=None):
     A service with a warning need not deliver the kinds that it names, nor deliver them intact.
     """
     with ExitStack() as stack:
-        ends = {end.at for spec in lab.network.services.values() for end in spec.ends}
+        ends = {place_of(end) for spec in lab.network.services.values() for end in spec.ends}
         trial = _Trial({at: stack.enter_context(lab.tap(at)) for at in ends})
         for name, service in (services or lab.services()).items():
             spec = lab.network.services[name]
@@ -117,22 +118,24 @@ class _Trial:
         for index, (name, kind) in enumerate(KINDS.items()):
             frame = self.frame(f"{way}, {name}", kind)
             priority = 0 if is_ip else index % 8
-            self.taps[source.at].send(with_tag(frame, source.vlan, priority))
+            self.taps[place_of(source)].send(with_tag(frame, source.vlan, priority))
             arriving = with_tag(frame, destination.vlan, priority if source.vlan else 0)
             belongs = kind.is_ip or not is_ip
             if belongs or kind.counts_as_ip:
-                self.allowed[destination.at].add(arriving)
+                self.allowed[place_of(destination)].add(arriving)
             if is_warned and kind.is_warned_of(None not in (source.vlan, destination.vlan)):
-                self.may_be_altered[frame[-8:]] = destination.at
+                self.may_be_altered[frame[-8:]] = place_of(destination)
             elif belongs and kind.labels <= room_for_labels:
                 owed[arriving] = name
         if source.vlan is not None:
             for vlan in None, UNUSED_VLAN:
                 stray = self.frame(f"{way}, outside its VLAN", KINDS["IPv4"])
-                self.taps[source.at].send(with_tag(stray, vlan, 0))
+                self.taps[place_of(source)].send(with_tag(stray, vlan, 0))
 
-        received = self.received[destination.at]
-        while owed.keys() - received.keys() and (frame := self.taps[destination.at].receive(2)):
+        received = self.received[place_of(destination)]
+        while owed.keys() - received.keys() and (
+            frame := self.taps[place_of(destination)].receive(2)
+        ):
             received[frame] += 1
         if lost := [name for frame, name in owed.items() if frame not in received]:
             self.faults.append(f"{way}: did not arrive intact: {', '.join(lost)}")

@@ -95,7 +95,8 @@ def _has_words(
 ) -> bool:
     tags = (f"{key}={text} {key}: {text}" for key, text in spec.tags.items())
     vlans = (end.vlan for end in spec.ends if isinstance(end.vlan, str))
-    kinds = ("hand-off" for end in spec.ends if end.pseudowire)
+    kinds = ["hand-off" for end in spec.ends if end.pseudowire]
+    kinds += (f"vxlan {x.vxlan.remote} vni {x.vxlan.vni}" for x in spec.ends if x.vxlan)
     places = _places(core, service, spec)
     text = _folded(
         "\n".join((service.name, spec.description or "", *places, *tags, *vlans, *kinds))

@@ -14,6 +14,7 @@ from pwe3app.control.services.status import State
 from pwe3app.forwarding.abilities.ability import Ability
 from pwe3app.model.network import Profile, Wire
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.underlay import Encapsulation
 from pwe3app.paths.query import Objective
 
 
@@ -55,6 +56,7 @@ class Step(BaseModel):
     offer: Offer | None = None
     function: str | None
     stack: list[str] = Field(description="What leaves the node, innermost protocol first")
+    underlay: str | None = Field(default=None, description="The one that its next link crosses")
     clears_tags: bool = Field(
         default=False, description="In a service: the switch takes tags off to get at the label"
     )
@@ -322,6 +324,24 @@ class Link(BaseModel):
     state: Literal["up", "down"]
     reason: str | None
     drained: bool
+    underlay: str | None = Field(description="Its second node, if it joins a member to one")
+
+
+class Pair(BaseModel):
+    name: str = Field(description="As in a path's links")
+    nodes: list[str]
+    measured_mtu: int | None = Field(description="Inside the tunnel")
+    state: Literal["up", "down"]
+    reason: str | None
+
+
+class Underlay(BaseModel):
+    name: str
+    wire: Encapsulation
+    members: dict[str, str] = Field(description="Each switch's address")
+    risks: list[str]
+    drained: bool
+    pairs: list[Pair] = Field(description="Those that are probed")
 
 
 class UnknownSwitch(BaseModel):
@@ -350,6 +370,7 @@ class Topology(BaseModel):
     switches: list[Switch]
     hosts: list[Host]
     links: list[Link]
+    underlays: list[Underlay]
     unknown_dpids: list[int] = Field(description="Connected, but not in the network file")
     unknown_switches: list[UnknownSwitch] = Field(description="The same, and what is known of them")
 

@@ -35,6 +35,7 @@ from pwe3app.model.network import Host, Link, Switch
 from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.transport import id_of_transport
+from pwe3app.model.underlay import Underlay
 from pwe3app.paths.path import Path
 from pwe3app.picture import stack_picture
 
@@ -285,6 +286,7 @@ def topology_view(core: Controller) -> Json:
             "state": "down" if fault else "up",
             "reason": fault,
             "drained": link.name in topology.drained,
+            "underlay": link.underlay,
         }
 
     unknown = [
@@ -304,11 +306,37 @@ def topology_view(core: Controller) -> Json:
             name: {"wire": wire, "emulated": network.is_emulated(name)}
             for name, wire in network.protocols.items()
         },
-        "switches": map(switch_view, network.switches.values()),
+        "switches": (
+            switch_view(x) for k, x in network.switches.items() if k not in network.underlays
+        ),
         "hosts": map(_host_view, network.hosts.values()),
         "links": map(link_view, network.links.values()),
+        "underlays": [_underlay_view(core, each) for each in network.underlays.values()],
         "unknown_dpids": [each["dpid"] for each in unknown],
         "unknown_switches": unknown,
+    }
+
+
+def _underlay_view(core: Controller, underlay: Underlay) -> Json:
+    topology = core.topology
+    pairs = [
+        {
+            "name": link.name,
+            "nodes": [end.node for end in link.ends],
+            "measured_mtu": topology.measured_mtu(link),
+            "state": "down" if (fault := topology.link_fault(link)) else "up",
+            "reason": fault,
+        }
+        for link in topology.links
+        if link.legs and link.underlay == underlay.name
+    ]
+    return {
+        "name": underlay.name,
+        "wire": underlay.wire,
+        "members": {switch: str(address) for switch, address in underlay.members.items()},
+        "risks": sorted(topology.network.risks_of(underlay.name)),
+        "drained": underlay.name in topology.drained,
+        "pairs": pairs,
     }
 
 

@@ -27,6 +27,14 @@ def _hand_off(_: click.Context, __: click.Parameter, text: str | None) -> dict[s
     raise click.BadParameter(f"'{text}' is not like 777,888,02:00:00:00:00:99")
 
 
+def _vxlan(_: click.Context, __: click.Parameter, text: str | None) -> dict[str, object] | None:
+    if text is None:
+        return None
+    if found := re.fullmatch(r"([^,]+),([0-9]{1,9})", "".join(text.split())):
+        return {"remote": found[1], "vni": int(found[2])}
+    raise click.BadParameter(f"'{text}' is not like 203.0.113.9,42")
+
+
 def _tags(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, str] | None:
     pairs = (text.partition("=") for text in texts)
     return {key.strip(): value for key, _, value in pairs} or None
@@ -57,6 +65,12 @@ _OPTIONS = (
         "Hand off at {}: the label that we take, the label that we send, and the next hop.",
         callback=_hand_off,
         metavar="IN,OUT,MAC",
+    ),
+    *_at_each_end(
+        "vxlan",
+        "End at {} in somebody else's VXLAN device: its address, and the VNI.",
+        callback=_vxlan,
+        metavar="ADDRESS,VNI",
     ),
     *_at_each_end("domain", "The peer in whose network {} is.", metavar="PEER"),
     click.option(

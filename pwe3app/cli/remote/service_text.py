@@ -266,6 +266,8 @@ def end_text(end: str | Json) -> str:
         words.append(f"inner {inner}")
     if agreed := end.get("pseudowire"):
         words.append("to {next_hop} (label in {label_in}, out {label_out})".format_map(agreed))
+    if device := end.get("vxlan"):
+        words.append("to {remote} (VNI {vni})".format_map(device))
     return " ".join(words)
 
 

@@ -11,6 +11,7 @@ from functools import partial
 from ipaddress import ip_address
 
 from mininet.net import Mininet
+from mininet.node import Node
 
 from pwe3app.lab.cabling import Cabling
 from pwe3app.lab.machine.datapath import Datapath
@@ -23,18 +24,19 @@ from pwe3app.model.underlay import Address, Underlay
 from pwe3app.switch_setup import Choices, setup_script
 
 _VXLAN_PORT = 4789
+_GATEWAY_IN_A_PREFIX = 0x5033_5033_5033
 
 
 class Underlays:
     def __init__(self, sandbox: Sandbox, cabling: Cabling, net: Mininet, undo: ExitStack) -> None:
-        self._sandbox, self._cabling, self._undo = sandbox, cabling, undo
+        self._sandbox, self._cabling, self._net, self._undo = sandbox, cabling, net, undo
         self.machines: dict[str, Sandbox] = {}
         """By the name of the member, or of the router's underlay."""
         for index, name in enumerate([*cabling.members, *cabling.network.underlays]):
-            namespace = os.open(f"/proc/{net[cabling.labels[name]].pid}/ns/net", os.O_RDONLY)
+            namespace = os.open(f"/proc/{self._node(name).pid}/ns/net", os.O_RDONLY)
             undo.callback(os.close, namespace)
             self.machines[name] = annex = sandbox.annex(f"m{index}", namespace)
-            net[cabling.labels[name]].cmd(f"export OVS_RUNDIR={annex.folder}")  # For the prompt.
+            self._node(name).cmd(f"export OVS_RUNDIR={annex.folder}")  # For the prompt.
 
     def start(
         self,
@@ -45,6 +47,8 @@ class Underlays:
         """``controllers`` has the ports that each switch is to connect to."""
         for name, underlay in network.underlays.items():
             self._run(name, self._router_commands(underlay))
+        for host in self._cabling.vxlan_ends:
+            self._node(host).configDefault()
         with ThreadPoolExecutor() as pool:
             start = partial(self._start_member, network)
             members = self._cabling.members
@@ -80,35 +84,36 @@ class Underlays:
         ends = self._cabling.vxlan_ends.values()
         return list({ip_address(x.remote): None for y, x in ends if y.underlay == underlay.name})
 
-    def _neighbours(self, underlay: Underlay, address: Address) -> tuple[str, str, str]:
-        """The router's address and a member's on the cable between them, and how to add one."""
-        index = list(self._cabling.network.underlays).index(underlay.name)
-        if address.version == 4:
-            return f"169.254.{index}.1", f"169.254.{index}.2", "/30"
-        return f"fd50:33:{index}::1", f"fd50:33:{index}::2", "/64 nodad"
+    def _gateway(self, underlay: Underlay, member: Address) -> Address:
+        """Before 3.4, userspace Open vSwitch sends IPv6 from its address in the gateway's prefix."""
+        if member.version == 6:
+            return ip_address(int(member) >> 64 << 64 | _GATEWAY_IN_A_PREFIX)
+        return ip_address(f"169.254.{[*self._cabling.network.underlays].index(underlay.name)}.1")
 
     def _router_commands(self, underlay: Underlay) -> Iterator[str]:
         cabling = self._cabling
         yield "echo 1 >/proc/sys/net/ipv4/ip_forward; echo 0 >/proc/sys/net/ipv4/conf/all/rp_filter"
         for switch, address in underlay.members.items():
             device = cabling.cables[underlay.spoke_name(switch)].plugs[1].interface
-            gateway, _, how = self._neighbours(underlay, address)
+            gateway = self._gateway(underlay, address)
             yield f"ethtool -K {device} tx off >/dev/null"  # The userspace switch checks the sums.
-            yield f"ip address add dev {device} {gateway}{how} noprefixroute"
+            yield f"ip address add dev {device} {gateway}" + " nodad" * (address.version == 6)
             if address.version == 6:
                 yield "echo 1 >/proc/sys/net/ipv6/conf/all/forwarding"
                 yield f"ip address add dev {device} fe80::1/64 nodad"
             yield f"ip route add {address} dev {device}"
         yield from (f"ip address add {each} dev lo" for each in self._remotes(underlay))
-        for index, (host, (spoke, end)) in enumerate(cabling.vxlan_ends.items()):
+        for host, (spoke, end) in cabling.vxlan_ends.items():
             if spoke.underlay == underlay.name:
-                cable, member = cabling.cables[host], underlay.members[spoke.ends[0].node]
+                # A device of Linux's takes the place of the host's cable, and keeps its socket here.
+                (own, ours), mtu = cabling.cables[host].plugs, cabling.cables[host].mtu
+                member, pid = underlay.members[spoke.ends[0].node], self._node(host).pid
                 tunnel = f"id {end.vni} local {end.remote} remote {member} dstport {_VXLAN_PORT}"
-                yield f"ip link add vx{index} mtu {cable.mtu} up type vxlan {tunnel} nolearning"
-                yield f"ip link add br{index} up type bridge mcast_snooping 0"
-                for device in f"vx{index}", cable.plugs[1].interface:
-                    yield f"ip link set dev {device} master br{index}"
-                    yield f"bridge link set dev {device} learning off"
+                yield f"ip link del {ours.interface}"
+                yield f"ip link add {own.interface} netns {pid} mtu {mtu} type vxlan {tunnel} nolearning"
+
+    def _node(self, name: str) -> Node:
+        return self._net[self._cabling.labels[name]]
 
     def _start_member(self, network: Network, switch: str, datapath: Datapath) -> None:
         cabling, commands = self._cabling, list[str]()
@@ -116,12 +121,14 @@ class Underlays:
             if (address := underlay.members.get(switch)) is None:
                 continue
             device = cabling.cables[underlay.spoke_name(switch)].plugs[0].interface
-            gateway, own, how = self._neighbours(underlay, address)
+            gateway = self._gateway(underlay, address)
+            own = (
+                [f"{address}/64 nodad"]
+                if address.version == 6
+                else [f"{gateway + 1}/30", f"{address}"]
+            )
             commands += [f"ethtool -K {device} tx off >/dev/null"]
-            commands += [f"ip address add dev {device} {own}{how}"]
-            commands += [
-                f"ip address add dev {device} {address}" + " nodad" * (address.version == 6)
-            ]
+            commands += [f"ip address add dev {device} {each}" for each in own]
             others = {*underlay.members.values(), *self._remotes(underlay)} - {address}
             commands += [f"ip route replace {each} via {gateway} dev {device}" for each in others]
         cables = [x for name, x in cabling.cables.items() if name not in network.spokes]

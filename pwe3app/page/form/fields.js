@@ -15,6 +15,7 @@ import { state } from "../state.js";
  */
 
 const HAND_OFF = /** @type {const} */ (["label_in", "label_out", "next_hop"]);
+const VXLAN = /** @type {const} */ (["remote", "vni"]);
 
 /**
  * The controller reads units and decimal commas, and says what is wrong with anything else.
@@ -151,13 +152,16 @@ const end = (title, which) => ({
       ["ends", part("label_in", "Label in", "slim", "")],
       ["ends", part("label_out", "Label out", "slim", "")],
       ["ends", part("next_hop", "Next hop", "whole", "The MAC address of the other router")],
+      ["ends", part("remote", "VXLAN device", "wide", "Its IP address")],
+      ["ends", part("vni", "VNI", "slim", "")],
     ];
   },
   write: (key, /** @type {Api.Service["a"]} */ value) => {
-    const { at, domain, vlan, inner_vlan, pseudowire } = endParts(value);
+    const { at, domain, vlan, inner_vlan, pseudowire, vxlan } = endParts(value);
     const parts = [
       ...Object.entries({ domain, vlan, inner_vlan }),
       ...HAND_OFF.map((name) => [name, pseudowire?.[name]]),
+      ...VXLAN.map((name) => [name, vxlan?.[name]]),
     ];
     return {
       [key]: at,
@@ -170,14 +174,13 @@ const end = (title, which) => ({
       parts
         .map((name) => [name, typed(texts[`${key}_${name}`])])
         .filter(([, value]) => value !== undefined);
-    const [parts, handOff] = [given(["vlan", "inner_vlan"]), given(HAND_OFF)];
+    const parts = given(["vlan", "inner_vlan"]);
     if (texts[`${key}_domain`]) parts.push(["domain", texts[`${key}_domain`]]);
-    if (handOff.length)
-      return {
-        at: texts[key],
-        ...Object.fromEntries(parts),
-        pseudowire: Object.fromEntries(handOff),
-      };
+    for (const [name, fields] of Object.entries({
+      pseudowire: given(HAND_OFF),
+      vxlan: given(VXLAN),
+    }))
+      if (fields.length) parts.push([name, Object.fromEntries(fields)]);
     return parts.length ? { at: texts[key], ...Object.fromEntries(parts) } : texts[key];
   },
 });

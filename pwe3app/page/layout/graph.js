@@ -3,7 +3,7 @@
 /**
  * @typedef {object} Node
  * @property {string} name
- * @property {"switch" | "host" | "peer"} kind A peer stands for all that its domain hides.
+ * @property {"switch" | "host" | "peer" | "underlay"} kind A peer stands for all that its domain hides.
  * @property {string | null} domain
  * @property {boolean} foreign It is a border of a domain that is known only by its summary.
  * @property {Api.Position | null} position
@@ -19,11 +19,12 @@
  * What the layout and the drawn shapes depend on. Live state is not part of it.
  * @param {Api.Topology} topology
  */
-export function shapeOf({ switches, hosts, links, peers }) {
+export function shapeOf({ switches, hosts, links, peers, underlays }) {
   return JSON.stringify([
     peers.map((each) => [each.name, each.neighbours]),
     switches.map((each) => [each.name, each.domain, each.position, each.functions, each.foreign]),
     hosts.map((each) => [each.name, each.position]),
+    underlays.map((each) => each.name),
     links.map((each) => [each.name, each.nodes, each.oneway]),
   ]);
 }
@@ -32,13 +33,14 @@ export function shapeOf({ switches, hosts, links, peers }) {
 export function buildGraph(topology) {
   /** @type {Map<string, Node>} */
   const nodes = new Map();
-  /** @type {(kind: Node["kind"], entry: Api.Host | Api.Switch) => void} */
+  /** @type {(kind: Node["kind"], entry: Api.Host | Api.Switch | Api.Underlay) => void} */
   const add = (kind, entry) => {
-    const usual = { domain: null, foreign: false, functions: [] };
+    const usual = { domain: null, foreign: false, position: null, functions: [] };
     nodes.set(entry.name, { ...usual, ...entry, kind, x: 0, y: 0, peers: new Set() });
   };
   for (const each of topology.switches) add("switch", each);
   for (const each of topology.hosts) add("host", each);
+  for (const each of topology.underlays) add("underlay", each);
 
   /** @type {Map<string, Link>} */
   const links = new Map();
@@ -63,6 +65,18 @@ export function buildGraph(topology) {
   const members = [...nodes.values()].filter((node) => node.domain);
   return { nodes, links, domains: Map.groupBy(members, (node) => node.domain ?? "") };
 }
+
+/**
+ * The names of the lines that a path takes. Across an underlay, those are two members' links to it.
+ * @param {{links: string[], steps: {node: string, underlay?: string | null}[]}} path
+ */
+export const linesOf = ({ links, steps }) =>
+  links.map((name, index) => {
+    const { underlay } = steps[index];
+    return underlay
+      ? steps.slice(index, index + 2).map(({ node }) => `${underlay}:${node}`)
+      : [name];
+  });
 
 /**
  * The name of the line between a peer and one of its borders, or another peer.

@@ -1,7 +1,7 @@
 // The map: ties the layout, the shapes and the camera to the page's state.
 
 import { byId, closest, svg } from "../dom.js";
-import { buildGraph, shapeOf } from "../layout/graph.js";
+import { buildGraph, linesOf, shapeOf } from "../layout/graph.js";
 import { layOut } from "../layout/layout.js";
 import { state, watch } from "../state.js";
 import { Camera } from "./camera.js";
@@ -86,7 +86,10 @@ function showNetwork() {
 
 function showEmphasis() {
   const nodes = nodesOnRoutes();
-  const links = (state.routes?.paths ?? []).flatMap(({ path }) => path.links);
+  const links = (state.routes?.paths ?? []).flatMap(({ path }) => [
+    ...linesOf(path).flat(),
+    ...path.steps.flatMap((step) => step.underlay ?? []),
+  ]);
   element.classList.toggle("has-route", nodes.length > 0);
   mark("on-route", [...nodes.map((node) => node.name), ...links]);
   mark("chosen", chosenNames());

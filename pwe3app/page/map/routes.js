@@ -2,7 +2,7 @@
 // of its own, so that loops and backups can be followed.
 
 import { svg } from "../dom.js";
-import { hiddenWay } from "../layout/graph.js";
+import { hiddenWay, linesOf } from "../layout/graph.js";
 import { alongCurve } from "./geometry.js";
 import { sizeAt } from "./scene.js";
 
@@ -61,8 +61,15 @@ export function routeShapes(scene, paths, scale) {
  * @returns {Hop[]}
  */
 function hopsOf(path, { nodes, links }) {
-  return path.links.flatMap((name, index) => {
+  return linesOf(path).flatMap(([name, onward], index) => {
     const [from, to] = path.steps.slice(index, index + 2).map((step) => nodes.get(step.node));
+    if (onward) {
+      return [links.get(name), links.get(onward)].flatMap((link, at) =>
+        link
+          ? [{ number: index + 1, link, origin: at ? link.to : link.from, lane: 0, offset: 0 }]
+          : [],
+      );
+    }
     const cable = links.get(name);
     // A peer's step goes by way of the border switch, where the map has that.
     const [near, far] = [from, to].map((node) =>

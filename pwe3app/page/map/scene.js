@@ -145,6 +145,13 @@ export class Scene {
     for (const { name, reason } of topology.peers) {
       if (!switches.has(name)) this.shapeOf(name)?.classList.toggle("offline", Boolean(reason));
     }
+    for (const { name, drained, pairs } of topology.underlays) {
+      const shape = this.#drawn({ name });
+      shape.classList.toggle("drained", drained);
+      shape.querySelector(".cut")?.remove();
+      if (pairs.some((each) => each.state === "down"))
+        shape.append(svg("use", { href: "#cut", class: "cut", x: -13, y: 13 }));
+    }
     for (const {
       name,
       connected,
@@ -210,7 +217,7 @@ function nodeShape({ name, kind, functions }, hue) {
   const group = svg("g", { class: `node ${kind} ${hue ?? ""}`, "data-name": name });
   if (kind === "host") {
     group.append(svg("circle", { class: "body", r: 8 }));
-  } else if (kind === "peer") {
+  } else if (kind === "peer" || kind === "underlay") {
     const d = "M-9 10a7 7 0 0 1 -1 -14a10 10 0 0 1 19 -1a7.5 7.5 0 0 1 1 15Z";
     group.append(svg("path", { class: "body", d }));
   } else {

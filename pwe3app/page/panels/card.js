@@ -25,12 +25,13 @@ function show() {
   ];
   const card = byId("card");
   const peer = network?.topology.peers.find((each) => each.name === name);
-  card.hidden = !(device || host || link || peer);
+  const underlay = network?.topology.underlays.find((each) => each.name === name);
+  card.hidden = !(device || host || link || peer || underlay);
   if (!network || card.hidden) return;
 
   const links = network.topology.links.filter((each) => each.nodes.includes(name));
-  const element = device?.foreign ? undefined : (device ?? link);
-  render(card, [device, link, host, peer, state.condition, state.canWrite], () => [
+  const element = device?.foreign ? undefined : (device ?? link ?? underlay);
+  render(card, [device, link, host, peer, underlay, state.condition, state.canWrite], () => [
     h(
       "div",
       { class: "heading" },
@@ -44,6 +45,7 @@ function show() {
       host && facts({ Host: `speaks ${host.protocols.join(", ")}` }),
       link && linkDetails(link),
       peer && peerDetails(peer),
+      underlay && underlayDetails(underlay),
       links.length > 0 && linkList(name, links),
     ),
     element &&
@@ -54,6 +56,21 @@ function show() {
         drainButton(element),
       ),
   ]);
+}
+
+/** @param {Api.Underlay} subject */
+function underlayDetails({ wire, members, pairs, drained }) {
+  const sound = pairs.filter((each) => each.state === "up" && each.measured_mtu);
+  return [
+    pairs.map(({ reason }) => reason && note("down", reason)),
+    facts({
+      Underlay: [wire.toUpperCase(), drained && stateMark("degraded", "drained")],
+      Members: lines(Object.entries(members).map((member) => member.join(" at "))),
+      "Measured MTU": lines(
+        sound.map((each) => `${each.nodes.join(" to ")}: ${each.measured_mtu}`),
+      ),
+    }),
+  ];
 }
 
 /** @param {Api.Switch} subject */
@@ -216,7 +233,7 @@ function jumpTo(name, label = name) {
   return button(label, onclick, { class: "text" });
 }
 
-/** @param {Api.Switch | Api.Link} element */
+/** @param {Api.Switch | Api.Link | Api.Underlay} element */
 function drainButton({ name, drained }) {
   const path = route`drains/${name}`;
   /** @returns {Promise<Notice>} */

@@ -12,7 +12,7 @@ export function startHealth() {
 
 function show() {
   if (!state.network) return;
-  const { switches, hosts, links, peers } = state.network.topology;
+  const { switches, hosts, links, peers, underlays } = state.network.topology;
   const sizes = [
     counted(switches.length, "switch", "switches"),
     counted(hosts.length, "host"),
@@ -25,6 +25,12 @@ function show() {
       switches.filter((each) => !each.connected && !each.foreign),
       "switch offline",
       "switches offline",
+    ],
+    [
+      "down",
+      underlays.filter(({ pairs }) => pairs.some((each) => each.state === "down")),
+      "underlay ailing",
+      "underlays ailing",
     ],
     ["down", peers.filter((each) => each.reason), "peer silent", "peers silent"],
     ["down", links.filter((each) => each.state === "down"), "link down", "links down"],

@@ -27,7 +27,8 @@ Z_ENDS = [
 ]
 """All services draw from these, so ends change hands. Some VLANs are also marks of ours."""
 SETS = {"at": "h1", **_SET}, {"at": "pe2:1", **_SET}
-ENDS = [End(**each) for each in (*A_ENDS, *Z_ENDS, *SETS)]
+VXLAN_ENDS = [{"at": "pe2:22", "vxlan": {"remote": "203.0.113.9", "vni": vni}} for vni in (1, 2)]
+ENDS = [End(**each) for each in (*A_ENDS, *Z_ENDS, *SETS, *VXLAN_ENDS)]
 
 USUAL = {"refuses": lambda entry: False, "disk_is_full": False, "is_limited": False}
 FILTERS = [
@@ -58,6 +59,12 @@ def network_for(seed):
         links[4] |= {"vlans": "100-102", "protocols": ["vlan"]}
     if seed % 2:
         links.append({"ends": ["bridge:3", "pe2:5"], "name": "bridge3", "capacity_mbps": CAPACITY})
+    if seed % 5 in (0, 3):
+        members = {f"{name}:22": f"192.0.2.{n}" for n, name in enumerate(("pe1", "pe2", "far2"), 1)}
+        network["underlays"] = {"wan": {"members": members, "capacity_mbps": CAPACITY}}
+        more = ["adapt ethernet in ip", "adapt ip in ip", "pass ip", "adapt mpls in ip"]
+        for name in "pe1", "pe2", "far2":
+            switches[name] |= {"functions": [*switches[name]["functions"], *more], "profile": "ovs"}
     return network
 
 
@@ -90,11 +97,12 @@ class Story:
 
     def random_spec(self, name):
         rng = self.rng
-        a, z = SETS if rng.random() < 0.08 else (rng.choice(A_ENDS), rng.choice(Z_ENDS))
+        far = Z_ENDS + VXLAN_ENDS * bool(self.world.network.underlays)
+        a, z = SETS if rng.random() < 0.08 else (rng.choice(A_ENDS), rng.choice(far))
         present = self.may_be[name][-1]
         if present and rng.random() < 0.5:
             a, z = (end.model_dump() for end in present.ends)
-        may_be_ip = a.get("vlan") != _SET["vlan"] and not z.get("pseudowire")
+        may_be_ip = a.get("vlan") != _SET["vlan"] and not (z.get("pseudowire") or z.get("vxlan"))
         others = [each for each in NAMES if each != name and self.may_be[each][-1]]
         fields = random_fields(rng, others, may_be_ip=may_be_ip, sharing=self.sharing)
         return ServiceSpec(a=a, z=z, **fields)
@@ -141,6 +149,10 @@ class Story:
         box, spec = world.boxes[switch], self.random_spec(name)
         several = {each: self.random_spec(each) for each in rng.sample(NAMES, 2)}
         ends = rng.sample(world.network.links[link].ends, rng.randint(1, 2))
+        if world.network.underlays and rng.random() < 0.4:
+            members = rng.sample([*world.network.underlays["wan"].members], 2)
+            pair = world.network.pair_link("wan", *members)
+            link, ends = pair.legs[0].name, rng.sample(pair.ends, rng.randint(1, 2))
         refuses = rng.choice([lambda _: rng.random() < 0.5, lambda entry: isinstance(entry, Group)])
         filters, drained = (
             dict.fromkeys(ends, rng.choice(FILTERS)),

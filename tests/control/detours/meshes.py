@@ -23,6 +23,26 @@ RARE = [
 ]
 
 
+def with_an_underlay(mesh, seed):
+    """Some of its switches become members, and any may learn to handle IP as an outer layer."""
+    rng, switches = random.Random(seed), mesh["switches"]
+    ends = {spec[end]["at"].partition(":")[0] for spec in mesh["services"].values() for end in "az"}
+    members = sorted({*rng.sample(sorted(switches), 3), *(x for x in ends if rng.random() < 0.6)})
+    for name, switch in switches.items():
+        more = ["pass ip", "adapt ip in ip", "adapt ethernet in ip", "convert ip to mpls"]
+        more += [f"adapt {x} in {y}" for layer in WIRES for x, y in ((layer, "ip"), ("ip", layer))]
+        more = [each for each in more if rng.random() < (0.4 if name in members else 0.15)]
+        more += ["convert mpls to ip"] * ("convert ip to mpls" in more)
+        switch["functions"] = list(dict.fromkeys([*switch["functions"], *more]))
+        switch["profile"] = "ovs" if name in members else switch["profile"]
+    address = rng.choice(["192.0.2.{}", "2001:db8::{}"])
+    by_port = {f"{name}:30": address.format(n) for n, name in enumerate(members, 1)}
+    mesh["links"] = [link for link in mesh["links"] if rng.random() < 0.7]
+    device = {"at": f"{members[-1]}:30", "vxlan": {"remote": address.format(99), "vni": 1}}
+    mesh["services"]["cloud"] = {"a": "s1:23", "z": device, "fast_reroute": True, "max_depth": 4}
+    return mesh | {"underlays": {"wan": {"members": by_port}}}
+
+
 def random_mesh(seed, *, rare_ends=False):
     """A network file's content, with a service of each kind. Not every one has a path."""
     rng = random.Random(seed)

@@ -36,7 +36,7 @@ def world_of(seed):
 
 @contextmanager
 def cut_unheard(world, links):
-    ends = [end for name in links for end in world.network.links[name].ends]
+    ends = [end for name in links for end in world.network.links[name].ends if end.port]
     before = {end: world.boxes[end.node].ports[end.port] for end in ends}
     for switch, port in ends:
         world.boxes[switch].ports[port] = False
