@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pwe3app.model.attachment import attach
 from pwe3app.model.limits import DEFAULT_MTU
 from pwe3app.model.network import Link, Network
-from pwe3app.model.underlay import Address, Encapsulation
+from pwe3app.model.underlay import Address, Encapsulation, Underlay
 
 BFD_INTERVAL_MS = 300
 """Shorter intervals raise false alarms while the daemon takes thousands of rules."""
@@ -53,7 +53,7 @@ _TUNNEL_FUNCTIONS = """\
 tunnel() {
   number=$1 kind=$2
   if name=$(interface_on "$1" 2>/dev/null); then
-    case $(ovs-vsctl get interface "$name" type) in vxlan | gre) ;; *)
+    case $(ovs-vsctl get interface "$name" type) in vxlan | gre | ip6gre) ;; *)
       echo "port $1 is $name, and no tunnel port" >&2; return 1 ;;
     esac
   else
@@ -125,7 +125,7 @@ class Choices:
 class _Port(NamedTuple):
     use: str
     settings: list[str]
-    wire: Encapsulation | None = None
+    tunnel_type: str | None = None
     address: Address | None = None
     """Of a tunnel port that is in an underlay."""
 
@@ -167,7 +167,7 @@ def _lines(network: Network, switch: str, choices: Choices) -> Iterator[str]:
     yield _comment(f"Prepares Open vSwitch as switch {switch}. Run it as root on that machine.")
     yield from ("set -ef", f"bridge={bridge}", "failed=0", "", _FUNCTIONS)
     ports = _ports(network, switch, choices)
-    yield from [_TUNNEL_FUNCTIONS] * any(port.wire for port in ports.values())
+    yield from [_TUNNEL_FUNCTIONS] * any(port.tunnel_type for port in ports.values())
     yield "# In-band control would flood some of a customer's frames to every port."
     yield f"ovs-vsctl --may-exist add-br {bridge} -- set bridge {bridge} {' '.join(settings)}\n"
     for number, port in sorted(ports.items()):
@@ -177,10 +177,10 @@ def _lines(network: Network, switch: str, choices: Choices) -> Iterator[str]:
             )
         yield _comment(f"Port {number}: {port.use}")
         columns = " ".join([f"ofport_request={number}", *port.settings])
-        if port.wire:
-            name = quote(choices.interfaces.get(number, f"{port.wire}-{dpid:x}-{number}"))
+        if kind := port.tunnel_type:
+            name = quote(choices.interfaces.get(number, f"{kind}-{dpid:x}-{number}"))
             yield from [f"own_address {port.address} &&"] * bool(port.address)
-            yield f"tunnel {' '.join([str(number), port.wire, name, *port.settings])} || failed=1\n"
+            yield f"tunnel {' '.join([str(number), kind, name, *port.settings])} || failed=1\n"
         elif number in choices.interfaces:
             name = quote(choices.interfaces[number])
             yield f"ovs-vsctl --may-exist add-port {bridge} {name} \\"
@@ -206,7 +206,7 @@ def _ports(network: Network, switch: str, choices: Choices) -> dict[int, _Port]:
             if node == switch and number is not None:
                 customer_mtus[number] = max(spec.mtu, customer_mtus.get(number, 0))
                 if end.selection.kind.is_tunnel:
-                    tunnels[number] = _Port("for VXLAN ends", [_CHECKSUMS], Encapsulation.VXLAN)
+                    tunnels[number] = _Port("for VXLAN ends", [_CHECKSUMS], "vxlan")
     for number, mtu in customer_mtus.items():
         ports[number] = _Port("for customers", _mtu(mtu) if mtu > DEFAULT_MTU else [])
 
@@ -215,10 +215,7 @@ def _ports(network: Network, switch: str, choices: Choices) -> dict[int, _Port]:
         if number is None:
             raise UnfitSwitch(f"link '{link.name}' needs a port at '{switch}' in the network file")
         if link.underlay:
-            underlay = network.underlays[link.underlay]
-            address = underlay.members[switch]
-            settings = [f"options:local_ip={address}", *[_CHECKSUMS] * (address.version == 6)]
-            tunnels[number] = _Port(f"underlay {underlay.name}", settings, underlay.wire, address)
+            tunnels[number] = _members_port(network.underlays[link.underlay], switch)
             continue
         if link.mtu is not None:
             settings = _mtu(link.mtu)
@@ -233,6 +230,16 @@ def _ports(network: Network, switch: str, choices: Choices) -> dict[int, _Port]:
             use += "" if is_fit else ", which BFD would not cross"
         ports[number] = _Port(use, settings)
     return ports | tunnels
+
+
+def _members_port(underlay: Underlay, switch: str) -> _Port:
+    address, kind = underlay.members[switch], underlay.wire.value
+    settings = [f"options:local_ip={address}"]
+    if address.version == 6 and underlay.wire is Encapsulation.GRE:
+        kind = "ip6gre"
+    elif address.version == 6:
+        settings.append(_CHECKSUMS)
+    return _Port(f"underlay {underlay.name}", settings, kind, address)
 
 
 def _mtu(size: int) -> list[str]:

@@ -45,7 +45,9 @@ def states(lab):
 
 
 @pytest.mark.parametrize(
-    ("wire", "address"), [("vxlan", "2001:db8::{}"), ("gre", "192.0.2.{}")], ids=["vxlan6", "gre4"]
+    ("wire", "address"),
+    [("vxlan", "2001:db8::{}"), ("gre", "192.0.2.{}"), ("gre", "2001:db8::{}")],
+    ids=["vxlan6", "gre4", "gre6"],
 )
 def test_frames_leave_the_underlay_and_enter_it_again(open_lab, wire, address):
     lab = open_lab(chain(wire, address))
@@ -92,6 +94,6 @@ def test_a_random_network_carries_what_is_up(open_lab, seed):
     found = [each for each in check_services(lab) if each.carries_traffic]
 
     assert found
-    assert [each.to_dict() for each in found if "failed" in str(each.outcomes)] == []
+    assert [(x.name, y) for x in found for y in x.outcomes if y.result == "failed"] == []
     running = {k: x for k, x in lab.services().items() if x["state"] in ("up", "degraded")}
     assert faults_in_delivery(lab, running) == []

@@ -85,7 +85,7 @@ class Underlays:
         return list({ip_address(x.remote): None for y, x in ends if y.underlay == underlay.name})
 
     def _gateway(self, underlay: Underlay, member: Address) -> Address:
-        """Before 3.4, userspace Open vSwitch sends IPv6 from its address in the gateway's prefix."""
+        """Over IPv6, the userspace datapath sends from its address in the gateway's prefix."""
         if member.version == 6:
             return ip_address(int(member) >> 64 << 64 | _GATEWAY_IN_A_PREFIX)
         return ip_address(f"169.254.{[*self._cabling.network.underlays].index(underlay.name)}.1")
@@ -105,12 +105,13 @@ class Underlays:
         yield from (f"ip address add {each} dev lo" for each in self._remotes(underlay))
         for host, (spoke, end) in cabling.vxlan_ends.items():
             if spoke.underlay == underlay.name:
-                # A device of Linux's takes the place of the host's cable, and keeps its socket here.
+                # A device of Linux's replaces the host's cable, and keeps its socket here.
                 (own, ours), mtu = cabling.cables[host].plugs, cabling.cables[host].mtu
                 member, pid = underlay.members[spoke.ends[0].node], self._node(host).pid
                 tunnel = f"id {end.vni} local {end.remote} remote {member} dstport {_VXLAN_PORT}"
                 yield f"ip link del {ours.interface}"
-                yield f"ip link add {own.interface} netns {pid} mtu {mtu} type vxlan {tunnel} nolearning"
+                device = f"{own.interface} netns {pid} mtu {mtu}"
+                yield f"ip link add {device} type vxlan {tunnel} nolearning"
 
     def _node(self, name: str) -> Node:
         return self._net[self._cabling.labels[name]]
