@@ -42,17 +42,20 @@ class Site:
 
     def __init__(self, stack, folder):
         self.file = folder / "network.yaml"
-        described = re.search(r"```yaml\n(.*?)```", PAGE, re.DOTALL)[1]
+        described, self.line = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
         self.file.write_text(described + '  green: {a: "west:3", z: "east:3"}\n')
         self.machines = {name: stack.enter_context(Sandbox()) for name in ("west", "east")}
         west, east = self.machines.values()
         customers = stack.enter_context(Sandbox())
-        cable(west, "eth0", east, "eth0")
-        cable(west, "eth2", east, "eth2")
+        for name in "eth0", "eth2", "eth4":
+            cable(west, name, east, name)
         self.taps = {}
         for (name, machine), address in zip(self.machines.items(), (10, 11), strict=True):
             machine.run("ip", "address", "add", f"192.0.2.{address}/24", "dev", "eth0")
             machine.run("ip", "link", "set", "eth0", "up")
+            machine.run("ip", "address", "add", f"198.51.100.{address}/24", "dev", "eth2")
+            machine.run("ip", "link", "set", "eth2", "mtu", "1554", "up")
+            machine.run("ethtool", "-K", "eth2", "tx", "off")
             start_open_vswitch(machine, DATAPATH)
             for port in (1, 3):
                 cable(machine, f"eth{port}", customers, f"{name}{port}")
@@ -70,6 +73,12 @@ class Site:
             assert printed.exit_code == 0, printed.output
             machine.run("sh", "-c", printed.stdout)
         wait_for(lambda: self.states() == {"up"}, "the services to be up", 60)
+
+    def add_the_line(self, *more):
+        if self.line not in (text := self.file.read_text()):
+            self.file.write_text(self.line + text)
+        self.set_up("--port", "4=eth4", *more)
+        assert self.controller.request("POST", "reload").status == 200
 
     def states(self):
         return {each["state"] for each in self.controller.request("GET", "services")[1]["services"]}
@@ -134,21 +143,27 @@ def test_in_band_control_would_leak_them_and_the_script_mends_that(site):
 
 
 def test_bfd_comes_up_and_leaves_a_customers_bfd_alone(site):
-    site.set_up("--bfd")
+    site.add_the_line("--bfd")
 
     west = site.machines["west"]
     wait_for(lambda: "Forwarding: true" in west.run("ovs-appctl", "bfd/show"), "BFD to come up")
-    assert re.findall(r"---- (\w+) ----", west.run("ovs-appctl", "bfd/show")) == ["eth2"]
-    wait_for(lambda: site.states() == {"up"}, "the services to be up")
+    assert re.findall(r"---- (\w+) ----", west.run("ovs-appctl", "bfd/show")) == ["eth4"]
+
+    def is_on_the_line():
+        path = site.controller.request("POST", "services/green/reroute").body["forward"]
+        return path["links"] == ["west--east"] and site.states() == {"up"}
+
+    wait_for(is_on_the_line, "the service to take the line")
     assert site.reached_by(UDP_TO_BFD, ("east", 3)) == {("west", 3)}
 
 
 def test_ports_that_are_not_named_are_found_on_the_bridge_or_reported(site):
+    site.add_the_line()
     west = site.machines["west"]
     options = ("--controller", "192.0.2.10")
-    west.run("ovs-vsctl", "set", "interface", "eth2", "mtu_request=1500")
+    west.run("ovs-vsctl", "set", "interface", "eth4", "mtu_request=1500")
     west.run("sh", "-c", invoke("switch", "setup", site.file, "west", *options).stdout)
-    assert "mtu 1600" in west.run("ip", "link", "show", "eth2")
+    assert "mtu 1600" in west.run("ip", "link", "show", "eth4")
 
     more = site.file.with_name("more.yaml")
     more.write_text(site.file.read_text() + '  red: {a: "west:7", z: "east:7"}\n')

@@ -78,11 +78,7 @@ class Prober:
         crossings = []
         for index, (step, following, headers, tap) in enumerate(legs):
             assert step.link is not None
-            seen = self._await(tap, self._serial_in(frame), 0)
-            tunnel = None
-            if seen is not None and step.link.underlay:
-                underlay = self._lab.network.underlays[step.link.underlay]
-                tunnel, seen = frames.read_tunnel(seen, underlay, step.node, following.node)
+            tunnel, seen = self._seen(tap, self._serial_in(frame), step.link, step.node)
             captured = None if seen is None else frames.read_headers(seen, headers, clients)
             fault = None
             if captured is None or (step.link.underlay and tunnel is None):
@@ -95,6 +91,19 @@ class Prober:
                 )
             )
         return crossings
+
+    def _seen(
+        self, tap: Tap, serial: int | None, link: Link, sender: str
+    ) -> tuple[str | None, bytes | None]:
+        """Any tunnel, and the frame. A member's cable also has the packets of other senders."""
+        underlay, other = self._lab.network.underlays.get(link.underlay or ""), None
+        while (seen := self._await(tap, serial, 0)) is not None and underlay:
+            tunnel, other = frames.read_tunnel(
+                seen, underlay, sender, link.end_opposite(sender).node
+            )
+            if tunnel:
+                return tunnel, other
+        return None, seen or other
 
     def _tap_before(self, link: Link, node: str) -> Tap:
         """On an underlay, that is the router's cable to the node."""
