@@ -2,6 +2,7 @@
 
 import socket
 import subprocess
+from ipaddress import ip_address
 
 import pytest
 from ryu.ofproto import ofproto_v1_3 as ofp
@@ -11,7 +12,8 @@ from pwe3app.forwarding.compiler import compile_lane
 from pwe3app.forwarding.forks import FORK_IDS, fork
 from pwe3app.forwarding.probing.links import Cover, probe_rules
 from pwe3app.forwarding.rules import Action, Group, Match, Meter, Op, Port, Rule, cookie_of
-from pwe3app.openflow import codec
+from pwe3app.model.underlay import TunnelPort
+from pwe3app.openflow import codec, listing
 from pwe3app.openflow.messages import (
     Message,
     change_message,
@@ -104,3 +106,11 @@ def test_the_actions_of_a_switch_are_read_from_its_table_features(open_lab):
             reply += replies.read(int.from_bytes(reply[2:4]) - 8)
 
     assert read_actions(multipart_body(reply)[0]) == codec.ACTION_TYPES.keys()
+
+
+@pytest.mark.parametrize("address", ["192.0.2.1", "2001:db8::1"])
+def test_a_rule_between_tunnels_reads_back(address):
+    one, other = (TunnelPort(20, ip_address(address), key).number for key in (7, 2**24 - 1))
+    rule = Rule(Match(0, 9, one, vlan=5), (Action(Op.POP_VLAN), Action(Op.OUTPUT, other)), 1)
+
+    assert listing.rule_from(listing.fingerprint_of(rule)) == rule

@@ -59,11 +59,17 @@ def network():
     for host, port in ("h3", "pe1:20"), ("h4", "pe2:20"), ("h5", "far2:20"):
         source["hosts"][host] = {"protocols": ["ethernet", "ip"]}
         links.append({"ends": [host, port]})
-    return source
+    members = {"pe1:30": "192.0.2.1", "far2:30": "192.0.2.2"}
+    for name in "pe1", "far2":
+        switch = source["switches"][name]
+        switch["functions"] = [*switch["functions"], "adapt ethernet in ip", "adapt mpls in ip"]
+        switch["profile"] = "ovs"
+    return source | {"underlays": {"wan": {"members": members, "capacity_mbps": 200}}}
 
 
 SWITCHES = list(network()["switches"])
 LINKS = [link["name"] for link in network()["links"] if "capacity_mbps" in link]
+IN_THE_UNDERLAY = ["wan:far2--pe1", "wan:pe1"]
 
 
 class Plant:
@@ -100,13 +106,17 @@ class Plant:
         self._undoings["drain", name] = lambda: self._ask("DELETE", f"drains/{name}")
 
     def cut(self, link):
+        if ("cut", link) in self._undoings:
+            return
         self.lab.cut(link)
         self._undoings["cut", link] = lambda: self.lab.restore(link)
 
     def drop(self, link, kind, ports):
         """The carrier drops that kind of frame, as it comes in at these of its two ports."""
         for port in ports:
-            self._run(f"ovs-ofctl add-flow c-{link} in_port={port},{DROPS[kind]},actions=drop")
+            self._run(
+                link, f"ovs-ofctl add-flow c-{link} in_port={port},{DROPS[kind]},actions=drop"
+            )
         self._undoings["drop", link] = lambda: self._pass_all(link)
 
     def isolate(self, switch):
@@ -115,7 +125,7 @@ class Plant:
         def connect():
             ports = (each.openflow_port for each in self.lab.controllers)
             self.lab.vsctl("set-controller", switch, *(f"tcp:127.0.0.1:{x}" for x in ports))
-            hasten_reconnection(self.lab.sandbox)
+            hasten_reconnection(self.lab.home_of(switch))
 
         self.lab.vsctl("set-controller", switch, "tcp:127.0.0.1:1")
         self._undoings["isolate", switch] = connect
@@ -154,7 +164,9 @@ class Plant:
         return {name for fault, name in self._undoings if fault == "isolate"}
 
     def are_links_up(self):
-        return all(link["state"] == "up" for link in self.get("topology")["links"])
+        topology = self.get("topology")
+        links = topology["links"] + topology["underlays"][0]["pairs"]
+        return all(link["state"] == "up" for link in links)
 
     def finish_requests(self):
         while self._requests:
@@ -195,9 +207,10 @@ class Plant:
     def _splice(self, link):
         node, number, interface = self.lab.cabling.cables[link].plugs[1]
         near, far, carrier = f"{link}-in", f"{link}-out", f"c-{link}"
-        self._run(f"ip link add {near} mtu 9216 up type veth peer name {far} mtu 9216")
-        self._run(f"ip link set {far} up")
+        self._run(link, f"ip link add {near} mtu 9216 up type veth peer name {far} mtu 9216")
+        self._run(link, f"ip link set {far} up")
         self._run(
+            link,
             f"ovs-vsctl del-port {interface} -- add-br {carrier}"
             f" -- set bridge {carrier} datapath_type=netdev fail_mode=secure"
             + "".join(
@@ -207,17 +220,17 @@ class Plant:
                     (carrier, interface, 1),
                     (carrier, near, 2),
                 )
-            )
+            ),
         )
         self._pass_all(link)
 
     def _pass_all(self, link):
-        self._run(f"ovs-ofctl add-flow c-{link} priority=0,actions=all")
+        self._run(link, f"ovs-ofctl add-flow c-{link} priority=0,actions=all")
         for port in 1, 2:
-            self._run(f"ovs-ofctl del-flows c-{link} in_port={port}")
+            self._run(link, f"ovs-ofctl del-flows c-{link} in_port={port}")
 
-    def _run(self, line):
-        self.lab.sandbox.run(*line.split())
+    def _run(self, link, line):
+        self.lab.home_of(self.lab.cabling.cables[link].plugs[1].node).run(*line.split())
 
 
 def _service(ends, fields):

@@ -3,7 +3,17 @@
 from typing import NamedTuple
 
 from tests.control.combination.fields import random_fields
-from tests.soak.plant import A_ENDS, DROPS, LEASED, LINKS, RISK, SETS, SWITCHES, Z_ENDS
+from tests.soak.plant import (
+    A_ENDS,
+    DROPS,
+    IN_THE_UNDERLAY,
+    LEASED,
+    LINKS,
+    RISK,
+    SETS,
+    SWITCHES,
+    Z_ENDS,
+)
 
 NAMES = ["s0", "s1", "s2", "s3", "s4"]
 WEIGHTS = {
@@ -83,8 +93,8 @@ def _arguments(rng, action):
     return {
         "put": _service(rng, name),
         "create": ([_service(rng, each) for each in rng.sample(NAMES, 2)],),
-        "drain": (rng.choice([switch, link, link, RISK]),),
-        "cut": (link,),
+        "drain": (rng.choice([switch, link, link, RISK, "wan"]),),
+        "cut": (rng.choice(LINKS + IN_THE_UNDERLAY),),
         "drop": (rng.choice(LEASED), rng.choice([*DROPS]), rng.choice([(1,), (2,), (1, 2)])),
         **dict.fromkeys(("delete", "reroute"), (name,)),
         **dict.fromkeys(("isolate", "wipe"), (switch,)),

@@ -13,9 +13,10 @@ const MOST_SUGGESTIONS = 50;
 export function startFinder(choose) {
   const input = byId("find", HTMLInputElement);
   /** @param {Network} network */
-  const candidates = ({ switches, hosts, links }) => [
+  const candidates = ({ switches, hosts, links, topology }) => [
     ...switches.keys(),
     ...hosts.keys(),
+    ...topology.underlays.map((each) => each.name),
     ...links.keys(),
   ];
   suggestFor(input, candidates);

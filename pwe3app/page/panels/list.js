@@ -44,7 +44,8 @@ export function startList() {
   watch(["service"], show);
   watch(["network"], () => {
     const { network, using } = state;
-    if (using && !network?.switches.has(using) && !network?.links.has(using))
+    const isUnderlay = network?.topology.underlays.some((each) => each.name === using);
+    if (using && !isUnderlay && !network?.switches.has(using) && !network?.links.has(using))
       update({ using: null });
   });
   poll.start();
