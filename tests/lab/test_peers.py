@@ -45,6 +45,7 @@ def test_a_service_across_domains_lives_through_changes_cuts_and_deaths(open_lab
     lab.wait_for_state("up")
     assert faults_in_delivery(lab, lab.services()) == []
     call(lab, "DELETE", "services/blue", expect=204)
+    wait_for(lambda: "priority=65535" not in str(tables(lab)), "the rules for late probes to go")
     empty, north = tables(lab), lab.controller_of("north")
     blue = put(lab, "blue", across(5))
     assert [(x["domain"], x["state"]) for x in blue["segments"]] == [(x, "up") for x in NORTH]

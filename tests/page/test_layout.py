@@ -30,7 +30,8 @@ def lay_out(browser):
         "**", lambda route: route.fulfill(path=static / route.request.url.removeprefix(origin))
     )
     page.goto(f"{origin}icon.svg")
-    return lambda topology: json.loads(page.evaluate(LAY_OUT, json.dumps(topology)))
+    plain = {"peers": [], "underlays": []}
+    return lambda topology: json.loads(page.evaluate(LAY_OUT, json.dumps(plain | topology)))
 
 
 def topology_of(positions, links):

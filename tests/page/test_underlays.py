@@ -24,7 +24,7 @@ def test_a_path_is_drawn_by_way_of_the_underlay_whose_card_tells_of_a_dead_pair(
 
     button(page, "New service").click()
     page.get_by_text("Double tags, hand-offs and VXLAN").click()
-    given = {"name": "gateway", "a": "pe1:1", "a_vlan": "30", "z": "pe1:20"}
+    given = {"service": "gateway", "a": "pe1:1", "a_vlan": "30", "z": "pe1:20"}
     for field, text in (given | {"z_remote": "203.0.113.7", "z_vni": "7"}).items():
         page.locator(f"#form [name={field}]").fill(text)
     page.locator("#form-submit").click()
