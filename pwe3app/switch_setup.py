@@ -178,7 +178,9 @@ def _lines(network: Network, switch: str, choices: Choices) -> Iterator[str]:
         yield _comment(f"Port {number}: {port.use}")
         columns = " ".join([f"ofport_request={number}", *port.settings])
         if kind := port.tunnel_type:
-            name = quote(choices.interfaces.get(number, f"{kind}-{dpid:x}-{number}"))
+            if number in choices.interfaces:
+                raise UnfitSwitch(f"port {number} is a tunnel port, which takes no interface")
+            name = f"{kind}-{dpid:x}-{number}"
             yield from [f"own_address {port.address} &&"] * bool(port.address)
             yield f"tunnel {' '.join([str(number), kind, name, *port.settings])} || failed=1\n"
         elif number in choices.interfaces:

@@ -80,17 +80,19 @@ def attach(network: Network, spec: "ServiceSpec", suggest: Suggest = did_you_mea
         raise InvalidService("z", f"both ends use the same port of '{z.node}'")
     for name in spec.avoid:
         kinds = (network.switches, network.links, network.domains, network.at_risk)
-        if not any(name in kind for kind in kinds):
-            hint = suggest(name, sorted(each for kind in kinds for each in kind))
+        if not any(name in kind for kind in kinds) and not network.link_named(name):
+            hint = network.about_pair(name, in_avoid=True)
+            hint = hint or suggest(name, sorted(each for kind in kinds for each in kind))
             raise InvalidService("avoid", f"no {network.avoidable_kinds} is named '{name}'{hint}")
     for name in spec.via:
         if name not in network.switches and name not in network.links:
-            hint = suggest(name, [*network.switches, *network.links])
+            hint = network.about_pair(name) or suggest(name, [*network.switches, *network.links])
             raise InvalidService("via", f"no switch or link is named '{name}'{hint}")
     client = _client(network, spec, a, z)
     for key, end, other in ("a", a, z), ("z", z, a):
         _check_against_far_end(key, end.selection, other.selection, client)
         _check_against_switches(key, end, network)
+        _check_against_underlay(end, spec, network)
     ends = Attachments(a, z, client)
     if ends.are_abroad and (obstacle := obstacle_to_crossing(spec)):
         raise InvalidService(*obstacle)
@@ -142,6 +144,18 @@ def _check_against_switches(key: str, end: Attachment, network: Network) -> None
         if (profile := network.switches[name].profile) is not Profile.OVS:
             cause = f"switch {name} has profile {profile}, whose rules cannot see an inner tag"
             raise InvalidService(key, f"an end with two tags needs Open vSwitch, and {cause}")
+
+
+def _check_against_underlay(end: Attachment, spec: "ServiceSpec", network: Network) -> None:
+    """A VXLAN end at a member's port takes that member's link, which is on no path."""
+    spoke = network.link_on_port.get(end.ports[0]) if isinstance(end.selection, Vxlan) else None
+    if spoke is None:
+        return
+    where = f"the VXLAN end at '{end.ports[0]}' is in underlay '{spoke.underlay}'"
+    if avoided := [name for name in spec.avoid if name == spoke.name or name in spoke.risks]:
+        raise InvalidService("avoid", f"{where}, so the service cannot avoid '{avoided[0]}'")
+    if spoke.mtu is not None and spec.mtu > spoke.mtu:
+        raise InvalidService("mtu", f"{where}, which leaves an MTU of {spoke.mtu}, not {spec.mtu}")
 
 
 def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Attachment:

@@ -192,10 +192,21 @@ class Network:
         if (link := self.links.get(name)) or ":" not in name:
             return link
         for each in self.underlays.values():
-            pair = each.pair_in(name) if name.startswith(each.name) else None
-            if pair and all(each.spoke_name(x) in self.links for x in pair):
+            pair = each.pair_in(name)
+            is_right = pair and each.pair_name(*pair) == name
+            if pair and is_right and all(each.spoke_name(x) in self.links for x in pair):
                 return self.pair_link(each.name, *pair)
         return None
+
+    def about_pair(self, name: str, *, in_avoid: bool = False) -> str:
+        """A clause to append to the refusal of a name, if that is of two members."""
+        for each in self.underlays.values():
+            if pair := each.pair_in(name):
+                if in_avoid:
+                    return f"; did you mean '{each.pair_name(*pair)}'?"
+                example = each.spoke_name(pair[0])
+                return f"; a pair can only be avoided, so name a member's link, as in '{example}'"
+        return ""
 
     def link_at(self, switch: str, port: int) -> Link | None:
         """At a tunnel port that is the pair link, or the spoke if it leads to no member."""
@@ -263,13 +274,23 @@ class Network:
         """What ``avoid`` can name here, for a message."""
         return "switch, link, domain or risk" if self.at_risk else "switch, link or domain"
 
+    @property
+    def counts(self) -> dict[str, int]:
+        """Of the entries in the file's sections."""
+        return {
+            "switches": len(self.switches) - len(self.underlays),
+            "hosts": len(self.hosts),
+            "links": len(self.links) - len(self.spokes),
+            "services": len(self.services),
+        }
+
     def summary(self) -> str:
+        switches, hosts, links, services = self.counts.values()
         return (
-            f"{counted(len(self.switches) - len(self.underlays), 'switch', 'switches')}, "
-            f"{counted(len(self.hosts), 'host')}, "
-            f"{counted(len(self.links) - len(self.spokes), 'link')}, "
+            f"{counted(switches, 'switch', 'switches')}, {counted(hosts, 'host')}, "
+            f"{counted(links, 'link')}, "
             + f"{counted(len(self.underlays), 'underlay')}, " * bool(self.underlays)
-            + f"{counted(len(self.services), 'service')}"
+            + counted(services, "service")
         )
 
     def joins_switches(self, link: Link) -> bool:

@@ -66,6 +66,7 @@ def load_with_lines(file: str) -> tuple[Network, list[Problem], dict[tuple[str, 
     for key, names in (("links", cables), ("summaries", network.summaries)):
         for name, (_, line) in zip(names, document.items(key), strict=True):
             lines[key, name] = line
+    lines |= {("links", x): lines["underlays", y.ends[1].node] for x, y in network.spokes.items()}
     return network, problems.warnings, lines
 
 

@@ -49,11 +49,12 @@ class Underlay:
         return f"{self.name}:{'--'.join(sorted((one, other)))}"
 
     def pair_in(self, name: str) -> tuple[str, str] | None:
-        """A switch's name may have dashes of its own."""
-        both = name.removeprefix(f"{self.name}:")
-        cuts = ((both[:at], both[at + 2 :]) for at in range(len(both)))
-        pairs = (x for x in cuts if x[0] in self.members and x[1] in self.members)
-        return next((x for x in pairs if self.pair_name(*x) == name), None)
+        """In either order. A switch's name may have dashes of its own."""
+        if not name.startswith(f"{self.name}:"):
+            return None
+        both = name[len(self.name) + 1 :]
+        cuts = ((both[:at], both[at + 2 :]) for at in range(len(both)) if both.startswith("--", at))
+        return next((x for x in cuts if x[0] != x[1] and all(y in self.members for y in x)), None)
 
 
 class TunnelPort(NamedTuple):

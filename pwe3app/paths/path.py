@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pwe3app.model.functions import Function, Kind, Stack
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, Link, Wire
 from pwe3app.model.summary import Offer
+from pwe3app.model.underlay import CARRIED
 
 Objective = Literal["hops", "adaptations", "cost", "delay"]
 
@@ -163,8 +164,12 @@ class Path:
     @property
     def emulated(self) -> dict[str, Wire]:
         """The outer layers that have no OpenFlow form, each with the label or tag it rides as."""
-        on_cables = (x for x in self.steps if len(x.stack) > 1 and not (x.link and x.link.legs))
-        outer = [*self.entering[1:], *(step.stack[-1] for step in on_cables)]
+        # At an end, IP outermost is that of a VXLAN device.
+        ends = (
+            x[1 : -1 if x[-1] == CARRIED else None] for x in (self.entering, self.steps[-1].stack)
+        )
+        on_cables = (x for x in self.steps if len(x.stack) > 1 and x.link and not x.link.legs)
+        outer = [*(layer for end in ends for layer in end), *(x.stack[-1] for x in on_cables)]
         outer += (layer for step in self.steps if step.offer for layer in step.stack[1:])
         wires = {protocol: self.wires.get(protocol, Wire.MPLS) for protocol in outer}
         return {protocol: wire for protocol, wire in wires.items() if wire != protocol}

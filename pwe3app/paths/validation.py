@@ -49,7 +49,7 @@ def check_constraints(network: Network, query: Query) -> None:
         if isinstance(name, str) and network.link_named(name):
             continue
         kinds = (network.switches, network.links, network.domains, network.at_risk)
-        _check_crossed(network, name, network.avoidable_kinds, *kinds)
+        _check_crossed(network, name, network.avoidable_kinds, *kinds, in_avoid=True)
     if len(query.via) > MAX_WAYPOINTS:
         raise InvalidQuery(f"via takes at most {MAX_WAYPOINTS} names, not {len(query.via):,}")
     for name in query.via:
@@ -82,7 +82,11 @@ def check_count(key: str, value: int, most: int | None = None) -> None:
         raise InvalidQuery(f"{key} must be a whole number, {bounds}, not {value!r}")
 
 
-def _check_crossed(network: Network, name: str, what: str, *kinds: Collection[str]) -> None:
+def _check_crossed(
+    network: Network, name: str, what: str, *kinds: Collection[str], in_avoid: bool = False
+) -> None:
+    if isinstance(name, str) and (hint := network.about_pair(name, in_avoid=in_avoid)):
+        raise InvalidQuery(f"no {what} is named '{name}'{hint}")
     if isinstance(name, str) and name in network.hosts and all(name not in x for x in kinds):
         raise InvalidQuery(f"'{name}' is a host, and paths never cross hosts: leave it out")
     try:

@@ -58,6 +58,7 @@ def file_with(members, **more):
         (file_with({"a:1": "192.0.2.1", "b:1": "2001:db8::1"}), "make an underlay for each"),
         (file_with({"a:1": "192.0.2.1", "a:2": "192.0.2.2"}), "is a member twice"),
         (file_with({"a:1": "192.0.2"}), "must be an IPv4 or IPv6 address"),
+        (file_with({"a:1": None}), "'a:1' must be an IPv4 or IPv6 address, not empty"),
         (file_with({"a:1": "224.0.0.5"}), "routed to one machine"),
         (file_with({"c:1": "192.0.2.1"}), "unknown switch 'c'"),
         (file_with({"plain:1": "192.0.2.1"}), "needs the profile ovs"),

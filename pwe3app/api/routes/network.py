@@ -62,10 +62,8 @@ def reload(call: Call) -> Reply:
         segments = {each.name for each in core.services.segments}
         request = core.reload(network, call.actor)
         _, effects = backend.run(with_effects(core, request, names, edited=in_a_file | segments))
-    sections = ("switches", "hosts", "links", "services")
-    counts = {section: len(getattr(network, section)) for section in sections}
     done = effects_view(effects, dry_run=call.query.dry_run)
-    return Reply({**counts, "warnings": problems.placed(warnings), **done})
+    return Reply({**network.counts, "warnings": problems.placed(warnings), **done})
 
 
 def _check_existence(call: Call) -> None:

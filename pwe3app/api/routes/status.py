@@ -79,7 +79,7 @@ def get_status(call: Call) -> Reply:
     unused = (link.name for link in topology.links if topology.is_out_of_use(link))
     ailing = {x["name"] for kind in ("switches", "links", "mismatches") for x in troubles[kind]}
     ailing.difference_update(topology.drained, unused)
-    totals = {"switches": len(network.switch_with_dpid), "links": len(network.links)}
+    totals = {"switches": len(network.switch_with_dpid), "links": network.counts["links"]}
     return Reply(
         {
             "ok": not (troubles["controller"] or troubles["peers"] or services or ailing),

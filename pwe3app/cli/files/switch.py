@@ -87,6 +87,8 @@ def setup(
     if switch in network.outside:
         domain = network.switches[switch].domain
         raise BadInput(f"'{switch}' is of the foreign domain '{domain}', whose owner sets it up")
+    if switch in network.underlays:
+        raise BadInput(f"'{switch}' is an underlay: set up each of its members")
     if switch not in network.switches:
         raise BadInput(f"no switch is named '{switch}'{did_you_mean(switch, network.switches)}")
     choices = Choices(

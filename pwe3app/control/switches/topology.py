@@ -185,7 +185,8 @@ class Topology:
     def check_drainable(self, name: str) -> None:
         network = self.network
         if not network.elements_of(name):
-            hint = did_you_mean(name, (*network.switches, *network.links, *network.at_risk))
+            known = (*network.switches, *network.links, *network.at_risk)
+            hint = network.about_pair(name) or did_you_mean(name, known)
             kinds = "switch, link or risk" if network.at_risk else "switch or link"
             raise NotFound(f"no {kinds} is named '{name}'{hint}")
 

@@ -64,7 +64,7 @@ def named_failure(network: Network, names: Iterable[str]) -> Failure:
             hint = "; it is a host, so name its link" if name in network.hosts else ""
             raise NotFound(
                 f"no link, switch, risk or domain is named '{name}'"
-                + (hint or did_you_mean(name, known))
+                + (hint or network.about_pair(name) or did_you_mean(name, known))
             )
         parts += found
     return _failure(network, tuple(parts))

@@ -44,8 +44,9 @@ def read_services(document: Entry, network: Network) -> dict[str, ServiceSpec]:
             _ENDS, spec.ends, (attachments.a, attachments.z), strict=True
         ):
             if overlap := next(holders.overlapping(attachment.taken), None):
-                vlan = f" with VLAN {end.vlan}" if end.vlan else ""
-                entry.report(f"'{end.at}'{vlan} is already used by {overlap[2].mention()}", key)
+                part = f" with VLAN {end.vlan}" if end.vlan else ""
+                part += f" with VNI {end.vxlan.vni} from {end.vxlan.remote}" if end.vxlan else ""
+                entry.report(f"'{end.at}'{part} is already used by {overlap[2].mention()}", key)
             else:
                 holders.add(attachment.taken, entry)
         for other in spec.diverse_from:

@@ -77,8 +77,8 @@ def _members(
         try:
             end = _member(key, network, listed)
             try:
-                address = address_in(values.name(value))
-            except (BadValue, ValueError) as error:
+                address = address_in(value if isinstance(value, str) else "")
+            except ValueError as error:
                 raise BadValue(f"the address of '{end}' {error}, not {shown(value)}") from None
             first = next(iter(owners), address)
             if end.node in members:

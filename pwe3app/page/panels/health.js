@@ -16,7 +16,7 @@ function show() {
   const sizes = [
     counted(switches.length, "switch", "switches"),
     counted(hosts.length, "host"),
-    counted(links.length, "link"),
+    counted(links.filter((each) => !each.underlay).length, "link"),
   ];
   /** @type {[tone: Api.State, cases: {name: string}[], one: string, many: string][]} */
   const kinds = [

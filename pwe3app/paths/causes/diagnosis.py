@@ -196,7 +196,7 @@ class _Diagnosis:
     @cached_property
     def _carrying_all(self) -> Network:
         links = dict(self._network.links)
-        restricted = [link for link in links.values() if link.protocols is not None]
+        restricted = [x for x in links.values() if x.protocols is not None and not x.underlay]
         for link in restricted:
             links[link.name] = replace(link, protocols=None)
             self._work.spend(5)

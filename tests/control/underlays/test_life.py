@@ -207,3 +207,28 @@ def test_a_peers_segment_crosses_its_underlay():
 
     assert (federation["west"].status("blue"), federation.works("blue")) == (("up", None), True)
     assert not any("192.0.2" in text or "core" in text for _, text in federation.answers)
+
+
+def test_a_pair_can_be_avoided():
+    world = world_of(sites(relaying=True))
+    world.put("blue", **between("pe1", "pe2", avoid=["wan:pe1--pe2"]))
+
+    assert standing(world, "blue") == [("up", True)]
+    assert world.via("blue") == ["pe1", "pe3", "pe2"]
+
+
+CLOUD = {"at": "pe2:20", "vxlan": {"remote": "203.0.113.9", "vni": 42}}
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"avoid": ["wan:pe2--pe1"]}, "did you mean 'wan:pe1--pe2'"),
+        ({"via": ["wan:pe1--pe2"]}, "a pair can only be avoided, so name a member's link"),
+        ({"z": CLOUD, "avoid": ["wan:pe2"]}, "in underlay 'wan', so the service cannot avoid"),
+        ({"z": CLOUD, "mtu": 1551}, "leaves an MTU of 1550, not 1551"),
+    ],
+)
+def test_what_an_underlay_rules_out(fields, cause):
+    with pytest.raises(Invalid, match=cause):
+        world_of(sites(mtu=1600)).put("blue", **between("pe1", "pe2") | fields)
