@@ -65,6 +65,7 @@ from pwe3app.model.network import Network
 from pwe3app.model.peering.calls import Question
 from pwe3app.model.peering.messages import Orders, Since, TraceOrder
 from pwe3app.model.segment import SegmentSpec
+from pwe3app.model.underlay import is_tunnel, real_port
 from pwe3app.paths.query import Pause
 
 T = TypeVar("T")
@@ -294,6 +295,10 @@ class Controller:
     def frame_received(self, port: Port, frame: bytes, now: float) -> bool:
         """False unless it is a probe of ours."""
         self.scheduler.now = now
+        if is_tunnel(port.number) and not self.holdings.circuits_at(port):
+            link = self.topology.link_at(port)
+            if not (link and link.underlay):  # A tunnel with a fixed far end is a port like any.
+                port = Port(port.dpid, real_port(port.number))
         return self._probes.take(port, frame)
 
     def _use(self, network: Network) -> None:

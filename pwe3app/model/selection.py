@@ -7,6 +7,7 @@ and none of them asks which kind it is.
 import struct
 from collections.abc import Hashable
 from dataclasses import asdict, astuple, dataclass
+from functools import lru_cache
 from ipaddress import ip_address
 from typing import ClassVar, NamedTuple
 
@@ -412,7 +413,7 @@ def selection_from(stored: object) -> Selection:
         case [int(outer), int(inner)]:
             return TwoTags(outer, inner)
         case str():
-            return VlanSet(NumberSet.parse(stored, VLAN_IDS))
+            return _vlan_set(stored)
         case {"transport": int(transport), "wrapping": int(wrapping)}:
             return Inside(transport, wrapping)
         case {"border": [stack_in, stack_out, arriving, leaving, *numbers], "beyond": beyond}:
@@ -425,6 +426,11 @@ def selection_from(stored: object) -> Selection:
         case dict():
             return HandOff(**stored)
     raise ValueError(f"no kind of end is written {stored!r}")
+
+
+@lru_cache(maxsize=1024)
+def _vlan_set(text: str) -> VlanSet:
+    return VlanSet(NumberSet.parse(text, VLAN_IDS))
 
 
 def _labelled(label: int) -> bytes:

@@ -3,7 +3,7 @@
 from collections import deque
 
 from pwe3app.forwarding.rules import GroupId, Match, Op, Rule, is_ours, key_of
-from tests.forwarding.pipeline import USERSPACE
+from tests.forwarding.pipeline import USERSPACE, forward
 
 FREE_PORTS = range(20, 24)
 
@@ -29,6 +29,18 @@ class Box:
         self._allowance = (0, 0)
         self.counters = {}
         self.port_counters = {}
+        self._forwarded = None, {}
+
+    def forward(self, port, frame):
+        """The same few frames come again and again, mostly to a switch that has not changed."""
+        if self._forwarded[0] != (
+            state := (list(self.table.values()), dict(self.ports), self.make)
+        ):
+            self._forwarded = state, {}
+        known = self._forwarded[1]
+        if (port, frame) not in known:
+            known[port, frame] = forward(state[0], port, frame, self.ports.get, self.make)
+        return known[port, frame]
 
     def may_report(self, now):
         """Under a limit of 100 frames a second, with Open vSwitch's burst."""

@@ -26,7 +26,7 @@ from pwe3app.storage.records import RecordReader
 from pwe3app.storage.sqlite_store import SqliteStore
 from tests.control.box import Box
 from tests.forwarding.end_reference import owed, own_frame
-from tests.forwarding.pipeline import forward, frame_of, try_out
+from tests.forwarding.pipeline import frame_of, try_out
 
 MAX_METERS = 64
 SECONDS = {
@@ -266,7 +266,7 @@ class World:
             return []
         self.visited.append(switch)
         left = []
-        for out_port, data in forward(box.table.values(), port, frame, box.ports.get, box.make):
+        for out_port, data in box.forward(port, frame):
             if out_port != CONTROLLER:
                 left += self._transmit(switch, out_port, data, hops_left - 1)
             elif box.is_connected:

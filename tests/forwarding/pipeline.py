@@ -288,13 +288,18 @@ def _agrees(match, name, value):
 
 
 def _lookup(rules, table, fields):
+    ports, ethertypes = (
+        (None, fields["in_port"], real_port(fields["in_port"])),
+        (None, fields.get("ethertype")),
+    )
     hits = [
         rule
         for rule in rules
-        if rule.match.table == table
-        and not rule.match.other_fields
-        and rule.match.in_port in (None, fields["in_port"], real_port(fields["in_port"]))
-        and all(_agrees(rule.match, *field) for field in fields.items())
+        if (match := rule.match).in_port in ports
+        and match.table == table
+        and match.ethertype in ethertypes
+        and not match.other_fields
+        and all(_agrees(match, *field) for field in fields.items())
     ]
     hits.sort(key=lambda rule: -rule.match.priority)
     assert len(hits) < 2 or hits[0].match.priority > hits[1].match.priority, f"ambiguous: {hits}"

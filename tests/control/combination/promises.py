@@ -1,7 +1,8 @@
 """What must hold through any story. Frames are the witness, and not the controller itself."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from functools import lru_cache
 
 from pwe3app.control.services import protection
 from pwe3app.forwarding.lane import Lane
@@ -14,6 +15,7 @@ NOTICE_SECONDS = 14
 """For an audit or the probes to find any fault, and for the checks that follow."""
 _CATCH_UP_SECONDS = 3
 _LINK_PROBE = bytes.fromhex("035033")
+_owed = lru_cache(maxsize=65536)(owed)
 
 
 class Promises:
@@ -22,6 +24,7 @@ class Promises:
         self._writes = 0
         self._in_reach_since = {}
         self._must_work = {}
+        self._indexed = None
         self.world.after_each_step = self._after_each_step
 
     def _after_each_step(self):
@@ -45,18 +48,15 @@ class Promises:
                 assert world.carries(spec), f"the restart has cut {name}"
 
     def no_frame_leaves_at_anothers_end(self):
-        world, story = self.world, self.story
+        world = self.world
         for end in ENDS:
             place, frame = world.place_of(end)[:2], own_frame(end.selection)
             world.visited.clear()
             for *exit, left in world.receive(*place, frame):
                 senders = {
                     (name, far)
-                    for name, spec in story.has_been
-                    for near, far in (spec.ends, spec.ends[::-1])
-                    if (world.place_of(near)[:2], world.place_of(far)[:2]) == (place, tuple(exit))
-                    and left
-                    == owed(Lane((), spec.protocol != "ip", near.selection, far.selection), frame)
+                    for name, far, lane in self._lanes_between(place, tuple(exit))
+                    if left == _owed(lane, frame)
                 }
                 assert senders, (
                     f"a frame from {end} has left at {exit}, which no service ever joined"
@@ -67,12 +67,24 @@ class Promises:
                     could_be_cut = since < world.now - _CATCH_UP_SECONDS
                     assert not could_be_cut, f"{owner} has an end, and {senders} still uses it"
 
+    def _lanes_between(self, entry, exit):
+        """Of all the services that there have been."""
+        world, has_been = self.world, self.story.has_been
+        if self._indexed != (state := (world.network, len(has_been))):
+            self._indexed, self._lanes = state, defaultdict(list)
+            for name, spec in has_been:
+                for near, far in spec.ends, spec.ends[::-1]:
+                    lane = Lane((), spec.protocol != "ip", near.selection, far.selection)
+                    places = world.place_of(near)[:2], world.place_of(far)[:2]
+                    self._lanes[places].append((name, far, lane))
+        return self._lanes[entry, exit]
+
     def _owner(self, place, frame):
         """The service that has surely been given these frames of the port."""
 
         def takes(spec):
             ends = [end.selection for end in spec.ends if self.world.place_of(end)[:2] == place]
-            return any(owed(Lane((), True, end, end), frame) for end in ends)
+            return any(_owed(Lane((), True, end, end), frame) for end in ends)
 
         sure = (
             name for name, specs in self.story.may_be.items() if all(x and takes(x) for x in specs)
