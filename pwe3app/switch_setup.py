@@ -204,7 +204,7 @@ def _ports(network: Network, switch: str, choices: Choices) -> dict[int, _Port]:
     tunnels: dict[int, _Port] = {}
     for spec in network.services.values():
         ends = attach(network, spec)
-        for end, (node, number) in ((x, y) for x in (ends.a, ends.z) for y in x.ports):
+        for end, (node, number) in ((x, y) for x in ends.all for y in x.ports):
             if node == switch and number is not None:
                 customer_mtus[number] = max(spec.mtu, customer_mtus.get(number, 0))
                 if end.selection.kind.is_tunnel:

@@ -12,7 +12,14 @@ from pwe3app.control.errors import Invalid
 from pwe3app.forwarding.detours import Detour
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import Port, shared_port
-from pwe3app.model.attachment import INNER_PORTS, Attachment, Attachments, InvalidService, attach
+from pwe3app.model.attachment import (
+    BRIDGE_PORTS,
+    INNER_PORTS,
+    Attachment,
+    Attachments,
+    InvalidService,
+    attach,
+)
 from pwe3app.model.network import Link, Network, Switch
 from pwe3app.model.selection import BorderMark, HandOff, Selection
 from pwe3app.model.service import ServiceSpec
@@ -104,7 +111,8 @@ class Circuit:
     @property
     def rides(self) -> int:
         """The number of the transport that is its only link, or else 0."""
-        return max(self.lanes[0].hops[0].out_port - INNER_PORTS, 0)
+        port = self.lanes[0].hops[0].out_port
+        return port - INNER_PORTS if INNER_PORTS <= port < BRIDGE_PORTS else 0
 
     @property
     def all_lanes(self) -> list[Lane]:

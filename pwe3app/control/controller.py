@@ -36,6 +36,7 @@ from pwe3app.control.planning.searches import Searches
 from pwe3app.control.segments.advertiser import Advertiser
 from pwe3app.control.segments.desk import Desk
 from pwe3app.control.segments.provider import Provider
+from pwe3app.control.services.bridges import Bridges
 from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.leftovers import Leftovers
@@ -161,7 +162,10 @@ class Controller:
             self._review,
         )
         transactions = Transactions(scheduler, services, builder, saver, upkeep, journal)
-        self.requests = Requests(scheduler, site, services, saver, upkeep, transactions, journal)
+        self.bridges = bridges = Bridges(scheduler, send, topology, services, journal, self._touch)
+        self.requests = Requests(
+            scheduler, site, services, saver, upkeep, transactions, journal, bridges
+        )
         self._loader = Loader(scheduler, send, site, services, leftovers, saver, journal)
         self.desk = desk = Desk(courier, reconciler, holdings, upkeep, tracer, still is not None)
         self._provider = Provider(
@@ -176,6 +180,7 @@ class Controller:
             self.lead(now)
         if still is None:
             scheduler.keep(self._links.keep_probing, Priority.URGENT)
+            scheduler.keep(bridges.keep_watching, Priority.ROUTINE)
             scheduler.keep(self.load.keep_counting, Priority.ROUTINE)
 
     @property
@@ -230,6 +235,7 @@ class Controller:
         self._send(Log("the network file was read again"))
         await self._provider.until_removed()
         await self.upkeep.until_quiet(self.services.with_transports)
+        self.bridges.tidy_soon(each for each in self.services if each.is_lan)
 
     async def answer(self, peer: str | None, question: Question) -> Any:
         """To a peer, or with None to ourselves. Raises NotFound or StoreError.
@@ -347,7 +353,8 @@ class Controller:
         self.topology.became_ready(dpid)
         self._links.switch_ready(dpid)
         self._states.switch_changed(dpid)
-        self.upkeep.switch_ready(dpid, self.holdings.services_on(dpid))
+        self.upkeep.switch_ready(dpid, services := self.holdings.services_on(dpid))
+        self.bridges.tidy_soon(self.transports.with_riders(x for x in services if x.is_part))
 
     def _ports_changed(self, ports: Sequence[Port], improved: bool) -> None:
         """A customer's port matters only to the services that end there."""
@@ -358,7 +365,9 @@ class Controller:
             self._tell(Change.NETWORK)
         elif improved:
             holders = map(self.services.find, self.services.claims.holders_at(ports[0]))
-            self.upkeep.reconsider(filter(None, holders))
+            found = [each for each in holders if each]
+            ends = (part for each in found for part, _ in self.services.ends_of(each.name))
+            self.upkeep.reconsider([*found, *ends])
 
     def _mtu_needed_at(self, ports: Iterable[Port]) -> int:
         specs = (service.spec for service in self.holdings.services_at(ports))

@@ -6,12 +6,15 @@ from hashlib import blake2b
 from itertools import filterfalse
 from typing import NamedTuple
 
+from pwe3app.forwarding import bridge
 from pwe3app.forwarding.addresses import address_of_port
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.marks import label_of
 from pwe3app.forwarding.rules import (
     ALIGHTING_TABLE,
+    ARRIVAL_TABLE,
     BOARDING_TABLE,
+    DEPARTURE_TABLE,
     FIRST_TABLE,
     IN_PORT,
     Action,
@@ -25,13 +28,14 @@ from pwe3app.forwarding.rules import (
 from pwe3app.forwarding.templates import ends
 from pwe3app.forwarding.templates.blanks import Blank
 from pwe3app.forwarding.wire import Headers, Rewrite
-from pwe3app.model.attachment import INNER_PORTS
-from pwe3app.model.selection import Selection
+from pwe3app.model.attachment import BRIDGE_PORTS, INNER_PORTS
+from pwe3app.model.selection import BridgePort, Selection
 from pwe3app.model.underlay import is_tunnel, real_port
 
 _shared_action = lru_cache(maxsize=4096)(Action)
 _make = tuple.__new__
 """Three times as fast as a named tuple's own constructor."""
+_NO_MORE = None, None, b""
 
 
 class LaneRules(NamedTuple):
@@ -82,7 +86,7 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
         output = _shared_action(Op.OUTPUT, IN_PORT if out_port == in_port > 0 else out_port)
         palette = (*constants, *[_shared_action(op, value(x)) for op, x in blanks], output)
         metadata = _metadata(lane, index, template.rewrite) if later else None
-        meter = lane.meter.id if index == 0 and lane.meter else None
+        meter = lane.meter.id if index == 0 and lane.meter and not lane.meters_floods else None
         start, port, name, bottom = _way_in(lane, index, in_port, template.rewrite)
         rules = []
         for (priority, vlan, ethertype, label, _, bit), pick in zip(first, picks[0], strict=True):
@@ -91,7 +95,7 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
                 label and value(label),
                 bit if bottom is None else bottom,
             )
-            fields = start, priority, port, tag, ethertype, top, name, None, None, last, None, b""
+            fields = start, priority, port, tag, ethertype, top, name, None, None, last, *_NO_MORE
             if pick is None:
                 rules.append(Rule(Match(*fields), (), cookie))
             else:
@@ -112,7 +116,7 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
                     ethertype,
                     label and value(label),
                 )
-                match = _make(Match, (*some, metadata, None, None, bit, None, b""))
+                match = _make(Match, (*some, metadata, None, None, bit, *_NO_MORE))
                 if pick is None:
                     rules.append(Rule(match, (), cookie))
                 else:
@@ -121,6 +125,8 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
             rules = _at_exit(lane, rules)
         if hop.out_port >= INNER_PORTS:
             skip = _name_of(hop.out_port), ALIGHTING_TABLE if index else BOARDING_TABLE
+            if hop.out_port >= BRIDGE_PORTS and isinstance(lane.exit, BridgePort):
+                skip = bridge.name_of_arrival(lane.exit), ARRIVAL_TABLE
             rules = [
                 Rule(x.match, x.actions[:-1], cookie, x.meter, *skip) if output in x.actions else x
                 for x in rules
@@ -139,8 +145,10 @@ def _way_in(
     """
     hop = lane.hops[index]
     if hop.in_port < INNER_PORTS:
-        closes_transport = index and hop.out_port >= INNER_PORTS and change.popped is not None
-        return FIRST_TABLE, in_port, None, 0 if closes_transport else None
+        closes_transport = INNER_PORTS <= hop.out_port < BRIDGE_PORTS and change.popped is not None
+        return FIRST_TABLE, in_port, None, 0 if index and closes_transport else None
+    if index == 0 and isinstance(lane.entry, BridgePort):
+        return DEPARTURE_TABLE, None, bridge.name_of_departure(lane.entry), None
     name = _name_of(hop.in_port)
     return (ALIGHTING_TABLE, None, name, 1) if index else (BOARDING_TABLE, None, name, None)
 

@@ -15,7 +15,7 @@ from pwe3app.forwarding.wire import Move, client_of, move_of
 from pwe3app.model.attachment import Attachment
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import Network
-from pwe3app.model.selection import WHOLE_PORT, Selection
+from pwe3app.model.selection import WHOLE_PORT, BridgePort, Selection
 from pwe3app.model.underlay import is_tunnel, with_key
 from pwe3app.paths.path import Path
 
@@ -45,6 +45,11 @@ class Lane(NamedTuple):
     def ports(self) -> tuple[Port, ...]:
         """Where its frames enter and leave each switch, in order."""
         return _ports_of(self.hops)
+
+    @property
+    def meters_floods(self) -> bool:
+        """From a bridge to an end there is no rate to keep, so that lane's meter is free."""
+        return isinstance(self.entry, BridgePort) and self.entry.is_an_end
 
     def keyed_ports(self, index: int) -> tuple[int, int]:
         """A hop's ports as its rules have them: a tunnel's with the lane's key there."""

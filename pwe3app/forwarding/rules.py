@@ -16,6 +16,8 @@ SHARED_COOKIE = COOKIE_PREFIX | 1
 """For a rule that several services need alike. It stays until the last of them lets go."""
 COMMON_COOKIE_MASK = 0xFFFF_FFFF << 32
 """Under it, the rules of links, shared rules and those of transports all have the bare prefix."""
+LEARNT_COOKIES = 0x5034 << 48
+"""With a LAN's number. What a switch learns is not ours, so the reconciler leaves it alone."""
 
 OUR_GROUP_IDS = range(0x5033_0000, 0x5133_0000)
 """Groups have no cookie, so these ids are ours and the rest are left alone."""
@@ -29,6 +31,9 @@ PRIORITY_TAGGED = 0x1000
 FIRST_TABLE = 0
 BOARDING_TABLE, ALIGHTING_TABLE = 50, 60
 """Where a shared transport takes its riders' frames in, and where it hands them back."""
+ARRIVAL_TABLE, LEARNING_TABLE, LEARNT_TABLE, DISPATCH_TABLE, FLOODING_TABLE = range(70, 75)
+DEPARTURE_TABLE = 20
+"""Those of the bridges. A lane's later tables follow its first, so none may come soon after it."""
 BUCKET_TABLE = 100
 """For actions that a group's bucket cannot hold."""
 PRIORITY = 40000
@@ -74,6 +79,7 @@ class Match(NamedTuple):
     """1 if the label must be the last of its stack."""
     vlan_mask: int | None = None
     """The bits of ``vlan`` that count, if not all."""
+    metadata_mask: int | None = None
     other_fields: bytes = b""
     """Whatever else a rule that was read back matches on, kept so that it can be deleted."""
 
@@ -110,8 +116,38 @@ class Op(StrEnum):
     RESTORE_INNER_STOWED = "pop:eth_dst[16..31]"
     SET_METADATA = "set_field:{:#x}->metadata"
     RESUBMIT = "resubmit(,{})"
+    SET_SLOT = "load:{:#x}->metadata[0..7]"
+    FORGET_SOURCE = "load:0->metadata[8..23]"
+    FORGET_PORT = "set_field:0->in_port"
+    SAVE_GROUP_BIT = "push:eth_src[40]"
+    NOTE_GROUP_BIT = "pop:metadata[16]"
+    COPY = "clone(load:{:#x}->metadata[0..7],resubmit(,73),set_field:0->vlan_tci,decap())"
+    LEARN = (
+        "learn(table=72,hard_timeout={0.age_s},delete_learned,cookie={0.cookie:#x},limit={0.limit},"
+        "metadata[32..63],eth_dst=eth_src,load:metadata[8..15]->metadata[0..7])"
+    )
     UNKNOWN = "unknown"
     """Only in a rule that was read back after somebody else wrote it."""
+
+
+class Learning(NamedTuple):
+    lan: int
+    limit: int = 0
+    """With 0 there is none."""
+    age_s: int = 0
+
+    @classmethod
+    def of(cls, number: int) -> "Learning":
+        return cls(number >> 48, number >> 16 & 0xFFFF_FFFF, number & 0xFFFF)
+
+    @property
+    def number(self) -> int:
+        """As the argument of an action."""
+        return self.lan << 48 | self.limit << 16 | self.age_s
+
+    @property
+    def cookie(self) -> int:
+        return LEARNT_COOKIES | self.lan
 
 
 class Action(NamedTuple):
@@ -125,7 +161,7 @@ class Action(NamedTuple):
             port, remote, key = tunnel_port(self.value)
             field = "tun_dst" if remote.version == 4 else "tun_ipv6_dst"
             return f"set_field:{key}->tun_id,set_field:{remote}->{field},output:{port}"
-        return self.op.format(self.value)
+        return self.op.format(Learning.of(self.value) if self.op is Op.LEARN else self.value)
 
 
 class Rule(NamedTuple):
@@ -220,7 +256,10 @@ def describe_match(match: Match) -> str:
         ("eth_type={:#06x}", match.ethertype),
         ("mpls_label={}", match.label),
         ("mpls_bos={}", match.bottom),
-        ("metadata={:#x}", match.metadata),
+        (
+            "metadata={:#x}" + (f"/{mask:#x}" if (mask := match.metadata_mask) else ""),
+            match.metadata,
+        ),
         ("eth_dst={:#014x}", match.eth_dst),
         ("eth_src={:#014x}", match.eth_src),
     )

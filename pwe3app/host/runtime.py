@@ -19,13 +19,10 @@ from pwe3app.control.stepping import commands
 from pwe3app.control.stepping.commands import (
     Bug,
     Command,
-    Count,
-    CountPorts,
     Disconnected,
     Log,
     Measure,
-    Read,
-    Write,
+    ToSwitch,
 )
 from pwe3app.control.stepping.tasks import Future
 from pwe3app.control.store import Stored
@@ -200,7 +197,7 @@ class Runtime:
             case _:
                 self._ask_switch(self.switches.claimed[command.dpid], command)
 
-    def _ask_switch(self, switch: Switch, command: Write | Read | Count | CountPorts) -> None:
+    def _ask_switch(self, switch: Switch, command: ToSwitch) -> None:
         def wait(result: Callable[[], Any]) -> Any:
             with switch.connection.closing_on_error():
                 return result()

@@ -95,19 +95,17 @@ def plan_cabling(network: Network, edge_ports: Iterable[LinkEnd] = ()) -> Cablin
     vxlan_ends: dict[str, tuple[Link, Vxlan]] = {}
     for spec in network.services.values():
         ends = attach(network, spec)
-        for port in (
-            port for end in (ends.a, ends.z) if end.selection in _UNTAGGED for port in end.ports
-        ):
+        for port in (port for end in ends.all if end.selection in _UNTAGGED for port in end.ports):
             link = network.link_on_port.get(port)
             ip_mtus[link.end_opposite(port.node).node if link else str(port)] = spec.mtu
-        for written, end in zip(spec.ends, (ends.a, ends.z), strict=True):
+        for written, end in zip(spec.ends, ends.all, strict=True):
             if isinstance(end.selection, Vxlan) and end.domain is None:
                 if (spoke := network.link_on_port.get(end.ports[0])) is None:
                     cause = "a lab can route to a VXLAN end only if its port is in an underlay"
                     raise LabError(f"'{written.at}': {cause}; one member will do")
                 vxlan_ends[place_of(written)] = spoke, end.selection
                 ip_mtus[place_of(written)] = spec.mtu
-        wanted += [*ends.a.ports, *ends.z.ports]
+        wanted += [port for end in ends.all for port in end.ports]
     ours = (port for port in wanted if port.node not in network.outside)
     free = {str(port): port for port in ours if port not in network.link_on_port}
     stand_ins = {name: Host(name) for name in network.switches if name in network.outside}

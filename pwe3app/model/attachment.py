@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from pwe3app.model.end_table import EndTable
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import BUILT_IN_PROTOCOLS, LinkEnd, Network, Profile
-from pwe3app.model.selection import Inside, Selection, Vxlan
+from pwe3app.model.selection import BridgePort, Inside, Selection, VlanSet, Vxlan
 from pwe3app.model.typed.names import did_you_mean
 from pwe3app.model.typed.number_set import NumberSet
 from pwe3app.model.underlay import Encapsulation
@@ -20,6 +20,8 @@ MAX_PORT = 0xFFFFFF00
 """OpenFlow 1.3 reserves the port numbers above this one."""
 INNER_PORTS = 1 << 32
 """A shared transport has a port inside each of its end switches: this plus its number."""
+BRIDGE_PORTS = 1 << 48
+"""From here on, the ports inside a switch are those of LANs' bridges."""
 
 Suggest = Callable[[str, Collection[str]], str]
 
@@ -65,6 +67,12 @@ class Attachments:
     z: Attachment
     client: str
     """The protocol of the model that enters and leaves the path."""
+    others: tuple[Attachment, ...] = ()
+    """A LAN's, after its first two."""
+
+    @property
+    def all(self) -> tuple[Attachment, ...]:
+        return self.a, self.z, *self.others
 
     @property
     def are_abroad(self) -> bool:
@@ -73,17 +81,14 @@ class Attachments:
 
 def attach(network: Network, spec: "ServiceSpec", suggest: Suggest = did_you_mean) -> Attachments:
     """Look up everything that the service names, or raise InvalidService."""
+    if spec.is_lan:
+        return _attach_lan(network, spec, suggest)
     a, z = (
         _attachment(network, key, end, suggest) for key, end in zip("az", spec.ends, strict=True)
     )
     if a.overlaps(z):
         raise InvalidService("z", f"both ends use the same port of '{z.node}'")
-    for name in spec.avoid:
-        kinds = (network.switches, network.links, network.domains, network.at_risk)
-        if not any(name in kind for kind in kinds) and not network.link_named(name):
-            hint = network.about_pair(name, in_avoid=True)
-            hint = hint or suggest(name, sorted(each for kind in kinds for each in kind))
-            raise InvalidService("avoid", f"no {network.avoidable_kinds} is named '{name}'{hint}")
+    _check_avoid(network, spec, suggest)
     for name in spec.via:
         if name not in network.switches and name not in network.links:
             hint = network.about_pair(name) or suggest(name, [*network.switches, *network.links])
@@ -99,8 +104,73 @@ def attach(network: Network, spec: "ServiceSpec", suggest: Suggest = did_you_mea
     return ends
 
 
+def _check_avoid(network: Network, spec: "ServiceSpec", suggest: Suggest) -> None:
+    for name in spec.avoid:
+        kinds = (network.switches, network.links, network.domains, network.at_risk)
+        if not any(name in kind for kind in kinds) and not network.link_named(name):
+            hint = network.about_pair(name, in_avoid=True)
+            hint = hint or suggest(name, sorted(each for kind in kinds for each in kind))
+            raise InvalidService("avoid", f"no {network.avoidable_kinds} is named '{name}'{hint}")
+
+
+def _attach_lan(network: Network, spec: "ServiceSpec", suggest: Suggest) -> Attachments:
+    for key, is_given, cause in (
+        ("protocol", spec.protocol == "ip", "a LAN bridges Ethernet frames"),
+        ("via", spec.via, "a LAN has a path for each pair of switches, and no one way to go by"),
+        ("diverse_from", spec.diverse_from, "a LAN has many paths, and cannot keep them all apart"),
+        ("ends", spec.is_abroad(network.domain), "a LAN cannot have an end at a peer"),
+    ):
+        if is_given:
+            raise InvalidService(key, cause)
+    _check_avoid(network, spec, suggest)
+    ends, delays, taken = [], [], EndTable[LinkEnd, "End"]()
+    for written in spec.ends:
+        ends.append(end := _attachment(network, "ends", written, suggest))
+        if overlap := next(taken.overlapping(end.taken), None):
+            raise InvalidService("ends", f"{overlap[2]} and {written} take the same frames")
+        taken.add(end.taken, written)
+        _check_for_a_bridge(network, spec, written, end)
+        delays += [x.delay_ms for x in network.links_at[end.node] if end.node in network.hosts]
+    if spec.max_delay_ms is not None and (least := sum(sorted(delays)[-2:])) > spec.max_delay_ms:
+        raise InvalidService("max_delay_ms", f"the links to its hosts alone take {least:g} ms")
+    if (client := _client(network, spec, *ends)) == "ip":
+        raise InvalidService("ends", "its hosts speak only ip, and a LAN bridges Ethernet frames")
+    return Attachments(ends[0], ends[1], client, tuple(ends[2:]))
+
+
+def _check_for_a_bridge(
+    network: Network, spec: "ServiceSpec", written: "End", end: Attachment
+) -> None:
+    if isinstance(end.selection, VlanSet):
+        raise InvalidService(
+            "ends", f"{written} cannot join a LAN, which has one table of addresses"
+        )
+    if len(end.ports) != 1:
+        raise InvalidService(
+            "ends", f"'{written.at}' must be on exactly one port, or else name one"
+        )
+    switch = network.switches[end.ports[0].node]
+    if switch.name not in network.own_switches:
+        raise InvalidService("ends", f"'{written.at}' is in domain '{switch.domain}', not in ours")
+    if switch.profile is not Profile.OVS:
+        cause = f"switch {switch.name} has profile {switch.profile}, and so no learn action"
+        raise InvalidService("ends", f"{cause}, which a LAN needs at its ends")
+    links = network.links_at[end.node] if end.node in network.hosts else ()
+    own = {
+        switch.name,
+        switch.domain,
+        *switch.risks,
+        *(x for y in links for x in (y.name, *y.risks)),
+    }
+    if avoided := next((name for name in spec.avoid if name in own), None):
+        raise InvalidService("avoid", f"it cannot avoid '{avoided}', for its end {written}")
+    _check_against_underlay(end, spec, network)
+
+
 def obstacle_to_crossing(spec: "ServiceSpec") -> tuple[str, str] | None:
     """The field that keeps a service from crossing other domains, and why."""
+    if spec.is_lan:
+        return "ends", "a LAN cannot have an end at a peer"
     if spec.transport == "shared":
         return "transport", "a service that crosses other domains cannot ride a shared transport"
     if spec.diverse_from:
@@ -162,6 +232,9 @@ def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Att
     selection = end.selection
     if isinstance(selection, Inside) and end.at in network.switches:
         return Attachment(end.at, (LinkEnd(end.at, INNER_PORTS + selection.transport),), selection)
+    if isinstance(selection, BridgePort) and end.at in network.switches:
+        number = BRIDGE_PORTS + (selection.lan << 8 | selection.slot)
+        return Attachment(end.at, (LinkEnd(end.at, number),), selection)
     if end.domain not in (None, network.domain):
         return _at_a_peer(network, key, end, suggest)
     if isinstance(selection, Vxlan):
@@ -244,12 +317,12 @@ def ports_at(
     return (port,)
 
 
-def _client(network: Network, spec: "ServiceSpec", a: Attachment, z: Attachment) -> str:
+def _client(network: Network, spec: "ServiceSpec", *ends: Attachment) -> str:
     """The first protocol that suits the service and that the hosts at its ends speak.
 
     A protocol of the file's own, like the paper's ``a``, travels as Ethernet frames.
     """
-    if a.selection.is_inner or spec.holder:
+    if ends[0].selection.is_inner or spec.holder:
         return str(spec.protocol)
     declared = [name for name in network.protocols if name not in BUILT_IN_PROTOCOLS]
     suitable = {
@@ -257,6 +330,6 @@ def _client(network: Network, spec: "ServiceSpec", a: Attachment, z: Attachment)
         "ethernet": ["ethernet", *declared],
         "ip": ["ip"],
     }[spec.protocol]
-    hosts = [network.hosts[x.node] for x in (a, z) if x.node in network.hosts and not x.domain]
+    hosts = [network.hosts[x.node] for x in ends if x.node in network.hosts and not x.domain]
     spoken = (name for name in suitable if all(name in host.protocols for host in hosts))
     return next(spoken, suitable[0])

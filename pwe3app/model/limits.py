@@ -42,3 +42,4 @@ MAX_PROBLEMS = 1000
 
 DEFAULT_MTU = 1500
 """The payload that a service must carry, unless it says otherwise."""
+MAX_LAN_ENDS = 64

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pwe3app.model.parsing.tree import is_empty
-from pwe3app.model.service import ServiceSpec
+from pwe3app.model.service import OF_A_LAN, ServiceSpec
 
 _DEEPEST_SETTING = 3
 
@@ -12,6 +12,11 @@ _DEEPEST_SETTING = 3
 def patched(spec: ServiceSpec | None, patch: Mapping[str, Any]) -> object:
     """The settings as a request would give them. ``{"a": {"vlan": 7}}`` keeps the end's place."""
     settings = spec.model_dump(mode="json", exclude_defaults=True) if spec else {}
+    # A list of ends takes the place of a and z, and they take its place.
+    replaced: tuple[str, ...] = ("a", "z") if patch.get("ends") else ()
+    if patch.get("a") and patch.get("z") and "ends" in settings and not replaced:
+        replaced = ("ends", *OF_A_LAN)
+    settings = {key: value for key, value in settings.items() if key not in replaced}
     for key in "az":
         if isinstance(settings.get(key), str) and isinstance(patch.get(key), Mapping):
             settings[key] = {"at": settings[key]}

@@ -14,7 +14,7 @@ from pwe3app.model.limits import LABELS
 from pwe3app.model.network import Network
 from pwe3app.model.parsing.protocols import protocol_name
 from pwe3app.model.selection import VLAN_IDS, Border, Selection, VlanSet, selection_from
-from pwe3app.model.service import NOT_OF_THE_CIRCUIT, End, Frozen, ServiceSpec
+from pwe3app.model.service import NOT_OF_THE_CIRCUIT, SETTINGS, End, Frozen, ServiceSpec
 from pwe3app.model.typed.number_set import NumberSet
 from pwe3app.model.wrapping import COVERED_TAG, Wrapping
 
@@ -154,7 +154,7 @@ class SegmentSpec(ServiceSpec):
         return self.phase.has_reached(Phase.PASSING if end.kind.border else Phase.OPEN)
 
     def as_service(self) -> ServiceSpec:
-        fields = {key: getattr(self, key) for key in ServiceSpec.model_fields}
+        fields = {key: getattr(self, key) for key in SETTINGS if key != "ends"}
         a, z = (End(at=x.at) if isinstance(x, BorderEnd) else x for x in self.ends)
         protocol = "ip" if self.protocol == "ip" else "ethernet"
         fields |= {"a": a, "z": z, "protocol": protocol, "enabled": True}

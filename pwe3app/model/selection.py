@@ -22,6 +22,9 @@ NO_VLAN = 0
 HAND_OFF_ADDRESS = 0x02_50_33_00_00_08
 """The source of what we send at a hand-off, and so where the other router sends to."""
 
+END_SLOTS, PAIR_SLOTS = range(0x80, 0xC0), range(0xC0, 0x100)
+"""The ports of a LAN's bridge: one for each end, and one towards each other bridge."""
+
 _ALL_VLANS = NumberSet((range(4096),))
 _TAG_TYPE, _MPLS_TYPE = 0x8100, 0x8847
 
@@ -43,6 +46,7 @@ class EndKind(NamedTuple):
     is_inner: bool
     border: BorderKind | None = None
     """At a border, the other fields tell of the customer's end that lies beyond it."""
+    is_bridge: bool = False
 
     @property
     def is_tunnel(self) -> bool:
@@ -325,6 +329,35 @@ class Inside(Selection):
 
 
 @dataclass(frozen=True, slots=True)
+class BridgePort(Selection):
+    """Where a LAN's bridge takes frames in and hands them out, with only the customer's tags."""
+
+    lan: int
+    slot: int
+    mac_limit: int = 0
+    mac_age_s: int = 0
+    flood_mbps: float | None = None
+    """These three only an end's port has."""
+    outer = _ALL_VLANS
+    kind = EndKind(0, (), hides_tags=True, is_inner=False, is_bridge=True)
+
+    @property
+    def is_an_end(self) -> bool:
+        return self.slot in END_SLOTS
+
+    @property
+    def claims(self) -> tuple[Selection, ...]:
+        return (WHOLE_PORT,)
+
+    @property
+    def stored(self) -> object:
+        return {"bridge": (self.lan, self.slot, self.mac_limit, self.mac_age_s, self.flood_mbps)}
+
+    def describe(self, port: str) -> str:
+        return port
+
+
+@dataclass(frozen=True, slots=True)
 class BorderMark(Selection):
     """One tag or label on a link to another domain, in one direction."""
 
@@ -421,6 +454,8 @@ def selection_from(stored: object) -> Selection:
             sealed, mark_in, mark_out = numbers
             stacks = tuple(stack_in), tuple(stack_out)
             return Border(*stacks, one, other, sealed, mark_in, mark_out, selection_from(beyond))
+        case {"bridge": [*numbers]}:
+            return BridgePort(*numbers)
         case {"remote": str(remote), "vni": int(vni)}:
             return Vxlan(remote, vni)
         case dict():

@@ -1,12 +1,14 @@
 """A service as its user asks for it. One model validates the file, the API and the store."""
 
 import re
-from collections.abc import Mapping
-from typing import Annotated, Literal
+from collections.abc import Mapping, Sequence
+from operator import not_
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     PlainValidator,
@@ -14,9 +16,9 @@ from pydantic import (
     ValidationInfo,
     field_validator,
 )
-from pydantic_core import PydanticCustomError
+from pydantic_core import PydanticCustomError, PydanticKnownError
 
-from pwe3app.model.limits import DEFAULT_MTU, MAX_WAYPOINTS
+from pwe3app.model.limits import DEFAULT_MTU, MAX_LAN_ENDS, MAX_WAYPOINTS
 from pwe3app.model.selection import (
     NO_VLAN,
     VLAN_IDS,
@@ -42,10 +44,19 @@ _NOT_OF_A_RIDERS_CIRCUIT = frozenset({"description", "tags"})
 
 UNTAGGED = "untagged"
 NAME_LISTS = ("avoid", "via", "diverse_from")
+OF_A_LAN = ("mac_limit", "mac_age_s", "flood_mbps")
 MAX_PARTNERS = 100
+MAX_MBPS = 4_000_000
 _A_YEAR = 365 * 24 * 3600
 MAX_TAGS = 64
 MAX_TEXT_LENGTH = 2000
+
+
+class _NoEnd(str):
+    """What a LAN has for ``a`` and ``z``. No request can give it."""
+
+
+NO_END = _NoEnd()
 
 _ONE_NUMBER = re.compile(r"\s*[-+]?[0-9_]{1,30}(\.[0-9]*)?\s*")
 _NOT_IN_TEXT = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]")
@@ -86,6 +97,11 @@ def _as_vlans(value: object) -> int | str | None:
     except ValueError as error:
         raise PydanticCustomError("vlan", "{rule}", {"rule": str(error)}) from None
     return str(vlans) if len(vlans) > 1 else next(iter(vlans))
+
+
+def _if_whole(seconds: object) -> object:
+    """A time that was given with a unit comes as a fraction."""
+    return int(seconds) if isinstance(seconds, float) and seconds.is_integer() else seconds
 
 
 def _as_mac_address(text: str) -> str:
@@ -192,12 +208,33 @@ class End(Frozen):
             return TwoTags(self.vlan, self.inner_vlan)
         return selection_from(NO_VLAN if self.vlan == UNTAGGED else self.vlan)
 
+    def __str__(self) -> str:
+        return self.selection.describe(self.at)
+
+
+def describe_ends(schema: dict[str, Any]) -> None:
+    """In a service's JSON schema: it has either two, or a list."""
+    for key in "az":
+        schema["properties"][key].pop("default", None)
+    listed = {"required": ["ends"], "properties": {"ends": {"type": "array"}}}
+    schema["allOf"] = [{"anyOf": [{"required": ["a", "z"]}, listed]}]
+
 
 class ServiceSpec(Frozen):
-    """A two-way pseudowire between the ends a and z."""
+    """A two-way pseudowire between the ends a and z, or a LAN among a list of ends."""
 
-    a: Name | End
-    z: Name | End
+    model_config = ConfigDict(serialize_by_alias=True, json_schema_extra=describe_ends)
+
+    lan_ends: tuple[Name | End, ...] | None = Field(
+        default=None,
+        alias="ends",
+        min_length=2,
+        max_length=MAX_LAN_ENDS,
+        exclude_if=_is_none,
+        description="In place of a and z: those of a LAN",
+    )
+    a: Name | End = Field(default=NO_END, validate_default=True, exclude_if=not_)
+    z: Name | End = Field(default=NO_END, validate_default=True, exclude_if=not_)
     protocol: Literal["ethernet", "ip"] | None = Field(
         default=None, description="By default ethernet, or ip where a host speaks only that"
     )
@@ -210,7 +247,7 @@ class ServiceSpec(Frozen):
         default="dedicated",
         description="With shared, it rides one tunnel with the like services between its switches",
     )
-    bandwidth_mbps: float | None = Field(default=None, gt=0, le=4_000_000, strict=True)
+    bandwidth_mbps: float | None = Field(default=None, gt=0, le=MAX_MBPS, strict=True)
     max_delay_ms: float | None = Field(default=None, ge=0, le=1e9, strict=True)
     mtu: int = Field(default=DEFAULT_MTU, ge=68, le=65535, strict=True)
     max_depth: int | None = Field(default=None, ge=1, le=1000, strict=True)
@@ -241,10 +278,37 @@ class ServiceSpec(Frozen):
     enabled: bool = Field(
         default=True, strict=True, description="If false, it keeps its ends and carries nothing"
     )
+    mac_limit: int = Field(
+        default=1000, ge=1, le=100_000, strict=True, description="A LAN's addresses in each switch"
+    )
+    mac_age_s: Annotated[int, BeforeValidator(_if_whole)] = Field(
+        default=300, ge=1, le=65535, strict=True, description="For how long a LAN keeps an address"
+    )
+    flood_mbps: float | None = Field(
+        default=None, gt=0, le=MAX_MBPS, strict=True, description="What each end of a LAN may flood"
+    )
     description: Annotated[Text | None, AfterValidator(lambda text: text or None)] = None
     tags: dict[TagName, Text] = Field(
         default={}, max_length=MAX_TAGS, description="Your own names and values, to search by"
     )
+
+    @field_validator("a", "z", mode="wrap")
+    @classmethod
+    def _unless_a_lan(cls, end: object, validate: Any, info: ValidationInfo) -> object:
+        is_lan = info.data.get("lan_ends", ()) is not None
+        if end is NO_END and not is_lan:
+            raise PydanticKnownError("missing")
+        if end is not NO_END and is_lan:
+            raise PydanticCustomError("lan", "must not come with 'ends', which takes its place")
+        return end if is_lan else validate(end)
+
+    @field_validator(*OF_A_LAN)
+    @classmethod
+    def _of_a_lan(cls, value: object, info: ValidationInfo) -> object:
+        is_set = value != cls.model_fields[str(info.field_name)].default
+        if is_set and info.data.get("lan_ends", ()) is None:
+            raise PydanticCustomError("lan", "must come with 'ends': only a LAN learns and floods")
+        return value
 
     def __hash__(self) -> int:
         return hash(tuple(self.circuit_fields().values()))
@@ -259,6 +323,15 @@ class ServiceSpec(Frozen):
         return _NOT_OF_A_RIDERS_CIRCUIT if self.transport == "shared" else NOT_OF_THE_CIRCUIT
 
     @property
+    def is_lan(self) -> bool:
+        return self.lan_ends is not None
+
+    @property
+    def wants_path(self) -> bool:
+        """A LAN has none of its own. Its parts do."""
+        return self.enabled and self.lan_ends is None
+
+    @property
     def holder(self) -> str | None:
         """In whose name it holds its ends, if not in its own."""
         return None
@@ -269,17 +342,36 @@ class ServiceSpec(Frozen):
 
     def is_abroad(self, own_domain: str | None) -> bool:
         """Whether it has an end at a peer."""
-        return any(
-            isinstance(x, End) and x.domain not in (None, own_domain) for x in (self.a, self.z)
-        )
+        return any(isinstance(x, End) and x.domain not in (None, own_domain) for x in self.written)
 
     @property
-    def ends(self) -> tuple[End, End]:
-        a, z = (End(at=end) if isinstance(end, str) else end for end in (self.a, self.z))
-        return a, z
+    def written(self) -> tuple[str | End, ...]:
+        return self.lan_ends or (self.a, self.z)
+
+    @property
+    def ends(self) -> tuple[End, ...]:
+        return tuple([End(at=end) if isinstance(end, str) else end for end in self.written])
+
+    @property
+    def end_keys(self) -> tuple[str, ...]:
+        """The field that each end is in."""
+        return ("ends",) * len(self.lan_ends) if self.lan_ends else ("a", "z")
+
+    def with_ends(self, ends: Sequence[str | End]) -> "ServiceSpec":
+        fields = {"lan_ends": tuple(ends)} if self.is_lan else dict(zip("az", ends, strict=True))
+        return self.model_copy(update=fields)
+
+
+def keys_of(model: type[BaseModel]) -> tuple[str, ...]:
+    """Its fields, as users write them."""
+    return tuple(field.alias or name for name, field in model.model_fields.items())
+
+
+SETTINGS = keys_of(ServiceSpec)
 
 
 def spec_in(answer: Mapping[str, object]) -> ServiceSpec:
     """What was asked for, out of the API's account of a service."""
-    known = answer.keys() & ServiceSpec.model_fields  # An older controller has fewer.
+    known = answer.keys() & SETTINGS  # An older controller has fewer.
+    known -= {"a", "z"} if answer.get("ends") else set()
     return ServiceSpec.model_validate({field: answer[field] for field in known})

@@ -5,7 +5,7 @@ are too slow to audit a few hundred thousand rules every few seconds.
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -21,7 +21,7 @@ from pwe3app.forwarding.rules import (
     Rule,
 )
 from pwe3app.model.underlay import real_port
-from pwe3app.openflow import tunnels
+from pwe3app.openflow import bridging, nicira, tunnels
 
 _ALL_BITS = 2**64 - 1
 _VLAN_PRESENT = 0x1000
@@ -48,9 +48,11 @@ _FIELD_INDEXES = {header: Match._fields.index(name) for name, header in _FIELDS.
 _IN_PORT, _ETH_SRC, _ETH_DST, _ETHERTYPE, _VLAN, _BOTTOM, _LABEL, _METADATA = _FIELDS.values()
 _OXM_MATCH = struct.Struct("!HH")
 _VLAN_INDEX, _VLAN_MASK_INDEX = map(Match._fields.index, ("vlan", "vlan_mask"))
+_METADATA_INDEX, _METADATA_MASK_INDEX = map(Match._fields.index, ("metadata", "metadata_mask"))
+_MASKED_METADATA = struct.pack("!HBB", 0x8000, 2 << 1 | 1, 16)
 _MASKED_VLAN = struct.pack("!HBB", 0x8000, 6 << 1 | 1, 4)
 
-_OUTPUT, _SET_FIELD, _EXPERIMENTER = 0, 25, 0xFFFF
+_OUTPUT, _SET_FIELD = 0, 25
 ACTION_TYPES = {
     Op.OUTPUT: _OUTPUT,
     Op.SET_MPLS_TTL: 15,
@@ -75,30 +77,33 @@ _SET_FIELDS = {
 }
 
 
-def _nicira(subtype: int, body: bytes) -> bytes:
-    return struct.pack("!HHIH", _EXPERIMENTER, 10 + len(body), 0x2320, subtype) + body
-
-
 def _stack_actions(save: Op, restore: Op, field: int, bits: range) -> dict[Op, bytes]:
-    body = struct.pack("!HIH6x", bits.start, field, len(bits))
-    return {save: _nicira(27, body), restore: _nicira(28, body)}
+    return {save: nicira.save(field, bits), restore: nicira.restore(field, bits)}
 
 
-_NXM_ETH_DST, _NXM_ETH_SRC, _NXM_VLAN_TCI = 0x0206, 0x0406, 0x0802
 _OVS_ACTIONS = {
-    Op.ENCAP_MPLS: _nicira(46, struct.pack("!HI", 0, 0x18847)),
-    Op.ENCAP_ETHERNET: _nicira(46, struct.pack("!HI", 0, 0)),
-    Op.DECAP_ETHERNET: _nicira(47, struct.pack("!HI", 0, 0xFFFE)),
-    Op.DECAP_MPLS: _nicira(47, struct.pack("!HI", 0, 0)),
-    Op.PRESUME_TAG: struct.pack("!HHIH6x", _SET_FIELD, 16, _NXM_VLAN_TCI, _VLAN_PRESENT),
-    **_stack_actions(Op.SAVE_ETH_SRC, Op.RESTORE_ETH_SRC, _NXM_ETH_SRC, range(48)),
-    **_stack_actions(Op.SAVE_ETH_DST, Op.RESTORE_ETH_DST, _NXM_ETH_DST, range(48)),
-    **_stack_actions(Op.SAVE_TAG, Op.RESTORE_TAG, _NXM_VLAN_TCI, range(16)),
-    **_stack_actions(Op.SAVE_OUTER_STOWED, Op.RESTORE_OUTER_STOWED, _NXM_ETH_DST, range(16)),
-    **_stack_actions(Op.SAVE_INNER_STOWED, Op.RESTORE_INNER_STOWED, _NXM_ETH_DST, range(16, 32)),
+    Op.ENCAP_MPLS: nicira.nicira(46, struct.pack("!HI", 0, 0x18847)),
+    Op.ENCAP_ETHERNET: nicira.nicira(46, struct.pack("!HI", 0, 0)),
+    Op.DECAP_ETHERNET: nicira.DECAP_ETHERNET,
+    Op.DECAP_MPLS: nicira.nicira(47, struct.pack("!HI", 0, 0)),
+    Op.PRESUME_TAG: nicira.set_tag(_VLAN_PRESENT),
+    Op.FORGET_PORT: nicira.FORGET_PORT,
+    Op.FORGET_SOURCE: nicira.load(nicira.METADATA, range(8, 24), 0),
+    Op.SAVE_GROUP_BIT: nicira.save(nicira.ETH_SRC, range(40, 41)),
+    Op.NOTE_GROUP_BIT: nicira.restore(nicira.METADATA, range(16, 17)),
+    **_stack_actions(Op.SAVE_ETH_SRC, Op.RESTORE_ETH_SRC, nicira.ETH_SRC, range(48)),
+    **_stack_actions(Op.SAVE_ETH_DST, Op.RESTORE_ETH_DST, nicira.ETH_DST, range(48)),
+    **_stack_actions(Op.SAVE_TAG, Op.RESTORE_TAG, nicira.VLAN_TCI, range(16)),
+    **_stack_actions(Op.SAVE_OUTER_STOWED, Op.RESTORE_OUTER_STOWED, nicira.ETH_DST, range(16)),
+    **_stack_actions(Op.SAVE_INNER_STOWED, Op.RESTORE_INNER_STOWED, nicira.ETH_DST, range(16, 32)),
 }
-_RESUBMIT = _nicira(14, struct.pack("!H4x", 0xFFF8))[:12]
-"""With the same arrival port. The table follows."""
+_WITH_AN_ARGUMENT: dict[Op, tuple[Callable[[int], bytes], Callable[[bytes], int]]] = {
+    Op.RESUBMIT: (nicira.resubmit, lambda data: int.from_bytes(data[12:13])),
+    Op.SET_SLOT: (bridging.set_slot, lambda data: int.from_bytes(data[23:24])),
+    Op.COPY: (bridging.copy, lambda data: int.from_bytes(data[39:40])),
+    Op.LEARN: (bridging.learn, bridging.argument_of_learn),
+}
+"""More of Open vSwitch's, each with how it is written, and where its argument would be."""
 _OVS_OPS = {data: op for op, data in _OVS_ACTIONS.items()}
 _SET_OPS = {header: op for op, header in _SET_FIELDS.items()}
 _OPS = {kind: op for op, kind in ACTION_TYPES.items() if kind != _SET_FIELD}
@@ -125,7 +130,7 @@ def elements(data: bytes, *, padded: bool = False) -> Iterator[tuple[int, bytes]
 
 def encode_match(match: Match) -> bytes:
     """Spelt out, since a loop over the fields takes twice as long."""
-    _, _, in_port, vlan, ethertype, label, metadata, eth_dst, eth_src, bottom, mask, others = match
+    _, _, in_port, vlan, ethertype, label, metadata, eth_dst, eth_src, bottom, mask, bits, _ = match
     body = b"" if in_port is None else _IN_PORT + real_port(in_port).to_bytes(4)
     if eth_src is not None:
         body += _ETH_SRC + eth_src.to_bytes(6)
@@ -139,20 +144,22 @@ def encode_match(match: Match) -> bytes:
         body += _BOTTOM + bottom.to_bytes(1)
     if label is not None:
         body += _LABEL + label.to_bytes(4)
-    if metadata is not None:
+    if metadata is not None and bits is None:
         body += _METADATA + metadata.to_bytes(8)
+    elif metadata is not None:
+        body += _MASKED_METADATA + struct.pack("!QQ", metadata, bits)
     if vlan and mask is not None:
         body += _MASKED_VLAN + struct.pack("!HH", vlan | _VLAN_PRESENT, mask | _VLAN_PRESENT)
     if in_port is not None and in_port < 0:
         body += tunnels.fields_of(in_port)
-    body += others
+    body += match.other_fields
     return _OXM_MATCH.pack(1, 4 + len(body)) + body + bytes((4 - len(body)) % 8)
 
 
 def decode_match(table: int, priority: int, data: bytes) -> tuple[Match, bytes]:
     """The match at the start of ``data``, and what follows it."""
     length = int.from_bytes(data[2:4])
-    values: list[Any] = [table, priority, *[None] * len(_FIELDS), None, b""]
+    values: list[Any] = [table, priority, *[None] * len(_FIELDS), None, None, b""]
     at = 4
     while at < length:
         end = at + 4 + data[at + 3]
@@ -163,6 +170,8 @@ def decode_match(table: int, priority: int, data: bytes) -> tuple[Match, bytes]:
             values[index] = value
         elif data[at : at + 4] == _MASKED_VLAN and _is_block_of_vlans(*divmod(value, 1 << 16)):
             values[_VLAN_INDEX], values[_VLAN_MASK_INDEX] = value >> 16 & 0xFFF, value & 0xFFF
+        elif data[at : at + 4] == _MASKED_METADATA:
+            values[_METADATA_INDEX], values[_METADATA_MASK_INDEX] = divmod(value, 1 << 64)
         else:
             values[-1] += data[at:end]
         at = end
@@ -182,8 +191,6 @@ def _form_of(op: Op) -> tuple[bytes, int, int, bytes]:
     """What precedes an action's argument, the bits set in that, its size, and what follows it."""
     if op in _OVS_ACTIONS:
         return _OVS_ACTIONS[op], 0, 0, b""
-    if op is Op.RESUBMIT:
-        return _RESUBMIT, 0, 1, bytes(3)
     field = _SET_FIELDS.get(op, b"")
     size = field[3] if field else _ARGUMENT_BYTES.get(op, 2)
     used = 4 + len(field) + size
@@ -192,7 +199,7 @@ def _form_of(op: Op) -> tuple[bytes, int, int, bytes]:
     return head, _VLAN_PRESENT if op is Op.SET_VLAN else 0, size, padding
 
 
-_FORMS = {op: _form_of(op) for op in (*ACTION_TYPES, *_OVS_ACTIONS, Op.RESUBMIT)}
+_FORMS = {op: _form_of(op) for op in (*ACTION_TYPES, *_OVS_ACTIONS)}
 _TO_CONTROLLER = Action(Op.OUTPUT, CONTROLLER)
 
 
@@ -201,6 +208,8 @@ def encode_action(action: Action) -> bytes:
     if action.value < 0:
         output = encode_action(Action(Op.OUTPUT, real_port(action.value)))
         return tunnels.before_sending(action.value) + output
+    if action.op in _WITH_AN_ARGUMENT:
+        return _WITH_AN_ARGUMENT[action.op][0](action.value)
     head, bits, size, tail = _FORMS[action.op]
     if action == _TO_CONTROLLER:
         tail = struct.pack("!H6x", _WHOLE_FRAME)
@@ -210,7 +219,7 @@ def encode_action(action: Action) -> bytes:
 @lru_cache(maxsize=65536)
 def _decode_actions(data: bytes) -> tuple[Action, ...]:
     start = len(data) - _OUTPUT_BYTES - tunnels.SENDING_BYTES
-    if start >= 0 and data.startswith(tunnels.SENDING_STARTS, start):
+    if start >= 0 and data.startswith(nicira.FORGET_PORT, start):
         op, port = _decode_actions(data[-_OUTPUT_BYTES:])[0]
         if op is Op.OUTPUT and (tunnel := tunnels.sent_to(port, data[start:-_OUTPUT_BYTES])):
             return *_decode_actions(data[:start]), Action(Op.OUTPUT, tunnel)
@@ -225,8 +234,9 @@ def _decode_action(kind: int, data: bytes) -> Action:
     if kind in _OPS:
         size = _ARGUMENT_BYTES.get(_OPS[kind], 2)
         return Action(_OPS[kind], int.from_bytes(data[4 : 4 + size]))
-    if data.startswith(_RESUBMIT):
-        return Action(Op.RESUBMIT, data[len(_RESUBMIT)])
+    for op, (encode, argument_in) in _WITH_AN_ARGUMENT.items():
+        if encode(value := argument_in(data)) == data:
+            return Action(op, value)
     return Action(_OVS_OPS.get(data, Op.UNKNOWN))
 
 

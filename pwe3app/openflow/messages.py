@@ -9,7 +9,17 @@ from typing import NamedTuple
 from ryu.ofproto import ofproto_v1_3 as ofp
 
 from pwe3app.control.stepping.commands import Change, Counters, Frame
-from pwe3app.forwarding.rules import COOKIE_PREFIX_MASK, Action, Group, Match, Meter, Op, Rule
+from pwe3app.forwarding.rules import (
+    COOKIE_PREFIX_MASK,
+    LEARNT_TABLE,
+    Action,
+    Group,
+    Learning,
+    Match,
+    Meter,
+    Op,
+    Rule,
+)
 from pwe3app.model.underlay import is_tunnel, real_port
 from pwe3app.openflow import codec, tunnels
 
@@ -87,6 +97,13 @@ def _flow_mod(command: int, rule: Rule, instructions: bytes) -> Message:
     )
 
 
+def forgetting(lan: int, address: int | None) -> Message:
+    """Without an address, all that the LAN's bridge has learnt."""
+    fixed = _FLOW_MOD.pack(Learning(lan).cookie, 2**64 - 1, LEARNT_TABLE, ofp.OFPFC_DELETE, 0)
+    match = codec.encode_match(Match(LEARNT_TABLE, 0, eth_dst=address))
+    return Message(ofp.OFPT_FLOW_MOD, fixed + _ANY_OUTPUT + match)
+
+
 def packet_out(frame: Frame) -> Message:
     head = _packet_out_head(frame.port, frame.as_received, frame.actions, frame.in_port)
     return Message(ofp.OFPT_PACKET_OUT, head + frame.data)
@@ -156,6 +173,13 @@ def entries(body: bytes) -> Iterator[bytes]:
 def read_match(flow: bytes) -> Match:
     table, priority = _FLOW_STATS.unpack_from(flow)
     return codec.decode_match(table, priority, flow[_FLOW_STATS.size :])[0]
+
+
+def read_address(flow: bytes) -> tuple[int, int]:
+    """That of a rule which a bridge has learnt, and its slot."""
+    match, instructions = codec.decode_match(0, 0, flow[_FLOW_STATS.size :])
+    actions = codec.decode_rule(match, 0, instructions, expires=False).actions
+    return match.eth_dst or 0, next((slot for op, slot in actions if op is Op.SET_SLOT), 0)
 
 
 def read_counters(flow: bytes) -> Counters:

@@ -11,7 +11,7 @@ from ryu.lib import hub
 from ryu.ofproto import ofproto_v1_3 as ofp
 
 from pwe3app.control.stepping.commands import Counters, Disconnected, Read
-from pwe3app.forwarding.rules import OUR_GROUP_IDS, Entry, Key, Match, Meter, key_of
+from pwe3app.forwarding.rules import OUR_GROUP_IDS, Entry, Key, Learning, Match, Meter, key_of
 from pwe3app.openflow import codec, listing, messages
 from pwe3app.openflow.connection import Connection, Exchange
 from pwe3app.openflow.listing import ALL_OURS, Expectation, Part
@@ -176,6 +176,23 @@ class TableReader:
             return {}
 
         return counters
+
+    def addresses(self, lan: int) -> Callable[[], dict[int, int]]:
+        which = listing.with_cookie(Learning(lan).cookie)
+        exchange = self.connection.ask([messages.flows_request(*which)])
+
+        def slots() -> dict[int, int]:
+            with suppress(*_ILLEGIBLE):
+                bodies = _with_pauses(self._bodies(exchange), at_a_time=1)
+                return dict(messages.read_address(x) for y in bodies for x in messages.entries(y))
+            return {}
+
+        return slots
+
+    def count_addresses(self, lan: int) -> Callable[[], int]:
+        which = listing.with_cookie(Learning(lan).cookie)
+        exchange = self.connection.ask([messages.flows_request(*which, ofp.OFPMP_AGGREGATE)])
+        return lambda: messages.read_flow_count(b"".join(self._bodies(exchange)))
 
     def _flows_in(self, exchange: Exchange, *, all_apps: bool) -> list[bytes]:
         bodies = _with_pauses(self._bodies(exchange), 1 if len(exchange.xids) == 1 else 50)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from ryu.ofproto import ofproto_v1_3 as ofp
@@ -10,11 +10,15 @@ from ryu.ofproto import ofproto_v1_3 as ofp
 from pwe3app.control.stepping.commands import (
     Change,
     Count,
+    CountAddresses,
     Counters,
     CountPorts,
+    Forget,
     Frame,
     Read,
+    ReadAddresses,
     SwitchFacts,
+    ToSwitch,
     Write,
 )
 from pwe3app.forwarding.rules import (
@@ -83,7 +87,7 @@ class Switch:
     def inject(self, frames: list[Frame]) -> None:
         self.connection.send([messages.packet_out(frame) for frame in frames])
 
-    def send(self, command: Write | Read | Count | CountPorts) -> Callable[[], Any]:
+    def send(self, command: ToSwitch) -> Callable[[], Any]:
         """Send at once, to keep the commands' order. The result waits in a green thread."""
         match command:
             case Write():
@@ -94,6 +98,12 @@ class Switch:
                 return self.table.count(command.cookie)
             case CountPorts():
                 return self._count_ports()
+            case ReadAddresses():
+                return self.table.addresses(command.lan)
+            case CountAddresses():
+                return self.table.count_addresses(command.lan)
+            case Forget():
+                return self._forget(command.lan, command.addresses)
 
     def _write(self, changes: list[Change]) -> Callable[[], dict[Key, str]]:
         phases: dict[Phase, list[tuple[Entry | None, Message]]] = defaultdict(list)
@@ -117,6 +127,11 @@ class Switch:
             return {key_of(entry): text for index, text in errors if (entry := sent[index][0])}
 
         return refusals
+
+    def _forget(self, lan: int, addresses: Collection[int] | None) -> Callable[[], object]:
+        which = [None] if addresses is None else addresses
+        exchange = self.connection.ask([*(messages.forgetting(lan, x) for x in which), BARRIER])
+        return lambda: self.connection.wait(exchange)
 
     def _count_ports(self) -> Callable[[], dict[tuple[int, bool], Counters]]:
         """The barrier ends the wait for a switch that ignores the request."""

@@ -4,9 +4,9 @@ import struct
 from ipaddress import ip_address
 
 from pwe3app.model.underlay import TunnelPort, tunnel_port
+from pwe3app.openflow.nicira import FORGET_PORT
 
 _KEY = struct.pack("!HBB", 0x8000, 38 << 1, 8)
-_IN_PORT = struct.pack("!HBB", 0x0000, 0, 2)
 _SOURCES = {4: struct.pack("!HBB", 1, 31 << 1, 4), 6: struct.pack("!HBB", 1, 109 << 1, 16)}
 _TARGETS = {4: struct.pack("!HBB", 1, 32 << 1, 4), 6: struct.pack("!HBB", 1, 110 << 1, 16)}
 _SET_FIELD = 25
@@ -16,10 +16,6 @@ def _set(field: bytes, value: int) -> bytes:
     body = field + value.to_bytes(field[3])
     body += bytes(-(4 + len(body)) % 8)
     return struct.pack("!HH", _SET_FIELD, 4 + len(body)) + body
-
-
-SENDING_STARTS = _set(_IN_PORT, 0)
-"""Or the switch would not send a frame to the real port that it came in by."""
 
 
 def fields_of(number: int) -> bytes:
@@ -45,7 +41,7 @@ def before_sending(number: int) -> bytes:
     """A frame that came by a tunnel still has that one's address, maybe of the other version."""
     _, remote, key = tunnel_port(number)
     targets = (_set(x, int(remote) * (k == remote.version)) for k, x in _TARGETS.items())
-    return SENDING_STARTS + _set(_KEY, key) + b"".join(targets)
+    return FORGET_PORT + _set(_KEY, key) + b"".join(targets)
 
 
 SENDING_BYTES = len(before_sending(TunnelPort(1, ip_address(1)).number))

@@ -19,6 +19,7 @@ from pwe3app.forwarding.lane import Hop, Lane
 from pwe3app.forwarding.rules import Meter
 from pwe3app.forwarding.wire import Move
 from pwe3app.model.functions import Function, Kind
+from pwe3app.model.lan import PartSpec
 from pwe3app.model.network import Link, LinkEnd, Network, Wire
 from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.selection import selection_from
@@ -29,6 +30,12 @@ from pwe3app.paths.path import Path, Step
 
 _encode = msgspec.json.Encoder().encode
 """Ten times as fast as ``json``, and the store's thread shares the interpreter with failovers."""
+_KINDS: dict[str, type[ServiceSpec]] = {
+    "number": TransportSpec,
+    "origin": SegmentSpec,
+    "lan": PartSpec,
+}
+"""Each by a field that it alone has."""
 
 
 def _compact(data: object) -> str:
@@ -166,9 +173,7 @@ class RecordReader:
 
     def read(self, data: Any) -> Record:
         spec = _interned(data["spec"])
-        kind = (
-            TransportSpec if "number" in spec else SegmentSpec if "origin" in spec else ServiceSpec
-        )
+        kind = next((kind for key, kind in _KINDS.items() if key in spec), ServiceSpec)
         record = Record(
             kind.model_validate(spec),
             data["active"] and self._circuit(data["active"]),

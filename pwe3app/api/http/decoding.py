@@ -15,6 +15,7 @@ from pwe3app.api import limits
 from pwe3app.api.http.pacing import give_way, paced
 from pwe3app.api.http.problems import Problem, malformed, quoted
 from pwe3app.api.http.replies import JSON
+from pwe3app.model.service import keys_of
 from pwe3app.model.typed.names import did_you_mean
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -32,7 +33,7 @@ def validated(model: type[Model], value: object, about: str = "") -> Model:
     try:
         return model.model_validate(value)
     except ValidationError as error:
-        raise malformed(error, model.model_fields, about) from None
+        raise malformed(error, keys_of(model), about) from None
 
 
 def unescaped(segment: str) -> str:

@@ -42,7 +42,10 @@ def _tests(core: Controller, asked: Filter, as_typed: bool) -> Iterator[_Test]:
         yield lambda service, _: service in users
     if asked.transport_id is not None:
         wanted = tidy(asked.transport_id)
-        yield lambda service, _: service.rides > 0 and id_of_transport(service.rides) == wanted
+        yield lambda service, _: any(
+            x.rides and id_of_transport(x.rides) == wanted
+            for x in core.services.with_parts([service])
+        )
     if asked.peer is not None:
         peer = tidy(asked.peer)
         yield lambda service, _: service.peer == peer or peer in _domains(service)

@@ -11,7 +11,7 @@ from pwe3app.api.http.problems import Problem, quoted
 from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes.choosing import chooser
 from pwe3app.api.routes.route import Call
-from pwe3app.api.shapes import views
+from pwe3app.api.shapes import lan_views, views
 from pwe3app.api.shapes.census import state_counts
 from pwe3app.api.shapes.changes import effects_view, etag_of, versions_in
 from pwe3app.api.shapes.events import history_view
@@ -43,7 +43,7 @@ def list_services(call: Call) -> Reply:
     page = names[asked.offset : None if asked.limit is None else asked.offset + asked.limit]
     listed = (  # Rendered as it is sent, by when some may be gone.
         ({"etag": _etag(core.services[name])} if asked.etags else {})
-        | views.service_view(core, core.services[name], brief=asked.brief)
+        | lan_views.any_service_view(core, core.services[name], brief=asked.brief)
         for name in page
         if name in core.services
     )
@@ -57,7 +57,7 @@ def get_service(call: Call) -> Reply:
     # Its state changes under one ETag, so If-None-Match is never answered with 304.
     check_version(service, Versions(call.versions.among), call.backend.core.journal)
     headers = {"ETag": _etag(service)}  # First, since the view pauses and a change may come in.
-    view = views.service_view(call.backend.core, service, picture=call.query.picture)
+    view = lan_views.any_service_view(call.backend.core, service, picture=call.query.picture)
     return Reply(view, headers=headers)
 
 
@@ -126,7 +126,7 @@ def preview_service(call: Call) -> Reply:
     spec = with_port_numbers(core.topology, call.body.spec())
     with costly_work():
         outcome = call.backend.run(core.previewer.preview(name, spec))
-    return Reply(views.preview_view(outcome, picture=call.query.picture))
+    return Reply(lan_views.any_preview_view(outcome, picture=call.query.picture))
 
 
 def trace_service(call: Call) -> Reply:
@@ -134,21 +134,32 @@ def trace_service(call: Call) -> Reply:
     core = call.backend.core
     with costly_work():
         service = _service(call)
+        if service.is_lan:
+            parts = call.backend.run(core.tracer.trace_parts(service))
+            traced = [(spec, core.upkeep.status(part), each) for part, spec, each in parts]
+            return Reply(lan_views.trace_view(traced, core.upkeep.status(service)))
         traces = call.backend.run(core.tracer.trace(service))
     return Reply(views.trace_view(traces, core.upkeep.status(service)))
 
 
 def get_stats(call: Call) -> Reply:
-    """Packets and bytes that entered the service, each way."""
-    traffic, service = call.backend.core.traffic, _service(call)
+    """Packets and bytes that entered the service, each way, and at each end of a LAN."""
+    core, service = call.backend.core, _service(call)
+    traffic = core.traffic
+    if service.is_lan:
+        ends = [part for part, _ in core.services.ends_of(service.name)]
+        is_current = call.backend.run(traffic.count(*ends))
+        return Reply(lan_views.stats_view(core, service, is_current=is_current))
     is_current = call.backend.run(traffic.count(service))
     return Reply(views.stats_view(traffic.totals(service), is_current=is_current))
 
 
 def get_flows(call: Call) -> Reply:
     """The service's rules in this domain."""
-    service = _service(call)
-    return Reply(views.flows_view(service, *own_segments(call.backend.core.services, service)))
+    service, registry = _service(call), call.backend.core.services
+    return Reply(
+        views.flows_view(*registry.with_parts([service]), *own_segments(registry, service))
+    )
 
 
 def get_history(call: Call) -> Reply:
@@ -205,8 +216,8 @@ def _must_wait(core: Controller, name: str) -> bool:
     service = core.services[name]
     # One that is still on its former path carries traffic, but not yet as it was asked to.
     is_out_of_service = core.upkeep.status(service).state in (State.PENDING, State.DOWN)
-    setback = core.upkeep.setback(service)
-    is_waiting = setback is not None and setback.hindrance in (Hindrance.WAITING, Hindrance.REFUSED)
+    setbacks = filter(None, map(core.upkeep.setback, core.services.with_parts([service])))
+    is_waiting = any(x.hindrance in (Hindrance.WAITING, Hindrance.REFUSED) for x in setbacks)
     return is_out_of_service or is_waiting
 
 
@@ -215,5 +226,5 @@ def _outcome(
 ) -> Mapping[str, object]:
     """The request succeeded, even if the next one in line has already deleted its service."""
     if name in core.services:
-        return views.service_view(core, core.services[name], brief=brief)
+        return lan_views.any_service_view(core, core.services[name], brief=brief)
     return views.deleted_view(name, spec)

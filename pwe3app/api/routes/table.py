@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from functools import cache
+from itertools import chain
 from typing import Any
 
 from pwe3app.api import limits, metrics
 from pwe3app.api.http.replies import Reply
 from pwe3app.api.routes import (
+    addresses,
     bulk,
     cluster,
     discovery,
@@ -23,6 +25,7 @@ from pwe3app.api.routes.openapi import describe
 from pwe3app.api.routes.route import Call, Route
 from pwe3app.api.shapes import answers, changes, inputs
 from pwe3app.api.shapes.events import EventQuery, Events
+from pwe3app.api.shapes.lans import Addresses
 from pwe3app.api.tokens import Role
 from pwe3app.launch import API_PREFIX
 from pwe3app.model.peering import calls, messages
@@ -47,7 +50,8 @@ def get_metrics(call: Call) -> Reply:
     """Metrics for Prometheus."""
     core = call.backend.core
     if core.leads:
-        call.backend.run(core.traffic.count_all(core.services))
+        ends = (part for part, _ in core.services.lan_ends)
+        call.backend.run(core.traffic.count_all(chain(core.services, ends)))
     return Reply(call.backend.metrics.render(), media_type=metrics.MEDIA_TYPE)
 
 
@@ -168,6 +172,15 @@ _DESCRIBED = (
         "GET", f"{_SERVICE}/trace", services.trace_service, {200: answers.Trace}, [503], Role.FULL
     ),
     Route("GET", f"{_SERVICE}/stats", services.get_stats, {200: answers.Stats}),
+    Route("GET", f"{_SERVICE}/addresses", addresses.list_addresses, {200: Addresses}, [409, 503]),
+    Route(
+        "DELETE",
+        f"{_SERVICE}/addresses",
+        addresses.forget_addresses,
+        {204: None},
+        [409, 503],
+        Role.FULL,
+    ),
     Route("GET", f"{_SERVICE}/flows", services.get_flows, {200: answers.Flows}),
     Route("GET", f"{_SERVICE}/history", services.get_history, {200: answers.History}),
     Route(

@@ -9,11 +9,12 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from pwe3app.api.shapes.changes import Effects
 from pwe3app.api.shapes.detours import DetourAnswer, GroupAnswer
+from pwe3app.api.shapes.lans import EndState
 from pwe3app.api.tokens import Role
 from pwe3app.control.services.status import State
 from pwe3app.forwarding.abilities.ability import Ability
 from pwe3app.model.network import Profile, Wire
-from pwe3app.model.service import ServiceSpec
+from pwe3app.model.service import End, ServiceSpec
 from pwe3app.model.underlay import Encapsulation
 from pwe3app.paths.query import Objective
 
@@ -125,6 +126,21 @@ class Segment(BaseModel):
     reason: str | None
 
 
+class _Pair(_Placement):
+    """The way between two of a LAN's switches."""
+
+    a: str
+    z: str
+    bandwidth_mbps: float | None = Field(description="What it reserves, each way")
+    reason: str | None
+    warnings: list[str]
+
+
+class LanPair(_Pair):
+    state: State
+    transport_id: str | None
+
+
 class Service(_Placement, ServiceSpec):
     model_config = ConfigDict(extra="ignore")
 
@@ -139,6 +155,10 @@ class Service(_Placement, ServiceSpec):
     segments: list[Segment] = Field(description="If it crosses domains, its parts from a to z")
     peer: str | None = Field(description="If it is a segment of a peer's service, that peer")
     segment_of: str | None = Field(description="That peer's name for the whole service")
+    end_states: list[EndState] = Field(default=[], description="A LAN's, in the order of its ends")
+    pairs: list[LanPair] = Field(
+        default=[], description="A LAN's paths, since it has none of its own"
+    )
 
 
 class Transport(_Placement):
@@ -190,6 +210,7 @@ class Preview(_Placement):
     reason: str | None = Field(description="Why it would be refused, wait, or lack a backup")
     conflict: str | None = Field(description="Which service holds one of its ends")
     warnings: list[str] = Field(description="Those that the service would have")
+    pairs: list[_Pair] = Field(default=[], description="For a LAN")
 
 
 class TracedHop(BaseModel):
@@ -212,11 +233,28 @@ class TracedDirection(_Verdict):
     )
 
 
-class Trace(_Verdict):
-    """Both directions are null for a service without a path."""
-
+class _BothWays(_Verdict):
     forward: TracedDirection | None
     reverse: TracedDirection | None
+
+
+class TracedEnd(_BothWays):
+    """From a LAN's end to its switch's bridge, and back."""
+
+    end: str | End
+    switch: str
+
+
+class TracedPair(_BothWays):
+    a: str
+    z: str
+
+
+class Trace(_BothWays):
+    """Both directions are null for a service without a path, and for a LAN."""
+
+    ends: list[TracedEnd] = []
+    pairs: list[TracedPair] = []
 
 
 class Traffic(BaseModel):
@@ -224,7 +262,15 @@ class Traffic(BaseModel):
     bytes: int
 
 
+class EndStats(BaseModel):
+    end: str | End
+    switch: str
+    entered: Traffic = Field(alias="in")
+    left: Traffic = Field(alias="out")
+
+
 class Stats(BaseModel):
+    ends: list[EndStats] = Field(default=[], description="For a LAN")
     forward: Traffic
     reverse: Traffic
     current: bool = Field(description="False if a switch could not be asked")

@@ -8,13 +8,13 @@ from pydantic import BaseModel, Field, create_model
 from pwe3app.api.shapes.inputs import Input, ServiceRequest
 from pwe3app.control.changes.versions import ANY_VERSION, Versions, version_of
 from pwe3app.control.rehearsal import effects
-from pwe3app.model.service import ServiceSpec
+from pwe3app.model.service import ServiceSpec, keys_of
 
 ServicePatch = create_model(
     "ServicePatch",
     __base__=Input,
     __doc__="Some fields of a service, as a JSON merge patch (RFC 7396). Null means the default.",
-    **dict.fromkeys(ServiceRequest.model_fields, (Any, None)),  # type: ignore[call-overload]
+    **dict.fromkeys(keys_of(ServiceRequest), (Any, None)),  # type: ignore[call-overload]
 )
 
 

@@ -12,13 +12,24 @@ from pydantic import (
     TypeAdapter,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 from pydantic_core import PydanticCustomError
 
 from pwe3app.api.limits import MAX_BATCH
 from pwe3app.control.services.status import State
+from pwe3app.model.limits import MAX_LAN_ENDS
 from pwe3app.model.parsing.values import NOT_IN_NAMES, tidy
-from pwe3app.model.service import NAME_LISTS, End, Name, ServiceName, ServiceSpec
+from pwe3app.model.service import (
+    NAME_LISTS,
+    NO_END,
+    SETTINGS,
+    End,
+    Name,
+    ServiceName,
+    ServiceSpec,
+    describe_ends,
+)
 from pwe3app.model.typed.units import BadAmount, measure_of
 from pwe3app.paths.engine import MAX_PATHS, Engine
 from pwe3app.paths.query import Disjoint, Objective
@@ -32,8 +43,19 @@ def _as_files_spell_it(name: str) -> str:
     return _SERVICE_NAME.validate_python(name)
 
 
+def _as_an_end(end: object) -> str | End:
+    """Left to itself, pydantic would also complain that the end is not the other form."""
+    if isinstance(end, dict):
+        return End.model_validate(end)
+    if isinstance(end, str):
+        return End(at=end).at
+    raise PydanticCustomError("end_type", "must be a host, switch:port, or an object with 'at'")
+
+
+_ENDS: TypeAdapter[list[Any]] = TypeAdapter(list[Annotated[Any, AfterValidator(_as_an_end)]])
 _SERVICE_NAME: TypeAdapter[str] = TypeAdapter(ServiceName)
 _FIELDS = ServiceSpec.model_json_schema()["properties"]
+_KEYS = dict(zip(ServiceSpec.model_fields, SETTINGS, strict=True))
 _NewName = Annotated[ServiceName, AfterValidator(_as_files_spell_it)]
 _Ignored = Annotated[Any, Field(description="Ignored, so that an answer can be sent back")]
 
@@ -46,10 +68,13 @@ _AMOUNTS = [field for field in ServiceSpec.model_fields if measure_of(field)]
 
 
 def _describe_units(schema: dict[str, Any]) -> None:
+    if "ends" in schema["properties"]:
+        describe_ends(schema)
     for field in schema["properties"].keys() & _AMOUNTS:
         amount, measure = schema["properties"][field], measure_of(field)
         assert measure is not None
-        amount["anyOf"][0]["type"] = ["number", "string"]
+        number = amount.get("anyOf", [amount])[0]
+        number["type"] = [number["type"], "string"]
         as_text = f"As text it may have a unit: {measure.examples}"
         amount["description"] = ". ".join(filter(None, [amount.get("description"), as_text]))
 
@@ -82,9 +107,9 @@ class NewName(Named):
 
 
 class ServiceRequest(ServiceSpec, _TakesUnits):
-    """A two-way pseudowire between the ends a and z."""
+    """A two-way pseudowire between the ends a and z, or a LAN among a list of ends."""
 
-    model_config = ConfigDict(defer_build=False)
+    model_config = ConfigDict(defer_build=False, json_schema_extra=_describe_units)
 
     name: _NewName | None = None
     etag: _Ignored = None
@@ -100,17 +125,34 @@ class ServiceRequest(ServiceSpec, _TakesUnits):
     segments: _Ignored = None
     peer: _Ignored = None
     segment_of: _Ignored = None
+    end_states: _Ignored = None
+    pairs: _Ignored = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_first_ends(cls, given: object) -> object:
+        """A LAN's answer repeats two of its ends as a and z, and its list may have been edited."""
+        if not (isinstance(given, dict) and isinstance(ends := given.get("ends"), list)):
+            return given
+        if "state" not in given and [given.get("a"), given.get("z")] != ends[:2]:
+            return given
+        return {key: value for key, value in given.items() if key not in ("a", "z")}
+
+    @field_validator("lan_ends", mode="wrap")
+    @classmethod
+    def _each_as_the_form_it_has(cls, ends: object, as_a_list: Any) -> object:
+        if not isinstance(ends, list):
+            return as_a_list(ends)
+        if not 2 <= len(ends) <= MAX_LAN_ENDS:
+            raise PydanticCustomError(
+                "ends", f"must have 2 to {MAX_LAN_ENDS} ends, not {len(ends):,}"
+            )
+        return as_a_list(_ENDS.validate_python(ends))
 
     @field_validator("a", "z", mode="wrap")
     @classmethod
     def _as_the_form_it_has(cls, end: object, as_either: Any) -> object:
-        """Left to itself, pydantic would also complain that the end is not the other form."""
-        if isinstance(end, dict):
-            return End.model_validate(end)
-        if isinstance(end, str):
-            End(at=end)
-            return as_either(end)
-        raise PydanticCustomError("end_type", "must be a host, switch:port, or an object with 'at'")
+        return as_either(end if end is NO_END else _as_an_end(end))
 
     @field_validator(*NAME_LISTS, mode="before")
     @classmethod
@@ -123,7 +165,7 @@ class ServiceRequest(ServiceSpec, _TakesUnits):
 
     def spec(self) -> ServiceSpec:
         fields = self.model_fields_set & ServiceSpec.model_fields.keys()
-        return ServiceSpec(**{field: getattr(self, field) for field in fields})
+        return ServiceSpec(**{_KEYS[field]: getattr(self, field) for field in fields})
 
 
 class NamedServiceRequest(ServiceRequest):

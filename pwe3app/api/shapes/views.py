@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from eventlet import tpool
 
-from pwe3app.api.http.pacing import give_way
+from pwe3app.api.http.pacing import give_way, paced
 from pwe3app.api.shapes import detours
 from pwe3app.api.shapes.answers import Transport
 from pwe3app.control.changes.preview import Preview
@@ -27,13 +27,22 @@ from pwe3app.control.switches.mismatches import switch_mismatches
 from pwe3app.control.switches.port_names import port_names
 from pwe3app.forwarding.abilities.ability import Findings, Found, in_order
 from pwe3app.forwarding.abilities.warnings import warnings_of
+from pwe3app.forwarding.bridge import bridge_rules
 from pwe3app.forwarding.detours import Detour, entries_by_hop
 from pwe3app.forwarding.lane import Hop, Lane
-from pwe3app.forwarding.rules import Entry, Group, Port, Rule, describe_actions, describe_match
+from pwe3app.forwarding.rules import (
+    Entry,
+    Group,
+    Port,
+    Rule,
+    describe_actions,
+    describe_match,
+    is_shared,
+)
 from pwe3app.forwarding.templates.ends import null_label_rules
 from pwe3app.model.network import Host, Link, Switch
 from pwe3app.model.segment import SegmentSpec
-from pwe3app.model.service import ServiceSpec
+from pwe3app.model.service import OF_A_LAN, ServiceSpec
 from pwe3app.model.transport import id_of_transport
 from pwe3app.model.underlay import Underlay
 from pwe3app.paths.path import Path
@@ -54,18 +63,25 @@ _last_listed: dict[int, tuple[Path, Json]] = {}
 def service_view(
     core: Controller, service: Service, *, brief: bool = False, picture: bool = False
 ) -> Json:
-    spec, active, topology = service.spec, service.active, core.topology
+    """For one with two ends."""
+    spec = service.spec
     assert spec is not None
     view = _service(service.name, spec, core.upkeep.status(service))
     if service.stitch is not None:
         return view | _across_domains(core, service, service.stitch, brief, picture)
-    view |= _carriage(core, service, brief, picture)
     if isinstance(spec, SegmentSpec):
         view |= {"peer": spec.requester, "segment_of": spec.service}
+    return view | carriage_view(core, service, spec, brief=brief, picture=picture)
+
+
+def carriage_view(
+    core: Controller, service: Service, spec: ServiceSpec, *, brief: bool, picture: bool
+) -> Json:
+    active, topology = service.active, core.topology
+    view = _carriage(core, service, brief, picture)
     view["warnings"] += cautions(topology, spec, active.circuit.lanes if active else ())
-    if service.rides:
-        view["transport_id"] = id_of_transport(service.rides)
-    elif active and spec.transport == "shared":
+    view["transport_id"] = id_of_transport(service.rides) if service.rides else None
+    if active and spec.transport == "shared" and not service.rides:
         with suppress(Invalid):
             ends = service.attach(topology.network, spec)
             view["warnings"] += core.boarding.warnings(service, spec, ends)
@@ -154,8 +170,12 @@ def _warnings(lanes: Sequence[tuple[Lane, Lane]], beside: Detours, found: Found)
 
 
 def deleted_view(name: str, spec: ServiceSpec) -> Json:
-    status = Status(State.DOWN, "another request has deleted it since")
-    return _service(name, spec, status) | {"detours": []} | _placement([], [], picture=False)
+    return unplaced_view(name, spec, Status(State.DOWN, "another request has deleted it since"))
+
+
+def unplaced_view(name: str, spec: ServiceSpec, status: Status, *, brief: bool = False) -> Json:
+    view = _service(name, spec, status)
+    return view if brief else view | {"detours": []} | _placement([], [], picture=False)
 
 
 def preview_view(preview: Preview, *, picture: bool) -> Json:
@@ -173,6 +193,10 @@ def preview_view(preview: Preview, *, picture: bool) -> Json:
 
 def _service(name: str, spec: ServiceSpec, status: Status) -> Json:
     settings = spec.as_service().model_dump(mode="json")
+    if spec.is_lan:
+        settings |= dict(zip("az", settings["ends"], strict=False))
+    for key in () if spec.is_lan else OF_A_LAN:
+        del settings[key]
     unplaced: Json = {"warnings": [], "unprotected": [], "transport_id": None}
     unplaced |= {"segments": [], "peer": None, "segment_of": None}
     return {"name": name, **settings, **status._asdict(), **unplaced}
@@ -379,8 +403,12 @@ def _host_view(host: Host) -> Json:
 def flows_view(*services: Service) -> Json:
     view: Json = {"flows": [], "groups": []}
     roles = (zip(("active", "backup"), each.in_use, strict=False) for each in services)
-    for role, live in chain.from_iterable(roles):
+    listed: set[tuple[str, Entry]] = set()
+    for role, live in paced(chain.from_iterable(roles)):
         for place, entry in _entries(role, live):
+            if is_shared(entry) and (place["switch"], entry) in listed:
+                continue
+            listed.add((place["switch"], entry))
             if isinstance(entry, Rule):
                 view["flows"].append(place | _flow(entry))
             elif isinstance(entry, Group):
@@ -396,6 +424,7 @@ def _entries(role: str, live: LiveCircuit) -> Iterator[tuple[Json, Entry]]:
         dpid, port = lane.ports[0]
         nulls = null_label_rules(port) if lane.entry.kind.hands_off else ()
         by_hop[0] = [*by_hop[0], *(x for x in nulls if (dpid, x) in live.ingress.entries)]
+        by_hop[0] = [*by_hop[0], *(rule for _, rule in bridge_rules(lane))]
         for hop, entries in zip(lane.hops, by_hop, strict=True):
             place = {"switch": hop.switch, "role": role, "direction": direction}
             yield from ((place, each) for each in entries if (hop.dpid, each) not in absent)

@@ -15,6 +15,8 @@ _HELP = {
     "service_state": "1, with the state that the service is in",
     "service_packets_total": "Packets that entered the service",
     "service_bytes_total": "Bytes that entered the service",
+    "lan_end_packets_total": "Packets that entered a LAN at one end, or left it there",
+    "lan_end_bytes_total": "Bytes that entered a LAN at one end, or left it there",
     "link_up": "Whether the link works",
     "link_drained": "Whether the link, or a switch at its end, is drained",
     "link_packets_total": "Packets that one end has sent over the link",
@@ -56,6 +58,13 @@ def _of_services(core: Controller) -> Iterator[_Sample]:
                 labels = f'direction="{"reverse" if direction else "forward"}",{name}'
                 yield "service_packets_total", labels, total.packets
                 yield "service_bytes_total", labels, total.bytes
+    for part, spec in paced(core.services.lan_ends):
+        end = f"{_label('end', str(spec.ends[0]))},{_label('service', spec.lan)}"
+        for direction, total in enumerate(core.traffic.totals(part)):
+            if core.traffic.is_counted(part, direction):
+                labels = f'direction="{"out" if direction else "in"}",{end}'
+                yield "lan_end_packets_total", labels, total.packets
+                yield "lan_end_bytes_total", labels, total.bytes
 
 
 def _of_links(core: Controller) -> Iterator[_Sample]:

@@ -70,8 +70,21 @@ def _service_slips(network: "Network") -> Iterator["Slip"]:
         for name, spec in services:
             if spec.is_abroad(network.domain):
                 continue  # Only a running controller has the peers' summaries.
-            if trouble := _path_trouble(network, spec):
+            troubles = (
+                _lan_troubles(network, spec) if spec.is_lan else [_path_trouble(network, spec)]
+            )
+            if trouble := next(filter(None, troubles), None):
                 yield Slip("services", name, f"service '{name}': {trouble}")
+
+
+def _lan_troubles(network: "Network", spec: "ServiceSpec") -> Iterator[str]:
+    from pwe3app.model.attachment import attach
+    from pwe3app.model.lan import parts_of, way_to_the_bridge
+
+    for part in parts_of(network, "", spec, 0).values():
+        within = network if part.is_pair else way_to_the_bridge(network, attach(network, part))
+        if trouble := _path_trouble(within, part):
+            yield f"{part}: {trouble}"
 
 
 def _peer_slips(network: "Network", file: str) -> Iterator["Slip"]:

@@ -10,7 +10,7 @@ import click
 from pwe3app.api.limits import MAX_EVENTS
 from pwe3app.cli.common import AnswerIsNo, json_option, print_json
 from pwe3app.cli.remote.client import NoAnswer, ask, controller_options
-from pwe3app.cli.remote.service_text import end_text, local_time
+from pwe3app.cli.remote.service_text import end_text, local_time, some_of
 from pwe3app.model.typed.names import isolated
 
 Json = dict[str, Any]
@@ -99,7 +99,10 @@ def _line(event: Json) -> str:
 def _difference(event: Json) -> str:
     before, after = event["before"] or {}, event["after"] or {}
     if event["kind"] in ("created", "deleted"):
-        return " to ".join(end_text((before or after)[end]) for end in "az")
+        settings = before or after
+        if "ends" in settings:
+            return f"among {some_of([*map(end_text, settings['ends'])])}"
+        return " to ".join(end_text(settings[end]) for end in "az")
     if event["kind"] == "changed":
         return ", ".join(_changes(before, after))
     return f"now over {', '.join(after['path'])}" if after.get("path") else ""
@@ -110,6 +113,9 @@ def _changes(before: Json, after: Json, prefix: str = "") -> Iterator[str]:
         old, new = before.get(key), after.get(key)
         if isinstance(old, dict) and isinstance(new, dict):
             yield from _changes(old, new, f"{prefix}{key}.")
+        elif prefix + key == "ends" and old and new:
+            for verb, these, those in ("lost", old, new), ("got", new, old):
+                yield from (f"{verb} the end {end_text(x)}" for x in these if x not in those)
         elif old != new:
             yield f"{prefix}{key} {_value(old)} -> {_value(new)}"
 

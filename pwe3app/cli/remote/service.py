@@ -8,7 +8,7 @@ import click
 from pwe3app.cli.common import AnswerIsNo, json_option, print_json
 from pwe3app.cli.remote import service_changes, service_file, service_text
 from pwe3app.cli.remote.client import ask, controller_options
-from pwe3app.cli.remote.service_options import settings_from, settings_options
+from pwe3app.cli.remote.service_options import settings_from, settings_options, with_lan_ends
 
 
 def _report(answer: Any, describe: Callable[[Any], Iterable[str]], as_json: bool) -> None:
@@ -40,6 +40,8 @@ def command() -> None:
 @click.argument("name")
 @click.argument("a")
 @click.argument("z")
+@click.argument("more", nargs=-1)
+@click.option("--lan", is_flag=True, help="Make it a LAN, even with only two ends.")
 @settings_options
 @click.option("--replace", is_flag=True, help="If the service exists, change it without loss.")
 @click.option("--dry-run", is_flag=True, help="Show where it would go, and change nothing.")
@@ -49,12 +51,17 @@ def _add(
     name: str,
     a: str,
     z: str,
+    more: tuple[str, ...],
+    lan: bool,
     replace: bool,
     dry_run: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
     """Create a service between A and Z, each a host or switch:port.
+
+    With MORE ends it is a LAN. Each of those may be written as 'h2 vlan 20', 'h2 untagged',
+    'h2 vlan 20 inner 5', or in JSON.
 
     Returns once the switches have confirmed. A service that has to wait for a switch or link is
     stored, and comes up by itself. With no path, or a port that is taken, it exits with 1.
@@ -66,10 +73,14 @@ def _add(
       pwe3 service add blue pe1:9 pe2:9 --a-vlan 10 --z-vlan 20 --protect link --replace
       pwe3 service add trunk pe1:9 pe2:9 --vlan 400-499,600 --diverse-from blue
       pwe3 service add out pe1:9 lsr:9 --a-vlan 50 --z-pseudowire 777,888,02:00:00:00:00:99
+      pwe3 service add campus pe1:9 pe2:9 "lsr:9 vlan 71" --vlan 70 --mac-limit 200
     """
     body = settings_from(options)
-    for key, at in ("a", a), ("z", z):
-        body[key] = {"at": at, **body[key]} if key in body else at
+    if more or lan:
+        body = with_lan_ends(body, (a, z, *more))
+    else:
+        for key, at in ("a", a), ("z", z):
+            body[key] = {"at": at, **body[key]} if key in body else at
     if dry_run:
         _preview(name, body, replace, as_json)
         return
@@ -145,10 +156,27 @@ def _trace(name: str, as_json: bool) -> None:
       pwe3 service trace offices
     """
     answer = ask("GET", "services", name, "trace")
-    if as_json or answer["forward"]:
+    if as_json or answer["forward"] or answer.get("ends"):
         _report(answer, service_text.trace, as_json)
     if not answer["ok"]:
         raise AnswerIsNo(answer["reason"])
+
+
+@command.command("addresses")
+@click.argument("name")
+@click.option("--forget", is_flag=True, help="Have the switches forget them, and learn them anew.")
+@json_option
+@controller_options
+def _addresses(name: str, forget: bool, as_json: bool) -> None:
+    """Show the addresses that a LAN has learnt.
+
+    \b
+    Examples:
+      pwe3 service addresses campus
+    """
+    if forget:
+        ask("DELETE", "services", name, "addresses")
+    _report(ask("GET", "services", name, "addresses"), service_text.addresses, as_json)
 
 
 def _add_reading(word: str, summary: str, describe: Callable[[Any], Iterable[str]]) -> None:

@@ -10,7 +10,7 @@ from pwe3app.cli.common import AnswerIsNo, Command, json_option, one_of, print_j
 from pwe3app.cli.remote import service_text
 from pwe3app.cli.remote.client import ask, controller_options
 from pwe3app.cli.remote.effects import dry_run_option, print_effects
-from pwe3app.cli.remote.service_options import settings_from, settings_options
+from pwe3app.cli.remote.service_options import settings_from, settings_options, with_lan_ends
 from pwe3app.model.typed.names import counted, natural
 
 _FILTER = (
@@ -54,11 +54,25 @@ def filter_options(command: Command) -> Command:
     multiple=True,
     help="Back to the default: bandwidth_mbps, a.vlan or tags.KEY, say. May be repeated.",
 )
+@click.option(
+    "--add-end",
+    "adding",
+    metavar="END",
+    multiple=True,
+    help="One more end of a LAN: 'h2 vlan 20', say.",
+)
+@click.option("--remove-end", "removing", metavar="END", multiple=True, help="One fewer.")
 @dry_run_option
 @json_option
 @controller_options
 def set_service(
-    name: str, unset: tuple[str, ...], dry_run: bool, as_json: bool, **options: Any
+    name: str,
+    unset: tuple[str, ...],
+    adding: tuple[str, ...],
+    removing: tuple[str, ...],
+    dry_run: bool,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Change some of a service's settings, without loss, and keep the others.
 
@@ -70,18 +84,40 @@ def set_service(
       pwe3 service set offices --bandwidth-mbps 20M --dry-run
       pwe3 service set offices --unset tags.customer
     """
-    patch = settings_from(options)
+    patch, headers = settings_from(options), {}
+    if adding or removing:
+        patch = with_lan_ends(patch, adding)
+        staying, headers["If-Match"] = _ends_without(name, with_lan_ends({}, removing)["ends"])
+        patch["ends"] = staying + patch["ends"]
     for field in unset:
         _unset(patch, field)
     if not patch:
         raise click.UsageError("name a setting to change; --help lists them")
-    answer = ask("PATCH", "services", name, query={"dry_run": dry_run}, body=patch)
+    answer = ask("PATCH", "services", name, query={"dry_run": dry_run}, body=patch, headers=headers)
     if as_json:
         print_json(answer)
         return
     click.echo("\n".join(service_text.service(answer)))
     if dry_run:
         click.echo("\nThis was a dry run: nothing was changed.")
+
+
+def _ends_without(name: str, leaving: list[Any]) -> tuple[list[Any], str]:
+    """And the service's etag. A place alone stands for the one end that is there."""
+    ask("GET", "services", name, "history")  # For the error, with its hint, if there is none.
+    (found,) = ask("GET", "services", query={"name": name, "brief": True, "etags": True})[
+        "services"
+    ]
+    ends = found.get("ends") or [found["a"], found["z"]]
+    for gone in leaving:
+        text = service_text.end_text(gone)
+        meant = [x for x in ends if service_text.end_text(x) == text]
+        meant = meant or [x for x in ends if isinstance(x, dict) and x["at"] == gone]
+        if len(meant) != 1:
+            listed = ", ".join(f"'{service_text.end_text(x)}'" for x in meant or ends)
+            raise AnswerIsNo(f"'{text}' is not one end of '{name}', which has {listed}")
+        ends.remove(meant[0])
+    return ends, found["etag"]
 
 
 def _unset(patch: dict[str, Any], text: str) -> None:

@@ -241,7 +241,7 @@ def _same(present: "ServiceSpec | None", wanted: "ServiceSpec", numbers: Mapping
     ends = tuple(end.model_copy(update={"at": numbers.get(end.at, end.at)}) for end in wanted.ends)
     if present is None or present.ends != ends:
         return False
-    return present.model_copy(update={"a": wanted.a, "z": wanted.z}) == wanted
+    return present.with_ends(wanted.written) == wanted
 
 
 def _send(services: Mapping[str, "ServiceSpec"], etags: Mapping[str, str], **options: bool) -> Any:

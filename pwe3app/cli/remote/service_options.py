@@ -1,7 +1,8 @@
 """A service's settings as options of the command line. An option that is left out sets nothing."""
 
+import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -10,6 +11,7 @@ from pwe3app.cli.common import Command, one_of
 from pwe3app.cli.paths.query import avoid_option
 from pwe3app.cli.remote.lists import with_lists_split
 from pwe3app.cli.typed import DELAY, SPEED, WAIT
+from pwe3app.model.typed.ends import in_fields
 
 _VLAN_ID = click.IntRange(1, 4094)
 
@@ -115,6 +117,20 @@ _OPTIONS = (
         type=WAIT,
         help="Return to the best path once that has been well for so long: 300, or 5min.",
     ),
+    click.option(
+        "--mac-limit",
+        type=int,
+        metavar="N",
+        help="A LAN's addresses in each switch; by default 1,000.",
+    ),
+    click.option(
+        "--mac-age-s",
+        type=WAIT,
+        help="For how long a LAN keeps an address; by default 300, or 5min.",
+    ),
+    click.option(
+        "--flood-mbps", type=SPEED, help="The most that each end of a LAN may flood: 10, or 500k."
+    ),
     _switch("--enabled/--disabled", "A disabled service keeps its ends and carries nothing."),
     click.option("--description", metavar="TEXT", help="Your own words about it."),
     click.option(
@@ -132,6 +148,26 @@ def settings_options(command: Command) -> Command:
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
+
+
+def with_lan_ends(settings: dict[str, Any], texts: Sequence[str]) -> dict[str, Any]:
+    """What was said of both ends holds for each of these that has no VLAN of its own."""
+    at_all = settings.pop("a", {})
+    if at_all != settings.pop("z", {}) or at_all.keys() - {"vlan", "inner_vlan"}:
+        raise click.UsageError("a LAN has no ends a and z; write an end as 'pe1:9 vlan 10 inner 5'")
+    ends = [_end(text) for text in texts]
+    return settings | {
+        "ends": [{"at": x, **at_all} if at_all and isinstance(x, str) else x for x in ends]
+    }
+
+
+def _end(text: str) -> object:
+    if not text.lstrip().startswith("{"):
+        return in_fields(text)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        raise click.UsageError(f"the end {text[:80]} is not valid JSON") from None
 
 
 def settings_from(options: Mapping[str, Any]) -> dict[str, Any]:

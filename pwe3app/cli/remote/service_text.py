@@ -30,6 +30,9 @@ _NOT_SETTINGS = (
     "segment_of",
     "id",
     "services",
+    "ends",
+    "end_states",
+    "pairs",
 )
 
 
@@ -39,7 +42,7 @@ def services(answer: Json) -> Iterator[str]:
             each["name"],
             each["state"],
             end_text(each["a"]),
-            end_text(each["z"]),
+            end_text(each["z"]) + _more_ends(each),
             "" if each["protect"] == "none" else each["protect"],
             each["bandwidth_mbps"] and f"{each['bandwidth_mbps']:,.10g}",
             "; ".join(filter(None, [each["reason"], _count_of(each["warnings"])])),
@@ -48,6 +51,10 @@ def services(answer: Json) -> Iterator[str]:
     )
     yield from table(("NAME", "STATE", "A", "Z", "PROTECT", "MBIT/S", "REASON"), rows)
     yield from _shared_warnings(answer["services"])
+
+
+def _more_ends(answer: Json) -> str:
+    return f" and {len(more)} more" if (more := answer.get("ends", ())[2:]) else ""
 
 
 def _shared_warnings(services: Iterable[Json]) -> Iterator[str]:
@@ -80,7 +87,10 @@ def tally(answer: Json) -> str:
 def service(answer: Json) -> Iterator[str]:
     reason = f" ({answer['reason']})" if answer["reason"] else ""
     yield isolated(f"{answer['name']}: {answer['state']}{reason}")
-    yield f"Between {end_text(answer['a'])} and {end_text(answer['z'])}"
+    if "ends" in answer:
+        yield f"A LAN among {counted(len(answer['ends']), 'end')}"
+    else:
+        yield f"Between {end_text(answer['a'])} and {end_text(answer['z'])}"
     yield _settings(answer)
     if ridden := answer.get("transport_id"):
         yield f"Rides the shared transport {ridden}"
@@ -95,8 +105,32 @@ def service(answer: Json) -> Iterator[str]:
     if segments := answer.get("segments"):
         rows = ((each["domain"], each["state"], each["reason"]) for each in segments)
         yield from ("", *table(("DOMAIN", "STATE", "REASON"), rows))
+    if ends := answer.get("end_states"):
+        listed = ((end_text(x["end"]), x["switch"], x["state"], x["reason"]) for x in ends)
+        yield from ("", *table(("END", "SWITCH", "STATE", "REASON"), listed))
+    yield from _pairs(answer)
     yield from _placement(answer)
     yield from _detours(answer)
+
+
+def _pairs(answer: Json) -> Iterator[str]:
+    def way(route: Json | None) -> str | None:
+        steps = route["forward"]["steps"] if route and route["forward"] else ()
+        return " > ".join(f"{step['node']} {stack_text(step['stack'])}" for step in steps)
+
+    if pairs := answer.get("pairs"):
+        rows = (
+            (x["a"], x["z"], x.get("state"), way(x), way(x["backup"]), x["reason"]) for x in pairs
+        )
+        yield from ("", *table(("A", "Z", "STATE", "PATH", "BACKUP", "REASON"), rows))
+
+
+def addresses(answer: Json) -> Iterator[str]:
+    rows = [(each["mac"], end_text(each["end"]), each["switch"]) for each in answer["addresses"]]
+    yield from table(("ADDRESS", "END", "SWITCH"), rows) if rows else ["None has been learnt."]
+    counts = answer["switches"].items()
+    told = (f"{name} {'could not be asked' if x is None else f'has {x:,}'}" for name, x in counts)
+    yield f"Of {answer['mac_limit']:,} in each switch, {', '.join(told)}."
 
 
 def transports(answer: Json) -> Iterator[str]:
@@ -134,7 +168,12 @@ def _settings(answer: Json) -> str:
 
 
 def preview(answer: Json) -> Iterator[str]:
-    if answer["forward"] is None:
+    if "pairs" in answer:
+        yield (
+            f"It would not be whole: {answer['reason']}" if answer["reason"] else "It would be up."
+        )
+        yield from _pairs(answer)
+    elif answer["forward"] is None:
         yield f"It would be stored, and wait: {answer['reason']}"
     elif answer["reason"]:
         yield f"It would be degraded: {answer['reason']}"
@@ -146,6 +185,19 @@ def preview(answer: Json) -> Iterator[str]:
 
 
 def trace(answer: Json) -> Iterator[str]:
+    """Of a LAN, only the parts that fail are shown hop by hop."""
+    if "ends" not in answer:
+        yield from _both_ways(answer)
+        return
+    parts = [(f"end {end_text(x['end'])} at {x['switch']}", x) for x in answer["ends"]]
+    parts += [(f"between {x['a']} and {x['z']}", x) for x in answer["pairs"]]
+    yield from table(("PART", "RESULT"), ((name, x["reason"] or "ok") for name, x in parts))
+    for name, each in parts:
+        if each["forward"] and not each["ok"]:
+            yield from ("", f"{name[0].upper()}{name[1:]}:", *_both_ways(each))
+
+
+def _both_ways(answer: Json) -> Iterator[str]:
     for direction in _DIRECTIONS:
         traced = answer[direction]
         verdict = "ok" if traced["ok"] else f"stops at {traced['stopped_at']}: {traced['reason']}"
@@ -166,7 +218,15 @@ def trace(answer: Json) -> Iterator[str]:
 def stats(answer: Json) -> Iterator[str]:
     units = ("packets", "bytes")
     rows = ((way, *(f"{answer[way][unit]:,}" for unit in units)) for way in _DIRECTIONS)
-    yield from table(("DIRECTION", "PACKETS", "BYTES"), rows)
+    if "ends" in answer:
+        figures = [(way, unit) for way in ("in", "out") for unit in units]
+        ends = (
+            (end_text(x["end"]), *(f"{x[way][unit]:,}" for way, unit in figures))
+            for x in answer["ends"]
+        )
+        yield from table(("END", *(f"{unit} {way}".upper() for way, unit in figures)), ends)
+    else:
+        yield from table(("DIRECTION", "PACKETS", "BYTES"), rows)
     if not answer["current"]:
         yield "These may be out of date: a switch could not be asked."
 

@@ -93,7 +93,7 @@ class Build:
     def outcome(self) -> list[LiveCircuit]:
         if self.circuits:
             return self.circuits + self._kept_backup
-        return self.service.in_use if self.spec.enabled else []
+        return self.service.in_use if self.spec.wants_path else []
 
     async def reserve(self) -> None:
         """Plan, and take what the routes need. Nothing reaches a switch yet. Raises Refused."""
@@ -104,6 +104,8 @@ class Build:
                 raise self._reason_to_shun or Infeasible("the network kept changing; gave up")
             self._network, self.version = topology.network, service.version
             ends, avoided = service.attach(self._network, self.spec), self._partners_paths()
+            if self.spec.is_lan:
+                return
             if ends.are_abroad and self.spec.enabled:
                 self._go_abroad(None)
                 return
@@ -184,7 +186,7 @@ class Build:
             self._setback = Setback(Hindrance.WAITING, str(obstacle))
         elif any(live.is_dropped for live in self.circuits[:1]):
             self.cancel()
-        if not self.spec.enabled:
+        if not self.spec.wants_path:
             self._lifecycle.disown_leftovers(service)
         if self.outcome != service.in_use or (self.circuits and service.is_astray):
             self.before = service.in_use
@@ -214,7 +216,7 @@ class Build:
     def stitch(self) -> None:
         """Once nothing can be taken back any more."""
         service, live = self.service, self.deal and self.deal.live
-        if live or (service.stitch and (self.circuits or not self.spec.enabled)):
+        if live or (service.stitch and (self.circuits or not self.spec.wants_path)):
             self._stitcher.adopt(service, live)
             self.version = service.version
 
@@ -276,7 +278,7 @@ class Build:
         return self._finder.diversity.paths_to_avoid(self.service.name, self.spec)
 
     def _intruder(self) -> str | None:
-        return self._holdings.intruder(self.service, self.claims) if self.spec.enabled else None
+        return self._holdings.intruder(self.service, self.claims) if self.spec.wants_path else None
 
     async def _board(self, ends: Attachments) -> bool:
         """False unless it has reserved a place on a transport. No repair waits for a new one."""

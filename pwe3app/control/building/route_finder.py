@@ -34,7 +34,9 @@ from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.holdings import Holdings
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding.rules import Op
 from pwe3app.model.attachment import Attachment, Attachments
+from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.service import ServiceSpec
 
 
@@ -86,6 +88,8 @@ class RouteFinder:
         if not spec.enabled:
             return Found()
         topology, active = self._topology, service.own_path
+        for end in ends.a, ends.z:
+            self._check_learns(end)
         question = self._question(service, spec, ends, shunned, bars)
         obstacle = self._obstacle_at(ends.a) or self._obstacle_at(ends.z)
 
@@ -161,6 +165,14 @@ class RouteFinder:
         )
         return await self._searches.detours(route, self._ladder(service, question)[0])
 
+    def _check_learns(self, end: Attachment) -> None:
+        """Any other switch than Open vSwitch may crash on a bridge's rules."""
+        port = self._topology.port_at(end.ports[0]) if end.selection.kind.is_bridge else None
+        facts = self._topology.facts.get(port.dpid) if port else None
+        if facts and facts.description and not (facts.is_ovs and Op.LEARN in (facts.actions or Op)):
+            cause = f"switch {end.node} has no learn action that a LAN could use"
+            raise Infeasible(f"{cause}: it is {facts.description}, not Open vSwitch 2.17 or later")
+
     def _would_carry(self, live: LiveCircuit) -> bool:
         topology = self._topology
         is_whole = health.is_fit_to_keep(topology, live) and not health.dead_end(topology, live)
@@ -181,7 +193,8 @@ class RouteFinder:
             spec = spec.model_copy(update={"bandwidth_mbps": mbps})
         reserved = bandwidth.reserved_mbps(apart_from=service) if mbps else {}
         # What is worked round shows in the headers, and those of a border are agreed.
-        found = frozenset(topology.lacking.items()) if spec.holder else topology.obstacles
+        is_segment = isinstance(spec, SegmentSpec)
+        found = frozenset(topology.lacking.items()) if is_segment else topology.obstacles
         conditions = Conditions(
             topology.unusable_links, shunned, reserved, obstacles=found, bars=bars
         )

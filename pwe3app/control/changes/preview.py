@@ -21,6 +21,7 @@ from pwe3app.control.peers.stitcher import Stitcher
 from pwe3app.control.planning.obstacles import lanes_along
 from pwe3app.control.planning.rides import ride, whole_detours, whole_lanes, whole_route
 from pwe3app.control.services import protection
+from pwe3app.control.services.lans import as_the_lans, wanted_parts
 from pwe3app.control.services.protection import overlap
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import Service
@@ -29,6 +30,7 @@ from pwe3app.forwarding.abilities.ability import Found
 from pwe3app.forwarding.abilities.warnings import warnings_of
 from pwe3app.forwarding.lane import Lane
 from pwe3app.model.attachment import Attachments, obstacle_to_crossing
+from pwe3app.model.lan import PartSpec
 from pwe3app.model.service import ServiceSpec
 
 
@@ -46,6 +48,8 @@ class Preview(NamedTuple):
     cautions: Sequence[str] = ()
     detours: Detours = NO_DETOURS
     unprotected: tuple[str, ...] = ()
+    parts: Sequence[tuple[PartSpec, "Preview"]] = ()
+    """A LAN's."""
 
 
 @dataclass(eq=False)
@@ -67,6 +71,8 @@ class Previewer:
         except Conflict as error:
             conflict = str(error)
         self._registry.check_partners(name, spec)
+        if spec.is_lan:
+            return (await self._of_a_lan(name, spec))._replace(conflict=conflict)
         if ends.are_abroad:
             return (await self._abroad(name, spec))._replace(conflict=conflict)
         try:
@@ -81,6 +87,24 @@ class Previewer:
             told = [*preview.cautions, *self._boarding.warnings(service, spec, ends)]
             preview = preview._replace(cautions=told)
         return preview._replace(conflict=conflict)
+
+    async def _of_a_lan(self, name: str, spec: ServiceSpec) -> Preview:
+        """Each part is planned by itself, so only the request shows if all have room together."""
+        network, found, parts = self._topology.network, self._topology.found, []
+        for key, part in wanted_parts(self._registry, network, name, spec).items():
+            if part is None:
+                continue
+            service, ends = (
+                self._registry.find(key) or Service(key),
+                attach_or_refuse(network, part),
+            )
+            try:
+                shared = await self._as_a_rider(service, part, ends)
+                parts.append((part, shared or await self._alone(service, part, ends)))
+            except Infeasible as error:
+                return Preview(False, (), str(as_the_lans(error, part)), None, found)
+        reason = next((f"{part}: {each.reason}" for part, each in parts if each.reason), None)
+        return Preview(True, (), reason, None, found, parts=parts)
 
     async def _abroad(self, name: str, spec: ServiceSpec) -> Preview:
         """By the peers' summaries. Only a reservation tells whether they can keep those offers."""

@@ -3,7 +3,7 @@
 Both only change what is wanted. Upkeep then moves the circuits that no longer fit, without loss.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from pwe3app.control.building.build import Site
 from pwe3app.control.circuit import Access, accesses_of, attach_or_refuse, bases_of, request_text
-from pwe3app.control.errors import Conflict, Infeasible, Refused, StoreError
+from pwe3app.control.errors import Conflict, Infeasible, Invalid, Refused, StoreError
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.peers.atlas import Atlas
@@ -19,6 +19,7 @@ from pwe3app.control.planning.planner import Conditions
 from pwe3app.control.planning.queries import carries_tag
 from pwe3app.control.planning.searches import Question, Searches
 from pwe3app.control.services import health, protection
+from pwe3app.control.services.lans import as_the_lans, wanted_parts
 from pwe3app.control.services.leftovers import Leftovers
 from pwe3app.control.services.registry import Claims, Registry
 from pwe3app.control.services.saver import Saver, Setup
@@ -28,6 +29,7 @@ from pwe3app.control.stepping.commands import Log, Send
 from pwe3app.control.stepping.scheduler import Priority, Scheduler
 from pwe3app.control.store import Record, Stored
 from pwe3app.model.attachment import Attachments
+from pwe3app.model.lan import PartSpec
 from pwe3app.model.network import Network
 from pwe3app.model.segment import SegmentSpec, is_allowed
 from pwe3app.model.service import ServiceSpec
@@ -87,8 +89,8 @@ class Loader:
         for name in before.keys() - declared.keys():
             if name in registry:
                 self._note_from_file(name, registry[name].spec, None)
-                self._discard(registry[name])
-                self._saver.changed(Service(name))
+                self._forget(registry[name])
+                self._align_parts(name, None)
         for name, spec in self._topology.network.services.items():
             if self._clashes(name, spec, before):
                 del declared[name]
@@ -99,9 +101,12 @@ class Loader:
                 registry.define(service, spec)
                 self._saver.changed(service)
         self.declared = declared
+        lans = [each for each in registry if each.is_lan or registry.parts_of(each.name)]
+        has_changed = [self._align_parts(each.name, each.spec) for each in lans]
         if declared != before:
-            self._claim_afresh(lambda: None)
             self._scheduler.start(self._remember_declared(), Priority.REQUEST)
+        if declared != before or any(has_changed):
+            self._claim_afresh(lambda: None)
         else:
             self._claim([x for x in registry.with_transports if x.claims is None], lambda: None)
         self._hand_over_ends()
@@ -134,6 +139,10 @@ class Loader:
         claims = Claims(network)
         taken = await self._claim_segments(claims, wanted)
         taken |= await self._claim_all(claims, wanted, present)
+        for name, spec_now in [*wanted.items()]:
+            if (spec_now and spec_now.is_lan) or registry.parts_of(name):
+                present |= {part.name: own for part, own in registry.parts_of(name)}
+                wanted |= self._claim_parts(claims, name, spec_now, wanted, taken)
         await self._check_paths(network, wanted)
         await self._check_stitches(network, wanted)
         changed = [name for name, spec in wanted.items() if spec != present.get(name)]
@@ -160,6 +169,44 @@ class Loader:
             self._hand_over_ends()
         for service in services:
             await self._lifecycle.until_cleared(service)
+
+    def _align_parts(self, name: str, spec: ServiceSpec | None) -> bool:
+        """False if they are as they should be, or the network lacks one of the LAN's ends."""
+        registry, has_changed = self._registry, False
+        with suppress(Invalid):
+            for key, wanted in wanted_parts(registry, self._topology.network, name, spec).items():
+                part = registry.place_for(key)
+                has_changed |= part.spec != wanted
+                if wanted is None:
+                    self._forget(part)
+                elif wanted != part.spec:
+                    registry.define(part, wanted)
+                    self._saver.changed(part)
+        return has_changed
+
+    def _claim_parts(
+        self,
+        claims: Claims,
+        name: str,
+        spec: ServiceSpec | None,
+        besides: Container[str],
+        taken: dict[str, list[Access]],
+    ) -> Mapping[str, ServiceSpec | None]:
+        """A LAN that is without one of its ends keeps the parts that it has."""
+        parts: Mapping[str, PartSpec | None]
+        try:
+            parts = wanted_parts(self._registry, claims.network, name, spec, besides)
+        except Invalid:
+            parts = {part.name: own for part, own in self._registry.parts_of(name)}
+        for key, part in parts.items():
+            with suppress(Refused):
+                if part is not None:
+                    taken[key] = claims.take(name, attach_or_refuse(claims.network, part))
+        return parts
+
+    def _forget(self, service: Service) -> None:
+        self._discard(service)
+        self._saver.changed(Service(service.name))
 
     def _note_from_file(self, name: str, old: ServiceSpec | None, new: ServiceSpec | None) -> None:
         if old != new:
@@ -206,7 +253,7 @@ class Loader:
             ends = service.attach(self._topology.network, service.spec)
         except Refused:
             return None
-        return accesses_of(self._topology.network, ends.a, ends.z)
+        return accesses_of(self._topology.network, *ends.all)
 
     def _is_on_its_ends(self, service: Service) -> bool:
         return service.active is not None and service.active.joins(self._ends_of(service) or ())
@@ -219,8 +266,10 @@ class Loader:
         for service in self._registry:
             if service.claims is not None:
                 self._lifecycle.evict(service, service.claims)
-        for service in self._registry:
-            is_adrift = service.claims is None and service.holder == service.name
+        for service in self._registry.with_parts(self._registry):
+            is_adrift = service.claims is None and (
+                service.is_part or service.holder == service.name
+            )
             if is_adrift and service.active and self._ends_of(service) is None:
                 with suppress(Conflict):
                     accesses = list(service.active.accesses)
@@ -282,9 +331,9 @@ class Loader:
                     return bases.of(request, active.circuit.route) != active.circuit.basis
             return True
 
-        async for service in self._scheduler.pace(self._registry):
+        async for service in self._scheduler.pace(self._registry.with_parts(self._registry)):
             spec, active = wanted.get(service.name), service.active
-            if spec is None or not spec.enabled or active is None or self._is_homeless(service):
+            if spec is None or not spec.wants_path or active is None or self._is_homeless(service):
                 continue
             if (ends := attach_or_refuse(network, spec)).are_abroad:
                 continue
@@ -298,7 +347,8 @@ class Loader:
                 try:
                     await searches.ideal(Question(network, spec, ends, _EVERYTHING_UP))
                 except Infeasible as error:
-                    raise error.about(service.name) from None
+                    refusal = as_the_lans(error, spec) if isinstance(spec, PartSpec) else error
+                    raise refusal.about(service.holder) from None
         present, capacity_in = self._topology.network, self._holdings.bandwidth.capacity_in
         overbooked_already = dict(capacity_in(present).overbooked(present))
         for link, held in capacity_in(network).overbooked(network):
@@ -327,7 +377,7 @@ class Loader:
                 cause = f"service '{service.name}' has a segment in domain {min(gone)}"
                 raise Conflict(f"peers: {cause}; first have it avoid that domain, or delete it")
             is_known = crossed - {network.domain} <= adverts.keys()
-            if not (spec and spec.enabled and is_known) or live.is_down:
+            if not (spec and spec.wants_path and is_known) or live.is_down:
                 continue
             try:
                 await stitcher.ways.check(atlas(), spec, attach_or_refuse(network, spec))

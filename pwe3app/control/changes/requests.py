@@ -27,6 +27,7 @@ from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.peers.stitcher import Deals
 from pwe3app.control.services import health
+from pwe3app.control.services.bridges import Bridges
 from pwe3app.control.services.reasons import Change
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.saver import Saver, Setup
@@ -82,6 +83,7 @@ class Requests:
     _upkeep: Upkeep
     _transactions: Transactions
     _journal: Journal
+    _bridges: Bridges
 
     def __post_init__(self) -> None:
         self._topology, self._holdings, self._lifecycle, *_ = self._site
@@ -160,7 +162,7 @@ class Requests:
     ) -> None:
         async with self._operating_on_one(name, versions) as (service, spec):
             ridden = await self._reroute(deals, [(service, spec)], actor, is_batch=False)
-        for each in service, *ridden:
+        for each in *self._registry.with_parts([service]), *ridden:
             await self._lifecycle.until_cleared(each)
         await self._upkeep.reports.until_told()
 
@@ -192,9 +194,10 @@ class Requests:
 
     async def until_done(self, services: Iterable[Service]) -> None:
         """Wait for the switches and the peers that answer, while other requests go on."""
-        async for service in self._pace(services):
+        async for service in self._pace(self._registry.with_parts(services)):
             await self._site.stitcher.until_settled(service)
             await self._lifecycle.until_cleared(service)
+            await self._bridges.until_tidy(service)
 
     async def drain(self, name: str, actor: str | None = None) -> list[Service]:
         """Move all circuits off a switch, link or risk. Returns the services that stay."""
@@ -268,16 +271,19 @@ class Requests:
     async def remove_all(self, services: Sequence[Service], actor: str | None) -> None:
         paced = self._pace(services, at_a_time=100)
         told = [entries.edit(each.name, each.spec, None, actor) async for each in paced]
+        services = self._registry.with_parts(services)
         await self._saver.save(dict.fromkeys(services, Setup(None, [])), entries=told)
         async for service in self._pace(services):
-            self._registry.remove(service)
+            (self._registry.discard if service.is_part else self._registry.remove)(service)
 
     async def _reroute(
         self, deals: Deals, changes: Changes, actor: str | None, *, is_batch: bool
     ) -> list[Service]:
         """With the transports that they ride, which are returned."""
+        parts = (x for service, _ in changes for x in self._registry.parts_of(service.name))
+        changes = [*changes, *((part, spec) for part, spec in parts if spec.is_pair)]
         ways = ((self._transports.way_of(service), service) for service, _ in changes)
-        riders = {way.name: service.name for way, service in ways if way is not service}
+        riders = {way.name: service.holder for way, service in ways if way is not service}
         try:
             async with self._registry.locked(riders) as ridden:
                 theirs = [(each, each.spec) for each in ridden if each.spec is not None]
@@ -300,7 +306,9 @@ class Requests:
     ) -> None:
         for service, _ in changes:
             _check_editable(service)
+        lans = [service for service, spec in changes if service.is_lan and spec.is_lan]
         try:
             await self._transactions.run(changes, actor, reason, deals=deals)
         except Refusals as refusals:
             raise refusals.as_one(names_culprits=is_batch or len(changes) > 1) from None
+        self._bridges.tidy_soon(lans)

@@ -1,6 +1,6 @@
 """Creates or changes several services as one, making new circuits before it breaks old ones."""
 
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,10 +9,11 @@ from pwe3app.control.building.build import Build
 from pwe3app.control.building.builder import Builder, Refusals
 from pwe3app.control.building.route_finder import Aim
 from pwe3app.control.circuit import Access
-from pwe3app.control.errors import Conflict, Infeasible, Refused, Scarce, StoreError
+from pwe3app.control.errors import Conflict, Infeasible, Invalid, Refused, Scarce, StoreError
 from pwe3app.control.journal import entries
 from pwe3app.control.journal.journal import Journal
 from pwe3app.control.peers.stitcher import Deals
+from pwe3app.control.services.lans import as_the_lans, wanted_parts
 from pwe3app.control.services.reasons import Change
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.saver import Saver, Setup
@@ -23,6 +24,7 @@ from pwe3app.control.stepping.tasks import Future, Lock
 from pwe3app.control.stitch import Stitch
 from pwe3app.control.upkeep.reports import Move
 from pwe3app.control.upkeep.upkeep import Upkeep
+from pwe3app.model.lan import PartSpec
 from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.service import ServiceSpec
 
@@ -71,10 +73,35 @@ class Transactions:
         What stood in the way may have been held by another request that then failed too. No order
         of the two would give that, so this one is tried again. The caller has the services' turns.
         """
+        wanted = self._parts_for(changes)
+        async with self._registry.locked(wanted) as parts:
+            self._registry.name_holders(parts, wanted)
+            more = [(part, spec) for part in parts if (spec := wanted[part.name])]
+            leaving = [(part, part.spec) for part in parts if part.spec and not wanted[part.name]]
+            changes = [*dict([*changes, *more]).items()]
+            try:
+                await self._run(
+                    changes, partial(self._try, changes, leaving, actor, reason, aim, deals or {})
+                )
+            except Refusals as refusals:
+                raise _without_parts(refusals, changes) from None
+
+    def _parts_for(self, changes: Changes) -> dict[str, PartSpec | None]:
+        """Those of the LANs among them that are to come, change or go."""
+        registry, wanted = self._registry, dict[str, PartSpec | None]()
+        for service, spec in changes:
+            if spec.is_lan or service.is_lan:
+                with suppress(Invalid):  # The LAN is refused when it claims its ends.
+                    wanted |= wanted_parts(
+                        registry, registry.claims.network, service.name, spec, wanted
+                    )
+        present = ((name, registry.find(name)) for name in wanted)
+        return {name: wanted[name] for name, x in present if not x or x.spec != wanted[name]}
+
+    async def _run(self, changes: Changes, try_once: Callable[[], Awaitable[None]]) -> None:
         if len(changes) > FEW:
             self._scheduler.go_on_at(Priority.BULK)
         failures = self._failures
-        try_once = partial(self._try, changes, actor, reason, aim, deals or {})
         try:
             await try_once()
         except Refusals as refusals:
@@ -90,7 +117,13 @@ class Transactions:
                 await try_once()
 
     async def _try(
-        self, changes: Changes, actor: str | None, reason: str | None, aim: Aim, deals: Deals
+        self,
+        changes: Changes,
+        leaving: Changes,
+        actor: str | None,
+        reason: str | None,
+        aim: Aim,
+        deals: Deals,
     ) -> None:
         pace, edits, told = self._scheduler.pace, [], []
         async for service, spec in pace(changes, at_a_time=100):
@@ -108,12 +141,15 @@ class Transactions:
         try:
             with self._registry.expecting(changes):
                 refused = await self._claim(edits)
-                viable = [build for build in builds if build.service.name not in refused]
+                viable = [
+                    x for x in builds if refused.keys().isdisjoint((x.service.name, x.spec.holder))
+                ]
                 await self._builder.prepare(viable, self._searches, refused)
             promised = {x.service: Setup(x.spec, _outcome(x), _stitch(x)) for x in edits}
+            promised |= {part: Setup(None, []) for part, _ in leaving}
             if not (edits and all(_is_tentative(x.spec) for x in edits)):
                 await self._saver.save(promised, entries=told)
-            await self._commit(edits, builds, actor)
+            await self._commit(edits, builds, leaving, actor)
         except Exception:
             self._failures += 1
             async for build in pace(builds):
@@ -150,15 +186,25 @@ class Transactions:
                 refused[name] = error
         return refused
 
-    async def _commit(self, edits: list[_Edit], builds: list[Build], actor: str | None) -> None:
+    async def _commit(
+        self, edits: list[_Edit], builds: list[Build], leaving: Changes, actor: str | None
+    ) -> None:
+        """A LAN's end goes before its successor comes, or a port could get a frame twice."""
         pace = self._scheduler.pace
         with self._builder.switching([build.service for build in builds]):
+            async for part, _ in pace(leaving):
+                self._registry.remove(part)
             async for edit in pace(edits, at_a_time=50):
                 self._define(edit, edit.spec)
             try:
                 await self._builder.switch_over(builds)
             except Refusals as refusals:
-                refusal = refusals.as_one(names_culprits=len(edits) > 1)
+                shown = _without_parts(refusals, [(x.service, x.spec) for x in edits])
+                refusal = shown.as_one(names_culprits=sum(not x.service.is_part for x in edits) > 1)
+                for part, spec in leaving:
+                    self._registry.define(part, spec)
+                    self._saver.changed(part)
+                    self._upkeep.touch(part)
                 await self._roll_back(edits, f"rolled back: {refusal}")
                 raise
             async for edit in pace(edits):
@@ -201,6 +247,16 @@ class Transactions:
                 self._define(edit, edit.former)
         with suppress(StoreError):  # The store has what was refused, and the saver keeps trying.
             await self._saver.save()
+
+
+def _without_parts(refusals: Refusals, changes: Changes) -> Refusals:
+    """Each LAN has its own refusal, or else that of its first part."""
+    parts = {service.name: spec for service, spec in changes if isinstance(spec, PartSpec)}
+    by_name = {name: each for name, each in refusals.by_name.items() if name not in parts}
+    for name, refusal in refusals.by_name.items():
+        if name in parts:
+            by_name.setdefault(parts[name].lan, as_the_lans(refusal, parts[name]))
+    return Refusals(by_name)
 
 
 def _stitch(edit: _Edit) -> Stitch | None:

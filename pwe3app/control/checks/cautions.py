@@ -7,6 +7,7 @@ from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import our_meter_ids
 from pwe3app.model.limits import DEFAULT_MTU
+from pwe3app.model.selection import BridgePort
 from pwe3app.model.service import ServiceSpec
 from pwe3app.model.underlay import Encapsulation, is_tunnel, tunnel_port
 
@@ -19,7 +20,10 @@ def _cautions(topology: Topology, spec: ServiceSpec, lane: Lane) -> Iterator[str
     first = lane.hops[0]
     if (facts := topology.facts.get(first.dpid)) is None:
         return
-    if spec.bandwidth_mbps is not None and not our_meter_ids(facts.max_meters):
+    if lane.meters_floods and isinstance(lane.entry, BridgePort):
+        if lane.entry.flood_mbps and not our_meter_ids(facts.max_meters):
+            yield f"Switch {first.switch} has no meters, so floods from there are not limited."
+    elif spec.bandwidth_mbps is not None and not our_meter_ids(facts.max_meters):
         yield (
             f"Switch {first.switch} has no meters, so the bandwidth is reserved but not enforced "
             "on the frames that enter there."

@@ -53,6 +53,11 @@ class Tracer:
     _courier: Courier
     _on_surprise: Callable[[LiveCircuit], None]
     """Given a circuit whose trace belies the last check of its path."""
+    _tables: dict[int, Read] | None = None
+
+    def reading_tables_once(self) -> "Tracer":
+        """For many traces in a row, which cross the same switches."""
+        return replace(self, _tables={})
 
     async def trace(self, service: Service) -> tuple[Trace, Trace] | None:
         """Both directions, or None if the service has no path."""
@@ -144,8 +149,9 @@ class Tracer:
         try:
             if hop.dpid not in self._topology.ready:
                 raise Disconnected
-            reading = Read(hop.dpid, all_apps=True)
-            self._send(reading)
+            tables = {} if self._tables is None else self._tables
+            if (reading := tables.get(hop.dpid)) is None:
+                self._send(reading := tables.setdefault(hop.dpid, Read(hop.dpid, all_apps=True)))
             if (listed := await reading.reply) is None:
                 return f"switch {hop.switch} lists its table in a form that cannot be read"
             table = {key_of(each): each for each in listed}

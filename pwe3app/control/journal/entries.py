@@ -35,6 +35,7 @@ class Kind(StrEnum):
     # They have neither.
     DRAINED = "drained"
     UNDRAINED = "undrained"
+    MAC_LIMIT_REACHED = "mac_limit_reached"
     RELOADED = "reloaded"
     TOOK_OVER = "took_over"
     STATE_RESTORED = "state_restored"
@@ -50,6 +51,7 @@ _WORDING: dict[str, str] = {
     Kind.FAILED_OVER: "switched to its backup",
     Kind.NEW_BACKUP: "got a new backup",
     Kind.NEW_DETOURS: "got new detours",
+    Kind.MAC_LIMIT_REACHED: "reached its limit",
 }
 
 

@@ -15,6 +15,7 @@ from pwe3app.control.stepping.commands import Log, Send
 from pwe3app.control.stepping.scheduler import Scheduler
 from pwe3app.control.stepping.tasks import Signal
 from pwe3app.control.store import Stored
+from pwe3app.model.lan import PART_PREFIX
 from pwe3app.model.segment import OWN_SEGMENT_PREFIX
 
 MOST_EVENTS = 100_000
@@ -30,8 +31,8 @@ _Subject = tuple[str | None, str | None, str | None]
 
 
 def _is_inner(entry: Event) -> bool:
-    """The segments of our own services come and go unremarked."""
-    return entry.service is not None and entry.service.startswith(OWN_SEGMENT_PREFIX)
+    """The segments and parts of our own services come and go unremarked."""
+    return entry.service is not None and entry.service.startswith((OWN_SEGMENT_PREFIX, PART_PREFIX))
 
 
 class Journal:

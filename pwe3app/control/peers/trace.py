@@ -13,10 +13,13 @@ from pwe3app.forwarding.lane import Hop
 from pwe3app.forwarding.probing.samples import FrameKind
 from pwe3app.forwarding.wire import Move
 from pwe3app.model.functions import Kind
+from pwe3app.model.lan import PartSpec
 from pwe3app.model.network import Wire
 from pwe3app.model.peering.messages import TraceOrder
 from pwe3app.model.segment import OWN_SEGMENT_PREFIX, BorderEnd
 from pwe3app.model.wrapping import COVERED_LABEL, COVERED_TAG
+
+_PARTS_AT_A_TIME = 16
 
 
 @dataclass(eq=False)
@@ -54,6 +57,23 @@ class WholeTracer:
             return Trace(hops, {k: x and is_whole for k, x in frames.items()}, *stop or ())
 
         return along(0), along(1)
+
+    async def trace_parts(
+        self, lan: Service
+    ) -> list[tuple[Service, PartSpec, tuple[Trace, Trace] | None]]:
+        """No probe goes through a bridge, which would learn it and flood it to customers."""
+        spawn, parts, traced = (
+            self._stitcher.peers.scheduler.spawn,
+            self._registry.parts_of(lan.name),
+            [],
+        )
+        tracer = self._tracer.reading_tables_once()
+        for start in range(0, len(parts), _PARTS_AT_A_TIME):
+            some = [
+                (*x, spawn(tracer.trace(x[0]))) for x in parts[start : start + _PARTS_AT_A_TIME]
+            ]
+            traced += [(part, spec, await task) for part, spec, task in some]
+        return traced
 
     async def _inside(self, part: Part) -> tuple[Trace, Trace]:
         domain, liaisons = part.contact.domain, self._stitcher.peers.liaisons

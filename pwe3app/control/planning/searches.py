@@ -13,6 +13,7 @@ from pwe3app.control.planning.obstacles import search_round_obstacles
 from pwe3app.control.planning.planner import Conditions, Planner
 from pwe3app.control.stepping.commands import Compute, Send
 from pwe3app.model.attachment import Attachments
+from pwe3app.model.lan import is_at_a_bridge, way_to_the_bridge
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.errors import PathError, SearchGaveUp
@@ -21,6 +22,7 @@ from pwe3app.paths.query import Barred, Pause
 T = TypeVar("T")
 
 _MOST_ANSWERS_KEPT = 5000
+_NOT_ASKED = ("a", "z", "lan")
 
 
 class Question(NamedTuple):
@@ -74,7 +76,13 @@ class Searches:
     async def _ask(self, search: Callable[..., T], question: Question, *first: Route) -> T:
         network, spec, ends, conditions = question
         is_narrowed = conditions.narrowing != AS_FILED
-        plain = partial(search, self._planner_for(question), *first, spec)
+        planner = self._planner_for(question)
+        if is_at_a_bridge(ends):
+            planner = Planner(way_to_the_bridge(planner.network, ends))
+            conditions = replace(
+                conditions, unusable=conditions.unusable & planner.network.links.keys()
+            )
+        plain = partial(search, planner, *first, spec)
 
         def job(pause: Pause) -> T:
             def without(barred: Barred) -> T:
@@ -99,7 +107,7 @@ class Searches:
         if spec.bandwidth_mbps is not None:
             return await compute(self._send, job)
         where = [(end.node, end.selection.kind) for end in (ends.a, ends.z)]
-        how = [value for name, value in spec.circuit_fields().items() if name not in ("a", "z")]
+        how = [value for name, value in spec.circuit_fields().items() if name not in _NOT_ASKED]
         key = (*what, *where, *how, conditions)
         answers = self._answers  # The network may be another by the time that the search ends.
         if key in answers:

@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Collection, Container
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from pwe3app.control.circuit import Route
 from pwe3app.control.controller import Controller
@@ -50,22 +50,27 @@ def _compare(effects: Effects, name: str, old: Outlook, new: Outlook) -> None:
         effects.deleted.append(name)
     elif is_edited:
         (effects.created if old.spec is None else effects.changed).append(name)
-    if old.spec and new.working and _differ(old.working, new.working):
+    # A LAN is listed for what holds of any of its parts.
+    both = [(old.parts.get(key, Outlook()), each) for key, each in new.parts.items()] or [
+        (old, new)
+    ]
+    if any(x.spec and y.working and _differ(x.working, y.working) for x, y in both):
         effects.moved.append(name)
-    elif old.spec and new.backup and _differ(old.backup, new.backup):
+    elif any(x.spec and y.backup and _differ(x.backup, y.backup) for x, y in both):
         effects.new_backup.append(name)
+    lacks = {_lack(*each, is_edited) for each in both}
+    if lacks & {"path", "backup"}:
+        (effects.without_path if "path" in lacks else effects.without_backup).append(name)
+        effects.reasons[name] = new.status.reason or new.status.state
 
-    # What it lacks is news unless it lacked the same before, and nobody has edited it since.
+
+def _lack(old: Outlook, new: Outlook, is_edited: bool) -> Literal["path", "backup", None]:
+    """It is news unless it lacked the same before, and nobody has edited it since."""
     known = Outlook() if is_edited or old.lacks_path != new.lacks_path else old
     if new.lacks_path:
-        listed = None if known.lacks_path else effects.without_path
-    elif new.lacks_backup > known.lacks_backup or {*new.unprotected} - {*known.unprotected}:
-        listed = effects.without_backup
-    else:
-        listed = None
-    if listed is not None:
-        listed.append(name)
-        effects.reasons[name] = new.status.reason or new.status.state
+        return None if known.lacks_path else "path"
+    is_bare = new.lacks_backup > known.lacks_backup or {*new.unprotected} - {*known.unprotected}
+    return "backup" if is_bare else None
 
 
 def _differ(old: Route | None, new: Route) -> bool:

@@ -177,7 +177,7 @@ def need(topology: Topology, service: Service) -> Reason | None:
     spec, active, backup = service.spec, service.active, service.backup
     if spec is not None and service.stitch is not None:
         return service.stitch.need(spec)
-    if spec is not None and not spec.enabled:
+    if spec is not None and not spec.wants_path:
         return Reason(Cause.SWITCHED_OFF) if active else None
     if spec is None or active is None or service.is_astray:
         return Reason(Cause.ASTRAY if active else Cause.NO_PATH)

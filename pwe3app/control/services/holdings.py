@@ -26,7 +26,7 @@ from pwe3app.model.end_table import EndTable
 from pwe3app.model.framing import carries_frames
 from pwe3app.model.network import LinkEnd
 from pwe3app.model.segment import BorderEnd, Lease, SegmentSpec
-from pwe3app.model.selection import Border
+from pwe3app.model.selection import Border, BridgePort
 from pwe3app.model.service import ServiceSpec
 
 
@@ -124,7 +124,11 @@ class Holdings:
             facts = self._topology.facts.get(lanes[way].hops[0].dpid)
             kept = keeping and (keeping[0].lanes[way], keeping[1])
             max_meters = facts.max_meters if facts else 0
-            return self._numbers.number(network, *ways[way], bandwidth, max_meters, kept)
+            entry = lanes[way].entry
+            mbps = (
+                entry.flood_mbps if isinstance(entry, BridgePort) and entry.is_an_end else bandwidth
+            )
+            return self._numbers.number(network, *ways[way], mbps, max_meters, kept)
 
         there = number(0)
         try:

@@ -18,6 +18,7 @@ from pwe3app.control.switches.table import RuleSet, Table
 from pwe3app.control.switches.topology import Topology
 from pwe3app.forwarding.rules import (
     BOARDING_TABLE,
+    DEPARTURE_TABLE,
     IN_PORT,
     Entry,
     Group,
@@ -49,7 +50,7 @@ class Leftovers:
 
     def expect(self, services: Iterable[Service]) -> None:
         """Not where an end may just have changed hands: those rules could be a former circuit's."""
-        running = [x for x in services if x.claims and x.spec and x.spec.enabled]
+        running = [x for x in services if x.claims and x.spec and x.spec.wants_path]
         staying = {x for x in running if all(live.joins(x.claims or ()) for live in x.circuits)}
         arriving = {x for x in running if x not in staying or not x.circuits}
         newcomers = Counter(port for x in arriving for port in _ports(x.claims))
@@ -72,7 +73,7 @@ class Leftovers:
             own, ports = _ports(service.claims), self._customer_ports(table.dpid, rule)
             entry = self._topology.customers_port(table.dpid, rule.match.in_port or 0)
             lets_in = entry in own and rule.match.table < 2
-            lets_in |= rule.match.table == BOARDING_TABLE
+            lets_in |= rule.match.table in (BOARDING_TABLE, DEPARTURE_TABLE)
             # A repair's ingress takes the place of the stored one, and its other rules are new.
             owner = service.active.ingress if lets_in and service.active else None
             if ports <= own and slot.owner is owner:

@@ -20,6 +20,7 @@ from pwe3app.control.store import Record
 from pwe3app.control.switches.confirming import Confirming
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.topology import Topology
+from pwe3app.model.lan import PartSpec
 
 _IN_USE = (Stage.ACTIVE, Stage.BACKUP)
 _STORED = (*_IN_USE, Stage.RETIRING)
@@ -40,7 +41,7 @@ class Lifecycle:
     _on_alighted: Callable[[int], None]
     """Given the number of a transport that a circuit has left."""
     _closing: dict[Service, None] = field(default_factory=dict)
-    """The transports that are gone, and whose rules may not be yet."""
+    """The transports and parts that are gone, and whose rules may not be yet."""
     _clearing: dict[LiveCircuit, bool] = field(default_factory=dict)
     """Each with whether it was ever in use."""
 
@@ -129,7 +130,7 @@ class Lifecycle:
         self.disown_leftovers(service)
         for live in service.retiring:
             self.drop(live)
-        if service.number and service.spec is None and service.circuits:
+        if (service.number or service.is_part) and service.spec is None and service.circuits:
             self._closing[service] = None
 
     def evict(self, service: Service, ends: list[Access]) -> list[LiveCircuit]:
@@ -217,12 +218,14 @@ class Lifecycle:
             return bool(is_retired) and all(map(self.is_at_rest, service.clearing))
 
         await service.progress.until(is_done)
-        while self._closing and not service.number:  # It may have been their last rider.
+        while self._closing and not service.is_inner:  # They may have gone with it.
             await self.until_cleared(transport := next(iter(self._closing)))
             self._closing.pop(transport, None)
 
     def _close_ingress(self, live: LiveCircuit) -> None:
-        if live.ingress.wanted and live.service.spec is not None and not live.service.is_inner:
+        spec = live.service.spec
+        is_counted = not spec.is_pair if isinstance(spec, PartSpec) else not live.service.is_inner
+        if live.ingress.wanted and spec is not None and is_counted:
             self._traffic.count_last_time(live)
         self._reconciler.withdraw(live.ingress)
 

@@ -21,6 +21,7 @@ from pwe3app.control.services.service import Service
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import Attachments
 from pwe3app.model.end_table import EndTable
+from pwe3app.model.lan import PartSpec
 from pwe3app.model.network import Network
 from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.selection import WHOLE_PORT
@@ -43,7 +44,7 @@ class Claims:
 
     def take(self, name: str, ends: Attachments) -> list[Access]:
         """Claim the service's ends, beside any that it has already. Raises Conflict."""
-        return self.hold(name, accesses_of(self.network, ends.a, ends.z))
+        return self.hold(name, accesses_of(self.network, *ends.all))
 
     def hold(self, name: str, accesses: list[Access], despite: Container[str] = ()) -> list[Access]:
         for port, held, holder in self._table.overlapping(accesses):
@@ -77,9 +78,13 @@ class Registry:
         self.claims = Claims(network)
         self.transports: dict[int, Service] = {}
         self.highest_transport = 0
+        self.lans: Counter[int] = Counter()
+        """How many parts have each number."""
         self.format_obstacle: str | None = None
-        """Why nothing may be stored yet that has shared transports or peers."""
+        """Why nothing may be stored yet that has shared transports, LANs or peers."""
         self._segments: dict[Service, None] = {}
+        self._parts: dict[str, dict[Service, PartSpec]] = {}
+        self._lan_ends: dict[str, dict[Service, PartSpec]] = {}
         self._on_terms: dict[TransportSpec, list[Service]] = {}
         self._orders: dict[bool, SortedList[str]] = {}
         self._on_created = on_created
@@ -98,7 +103,25 @@ class Registry:
 
     @property
     def with_transports(self) -> list[Service]:
-        return [*self.transports.values(), *(x for x in self._segments if x.is_inner), *self]
+        segments = (x for x in self._segments if x.is_inner)
+        parts = (x for lan in self._parts.values() for x in lan)
+        return [*self.transports.values(), *segments, *parts, *self]
+
+    @property
+    def lan_ends(self) -> list[tuple[Service, PartSpec]]:
+        return [x for lan in self._lan_ends.values() for x in lan.items()]
+
+    def parts_of(self, name: str) -> list[tuple[Service, PartSpec]]:
+        """Nothing for a service that is no LAN."""
+        return [*self._parts[name].items()] if name in self._parts else []
+
+    def ends_of(self, name: str) -> list[tuple[Service, PartSpec]]:
+        """Those of its parts that join a customer to a bridge."""
+        return [*self._lan_ends[name].items()] if name in self._lan_ends else []
+
+    def with_parts(self, services: Iterable[Service]) -> list[Service]:
+        """Each LAN comes after its parts."""
+        return [x for each in services for x in (*self._parts.get(each.name, ()), each)]
 
     @property
     def segments(self) -> list[Service]:
@@ -106,7 +129,7 @@ class Registry:
         return list(self._segments)
 
     def shown_as(self, service: Service) -> Service | None:
-        """A segment of our own stands for the whole service."""
+        """A part or a segment of our own stands for the whole service."""
         return self.find(service.holder) if service.is_inner else service
 
     def cookies(self) -> Iterator[int]:
@@ -129,6 +152,8 @@ class Registry:
     def check_format(self, spec: ServiceSpec) -> None:
         if self.format_obstacle and spec.transport == "shared":
             raise Conflict(f"transport: {self.format_obstacle}")
+        if self.format_obstacle and spec.is_lan:
+            raise Conflict(f"ends: {self.format_obstacle}")
         if self.format_obstacle and any(end.vxlan for end in spec.ends):
             raise Conflict(f"vxlan: {self.format_obstacle}")
         if self.format_obstacle and spec.is_abroad(None):
@@ -166,6 +191,10 @@ class Registry:
         if spec.is_abroad(self.claims.network.domain) and (naming := self.naming(name)):
             cause = "is to be diverse from it, which other domains cannot promise"
             raise Invalid(f"service '{min(naming)}' {cause}")
+        if spec.is_lan and (naming := self.naming(name)):
+            raise Invalid(
+                f"service '{min(naming)}' is to be diverse from it, so it cannot be a LAN"
+            )
         for other in spec.diverse_from:
             if other == name:
                 raise Invalid("diverse_from: a service cannot be diverse from itself")
@@ -174,6 +203,8 @@ class Registry:
                     partner = self[other]
                 except NotFound as error:
                     raise Invalid(f"diverse_from: {error}") from None
+                if partner.is_lan:
+                    raise Invalid(f"diverse_from: service '{other}' is a LAN, with many paths")
                 if partner.stitch or (
                     partner.spec and partner.spec.is_abroad(self.claims.network.domain)
                 ):
@@ -184,6 +215,12 @@ class Registry:
         if name not in self._services:
             self._services[name] = Service(name)
         return self._services[name]
+
+    def name_holders(self, parts: Iterable[Service], specs: Mapping[str, PartSpec | None]) -> None:
+        """A part claims its end in its LAN's name, even before it is defined."""
+        for part in parts:
+            if spec := specs[part.name]:
+                part.holder = spec.lan
 
     def define(self, service: Service, spec: ServiceSpec) -> None:
         self._set_spec(service, spec)
@@ -236,10 +273,24 @@ class Registry:
         before, service.spec = service.spec, spec
         if isinstance(spec, SegmentSpec):
             service.holder, service.account = spec.holder, spec.account
+        if isinstance(part := spec or before, PartSpec):
+            service.holder = part.lan
+            self._index_part(service, part, (spec is not None) - (before is not None))
         if not before or not spec or before.circuit_fields() != spec.circuit_fields():
             service.raise_version()
         if (before is None) != (spec is None):
             self._list(service, spec or before, is_new=before is None)
+
+    def _index_part(self, service: Service, spec: PartSpec, change: int) -> None:
+        self.lans[number := spec.z.bridge.lan] += change
+        if not self.lans[number]:
+            del self.lans[number]
+        for index in (self._parts, self._lan_ends)[: 2 - spec.is_pair]:
+            index.setdefault(spec.lan, {})[service] = spec
+            if change < 0:
+                del index[spec.lan][service]
+            if not index[spec.lan]:
+                del index[spec.lan]
 
     def _list(self, service: Service, spec: ServiceSpec | None, *, is_new: bool) -> None:
         if isinstance(spec, SegmentSpec) and is_new:

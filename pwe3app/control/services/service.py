@@ -19,6 +19,7 @@ from pwe3app.control.stepping.tasks import Lock, Signal
 from pwe3app.control.stitch import Stitch
 from pwe3app.control.store import Record
 from pwe3app.control.switches.table import RuleSet
+from pwe3app.forwarding.bridge import bridge_rules
 from pwe3app.forwarding.detours import compile_with_detours
 from pwe3app.forwarding.lane import Lane
 from pwe3app.forwarding.rules import (
@@ -31,6 +32,7 @@ from pwe3app.forwarding.rules import (
 )
 from pwe3app.forwarding.templates.ends import null_label_rules
 from pwe3app.model.attachment import INNER_PORTS, Attachments
+from pwe3app.model.lan import PART_PREFIX
 from pwe3app.model.network import Network, Profile
 from pwe3app.model.segment import SegmentSpec
 from pwe3app.model.selection import Selection
@@ -125,7 +127,7 @@ class LiveCircuit:
                 self.gated += ((way[0].entry, rules.ingress),)
             else:
                 self.ingress.entries += rules.ingress
-            self.transit.entries += rules.transit
+            self.transit.entries += rules.transit + bridge_rules(way[0])
             self.detour_rules.entries += aside
         for dpid, port in {x.ports[0]: None for x in self.circuit.lanes if x.entry.kind.hands_off}:
             switch = network.switch_with_dpid.get(dpid)
@@ -206,7 +208,7 @@ class Service:
         self.number = number_of_transport(name)
         """Above 0 for a shared transport."""
         self.is_inner = "/" in name
-        """True for a transport or a segment of the controller's own, which no list shows."""
+        """True for a transport, a LAN's part or a segment of our own, which no list shows."""
         self.cookie = cookie_of_transport(self.number) if self.number else cookie_of(name)
         self.turn = Lock()
         """Requests for one service take turns. No repair ever waits for this."""
@@ -247,6 +249,12 @@ class Service:
         self.holds_riders_back = False
         """Of a transport that cannot leave a bad path: its riders might do better without it."""
 
+        # Changed by bridges.
+        self.looping: tuple[str, ...] = ()
+        """The ends of a LAN to which addresses keep moving."""
+        self.full_at: tuple[str, ...] = ()
+        """The switches on which it has all the addresses that it may."""
+
         # Changed by the builder.
         self.switchings = 0
         """How many operations are moving its frames to other circuits, and may yet undo that."""
@@ -282,6 +290,14 @@ class Service:
     def rides(self) -> int:
         """The number of the transport that carries its frames, or else 0."""
         return self.active.rides if self.active else 0
+
+    @property
+    def is_part(self) -> bool:
+        return self.name.startswith(PART_PREFIX)
+
+    @property
+    def is_lan(self) -> bool:
+        return self.spec is not None and self.spec.is_lan
 
     @property
     def peer(self) -> str | None:

@@ -15,7 +15,7 @@ from pwe3app.control.stepping import times
 from pwe3app.control.stepping.commands import Count, Counters, Disconnected, Send
 from pwe3app.control.stepping.scheduler import Priority, Scheduler
 from pwe3app.control.stepping.tasks import Future, Lock, Signal
-from pwe3app.forwarding.compiler import compile_lane
+from pwe3app.forwarding.compiler import own_first_table, rules_by_hop
 from pwe3app.forwarding.rules import Key, Match, key_of
 
 RuleAt = tuple[int, Key]
@@ -91,12 +91,11 @@ class Traffic:
         """Until then its total is 0, whatever it carried under an earlier controller."""
         return service in self._tallies and self._tallies[service].has_read(direction)
 
-    async def count(self, service: Service) -> bool:
+    async def count(self, *services: Service) -> bool:
         """Bring the totals up to date. False if a switch could not be asked."""
-        if (live := self._way_in(service)) is None:
-            return False
-        readings = [self._read(service, live, *each) for each in enumerate(_ingresses(live))]
-        return all([await reading for reading in readings])
+        ways_in = [(service, live) for service in services if (live := self._way_in(service))]
+        readings = [self._read(*x, *each) for x in ways_in for each in enumerate(_ingresses(x[1]))]
+        return all([await reading for reading in readings]) and len(ways_in) == len(services)
 
     async def count_all(self, registry: Iterable[Service]) -> None:
         """With one request to each switch where frames enter. A slow one is not waited for."""
@@ -167,5 +166,10 @@ class Traffic:
 
 
 def _ingresses(live: LiveCircuit) -> list[list[RuleAt]]:
-    compiled = (compile_lane(lane, live.service.cookie) for lane in live.circuit.lanes)
-    return [[(dpid, key_of(rule)) for dpid, rule in each.ingress] for each in compiled]
+    """A frame meets one rule of each of the first hop's tables, and is counted in the first."""
+    ingresses: list[list[RuleAt]] = []
+    for lane in live.circuit.lanes:
+        (rules,) = rules_by_hop(lane, live.service.cookie, range(1))
+        first, dpid = own_first_table(rules), lane.hops[0].dpid
+        ingresses.append([(dpid, x.match) for x in rules if x.match.table == first])
+    return ingresses

@@ -60,10 +60,10 @@ class Transports:
         return [x.service for x in self._holdings.riding(transport) if x.stage is Stage.ACTIVE]
 
     def with_riders(self, services: Iterable[Service]) -> list[Service]:
-        """Each transport gives way to its riders, and a segment of our own to its service."""
-        shown_as = self._registry.shown_as
-        found = (self.riders_of(each) if each.number else [shown_as(each)] for each in services)
-        return list({service: None for part in found for service in part if service})
+        """Each transport gives way to its riders, and a part or segment to its service."""
+        found = (self.riders_of(each) if each.number else [each] for each in services)
+        shown = (self._registry.shown_as(service) for some in found for service in some)
+        return list(dict.fromkeys(filter(None, shown)))
 
     def services_using(self, name: str) -> list[Service]:
         """A switch, a link or a risk, by themselves or by their transports."""

@@ -1,6 +1,6 @@
 """What the core asks of the world, and the facts about a switch that it is told in return."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -125,6 +125,32 @@ class CountPorts:
 
 
 @dataclass(frozen=True)
+class ReadAddresses:
+    """The reply has the slot of each address that a LAN's bridge has learnt."""
+
+    dpid: int
+    lan: int
+    reply: Future[dict[int, int]] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
+class CountAddresses:
+    dpid: int
+    lan: int
+    reply: Future[int] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
+class Forget:
+    """Remove these addresses from a LAN's bridge, or with None all."""
+
+    dpid: int
+    lan: int
+    addresses: Collection[int] | None
+    reply: Future[object] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
 class Inject:
     dpid: int
     frames: list[Frame]
@@ -179,5 +205,6 @@ class Bug:
     error: Exception
 
 
-Command = Write | Read | Count | CountPorts | Inject | Compute | Save | Ask | Log | Measure | Bug
+ToSwitch = Write | Read | Count | CountPorts | ReadAddresses | CountAddresses | Forget
+Command = ToSwitch | Inject | Compute | Save | Ask | Log | Measure | Bug
 Send = Callable[[Command], None]

@@ -21,6 +21,9 @@ class WorkQueue(Generic[Key]):
         self._places: dict[Key, tuple[Priority, int]] = {}
         self._timers: dict[Key, int] = {}
 
+    def __contains__(self, key: Key) -> bool:
+        return key in self._places or key in self._timers
+
     def priority_of(self, key: Key) -> Priority | None:
         """None unless it is due."""
         return self._places[key][0] if key in self._places else None

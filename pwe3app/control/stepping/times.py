@@ -15,6 +15,8 @@ FAR_END = 1.5
 """For the second port of a link to come up after the first. BFD starts with a frame a second."""
 LINGER = 0.25
 """For frames still on the old path, and for switch caches, which a barrier does not flush."""
+GATHER_PARTS = 0.1
+"""From a change in one of a LAN's parts to the event about its state."""
 ARRIVAL = 2.0
 """How long services wait for the next switch before they make do with those that are here."""
 RETURN = 15.0
@@ -67,6 +69,7 @@ EXAMINE = 15.0
 COUNT_PORTS = 5.0
 COUNT_RULES = 2.0
 """The least that a count of all services' traffic stays fresh."""
+WATCH_LANS = 2.0
 AWAIT_COUNT = 3.0
 SAVE_JOURNAL = 0.25
 SAVE_AGAIN = 2.0

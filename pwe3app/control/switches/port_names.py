@@ -16,13 +16,12 @@ def port_names(topology: Topology, dpid: int | None) -> dict[int, str]:
 
 def with_port_numbers(topology: Topology, spec: ServiceSpec) -> ServiceSpec:
     """Rules and the store go by numbers, which hold while the switch is away. Raises Invalid."""
-    changes: dict[str, str | End] = {}
-    for key, end in zip("az", spec.ends, strict=True):
+    ends: list[str | End] = []
+    for key, written, end in zip(spec.end_keys, spec.written, spec.ends, strict=True):
         is_ours = end.domain in (None, topology.network.domain)
         at = numbered(topology, end.at, key) if is_ours else end.at
-        if at != end.at:
-            changes[key] = end.model_copy(update={"at": at}) if getattr(spec, key) is end else at
-    return spec.model_copy(update=changes) if changes else spec
+        ends.append(end.model_copy(update={"at": at}) if written is end else at)
+    return spec if tuple(ends) == spec.written else spec.with_ends(ends)
 
 
 def numbered(topology: Topology, place: str, field: str) -> str:

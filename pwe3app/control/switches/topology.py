@@ -14,7 +14,7 @@ from pwe3app.control.switches.link_watch import LinkWatch
 from pwe3app.forwarding.abilities.ability import Findings, Found
 from pwe3app.forwarding.addresses import alias_of
 from pwe3app.forwarding.rules import Port
-from pwe3app.model.attachment import INNER_PORTS, MAX_PORT
+from pwe3app.model.attachment import BRIDGE_PORTS, INNER_PORTS, MAX_PORT
 from pwe3app.model.network import Link, LinkEnd, Network
 from pwe3app.model.transport import id_of_transport
 from pwe3app.model.typed.names import did_you_mean
@@ -180,7 +180,9 @@ class Topology:
     def name_of_port(self, port: Port) -> str:
         number = real_port(port.number)
         inner = number >= INNER_PORTS and id_of_transport(number - INNER_PORTS)
-        return f"{self.name_of(port.dpid)}:{inner or number}"
+        return (
+            f"{self.name_of(port.dpid)}:{'bridge' if number >= BRIDGE_PORTS else inner or number}"
+        )
 
     def check_drainable(self, name: str) -> None:
         network = self.network

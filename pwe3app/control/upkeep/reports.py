@@ -5,6 +5,7 @@ asks, so a cut costs nothing for each rider until the repair is over and their e
 """
 
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from pwe3app.control.peers.whole import route_of
 from pwe3app.control.planning.rides import as_ridden
 from pwe3app.control.services.diversity import Diversity
 from pwe3app.control.services.holdings import Holdings
+from pwe3app.control.services.lans import status_of_lan
 from pwe3app.control.services.registry import Registry
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.services.status import State, Status, as_reserved, riding, status_of
@@ -47,6 +49,8 @@ class Reports:
     _diversity: Diversity
     _journal: Journal
     _charts: dict[Service, Chart]
+    _on_part: Callable[[Service], None]
+    """Given a LAN's part whose state may be news to that."""
 
     def __post_init__(self) -> None:
         self._counted: Counter[tuple[int, State]] = Counter()
@@ -64,6 +68,9 @@ class Reports:
     def own_status(self, service: Service) -> Status:
         """A partner may have moved and not been looked at yet, so then nothing is remembered."""
         chart = self._charts.get(service)
+        if service.is_lan:
+            parts = self._registry.parts_of(service.name)
+            return status_of_lan(service, {spec: self.status(part) for part, spec in parts})
         if chart and chart.status and not self._diversity.partners(service.name, service.spec):
             return chart.status
         return as_reserved(service.spec, self.of_its_circuits(service))
@@ -99,7 +106,7 @@ class Reports:
         """Its own state, which is then remembered until it is outdated."""
         self.outdate(service, chart)
         chart.status = status = self.own_status(service)
-        if not (service.is_inner or chart.partners):
+        if not (service.is_inner or chart.partners or service.is_lan):
             chart.counted_as = service.rides, status.state
             self._counted[chart.counted_as] += 1
             del self._uncounted[service]
@@ -111,7 +118,7 @@ class Reports:
             if is_news:
                 self._relay(list(self._holdings.riding(service)), status)
         elif not (service.active and service.rides):
-            self._journal.note_state(*status, service=service.name)
+            self._note(service, status)
         elif (transport := self._registry.transports.get(service.rides)) is None:
             self._relay([service.active], _NO_TRANSPORT)
         elif theirs := self._charts[transport].reported:
@@ -175,4 +182,10 @@ class Reports:
             old, new = (each and as_ridden(route, each) for each in (news.old, news.new))
             self.note_move(service, news._replace(old=old, new=new))
         elif own := self._charts[service].reported:
-            self._journal.note_state(*riding(own, news), service=service.name)
+            self._note(service, riding(own, news))
+
+    def _note(self, service: Service, status: Status) -> None:
+        if service.is_part:
+            self._on_part(service)
+        else:
+            self._journal.note_state(*status, service=service.name)

@@ -35,7 +35,7 @@ from pwe3app.control.upkeep.listeners import Listeners, note_news
 from pwe3app.control.upkeep.reports import Move, Reports
 from pwe3app.control.upkeep.sight import Lookout
 from pwe3app.forwarding.rules import Port
-from pwe3app.model.segment import Phase
+from pwe3app.model.segment import Phase, SegmentSpec
 
 _SEARCHES_AT_A_TIME = 2
 _STEPS_AT_A_TIME = 10
@@ -89,6 +89,7 @@ class Upkeep:
             diversity,
             self._journal,
             self._charts,
+            self._part_changed,
         )
         parts = self._scheduler, self._registry, self._builder, self._leftovers
         self._attempts = Attempts(*parts, self._searched, self._attempt_ended)
@@ -204,7 +205,7 @@ class Upkeep:
 
     async def until_quiet(self, services: Iterable[Service]) -> None:
         """Wait until all that can be done for these services has been done."""
-        async for service in self._scheduler.pace(services):
+        async for service in self._scheduler.pace(self._registry.with_parts(services)):
             await self._until_at_rest(service)
             while (way := self._transports.way_of(service)) and not self._is_at_rest(way):
                 await self._until_at_rest(way)
@@ -343,6 +344,13 @@ class Upkeep:
         awaits_switches = action is not None and due == self._lookout.switches_due
         self._listeners.enrol(service, chart, awaits_switches=awaits_switches)
 
+    def _part_changed(self, part: Service) -> None:
+        """One cut may hit hundreds of them, which is one piece of news."""
+        lan = self._registry.find(part.holder)
+        if lan is not None and lan.spec is not None and lan not in self._queue:
+            self._charts[lan].is_at_rest = False
+            self._queue.add_at(self._scheduler.now + times.GATHER_PARTS, lan, _LATER_LOOKS)
+
     def _searched(self, service: Service) -> None:
         service.progress.fire()
         for line, searching in self._searching.items():
@@ -386,7 +394,7 @@ class Upkeep:
         if not self._is_passing(service, chart, sight, status):
             if status is not RESERVED:
                 self.reports.note_state(service, chart, status)
-            if service.spec.holder:
+            if isinstance(service.spec, SegmentSpec):
                 self._on_segment(service)
 
     def _is_passing(self, service: Service, chart: Chart, sight: Sight, status: Status) -> bool:
@@ -394,6 +402,10 @@ class Upkeep:
         active = service.active
         if status is BEING_CHECKED or (sight.is_being_switched and sight.frames is not Frames.LOST):
             return True
+        if service.is_lan:
+            return any(
+                self._charts[x].reported is None for x, _ in self._registry.parts_of(service.name)
+            )
         if live := service.stitch:
             is_on_its_way = (x.is_awaited or x.has_reached(Phase.BUILT) for x in live.parts)
             is_unheard = (not (x.report or x.contact.trouble) for x in live.parts)

@@ -13,6 +13,7 @@ from pwe3app.control.planning.queries import service_queries
 from pwe3app.control.whatif.failures import Failure
 from pwe3app.control.whatif.outcome import Why
 from pwe3app.model.attachment import attach
+from pwe3app.model.lan import is_at_a_bridge
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.causes.bare_links import shortest_route
@@ -43,6 +44,8 @@ class Aftermath:
         for end, written in zip((ends.a, ends.z), spec.ends, strict=True):
             if self.failure.cuts_off(self.network, end):
                 return Why("end", f"its end {written.at} is cut off")
+        if is_at_a_bridge(ends):
+            return Why("other", as_told)
         queries = self.queries(spec)
         if not all(shortest_route(self.remains, x.source, x.destination, Work()) for x in queries):
             return Why("disconnected", "no chain of links is left between its ends")

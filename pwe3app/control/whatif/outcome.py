@@ -48,6 +48,12 @@ class Outcome:
     full_links: list[str] = field(default_factory=list)
     remedy: Remedy | None = None
 
+    def note_loss(self, service: str, is_protected: bool, why: Why) -> None:
+        """Whatever else was noted of a LAN's other parts is beside the point."""
+        self.lost.append(Casualty(service, is_protected, why))
+        for lesser in self.unprotected, self.degraded, self.moved:
+            lesser.pop(service, None)
+
     @property
     def avoidable(self) -> list[Casualty]:
         """All losses but those of a service's own end, which no path can make up for."""

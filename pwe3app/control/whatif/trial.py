@@ -6,7 +6,7 @@ and is left to do all that it can; this module only looks at the services before
 
 from collections.abc import Iterable, Sequence
 
-from pwe3app.control.rehearsal.outlook import outlook_of
+from pwe3app.control.rehearsal.outlook import Outlook, outlook_of
 from pwe3app.control.rehearsal.twin import Snapshot, Twin
 from pwe3app.control.services import protection
 from pwe3app.control.services.service import Service
@@ -18,10 +18,11 @@ from pwe3app.control.switches.topology import Topology
 from pwe3app.control.whatif.causes import Aftermath, Reserved
 from pwe3app.control.whatif.failures import Failure
 from pwe3app.control.whatif.numbers import PlentifulLabels
-from pwe3app.control.whatif.outcome import Casualty, Outcome
+from pwe3app.control.whatif.outcome import Outcome, Why
 from pwe3app.control.whatif.remedies import remedy
 from pwe3app.forwarding.rules import Port
 from pwe3app.model.attachment import attach
+from pwe3app.model.lan import PartSpec
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 from pwe3app.paths.path import Path
@@ -77,55 +78,81 @@ class Trial:
     async def _come_to_rest(self, services: Sequence[Service]) -> None:
         """One that was at rest may get the capacity that others have left since."""
         circuits, way_of = None, self._core.transports.way_of
-        while circuits != (circuits := [way_of(service).in_use for service in services]):
+        carried = self._core.services.with_parts(services)
+        while circuits != (circuits := [way_of(service).in_use for service in carried]):
             await self._core.upkeep.until_quiet(services)
 
     def _outcome(self, aftermath: Aftermath, services: Iterable[Service]) -> Outcome:
-        outcome, specs = Outcome(aftermath.failure), self._network.services
-        full = [name for name in self._full_links() if name not in self._full_before]
+        outcome, lacking = Outcome(aftermath.failure), dict[str, ServiceSpec]()
+        outcome.full_links = [name for name in self._full_links() if name not in self._full_before]
         for service in services:
-            name, old, new = (
-                service.name,
-                self.before[service.name],
-                outlook_of(self._core, service.name),
-            )
-            spec, reason = specs[name], new.status.reason or ""
+            old, new = self.before[service.name], outlook_of(self._core, service.name)
             if not old.runs:
                 continue
-            if not new.runs or new.working is None:
-                why = aftermath.why_lost(spec, self._reserved(name, spec), reason)
-                outcome.lost.append(Casualty(name, is_protected(spec), why))
-                full += why.full_links
-                continue
-            if new.working is not old.working and new.working != old.working:
-                outcome.moved[name] = [link.name for link in new.working.forward.links]
-            if new.lacks_backup and not old.lacks_backup:
-                tight = aftermath.full_on_backup(spec, new.working, self._reserved(name, spec))
-                outcome.unprotected[name] = (
-                    f"there is no room for a backup on {', '.join(tight)}"
-                    if tight
-                    else f"no {spec.protect}-disjoint backup is left"
-                )
-                full += tight
-            elif bare := [each for each in new.unprotected if each not in old.unprotected]:
-                where = protection.describe(self._core.topology, new.working, bare)
-                outcome.unprotected[name] = f"no detour is left round {where}"
-            elif (old.status.state, new.status.state) == (State.UP, State.DEGRADED):
-                outcome.degraded[name] = reason
-        outcome.full_links = sorted(set(full) - aftermath.failure.links)
-        lacking = (loss.service for loss in outcome.lost if loss.why.cause == "function")
+            # A LAN's ends come first, since to lose one is the plainest cause.
+            parts = sorted(self._core.services.parts_of(service.name), key=lambda x: x[1].is_pair)
+            carried = [(x, old.parts[x.name], new.parts[x.name]) for x, _ in parts]
+            losses = [
+                (each.spec, self._judge(outcome, aftermath, each, before, after))
+                for each, before, after in carried or [(service, old, new)]
+            ]
+            if lost := [(spec, why) for spec, why in losses if spec and why]:
+                protected = is_protected(self._network.services[service.name])
+                outcome.note_loss(service.name, protected, _told(lost))
+                if lost[0][1].cause == "function":
+                    lacking[service.name] = lost[0][0]
+        outcome.full_links = sorted(set(outcome.full_links) - aftermath.failure.links)
         held = self._core.holdings.bandwidth.reserved_mbps()
-        outcome.remedy = remedy(aftermath, {name: specs[name] for name in lacking}, held)
+        outcome.remedy = remedy(aftermath, lacking, held)
         return outcome
 
-    def _reserved(self, name: str, spec: ServiceSpec) -> Reserved:
-        bandwidth, service = self._core.holdings.bandwidth, self._core.services[name]
+    def _judge(
+        self, outcome: Outcome, aftermath: Aftermath, service: Service, old: Outlook, new: Outlook
+    ) -> Why | None:
+        """For a service with two ends, or a part. Returns why it is lost, and notes all else."""
+        name, spec, reason = service.holder, service.spec, new.status.reason or ""
+        where = f"{spec}: " if service.is_part else ""
+        if spec is None or not old.runs:
+            return None
+        if not new.runs or new.working is None:
+            why = aftermath.why_lost(spec, self._reserved(service, spec), reason)
+            outcome.full_links += why.full_links
+            return why
+        if new.working is not old.working and new.working != old.working:
+            links = [*outcome.moved.get(name, ()), *(x.name for x in new.working.forward.links)]
+            outcome.moved[name] = [*dict.fromkeys(links)] if service.is_part else links
+        if new.lacks_backup and not old.lacks_backup:
+            tight = aftermath.full_on_backup(spec, new.working, self._reserved(service, spec))
+            outcome.unprotected[name] = where + (
+                f"there is no room for a backup on {', '.join(tight)}"
+                if tight
+                else f"no {spec.protect}-disjoint backup is left"
+            )
+            outcome.full_links += tight
+        elif bare := [each for each in new.unprotected if each not in old.unprotected]:
+            what = protection.describe(self._core.topology, new.working, bare)
+            outcome.unprotected[name] = f"{where}no detour is left round {what}"
+        elif (old.status.state, new.status.state) == (State.UP, State.DEGRADED):
+            outcome.degraded[name] = where + reason
+        return None
+
+    def _reserved(self, service: Service, spec: ServiceSpec) -> Reserved:
+        bandwidth = self._core.holdings.bandwidth
         return bandwidth.reserved_mbps(apart_from=service) if spec.bandwidth_mbps else {}
 
     def _full_links(self) -> Iterable[str]:
         for (name, _), mbps in self._core.holdings.bandwidth.reserved_mbps().items():
             if (capacity := self._network.links[name].capacity_mbps) and mbps >= capacity:
                 yield name
+
+
+def _told(lost: Sequence[tuple[ServiceSpec, Why]]) -> Why:
+    """For a LAN, the first of its parts that are lost."""
+    (spec, why), *others = lost
+    if not isinstance(spec, PartSpec):
+        return why
+    more = f"; {len(others):,} more of its ends and pairs are lost" * bool(others)
+    return why._replace(reason=f"{spec}: " * spec.is_pair + why.reason + more)
 
 
 def is_protected(spec: ServiceSpec) -> bool:
@@ -137,7 +164,7 @@ def _all_well(network: Network) -> Topology:
     topology.use(network)
     in_use = set(network.link_on_port)
     for ends in (attach(network, spec) for spec in network.services.values()):
-        in_use.update(ends.a.ports + ends.z.ports)
+        in_use.update(port for end in ends.all for port in end.ports)
     ports: dict[int, dict[int, bool]] = {dpid: {} for dpid in network.switch_with_dpid}
     for dpid, number in filter(None, map(topology.port_at, in_use)):
         ports[dpid][number] = True

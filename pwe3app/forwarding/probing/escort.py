@@ -20,6 +20,7 @@ from pwe3app.forwarding.rules import (
     Placed,
     Rule,
 )
+from pwe3app.model.attachment import INNER_PORTS
 
 _HIGHEST_PRIORITY = 0xFFFF
 _TO_CONTROLLER = Action(Op.OUTPUT, CONTROLLER)
@@ -35,8 +36,8 @@ def escort_rules(
     placed: list[Placed] = []
     for index, rules in enumerate(rules_by_hop(lane, COOKIE_PREFIX)[: goal + 1]):
         is_last = index == len(lane.hops) - 1
-        if lane.entry.is_inner and index == 0:  # No rider takes a probe there.
-            rules = [_in_the_first_table(rule) for rule in rules]
+        if index == 0 and lane.hops[0].in_port >= INNER_PORTS:  # Nothing takes a probe there.
+            rules = [_from_the_first_table(rule, rules[0].match.table) for rule in rules]
         if index == goal:
             entering = (rule.match for rule in rules if rule.match.table == rules[0].match.table)
             rules = [Rule(match, (_TO_CONTROLLER,), COOKIE_PREFIX) for match in entering]
@@ -48,8 +49,10 @@ def escort_rules(
     return placed
 
 
-def _in_the_first_table(rule: Rule) -> Rule:
-    match = rule.match._replace(table=FIRST_TABLE, in_port=CONTROLLER, metadata=None)
+def _from_the_first_table(rule: Rule, start: int) -> Rule:
+    match = rule.match._replace(table=FIRST_TABLE + rule.match.table - start)
+    if rule.match.table == start:
+        match = match._replace(in_port=CONTROLLER, metadata=None)
     return rule._replace(match=match)
 
 

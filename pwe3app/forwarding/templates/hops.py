@@ -172,7 +172,7 @@ class _Hop:
         assert self.popped is not None
         push = tuple(self._push(None))
         unstow = recipes.PUT_BACK_KEPT_TAGS if self.popped.stows_tags else ()
-        if unstow and push:
+        if unstow and (push or (self.is_last and self.shape.exit.is_bridge)):
             # Its notes hold two tags, so it must look again before it pushes a third.
             yield later_rule(None, *unstow, *recipes.PARSE_AFRESH, *push)
             for ethertype in Ethertype.MPLS, Ethertype.MPLS_MULTICAST:

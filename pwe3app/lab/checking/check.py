@@ -10,6 +10,7 @@ from pwe3app.forwarding.wire import client_of
 from pwe3app.lab import traffic
 from pwe3app.lab.cabling import place_of
 from pwe3app.lab.checking.findings import Findings, Outcome, judged
+from pwe3app.lab.checking.lans import check_lan
 from pwe3app.lab.checking.probing import Prober, Way
 from pwe3app.lab.errors import LabError, Timeout, wait_for
 from pwe3app.lab.lab import Lab
@@ -70,23 +71,27 @@ def check_services(lab: Lab) -> list[Findings]:
     for findings, service in working:
         if findings.outcomes[0].result == "skipped":
             continue
-        host = strays.get(findings.name)
-        fault = None if host is None else f"a frame reached {host}"
-        findings.outcomes.append(judged("isolation", fault, "no frame reached another host"))
+        spec, host = spec_in(service), strays.get(findings.name)
+        if not spec.is_lan:
+            fault = None if host is None else f"a frame reached {host}"
+            findings.outcomes.append(judged("isolation", fault, "no frame reached another host"))
         if findings.passed:
-            findings.outcomes += _check_ip(lab, spec_in(service))
+            findings.outcomes += _check_ip(lab, spec)
     return found
 
 
 def _check_frames(lab: Lab, prober: Prober, service: Mapping[str, Any], into: Findings) -> None:
     spec = spec_in(service)
-    a, z = spec.ends
     try:
         for end in spec.ends:
             lab.cabling.customer_plugs(place_of(end))
     except LabError as error:
         into.outcomes.append(Outcome("frames", "skipped", str(error)))
         return
+    if spec.is_lan:
+        into.outcomes += check_lan(lab, spec)
+        return
+    a, z = spec.ends
     rides = service["transport_id"] is not None
     there = Way(into.name, a, z, *_path_of(lab.network, service["forward"]), rides)
     back = Way(into.name, z, a, *_path_of(lab.network, service["reverse"]), rides)
@@ -105,15 +110,15 @@ def _check_frames(lab: Lab, prober: Prober, service: Mapping[str, Any], into: Fi
 
 
 def _check_ip(lab: Lab, spec: ServiceSpec) -> Iterator[Outcome]:
-    a, z = (lab.cabling.customer_plugs(place_of(end))[0].node for end in spec.ends)
-    if a == z or any(
-        end.selection.outline not in (WHOLE_PORT, UNTAGGED_FRAMES) or end.pseudowire
-        for end in spec.ends
-    ):
+    """In a LAN, between the first and the last of the ends that will do."""
+    plain = (x for x in spec.ends if x.selection.outline in (WHOLE_PORT, UNTAGGED_FRAMES))
+    hosts = [lab.cabling.customer_plugs(place_of(x))[0].node for x in plain if not x.pseudowire]
+    if len(set(hosts)) < 2:
         yield Outcome(
             "ping and TCP", "skipped", "they need two hosts on whole ports or untagged ends"
         )
         return
+    a, z = hosts[0], hosts[-1]
     largest = min(spec.mtu, lab.cabling.hosts[a], lab.cabling.hosts[z])
     fault = traffic.ping(lab, a, z, _SMALL_PACKET) or traffic.ping(lab, z, a, largest)
     yield judged("ping", fault, f"{_SMALL_PACKET} and {largest:,} bytes, unfragmented")

@@ -57,15 +57,15 @@ def split_by_domain(network: Network, peer: Callable[[str, str], Peer]) -> dict[
 
 def _placed(network: Network, home: Mapping[str, str], name: str, spec: ServiceSpec) -> ServiceSpec:
     """With the domain of each end."""
-    ends, placed = attach(network, spec), {}
-    for key, end, attachment in zip("az", spec.ends, (ends.a, ends.z), strict=True):
+    placed = []
+    for end, attachment in zip(spec.ends, attach(network, spec).all, strict=True):
         domains = {home[port.node] for port in attachment.ports}
         if len(domains) != 1:
             raise CannotSplit(f"service '{name}': '{end.at}' must be in exactly one domain")
-        placed[key] = end.model_copy(update={"domain": domains.pop()})
-    if placed["a"].domain != placed["z"].domain and (obstacle := obstacle_to_crossing(spec)):
+        placed.append(end.model_copy(update={"domain": domains.pop()}))
+    if len({end.domain for end in placed}) > 1 and (obstacle := obstacle_to_crossing(spec)):
         raise CannotSplit(f"service '{name}': {obstacle[1]}")
-    return spec.model_copy(update=placed)
+    return spec.with_ends(placed)
 
 
 def _asked_by(
@@ -79,9 +79,8 @@ def _asked_by(
         if unknown := next((x for x in (*spec.avoid, *spec.via) if x not in known), None):
             whose = f"domain {part.domain}, which asks for it,"
             raise CannotSplit(f"service '{name}': {whose} cannot know of '{unknown}'")
-        at_home = {
-            key: end.model_copy(update={"domain": None})
-            for key, end in zip("az", spec.ends, strict=True)
-            if end.domain == part.domain
-        }
-        yield name, spec.model_copy(update=at_home)
+        at_home = (
+            x.model_copy(update={"domain": None}) if x.domain == part.domain else x
+            for x in spec.ends
+        )
+        yield name, spec.with_ends([*at_home])

@@ -8,12 +8,21 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from pwe3app.model.attachment import InvalidService, attach
 from pwe3app.model.end_table import EndTable
+from pwe3app.model.limits import MAX_LAN_ENDS
 from pwe3app.model.network import LinkEnd, Network
 from pwe3app.model.parsing import values
 from pwe3app.model.parsing.entry import Entry
 from pwe3app.model.parsing.links import end_text
 from pwe3app.model.parsing.values import BadValue, shown
-from pwe3app.model.service import NAME_LISTS, End, Pseudowire, ServiceName, ServiceSpec, VxlanPeer
+from pwe3app.model.service import (
+    NAME_LISTS,
+    SETTINGS,
+    End,
+    Pseudowire,
+    ServiceName,
+    ServiceSpec,
+    VxlanPeer,
+)
 from pwe3app.model.typed.units import measure_of
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -40,9 +49,7 @@ def read_services(document: Entry, network: Network) -> dict[str, ServiceSpec]:
         except InvalidService as error:
             entry.report(str(error), error.field)
             continue
-        for key, end, attachment in zip(
-            _ENDS, spec.ends, (attachments.a, attachments.z), strict=True
-        ):
+        for key, end, attachment in zip(spec.end_keys, spec.ends, attachments.all, strict=True):
             if overlap := next(holders.overlapping(attachment.taken), None):
                 part = f" with VLAN {end.vlan}" if end.vlan else ""
                 part += f" with VNI {end.vxlan.vni} from {end.vxlan.remote}" if end.vxlan else ""
@@ -52,6 +59,10 @@ def read_services(document: Entry, network: Network) -> dict[str, ServiceSpec]:
         for other in spec.diverse_from:
             if other == name:
                 entry.report("a service cannot be diverse from itself", "diverse_from")
+            elif isinstance(
+                lan := document.child("services").values.get(other), Mapping
+            ) and lan.get("ends"):
+                entry.report(f"service '{other}' is a LAN, with many paths", "diverse_from")
             elif other not in names:
                 hint = document.problems.suggest(other, names)
                 entry.report(f"no service of the file is named '{other}'{hint}", "diverse_from")
@@ -69,12 +80,17 @@ def _service_name(value: object) -> str:
 
 def _spec(entry: Entry) -> ServiceSpec | None:
     """Hands every value to the API's own model as text, which pydantic converts by field."""
-    entry.allow(ServiceSpec.model_fields)
-    fields: dict[str, object] = {key: _end(entry, key) for key in _ENDS}
+    entry.allow(SETTINGS)
+    fields: dict[str, object] = {}
+    if entry.has("ends"):
+        fields["ends"] = _lan_ends(entry)
+        if not fields["ends"]:
+            return None
+    fields |= {key: _end(entry, key) for key in _ENDS if entry.has(key) or not fields}
     fields |= {key: entry.each(key, partial(_listed_name, key)) for key in NAME_LISTS}
     fields["description"] = entry.get("description", _prose, None)
     fields["tags"] = _tags(entry.child("tags"))
-    for key in ServiceSpec.model_fields:
+    for key in (each for each in SETTINGS if each not in (*_ENDS, "ends")):
         parse = values.in_units(measure, _text) if (measure := measure_of(key)) else _text
         if key not in fields and (text := entry.get(key, parse, None)) is not None:
             fields[key] = text
@@ -82,9 +98,20 @@ def _spec(entry: Entry) -> ServiceSpec | None:
         return ServiceSpec.model_validate(fields, strict=False)
     except ValidationError as error:
         for detail in error.errors():
-            if fields[key := str(detail["loc"][0])] is not None:
+            if fields.get(key := str(detail["loc"][0])) is not None:
                 entry.report(_explain(key, detail), key)
         return None
+
+
+def _lan_ends(service: Entry) -> list[str | End] | None:
+    items = service.items("ends")
+    if not 2 <= len(items) <= MAX_LAN_ENDS:
+        service.report(f"a LAN has 2 to {MAX_LAN_ENDS} ends, not {len(items):,}", "ends")
+        return None
+    ends = []
+    for value, line in items:
+        ends.append(_end(Entry({"end": value}, service.label, line, service.problems), "end"))
+    return None if None in ends else [end for end in ends if end]
 
 
 def _end(service: Entry, key: str) -> str | End | None:

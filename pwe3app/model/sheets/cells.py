@@ -4,8 +4,10 @@ import json
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any
 
 from pwe3app.model.parsing.values import BadValue, shown
+from pwe3app.model.typed.ends import in_fields, in_words
 from pwe3app.model.typed.units import Amount, BadAmount, doubt, other_mark
 
 _FORMULA = r"[-=+@\uff0d\uff1d\uff0b\uff20].*"
@@ -67,6 +69,19 @@ def list_items(cell: str) -> list[object]:
             return items
         cell = cell.removeprefix("[").removesuffix("]")
     return [item.strip() for item in _BETWEEN_ITEMS.split(cell) if item.strip()]
+
+
+def ends_text(ends: list[Any]) -> str:
+    words = [in_words(end) or "" for end in ends]
+    text = ", ".join(words)
+    return text if end_items(text) == ends else json.dumps(ends, ensure_ascii=False)
+
+
+def end_items(cell: str) -> list[object]:
+    """``h1, h2 vlan 20``, or JSON."""
+    if isinstance(items := _json(cell), list):
+        return items
+    return [in_fields(str(each)) for each in list_items(cell)]
 
 
 def mapping_items(cell: str) -> dict[str, object]:

@@ -1,11 +1,12 @@
 """The columns of a sheet: one for each field of a service, and of what is nested in it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
 from pwe3app.model.service import ServiceSpec
+from pwe3app.model.typed.units import measure_of
 
 
 class Kind(Enum):
@@ -18,6 +19,7 @@ class Kind(Enum):
     """A whole number, a set of them such as 100-199,300, or a word."""
     NUMBER = auto()
     LIST = auto()
+    ENDS = auto()
     MAPPING = auto()
 
 
@@ -49,7 +51,9 @@ def _columns(schema: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[Colum
     kind = next((kind for name, kind in kinds.items() if name in types), text)
     if {"integer", "string"} <= types:
         kind = Kind.WHOLES
-    yield Column("_".join(key for key in path if key != "at"), path, kind)
+    title = "_".join(key for key in path if key != "at")
+    kind = Kind.ENDS if title == "ends" else Kind.NUMBER if measure_of(title) else kind
+    yield Column(title, path, kind)
 
 
 def _or(schema: Mapping[str, Any]) -> list[Any]:
@@ -61,6 +65,11 @@ _SCHEMA = ServiceSpec.model_json_schema()
 NAME = Column("name", ("name",), Kind.TEXT)
 COLUMNS = {each.title: each for each in (NAME, *_columns(_SCHEMA, ()))}
 REQUIRED = ("name", "a", "z")
+
+
+def required_among(titles: Collection[str], required: Sequence[str] = REQUIRED) -> list[str]:
+    """Those that a header with these columns has. A list of ends does for a and z."""
+    return [x for x in required if x in titles or (x in ("a", "z") and "ends" in titles)]
 
 
 def tag_column(name: str) -> Column:

@@ -42,6 +42,7 @@ def read_sheet(data: bytes, dialect: Dialect, problems: Problems, *, as_patches:
         service = _service(row, layout, numbers, problems)
         if as_patches:
             _note_blanks(service, layout)
+            _drop_blank_ends(service)
         else:
             _simplify_ends(service)
         name = tidy(str(service.pop("name", None) or ""))
@@ -96,7 +97,8 @@ def _layout(sheet: Sheet, known: Titles, required: tuple[str, ...], problems: Pr
                 problems.add(f"the columns {both} both give {column.title}", line)
             first_titles[column.path] = title
         layout.append(found)
-    if missing := [each for each in required if columns.COLUMNS[each].path not in first_titles]:
+    present = columns.required_among({x.title for each in layout for x in each}, required)
+    if missing := [each for each in required if each not in present]:
         advice = f"name the one that is meant with --map 'TITLE={missing[0]}'"
         raise Unreadable(
             f"the header has no column {' or '.join(map(repr, missing))}; {advice}", line
@@ -149,6 +151,13 @@ def _note_blanks(service: Table, layout: Layout) -> None:
         table.setdefault(column.path[-1], None)
 
 
+def _drop_blank_ends(service: Table) -> None:
+    """In a LAN's row they mean nothing."""
+    for key in ("a", "z") if service.get("ends") else ():
+        if isinstance(end := service.get(key), Table) and not end.get("at"):
+            del service[key]
+
+
 def _value(cell: str, column: Column, numbers: cells.Numbers, line: int) -> object:
     text = cells.unguarded(cell)
     match column.kind:
@@ -164,9 +173,9 @@ def _value(cell: str, column: Column, numbers: cells.Numbers, line: int) -> obje
             raise BadValue(f"needs a unit, in the cell or in the title, unlike {shown(text)}")
         case Kind.NUMBER:
             return f"{numbers.plain(text)} {column.unit}".strip()
-        case Kind.LIST:
+        case Kind.LIST | Kind.ENDS:
             items = Items()
-            items.extend(cells.list_items(text))
+            items.extend((cells.list_items if column.kind is Kind.LIST else cells.end_items)(text))
             items.lines = [line] * len(items)
             return items
         case Kind.MAPPING:

@@ -14,7 +14,7 @@ from pwe3app.model.parsing.problems import Problems, Unreadable
 from pwe3app.model.parsing.text import decode, line_at, marked_encoding
 from pwe3app.model.parsing.tree import too_many, too_many_values
 from pwe3app.model.parsing.values import shown
-from pwe3app.model.sheets.columns import REQUIRED
+from pwe3app.model.sheets.columns import REQUIRED, required_among
 from pwe3app.model.sheets.titles import Titles
 
 MAX_COLUMNS = 500
@@ -76,7 +76,7 @@ def looks_like_a_sheet(data: bytes, titles: Titles, required: Sequence[str]) -> 
     head = data[:_HEAD_CHARACTERS]
     text = head.decode(marked_encoding(head) or "latin-1", "replace")
     _, _, header = _best_header(text.replace("\r\n", "\n").replace("\r", "\n"), titles)
-    return _fields_in(header, titles).issuperset(required)
+    return len(required_among(_fields_in(header, titles), required)) == len(required)
 
 
 def find_table(text: str, titles: Titles) -> Sheet:
@@ -119,7 +119,7 @@ def _best_header(text: str, titles: Titles) -> tuple[int, str, Row]:
         rows = _rows(text[:_HEAD_CHARACTERS], separator, 1, strict=False)
         for row in islice(rows, _ROWS_ABOVE_HEADER):
             found = _fields_in(row, titles)
-            required = len(found.intersection(REQUIRED))
+            required = len(required_among(found))
             if (required, len(found)) > score and len(row.cells) > 1:
                 best, score = (required, separator, row), (required, len(found))
             if required == len(REQUIRED):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from pwe3app.model.limits import MAX_NAME_LENGTH
 from pwe3app.model.parsing.values import BadValue, shown, tidy
+from pwe3app.model.service import OF_A_LAN
 from pwe3app.model.sheets.cells import NOTHING
 from pwe3app.model.sheets.columns import COLUMNS, NAME, Column, tag_column
 from pwe3app.model.typed.names import did_you_mean
@@ -27,6 +28,14 @@ _TITLES = (*COLUMNS, *_FOR_BOTH_ENDS, *_WITHOUT_UNIT)
 
 _ONCE_TAGS = {"transport": ("dedicated", "shared")}
 """Fields whose titles carriers also use otherwise, each with the values that it can have."""
+
+_NO_SLIPS = {
+    *_ONCE_TAGS,
+    "ends",
+    *OF_A_LAN,
+    *(k for k, x in _WITHOUT_UNIT.items() if x in OF_A_LAN),
+}
+"""A title that resembles one of these is a tag."""
 
 _SIDE = r"(?:(?:end|side)_)?[azb](?:_?(?:end|side))?"
 _SPELLINGS = {
@@ -70,6 +79,8 @@ class Titles:
     def known_in(self, header: Sequence[str]) -> list[Columns | None]:
         """For each title its columns, or None: ``vlan`` is both ``a_vlan`` and ``z_vlan``."""
         found = [self._known(title) for title in header]
+        if (COLUMNS["ends"],) not in found:  # Where there is no LAN, these have always been tags.
+            found = [None if each and each[0].title in OF_A_LAN else each for each in found]
         if (NAME,) not in found:
             unknown = (at for at, each in enumerate(found) if each is None)
             names = [
@@ -119,7 +130,7 @@ def unknown_column(title: str) -> Column:
     key, keep = _key(title), f"To keep it as a tag, add --map {shown(f'{title}={AS_A_TAG}')}"
     if key not in _WORDS_OF_THEIR_OWN:
         for known in sorted(
-            (x for x in _TITLES if x not in _ONCE_TAGS), key=lambda known: _slips(key, known)
+            (x for x in _TITLES if x not in _NO_SLIPS), key=lambda known: _slips(key, known)
         ):
             if _resembles(key, known):
                 meant = _WITHOUT_UNIT.get(known, known)

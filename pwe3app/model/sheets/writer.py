@@ -44,7 +44,7 @@ def services_to_csv(services: Mapping[str, ServiceSpec], separator: str = ",") -
 
 def _row(name: str, spec: ServiceSpec) -> dict[str, Any]:
     fields = spec.model_dump(mode="json", exclude_defaults=True)
-    ends = {key: {"at": fields[key]} for key in ("a", "z") if isinstance(fields[key], str)}
+    ends = {key: {"at": fields[key]} for key in ("a", "z") if isinstance(fields.get(key), str)}
     return {"name": name, "tags": {}} | fields | ends
 
 
@@ -64,4 +64,6 @@ def _cell(value: Any, column: Column, separator: str) -> str:
         return number.replace(".", ",") if separator == ";" else number
     if column.kind is Kind.MAPPING:
         return json.dumps(value, ensure_ascii=False)
+    if column.kind is Kind.ENDS:
+        return cells.guarded(cells.ends_text(value))
     return cells.guarded(cells.list_text(value) if column.kind is Kind.LIST else value)

@@ -81,6 +81,7 @@ def needs_latest_format(stored: Stored) -> bool:
     )
     return bool(stored.network and (stored.network.domain or stored.network.underlays)) or any(
         spec.transport == "shared"
+        or spec.is_lan
         or type(spec) is not ServiceSpec
         or any(end.domain or end.vxlan for end in spec.ends)
         for spec in specs
