@@ -80,6 +80,7 @@ def test_faults_of_the_underlay_are_told_and_gone_round(open_lab):
     lab.home_of("wan").run("ip", "link", "set", "dev", device, "mtu", "1500")
     lab.wait_for_state("degraded", "tills", seconds=40)
     lab.home_of("wan").run("ip", "link", "set", "dev", device, "mtu", "1600")
+    lab.home_of("pe1").run("ip", "route", "flush", "cache")  # Or Linux keeps the lower one a while.
     lab.wait_for_state("up", seconds=60)
 
     services = lab.services()
