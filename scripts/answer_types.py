@@ -6,7 +6,7 @@ from typing import Any
 import ryu.base.app_manager  # noqa: F401 (Ryu's modules import each other, and load only from here.)
 
 from pwe3app.api.routes.table import description
-from pwe3app.model.service import ServiceSpec
+from pwe3app.model.service import SETTINGS
 
 _SIMPLE = {"integer": "number", "number": "number", "string": "string", "boolean": "boolean"}
 
@@ -29,6 +29,8 @@ def type_of(schema: dict[str, Any] | bool) -> str:
             return f"{{ {' '.join(fields)} }}"
         case {"type": "object", "additionalProperties": value}:
             return f"Record<string, {type_of(value)}>"
+        case {"type": [*names]}:
+            return " | ".join(_SIMPLE[name] for name in names)
         case {"type": "null"}:
             return "null"
         case {"type": str(name)} if name in _SIMPLE:
@@ -40,4 +42,4 @@ if __name__ == "__main__":
     print("declare namespace Api {")
     for name, schema in description(needs_token=False)["components"]["schemas"].items():
         print(f"  type {name.replace('-', '_')} = {type_of(schema)};")
-    print(f"  type Setting = {type_of({'enum': [*ServiceSpec.model_fields]})};\n}}")
+    print(f"  type Setting = {type_of({'enum': SETTINGS})};\n}}")

@@ -40,6 +40,7 @@ from pwe3app.forwarding.rules import (
 )
 from pwe3app.model.selection import END_SLOTS, PAIR_SLOTS, BridgePort
 
+TABLES = range(ARRIVAL_TABLE, FLOODING_TABLE + 1)
 _LAN, _FROM, _TO = 0xFFFF_FFFF << 32, 0xFF00, 0xFF
 _IS_BRIDGE = 1 << 24
 _FROM_A_GROUP = 1 << 16
@@ -62,6 +63,11 @@ def name_of_departure(port: BridgePort) -> int:
 
 def name_of_arrival(port: BridgePort) -> int:
     return port.lan << 32 | _IS_BRIDGE | port.slot << 8
+
+
+def lan_of(match: Match) -> int | None:
+    """For a rule in one of these tables. None if it serves all bridges."""
+    return (match.metadata or 0) >> 32 if (match.metadata_mask or 0) & _LAN else None
 
 
 def bridge_rules(lane: Lane) -> list[Placed]:

@@ -96,7 +96,7 @@ export function differences(before, after, keys) {
   const said = (value) => {
     if (value === null || value === undefined) return "none";
     if (typeof value !== "object") return String(value);
-    if (Array.isArray(value)) return value.join(", ") || "none";
+    if (Array.isArray(value)) return value.map(said).join(", ") || "none";
     const given = Object.entries(value).filter(([, each]) => each !== null);
     return (
       given.map(([key, each]) => (key === "at" ? each : `${key}=${said(each)}`)).join(" ") || "none"

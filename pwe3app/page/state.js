@@ -14,7 +14,7 @@
  * A path as the map draws it.
  * @typedef {object} Route
  * @property {{steps: {node: string, underlay?: string | null}[], links: string[], state?: string}} path
- * @property {"active" | "backup" | "detour"} role
+ * @property {"active" | "backup" | "detour" | "pair"} role A LAN's other pairs have the last.
  * @property {"forward" | "reverse"} direction
  * @property {boolean} isShown
  */
@@ -33,7 +33,7 @@
  * @property {string | null} using Only services that cross this switch or link are listed.
  * @property {string | null} riding Only services on this shared transport are listed.
  * @property {{editing: Api.Service | null} | null} form Set while the form is open.
- * @property {string[]} ends The nodes that the form's two ends name.
+ * @property {string[]} ends The nodes that the form's ends name.
  * @property {{subject: string, paths: Route[]} | null} routes What the map draws.
  * @property {string | null} pointedAt The node under the pointer in the stack picture.
  */

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from pwe3app.forwarding.rules import GroupId, Match, Op, Rule, is_ours, key_of
+from pwe3app.forwarding.rules import GroupId, Learning, Match, Op, Rule, is_ours, key_of
 from tests.forwarding.pipeline import USERSPACE, forward
 
 FREE_PORTS = range(20, 24)
@@ -29,18 +29,28 @@ class Box:
         self._allowance = (0, 0)
         self.counters = {}
         self.port_counters = {}
+        self.learnt = {}
         self._forwarded = None, {}
 
     def forward(self, port, frame):
         """The same few frames come again and again, mostly to a switch that has not changed."""
-        if self._forwarded[0] != (
-            state := (list(self.table.values()), dict(self.ports), self.make)
-        ):
+        state = list(self.table.values()), dict(self.ports), self.make, dict(self.learnt)
+        if self._forwarded[0] != state:
             self._forwarded = state, {}
         known = self._forwarded[1]
         if (port, frame) not in known:
-            known[port, frame] = forward(state[0], port, frame, self.ports.get, self.make)
+            sent = forward(state[0], port, frame, self.ports.get, self.make, self.learnt)
+            if self.learnt != state[-1]:
+                return sent
+            known[port, frame] = sent
         return known[port, frame]
+
+    def addresses(self, lan):
+        return {int.from_bytes(mac): slot for (own, mac), slot in self.learnt.items() if own == lan}
+
+    def forget(self, lan, addresses=None):
+        for address in self.addresses(lan) if addresses is None else addresses:
+            self.learnt.pop((lan, address.to_bytes(6)), None)
 
     def may_report(self, now):
         """Under a limit of 100 frames a second, with Open vSwitch's burst."""
@@ -69,6 +79,10 @@ class Box:
                 refusals[key_of(new)] = error
             else:
                 self.table[key_of(new)] = new
+        if self.learnt:  # They go with the last rule that learns them.
+            actions = (x for rule in self.table.values() for x in getattr(rule, "actions", ()))
+            learning = {Learning.of(value).lan for op, value in actions if op is Op.LEARN}
+            self.learnt = {key: slot for key, slot in self.learnt.items() if key[0] in learning}
         return refusals
 
     def remove(self, key):

@@ -136,6 +136,7 @@ class World:
         self.disconnect(name)
         self.boxes[name].is_dead = True
         self.boxes[name].table.clear()
+        self.boxes[name].learnt.clear()
 
     def revive(self, name):
         self.boxes[name].is_dead = False
@@ -244,6 +245,12 @@ class World:
                 command.reply.resolve({key: box.counters.get(key, Counters()) for key in box.table})
             case commands.CountPorts():
                 command.reply.resolve(dict(box.port_counters))
+            case commands.ReadAddresses(_, lan):
+                command.reply.resolve(box.addresses(lan))
+            case commands.CountAddresses(_, lan):
+                command.reply.resolve(len(box.addresses(lan)))
+            case commands.Forget(_, lan, addresses):
+                command.reply.resolve(box.forget(lan, addresses))
             case commands.Inject(_, frames):
                 for port, data, as_received, actions, in_port in frames:
                     if as_received or port != CONTROLLER:
@@ -309,13 +316,16 @@ class World:
         ]
 
     def carries(self, spec):
-        for source, destination in spec.ends, spec.ends[::-1]:
-            frame = own_frame(source.selection)
-            expected = owed(Lane((), True, source.selection, destination.selection), frame)
-            left = self.receive(*self.place_of(source)[:2], frame)
-            if left != [(*self.place_of(destination)[:2], expected)]:
-                return False
-        return True
+        """Whether a frame to an unknown address gets from each end to each other one alone."""
+        return all(sorted(left) == sorted(due) for left, due in self.deliveries(spec))
+
+    def deliveries(self, spec):
+        """For each end, where its frame leaves and where it should."""
+        for source in spec.ends:
+            frame, others = own_frame(source.selection), (x for x in spec.ends if x != source)
+            lanes = ((x, Lane((), True, source.selection, x.selection)) for x in others)
+            due = [(*self.place_of(end)[:2], owed(lane, frame)) for end, lane in lanes]
+            yield self.receive(*self.place_of(source)[:2], frame), due
 
     # Shorthand for tests
 

@@ -6,9 +6,19 @@ Its datapath learns of changes late, in ``commit``. A ``Make`` adds more faults.
 """
 
 from contextlib import suppress
+from copy import copy
 from typing import NamedTuple
 
-from pwe3app.forwarding.rules import CONTROLLER, IN_PORT, Group, Op, Rule
+from pwe3app.forwarding.rules import (
+    CONTROLLER,
+    DISPATCH_TABLE,
+    IN_PORT,
+    LEARNT_TABLE,
+    Group,
+    Learning,
+    Op,
+    Rule,
+)
 from pwe3app.model.underlay import is_tunnel, real_port
 
 TPIDS = (b"\x81\x00", b"\x88\xa8")
@@ -63,6 +73,15 @@ class Packet:
         self.believed_type = self.ethertype
         self.covered_types, self.popped_labels, self.is_stale = [], 0, False
         self.datapath_has_tag = self.is_tagged()
+
+    def copy(self):
+        twin = copy(self)
+        twin.tags, twin.saved, twin.covered_types = (
+            [*self.tags],
+            [*self.saved],
+            [*self.covered_types],
+        )
+        return twin
 
     def is_tagged(self):
         return bool(self.tags) or self.ethertype.to_bytes(2) in TPIDS
@@ -208,6 +227,9 @@ class Packet:
     save_inner_stowed, restore_inner_stowed = _both(_save, _restore, 2, 4)
     save_outer_stowed, restore_outer_stowed = _both(_save, _restore, 4, 6)
 
+    def save_group_bit(self, _):
+        self.saved.append(self.addresses[6] & 1)
+
     def save_tag(self, _):
         """The drop-eligible bit stands for the tag's presence."""
         tci = int.from_bytes(self.tags[0][2:]) | 0x1000 if self.tags else 0
@@ -234,23 +256,29 @@ def try_out(actions, frame, make=USERSPACE):
     return None
 
 
-def forward(entries, in_port, frame, is_live=lambda port: True, make=USERSPACE):
-    """What a switch with these rules and groups sends out, as (port, frame) pairs."""
+def forward(entries, in_port, frame, is_live=lambda port: True, make=USERSPACE, learnt=None):
+    """What a switch with these rules and groups sends out, as (port, frame) pairs.
+
+    ``learnt`` has the slot for each LAN and address, and gets those that the frame teaches.
+    """
     packet, sent, metadata = Packet(frame, make), [], 0
     rules = [entry for entry in entries if isinstance(entry, Rule)]
+    known = dict(learnt or {})
 
     def look_up(table):
         nonlocal metadata
         packet.refresh()
         fields = packet.fields() | {"in_port": in_port, "metadata": metadata}
-        if rule := _lookup(rules, table, fields):
+        if table == LEARNT_TABLE and (key := (metadata >> 32, packet.addresses[:6])) in known:
+            metadata = metadata & ~0xFF | known[key]
+        elif rule := _lookup(rules, table, fields):
             run(rule.actions)
             if rule.continue_with is not None:
                 metadata = rule.continue_with
                 look_up(rule.skips_to or table + 1)
 
     def run(actions):
-        nonlocal metadata
+        nonlocal metadata, in_port
         for op, value in actions:
             if op is Op.GROUP:
                 groups = (each for each in entries if isinstance(each, Group))
@@ -258,16 +286,45 @@ def forward(entries, in_port, frame, is_live=lambda port: True, make=USERSPACE):
                 run(next((_as_a_set(then) for port, then in buckets if is_live(port)), ()))
             elif op is Op.RESUBMIT:
                 look_up(value)
-            elif op is Op.SET_METADATA:
-                metadata = value
+            elif op in _ON_METADATA:
+                metadata = _ON_METADATA[op](metadata, value, packet)
+            elif op is Op.FORGET_PORT:
+                in_port = 0
+            elif op is Op.COPY:
+                copy_for(value)
+            elif op is Op.LEARN:
+                _learn(learnt, Learning.of(value), packet.addresses[6:], metadata >> 8 & 0xFF)
             elif op is not Op.OUTPUT:
                 packet.apply(op, value)
             elif value != in_port or value == CONTROLLER or is_tunnel(value):
                 sent.append((in_port if value == IN_PORT else value, packet.sent()))
 
+    def copy_for(slot):
+        nonlocal packet, metadata
+        packet.commit()
+        before = packet, metadata
+        packet, metadata = packet.copy(), metadata & ~0xFF | slot
+        with suppress(Dropped):
+            look_up(DISPATCH_TABLE)
+        packet, metadata = before
+
     with suppress(Dropped):
         look_up(0)
     return sent
+
+
+_ON_METADATA = {
+    Op.SET_METADATA: lambda metadata, value, packet: value,
+    Op.SET_SLOT: lambda metadata, value, packet: metadata & ~0xFF | value,
+    Op.FORGET_SOURCE: lambda metadata, value, packet: metadata & ~0xFFFF00,
+    Op.NOTE_GROUP_BIT: lambda metadata, value, packet: metadata | packet.saved.pop() << 16,
+}
+
+
+def _learn(learnt, learning, address, slot):
+    """At its limit, Open vSwitch does not even renew an address."""
+    if not learning.limit or sum(lan == learning.lan for lan, _ in learnt) < learning.limit:
+        learnt[learning.lan, address] = slot
 
 
 def _as_a_set(actions):
@@ -284,6 +341,8 @@ def _as_a_set(actions):
 def _agrees(match, name, value):
     if name == "vlan" and match.vlan_mask is not None:
         value &= match.vlan_mask
+    if name == "metadata" and match.metadata_mask is not None:
+        value &= match.metadata_mask
     return getattr(match, name) in (None, value)
 
 

@@ -57,7 +57,9 @@ def get_service(call: Call) -> Reply:
     # Its state changes under one ETag, so If-None-Match is never answered with 304.
     check_version(service, Versions(call.versions.among), call.backend.core.journal)
     headers = {"ETag": _etag(service)}  # First, since the view pauses and a change may come in.
-    view = lan_views.any_service_view(call.backend.core, service, picture=call.query.picture)
+    view = lan_views.any_service_view(
+        call.backend.core, service, picture=call.query.picture, pair=call.query.pair
+    )
     return Reply(view, headers=headers)
 
 
@@ -126,7 +128,9 @@ def preview_service(call: Call) -> Reply:
     spec = with_port_numbers(core.topology, call.body.spec())
     with costly_work():
         outcome = call.backend.run(core.previewer.preview(name, spec))
-    return Reply(lan_views.any_preview_view(outcome, picture=call.query.picture))
+    return Reply(
+        lan_views.any_preview_view(outcome, picture=call.query.picture, pair=call.query.pair)
+    )
 
 
 def trace_service(call: Call) -> Reply:

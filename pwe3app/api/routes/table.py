@@ -86,7 +86,7 @@ _DESCRIBED = (
         services.preview_service,
         {200: answers.Preview},
         [503],
-        query=inputs.Drawing,
+        query=inputs.ServiceDrawing,
         body=inputs.ServiceRequest,
     ),
     Route(
@@ -148,7 +148,12 @@ _DESCRIBED = (
         is_conditional=True,
     ),
     Route(
-        "GET", _SERVICE, services.get_service, {200: answers.Service}, [412], query=inputs.Drawing
+        "GET",
+        _SERVICE,
+        services.get_service,
+        {200: answers.Service},
+        [412],
+        query=inputs.ServiceDrawing,
     ),
     Route(
         "DELETE",

@@ -188,6 +188,10 @@ class Drawing(Input):
     picture: bool = Field(default=False, description="Add each path's stack picture, as SVG")
 
 
+class ServiceDrawing(Drawing):
+    pair: int | None = Field(default=None, ge=0, description="Of a LAN, draw only this pair")
+
+
 class Detail(Input):
     brief: bool = Field(default=False, description="Leave the paths out of the answer")
 

@@ -19,20 +19,23 @@ Traced = Sequence[tuple[PartSpec, Status, tuple[Trace, Trace] | None]]
 
 
 def any_service_view(
-    core: Controller, service: Service, *, brief: bool = False, picture: bool = False
+    core: Controller,
+    service: Service,
+    *,
+    brief: bool = False,
+    picture: bool = False,
+    pair: int | None = None,
 ) -> Json:
     spec = service.spec
     if spec is None or not spec.is_lan:
         return views.service_view(core, service, brief=brief, picture=picture)
     view = views.unplaced_view(service.name, spec, core.upkeep.status(service), brief=brief)
-    shown = [
-        (
-            own,
-            core.upkeep.status(part)._asdict()
-            | views.carriage_view(core, part, own, brief=brief or not own.is_pair, picture=picture),
-        )
-        for part, own in paced(_in_order(core, service))
-    ]
+    parts, shown = _in_order(core, service), []
+    drawn = _drawn([own for _, own in parts], pair) if picture else ()
+    for part, own in paced(parts):
+        how = {"brief": brief or not own.is_pair, "picture": own in drawn}
+        state = core.upkeep.status(part)._asdict()
+        shown.append((own, state | views.carriage_view(core, part, own, **how)))
     ends = ((x, each) for x, each in shown if not x.is_pair)
     view["end_states"] = [_of_an_end(x) | _only(each, "state", "reason") for x, each in ends]
     view |= _together(shown, brief=brief)
@@ -42,12 +45,10 @@ def any_service_view(
     return view
 
 
-def any_preview_view(preview: Preview, *, picture: bool) -> Json:
+def any_preview_view(preview: Preview, *, picture: bool, pair: int | None) -> Json:
     view = views.preview_view(preview, picture=picture)
-    shown = [
-        (part, views.preview_view(each, picture=picture and part.is_pair))
-        for part, each in paced(preview.parts)
-    ]
+    drawn = _drawn([part for part, _ in preview.parts], pair) if picture else ()
+    shown = [(x, views.preview_view(each, picture=x in drawn)) for x, each in paced(preview.parts)]
     return view | _together(shown, brief=False) if shown else view
 
 
@@ -85,6 +86,11 @@ def _in_order(core: Controller, lan: Service) -> list[tuple[Service, PartSpec]]:
     return sorted(
         parts, key=lambda x: (places.get(x[1].a, len(places)), x[1].ends[0].at, x[1].z.at)
     )
+
+
+def _drawn(parts: Sequence[PartSpec], pair: int | None) -> set[PartSpec]:
+    pairs = [each for each in parts if each.is_pair]
+    return set(pairs if pair is None else pairs[pair : pair + 1] or pairs[:1])
 
 
 def _together(shown: Sequence[tuple[PartSpec, Json]], *, brief: bool) -> Json:

@@ -10,6 +10,7 @@ from pwe3app.control.services.reasons import Cause, Reason
 from pwe3app.control.services.service import LiveCircuit, Service
 from pwe3app.control.switches.table import RuleSet
 from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding.rules import LEARNING_TABLE, Rule
 from pwe3app.model.network import Network
 from pwe3app.model.service import ServiceSpec
 
@@ -20,6 +21,9 @@ def refusal(topology: Topology, rules: RuleSet) -> Reason | None:
     if rules.refusal is None or not rules.wanted:
         return None
     dpid, reason = rules.refusal
+    own = (x for at, x in rules.entries if at == dpid and isinstance(x, Rule))
+    if any(rule.match.table == LEARNING_TABLE for rule in own):
+        reason += "; a LAN's end needs the learn and clone actions, and tables up to 74"
     return Reason(Cause.FAULT, f"switch {topology.name_of(dpid)} refused a rule: {reason}")
 
 

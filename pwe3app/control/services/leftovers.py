@@ -16,6 +16,7 @@ from pwe3app.control.services.service import Service
 from pwe3app.control.switches.reconciler import Reconciler
 from pwe3app.control.switches.table import RuleSet, Table
 from pwe3app.control.switches.topology import Topology
+from pwe3app.forwarding import bridge
 from pwe3app.forwarding.rules import (
     BOARDING_TABLE,
     DEPARTURE_TABLE,
@@ -27,8 +28,10 @@ from pwe3app.forwarding.rules import (
     Op,
     Port,
     Rule,
+    is_shared,
     key_of,
 )
+from pwe3app.model.lan import PartSpec
 
 
 @dataclass(eq=False)
@@ -63,10 +66,15 @@ class Leftovers:
     def keep(self, table: Table) -> None:
         """For a table that was just read."""
         found: dict[Service, dict[Key, Entry]] = {}
+        bridging: dict[int | None, list[Entry]] = {}
         for slot in table.values() if self._expected else ():
             rule = slot.installed
             if rule is slot.wanted or not isinstance(rule, Rule):
                 continue
+            if is_shared(rule) and rule.match.table in bridge.TABLES and slot.owner is None:
+                bridging.setdefault(bridge.lan_of(rule.match), []).extend(
+                    (*_used_by(rule, table), rule)
+                )
             service = self._expected.get(rule.cookie)
             if service is None or service.carrier is not None:
                 continue
@@ -83,6 +91,9 @@ class Leftovers:
                 )
                 service.is_astray |= lets_in
         for service, by_key in found.items():
+            if isinstance(spec := service.spec, PartSpec) and not spec.is_pair:
+                own_bridge = (*bridging.get(None, ()), *bridging.get(spec.z.bridge.lan, ()))
+                by_key |= {key_of(each): each for each in own_bridge}
             rules = RuleSet([(table.dpid, each) for each in by_key.values()], lambda: None)
             self._kept.setdefault(service, []).append(rules)
             self._sending[rules] = [

@@ -29,7 +29,14 @@ function parsed(text) {
 
 /** @param {Draft} draft */
 export function keepDraft({ base, texts }) {
-  const bare = base && { ...base, forward: null, reverse: null, backup: null, detours: [] };
+  const bare = base && {
+    ...base,
+    forward: null,
+    reverse: null,
+    backup: null,
+    detours: [],
+    pairs: [],
+  };
   sessionStorage.setItem(keyOf(base), JSON.stringify({ base: bare, texts }));
   sessionStorage.setItem(OPEN, keyOf(base));
 }

@@ -1,12 +1,12 @@
 // The form's fields: for each setting of a service, its inputs and the way from one to the other.
 
 import { h } from "../dom.js";
-import { endParts } from "../format.js";
+import { endParts, endText } from "../format.js";
 import { state } from "../state.js";
 
 /** @import { Attributes } from "../dom.js" */
 /** @typedef {Record<string, string>} Texts What the inputs hold, by name. A ticked box holds "on". */
-/** @typedef {"main" | "ends" | "route" | "policy" | "tags"} Section */
+/** @typedef {"main" | "ends" | "lan" | "route" | "policy" | "tags"} Section */
 /**
  * @typedef {object} Field
  * @property {(key: string) => [Section, HTMLElement][]} inputs
@@ -141,12 +141,15 @@ const end = (title, which) => ({
         width,
         input(`${key}_${name}`, placeholder, { "aria-label": `${text} at the ${which} end` }),
       );
-    const vlan = part("vlan", "VLAN", "slim", "all");
+    const vlan = part("vlan", "VLAN", "slim of-two-ends", "all");
     vlan.title = "A number, a set such as 100-199,300, or untagged";
     return [
-      ["main", labelled(title, "wide", input(key, "", { list: "ends", required: true }))],
+      [
+        "main",
+        labelled(title, "wide of-two-ends", input(key, "", { list: "ends", required: true })),
+      ],
       ["main", vlan],
-      ["main", part("domain", "Domain", "whole with-peers", "Ours, or a peer's")],
+      ["main", part("domain", "Domain", "whole with-peers of-two-ends", "Ours, or a peer's")],
       ["ends", h("h3", { class: "whole" }, `The ${which} end`)],
       ["ends", part("inner_vlan", "Inner tag", "slim", "none")],
       ["ends", part("label_in", "Label in", "slim", "")],
@@ -186,10 +189,51 @@ const end = (title, which) => ({
 });
 
 /**
+ * "h2 vlan 20", "h2 vlan 20.5" or "h2 untagged". Anything else is JSON, a host or a port.
+ * @param {string} line
+ * @returns {Api.Service["a"]}
+ */
+export function endIn(line) {
+  if (state.network?.hosts.has(line)) return line;
+  const words = /^(.+?)\s+(?:(?:vlan\s+)?(untagged)|vlan\s*(\d+)(?:(?:\.|\s+inner\s*)(\d+))?)$/i;
+  const [, at, untagged, vlan, inner] = line.match(words) ?? [];
+  const tags = { vlan: untagged ? "untagged" : Number(vlan), inner_vlan: inner && Number(inner) };
+  try {
+    return JSON.parse(at ? JSON.stringify({ at, ...tags }) : line.startsWith("{") ? line : "");
+  } catch {
+    return line;
+  }
+}
+
+/** @type {Field} */
+const LAN_ENDS = {
+  inputs: (name) => {
+    const list = h("textarea", { name, placeholder: "h1\nh2 vlan 20\npe3:9 untagged", rows: 3 });
+    return [
+      ...flag("main", "A LAN among several ends").inputs("lan"),
+      ["main", labelled("Ends, one on each line", "whole of-a-lan", list)],
+    ];
+  },
+  write: (key, /** @type {Api.Service["ends"]} */ ends) => ({
+    lan: ends ? "on" : "",
+    [key]: (ends ?? []).map(endText).join("\n"),
+  }),
+  read: (key, texts, /** @type {Api.Service["ends"] | undefined} */ before) => {
+    const untouched = new Map((before ?? []).map((end) => [endText(end), end]));
+    return linesOf(texts[key]).map((line) => untouched.get(line) ?? endIn(line));
+  },
+};
+
+/** Of the settings, those that only one kind of service has. */
+export const OF_TWO_ENDS = ["a", "z"];
+export const OF_A_LAN = ["ends", "mac_limit", "mac_age_s", "flood_mbps"];
+
+/**
  * In the order of the form. The type makes a new setting of the API an error until it is here.
  * @type {Record<Api.Setting, Field>}
  */
 export const FIELDS = {
+  ends: LAN_ENDS,
   a: end("From", "first"),
   z: end("To", "second"),
   protect: choice("main", "Backup", { none: "None", link: "Link-disjoint", node: "Node-disjoint" }),
@@ -218,6 +262,10 @@ export const FIELDS = {
   revert_after_s: amount("policy", "Revert after, s", "never"),
   pinned: flag("policy", "Pinned: it moves only when asked"),
   enabled: flag("policy", "Enabled", true),
+
+  mac_limit: amount("lan", "Addresses in a switch", "1000"),
+  mac_age_s: amount("lan", "Kept for, s", "300"),
+  flood_mbps: amount("lan", "Flooding by an end, Mb/s", "any"),
 
   tags: TAGS,
 };

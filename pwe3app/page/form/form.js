@@ -1,14 +1,14 @@
 // The form that creates or edits a service. Every change to it is previewed.
 
 import { byId, h, render } from "../dom.js";
-import { differences } from "../format.js";
+import { differences, endParts, endText } from "../format.js";
 import { noticeOfState, notify, obstacleToWriting } from "../panels/actions.js";
 import { lines, note } from "../panels/widgets.js";
 import { refreshAll } from "../poll.js";
 import { state, update, watch } from "../state.js";
-import { startAiming } from "./aim.js";
+import { aimAtEnds, startAiming } from "./aim.js";
 import { closeDraft, draftFor, draftToResume, dropDraft, keepDraft } from "./draft.js";
-import { SETTINGS, settingIn, textsOf } from "./fields.js";
+import { endIn, linesOf, OF_A_LAN, OF_TWO_ENDS, SETTINGS, settingIn, textsOf } from "./fields.js";
 import { BLANK, countInFolds, field, fill, form, inFormsWords, labelOf, texts } from "./inputs.js";
 import { merged } from "./merge.js";
 import { closePreview, preview, previewAgain } from "./preview.js";
@@ -39,6 +39,7 @@ export function startForm() {
     dropDraft(base);
     update({ form: null });
   });
+  field("lan").addEventListener("input", changeKind);
   form.addEventListener("input", (event) => (event.target === nameField ? noteTexts() : changed()));
   form.addEventListener("submit", save);
 
@@ -74,8 +75,20 @@ function open(editing) {
     base = draft.base;
     takeIn(editing, "It has been changed since you began this draft.");
   }
-  field("a").focus();
   changed();
+  aimAtEnds();
+}
+
+/** The two ends that were given so far are the LAN's first. */
+function changeKind() {
+  const now = texts();
+  if (now.lan && !now.ends) {
+    const given = /** @type {const} */ (["a", "z"]).filter((key) => now[key]);
+    const ends = given.map((key) => /** @type {Api.Service["a"]} */ (settingIn(key, now, base)));
+    field("ends").value = ends.map(endText).join("\n");
+  }
+  changed();
+  aimAtEnds();
 }
 
 function close() {
@@ -100,7 +113,8 @@ function textsFor(service) {
 /** What was not touched goes back exactly as it came, and never through the inputs. */
 function specification() {
   const [now, service] = [texts(), base];
-  const settings = SETTINGS.map((key) => {
+  const own = SETTINGS.filter((key) => !(now.lan ? OF_TWO_ENDS : OF_A_LAN).includes(key));
+  const settings = own.map((key) => {
     const given = service && Object.entries(textsOf(key, service));
     const isUntouched = given?.every(([name, text]) => now[name] === text);
     return [key, isUntouched ? service?.[key] : settingIn(key, now, service)];
@@ -111,7 +125,10 @@ function specification() {
 function changed() {
   const now = texts();
   // A service that is being edited is named, so that it does not conflict with itself.
-  const body = now.a && now.z ? { ...specification(), name: base?.name } : null;
+  const places = now.lan
+    ? linesOf(now.ends).map((line) => endParts(endIn(line)).at)
+    : [now.a, now.z];
+  const body = places.filter(Boolean).length > 1 ? { ...specification(), name: base?.name } : null;
   /** @param {string} key */
   const part = (key) =>
     [now[key], now[`${key}_vlan`], now[`${key}_inner_vlan`]]
@@ -119,13 +136,16 @@ function changed() {
       .join(".")
       .replaceAll("/", "-")
       .slice(0, 60);
-  nameField.placeholder = body ? `${part("a")}-${part("z")}` : "";
+  const usualName = now.lan ? `lan-${places[0]}`.replaceAll("/", "-") : `${part("a")}-${part("z")}`;
+  nameField.placeholder = body ? usualName.slice(0, 128) : "";
+  form.classList.toggle("is-lan", Boolean(now.lan));
+  for (const key of OF_TWO_ENDS) field(key).required = !now.lan;
   nameField.readOnly = Boolean(base);
   byId("form-title").textContent = base ? "Edit service" : byId("new-service").textContent;
   submit.textContent = base ? "Save" : "Create";
   countInFolds();
   noteTexts();
-  update({ ends: [now.a, now.z].map(nodeAt) });
+  update({ ends: places.map((place) => nodeAt(String(place))) });
   preview(body);
 }
 

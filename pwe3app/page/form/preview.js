@@ -13,7 +13,7 @@ import { inFormsWords } from "./inputs.js";
 const TYPING_PAUSE_MS = 200;
 
 const panel = byId("preview");
-const choice = new PathChoice(show);
+const choice = new PathChoice(show, previewAgain);
 /** @type {Outcome | null} */
 let outcome = null;
 let subject = "";
@@ -39,7 +39,7 @@ export function preview(body) {
   const { signal } = asking;
   timer = setTimeout(async () => {
     const result = await outcomeOf(
-      request("POST", "preview", { query: { picture: true }, body, signal }),
+      request("POST", "preview", { query: { picture: true, pair: choice.pair }, body, signal }),
     );
     if (signal.aborted) return;
     [outcome, subject, panel.ariaBusy] = [result, JSON.stringify(body), null];
@@ -105,7 +105,7 @@ function judge(outcome) {
   if (error) return ["down", error.status === 400 ? "not valid" : "no answer"];
   if (answer.feasible === false) return ["down", "no feasible path"];
   if (!answer.feasible) return ["degraded", "no path found"];
-  if (!answer.forward) return ["pending", "would wait"];
+  if (!answer.forward && !answer.pairs) return ["pending", "would wait"];
   if (answer.reason) return ["degraded", "would be degraded"];
   return answer.conflict ? ["degraded", "feasible, but an end is taken"] : ["up", "feasible"];
 }

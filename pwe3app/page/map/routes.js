@@ -28,10 +28,10 @@ export function routeShapes(scene, paths, scale) {
   const ordered = [...paths].sort((a, b) => rank(b) - rank(a));
   const onDetours = new Set();
   const hopsOfPaths = ordered.map((route) => {
-    if (route.role === "detour") {
-      // Detours share most of their links, and each crossing is drawn once.
+    if (route.role === "detour" || route.role === "pair") {
+      // These share most of their links, and each crossing is drawn once.
       return hopsOf(route.path, scene.graph).filter(({ link, origin }) => {
-        const crossing = JSON.stringify([link.name, origin.name]);
+        const crossing = JSON.stringify([link.name, route.role === "detour" && origin.name]);
         return !onDetours.has(crossing) && onDetours.add(crossing);
       });
     }
@@ -48,6 +48,12 @@ export function routeShapes(scene, paths, scale) {
     const hops = hopsOfPaths[index].filter((hop) => hop.lane < MOST_LANES);
     const parts = hops.map((hop) => hopShapes(hop, scene, scale, loops && isShown));
     const classes = `route ${role} ${direction} ${isShown ? "shown" : ""} ${path.state ?? ""}`;
+    if (role === "pair")
+      return svg(
+        "g",
+        { class: "route pair" },
+        parts.map((each) => each.line),
+      );
     const [lines, signs] = [parts.map((each) => each.line), parts.map((each) => each.sign)];
     return svg("g", { class: classes }, lines, signs);
   });

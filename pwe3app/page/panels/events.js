@@ -16,6 +16,7 @@ const BURST_MS = 3000;
 
 /** @type {Record<Api.Event["kind"], [tone: Api.State, words: string]>} */
 const KINDS = {
+  mac_limit_reached: ["degraded", "reached its limit of addresses"],
   created: ["pending", "created"],
   changed: ["pending", "changed"],
   deleted: ["pending", "deleted"],

@@ -22,8 +22,15 @@ export const note = (tone, text) =>
 /** @param {string} text */
 export const emptyNote = (text) => h("p", { class: "empty" }, text);
 
-/** @param {Pick<Api.Service, "a" | "z">} service */
-export const endsOf = ({ a, z }) => [h("bdi", null, endText(a)), " ↔ ", h("bdi", null, endText(z))];
+const MOST_ENDS_NAMED = 3;
+
+/** @param {Pick<Api.Service, "a" | "z"> & Partial<Pick<Api.Service, "ends">>} service */
+export function endsOf({ a, z, ends }) {
+  const all = ends ?? [a, z];
+  const named = all.slice(0, MOST_ENDS_NAMED).map((end) => h("bdi", null, endText(end)));
+  const more = all.length - named.length;
+  return [named.map((end, index) => [index > 0 && " ↔ ", end]), more > 0 && ` and ${more} more`];
+}
 
 /**
  * @param {string} label

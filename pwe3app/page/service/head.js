@@ -85,7 +85,7 @@ async function reroute(service) {
   if (moved.state !== "up")
     return [moved.state, `After the reroute, ${name} is ${moved.state}: ${moved.reason}`];
   const [before, after] = [service, moved].map((each) =>
-    JSON.stringify([each.forward?.links, each.reverse?.links]),
+    JSON.stringify((each.pairs ?? [each]).map((way) => [way.forward?.links, way.reverse?.links])),
   );
   return [
     "up",
@@ -106,13 +106,17 @@ async function toggle({ name, enabled }) {
 function wishes(service) {
   /** @type {(words: string, names: string[]) => string | false} */
   const listing = (words, names) => names.length > 0 && `${words} ${names.join(", ")}`;
-  const handOffs = [service.a, service.z].flatMap((end) => endParts(end).pseudowire ?? []);
+  const handOffs = (service.ends ?? [service.a, service.z]).flatMap(
+    (end) => endParts(end).pseudowire ?? [],
+  );
   const { objective, max_delay_ms: delay, revert_after_s: revert } = service;
   return [
     service.peer && `a segment of ${service.segment_of}, for peer ${service.peer}`,
     ...handOffs.map(
       (each) => `label ${each.label_in} in, ${each.label_out} out to ${each.next_hop}`,
     ),
+    service.ends && `a LAN of up to ${number(service.mac_limit)} addresses`,
+    service.flood_mbps && `floods at most ${bandwidth(service.flood_mbps)}`,
     service.protocol,
     `${objective.endsWith("s") ? "fewest" : "least"} ${objective}`,
     service.protect !== "none" && `${service.protect}-protected`,

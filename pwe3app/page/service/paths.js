@@ -17,11 +17,26 @@ export class PathChoice {
   role = "active";
   /** @type {Route["direction"]} */
   direction = "forward";
+  /** Of a LAN, the one whose picture is asked for. */
+  pair = 0;
   #onChange;
+  #onPair;
 
-  /** @param {() => void} onChange */
-  constructor(onChange) {
+  /**
+   * @param {() => void} onChange
+   * @param {() => void} onPair
+   */
+  constructor(onChange, onPair) {
     this.#onChange = onChange;
+    this.#onPair = onPair;
+  }
+
+  /**
+   * What has the paths: the answer itself, or the chosen pair of a LAN.
+   * @param {Placed} answer
+   */
+  placed(answer) {
+    return answer?.pairs?.[this.pair] ?? answer?.pairs?.[0] ?? answer;
   }
 
   /**
@@ -29,7 +44,7 @@ export class PathChoice {
    * @param {Placed} answer
    */
   pathsOf(answer) {
-    const pairs = { active: answer, backup: answer?.backup };
+    const pairs = { active: this.placed(answer), backup: this.placed(answer)?.backup };
     return ROLES.flatMap((role) =>
       DIRECTIONS.flatMap((direction) => {
         const path = pairs[role]?.[direction];
@@ -46,9 +61,13 @@ export class PathChoice {
    */
   routesOf(answer) {
     const { direction } = this;
-    const detours = this.#roleIn(answer) === "active" ? (answer?.detours ?? []) : [];
+    const detours = this.#roleIn(answer) === "active" ? (this.placed(answer)?.detours ?? []) : [];
+    const others = (answer?.pairs ?? []).filter((each) => each !== this.placed(answer));
     return [
       ...this.pathsOf(answer),
+      ...others
+        .flatMap((each) => each.forward ?? [])
+        .map((path) => /** @type {Route} */ ({ path, role: "pair", direction, isShown: false })),
       ...detours
         .filter((each) => each.direction === direction && each.state !== "broken")
         .map((path) => /** @type {Route} */ ({ path, role: "detour", direction, isShown: false })),
@@ -57,7 +76,7 @@ export class PathChoice {
 
   /** @param {Placed} answer */
   shownIn(answer) {
-    return this.pathsOf(answer).find((each) => each.isShown)?.path;
+    return this.pathsOf(answer).find((each) => each.isShown && each.path.picture)?.path;
   }
 
   /**
@@ -66,7 +85,7 @@ export class PathChoice {
    */
   controls(answer, fileName) {
     const path = this.shownIn(answer);
-    if (!path) return null;
+    if (!path) return this.#pairChoice(answer);
     /** @type {(key: "role" | "direction", labels: Record<string, string>, chosen: string) => Element} */
     const choice = (key, labels, chosen) =>
       tabs("segments", labels, chosen, (value) => {
@@ -76,7 +95,8 @@ export class PathChoice {
     return h(
       "div",
       { class: "choices" },
-      answer?.backup &&
+      this.#pairChoice(answer),
+      this.placed(answer)?.backup &&
         choice("role", { active: "Working", backup: "Backup" }, this.#roleIn(answer)),
       choice("direction", { forward: "Forward", reverse: "Reverse" }, this.direction),
       button("Save SVG", () => save(path.picture, `${fileName}.svg`), { class: "quiet" }),
@@ -84,8 +104,24 @@ export class PathChoice {
   }
 
   /** @param {Placed} answer */
+  #pairChoice(answer) {
+    const options = (answer?.pairs ?? []).map((each, value) =>
+      h("option", { value, selected: each === this.placed(answer) }, `${each.a} ↔ ${each.z}`),
+    );
+    /** @param {Event} event */
+    const onchange = (event) => {
+      this.pair = Number(/** @type {HTMLSelectElement} */ (event.target).value);
+      this.#onPair();
+    };
+    return (
+      options.length > 1 &&
+      h("select", { "aria-label": "Pair", "data-key": "pair", onchange }, options)
+    );
+  }
+
+  /** @param {Placed} answer */
   #roleIn(answer) {
-    return answer?.backup ? this.role : "active";
+    return this.placed(answer)?.backup ? this.role : "active";
   }
 }
 

@@ -8,7 +8,7 @@ import { DIRECTIONS } from "./paths.js";
 /** @typedef {typeof DIRECTIONS[number]} Direction */
 /** @typedef {Api.Stats & {time: number}} Reading */
 
-/** @param {Api.Trace} trace */
+/** @param {Pick<Api.Trace, "forward" | "reverse" | "reason">} trace */
 export function traceReport(trace) {
   if (!trace.forward) return note("down", trace.reason);
   /** @param {Direction} direction */

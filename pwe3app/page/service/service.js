@@ -10,6 +10,13 @@ import { Poll } from "../poll.js";
 import { state, update, watch } from "../state.js";
 import { detoursReport } from "./detours.js";
 import { head } from "./head.js";
+import {
+  addressesReport,
+  endStatsReport,
+  forgetButton,
+  lanTraceReport,
+  sitesReport,
+} from "./lan.js";
 import { PathChoice, picture } from "./paths.js";
 import { flowsReport, statsReport, traceReport } from "./reports.js";
 import { readTransport, transportReport } from "./transport.js";
@@ -18,6 +25,8 @@ import { readTransport, transportReport } from "./transport.js";
 
 const TABS = {
   stack: "Stack",
+  sites: "Sites",
+  addresses: "Addresses",
   detours: "Detours",
   transport: "Transport",
   trace: "Trace",
@@ -25,11 +34,12 @@ const TABS = {
   history: "History",
   flows: "Flows",
 };
-const POLLED_TABS = ["stats", "history", "flows", "transport"];
+const POLLED_TABS = ["stats", "addresses", "history", "flows", "transport"];
 /** Switches refresh their counters about once a second, so a rate needs several readings. */
 const READINGS_PER_RATE = 4;
 
-const choice = new PathChoice(show);
+/** @type {PathChoice} */
+const choice = new PathChoice(show, () => servicePoll.start());
 /** @type {Api.Service | null} */
 let service = null;
 /** @type {Tab} */
@@ -43,7 +53,7 @@ let readings = [];
 let traced = { at: "", basis: "" };
 
 const servicePoll = new Poll(
-  () => read(address(), { picture: true }),
+  () => read(address(), { picture: true, pair: choice.pair }),
   ({ answer, error }) => {
     if (error?.status === 400 || error?.status === 404) {
       notify("degraded", error.message);
@@ -144,6 +154,7 @@ function show() {
 /** @param {Api.Service} service */
 function showPanel(service) {
   const lacked = [!service.fast_reroute && "detours", !service.transport_id && "transport"];
+  if (!service.ends) lacked.push("sites", "addresses");
   const offered = Object.entries(TABS).filter(([key]) => !lacked.includes(key));
   if (lacked.includes(tab)) {
     tab = "stack";
@@ -155,6 +166,7 @@ function showPanel(service) {
   render(byId("service-bar"), [service, tab, choice, state.canWrite], () => [
     tabs("tabs", Object.fromEntries(offered), tab, openTab),
     (tab === "stack" || tab === "detours") && choice.controls(service, service.name),
+    tab === "addresses" && state.canWrite && forgetButton(service.name),
     tab === "trace" &&
       state.canWrite &&
       button("Trace again", () => openTab("trace"), { class: "quiet" }),
@@ -165,8 +177,10 @@ function showPanel(service) {
 function showBody() {
   if (!service) return;
   const shown = service;
+  const detours = choice.placed(shown)?.detours ?? [];
   if (tab === "detours")
-    return render(byId("service-body"), [tab, shown.detours], () => detoursReport(shown));
+    return render(byId("service-body"), [tab, detours], () => detoursReport({ ...shown, detours }));
+  if (tab === "sites") return render(byId("service-body"), [tab, shown], () => sitesReport(shown));
   const path = choice.shownIn(service);
   const { answer, error } = readings[0] ?? {};
   // Only the rates depend on when an answer came.
@@ -174,17 +188,24 @@ function showBody() {
   const isOld = tab === "trace" && traced.basis !== basisOfTrace();
   const data = tab === "stack" ? path : [content, error?.message, state.canWrite, isOld];
   render(byId("service-body"), [tab, data], () => {
+    if (tab === "stack" && shown.pairs?.length === 0)
+      return emptyNote("All its ends are on one switch, so it needs no path.");
     if (tab === "stack") return path ? picture(path) : emptyNote("It has no path at present.");
     if (error) return note("down", error.message);
     if (tab === "trace") {
-      if (answer) return [ageOfTrace(), traceReport(answer)];
+      if (answer) return [ageOfTrace(), (answer.ends ? lanTraceReport : traceReport)(answer)];
       return emptyNote(
         state.canWrite ? "Sending probes…" : `${obstacleToWriting()}, so no probes can be sent.`,
       );
     }
     if (!answer) return emptyNote("Loading…");
     if (tab === "transport") return transportReport(answer);
-    if (tab === "stats") return statsReport(answer, readings.at(-1)?.answer ?? answer);
+    if (tab === "addresses") return addressesReport(answer);
+    if (tab === "stats")
+      return (answer.ends ? endStatsReport : statsReport)(
+        answer,
+        readings.at(-1)?.answer ?? answer,
+      );
     return tab === "history" ? eventTable(answer.events, false) : flowsReport(answer);
   });
 }

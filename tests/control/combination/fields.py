@@ -1,6 +1,14 @@
 """Every field of a service but its ends, drawn at random: for the simulator and for the soak."""
 
 
+def as_a_lans(rng, fields):
+    """Mostly without those that a LAN refuses."""
+    refused = () if rng.random() < 0.1 else ("protocol", "via", "diverse_from")
+    own = {"mac_limit": [1, 50], "mac_age_s": [10], "flood_mbps": [5]}
+    own = {key: rng.choice(each) for key, each in own.items() if rng.random() < 0.2}
+    return {key: each for key, each in fields.items() if key not in refused} | own
+
+
 def random_fields(rng, others, *, may_be_ip, sharing=0.3):
     def sometimes(chance, **fields):
         return {key: rng.choice(each) for key, each in fields.items() if rng.random() < chance}

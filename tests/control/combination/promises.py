@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from functools import lru_cache
+from itertools import permutations
 
 from pwe3app.control.services import protection
 from pwe3app.forwarding.lane import Lane
@@ -73,7 +74,9 @@ class Promises:
         if self._indexed != (state := (world.network, len(has_been))):
             self._indexed, self._lanes = state, defaultdict(list)
             for name, spec in has_been:
-                for near, far in spec.ends, spec.ends[::-1]:
+                # While a LAN changes, an end that goes may meet one that comes.
+                lans = (x for own, x in has_been if own == name and x.is_lan and spec.is_lan)
+                for near, far in permutations({*spec.ends, *(x for y in lans for x in y.ends)}, 2):
                     lane = Lane((), spec.protocol != "ip", near.selection, far.selection)
                     places = world.place_of(near)[:2], world.place_of(far)[:2]
                     self._lanes[places].append((name, far, lane))
@@ -121,7 +124,11 @@ class Promises:
         all_in_reach = all(box.is_connected for box in world.boxes.values())
         for service in world.core.services:
             (state, reason), works = world.status(service.name), world.works(service.name)
-            if state == "up" or (state == "degraded" and all_in_reach):
+            if service.is_lan and state in ("degraded", "down"):
+                some = any(set(left) & set(due) for left, due in world.deliveries(service.spec))
+                is_unsure = not all_in_reach or "former ends" in reason
+                assert some == (state == "degraded") or is_unsure, (service.name, state, reason)
+            elif state == "up" or (state == "degraded" and all_in_reach):
                 assert works, (service.name, state, reason)
             elif state == "down" and "former ends" not in reason:
                 assert not works, (service.name, state, reason)
@@ -147,8 +154,8 @@ class Promises:
         on_their_ends = all(
             record.active and service.claims and set(record.active.accesses) <= set(service.claims)
             and all(set(x.accesses) <= set(service.claims) for x in record.retiring)
-            for service in world.core.services
-            if (record := stored.get(service.name)) and service.spec.enabled
+            for service in world.core.services.with_parts(world.core.services)
+            if (record := stored.get(service.name)) and service.spec.wants_path
         )  # fmt: skip
         for name, (spec, *_) in story.may_be.items() if is_calm and on_their_ends else ():
             if spec and spec.enabled and world.carries(spec):
@@ -159,8 +166,10 @@ class Promises:
 
     def none_could_be_better_off(self):
         world = self.world
-        for service in world.core.services:
-            before = world.status(service.name)
+        for service in world.core.services.with_parts(world.core.services):
+            before = world.core.upkeep.status(service)
+            if service.is_lan or not service.spec.enabled:
+                continue
             if service.spec.transport == "shared" and service.own_path:
                 preview = world.call(world.core.previewer.preview(service.name, service.spec))
                 could_share = preview.routes and "dedicated" not in "".join(preview.cautions)
@@ -183,10 +192,10 @@ class Promises:
         world.run(30)
         way_of = world.core.transports.way_of
         stuck = sum(
-            world.status(x.name).state not in ("up", "disabled")
+            world.core.upkeep.status(x).state not in ("up", "disabled")
             or world.core.upkeep._charts[way_of(x)].revert_at < math.inf  # Its best path is full.
             or (x.spec.transport == "shared" and x.own_path is not None)
-            for x in world.core.services
+            for x in world.core.services.with_parts(world.core.services)
         )
         assert world.searches - searches <= 40 * stuck
         assert stuck or len(world.writes) == writes
@@ -197,17 +206,19 @@ class Promises:
         wanted, records = set(), {}
         for name in NAMES:
             assert (services[name].spec if name in services else None) in self.story.may_be[name]
-        assert {x.rides for x in services} - {0} == services.transports.keys()
+        assert {x.rides for x in services.with_transports} - {0} == services.transports.keys()
         for service in services.with_transports:
             records[service.name] = service.record()
             assert service.retiring == service.clearing == []
-            assert service.spec.enabled or service.circuits == ()
+            assert service.spec.wants_path or service.circuits == ()
             wanted.update(service.active.ingress.entries if service.active else ())
             for each in service.in_use:
                 wanted.update(each.transit.entries, each.detour_rules.entries)
-            if service.spec.fast_reroute and not service.number and world.works(service.name):
-                way = world.core.transports.way_of(service)
-                unprotected = protection.unprotected(world.core.topology, way)
+            if service.spec.fast_reroute and not service.is_inner and world.works(service.name):
+                ways = map(world.core.transports.way_of, services.with_parts([service]))
+                unprotected = [
+                    x for y in ways for x in protection.unprotected(world.core.topology, y)
+                ]
                 self._survives(service, set(self.story.links) - set(unprotected))
 
         installed = {(box.dpid, x) for box in world.boxes.values() for x in box.table.values()}
@@ -216,7 +227,8 @@ class Promises:
 
     def detours_have_room(self):
         way_of = self.world.core.transports.way_of
-        ways = ((way_of(x).active, x.active) for x in self.world.core.services if x.active)
+        services = self.world.core.services.with_parts(self.world.core.services)
+        ways = ((way_of(x).active, x.active) for x in services if x.active)
         actives = [(way.circuit, own.circuit.bandwidth_mbps or 0) for way, own in ways if way]
         for link in self.story.links:
             load = Counter()

@@ -7,7 +7,7 @@ from pwe3app.control.errors import Refused
 from pwe3app.forwarding.rules import Group
 from pwe3app.model.reader import load_network
 from pwe3app.model.service import End, ServiceSpec
-from tests.control.combination.fields import random_fields
+from tests.control.combination.fields import as_a_lans, random_fields
 from tests.control.networks import three_ways
 from tests.control.world import World, WorldWithStandby
 from tests.forwarding.pipeline import KERNEL
@@ -76,6 +76,7 @@ class Story:
         self.rng = world.rng
         self.links = [link["name"] for link in self.source["links"][2:]]
         self.sharing = self.rng.choice([0.1, 0.3, 0.7])
+        self.bridging = 0.3 * (seed % 3 == 1)
         self.open_requests = []
         self.may_be = {name: [None] for name in NAMES}
         """What each service may be, going by the answers that its requests got."""
@@ -101,10 +102,17 @@ class Story:
         a, z = SETS if rng.random() < 0.08 else (rng.choice(A_ENDS), rng.choice(far))
         present = self.may_be[name][-1]
         if present and rng.random() < 0.5:
-            a, z = (end.model_dump() for end in present.ends)
+            a, *_, z = (end.model_dump() for end in present.ends)
         may_be_ip = a.get("vlan") != _SET["vlan"] and not (z.get("pseudowire") or z.get("vxlan"))
         others = [each for each in NAMES if each != name and self.may_be[each][-1]]
         fields = random_fields(rng, others, may_be_ip=may_be_ip, sharing=self.sharing)
+        if rng.random() < (0.8 if present and present.is_lan else self.bridging):
+            staying = (
+                [x.model_dump() for x in present.ends[1:3]] if present and present.is_lan else []
+            )
+            ends = dict.fromkeys(End(**x) for x in (a, z, *staying, rng.choice(A_ENDS + far)))
+            if len(ends) > 1:
+                return ServiceSpec(ends=[*ends], **as_a_lans(rng, fields))
         return ServiceSpec(a=a, z=z, **fields)
 
     def submit(self, request, outcomes=None):
@@ -234,6 +242,7 @@ class Story:
 
     def wipe(self, box):
         box.table.clear()
+        box.learnt.clear()
         self.wiped_at = self.world.now
 
     def end_refusals(self):
