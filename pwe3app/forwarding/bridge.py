@@ -71,13 +71,13 @@ def lan_of(match: Match) -> int | None:
 
 
 def bridge_rules(lane: Lane) -> list[Placed]:
-    """Those that a lane needs if it starts at a bridge. An end's meter is for its floods."""
+    """Those that a lane needs if it starts at a bridge. Those that drop are written first."""
     if not isinstance(port := lane.entry, BridgePort):
         return []
     rules = [_block(port.slot - port.slot % _BLOCK)]
     if port.is_an_end:
-        rules += (*_of_all_bridges(), *_learning(port))
-        rules.append(_rule(_at(DISPATCH_TABLE, 2, port.slot * 0x101, _FROM | _TO)))
+        going_back = _rule(_at(DISPATCH_TABLE, 2, port.slot * 0x101, _FROM | _TO))
+        rules += (going_back, *_of_all_bridges(), *_learning(port))
         unknown = _at(DISPATCH_TABLE, 2, name_of_arrival(port), _LAN | _FROM | _TO)
         flood = _rule(unknown, *_flooding(END_SLOTS), *_flooding(PAIR_SLOTS))
         rules.append(flood._replace(meter=lane.meter and lane.meter.id))
@@ -124,10 +124,10 @@ def _of_all_bridges() -> tuple[Rule, ...]:
     )
     from_a_pair = _IS_PAIR << 8
     return (
+        _rule(_at(DISPATCH_TABLE, 1, from_a_pair | _IS_PAIR, from_a_pair | _IS_PAIR)),
         _rule(Match(ARRIVAL_TABLE, PRIORITY), *arriving),
         *(_rule(match, *recipes.PARSE_AFRESH, *arriving) for match in hidden_tags),
         _rule(_at(DISPATCH_TABLE, 2, from_a_pair, from_a_pair | _TO), *_flooding(END_SLOTS)),
-        _rule(_at(DISPATCH_TABLE, 1, from_a_pair | _IS_PAIR, from_a_pair | _IS_PAIR)),
         _rule(
             Match(DISPATCH_TABLE, PRIORITY),
             *(Action(Op.FORGET_SOURCE), Action(Op.RESUBMIT, DEPARTURE_TABLE)),

@@ -108,7 +108,7 @@ def test_it_learns_follows_and_goes_round_cuts_without_its_controller(open_lab):
 
     lab.controller.start()
     wait_for(lambda: "site pe1 (h1) is cut off" in str(lab.services()["lan"]["reason"]), "the news")
-    assert (address(9).hex(":"), end_of("h2")) in addresses(lab)
+    wait_for(lambda: (address(9).hex(":"), end_of("h2")) in addresses(lab), "what it learnt alone")
 
 
 def test_a_full_table_and_a_loop_are_told(open_lab):

@@ -234,4 +234,6 @@ class Plant:
 
 
 def _service(ends, fields):
+    if ends[2:]:
+        return {"ends": [ENDS[end].fields for end in ends], **fields}
     return {"a": ENDS[ends[0]].fields, "z": ENDS[ends[1]].fields, **fields}

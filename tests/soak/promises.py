@@ -4,11 +4,19 @@ import math
 import re
 import time
 from contextlib import suppress
+from itertools import permutations
 from pathlib import Path
 
-from pwe3app.forwarding.rules import COOKIE_PREFIX, SHARED_COOKIE, cookie_of, cookie_of_transport
+from pwe3app.forwarding.rules import (
+    COOKIE_PREFIX,
+    SHARED_COOKIE,
+    Learning,
+    cookie_of,
+    cookie_of_transport,
+)
 from pwe3app.lab.errors import LabError
-from pwe3app.model.service import ServiceSpec
+from pwe3app.model.lan import number_for
+from pwe3app.model.service import spec_in
 from tests.soak.plant import ENDS, SWITCHES, Plant
 from tests.soak.streams import Streams
 from tests.storage.etcds import lose_data
@@ -121,11 +129,13 @@ class Promises:
 
     def _services(self):
         """Once a service is seen to run, no former holder of its ends may have frames there."""
-        asked = {ends for each in self._open for ends in each.values()}
+        asked = {
+            x for each in self._open for ends in each.values() for x in permutations(ends or (), 2)
+        }
         before, services = dict(self._joined), self.plant.get("services")["services"]
         for service in (each for each in services if each["state"] in ("up", "degraded")):
             for ends, held in before.items():
-                is_rival = held[0] != service["name"] and len({*ends, *_ends(service)}) == 3
+                is_rival = held[0] != service["name"] and len({*ends} - {*_ends(service)}) == 1
                 if is_rival and ends not in asked and self._joined[ends] is held:
                     self._joined[ends] = held[0], min(held[1], self.streams.round + _CACHED)
         return services
@@ -154,17 +164,26 @@ class Promises:
             may_lack = may_lack and not _TELLS_OF_A_LOSS.search(each["reason"] or "")
             is_running = each["state"] == "up" or (each["state"] == "degraded" and may_lack)
             may_wait = not each["enabled"] or (each["bandwidth_mbps"] and each["state"] == "down")
+            if "ends" in each and each["state"] == "degraded":
+                is_running &= all(x["state"] in ("up", "degraded") for x in each["pairs"])
+                may_wait = each["bandwidth_mbps"]
             if not (carried >= _ways(each) if is_running else may_wait):
                 yield f"{_describe(each)}, and frames go {sorted(carried & _ways(each))}"
         wanted = {way for each in services if each["enabled"] for way in _ways(each)}
         yield from (f"frames still go from {one} to {other}" for one, other in carried - wanted)
         cookies = {COOKIE_PREFIX, *(cookie_of(x["name"]) for x in services if x["enabled"])}
         ridden = {x["id"] for x in self.plant.get("transports")["transports"]}
-        if ridden != {x["transport_id"] for x in services} - {None}:
+        riders = [x for each in services for x in each.get("pairs", [each])]
+        if ridden != {x["transport_id"] for x in riders} - {None}:
             yield f"the transports are {sorted(ridden)}, which is not what the services ride"
         cookies.update(cookie_of_transport(int(each[1:])) for each in ridden)
         if any(x[end].get("inner_vlan") for x in services if x["enabled"] for end in "az"):
             cookies.add(SHARED_COOKIE)
+        for lan in (x["name"] for x in services if x["enabled"] and "ends" in x):
+            flows = self.plant.get(f"services/{lan}/flows")["flows"]
+            cookies.update(
+                [Learning(number_for(lan)).cookie], (int(x["cookie"], 16) for x in flows)
+            )
         for switch in SWITCHES:
             found = re.findall(r"cookie=(\w+)", self.plant.lab.ofctl("dump-flows", switch))
             if not cookies.issuperset(int(each, 16) for each in found):
@@ -178,8 +197,10 @@ class Promises:
     def _asked(self, ends_by_name):
         for name, ends in ends_by_name.items():
             self._may_be.setdefault(name, {None}).add(ends)
-            if ends:
-                self._joined[ends] = name, math.inf
+            # While a LAN changes, an end that goes may meet one that comes.
+            lans = (x for x in self._may_be[name] if x and x[2:] and ends and ends[2:])
+            for pair in permutations({*(ends or ()), *(end for lan in lans for end in lan)}, 2):
+                self._joined[pair] = name, math.inf
         was_alone, self._last_asked = not self._open, ends_by_name
         self._open.append(ends_by_name)
 
@@ -193,7 +214,7 @@ class Promises:
         return on_answer
 
     def _arrived(self, way, number):
-        _, last = self._joined.get(way) or self._joined.get(way[::-1]) or (None, -1)
+        _, last = self._joined.get(way, (None, -1))
         if way[0].startswith(_LINK_PROBE) and time.monotonic() < self.plant.wiped_at + _AUDIT:
             return  # On a leased link it shares its tag with a service, as the manual says.
         if number > last and not self._breaches:
@@ -202,17 +223,18 @@ class Promises:
 
 
 def _ends(service):
-    ends = ({key: x for key, x in service[side].items() if x is not None} for side in "az")
+    written = service.get("ends") or (service["a"], service["z"])
+    ends = ({key: x for key, x in end.items() if x is not None} for end in written)
     return tuple(next(name for name in ENDS if ENDS[name].fields == end) for end in ends)
 
 
 def _fields(service):
-    spec = ServiceSpec(**{key: service[key] for key in ServiceSpec.model_fields})
-    return spec.model_dump(mode="json", exclude_defaults=True, exclude={"a", "z"})
+    ends = {"a", "z", "lan_ends"}
+    return spec_in(service).model_dump(mode="json", exclude_defaults=True, exclude=ends)
 
 
 def _ways(service):
-    return {_ends(service), _ends(service)[::-1]}
+    return set(permutations(_ends(service), 2))
 
 
 def _describe(service):

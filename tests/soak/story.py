@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tests.control.combination.fields import random_fields
+from tests.control.combination.fields import as_a_lans, random_fields
 from tests.soak.plant import (
     A_ENDS,
     DROPS,
@@ -32,6 +32,8 @@ WEIGHTS = {
     "a_stop_cuts_nothing": 0.7,
     "a_wiped_etcd_is_filled_again": 0.3,
 }
+_SPARE = ["h3", "h4", "h5"]
+"""The further ends of a LAN."""
 _LASTING = ("drain", "cut", "drop", "isolate")
 _WAYS_TO_STOP = ("SIGKILL", "SIGKILL", "SIGTERM", "SIGTERM", "step-down")
 _STEPS_IN_A_CHAPTER = 16
@@ -84,7 +86,11 @@ def _service(rng, name):
     ends = tuple(rng.choice([*x] if rng.random() < 0.3 else [[*x][at]]) for x in (A_ENDS, Z_ENDS))
     ends = tuple(SETS) if is_set else ends
     others = [each for each in NAMES if each != name]
-    return name, ends, random_fields(rng, others, may_be_ip=not is_set)
+    fields = random_fields(rng, others, may_be_ip=not is_set)
+    if name == NAMES[-1] and not is_set and rng.random() < 0.8:
+        more = rng.sample([x for x in _SPARE if x not in ends], rng.randint(1, 2))
+        return name, (*ends, *more), as_a_lans(rng, fields)
+    return name, ends, fields
 
 
 def _arguments(rng, action):

@@ -52,8 +52,9 @@ class Streams:
 
     def _keep_sending(self):
         for self.round in count():
-            for name, end in ENDS.items():
+            for index, (name, end) in enumerate(ENDS.items()):
                 frame = ipv4_frame(f"soak {name} {self.round};".encode(), 64)
+                frame = frame[:10] + bytes([0xEE, index]) + frame[12:]  # Or a LAN would see a loop.
                 for tag in reversed(end.tags):
                     frame = tagged(frame, tag)
                 self._taps[end.fields["at"]].send(frame)

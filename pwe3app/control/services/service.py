@@ -31,7 +31,7 @@ from pwe3app.forwarding.rules import (
     shared_port,
 )
 from pwe3app.forwarding.templates.ends import null_label_rules
-from pwe3app.model.attachment import INNER_PORTS, Attachments
+from pwe3app.model.attachment import BRIDGE_PORTS, INNER_PORTS, Attachments
 from pwe3app.model.lan import PART_PREFIX
 from pwe3app.model.network import Network, Profile
 from pwe3app.model.segment import SegmentSpec
@@ -189,8 +189,11 @@ class LiveCircuit:
 
 
 def _real(ports: Iterable[Port]) -> tuple[Port, ...]:
-    """A tunnel also depends on the port that it shares with all the switch's others."""
-    real = [port for port in dict.fromkeys(ports) if port.number < INNER_PORTS]
+    """A tunnel also depends on the port that it shares with all the switch's others.
+
+    A bridge's port counts, since a rider between two of those has no other to be found by.
+    """
+    real = [port for port in dict.fromkeys(ports) if not INNER_PORTS <= port.number < BRIDGE_PORTS]
     shared = {shared_port(x.dpid, real_port(x.number)): None for x in real if x.number < 0}
     return (*real, *(port for port in shared if port not in real))
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from functools import lru_cache
-from itertools import permutations
+from itertools import product
 
 from pwe3app.control.services import protection
 from pwe3app.forwarding.lane import Lane
@@ -57,7 +57,7 @@ class Promises:
                 senders = {
                     (name, far)
                     for name, far, lane in self._lanes_between(place, tuple(exit))
-                    if left == _owed(lane, frame)
+                    if left == _owed(lane, frame) and (far != end or self._may_reflect(name))
                 }
                 assert senders, (
                     f"a frame from {end} has left at {exit}, which no service ever joined"
@@ -68,6 +68,12 @@ class Promises:
                     could_be_cut = since < world.now - _CATCH_UP_SECONDS
                     assert not could_be_cut, f"{owner} has an end, and {senders} still uses it"
 
+    def _may_reflect(self, name):
+        """A bridge does, if somebody else has removed the rule against that."""
+        story = self.story
+        is_lan = any(own == name and spec.is_lan for own, spec in story.has_been)
+        return is_lan and story.tampered_at > self.world.now - NOTICE_SECONDS
+
     def _lanes_between(self, entry, exit):
         """Of all the services that there have been."""
         world, has_been = self.world, self.story.has_been
@@ -76,7 +82,9 @@ class Promises:
             for name, spec in has_been:
                 # While a LAN changes, an end that goes may meet one that comes.
                 lans = (x for own, x in has_been if own == name and x.is_lan and spec.is_lan)
-                for near, far in permutations({*spec.ends, *(x for y in lans for x in y.ends)}, 2):
+                for near, far in product(
+                    {*spec.ends, *(x for y in lans for x in y.ends)}, repeat=2
+                ):
                     lane = Lane((), spec.protocol != "ip", near.selection, far.selection)
                     places = world.place_of(near)[:2], world.place_of(far)[:2]
                     self._lanes[places].append((name, far, lane))
