@@ -86,7 +86,9 @@ def rules_by_hop(lane: Lane, cookie: int, only: range | None = None) -> list[lis
         output = _shared_action(Op.OUTPUT, IN_PORT if out_port == in_port > 0 else out_port)
         palette = (*constants, *[_shared_action(op, value(x)) for op, x in blanks], output)
         metadata = _metadata(lane, index, template.rewrite) if later else None
-        meter = lane.meter.id if index == 0 and lane.meter and not lane.meters_floods else None
+        meter = (
+            lane.meter.id if index == 0 and lane.meter and not lane.is_from_bridge_to_end else None
+        )
         start, port, name, bottom = _way_in(lane, index, in_port, template.rewrite)
         rules = []
         for (priority, vlan, ethertype, label, _, bit), pick in zip(first, picks[0], strict=True):

@@ -47,8 +47,8 @@ class Lane(NamedTuple):
         return _ports_of(self.hops)
 
     @property
-    def meters_floods(self) -> bool:
-        """From a bridge to an end there is no rate to keep, so that lane's meter is free."""
+    def is_from_bridge_to_end(self) -> bool:
+        """Such a lane has no rate to keep, so its meter is for that end's floods."""
         return isinstance(self.entry, BridgePort) and self.entry.is_an_end
 
     def keyed_ports(self, index: int) -> tuple[int, int]:

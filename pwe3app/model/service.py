@@ -214,8 +214,6 @@ class End(Frozen):
 
 def describe_ends(schema: dict[str, Any]) -> None:
     """In a service's JSON schema: it has either two, or a list."""
-    for key in "az":
-        schema["properties"][key].pop("default", None)
     listed = {"required": ["ends"], "properties": {"ends": {"type": "array"}}}
     schema["allOf"] = [{"anyOf": [{"required": ["a", "z"]}, listed]}]
 
@@ -233,8 +231,8 @@ class ServiceSpec(Frozen):
         exclude_if=_is_none,
         description="In place of a and z: those of a LAN",
     )
-    a: Name | End = Field(default=NO_END, validate_default=True, exclude_if=not_)
-    z: Name | End = Field(default=NO_END, validate_default=True, exclude_if=not_)
+    a: Name | End = Field(default_factory=lambda: NO_END, validate_default=True, exclude_if=not_)
+    z: Name | End = Field(default_factory=lambda: NO_END, validate_default=True, exclude_if=not_)
     protocol: Literal["ethernet", "ip"] | None = Field(
         default=None, description="By default ethernet, or ip where a host speaks only that"
     )

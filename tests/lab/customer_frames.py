@@ -80,7 +80,8 @@ def faults_in_delivery(lab, services=None):
         ends = {place_of(end) for spec in lab.network.services.values() for end in spec.ends}
         trial = _Trial({at: stack.enter_context(lab.tap(at)) for at in ends})
         for name, service in (services or lab.services()).items():
-            spec = lab.network.services[name]
+            if (spec := lab.network.services[name]).is_lan:
+                continue  # Its frames go by their addresses.
             is_ip = attach(lab.network, spec).client == "ip"
             for way, (source, destination) in ("forward", spec.ends), ("reverse", spec.ends[::-1]):
                 paths = (service[way], *service["detours"])

@@ -21,6 +21,7 @@ ROUTES = {
     },
     "detours": {"blue": "h1 pe1 p1 p2 pe2 h2"},
     "three-sites": {"cloud": "backup pe3"},
+    "campus": {},
     "transit": {"local": "h1 w1 w2 h2"},
     "shared": {
         "offices": "office2 pe2 p2 p1 pe1 office1",

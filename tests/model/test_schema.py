@@ -14,7 +14,7 @@ from pwe3app.model.parsing.links import LINK_KEYS
 from pwe3app.model.parsing.nodes import HOST_KEYS, POSITION_KEYS, SWITCH_KEYS
 from pwe3app.model.parsing.protocols import PROTOCOL_KEYS
 from pwe3app.model.reader import DOCUMENT_KEYS, SECTION_LIMITS, load_network
-from pwe3app.model.service import ServiceSpec
+from pwe3app.model.service import SETTINGS
 from tests.model.support import FULL
 from tests.support import ROOT
 
@@ -27,10 +27,10 @@ KINDS = {
     "position": (("switches", "pe1", "position"), POSITION_KEYS),
     "host": (("hosts", "h1"), HOST_KEYS),
     "link": (("links", 1), LINK_KEYS),
-    "service": (("services", "blue"), ServiceSpec.model_fields),
+    "service": (("services", "blue"), SETTINGS),
 }
 # The schema cannot know which names exist, or that a number is no protocol.
-REFERENCES = {"a", "z", "avoid", "via", "diverse_from", "protocols"}
+REFERENCES = {"a", "z", "ends", "avoid", "via", "diverse_from", "protocols"}
 
 
 def test_the_schema_is_valid_and_accepts_the_examples():

@@ -20,7 +20,7 @@ def _cautions(topology: Topology, spec: ServiceSpec, lane: Lane) -> Iterator[str
     first = lane.hops[0]
     if (facts := topology.facts.get(first.dpid)) is None:
         return
-    if lane.meters_floods and isinstance(lane.entry, BridgePort):
+    if lane.is_from_bridge_to_end and isinstance(lane.entry, BridgePort):
         if lane.entry.flood_mbps and not our_meter_ids(facts.max_meters):
             yield f"Switch {first.switch} has no meters, so floods from there are not limited."
     elif spec.bandwidth_mbps is not None and not our_meter_ids(facts.max_meters):

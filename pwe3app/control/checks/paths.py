@@ -64,7 +64,7 @@ class PathChecks:
 
     def enrol(self, live: LiveCircuit, mtu: int) -> None:
         """Give the circuit the verdicts of its lanes, which may be known already."""
-        if not (live.verdicts or live.rides):  # A rider's path is checked as its transport's.
+        if live.has_own_path and not live.verdicts:
             keys = ((x.ports[1:-1] or x.ports, x.shape, mtu) for x in live.circuit.all_lanes)
             known = self._verdicts
             live.verdicts = tuple([known.get(x) or known.setdefault(x, Verdict(mtu)) for x in keys])

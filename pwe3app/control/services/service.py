@@ -160,6 +160,11 @@ class LiveCircuit:
         self.verdicts = ()
 
     @property
+    def has_own_path(self) -> bool:
+        """To check. A rider's is its transport's, and a LAN's end stays within its switch."""
+        return not (self.rides or self.circuit.lanes[1].is_from_bridge_to_end)
+
+    @property
     def is_entangled(self) -> bool:
         """Whether a probe might cross into another circuit, where no rule would catch it."""
         others = (each for each in self.service.circuits if not each.is_dropped)

@@ -75,7 +75,7 @@ def status_of(
     verdicts = [verdict for live in service.in_use for verdict in live.verdicts]
     if doubt := next((each.doubt for each in verdicts if each.doubt), None):
         return Status(State.DEGRADED, f"its path cannot be checked: {doubt}")
-    is_unchecked = any(each.is_awaited for each in verdicts) if verdicts else not active.rides
+    is_unchecked = any(each.is_awaited for each in verdicts) if verdicts else active.has_own_path
     return BEING_CHECKED if is_unchecked else _UP
 
 

@@ -73,7 +73,10 @@ class Reports:
             return status_of_lan(service, {spec: self.status(part) for part, spec in parts})
         if chart and chart.status and not self._diversity.partners(service.name, service.spec):
             return chart.status
-        return as_reserved(service.spec, self.of_its_circuits(service))
+        status = as_reserved(service.spec, self.of_its_circuits(service))
+        if chart and service.is_part:  # Its LAN is asked several times before each is looked at.
+            chart.status = status
+        return status
 
     def of_its_circuits(self, service: Service) -> Status:
         chart, shared = self._charts.get(service), self._diversity.breach(service)
