@@ -1,5 +1,6 @@
 """What any test may use: a lab, for tests that carry the ``lab`` mark."""
 
+import gc
 import os
 from contextlib import ExitStack
 from pathlib import Path
@@ -18,6 +19,12 @@ def pytest_collection_modifyitems(config, items):
     if DATAPATH != "kernel":
         config.hook.pytest_deselected(items=[item for item in items if _needs_kernel(item)])
         items[:] = [item for item in items if not _needs_kernel(item)]
+
+
+def pytest_collection_finish():
+    """Or the simulations would spend much of their time looking through all that is imported."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def _needs_kernel(item):

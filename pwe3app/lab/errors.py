@@ -17,11 +17,11 @@ class Timeout(LabError):
 
 def wait_for(condition: Callable[[], T | None], what: str, seconds: float = 20) -> T:
     """The first true value of the condition. ``what`` completes "gave up waiting for"."""
-    deadline = time.monotonic() + seconds
-    pause = 0.005
+    start, pause = time.monotonic(), 0.005
     while not (value := condition()):
-        if time.monotonic() > deadline:
+        if (waited := time.monotonic() - start) > seconds:
             raise Timeout(f"gave up waiting for {what} after {seconds:g} s")
         time.sleep(pause)
-        pause = min(pause * 1.5, 0.1)
+        # Asking may cost a request, so a long wait asks less often.
+        pause = min(pause * 1.5, 0.1 if waited < 1 else 0.3)
     return value

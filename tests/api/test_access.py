@@ -64,6 +64,7 @@ def test_a_read_only_token_writes_nothing_to_the_switches(guarded):
     assert refused == {
         "POST services",
         "DELETE services",
+        "DELETE services/none/addresses",
         "POST services:reroute",
         "PUT services/none",
         "PATCH services/none",

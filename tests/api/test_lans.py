@@ -4,9 +4,7 @@ import re
 import shlex
 
 import pytest
-from click.testing import CliRunner
 
-from pwe3app.cli.main import main
 from pwe3app.lab.lab import Lab
 from pwe3app.model.reader import load_network
 from tests.api.harness import Client
@@ -25,7 +23,7 @@ def api():
 
 
 def pwe3(api, line, exit_code=0):
-    result = CliRunner().invoke(main, shlex.split(line), env={"PWE3_URL": api.url})
+    result = api.pwe3(*shlex.split(line))
     assert result.exit_code == exit_code, result.output
     return result.output
 

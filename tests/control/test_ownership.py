@@ -27,6 +27,8 @@ OWNERS = {
     "verdicts": {"paths"},
     "is_astray": {"leftovers"},
     "holds_riders_back": {"attempt"},
+    "looping": {"bridges"},
+    "full_at": {"bridges"},
     "switchings": {"builder"},
     "overlap_check": {"protection"},
     "port_fault": {"health"},

@@ -49,7 +49,8 @@ def test_a_sheet_takes_them_beside_pseudowires(tmp_path, separator):
 
     assert "h1, h2 vlan 20 inner 5, pe3:9 untagged" in text
     assert load_services(str(file)).services == services
-    assert load_services(str(file), updating=services).services == services
+    updated = load_services(str(file), updating=dict.fromkeys(services, services["odd"])).services
+    assert [each.ends for each in updated.values()] == [each.ends for each in services.values()]
 
 
 def test_a_sheet_needs_no_a_and_z_for_them_and_keeps_its_old_tags(tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from pwe3app.model.files.service_file import load_services
 from pwe3app.model.parsing.values import tidy
-from pwe3app.model.service import End, ServiceSpec
+from pwe3app.model.service import SETTINGS, End, ServiceSpec
 from pwe3app.model.sheets.columns import COLUMNS
 from pwe3app.model.sheets.reader import Dialect
 from pwe3app.model.sheets.titles import Titles
@@ -189,7 +189,7 @@ def test_text_that_another_program_protected(read):
 
 
 def test_every_field_has_a_column():
-    assert {column.path[0] for column in COLUMNS.values()} == {"name", *ServiceSpec.model_fields}
+    assert {column.path[0] for column in COLUMNS.values()} == {"name", *SETTINGS}
     assert {each.path[1] for each in COLUMNS.values() if each.path[0] == "z"} == {*End.model_fields}
 
 

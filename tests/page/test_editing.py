@@ -5,7 +5,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect
 
-from pwe3app.model.service import ServiceSpec, spec_in
+from pwe3app.model.service import OF_A_LAN, SETTINGS, ServiceSpec, spec_in
 from tests.api.harness import on_vlan
 from tests.page.looking import address_of, button, find, shape
 from tests.support import ROOT
@@ -52,14 +52,14 @@ def form_of(api, open_page):
 
 
 def test_every_setting_can_be_typed_with_units_and_commas(api, open_page):
-    assert EVERYTHING.keys() == ServiceSpec.model_fields.keys()
+    assert EVERYTHING.keys() == {*SETTINGS} - {"ends", *OF_A_LAN}
     put(api, "other", on_vlan(1))
     page = open_page(api)
     expect(page.locator("#map .node")).not_to_have_count(0)
     button(page, "New service").click()
     form = page.locator("#form")
     expect(form.locator("[name]:visible")).to_have_count(9)
-    for fold in form.locator("summary").all():
+    for fold in form.locator("summary:visible").all():
         fold.click()
     texts = {
         "service": "all",

@@ -9,7 +9,7 @@ from tests.page.test_editing import put
 
 
 def unfold(form):
-    for fold in form.locator("summary").all():
+    for fold in form.locator("summary:visible").all():
         fold.click()
 
 

@@ -73,7 +73,7 @@ def _add(
       pwe3 service add blue pe1:9 pe2:9 --a-vlan 10 --z-vlan 20 --protect link --replace
       pwe3 service add trunk pe1:9 pe2:9 --vlan 400-499,600 --diverse-from blue
       pwe3 service add out pe1:9 lsr:9 --a-vlan 50 --z-pseudowire 777,888,02:00:00:00:00:99
-      pwe3 service add campus pe1:9 pe2:9 "lsr:9 vlan 71" --vlan 70 --mac-limit 200
+      pwe3 service add campus pe1:9 pe2:9 "pe2:9 vlan 71" --vlan 70 --mac-limit 200
     """
     body = settings_from(options)
     if more or lan:

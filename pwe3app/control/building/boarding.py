@@ -138,6 +138,13 @@ class Boarding:
             return await self.board(service, spec, ends, take, give_back)
         return network is self._topology.network and await try_out(self.transports.open(way[0]))
 
+    async def lacks_numbers(self, service: Service, spec: ServiceSpec, ends: Attachments) -> bool:
+        """For one that could not board: whether there was a way for a first transport."""
+        terms = self.terms(service, spec, ends)
+        return not self.candidates(service, terms) and bool(
+            await self.new_way(service, spec, terms)
+        )
+
     async def until_ready(self, live: LiveCircuit) -> None:
         if transport := self.transports.under(live):
             await self._hasten(transport, lambda: self.transports.is_ready(transport))

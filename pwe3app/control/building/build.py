@@ -290,6 +290,8 @@ class Build:
             return False
         self._setback, self._kept_backup = None, []
         if not await boarding.board(service, self.spec, ends, self._take_place, self.cancel):
+            if await boarding.lacks_numbers(service, self.spec, ends):
+                self.failures.append(Scarce("a new transport has run out of tags or labels"))
             return False
         # After a crash, the rules of a transport that the store never heard of would be removed.
         transport = boarding.transports.under(self.circuits[0])

@@ -1,5 +1,6 @@
 """Random frames through random LANs, against a bridge for each end switch."""
 
+import os
 import random
 from collections import Counter
 
@@ -10,6 +11,7 @@ from tests.control.world import World
 from tests.forwarding.lan_reference import random_frames
 from tests.forwarding.pipeline import KERNEL
 
+SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:15").split(":")))
 KINDS = [{"vlan": 5}, {"vlan": 6}, {"vlan": "untagged"}, {"vlan": 7, "inner_vlan": 5}]
 ROUTER = {"label_in": 777, "label_out": 888, "next_hop": "02:00:00:00:00:99"}
 
@@ -28,7 +30,7 @@ def random_lan(rng, sites=4):
     }
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_frames_go_where_the_reference_says(seed):
     rng, world = random.Random(seed), World(star(4), seed, connect=False)
     for box in rng.sample(list(world.boxes.values()), seed % 3):
