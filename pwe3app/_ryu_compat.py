@@ -5,6 +5,7 @@ installs ``pwe3app-ryu.pth``, which has this module imported ahead of either.
 """
 
 import errno
+import gc
 import socket
 import ssl
 import sys
@@ -62,6 +63,7 @@ def _patch_at_once(**_: bool) -> None:
     Patched in two goes, eventlet leaves the existing locks as they are, and complains of one that
     it has just made itself.
     """
+    gc.set_threshold(100_000)  # A sixth of the start would go to looking for garbage among imports.
     eventlet.monkey_patch(all=True, thread="--enable-debugger" not in sys.argv)
 
 

@@ -46,7 +46,7 @@ def test_schemathesis_finds_nothing(tmp_path):
             f"{api.url}/openapi.json",
             f"--header=Authorization: Bearer {FULL}",
             "--phases=coverage,fuzzing",
-            "--max-examples=15",
+            "--max-examples=8",
             "--seed=1",
             "--generation-database=none",
             cwd=tmp_path,

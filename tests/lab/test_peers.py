@@ -30,7 +30,6 @@ def segments(lab):
     return [each["name"] for answer in listed for each in answer["services"]]
 
 
-@pytest.mark.quick
 def test_the_example_passes_its_check_under_three_controllers():
     options = ["--controller-per-domain", "--json", "--datapath", DATAPATH]
     done = pwe3("lab", "topologies/three-domains.yaml", *options)

@@ -5,7 +5,7 @@ from signal import SIGKILL
 
 import pytest
 
-from pwe3app.lab.checking.check import check_services
+from pwe3app.lab.checking.check import check_services, settled_services
 from pwe3app.lab.errors import wait_for
 from tests.control.detours.meshes import random_mesh, with_an_underlay
 from tests.lab.customer_frames import faults_in_delivery
@@ -92,9 +92,9 @@ def test_faults_of_the_underlay_are_told_and_gone_round(open_lab):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_network_carries_what_is_up(open_lab, seed):
     lab = open_lab(with_an_underlay(random_mesh(seed), seed))
-    found = [each for each in check_services(lab) if each.carries_traffic]
+    running = {k: x for k, x in settled_services(lab).items() if x["state"] in ("up", "degraded")}
+    assert faults_in_delivery(lab, running) == []  # First, since the check's TCP may linger.
 
+    found = [each for each in check_services(lab) if each.carries_traffic]
     assert found
     assert [(x.name, y) for x in found for y in x.outcomes if y.result == "failed"] == []
-    running = {k: x for k, x in lab.services().items() if x["state"] in ("up", "degraded")}
-    assert faults_in_delivery(lab, running) == []

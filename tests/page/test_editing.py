@@ -58,7 +58,7 @@ def test_every_setting_can_be_typed_with_units_and_commas(api, open_page):
     expect(page.locator("#map .node")).not_to_have_count(0)
     button(page, "New service").click()
     form = page.locator("#form")
-    expect(form.locator("[name]:visible")).to_have_count(9)
+    expect(form.locator("[name]:visible")).to_have_count(10)
     for fold in form.locator("summary:visible").all():
         fold.click()
     texts = {

@@ -5,8 +5,9 @@ Views build plain dicts, which is several times faster. The tests hold every ans
 
 from typing import Any, Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, ConfigDict, Field
 
+from pwe3app.api.shapes.answer import Answer
 from pwe3app.api.shapes.changes import Effects
 from pwe3app.api.shapes.detours import DetourAnswer, GroupAnswer
 from pwe3app.api.shapes.lans import EndState
@@ -19,7 +20,7 @@ from pwe3app.model.underlay import Encapsulation
 from pwe3app.paths.query import Objective
 
 
-class Fault(BaseModel):
+class Fault(Answer):
     detail: str
     field: str | None = None
     file: str | None = None
@@ -27,17 +28,17 @@ class Fault(BaseModel):
     service: str | None = Field(default=None, description="Which one of a batch")
 
 
-class Problem(BaseModel):
+class Problem(Answer):
     """RFC 9457."""
 
     type: str
     title: str
     status: int
     detail: str = Field(description="The cause")
-    errors: list[Fault] = []
+    errors: list[Fault] = Field(default=[])
 
 
-class Offer(BaseModel):
+class Offer(Answer):
     """What to ask of a foreign domain. Its owner can expand this into real hops."""
 
     domain: str
@@ -52,7 +53,7 @@ class Offer(BaseModel):
     clearance: dict[str, Any] = Field(description="The depth, labels and MTU on the way")
 
 
-class Step(BaseModel):
+class Step(Answer):
     node: str = Field(description="A host, a switch, or a whole foreign domain")
     offer: Offer | None = None
     function: str | None
@@ -63,7 +64,7 @@ class Step(BaseModel):
     )
 
 
-class Tunnel(BaseModel):
+class Tunnel(Answer):
     opens: int = Field(description="An index into the steps")
     closes: int
     inner: str
@@ -73,7 +74,7 @@ class Tunnel(BaseModel):
     spans_domains: bool
 
 
-class Path(BaseModel):
+class Path(Answer):
     feasible: Literal[True]
     objective: Objective
     hops: int
@@ -90,7 +91,7 @@ class Path(BaseModel):
     picture: str = Field(default="", description="An SVG document, if it was asked for")
 
 
-class Paths(BaseModel):
+class Paths(Answer):
     """The k best paths, or a disjoint pair."""
 
     feasible: Literal[True]
@@ -98,29 +99,29 @@ class Paths(BaseModel):
     gave_up: bool = Field(default=False, description="More may exist")
 
 
-class NoPath(BaseModel):
+class NoPath(Answer):
     feasible: bool | None = Field(description="Null if it is not known, true if too long")
     reason: str
     gave_up: bool = False
     too_long: str | None = Field(default=None, description="The number of hops")
 
 
-class Backup(BaseModel):
+class Backup(Answer):
     forward: Path
     reverse: Path
 
 
-class _Placement(BaseModel):
+class _Placement(Answer):
     forward: Path | None = None
     reverse: Path | None = None
     backup: Backup | None = None
     unprotected: list[str] = Field(
         description="With fast reroute, the links and switches that it has no detour round"
     )
-    detours: list[DetourAnswer] = []
+    detours: list[DetourAnswer] = Field(default=[])
 
 
-class Segment(BaseModel):
+class Segment(Answer):
     domain: str
     state: State
     reason: str | None
@@ -187,11 +188,11 @@ class Transport(_Placement):
     warnings: list[str]
 
 
-class Transports(BaseModel):
+class Transports(Answer):
     transports: list[Transport]
 
 
-class Services(BaseModel):
+class Services(Answer):
     services: list[Service]
 
 
@@ -213,14 +214,14 @@ class Preview(_Placement):
     pairs: list[_Pair] = Field(default=[], description="For a LAN")
 
 
-class TracedHop(BaseModel):
+class TracedHop(Answer):
     switch: str
     expected: list[str] = Field(description="The headers as the frame arrives, outermost first")
     seen: list[str] | None = Field(description="Null if the probe did not get here")
     clears_tags: bool = Field(description="Whether the switch takes tags off to get at a label")
 
 
-class _Verdict(BaseModel):
+class _Verdict(Answer):
     ok: bool
     stopped_at: str | None
     reason: str | None
@@ -253,30 +254,30 @@ class TracedPair(_BothWays):
 class Trace(_BothWays):
     """Both directions are null for a service without a path, and for a LAN."""
 
-    ends: list[TracedEnd] = []
-    pairs: list[TracedPair] = []
+    ends: list[TracedEnd] = Field(default=[])
+    pairs: list[TracedPair] = Field(default=[])
 
 
-class Traffic(BaseModel):
+class Traffic(Answer):
     packets: int
     bytes: int
 
 
-class EndStats(BaseModel):
+class EndStats(Answer):
     end: str | End
     switch: str
     entered: Traffic = Field(alias="in")
     left: Traffic = Field(alias="out")
 
 
-class Stats(BaseModel):
+class Stats(Answer):
     ends: list[EndStats] = Field(default=[], description="For a LAN")
     forward: Traffic
     reverse: Traffic
     current: bool = Field(description="False if a switch could not be asked")
 
 
-class Flow(BaseModel):
+class Flow(Answer):
     switch: str
     role: Literal["active", "backup", "detour"]
     direction: Literal["forward", "reverse"]
@@ -287,33 +288,33 @@ class Flow(BaseModel):
     actions: list[str]
 
 
-class Flows(BaseModel):
+class Flows(Answer):
     flows: list[Flow]
     groups: list[GroupAnswer]
 
 
-class Happening(BaseModel):
+class Happening(Answer):
     time: AwareDatetime
     event: str
     reason: str | None
     actor: str | None
 
 
-class History(BaseModel):
+class History(Answer):
     history: list[Happening] = Field(description="Oldest first")
 
 
-class Protocol(BaseModel):
+class Protocol(Answer):
     wire: Wire
     emulated: bool
 
 
-class Position(BaseModel):
+class Position(Answer):
     longitude: float
     latitude: float
 
 
-class SwitchTests(BaseModel):
+class SwitchTests(Answer):
     """What a switch did with test frames."""
 
     passed: list[Ability]
@@ -321,7 +322,7 @@ class SwitchTests(BaseModel):
     failed: list[Ability]
 
 
-class Switch(BaseModel):
+class Switch(Answer):
     name: str
     dpid: int | None
     dpid_hex: str | None = Field(description="For readers whose numbers have less than 64 bits")
@@ -342,13 +343,13 @@ class Switch(BaseModel):
     mismatches: list[str] = Field(description="Where the switch differs from the network file")
 
 
-class Host(BaseModel):
+class Host(Answer):
     name: str
     protocols: list[str]
     position: Position | None
 
 
-class Link(BaseModel):
+class Link(Answer):
     name: str
     ends: list[str]
     nodes: list[str]
@@ -373,7 +374,7 @@ class Link(BaseModel):
     underlay: str | None = Field(description="Its second node, if it joins a member to one")
 
 
-class Pair(BaseModel):
+class Pair(Answer):
     name: str = Field(description="As in a path's links")
     nodes: list[str]
     measured_mtu: int | None = Field(description="Inside the tunnel")
@@ -381,7 +382,7 @@ class Pair(BaseModel):
     reason: str | None
 
 
-class Underlay(BaseModel):
+class Underlay(Answer):
     name: str
     wire: Encapsulation
     members: dict[str, str] = Field(description="Each switch's address")
@@ -390,26 +391,26 @@ class Underlay(BaseModel):
     pairs: list[Pair] = Field(description="Those that are probed")
 
 
-class UnknownSwitch(BaseModel):
+class UnknownSwitch(Answer):
     dpid: int
     dpid_hex: str
     address: str = Field(description="Where its control channel comes from")
     description: str
 
 
-class GrantToUs(BaseModel):
+class GrantToUs(Answer):
     at: str
     vlan: str | None = Field(description="Null for all the port's frames")
 
 
-class Domain(BaseModel):
+class Domain(Answer):
     name: str
     neighbours: list[str] = Field(description="The domains to which it has a link, if we know")
     ends: list[GrantToUs]
     reason: str | None = Field(description="Why its controller does not answer")
 
 
-class Topology(BaseModel):
+class Topology(Answer):
     domain: str | None = Field(description="Whose controller this is, where it has peers")
     peers: list[Domain]
     protocols: dict[str, Protocol]
@@ -421,7 +422,7 @@ class Topology(BaseModel):
     unknown_switches: list[UnknownSwitch] = Field(description="The same, and what is known of them")
 
 
-class Drains(BaseModel):
+class Drains(Answer):
     drains: list[str]
 
 
@@ -443,9 +444,9 @@ class Reloaded(Effects):
     warnings: list[Fault] = Field(description="What may not have been read as it was meant")
 
 
-class Access(BaseModel):
+class Access(Answer):
     role: Role
 
 
-class Health(BaseModel):
+class Health(Answer):
     status: Literal["ok"]

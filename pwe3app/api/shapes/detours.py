@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from pwe3app.api.shapes.answer import Answer
 from pwe3app.control.circuit import Circuit, Detours
 from pwe3app.control.services import protection, turns
 from pwe3app.control.services.service import Service
@@ -17,7 +18,7 @@ from pwe3app.paths.path import Path
 _DIRECTIONS = ("forward", "reverse")
 
 
-class DetourStep(BaseModel):
+class DetourStep(Answer):
     node: str
     function: str
     stack: list[str] = Field(description="What leaves the switch, innermost protocol first")

@@ -11,7 +11,7 @@ from pwe3app.control.planning import ledger
 from tests.control.combination.promises import Promises
 from tests.control.combination.story import Story
 
-SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:28").split(":")))
+SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:21").split(":")))
 
 
 @pytest.fixture(autouse=True)

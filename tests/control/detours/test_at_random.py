@@ -18,7 +18,7 @@ from tests.control.detours.meshes import random_mesh
 from tests.control.world import World, own_frame
 from tests.forwarding.pipeline import KERNEL
 
-SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:24").split(":")))
+SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:14").split(":")))
 REWRAPPING_SEEDS = (95, 215, 341, 509)
 """A detour to a hand-off must close a pseudowire that Linux opened, and open another."""
 

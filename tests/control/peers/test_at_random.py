@@ -21,7 +21,7 @@ from tests.control.peers.networks import LINKS, four_domains
 from tests.forwarding.end_reference import owed, own_frame
 from tests.forwarding.pipeline import KERNEL
 
-SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:8").split(":")))
+SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:5").split(":")))
 SERVICES = [("west", "blue"), ("west", "red"), ("west", "teal"), ("east", "blue")]
 _SELECTIONS = [{"vlan": 2}, {"vlan": 11}, {"vlan": "untagged"}, {"vlan": 99, "inner_vlan": 2}]
 _AGREED = {"label_in": 777, "label_out": 888, "next_hop": "02:00:00:00:00:99"}

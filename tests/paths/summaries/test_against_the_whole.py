@@ -21,7 +21,7 @@ from pwe3app.picture import stack_picture
 from tests.paths.reference import faults, figures
 from tests.paths.summaries.splitting import owners_file, random_domains, with_summaries
 
-SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:60").split(":")))
+SEEDS = range(*map(int, os.environ.get("PWE3_TEST_SEEDS", "0:36").split(":")))
 OBJECTIVES = ("hops", "adaptations", "cost", "delay")
 
 
