@@ -66,6 +66,7 @@ from pwe3app.model.network import Network
 from pwe3app.model.peering.calls import Question
 from pwe3app.model.peering.messages import Orders, Since, TraceOrder
 from pwe3app.model.segment import SegmentSpec
+from pwe3app.model.service import ServiceSpec
 from pwe3app.model.underlay import is_tunnel, real_port
 from pwe3app.paths.query import Pause
 
@@ -398,7 +399,8 @@ class Controller:
     async def _hasten(self, transport: Service, is_enough: Callable[[], object]) -> None:
         await self.upkeep.hasten(transport, is_enough)
 
-    def _removed(self, service: Service) -> None:
+    def _removed(self, service: Service, former: ServiceSpec | None) -> None:
+        self.bridges.removed(service, former if self.leads else None)
         self.stitcher.drop(service, leads=self.leads)
         self.desk.forget(service)
         self._provider.forget(service)

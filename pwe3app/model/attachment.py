@@ -84,7 +84,8 @@ def attach(network: Network, spec: "ServiceSpec", suggest: Suggest = did_you_mea
     if spec.is_lan:
         return _attach_lan(network, spec, suggest)
     a, z = (
-        _attachment(network, key, end, suggest) for key, end in zip("az", spec.ends, strict=True)
+        _attachment(network, key, end, suggest)
+        for key, end in zip(spec.end_keys, spec.ends, strict=True)
     )
     if a.overlaps(z):
         raise InvalidService("z", f"both ends use the same port of '{z.node}'")
@@ -232,7 +233,9 @@ def _attachment(network: Network, key: str, end: "End", suggest: Suggest) -> Att
     selection = end.selection
     if isinstance(selection, Inside) and end.at in network.switches:
         return Attachment(end.at, (LinkEnd(end.at, INNER_PORTS + selection.transport),), selection)
-    if isinstance(selection, BridgePort) and end.at in network.switches:
+    if isinstance(selection, BridgePort):
+        if end.at not in network.switches:
+            raise InvalidService(key, f"no switch is named '{end.at}'")
         number = BRIDGE_PORTS + (selection.lan << 8 | selection.slot)
         return Attachment(end.at, (LinkEnd(end.at, number),), selection)
     if end.domain not in (None, network.domain):

@@ -56,6 +56,10 @@ class PartSpec(ServiceSpec):
         return self.lan
 
     @property
+    def end_keys(self) -> tuple[str, ...]:
+        return "ends", "ends"
+
+    @property
     def is_pair(self) -> bool:
         return isinstance(self.a, BridgeEnd)
 

@@ -8,7 +8,12 @@ import pytest
 
 from tests.api.conftest import _open_server, api  # noqa: F401
 
-_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+_FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--disable-gpu",
+]
 _PATIENCE_MS = 30_000
 
 

@@ -134,7 +134,13 @@ class ServiceRequest(ServiceSpec, _TakesUnits):
         """A LAN's answer repeats two of its ends as a and z, and its list may have been edited."""
         if not (isinstance(given, dict) and isinstance(ends := given.get("ends"), list)):
             return given
-        if "state" not in given and [given.get("a"), given.get("z")] != ends[:2]:
+        states = given.get("end_states")
+        former = (
+            [x.get("end") for x in states[:2] if isinstance(x, dict)]
+            if isinstance(states, list)
+            else []
+        )
+        if [given.get("a"), given.get("z")] not in (ends[:2], former):
             return given
         return {key: value for key, value in given.items() if key not in ("a", "z")}
 
@@ -151,8 +157,8 @@ class ServiceRequest(ServiceSpec, _TakesUnits):
 
     @field_validator("a", "z", mode="wrap")
     @classmethod
-    def _as_the_form_it_has(cls, end: object, as_either: Any) -> object:
-        return as_either(end if end is NO_END else _as_an_end(end))
+    def _as_the_form_it_has(cls, end: object, as_either: Any, info: ValidationInfo) -> object:
+        return as_either(end if end is NO_END or info.data.get("lan_ends") else _as_an_end(end))
 
     @field_validator(*NAME_LISTS, mode="before")
     @classmethod

@@ -144,6 +144,7 @@ class Loader:
                 present |= {part.name: own for part, own in registry.parts_of(name)}
                 wanted |= self._claim_parts(claims, name, spec_now, wanted, taken)
         await self._check_paths(network, wanted)
+        await self._check_new_parts(network, wanted, present)
         await self._check_stitches(network, wanted)
         changed = [name for name, spec in wanted.items() if spec != present.get(name)]
         async with registry.locked(changed) as services:
@@ -357,6 +358,29 @@ class Loader:
                     f"services hold {held:g} Mbit/s on link {link}, which is more than its new "
                     "capacity; drain the link first"
                 )
+
+    async def _check_new_parts(
+        self,
+        network: Network,
+        wanted: Mapping[str, ServiceSpec | None],
+        present: Container[str],
+    ) -> None:
+        """The same for a running service that is to get another site."""
+        registry, searches = self._registry, Searches(self._send)
+
+        @cache
+        def is_running(name: str) -> bool:
+            return name in registry and any(x.active for x in registry.with_parts([registry[name]]))
+
+        async for name, spec in self._scheduler.pace(wanted.items(), at_a_time=100):
+            if not (isinstance(spec, PartSpec) and spec.enabled) or name in present:
+                continue
+            try:
+                if is_running(spec.lan):
+                    ends = attach_or_refuse(network, spec)
+                    await searches.ideal(Question(network, spec, ends, _EVERYTHING_UP))
+            except Infeasible as error:
+                raise as_the_lans(error, spec).about(spec.lan) from None
 
     async def _check_stitches(
         self, network: Network, wanted: Mapping[str, ServiceSpec | None]

@@ -30,6 +30,7 @@ from pwe3app.forwarding.bridge import tallies_of
 from pwe3app.forwarding.rules import SHARED_COOKIE
 from pwe3app.model.lan import BridgeEnd, PartSpec
 from pwe3app.model.selection import END_SLOTS
+from pwe3app.model.service import ServiceSpec
 
 _ENDS_PER_SECOND = 250
 _MOVES_OF_A_LOOP, _ROUNDS_OF_A_LOOP = 20, 3
@@ -60,6 +61,8 @@ class Bridges:
     _on_change: Callable[[Service], None]
     _readings: dict[Service, _Readings] = field(default_factory=dict)
     _being_read: set[int] = field(default_factory=set)
+    _vacated: dict[str, set[tuple[str, int]]] = field(default_factory=dict)
+    """By LAN, the slots whose addresses are stale, even if another part has taken them since."""
     _untidy: dict[Service, None] = field(default_factory=dict)
 
     async def learnt(self, lan: Service) -> Learnt:
@@ -84,8 +87,10 @@ class Bridges:
     async def _tidy(self, lan: Service) -> None:
         """Remove the addresses of ends and sites that have gone, and any beyond a lowered limit."""
         tables = await self._read(lan)
-        ends = (x for _, part in self._registry.parts_of(lan.name) for x in part.written)
-        taken = {(x.at, x.bridge.slot) for x in ends if isinstance(x, BridgeEnd)}
+        taken = {x for _, part in self._registry.parts_of(lan.name) for x in _slots(part)}
+        taken -= (vacated := self._vacated.pop(lan.name, set()))
+        if unread := {x for x in vacated if x[0] in self._bridges_of(lan).keys() - tables.keys()}:
+            self._vacated[lan.name] = unread
         stale = {
             switch: {x: slot for x, slot in table.items() if (switch, slot) not in taken}
             for switch, table in tables.items()
@@ -100,6 +105,11 @@ class Bridges:
             asked += [self._forget(lan, switch, going)] if going else []
         for command in asked:
             await _is_done(command)
+
+    def removed(self, service: Service, spec: ServiceSpec | None) -> None:
+        self._vacated.pop(service.name, None)
+        if isinstance(spec, PartSpec) and spec.lan in self._registry:
+            self._vacated.setdefault(spec.lan, set()).update(_slots(spec))
 
     def tidy_soon(self, lans: Iterable[Service]) -> None:
         """For those that have changed, or whose switch may have missed that."""
@@ -207,6 +217,10 @@ class Bridges:
 def about_the_limit(switches: Collection[str], limit: int) -> str:
     reached = f"it has reached its mac_limit of {limit:,} on {', '.join(switches)}"
     return f"{reached}, so frames to further addresses are flooded"
+
+
+def _slots(part: PartSpec) -> list[tuple[str, int]]:
+    return [(x.at, x.bridge.slot) for x in part.written if isinstance(x, BridgeEnd)]
 
 
 async def _is_done(command: Forget | None) -> bool:

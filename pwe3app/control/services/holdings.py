@@ -95,7 +95,7 @@ class Holdings:
             for dpids in ({hop.dpid for hop in lane.hops} for lane in lanes):
                 if ready.isdisjoint(dpids) and (dpids <= left or not rival.is_dropped):
                     return (
-                        f"its end still gets the frames of service '{rival.service.name}', "
+                        f"its end still gets the frames of service '{rival.service.holder}', "
                         "since no switch of that path is connected"
                     )
         return None

@@ -73,7 +73,7 @@ class Registry:
         self,
         network: Network,
         on_created: Callable[[Service], None],
-        on_removed: Callable[[Service], None],
+        on_removed: Callable[[Service, ServiceSpec | None], None],
     ) -> None:
         self.claims = Claims(network)
         self.transports: dict[int, Service] = {}
@@ -227,8 +227,9 @@ class Registry:
 
     def remove(self, service: Service) -> None:
         self.move_claims(service, None)
+        former = service.spec
         self._set_spec(service, None)
-        self._on_removed(service)
+        self._on_removed(service, former)
 
     def discard(self, service: Service) -> None:
         """For one that no request holds."""

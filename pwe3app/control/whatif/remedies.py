@@ -18,9 +18,9 @@ _MOST_TRIES = 4
 
 
 def remedy(
-    aftermath: Aftermath, lost: Mapping[str, ServiceSpec], reserved: Reserved
+    aftermath: Aftermath, lost: Mapping[str, Sequence[ServiceSpec]], reserved: Reserved
 ) -> Remedy | None:
-    """Each service that it saves would have a route, taken by itself."""
+    """Each service that it saves would have a route, taken by itself. A LAN needs several."""
     additions: list[Addition] = []
     saved: list[str] = []
     untried = list(lost)
@@ -28,9 +28,17 @@ def remedy(
         if not untried:
             break
         with suppress(PathError):  # A search gave up.
-            more = _additions_for(aftermath, lost[untried.pop(0)])
-            amended = Aftermath(_with(aftermath.network, more), aftermath.failure)
-            if now := [x for x in lost if x not in saved and amended.route(lost[x], reserved)]:
+            amended, more = aftermath, list[Addition]()
+            for spec in lost[untried.pop(0)]:
+                if own := _additions_for(amended, spec):
+                    amended, more = (
+                        Aftermath(_with(amended.network, own), amended.failure),
+                        more + own,
+                    )
+            unsaved = (x for x in lost if x not in saved)
+            if now := [
+                x for x in unsaved if all(amended.route(each, reserved) for each in lost[x])
+            ]:
                 aftermath, additions, saved = amended, additions + more, saved + now
                 untried = [name for name in untried if name not in now]
     return Remedy(tuple(additions), tuple(saved)) if saved else None

@@ -83,7 +83,7 @@ class Trial:
             await self._core.upkeep.until_quiet(services)
 
     def _outcome(self, aftermath: Aftermath, services: Iterable[Service]) -> Outcome:
-        outcome, lacking = Outcome(aftermath.failure), dict[str, ServiceSpec]()
+        outcome, lacking = Outcome(aftermath.failure), dict[str, list[ServiceSpec]]()
         outcome.full_links = [name for name in self._full_links() if name not in self._full_before]
         for service in services:
             old, new = self.before[service.name], outlook_of(self._core, service.name)
@@ -99,8 +99,8 @@ class Trial:
             if lost := [(spec, why) for spec, why in losses if spec and why]:
                 protected = is_protected(self._network.services[service.name])
                 outcome.note_loss(service.name, protected, _told(lost))
-                if lost[0][1].cause == "function":
-                    lacking[service.name] = lost[0][0]
+                if all(why.cause == "function" for _, why in lost):
+                    lacking[service.name] = [spec for spec, _ in lost]
         outcome.full_links = sorted(set(outcome.full_links) - aftermath.failure.links)
         held = self._core.holdings.bandwidth.reserved_mbps()
         outcome.remedy = remedy(aftermath, lacking, held)

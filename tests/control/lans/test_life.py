@@ -269,3 +269,26 @@ def test_what_only_a_lan_has_is_refused_elsewhere():
         ServiceSpec(a="h1", z="h2", mac_limit=5)
     with pytest.raises(Invalid, match="service 'lan' is a LAN"):
         campus().put("wire", a="pe1:20", z="pe2:20", diverse_from=["lan"])
+
+
+def test_a_file_that_would_cut_a_site_off_is_refused():
+    source = star(4) | {"services": {"lan": {"ends": HOSTS}}}
+    source["switches"]["pe4"]["functions"] = ["pass ethernet"]
+    world = World(source)
+    source["links"][6]["ends"][1] = "pe4:20"
+
+    with pytest.raises(Infeasible, match="service 'lan': between pe1 and pe4: no"):
+        world.call(world.core.reload(load_network(source)))
+    assert reached(world, "h3") == ["h1", "h2"]
+
+
+def test_an_end_does_not_inherit_the_addresses_of_one_that_went_unheard():
+    world = campus(["pe1:20", "h1", "h2"])
+    reached(world, "pe1:20", 7)
+    world.disconnect("pe1")
+    world.put("lan", ends=["h1", "h2"], objective="cost")
+    world.put("lan", ends=["h1", "h2", "pe1:21"], objective="cost")
+    world.connect("pe1")
+    world.run(6)
+
+    assert (world.status("lan").state, learnt(world)) == ("up", set())
