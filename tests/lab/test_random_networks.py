@@ -12,7 +12,7 @@ from tests.lab.customer_frames import faults_in_delivery
 from tests.lab.random_networks import WIRES, random_network
 from tests.support import DATAPATH
 
-SEEDS = range(int(os.environ.get("PWE3_LAB_SEEDS", "3")))
+SEEDS = range(int(os.environ.get("PWE3_LAB_SEEDS", "5")))
 CASES = [*product(SEEDS, ["dedicated"]), *product(SEEDS[: len(SEEDS) // 2], ["shared"])]
 
 
