@@ -161,10 +161,22 @@ class Planner:
             self.network,
             spec,
             closed,
-            reserved_mbps=conditions.reserved_mbps,
+            reserved_mbps=self._reserved(spec, conditions),
             diverse_from=conditions.diverse_from,
             barred=conditions.barred,
         )
+
+    def _reserved(self, spec: ServiceSpec, conditions: Conditions) -> Mapping[Arc, float]:
+        """A VXLAN end takes its share of a member's port, which the path may cross as well."""
+        if spec.bandwidth_mbps is None or not self.network.underlays:
+            return conditions.reserved_mbps
+        reserved, ends = dict(conditions.reserved_mbps), attach(self.network, spec)
+        for node, port in (*ends.a.ports, *ends.z.ports):
+            link = None if port is None else self.network.link_at(node, port)
+            if link and link.underlay:
+                for arc in ((link.name, end.node) for end in link.ends):
+                    reserved[arc] = reserved.get(arc, 0) + spec.bandwidth_mbps
+        return reserved
 
     def _route(self, forward: Query, reverse: Query, pause: Pause) -> Route:
         if self._mirrors(forward, reverse):
@@ -205,7 +217,8 @@ class Planner:
 
     def _cause(self, spec: ServiceSpec, conditions: Conditions, pause: Pause) -> str:
         paths: list[Path] = []
-        for query in service_queries(self.network, spec, reserved_mbps=conditions.reserved_mbps):
+        reserved = self._reserved(spec, conditions)
+        for query in service_queries(self.network, spec, reserved_mbps=reserved):
             query = _after(paths[0], query) if paths and not spec.co_routed else query
             try:
                 paths.append(find_path(self.network, query, pause=pause))

@@ -232,3 +232,19 @@ CLOUD = {"at": "pe2:20", "vxlan": {"remote": "203.0.113.9", "vni": 42}}
 def test_what_an_underlay_rules_out(fields, cause):
     with pytest.raises(Invalid, match=cause):
         world_of(sites(mtu=1600)).put("blue", **between("pe1", "pe2") | fields)
+
+
+def test_a_path_leaves_room_for_the_vxlan_end_on_the_same_port():
+    source = sites(line=True, relaying=True, capacity_mbps=100)
+    source["links"][0]["cost"] = 50
+    world = world_of(source)
+    z = {"at": "pe2:20", "vxlan": {"remote": "203.0.113.9", "vni": 42}}
+    fields = {"a": {"at": "pe1:1", "vlan": 10}, "z": z, "objective": "cost", "bandwidth_mbps": 60}
+
+    world.put("cloud", **fields)
+
+    assert standing(world, "cloud") == [("up", True)]
+    with pytest.raises(Infeasible, match="link 'wan:pe1--pe2' has 40 Mbps free"):
+        world.put("cloud", **fields, avoid=["line"])
+    spec = world.core.services["cloud"].spec.model_copy(update={"protect": "link"})
+    assert len(world.call(world.core.previewer.preview("cloud", spec)).routes) == 1
