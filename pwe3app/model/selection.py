@@ -229,7 +229,20 @@ class VlanSet(Selection):
 
 
 @dataclass(frozen=True, slots=True)
-class HandOff(Selection):
+class _ClosedElsewhere(Selection):
+    """Somebody else's device takes our outer header off, and has all that is inside."""
+
+    @property
+    def outline(self) -> Selection:
+        return WHOLE_PORT
+
+    @property
+    def stored(self) -> object:
+        return asdict(self)
+
+
+@dataclass(frozen=True, slots=True)
+class HandOff(_ClosedElsewhere):
     """Another operator's router closes the pseudowire. This is what was agreed with it."""
 
     label_in: int
@@ -251,14 +264,6 @@ class HandOff(Selection):
     def numbers_out(self) -> tuple[int, int, int]:
         return self.label_out, 0, self.next_hop
 
-    @property
-    def outline(self) -> Selection:
-        return WHOLE_PORT
-
-    @property
-    def stored(self) -> object:
-        return asdict(self)
-
     def describe(self, port: str) -> str:
         return f"the hand-off with label {self.label_in} in and {self.label_out} out on {port}"
 
@@ -270,7 +275,7 @@ class HandOff(Selection):
 
 
 @dataclass(frozen=True, slots=True)
-class Vxlan(Selection):
+class Vxlan(_ClosedElsewhere):
     """Somebody else's VXLAN device closes the tunnel."""
 
     remote: str
@@ -281,14 +286,6 @@ class Vxlan(Selection):
     @property
     def parts(self) -> tuple[Hashable, ...]:
         return ((self.remote, self.vni),)
-
-    @property
-    def outline(self) -> Selection:
-        return WHOLE_PORT
-
-    @property
-    def stored(self) -> object:
-        return asdict(self)
 
     def on_port(self, port: int) -> int:
         return TunnelPort(port, ip_address(self.remote)).number

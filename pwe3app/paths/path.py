@@ -30,6 +30,11 @@ class Step:
     """What to ask of the foreign domain."""
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """Its node, and then all that its link goes by."""
+        return self.node, *(self.link.names if self.link else ())
+
+    @property
     def arcs(self) -> list[tuple[str, str]]:
         """The links whose capacity its frames take, each with the node that they leave."""
         return [(x.name, node) for x, node in self.link.arcs_from(self.node)] if self.link else []

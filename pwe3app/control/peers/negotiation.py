@@ -249,8 +249,7 @@ class Negotiation:
         obstacles |= {x: f"domain {x} has removed its segment" for x in self._wish.shunned}
         ideal = await self._ways.ask(find_way, atlas, spec, ends, self._shunned)
         for step in ideal.forward.steps if ideal else ():
-            names = (step.node, *(step.link.names if step.link else ()))
-            if cause := next(filter(None, map(obstacles.get, names)), None):
+            if cause := next(filter(None, map(obstacles.get, step.names)), None):
                 return f"{cause}; {said}" if said else cause
         if complaints:
             raise Scarce(said)

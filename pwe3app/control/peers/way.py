@@ -167,7 +167,7 @@ def _customers_end(atlas: Atlas, end: End) -> End:
 
 def _take_waypoints(via: list[str], steps: Sequence[Step]) -> Iterator[str]:
     for step in steps:
-        for name in (step.node, *(step.link.names if step.link else ())):
+        for name in step.names:
             if via and via[0] == name:
                 yield via.pop(0)
 

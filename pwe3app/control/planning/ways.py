@@ -272,7 +272,7 @@ def _delay(steps: Sequence[Step]) -> float:
 
 def _waypoints_left(via: tuple[str, ...], steps: Sequence[Step]) -> tuple[str, ...]:
     for step in steps if via else ():
-        for name in (step.node, *(step.link.names if step.link else ())):
+        for name in step.names:
             via = via[1:] if via[:1] == (name,) else via
     return via
 
